@@ -1,0 +1,63 @@
+# Shared with Python, which runs this file through rpy2: keep it free of the package's other code.
+# Moderators arrive as a numeric matrix, so no column name or formula is ever evaluated.
+
+metafor_model <- function(deaths, n, moderators, names, study, test, nested, correction) {
+  colnames(moderators) <- names
+  effects <- metafor::escalc("PLO", xi = deaths, ni = n, add = correction, to = "only0")
+  effects$study <- study
+  effects$estimate <- seq_along(study)
+  labels <- make.unique(study, sep = " / ")
+  intercept <- identical(names[1], "intercept")
+  if (intercept) moderators <- moderators[, -1, drop = FALSE]
+  arguments <- list(yi = effects$yi, slab = labels, method = "REML", intercept = intercept)
+  if (ncol(moderators) > 0) arguments$mods <- moderators
+  if (nested) {
+    # rma.mv has no Knapp-Hartung adjustment; its counterpart is a t test.
+    arguments <- c(arguments, list(
+      V = effects$vi, random = ~ 1 | study / estimate, data = effects,
+      test = if (test == "wald") "z" else "t"
+    ))
+    return(do.call(metafor::rma.mv, arguments))
+  }
+  do.call(metafor::rma, c(arguments, list(
+    vi = effects$vi, test = if (test == "wald") "z" else "knha"
+  )))
+}
+
+metafor_numbers <- function(...) {
+  model <- metafor_model(...)
+  nested <- inherits(model, "rma.mv")
+  list(
+    coefficients = as.numeric(model$beta),
+    covariance = as.numeric(model$vb),
+    p_values = as.numeric(model$pval),
+    degrees_of_freedom = as.numeric(model$ddf[1]),
+    variances = as.numeric(if (nested) model$sigma2 else model$tau2),
+    i2 = as.numeric(if (nested) NA else model$I2),
+    q_e = as.numeric(model$QE),
+    q_e_p = as.numeric(model$QEp),
+    q_m = as.numeric(model$QM),
+    q_m_p = as.numeric(model$QMp),
+    log_likelihood = as.numeric(stats::logLik(model)),
+    logits = as.numeric(model$yi),
+    sampling_variances = as.numeric(model$vi)
+  )
+}
+
+# Limits for tau squared (Q-profile), or for each variance of a nested model (profile likelihood).
+metafor_variance_limits <- function(level, ...) {
+  model <- metafor_model(...)
+  limits <- if (inherits(model, "rma.mv")) {
+    vapply(1:2, function(at) {
+      stats::confint(model, sigma2 = at, level = 100 * level)$random[1, 2:3]
+    }, numeric(2))
+  } else {
+    stats::confint(model, level = 100 * level)$random[1, 2:3]
+  }
+  list(limits = as.numeric(limits))
+}
+
+metafor_save <- function(path, ...) {
+  saveRDS(metafor_model(...), path)
+  list()
+}

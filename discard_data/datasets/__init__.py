@@ -1,0 +1,1 @@
+"""Bundled tables, and readers for published archives."""

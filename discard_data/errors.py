@@ -1,0 +1,47 @@
+"""The errors and warnings that discard-data raises."""
+
+import warnings
+
+
+class DiscardDataError(Exception):
+    """Base of every error that names its cause and its fix."""
+
+
+class InputError(DiscardDataError, ValueError):
+    """A file, table, formula or argument cannot be used as given."""
+
+
+class StoreError(DiscardDataError):
+    """A store or a saved fit cannot be read or written."""
+
+
+class SetupError(DiscardDataError):
+    """Something that this step needs is not installed."""
+
+
+class FitError(DiscardDataError):
+    """The sampler, the optimiser or R could not fit the model."""
+
+
+class DiscardDataWarning(UserWarning):
+    """Base of every warning."""
+
+
+class DataWarning(DiscardDataWarning):
+    """Rows look wrong, or were left out or filled in."""
+
+
+class ExtrapolationWarning(DiscardDataWarning):
+    """A result reaches beyond what the data cover."""
+
+
+class FitWarning(DiscardDataWarning):
+    """A fit failed a check, or rests on little information."""
+
+
+class RWarning(DiscardDataWarning):
+    """A warning raised in R."""
+
+
+def warn(message: str, category: type[DiscardDataWarning] = DataWarning) -> None:
+    warnings.warn(message, category, stacklevel=3)

@@ -1,0 +1,1 @@
+"""What every model shares: formulas, priors, Stan engines, diagnostics and the Fit."""

@@ -1,0 +1,222 @@
+"""Design matrices that remember their levels and ranges, and save as plain JSON."""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from discard_data.errors import InputError
+from discard_data.inference.formula import Factor, parse
+from discard_data.ingest.cells import YES_NO, as_text
+from discard_data.text import choose_from, fold, listed, squash
+
+INTERCEPT = "intercept"
+_CALENDAR = ("year", "quarter", "month")
+_ALWAYS_CATEGORICAL = ("vitality",)
+
+
+def find_column(frame: pl.DataFrame, name: str, where: str) -> str:
+    """The column that `name` means, whatever its case or spacing."""
+    columns = [column for column in frame.columns if not column.startswith("_")]
+    columns += [part for part in _CALENDAR if "date" in columns and part not in columns]
+    for column in [name] * (name in columns) + columns:
+        if squash(column) == squash(name):
+            return column
+    raise InputError(f'{where} has no column "{name}". {choose_from(name, columns)}')
+
+
+def with_calendar(frame: pl.DataFrame, wanted: list[str]) -> pl.DataFrame:
+    """Year, quarter and month come from the date, even where the file had its own."""
+    if frame.schema.get("date") != pl.Date:
+        return frame
+    parts = [part for part in _CALENDAR if part in wanted]
+    return frame.with_columns(getattr(pl.col("date").dt, part)().cast(pl.Int64).alias(part) for part in parts)
+
+
+def formula_columns(formula: str, frame: pl.DataFrame, where: str) -> list[str]:
+    factors = [factor for term in parse(formula)[1] for factor in term]
+    return list(dict.fromkeys(find_column(frame, factor.column, where) for factor in factors))
+
+
+def folded(values: pl.Series) -> pl.Series:
+    """Categories with case and spacing evened out."""
+    distinct = values.drop_nulls().unique()
+    spelled = pl.Series([fold(value) for value in as_text(distinct)], dtype=pl.String)
+    return as_text(values).replace_strict(as_text(distinct), spelled, default=None, return_dtype=pl.String)
+
+
+def levels_of(values: pl.Series) -> list[str]:
+    """A factor's own order if it has one, else sorted; one spelling for each."""
+    ordered = values.cast(pl.String) if values.dtype == pl.Categorical else values
+    spelled = as_text(ordered.drop_nulls().unique().sort()).to_list()
+    if ordered.dtype == pl.String:
+        spelled.sort(key=fold)
+    usual: dict[str, str] = {}
+    for level in spelled:
+        usual.setdefault(fold(level), level)
+    return list(usual.values())
+
+
+def _as_numbers(values: pl.Series) -> np.ndarray:
+    if values.dtype.is_numeric() or values.dtype == pl.Boolean:
+        return values.cast(pl.Float64).to_numpy()
+    text = folded(values)
+    numbers = text.replace({word: str(flag) for word, flag in YES_NO.items()}).cast(pl.Float64, strict=False)
+    for value in text.filter(numbers.is_null()).head(1):
+        raise InputError(f'{values.name} must be a number, and "{value}" is not. Correct it.')
+    return numbers.to_numpy()
+
+
+@dataclass(frozen=True)
+class Design:
+    """`parts[j]` lists the [kind, column, level or power] whose product is column `names[j]`."""
+
+    names: list[str]
+    parts: list[list[list[Any]]]
+    levels: dict[str, list[str]]
+    ranges: dict[str, list[float]]
+    thresholds: list[str]
+
+    @property
+    def covariates(self) -> list[str]:
+        return list(dict.fromkeys([*self.ranges, *self.levels]))
+
+    @classmethod
+    def build(
+        cls, formula: str, frame: pl.DataFrame, reference: Mapping[str, str], *, thresholds: bool = False
+    ) -> "Design":
+        intercept, written = parse(formula)
+        terms = [tuple(_typed(factor, frame) for factor in term) for term in written]
+        hinged = [term for term in terms if any(f.kind == "threshold" for f in term)]
+        if hinged and (not thresholds or any(len(term) > 1 for term in hinged)):
+            raise InputError(
+                f'In "{formula}", threshold() is out of place: it belongs in the survival '
+                "formula of tag-return, outside any interaction."
+            )
+        levels, ranges = {}, {}
+        for factor in itertools.chain(*terms):
+            if factor.kind == "category":
+                levels[factor.column] = _ordered_levels(frame[factor.column], reference)
+            else:
+                values = _as_numbers(frame[factor.column])
+                ranges[factor.column] = [float(values.min()), float(values.max())]
+        parts: list[list[list[Any]]] = [[]] if intercept else []
+        spanned: set[frozenset[Factor]] = {frozenset()} if intercept else set()
+        for term in (term for term in terms if term not in hinged):
+            options = []
+            for factor in term:
+                if factor.kind != "category":
+                    options.append([[factor.kind, factor.column, factor.power]])
+                    continue
+                # As in R: the reference level is left out where the rest of the term is spanned.
+                rest = frozenset(term) - {factor}
+                kept = levels[factor.column][1 if rest in spanned else 0 :]
+                options.append([["category", factor.column, level] for level in kept])
+                spanned.add(rest)
+            spanned.add(frozenset(term))
+            parts += [list(reversed(product)) for product in itertools.product(*reversed(options))]
+        names = [":".join(map(_part_name, product)) or INTERCEPT for product in parts]
+        design = cls(names, parts, levels, ranges, [term[0].column for term in hinged])
+        design._require_estimable(formula, frame)
+        return design
+
+    def _require_estimable(self, formula: str, frame: pl.DataFrame) -> None:
+        for column, values in (self.levels | self.ranges).items():
+            if len(set(values)) < 2:
+                raise InputError(f'{column} is {values[0]} in every row, so it has no effect to estimate. Take it out of "{formula}".')
+        if aliased := self.aliased(self.matrix(frame)):
+            raise InputError(
+                f'In "{formula}", {listed(aliased)} cannot be told apart from the terms before: '
+                "the columns are aliased, or a combination has no rows. Drop a term or merge levels."
+            )
+
+    def aliased(self, matrix: np.ndarray) -> list[str]:
+        """The columns that the columns before them determine."""
+        sizes = np.linalg.norm(matrix, axis=0)
+        scaled = matrix / np.where(sizes > 0, sizes, 1)
+        if not self.names or np.linalg.matrix_rank(scaled, tol=1e-8) == len(self.names):
+            return []
+        ranks = [0] + [np.linalg.matrix_rank(scaled[:, : at + 1], tol=1e-8) for at in range(len(self.names))]
+        return [name for name, gain in zip(self.names, np.diff(ranks)) if not gain]
+
+    def values(self, frame: pl.DataFrame, column: str) -> np.ndarray:
+        return _as_numbers(frame[column])
+
+    def matrix(self, frame: pl.DataFrame) -> np.ndarray:
+        codes = {column: self._codes(frame[column]) for column in self.levels}
+        matrix = np.ones((frame.height, len(self.names)))
+        for at, product in enumerate(self.parts):
+            for kind, column, detail in product:
+                if kind == "category":
+                    matrix[:, at] *= codes[column] == self.levels[column].index(detail)
+                    continue
+                values = self.values(frame, column)
+                if kind == "log" and (values <= 0).any():
+                    raise InputError(f"log({column}) needs values above 0, and one is {values.min():g}. Leave such rows out with --where.")
+                matrix[:, at] *= np.log(values) if kind == "log" else values**detail
+        return matrix
+
+    def _codes(self, values: pl.Series) -> np.ndarray:
+        levels = self.levels[values.name]
+        position = {fold(level): at for at, level in enumerate(levels)}
+        codes = folded(values).replace_strict(position, default=None, return_dtype=pl.Int64)
+        if codes.null_count():
+            unseen = listed(f'"{value}"' for value in values.filter(codes.is_null()).unique().sort())
+            raise InputError(
+                f"{values.name} has {unseen}, which the fit never saw (it knows {listed(levels, 20)}). "
+                "Recode those rows, or leave them out with --where."
+            )
+        return codes.to_numpy()
+
+    def outside(self, frame: pl.DataFrame) -> dict[str, np.ndarray]:
+        """For each numeric covariate, the rows beyond its fitted range."""
+        values = {column: self.values(frame, column) for column in self.ranges}
+        return {c: (values[c] < low) | (values[c] > high) for c, (low, high) in self.ranges.items()}
+
+
+def _typed(factor: Factor, frame: pl.DataFrame) -> Factor:
+    column = find_column(frame, factor.column, "The table")
+    dtype = frame[column].dtype
+    categorical = column in _ALWAYS_CATEGORICAL or not (dtype.is_numeric() or dtype == pl.Boolean)
+    if factor.kind == "value" and categorical:
+        if dtype == pl.String and column not in _ALWAYS_CATEGORICAL:
+            _refuse_spoilt_numbers(frame[column])
+        return Factor("category", column)
+    return factor._replace(column=column)
+
+
+def _refuse_spoilt_numbers(values: pl.Series) -> None:
+    """One stray word turns a numeric column into text, and each number into a level."""
+    distinct = values.unique().sort()
+    words = distinct.filter(distinct.cast(pl.Float64, strict=False).is_null())
+    if 0 < words.len() * 4 < distinct.len():
+        raise InputError(
+            f"{values.name} holds numbers and also {listed(map(repr, words))}. "
+            f"Correct those cells, or write C({values.name}) if it is a category."
+        )
+
+
+def _ordered_levels(values: pl.Series, reference: Mapping[str, str]) -> list[str]:
+    levels = levels_of(values)
+    wanted = next((fold(v) for name, v in reference.items() if squash(name) == squash(values.name)), None)
+    if wanted is not None and wanted not in map(fold, levels):
+        raise InputError(f'No row has {values.name} "{wanted}", so it cannot be the reference. {choose_from(wanted, levels)}')
+    return sorted(levels, key=lambda level: fold(level) != wanted)
+
+
+def _part_name(part: list[Any]) -> str:
+    kind, column, detail = part
+    if kind == "category":
+        return f"{column}[{detail}]"
+    return {"log": f"log({column})", "power": f"{column}^{detail:g}"}.get(kind, column)
+
+
+def spreads(design: Design, matrix: np.ndarray) -> np.ndarray:
+    """A natural unit for each column: its standard deviation if numeric, else 1."""
+    numeric = [any(part[0] != "category" for part in product) for product in design.parts]
+    two_valued = [len(np.unique(column)) <= 2 for column in matrix.T]
+    sizes = np.where(two_valued, np.ptp(matrix, axis=0), matrix.std(axis=0))
+    return np.where(np.array(numeric, dtype=bool) & (sizes > 0), sizes, 1.0)

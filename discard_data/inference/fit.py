@@ -1,0 +1,285 @@
+"""The result of fitting any model."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import polars as pl
+
+from discard_data.errors import FitWarning, InputError, SetupError, warn
+from discard_data.files import PathLike
+from discard_data.inference import averaging, baseline
+from discard_data.inference.design import Design
+from discard_data.inference.diagnostics import Check
+from discard_data.inference.engines import Draws
+from discard_data.inference.prepared import Prepared
+from discard_data.inference.records import beyond_range, names_of, read_records, with_covariates
+from discard_data.inference.summaries import density_mode, summarise
+from discard_data.progress import Progress
+from discard_data.report.page import shown
+from discard_data.store.tables import SIMULATED, is_simulated
+from discard_data.text import counted
+
+if TYPE_CHECKING:
+    from discard_data.inference.model import Model
+
+By = str | Sequence[str] | None
+_ARVIZ_NAMES = {"lp__": "lp", "energy__": "energy", "divergent__": "diverging", "treedepth__": "tree_depth", "n_leapfrog__": "n_steps"}
+
+
+@dataclass
+class Estimate:
+    """What a method produced. Draws are (chains, draws); a likelihood method also has `best`."""
+
+    draws: Draws
+    checks: list[Check]
+    best: dict[str, float] | None = None
+    log_likelihood: float | None = None
+    engine: str | None = None
+    cautions: list[str] = field(default_factory=list)
+    details: dict[str, Any] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict)
+
+
+class Fit:
+    """A fitted model. Get one from `Model.fit` or `load_fit`.
+
+    Attributes:
+        model: the model, with its settings.
+        method: "nuts", "ml" or "reml".
+        seed: the seed behind the draws.
+    """
+
+    def __init__(self, model: "Model", data: Prepared, estimate: Estimate, method: str, seed: int) -> None:
+        self.model, self.method, self.seed = model, method, seed
+        self._data, self._estimate = data, estimate
+
+    @property
+    def ok(self) -> bool:
+        """Whether every check passed."""
+        return all(check.passed for check in self._estimate.checks)
+
+    @property
+    def simulated(self) -> bool:
+        return self._data.simulated
+
+    @property
+    def parameters(self) -> list[str]:
+        return [name for name in self._estimate.draws if not (name.startswith("_") or name.endswith("__"))]
+
+    @property
+    def priors(self) -> dict[str, str]:
+        return {name: str(prior) for name, prior in self._data.priors.items() if self.method == "nuts"}
+
+    @property
+    def notes(self) -> list[str]:
+        """Every choice that changed the data, and every caution about the result."""
+        return self._data.notes + self._estimate.cautions
+
+    @property
+    def left_out(self) -> pl.DataFrame:
+        """The file, row and reason of each row that the fit did not use."""
+        return self._data.left_out
+
+    @property
+    def data(self) -> pl.DataFrame:
+        """The rows that were fitted."""
+        return self._data.frame.select(pl.exclude("^_.*$"))
+
+    @property
+    def log_likelihood(self) -> float | None:
+        """The maximum, for a likelihood method; restricted, for REML."""
+        return self._estimate.log_likelihood
+
+    @property
+    def covariates(self) -> list[str]:
+        """The columns that mortality depends on."""
+        return list(dict.fromkeys(name for design in self._designs for name in design.covariates))
+
+    @property
+    def draws_kept(self) -> int:
+        return int(next(iter(self._estimate.draws.values())).size)
+
+    @property
+    def _designs(self) -> list[Design]:
+        return [design for part, design in self._data.designs.items() if part in self.model._mortality_parts]
+
+    @property
+    def _best(self) -> dict[str, np.ndarray] | None:
+        best = self._estimate.best
+        return None if best is None else {name: np.array([value]) for name, value in best.items()}
+
+    def _values(self, block: Any = slice(None)) -> dict[str, np.ndarray]:
+        return {name: values.reshape(-1)[block] for name, values in self._estimate.draws.items()}
+
+    def _labelled(self, frame: pl.DataFrame, records: pl.DataFrame | None = None) -> pl.DataFrame:
+        simulated = self.simulated or (records is not None and is_simulated(records))
+        return frame.with_columns(data=pl.lit(SIMULATED)) if simulated else frame
+
+    def draws(self) -> pl.DataFrame:
+        """A row per draw: `chain`, `draw` and each parameter."""
+        chains, length = next(iter(self._estimate.draws.values())).shape
+        index = {"chain": np.repeat(np.arange(1, chains + 1), length), "draw": np.tile(np.arange(1, length + 1), chains)}
+        values = self._values()
+        return pl.DataFrame(index | {name: values[name] for name in self.parameters})
+
+    def summary(self, interval: float = 0.95, point: str = "median") -> pl.DataFrame:
+        """`parameter, estimate, lower, upper`, and more. `point` is "median", "mean" or "mode"."""
+        return self._labelled(self._summary(interval, point))
+
+    def _summary(self, interval: float, point: str) -> pl.DataFrame:
+        draws = self.draws().drop("chain", "draw").to_numpy()
+        mixing = [self._estimate.details["convergence"].get(name, {}) for name in self.parameters]
+        return summarise(draws, interval, point).select(
+            pl.Series("parameter", self.parameters),
+            pl.all(),
+            median=np.median(draws, axis=0),
+            mean=draws.mean(axis=0),
+            mode=pl.Series([density_mode(column) for column in draws.T]),
+            sd=draws.std(axis=0, ddof=1),
+            **{key: pl.Series([row.get(key) for row in mixing], dtype=pl.Float64) for key in ("r_hat", "ess_bulk", "ess_tail")},
+        )
+
+    def _verdict(self) -> str:
+        checks = self._estimate.checks
+        return f"Passed {counted(len(checks), 'check')}." if self.ok else "\n".join(map(str, checks))
+
+    def check(self) -> dict[str, bool]:
+        """Print one line if all is well, or each check with its remedy; return them by name."""
+        print(self._verdict())
+        return {check.name: check.passed for check in self._estimate.checks}
+
+    def _headline(self) -> str:
+        formulas = "; ".join(f"{part} {text}" for part, text in self.model._formulas().items())
+        rows = counted(self._data.frame.height, "simulated row" if self.simulated else "row")
+        return f"{self.model.name} fit by {self.method} to {rows}: {formulas}"
+
+    def __repr__(self) -> str:
+        return f"<{self._headline()}>"
+
+    def __str__(self) -> str:
+        rows = self.summary().select("parameter", "estimate", "lower", "upper").rows()
+        width = max(len(row[0]) for row in rows)
+        lines = [f"{name:<{width}}" + "".join(f"{shown(v):>11}" for v in values) for name, *values in [("", "estimate", "2.5%", "97.5%"), *rows]]
+        return "\n".join([self._headline(), *lines, self._verdict(), *self.notes])
+
+    def _warn_if_failed(self) -> None:
+        if not self.ok:
+            warn("This fit failed its checks, so these numbers may be wrong. See check().", FitWarning)
+
+    def _with_baselines(self, keys: pl.DataFrame, draws: np.ndarray, best: np.ndarray | None, baseline_survival: Any, interval: float, point: str) -> pl.DataFrame:
+        tables = []
+        for survival in baseline.survivals(baseline_survival, self):
+            table = summarise(survival.applied(draws), interval, point, best)
+            if self.model._is_relative:
+                table = table.select(pl.lit(survival.label).alias("baseline_survival"), pl.all())
+            tables.append(table.hstack(keys.drop(table.columns, strict=False).get_columns()))
+        return pl.concat(tables, how="vertical_relaxed")
+
+    def predict(
+        self, conditions: Any = None, *, at: Mapping[str, Any] | None = None, baseline_survival: Any = None,
+        interval: float = 0.95, point: str = "median",
+    ) -> pl.DataFrame:
+        """Mortality at each row of `conditions`: a data frame, a file, or the result of `grid`."""
+        self._warn_if_failed()
+        rows = self._conditions(conditions, at)
+        tables, progress = [], Progress("predicting", rows.height)
+        for block in averaging.blocks(rows.height, self.draws_kept):
+            predict = self.model._predictor(self._data, rows[block])
+            best = None if self._best is None else predict(self._best)[0]
+            table = self._with_baselines(rows[block], predict(self._values()), best, baseline_survival, interval, point)
+            tables.append(table.with_columns(_baseline=pl.int_range(pl.len()) // (block.stop - block.start)))
+            progress.reach(block.stop)
+        table = pl.concat(tables).sort("_baseline", maintain_order=True)
+        return self._labelled(_keys_first(table, rows.columns))
+
+    def _conditions(self, conditions: Any, at: Mapping[str, Any] | None) -> pl.DataFrame:
+        rows = with_covariates(self, pl.DataFrame({"_all": [0]}) if conditions is None else read_records(conditions), at)
+        for name in self.covariates:
+            if gaps := rows[name].null_count():
+                raise InputError(f"{name} is missing in {counted(gaps, 'row')} to predict for. Fill it in, or remove them.")
+        beyond_range(self, rows, np.ones(rows.height), ("row", "rows"))
+        return rows
+
+    def _averages(self, records: pl.DataFrame, by: By, at: Mapping[str, Any] | None, observer_error: bool | None) -> averaging.Averages:
+        self._warn_if_failed()
+        wanted = self.model._observer_error if observer_error is None else observer_error
+        return averaging.average(self, records, names_of(by), at, wanted)
+
+    def mortality(
+        self, records: Any, *, by: By = None, where: str | None = None, at: Mapping[str, Any] | None = None,
+        baseline_survival: Any = None, observer_error: bool | None = None, interval: float = 0.95, point: str = "median",
+    ) -> pl.DataFrame:
+        """Mortality averaged over observed fish, draw by draw.
+
+        Args:
+            records: observer records, or a `Store` that holds them. `count` weights a record.
+            by: columns to group by; year, quarter and month come from `date`.
+            where: an SQL condition on the records.
+            at: covariates to hold at one value, such as those that the records lack.
+            baseline_survival: for tag-return, the survival under the best conditions: a number
+                (1 if not given), "beta(a, b)", a `Baseline`, or a list of these.
+            observer_error: whether to add the error of having observed only some trips.
+                By default only survival-mixture does.
+        """
+        rows = read_records(records, where)
+        found = self._averages(rows, by, at, observer_error)
+        table = self._with_baselines(found.groups, found.draws, found.best, baseline_survival, interval, point)
+        return self._labelled(_keys_first(table, found.groups.columns[: len(names_of(by))]), rows)
+
+    def mortality_draws(
+        self, records: Any, *, by: By = None, where: str | None = None, at: Mapping[str, Any] | None = None,
+        baseline_survival: Any = None, observer_error: bool | None = None,
+    ) -> tuple[pl.DataFrame, np.ndarray]:
+        """The groups of `mortality`, and their draws as an array shaped (draws, groups)."""
+        found = self._averages(read_records(records, where), by, at, observer_error)
+        return found.groups, baseline.survival(baseline_survival, self).applied(found.draws)
+
+    def to_arviz(self) -> Any:
+        """The draws and sampler statistics as the xarray DataTree that ArviZ takes."""
+        try:
+            import xarray
+        except ImportError as error:
+            raise SetupError("ArviZ's format needs xarray. Run: pip install xarray") from error
+        draws, axes = self._estimate.draws, ("chain", "draw")
+        coordinates = dict(zip(axes, map(np.arange, draws[self.parameters[0]].shape)))
+        groups = {
+            "posterior": {name: (axes, draws[name]) for name in self.parameters},
+            "sample_stats": {
+                new: (axes, draws[old].astype(bool) if new == "diverging" else draws[old])
+                for old, new in _ARVIZ_NAMES.items() if old in draws
+            },
+        }
+        return xarray.DataTree.from_dict({name: xarray.Dataset(group, coordinates) for name, group in groups.items() if group})
+
+    def report(self, path: PathLike, records: Any = None, **options: Any) -> Path:
+        """Write the HTML report. With observer `records` (and `mortality`'s options) it shows fleet rates."""
+        from discard_data.inference.fit_report import fit_page
+
+        return fit_page(self, records, options).write(path)
+
+    def save(self, folder: PathLike, *, report: bool = True) -> Path:
+        """Write the fit's folder, whole or not at all. `load_fit` reads it without Stan or R."""
+        from discard_data.inference.storage import save
+
+        return save(self, folder, report)
+
+
+def _keys_first(table: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
+    names = [name for name in dict.fromkeys([*keys, *table.columns]) if not name.startswith("_")]
+    return pl.DataFrame([table[name] for name in names])
+
+
+def grid(**values: Any) -> pl.DataFrame:
+    """Every combination of the given values, to predict at.
+
+    >>> grid(depth_m=[20, 40], sst_c=[15, 22.5, 30]).height
+    6
+    """
+    frame = pl.DataFrame({"_all": [0]})
+    for name, given in values.items():
+        column = [given] if isinstance(given, str) or np.ndim(given) == 0 else list(given)
+        frame = frame.join(pl.DataFrame({name: column}, strict=False), how="cross", maintain_order="left_right")
+    return frame.drop("_all") if values else frame

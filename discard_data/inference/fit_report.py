@@ -1,0 +1,162 @@
+"""The sections of a report that every model shares."""
+
+import calendar
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from discard_data.errors import DiscardDataWarning
+from discard_data.inference.fit import Fit
+from discard_data.inference.records import read_records
+from discard_data.report import figures
+from discard_data.report.page import Page
+from discard_data.store.tables import is_simulated
+
+RELATIVE = (
+    "Every mortality here is relative to a stated baseline survival. Tag returns cannot tell "
+    "survival under the best conditions from the reporting rate, so that survival is assumed: "
+    "1 unless another value is shown, which makes the mortality a lower bound."
+)
+_MOST_TRACES = 12
+
+
+@contextmanager
+def warnings_onto(page: Page) -> Iterator[None]:
+    """Put this package's warnings on the page, where its reader will see them."""
+    with warnings.catch_warnings(record=True) as raised:
+        warnings.simplefilter("always", DiscardDataWarning)
+        yield
+    for message in dict.fromkeys(str(w.message) for w in raised if issubclass(w.category, DiscardDataWarning)):
+        page.alert(message)
+
+
+def open_with_alerts(fit: Fit, page: Page) -> None:
+    if fit.simulated:
+        page.alert("The data are simulated. Nothing here describes a real fishery.")
+    if not fit.ok:
+        page.alert("This fit failed its checks. Do not use its numbers: see Diagnostics.")
+    if fit.model._is_relative:
+        page.text(RELATIVE)
+    for caution in fit._estimate.cautions:
+        page.alert(caution)
+
+
+def typical_conditions(fit: Fit) -> dict[str, Any]:
+    """Each covariate at its median, or at its reference level."""
+    typical: dict[str, Any] = {}
+    for design in fit._designs:
+        typical |= {name: float(np.quantile(design.values(fit._data.frame, name), 0.5, method="nearest")) for name in design.ranges}
+        typical |= {name: levels[0] for name, levels in design.levels.items()}
+    return typical
+
+
+def spread_of(fit: Fit, name: str) -> list[Any]:
+    """The values of a covariate to draw a curve over."""
+    for design in fit._designs:
+        if name in design.levels:
+            return list(design.levels[name])
+    low, high = next(design.ranges[name] for design in fit._designs if name in design.ranges)
+    return list(np.linspace(low, high, 2 if fit._data.frame[name].n_unique() == 2 else 60))
+
+
+def mortality_axis(fit: Fit) -> str:
+    return "Mortality (baseline survival 1)" if fit.model._is_relative else "Mortality"
+
+
+def held_at(fit: Fit, varying: str = "") -> str:
+    held = [f"{name} {value:.4g}" if isinstance(value, float) else f"{name} {value}" for name, value in typical_conditions(fit).items() if name != varying]
+    return ", ".join(held)
+
+
+def add_curves(fit: Fit, page: Page) -> None:
+    if not fit.covariates:
+        page.table(fit.predict(), "Mortality, with its 95% interval.")
+        return
+    typical = typical_conditions(fit)
+    figure, panels = figures.panels(len(fit.covariates))
+    for panel, name in zip(panels, fit.covariates):
+        values = spread_of(fit, name)
+        curve = fit.predict({name: values}, at={k: v for k, v in typical.items() if k != name})
+        draw = figures.band if len(values) == 60 and not isinstance(values[0], str) else figures.whiskers
+        draw(panel, values, curve)
+        panel.set(xlabel=figures.label(name), ylabel=mortality_axis(fit), ylim=(0, 1))
+    others = f" Covariates not on the axis are held at {held_at(fit)}." if len(typical) > 1 else ""
+    page.figure(figure, f"Mortality against each covariate, with 95% intervals.{others}")
+
+
+def add_fleet_rates(fit: Fit, page: Page, records: pl.DataFrame, options: Mapping[str, Any]) -> None:
+    page.section("Mortality over observed discards")
+    was_simulated = page.simulated
+    page.simulated |= is_simulated(records)
+    with warnings_onto(page):
+        rates = {by: fit.mortality(records, by=by, **options) for by in ("month", "year")}
+    figure, panels = figures.panels(2)
+    for panel, (by, table) in zip(panels, rates.items()):
+        relative = "baseline_survival" in table.columns
+        parts = table.partition_by("baseline_survival", maintain_order=True) if relative else [table]
+        for at, part in enumerate(parts):
+            labels = [calendar.month_abbr[m] for m in part[by]] if by == "month" else part[by]
+            name = f"Baseline survival {part['baseline_survival'][0]}" if relative else ""
+            figures.whiskers(panel, labels, part, at, name, shift=0.2 * (at - (len(parts) - 1) / 2))
+        panel.set(ylabel="Mortality", ylim=(0, 1))
+        if relative and by == "year":
+            panel.legend()
+    level = f"{options.get('interval', 0.95):.0%}"
+    page.figure(figure, f"Mean mortality of observed discards by month (A) and year (B), with {level} intervals.")
+    page.table(rates["year"], f"Annual mortality, with {level} intervals.")
+    page.simulated = was_simulated
+
+
+def _add_posteriors(fit: Fit, page: Page) -> None:
+    names = [name for name in fit.priors if name in fit.parameters][:_MOST_TRACES]
+    figure, panels = figures.panels(len(names), height=1.9)
+    rng = np.random.default_rng(fit.seed)
+    for panel, name in zip(panels, names):
+        chains, prior = fit._estimate.draws[name], fit._data.priors[name].sample(rng, 100_000)
+        low, high = np.quantile(chains, [0.002, 0.998])
+        edges = np.linspace(low - (high - low) / 4, high + (high - low) / 4 + 1e-12, 46)
+        width = edges[1] - edges[0]
+        panel.stairs(np.histogram(prior, edges)[0] / (prior.size * width), edges, fill=True, color="#d5dbe1")
+        for at, chain in enumerate(chains):
+            panel.stairs(np.histogram(chain, edges)[0] / (chain.size * width), edges, color=figures.colour(at), lw=0.8)
+        panel.set(xlabel=name, yticks=[])
+    page.figure(figure, "Each chain's posterior (lines) over the prior (grey). The chains should agree.")
+
+
+def add_diagnostics(fit: Fit, page: Page) -> None:
+    page.section("Diagnostics")
+    rows = [(c.name, "pass" if c.passed else "FAIL", c.finding, "" if c.passed else c.remedy) for c in fit._estimate.checks]
+    page.table(pl.DataFrame(rows, schema=["check", "result", "finding", "remedy"], orient="row"), "Checks on the fit.")
+    if fit.priors:
+        _add_posteriors(fit, page)
+        page.table(pl.DataFrame({"parameter": list(fit.priors), "prior": list(fit.priors.values())}), "Priors.")
+
+
+def add_data_account(fit: Fit, page: Page) -> None:
+    page.section("Data: choices, omissions and findings")
+    page.bullets(fit._data.notes or ["No row was left out or filled in."])
+    if fit.left_out.height:
+        page.table(fit.left_out, "Rows left out of the fit.")
+    page.text("Validation findings in the tables that the model read:")
+    fit._data.findings.add_to(page)
+
+
+def fit_page(fit: Fit, records: Any, options: Mapping[str, Any]) -> Page:
+    page = Page(f"Discard mortality: {fit.model.name}{' (simulated data)' * fit.simulated}", simulated=fit.simulated)
+    page.text(f"{fit._headline()}. Seed {fit.seed}; data hash {fit._data.digest()[:12]}.")
+    open_with_alerts(fit, page)
+    page.section("Estimates")
+    page.table(fit._summary(0.95, "median"), "Parameters, with 95% intervals.")
+    with figures.styled(), warnings.catch_warnings():
+        warnings.simplefilter("ignore", DiscardDataWarning)  # the alerts above have said it
+        add_curves(fit, page)
+        if records is not None:
+            add_fleet_rates(fit, page, read_records(records), options)
+        fit.model._describe(fit, page)
+        add_diagnostics(fit, page)
+    add_data_account(fit, page)
+    return page

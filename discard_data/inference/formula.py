@@ -1,0 +1,69 @@
+"""Parsing formulas. They are read, never run: only the forms listed here have a meaning."""
+
+import ast
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+from discard_data.errors import InputError
+
+_FUNCTIONS = {"C": "category", "factor": "category", "log": "log", "threshold": "threshold"}
+_FORMS = "column names, C(x), log(x), I(x^2) and threshold(x), joined by +, : and *"
+
+
+class Factor(NamedTuple):
+    kind: str  # value, category, log, power or threshold
+    column: str
+    power: float = 1.0
+
+
+Term = tuple[Factor, ...]
+
+
+def _factor(expression: str, is_name: bool) -> Factor | None:
+    if is_name:
+        return Factor("value", expression)
+    quoted = re.findall(r"`([^`]*)`", expression)
+    try:
+        call = ast.parse(re.sub(r"`[^`]*`", "quoted", expression).replace("^", "**"), mode="eval").body
+    except SyntaxError:
+        return None
+    match call:
+        case ast.Call(ast.Name(function), [ast.Name(column)], []) if function in _FUNCTIONS:
+            return Factor(_FUNCTIONS[function], quoted[0] if quoted else column)
+        case ast.Call(ast.Name("I"), [ast.BinOp(ast.Name(column), ast.Pow(), ast.Constant(int(power)))], []):
+            return Factor("power", quoted[0] if quoted else column, float(power))
+    return None
+
+
+@lru_cache(maxsize=256)
+def parse(formula: str) -> tuple[bool, tuple[Term, ...]]:
+    """Whether the formula has an intercept, and its other terms."""
+    from formulaic import Formula
+    from formulaic.errors import FormulaicError
+    from formulaic.formula import SimpleFormula
+
+    try:
+        parsed = Formula(formula)
+    except (FormulaicError, SyntaxError, ValueError) as error:
+        cause = str(error).partition("\n")[0]
+        raise InputError(f'Cannot read the formula "{formula}": {cause} Use {_FORMS}.') from error
+    if not isinstance(parsed, SimpleFormula):
+        raise InputError(
+            f'The formula "{formula}" must have one side and no "|", as in "~ depth_m + season".'
+        )
+    intercept, terms = False, []
+    for term in parsed:
+        if [factor.expr for factor in term.factors] == ["1"]:
+            intercept = True
+            continue
+        factors = []
+        for written in term.factors:
+            factor = _factor(written.expr, written.eval_method.value == "lookup")
+            if factor is None:
+                raise InputError(f'"{written.expr}" has no meaning in a formula. Use {_FORMS}.')
+            factors.append(factor)
+        terms.append(tuple(factors))
+    if not intercept and not terms:
+        raise InputError(f'The formula "{formula}" has no terms. Write "~ 1" for a constant.')
+    return intercept, tuple(terms)

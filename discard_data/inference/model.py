@@ -1,0 +1,215 @@
+"""What a model supplies, and the one route from data to a fit."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import polars as pl
+
+from discard_data.errors import FitWarning, InputError, warn
+from discard_data.inference import engines
+from discard_data.inference.diagnostics import convergence, sampler_checks
+from discard_data.inference.engines import Draws, Sampling
+from discard_data.inference.fit import Estimate, Fit
+from discard_data.inference.formula import parse
+from discard_data.inference.prepared import Prepared
+from discard_data.inference.priors import Prior, resolve
+from discard_data.progress import say
+from discard_data.store.store import read_tables
+from discard_data.store.tables import Tables
+from discard_data.text import choose_from, listed, squash
+
+if TYPE_CHECKING:
+    from discard_data.inference.simulation import Simulation
+    from discard_data.report.page import Page
+
+# Parameter values by name, one entry per draw.
+Values = Mapping[str, np.ndarray]
+Predictor = Callable[[Values], np.ndarray]
+_CAREFUL_ACCEPT = 0.99
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model(ABC):
+    """Settings that every model takes.
+
+    Attributes:
+        priors: replacements for the defaults that `priors_for` lists, such as
+            ``{"gamma": "normal(-2, 1)"}``.
+        reference: the reference level of a categorical covariate, such as ``{"season": "summer"}``.
+        missing: "error", or "drop" to leave out and count the rows that lack a covariate.
+    """
+
+    priors: Mapping[str, str] = field(default_factory=dict)
+    reference: Mapping[str, str] = field(default_factory=dict)
+    missing: str = "error"
+
+    name: ClassVar[str]
+    _tables: ClassVar[tuple[str, ...]]
+    _parts: ClassVar[tuple[str, ...]]  # the attributes that hold formulas
+    _methods: ClassVar[tuple[str, ...]] = ("nuts",)
+    _choices: ClassVar[dict[str, tuple[Any, ...]]] = {}
+    _fit_class: ClassVar[type[Fit]] = Fit
+    _mortality_parts: ClassVar[tuple[str, ...]]  # the designs that mortality depends on
+    _is_relative: ClassVar[bool] = False
+    _observer_error: ClassVar[bool] = False
+    _warmup: ClassVar[int] = 1000
+    _target_accept: ClassVar[float] = 0.9
+    _metric: ClassVar[str] = "dense_e"
+
+    def __post_init__(self) -> None:
+        for name, allowed in {"missing": ("error", "drop"), **self._choices}.items():
+            if getattr(self, name) not in allowed:
+                raise InputError(f'{name} cannot be "{getattr(self, name)}". Use {listed(filter(None, allowed)) or "true or false"}.')
+        for formula in self._formulas().values():
+            parse(formula)
+        for text in self.priors.values():
+            Prior.parse(text)
+
+    def _formulas(self) -> dict[str, str]:
+        return {part: getattr(self, part) for part in self._parts if getattr(self, part) is not None}
+
+    def _settings(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def replace(self, **settings: Any) -> "Model":
+        """A copy with some settings changed."""
+        known = [setting.name for setting in fields(self)]
+        for name in settings.keys() - known:
+            raise InputError(f'{self.name} has no setting "{name}". {choose_from(name, known)}')
+        return replace(self, **settings)
+
+    @abstractmethod
+    def _prepare(self, tables: Tables, data: Prepared) -> None:
+        """Complete `data`: its frame, outcomes, designs, state and default priors."""
+
+    @abstractmethod
+    def _stan_data(self, data: Prepared) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def _starting_point(self, data: Prepared, stan_data: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def _name_draws(self, data: Prepared, raw: Draws) -> Draws:
+        """Stan's output under the user's names. A leading _ keeps a name out of the summary."""
+
+    @abstractmethod
+    def _log_likelihood(self, data: Prepared, values: Values, rows: slice) -> np.ndarray:
+        """The log-likelihood of some rows of the frame, shaped (draws, rows)."""
+
+    @abstractmethod
+    def _predictor(self, data: Prepared, conditions: pl.DataFrame) -> Predictor:
+        """A function from parameter values to mortality, shaped (draws, conditions)."""
+
+    @abstractmethod
+    def _describe(self, fit: Any, page: "Page") -> None:
+        """Add this model's own sections to a report."""
+
+    @abstractmethod
+    def simulate(self, *, seed: int = 1, truth: Mapping[str, float] | str | None = None) -> "Simulation":
+        """Simulate a study from this model; each model adds the settings of its design."""
+
+    def _cautions(self, fit: Any) -> list[str]:
+        """What a reader should know about a fit that may have passed its checks."""
+        return []
+
+    def _maximise(self, data: Prepared, seed: int, draws: int) -> Estimate:
+        raise NotImplementedError
+
+    def _prepared(self, source: Any, where: str | None) -> Prepared:
+        tables = read_tables(getattr(source, "_tables_in_memory", source), self._tables)
+        data = Prepared.start(tables, self._tables[0], where)
+        self._prepare(tables, data)
+        categories = [column for design in data.designs.values() for column in design.levels]
+        for column in self.reference:
+            if squash(column) not in map(squash, categories):
+                raise InputError(f'"{column}" has a reference level but is no category in a formula. {choose_from(column, categories)}')
+        data.priors = resolve(data.priors, self.priors)
+        return data
+
+    def priors_for(self, data: Any, *, where: str | None = None) -> dict[str, str]:
+        """The priors that a fit to `data` would use, by parameter."""
+        return {name: str(prior) for name, prior in self._prepared(data, where).priors.items()}
+
+    def fit(
+        self,
+        data: Any,
+        *,
+        where: str | None = None,
+        method: str | None = None,
+        engine: str = "auto",
+        seed: int = 1,
+        chains: int = 4,
+        warmup: int | None = None,
+        draws: int = 1000,
+        target_accept: float | None = None,
+    ) -> Any:
+        """Fit the model, and return a `Fit`. The same data, engine and seed give the same draws.
+
+        Args:
+            data: a `Store`, a `Simulation`, a dict of sources by table, or one data frame.
+            where: an SQL condition on the model's main table.
+            method: "nuts", "ml" or "reml", where the model has it.
+            engine: "cmdstan", "stanli", or "auto" for CmdStan if it is installed.
+            draws: draws kept per chain; for "ml", the resamples behind its intervals.
+            target_accept: if not given, a run that diverges is repeated once at 0.99.
+        """
+        method = method or self._methods[0]
+        if method not in self._methods:
+            raise InputError(f'{self.name} has no method "{method}". Use {" or ".join(self._methods)}.')
+        if method != "nuts" and self.priors:
+            raise InputError(f"Priors play no part in {method}. Drop them, or add --method nuts.")
+        settings = Sampling(seed, chains, self._warmup if warmup is None else warmup, draws,
+                            self._target_accept if target_accept is None else target_accept, self._metric)
+        if not (0 <= seed < 2**31 and chains >= 1 and draws >= 10 and settings.warmup >= 10 and 0 < settings.target_accept < 1):
+            raise InputError(
+                "Use a seed from 0 to 2147483647, at least 1 chain, at least 10 draws and 10 of "
+                "warm-up, and a target_accept between 0 and 1."
+            )
+        sampler = engines.choose(engine) if method == "nuts" else None
+        prepared = self._prepared(data, where)
+        if sampler:
+            estimate = self._sample(prepared, sampler, settings, may_repeat=target_accept is None)
+        else:
+            estimate = self._maximise(prepared, seed, draws)
+        fit = self._fit_class(self, prepared, estimate, method, seed)
+        estimate.cautions += self._cautions(fit)
+        failures = [f"{c.finding} {c.remedy}" for c in estimate.checks if not c.passed]
+        for message in failures + estimate.cautions:
+            warn(message, FitWarning)
+        return fit
+
+    def _sample(self, data: Prepared, engine: engines.Engine, settings: Sampling, may_repeat: bool) -> Estimate:
+        stan_data, rng = self._stan_data(data), np.random.default_rng(settings.seed)
+        starts = [self._starting_point(data, stan_data, rng) for _ in range(settings.chains)]
+        code = engines.program(self.name.replace("-", "_"))
+        say(f"Sampling {self.name} on {data.frame.height:,} rows with {engine.name}.")
+        raw = engine.sample(code, stan_data, starts, settings)
+        if may_repeat and (divergent := int(raw["divergent__"].sum())):
+            data.notes.append(
+                f"{divergent} of the transitions diverged at a target acceptance of "
+                f"{settings.target_accept}, so the run was repeated at {_CAREFUL_ACCEPT}."
+            )
+            say(data.notes[-1])
+            settings = replace(settings, target_accept=_CAREFUL_ACCEPT)
+            raw = engine.sample(code, stan_data, starts, settings)
+        named = self._name_draws(data, raw) | {name: raw[name] for name in engines.STATISTICS}
+        mixing = convergence(named)
+        estimate = Estimate(named, sampler_checks(named, mixing), engine=engine.name)
+        estimate.details = {"sampling": asdict(settings), "convergence": mixing}
+        estimate.versions[engine.name] = engine.version
+        return estimate
+
+
+def stack(values: Values, names: list[str]) -> np.ndarray:
+    """The named parameters side by side, shaped (draws, names)."""
+    if not names:
+        return np.zeros((len(next(iter(values.values()))), 0))
+    return np.column_stack([values[name] for name in names])
+
+
+def unstack(raw: Draws, variable: str, names: list[str]) -> Draws:
+    """A Stan vector's elements under their own names."""
+    return {name: raw[variable][..., at] for at, name in enumerate(names)}

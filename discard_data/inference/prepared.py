@@ -1,0 +1,116 @@
+"""A model's data as fitted, with an account of every row that was left out or filled in."""
+
+import hashlib
+import json
+from dataclasses import dataclass, field
+from typing import Any
+
+import polars as pl
+
+from discard_data.errors import InputError, warn
+from discard_data.inference.design import Design, folded, formula_columns, levels_of, with_calendar
+from discard_data.inference.priors import Prior
+from discard_data.store.tables import Tables, filter_rows, is_simulated
+from discard_data.text import counted, listed
+from discard_data.validation.findings import Findings
+
+LEFT_OUT = {"file": pl.String, "row": pl.Int64, "reason": pl.String}
+
+
+@dataclass
+class Prepared:
+    """`frame` has a row per unit of the likelihood; `state` is whatever else the model needs."""
+
+    frame: pl.DataFrame
+    outcomes: list[str] = field(default_factory=list)
+    designs: dict[str, Design] = field(default_factory=dict)
+    state: dict[str, Any] = field(default_factory=dict)
+    priors: dict[str, Prior] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    left_out: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=LEFT_OUT))
+    findings: Findings = field(default_factory=Findings)
+    where: str | None = None
+    simulated: bool = False
+    species: list[str] = field(default_factory=list)
+
+    @classmethod
+    def start(cls, tables: Tables, table: str, where: str | None) -> "Prepared":
+        everything = tables.require(table)
+        rows = filter_rows(everything, where)
+        if rows.is_empty():
+            raise InputError(f'No row of {table} meets "{where}". Loosen the condition.')
+        data = cls(rows, findings=tables.findings, where=where, simulated=is_simulated(rows))
+        if rows.height < everything.height:
+            others = everything.join(rows, on=["_import", "_row"], how="anti", maintain_order="left")
+            data._record(others, f"does not meet: {where}")
+            data.notes.append(f'Left out {counted(others.height, "row")} of {table} not meeting "{where}".')
+        for name, count in tables.rows_set_aside.items():
+            if count:
+                data.caution(f"{counted(count, 'row')} of {name} set aside at import went unused.")
+        if "species" in rows.columns:
+            data.species = levels_of(rows["species"])
+        if len(data.species) > 1:
+            data.caution(f"The fit pools several species ({listed(data.species)}). Choose one with --where.")
+        return data
+
+    def caution(self, message: str) -> None:
+        """Record a choice that changed the data, and tell the user now."""
+        self.notes.append(message)
+        warn(message)
+
+    def _record(self, rows: pl.DataFrame, reason: str) -> None:
+        entries = rows.select(file="_file", row=pl.col("_line").cast(pl.Int64), reason=pl.lit(reason))
+        self.left_out = pl.concat([self.left_out, entries])
+
+    def drop(self, unwanted: pl.Expr, reason: str) -> None:
+        unwanted = unwanted.fill_null(False)
+        rows = self.frame.filter(unwanted)
+        if rows.height == self.frame.height:
+            raise InputError(f"No rows are left to fit: every one {reason}.")
+        if rows.height:
+            self._record(rows, reason)
+            self.frame = self.frame.filter(~unwanted)
+            self.caution(f"Left out {counted(rows.height, 'row')}: each {reason}.")
+
+    def refuse(self, faulty: pl.Expr, fault: str, fix: str) -> None:
+        """Stop if any row is faulty, naming the first."""
+        rows = self.frame.filter(faulty)
+        if rows.height:
+            more = f" (and {counted(rows.height - 1, 'more row')})" if rows.height > 1 else ""
+            raise InputError(f"{rows['_file'][0]}, row {rows['_line'][0]}{more} {fault}. {fix}")
+
+    def require_values(self, columns: list[str], missing: str) -> None:
+        for column in columns:
+            if missing == "drop":
+                self.drop(pl.col(column).is_null(), f"has no {column}")
+            fix = "Fill it in, or leave such rows out with --set missing=drop."
+            self.refuse(pl.col(column).is_null(), f"has no {column}", fix)
+
+    def require_covariates(self, formulas: list[str], table: str, missing: str, exempt: str = "") -> list[str]:
+        columns = list(dict.fromkeys(c for text in formulas for c in formula_columns(text, self.frame, table)))
+        self.frame = with_calendar(self.frame, columns)
+        self.require_values([column for column in columns if column != exempt], missing)
+        for column in columns:
+            dtype = self.frame[column].dtype
+            if isinstance(dtype, pl.Enum) and (unused := sorted(set(dtype.categories) - set(self.frame[column]))):
+                self.caution(f"No row has {column} {listed(unused)}, so the fit says nothing of it.")
+        return columns
+
+    def belonging(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """The rows of a supporting table that go with the fitted species and dataset."""
+        for column in ("species", "dataset"):
+            if column in rows.columns and column in self.frame.columns:
+                ours = folded(self.frame[column]).drop_nulls().unique()
+                matches = folded(rows[column]).is_in(ours.implode())
+                if matches.any():
+                    rows = rows.filter(matches.fill_null(True))
+                elif column == "species" and ours.len() and matches.null_count() < matches.len():
+                    self.caution(f"{rows['_file'][0]} is for {listed(levels_of(rows[column]))}, not {listed(self.species)}.")
+        return rows
+
+    def digest(self, *, outcomes_only: bool = False) -> str:
+        """A hash of the fitted data, or of just the outcomes, which compared fits must share."""
+        origin = ("_import", "_row", "_line", "_file")
+        frame = self.frame.select(self.outcomes) if outcomes_only else self.frame.drop(origin, strict=False)
+        text = frame.write_ndjson() + ("" if outcomes_only else json.dumps(self.state, sort_keys=True))
+        return hashlib.sha256(text.encode()).hexdigest()

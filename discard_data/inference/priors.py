@@ -1,0 +1,86 @@
+"""Priors, written and replaced as text such as "normal(20, 5)"."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from discard_data.errors import InputError
+from discard_data.text import choose_from
+
+_FORMS = {
+    "normal": "normal(mean, sd)",
+    "lognormal": "lognormal(mean of log, sd of log)",
+    "-lognormal": "-lognormal(mean of log, sd of log)",
+    "halfnormal": "halfnormal(sd)",
+    "-halfnormal": "-halfnormal(sd)",
+    "beta": "beta(a, b)",
+    "uniform": "uniform(lower, upper)",
+}
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A family and its numbers. A leading minus means that the value is the negative of a draw."""
+
+    family: str
+    numbers: tuple[float, ...]
+
+    @classmethod
+    def of(cls, family: str, *numbers: float) -> "Prior":
+        """A default, rounded so that what is printed is exactly what is used."""
+        return cls(family, tuple(float(f"{number:.4g}") for number in numbers))
+
+    @classmethod
+    def parse(cls, text: str) -> "Prior":
+        found = re.fullmatch(r"(-?[a-z]+)\((.*)\)", re.sub(r"[\s_]", "", str(text).lower()))
+        if not found or found[1] not in _FORMS:
+            raise InputError(f'"{text}" is not a distribution. Write it like normal(20, 5).')
+        family = found[1]
+        try:
+            numbers = tuple(float(part) for part in found[2].split(","))
+        except ValueError:
+            numbers = ()
+        valid = len(numbers) == _FORMS[family].count(",") + 1 and all(map(math.isfinite, numbers))
+        floor = numbers[0] if valid and family == "uniform" else 0
+        if not valid or numbers[-1] <= floor or (family == "beta" and numbers[0] <= 0):
+            raise InputError(f'"{text}" is not a valid {_FORMS[family]}. Check its numbers.')
+        return cls(family, numbers)
+
+    def __str__(self) -> str:
+        return f"{self.family}({', '.join(f'{number:.15g}' for number in self.numbers)})"
+
+    def sample(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        family = self.family.lstrip("-")
+        if family == "halfnormal":
+            values = np.abs(rng.normal(0, self.numbers[0], size))
+        else:
+            values = getattr(rng, family)(*self.numbers, size)
+        return -values if self.family.startswith("-") else values
+
+    def widened(self, factor: float) -> "Prior":
+        """The same prior with about `factor` times the spread."""
+        if self.family == "beta":
+            return replace(self, numbers=tuple(number / factor**2 for number in self.numbers))
+        return replace(self, numbers=(*self.numbers[:-1], self.numbers[-1] * factor))
+
+
+def resolve(defaults: dict[str, Prior], stated: Mapping[str, str]) -> dict[str, Prior]:
+    priors = dict(defaults)
+    for name, text in stated.items():
+        if name not in defaults:
+            raise InputError(f'This model has no prior on "{name}". {choose_from(name, defaults)}')
+        priors[name] = Prior.parse(text)
+        if priors[name].family != defaults[name].family:
+            raise InputError(
+                f"The prior on {name} must be {_FORMS[defaults[name].family]}, "
+                f"as in its default, {defaults[name]}."
+            )
+    return priors
+
+
+def as_rows(priors: Mapping[str, Prior], names: Iterable[str]) -> np.ndarray:
+    """Two-number priors as a matrix for Stan, a row each."""
+    return np.array([priors[name].numbers for name in names], dtype=float).reshape(-1, 2)

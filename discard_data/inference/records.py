@@ -1,0 +1,102 @@
+"""Records to predict over: read, completed and checked against what a fit has seen."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import polars as pl
+
+from discard_data.errors import ExtrapolationWarning, InputError, warn
+from discard_data.inference.design import find_column, levels_of, with_calendar
+from discard_data.ingest.reader import read_frame
+from discard_data.ingest.sources import as_frame
+from discard_data.schema import covariate_schema
+from discard_data.store.store import Store
+from discard_data.store.tables import filter_rows
+from discard_data.text import choose_from, counted, fold, listed, squash
+
+if TYPE_CHECKING:
+    from discard_data.inference.fit import Fit
+
+
+def names_of(by: str | Sequence[str] | None) -> list[str]:
+    parts = by.split(",") if isinstance(by, str) else list(by or [])
+    return list(dict.fromkeys(part.strip() for part in parts if part.strip()))
+
+
+def read_records(source: Any, where: str | None = None) -> pl.DataFrame:
+    """A store's observer table, a file or a data frame."""
+    if isinstance(source, str | Path) and Path(source).is_dir():
+        source = Store(source)
+    if isinstance(source, Store):
+        frame = source.table("observer")
+        if frame.is_empty():
+            raise InputError("The store has no observer records. Add them with: discard-data import observer FILE --store DIR")
+    elif isinstance(source, str | Path):
+        frame = read_frame(covariate_schema(), source)
+    else:
+        frame = as_frame(source)
+        if frame.schema.get("date", pl.Date) != pl.Date:
+            frame = frame.with_columns(read_frame(covariate_schema(), frame.select("date", count=1))["date"])
+    frame = filter_rows(frame, where)
+    if frame.is_empty():
+        raise InputError(f'No record meets "{where}". Loosen the condition.' if where else "There are no records to predict for.")
+    return frame
+
+
+def with_covariates(fit: "Fit", frame: pl.DataFrame, at: Mapping[str, Any] | None) -> pl.DataFrame:
+    """`frame` with each covariate under the fit's name for it, and those in `at` held fixed."""
+    known = {squash(name): name for name in fit.covariates}
+    for name, value in (at or {}).items():
+        if squash(name) not in known:
+            raise InputError(f'The fit does not depend on "{name}". {choose_from(name, fit.covariates)}')
+    fixed = {known[squash(name)]: pl.lit(value) for name, value in (at or {}).items()}
+    frame = with_calendar(frame, fit.covariates).with_columns(**fixed)
+    for name in fit.covariates:
+        try:
+            found = frame[find_column(frame, name, "The table to predict for")].alias(name)
+        except InputError as error:
+            raise InputError(f"{error} Or hold it at one value with --at {name}=VALUE.") from None
+        if found.dtype.is_float():
+            found = found.replace([np.inf, -np.inf], None).fill_nan(None)
+        frame = frame.with_columns(found)
+    _require_species(fit, frame)
+    return frame
+
+
+def _require_species(fit: "Fit", frame: pl.DataFrame) -> None:
+    if "species" not in frame.columns:
+        return
+    present = levels_of(frame["species"])
+    fitted = fit._data.species
+    foreign = [name for name in present if fold(name) not in map(fold, fitted)]
+    if foreign and len(present) > 1:
+        raise InputError(f"The records hold several species ({listed(present)}). Choose one with --where \"species = '{(fitted or present)[0]}'\".")
+    if foreign and fitted:
+        warn(f"The records are of {foreign[0]}, but the fit is of {listed(fitted)}.", ExtrapolationWarning)
+
+
+def fish_counts(frame: pl.DataFrame) -> np.ndarray:
+    if "count" not in frame.columns:
+        return np.ones(frame.height)
+    counts = frame["count"].cast(pl.Float64, strict=False).to_numpy()
+    if bad := int((~(counts >= 0)).sum()):
+        raise InputError(f"count is missing or negative in {counted(bad, 'record')}. Give each record its number of fish.")
+    return counts
+
+
+def beyond_range(fit: "Fit", frame: pl.DataFrame, weights: np.ndarray, noun: tuple[str, str]) -> np.ndarray:
+    """Which rows lie outside the fitted range of a covariate. Warns of them."""
+    beyond = np.zeros(frame.height, dtype=bool)
+    for design in fit._designs:
+        for column, rows in design.outside(frame).items():
+            if rows.any():
+                low, high = design.ranges[column]
+                warn(
+                    f"{column} is outside the fitted range, {low:.4g} to {high:.4g}, for "
+                    f"{weights[rows].sum():,.0f} of {counted(weights.sum(), *noun)}. Mortality there is extrapolated.",
+                    ExtrapolationWarning,
+                )
+            beyond |= rows
+    return beyond

@@ -1,0 +1,1 @@
+"""A file as a person saved it, to typed polars frames."""

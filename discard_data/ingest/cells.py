@@ -1,0 +1,41 @@
+"""Cells of any source as clean text."""
+
+import polars as pl
+
+_MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "<na>", "n.a.", "\\n"]
+_MISSING_UNLESS_TEXT = ["-", "--", "–", "—", ".", "?", "none", "missing", "unknown"]
+YES_NO = {"yes": 1, "y": 1, "true": 1, "t": 1, "1": 1, "no": 0, "n": 0, "false": 0, "f": 0, "0": 0}
+_PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff"
+
+
+def as_text(values: pl.Series) -> pl.Series:
+    """Typed cells as a file would show them: 39.0 is 39."""
+    if values.dtype.is_float():
+        text = values.fill_nan(None).cast(pl.String)
+        return text.str.strip_suffix(".0")
+    if values.dtype == pl.Datetime:
+        return values.dt.strftime("%Y-%m-%d %H:%M:%S")
+    if values.dtype == pl.Duration:
+        return values.dt.to_string()
+    return values.cast(pl.String)
+
+
+def clean(text: pl.Series, *, free_text: bool = False) -> pl.Series:
+    """Trimmed, with every spelling of a missing value as null."""
+    # Spreadsheets write ="007" to keep leading zeros.
+    value = pl.lit(text.str.strip_chars(_PADDING).str.replace(r'^="(\d+)"$', "$1"))
+    missing = _MISSING if free_text else _MISSING + _MISSING_UNLESS_TEXT
+    return pl.select(pl.when(~value.str.to_lowercase().is_in(missing)).then(value)).to_series()
+
+
+def blank_rows(batch: pl.DataFrame) -> pl.Series | None:
+    """Which rows have nothing in any cell, or None if there are none."""
+    blank = pl.repeat(True, batch.height, eager=True)
+    for series in batch:
+        if series.dtype == pl.String:
+            blank &= (series.str.strip_chars(_PADDING) == "").fill_null(True)
+        else:
+            blank &= series.is_null()
+        if not blank.any():
+            return None
+    return blank

@@ -1,0 +1,98 @@
+"""One column of cells to one typed column."""
+
+from collections.abc import Callable
+from typing import Any
+
+import polars as pl
+
+from discard_data.ingest import dates, units
+from discard_data.ingest.cells import YES_NO, as_text, clean
+from discard_data.ingest.headers import Field
+from discard_data.ingest.numbers import parse_numbers
+from discard_data.ingest.survey import Reading
+from discard_data.text import fold, snake
+
+_TEXT_TYPES = ("id", "text", "label", "choice")
+EXPECTED = {
+    "number": "is not a number. Correct it, or leave the cell blank.",
+    "integer": "is not a whole number. Correct it, or leave the cell blank.",
+    "date": "is not a date. Write it like 2022-03-25, or check --date-order.",
+    "flag": "is not yes, no, 1 or 0. Correct it.",
+}
+
+
+def convert(cells: pl.Series, column: Field, reading: Reading) -> tuple[pl.Series, pl.Series | None]:
+    """The typed values, and which cells could not be read (None if all could)."""
+    if reading.type == "factor":
+        return cells.cast(pl.String), None
+    if reading.type == "empty":
+        return pl.repeat(None, cells.len(), dtype=pl.Null, eager=True), None
+    values = _plain_numbers(cells, reading)
+    unreadable = None
+    if values is None:
+        raw = as_text(cells)
+        distinct = raw.unique()
+        text = clean(distinct, free_text=reading.type in _TEXT_TYPES)
+        typed = _parse(text, column, reading)
+        if typed.dtype == pl.String and typed.equals(distinct):
+            return raw, None
+        values = raw.replace_strict(distinct, typed, return_dtype=typed.dtype)
+        failed = distinct.filter(text.is_not_null() & typed.is_null())
+        if failed.len():
+            unreadable = raw.is_in(failed.implode()).fill_null(False)
+    if column.column and column.column.unit and column.unit:
+        values = units.convert(values, column.unit, column.column.unit)
+    return values, unreadable
+
+
+def _plain_numbers(cells: pl.Series, reading: Reading) -> pl.Series | None:
+    """The quick way, for a column that holds nothing but ordinary numbers."""
+    if reading.type not in ("number", "integer") or reading.mark != ".":
+        return None
+    if cells.dtype not in (pl.String, pl.Float64) and not cells.dtype.is_integer():
+        return None
+    if reading.type == "integer" and cells.dtype == pl.Float64:
+        return None
+    values = cells.cast(pl.Float64 if reading.type == "number" else pl.Int64, strict=False)
+    if values.null_count() > cells.null_count():
+        cells = cells.replace("NA", None) if cells.dtype == pl.String else cells
+    if values.null_count() > cells.null_count() or not values.is_finite().all():
+        return None
+    return values
+
+
+def _each(text: pl.Series, read: Callable[[str], Any], dtype: Any) -> pl.Series:
+    return pl.Series([None if value is None else read(value) for value in text], dtype=dtype)
+
+
+def _parse(text: pl.Series, column: Field, reading: Reading) -> pl.Series:
+    declared = column.column
+    if reading.type in ("number", "integer"):
+        return _parse_numeric(text, column, reading)
+    if reading.type == "date":
+        periods = bool(declared and declared.periods)
+        return _each(text, lambda v: dates.readings(v, periods).get(reading.order), pl.Date)
+    if reading.type == "flag":
+        return _each(text, lambda v: YES_NO.get(v.lower().removesuffix(".0")), pl.Int64)
+    if reading.type == "label":
+        return _each(text, fold, pl.String)
+    if reading.type == "choice" and declared:
+        usual = {s: name for name, others in declared.choices.items() for s in (name, *others)}
+        return _each(text, lambda v: usual.get(snake(v), v), pl.String)
+    return text.replace(reading.respell) if reading.respell else text
+
+
+def _parse_numeric(text: pl.Series, column: Field, reading: Reading) -> pl.Series:
+    declared = column.column
+    if declared and declared.months:
+        text = text.str.to_lowercase().replace({k: str(v) for k, v in dates.MONTHS.items()})
+    values = parse_numbers(text, reading.mark)
+    if declared and declared.unit == "proportion":
+        percents = parse_numbers(text.str.strip_suffix("%").str.strip_chars(), reading.mark)
+        if column.unit != "percent":
+            percents = units.convert(percents, "percent", "proportion")
+        values = values.fill_null(percents)
+    if reading.type == "integer":
+        whole = pl.select(pl.when(pl.lit(values == values.round())).then(pl.lit(values)))
+        return whole.to_series().cast(pl.Int64, strict=False)
+    return values

@@ -1,0 +1,90 @@
+"""Dates as people and spreadsheets write them."""
+
+import re
+from datetime import date, timedelta
+from functools import lru_cache
+
+ORDERS = ("mdy", "dmy", "ymd")
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december"
+)
+MONTHS = {
+    spelling: number
+    for number, name in enumerate(_MONTH_NAMES.split(), start=1)
+    for spelling in (name, name[:3], name[:4])
+}
+_TIME = re.compile(
+    r"[t\s,]+(\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:[ap]m)?)\s*(?:z|utc|[+-]\d\d:?\d\d)?$"
+)
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[\s,.]+")
+_SERIAL_EPOCH = date(1899, 12, 30)
+
+
+def has_time_of_day(text: str) -> bool:
+    found = _TIME.search(text.lower())
+    return bool(found) and not re.fullmatch(r"[0:.\s]+|12:[0:]+\s*am", found[1] if found else "")
+
+
+def _build(year: str, month: int | str, day: int | str) -> date | None:
+    if len(year) not in (2, 4):
+        return None
+    full = int(year)
+    if len(year) == 2:
+        full += 2000 if 2000 + full <= date.today().year + 5 else 1900
+    try:
+        return date(full, int(month), int(day))
+    except (ValueError, OverflowError):
+        return None
+
+
+def _period(text: str) -> date | None:
+    """2022, 2022-04, 2022 Q2, Q2 2022 or April 2022."""
+    if found := re.fullmatch(r"(\d{4})\W*q([1-4])|q([1-4])\W*(\d{4})", text):
+        return _build(found[1] or found[4], 3 * int(found[2] or found[3]) - 2, 1)
+    if found := re.fullmatch(r"(\d{4})(?:[-/](\d\d))?", text):
+        return _build(found[1], found[2] or 1, 1)
+    if (found := re.fullmatch(r"([a-z]+)\W*(\d{4})", text)) and found[1] in MONTHS:
+        return _build(found[2], MONTHS[found[1]], 1)
+    return None
+
+
+def _whatever_the_order(text: str) -> date | None:
+    if found := re.fullmatch(r"(\d{4})[-/. ]\s*(\d\d?)[-/. ]\s*(\d\d?)", text) or re.fullmatch(
+        r"(\d{4})(\d\d)(\d\d)", text
+    ):
+        return _build(found[1], found[2], found[3])
+    if re.fullmatch(r"[1-7]\d{4}([.,]\d+)?", text):
+        return _SERIAL_EPOCH + timedelta(days=int(text[:5]))
+    parts = re.findall(r"[a-z]+|\d+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
+    named = [part for part in parts if part in MONTHS]
+    numbers = [part for part in parts if part.isdecimal()]
+    if (len(parts), len(named), len(numbers)) != (3, 1, 2):
+        return None
+    day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
+    return _build(year, MONTHS[named[0]], day)
+
+
+@lru_cache(maxsize=1 << 17)
+def readings(text: str, periods: bool = False) -> dict[str, date]:
+    """The date that `text` is under each order of day, month and year that allows it."""
+    text = _WEEKDAY.sub("", _TIME.sub("", text.lower().strip()))
+    if certain := (periods and _period(text)) or _whatever_the_order(text):
+        return dict.fromkeys(ORDERS, certain)
+    found = re.fullmatch(r"(\d\d?)([-/. ])\s*(\d\d?)\2\s*(\d{2,4})", text)
+    if not found:
+        return {}
+    first, _, second, third = found.groups()
+    built = {
+        "mdy": _build(third, first, second),
+        "dmy": _build(third, second, first),
+        "ymd": _build(first, second, third) if len(third) == 2 else None,
+    }
+    return {order: day for order, day in built.items() if day}
+
+
+def likely_orders(text: str, periods: bool = False) -> set[str]:
+    """The orders worth considering unasked: 25/03/22 is not taken for the year 2025."""
+    found = readings(text, periods)
+    if "-" not in text and len(set(found.values())) > 1 and len(found) > 1:
+        return set(found) - {"ymd"}
+    return set(found)

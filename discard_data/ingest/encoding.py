@@ -1,0 +1,91 @@
+"""Any text file as UTF-8 with plain line ends."""
+
+import codecs
+import re
+from pathlib import Path
+
+from discard_data.errors import InputError
+
+_BLOCK = 1 << 22
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_WINDOWS_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932"]
+
+
+def _marked_encoding(head: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if head and head[1::2].count(0) > len(head) / 4:
+        return "utf-16-le"
+    if head and head[0::2].count(0) > len(head) / 4:
+        return "utf-16-be"
+    return None
+
+
+def _first_block_not_utf8(path: Path) -> bytes | None:
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    block = last = b""
+    with path.open("rb") as file:
+        try:
+            while block := file.read(_BLOCK):
+                if not (block.isascii() and last.isascii()):
+                    decoder.decode(block)
+                last = block[-4:]
+            decoder.decode(b"", final=True)
+        except UnicodeDecodeError:
+            return block or last
+    return None
+
+
+def _guess_code_page(name: str, block: bytes, notes: list[str]) -> str:
+    from charset_normalizer import from_bytes
+
+    words = re.findall(rb"[^\s,;\"]*[\x80-\xff][^\s,;\"]*", block)[:500]
+    western = b" ".join(words).decode("cp1252", errors="replace")
+    # Western text has an accent here and there; other alphabets read as runs of them.
+    if "\ufffd" not in western and not re.search(r"[^\x00-\x7f]{4}", western):
+        page = "cp1252"
+    elif best := from_bytes(b" ".join(words), cp_isolation=_WINDOWS_PAGES).best():
+        page = best.encoding
+    else:
+        raise InputError(
+            f"{name} is neither Unicode nor a Windows code page. "
+            "Save it as CSV UTF-8, or add --encoding (such as mac_roman or cp850)."
+        )
+    sample = words[0].decode(page, errors="replace")[:40]
+    notes.append(f'Read as code page {page}. If "{sample}" is misspelt, add --encoding.')
+    return page
+
+
+def as_utf8(path: Path, stated: str | None, scratch: Path, notes: list[str]) -> Path:
+    """`path` itself if it is UTF-8 already, else a converted copy in `scratch`."""
+    with path.open("rb") as file:
+        head = file.read(1 << 16)
+    encoding = _marked_encoding(head) or stated
+    if encoding is None and b"\0" in head:
+        raise InputError(f"{path.name} is not a table. Give CSV, TSV, xlsx or Parquet.")
+    if encoding in (None, "utf-8"):
+        block = _first_block_not_utf8(path)
+        if block is None and not re.search(rb"\r[^\n]", head):
+            return path
+        encoding = encoding or (_guess_code_page(path.name, block, notes) if block else "utf-8")
+    copy = scratch / "utf8.txt"
+    try:
+        with (
+            path.open(encoding=encoding) as source,
+            copy.open("w", encoding="utf-8", newline="\n") as target,
+        ):
+            while text := source.read(_BLOCK):
+                target.write(text)
+    except (UnicodeError, LookupError) as error:
+        raise InputError(
+            f"{path.name} cannot be read as {encoding} ({error}). "
+            "Save it as CSV UTF-8, or add the right --encoding."
+        ) from error
+    return copy

@@ -1,0 +1,242 @@
+"""Reading a source into typed batches, with a record of everything that was decided."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, Protocol
+
+import polars as pl
+
+from discard_data.errors import InputError
+from discard_data.ingest import limits, shapes
+from discard_data.ingest.cells import as_text, blank_rows
+from discard_data.ingest.convert import EXPECTED, convert
+from discard_data.ingest.grid import LINE, Grid
+from discard_data.ingest.headers import Field, HeaderMatcher
+from discard_data.ingest.layout import Layout
+from discard_data.ingest.shapes import ROW
+from discard_data.ingest.sources import open_grid
+from discard_data.ingest.survey import Reading, Survey
+from discard_data.schema import Column, Table
+from discard_data.text import counted, listed, snake
+
+UNREADABLE = {ROW: pl.UInt32, LINE: pl.UInt32} | dict.fromkeys(
+    ("field", "column", "value", "message"), pl.String
+)
+
+
+class Sink(Protocol):
+    """Where typed batches go. `clear` is called if the file has to be read again."""
+
+    def add(self, table: str, batch: pl.DataFrame) -> None: ...
+
+    def clear(self) -> None: ...
+
+
+@dataclass
+class Outcome:
+    rows: int
+    unreadable: pl.DataFrame
+    levels: dict[str, list[str]]
+    notes: list[str]
+
+
+class Reader:
+    def __init__(self, table: Table, source: Any, layout: Layout, scratch: Path) -> None:
+        shapes.require_censoring_kinds(table, list(layout.censoring))
+        if layout.wide and table.name != "effort":
+            raise InputError("--wide applies to the effort table only. Drop it.")
+        self.table, self._layout = table, layout
+        matcher = HeaderMatcher(table, layout)
+        self.grid: Grid = open_grid(source, layout, matcher.recognises, scratch)
+        self.fields = matcher.match(self.grid.name, self.grid.header)
+        self._constants = self._constant_fields()
+        self._wide: list[Field] = []
+        if layout.wide:
+            effort = table.columns["effort"]
+            self._wide = [replace(f, column=effort) for f in self.fields if not (f.column or f.unnamed)]
+            self.fields = [f for f in self.fields if f.column or f.unnamed] + self._wide
+            shapes.require_wide_headers(self.grid.name, self._wide, layout.wide)
+        self.fields += self._constants
+        self._require_columns()
+
+    def _constant_fields(self) -> list[Field]:
+        fields = []
+        for name in self._layout.values:
+            column: Column | None = self.table.columns.get(name)
+            unit = self._layout.units.get(name, column.unit) if column else None
+            fields.append(Field(f"value {name}", name, snake(name), column, unit))
+        return fields
+
+    def _require_columns(self) -> None:
+        table, layout = self.table, self._layout
+        present = {column.name for column in self.fields}
+        if layout.wide in present:
+            raise InputError(f"{self.grid.name} has a {layout.wide} column already. Drop --wide.")
+        present |= {"effort", layout.wide} if layout.wide else set()
+        present |= {"censoring"} if layout.censoring else set()
+        wanted = [c.name for c in table.columns.values() if c.required and c.name not in present]
+        if table.one_of and not present & set(table.one_of):
+            wanted.append(" or ".join(table.one_of))
+        moved = [f for f in self.fields if f.column and f.column.moves_to]
+        if moved and "recapture_date" not in present:
+            for column in moved:  # with no recapture on the row it is an ordinary column
+                self.fields[self.fields.index(column)] = Field(column.position, column.header, snake(column.header))
+        if not wanted:
+            return
+        name = wanted[0].split()[0]
+        fixes = {
+            "effort": " If there is a column for each cell or fleet, add --wide cell or --wide fleet.",
+            "fleet": " If the file is all one fleet, add --value fleet=NAME.",
+            "censoring": f" {table.columns[name].hint}",
+        }
+        raise InputError(
+            f"{self.grid.name} has no column for {' or for '.join(wanted)}. Its columns are: "
+            f"{listed(filter(None, self.grid.header), 25)}. Add --column {name}=HEADER."
+            + "".join(fixes[name] for name in wanted if name in fixes)
+        )
+
+    def _batches(self, tally: dict[str, int]) -> Iterator[pl.DataFrame]:
+        for batch in self.grid.batches():
+            blank = blank_rows(batch.drop(LINE))
+            if blank is not None:
+                tally["blank"] += int(blank.sum())
+                batch = batch.filter(~blank)
+            longest = batch.select(pl.max_horizontal(0, pl.col(pl.String).str.len_bytes().max())).item()
+            if longest > limits.CELL_CHARACTERS:
+                longest = batch.select(pl.max_horizontal(pl.col(pl.String).str.len_chars().max())).item()
+            limits.require_within(self.grid.name, "characters in a cell", longest, limits.CELL_CHARACTERS, "Shorten it.")
+            if batch.height:
+                yield batch.with_columns(
+                    pl.lit(str(self._layout.values[f.header])).alias(f.position) for f in self._constants
+                )
+
+    def read_into(self, sink: Sink) -> Outcome:
+        """Read by the first batch's evidence; read again if later batches overturn it."""
+        survey = Survey(self.grid, self.fields, self._layout)
+        used: list[dict[str, Reading]] = []
+        with ThreadPoolExecutor() as pool:
+
+            def so_far(batch: pl.DataFrame) -> dict[str, Reading]:
+                list(pool.map(lambda column: survey.look_at(batch, column), self.fields))
+                used.append(survey.readings(final=False))
+                return used[-1]
+
+            outcome = self._read(sink, so_far, pool)
+            final = survey.readings(final=True)
+            if any(readings != final for readings in used):
+                sink.clear()
+                outcome = self._read(sink, lambda _: final, pool)
+        if not outcome.rows:
+            raise InputError(f"{self.grid.name} has a header but no rows of values. Check the file.")
+        decided = [*self.grid.notes, *self._column_notes(), *survey.notes(final), *outcome.notes]
+        outcome.notes = list(dict.fromkeys(decided))
+        return outcome
+
+    def _read(
+        self, sink: Sink, decide: Callable[[pl.DataFrame], dict[str, Reading]], pool: ThreadPoolExecutor
+    ) -> Outcome:
+        outcome = Outcome(0, pl.DataFrame(schema=UNREADABLE), {}, [])
+        tally = {"blank": 0, "gaps": 0}
+        splitter = shapes.RecaptureSplitter(self.table)
+        for batch in self._batches(tally):
+            readings = decide(batch)
+            frame, faults = self._typed(batch, readings, pool)
+            for column in self.fields:
+                if readings[column.name].type == "factor" and batch[column.position].dtype == pl.Enum:
+                    outcome.levels[column.name] = batch[column.position].dtype.categories.to_list()  # type: ignore[attr-defined]
+            if self._layout.censoring:
+                frame = shapes.censoring_from_flags(frame, list(self._layout.censoring))
+            if self._layout.wide:
+                frame = shapes.lengthen(frame, self._wide, self._layout.wide)
+                gaps = frame["effort"].is_null() & ~frame[LINE].is_in(faults[LINE].implode())
+                tally["gaps"] += int(gaps.sum())
+                frame = frame.filter(~gaps)
+            frame = frame.with_row_index(ROW, offset=outcome.rows)
+            outcome.rows += frame.height
+            if "recapture_date" in frame.columns and self.table.name == "tag_releases":
+                faults = pl.concat([faults, self._contradictions(frame, faults)])
+                frame, recaptures = splitter.split(frame)
+                sink.add("tag_recaptures", recaptures)
+            if faults.height:
+                rows = frame.filter(pl.col("effort").is_null()) if self._wide and set(faults["field"]) == {"effort"} else frame
+                faults = faults.join(rows.select(LINE, ROW), on=LINE).select(list(UNREADABLE))
+                outcome.unreadable = pl.concat([outcome.unreadable, faults])
+            sink.add(self.table.name, frame)
+        if tally["blank"]:
+            outcome.notes.append(f"Skipped {counted(tally['blank'], 'blank row')}.")
+        if tally["gaps"]:
+            outcome.notes.append(f"{counted(tally['gaps'], 'blank cell')} of effort: stored as unknown, not as zero.")
+        return outcome
+
+    def _typed(
+        self, batch: pl.DataFrame, readings: dict[str, Reading], pool: ThreadPoolExecutor
+    ) -> tuple[pl.DataFrame, pl.DataFrame]:
+        used = [column for column in self.fields if readings[column.name].type != "unused"]
+        results = pool.map(lambda f: convert(batch[f.position], f, readings[f.name]), used)
+        columns, faults = [batch[LINE]], [pl.DataFrame(schema=UNREADABLE).drop(ROW)]
+        for column, (values, unreadable) in zip(used, results):
+            columns.append(values.alias(column.name))
+            if unreadable is not None:
+                cells = batch.filter(unreadable)
+                name = "effort" if column in self._wide else column.name
+                message = EXPECTED[readings[column.name].type]
+                faults.append(_faults(cells[LINE], name, column.header, as_text(cells[column.position]), message))
+        return pl.DataFrame(columns), pl.concat(faults)
+
+    def _contradictions(self, frame: pl.DataFrame, known: pl.DataFrame) -> pl.DataFrame:
+        rows = shapes.RecaptureSplitter.contradictions(frame).join(known, on=LINE, how="anti")
+        if rows.is_empty():
+            return known.clear()
+        message = "disagrees with the recapture date on this row. Correct one of them."
+        return _faults(rows[LINE], "recaptured", self.headers["recaptured"], as_text(rows["recaptured"]), message)
+
+    @property
+    def headers(self) -> dict[str, str]:
+        """The file's header for each of our column names."""
+        names = {column.name: column.header for column in self.fields if column not in self._wide}
+        if self._layout.censoring:
+            names["censoring"] = " and ".join(self._layout.censoring.values())
+        return names
+
+    def _column_notes(self) -> list[str]:
+        notes = []
+        for column in self.fields:
+            declared = column.column
+            if declared is None or column in self._wide or column.name.startswith("_"):
+                continue
+            how = ""
+            if declared.unit and column.unit is None and declared.unit != "proportion":
+                how = f", taken to be in {declared.unit.replace('c', '°C')}"
+            elif column.unit and column.unit != declared.unit:
+                how = f", converted from {'°F' if column.unit == 'f' else column.unit}"
+            if how or snake(column.header) != column.name:
+                notes.append(f'"{column.header}" is {column.name}{how}.')
+        return notes
+
+
+def _faults(lines: pl.Series, name: str, header: str, values: pl.Series, message: str) -> pl.DataFrame:
+    return lines.to_frame().with_columns(
+        field=pl.lit(name), column=pl.lit(header), value=values, message=pl.lit(message)
+    )
+
+
+class _InMemory(list[pl.DataFrame]):
+    def add(self, table: str, batch: pl.DataFrame) -> None:
+        self.append(batch)
+
+
+def read_frame(table: Table, source: Any, layout: Layout | None = None) -> pl.DataFrame:
+    """A small table, read whole and unvalidated; an unreadable cell is an error."""
+    batches = _InMemory()
+    with TemporaryDirectory() as scratch:
+        reader = Reader(table, source, layout or Layout(), Path(scratch))
+        outcome = reader.read_into(batches)
+    for fault in outcome.unreadable.head(1).iter_rows(named=True):
+        raise InputError(
+            f'{reader.grid.name}, row {fault[LINE]}, column "{fault["column"]}": '
+            f"{fault['value']} {fault['message']}"
+        )
+    return pl.concat(batches).drop(ROW, LINE)

@@ -1,0 +1,240 @@
+"""Working out from a whole file how to read the values that one cell leaves open."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from discard_data.errors import InputError
+from discard_data.ingest import dates, numbers
+from discard_data.ingest.cells import YES_NO, as_text, clean
+from discard_data.ingest.grid import LINE, Grid
+from discard_data.ingest.headers import Field
+from discard_data.ingest.layout import Layout
+from discard_data.text import fold
+
+_MOST_CATEGORIES = 200
+_ORDER_NAMES = {"mdy": "month first", "dmy": "day first", "ymd": "year first"}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How one column is read."""
+
+    type: str
+    mark: str = "."
+    order: str = "mdy"
+    respell: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass
+class _Evidence:
+    """What the values of one column have shown so far."""
+
+    types: set[str]
+    empty: bool = True
+    has_times: bool = False
+    has_words: bool = False
+    marks: set[str] = field(default_factory=set)
+    unsure_number: tuple[int, str] | None = None
+    order_sets: dict[frozenset[str], tuple[int, str]] = field(default_factory=dict)
+    spellings: Counter[str] | None = field(default_factory=Counter)
+
+
+class Survey:
+    def __init__(self, grid: Grid, fields: list[Field], layout: Layout) -> None:
+        self._grid, self._fields, self._layout = grid, fields, layout
+        open_types = {"extra": {"integer", "number", "flag", "date", "text"}, "class": {"integer", "label"}}
+        self._seen = {f.name: _Evidence(set(open_types.get(f.type, [f.type]))) for f in fields}
+
+    def look_at(self, batch: pl.DataFrame, column: Field) -> None:
+        seen, cells = self._seen[column.name], batch[column.position]
+        if cells.dtype in (pl.Enum, pl.Categorical) and column.type in ("extra", "class", "label", "text"):
+            seen.types, seen.empty = {"factor"}, False
+            return
+        if column.type in ("id", "label", "choice", "flag") or self._is_settled(seen, cells):
+            return
+        raw = as_text(cells)
+        distinct = raw.unique(maintain_order=True)
+        text = clean(distinct, free_text=True)
+        values = pl.DataFrame({"raw": distinct, "text": clean(distinct)}).drop_nulls()
+        seen.empty &= text.null_count() == text.len()
+
+        def first_line(value: str) -> int:
+            return int(batch[LINE][raw.index_of(value) or 0])
+
+        if seen.types & {"integer", "number"}:
+            self._numbers(seen, values["text"], decide_type=len(seen.types) > 1)
+            unsure = values.filter(pl.col("text").str.contains(numbers.AMBIGUOUS))
+            if cells.dtype.is_numeric():
+                seen.marks = {"typed"}
+            elif unsure.height and seen.unsure_number is None:
+                seen.unsure_number = (first_line(unsure["raw"][0]), unsure["text"][0])
+        if "flag" in seen.types:
+            words = values["text"].str.to_lowercase()
+            seen.has_words |= bool(words.is_in(["yes", "no", "true", "false"]).any())
+            if not words.is_in(list(YES_NO)).all():
+                seen.types.discard("flag")
+        if "date" in seen.types:
+            for orders, written, value in self._dates(seen, values, column):
+                seen.order_sets[orders] = (first_line(written), value)
+        if "text" in seen.types and seen.spellings is not None:
+            if text.len() > _MOST_CATEGORIES:
+                seen.spellings = None
+            else:
+                counts = raw.alias("raw").value_counts()
+                for value, count in zip(clean(counts["raw"], free_text=True), counts["count"]):
+                    seen.spellings[value] += count
+
+    @staticmethod
+    def _is_settled(seen: _Evidence, cells: pl.Series) -> bool:
+        """Whether this batch can teach nothing new, which spares large files most of the work."""
+        if seen.types == {"text"}:
+            return seen.spellings is None
+        if seen.types not in ({"number"}, {"integer"}, {"number", "text"}):
+            return False
+        if cells.dtype != pl.String:
+            return seen.marks == {"typed"} and "text" not in seen.types
+        if "text" in seen.types:
+            if seen.marks != {"."} or cells.str.contains(r"^[+-]?0\d").any():
+                return False
+            parsed = cells.cast(pl.Float64, strict=False)
+            return parsed.null_count() == cells.null_count() and bool(parsed.is_finite().all())
+        if not seen.marks:
+            seen.marks = numbers.marks_shown(cells.head(200).drop_nulls())
+        others = [","] if seen.marks == {"."} else [",", "."]
+        return not cells.str.contains_any(others).any()
+
+    @staticmethod
+    def _numbers(seen: _Evidence, text: pl.Series, decide_type: bool) -> None:
+        if decide_type:
+            parsed = numbers.parse_numbers(text, ".")
+            # Leading zeros and very long integers are codes, which arithmetic would spoil.
+            if parsed.null_count() or text.str.contains(r"^[+-]?0\d|^\d{16,}$").any():
+                seen.types -= {"integer", "number"}
+                return
+            if not ((parsed == parsed.round()) & (parsed.abs() < 2.0**53)).all():
+                seen.types.discard("integer")
+        seen.marks |= numbers.marks_shown(text)
+
+    @staticmethod
+    def _dates(
+        seen: _Evidence, values: pl.DataFrame, column: Field
+    ) -> list[tuple[frozenset[str], str, str]]:
+        """One example of each new set of orders that a date allows."""
+        periods = bool(column.column and column.column.periods)
+        examples: dict[frozenset[str], tuple[str, str]] = {}
+        for written, value in values.iter_rows():
+            found = dates.readings(value, periods)
+            has_time = dates.has_time_of_day(value)
+            is_number = value.replace(".", "", 1).isdigit()
+            if column.type == "extra" and (not found or has_time or is_number):
+                seen.types.discard("date")
+                return []
+            seen.has_times |= has_time
+            orders = frozenset(dates.likely_orders(value, periods))
+            if len({found[order] for order in orders}) > 1:
+                orders |= {"unsure"}
+            if orders and orders not in seen.order_sets:
+                examples.setdefault(orders, (written, value))
+        return [(orders, *example) for orders, example in examples.items()]
+
+    def _type(self, column: Field) -> str:
+        seen = self._seen[column.name]
+        if column.unnamed and (seen.empty or (column.position == "0" and "integer" in seen.types)):
+            return "unused"
+        if seen.empty and len(seen.types) > 1:
+            return "empty"
+        possible = seen.types - (set() if seen.has_words or column.type == "flag" else {"flag"})
+        preferred = ("integer", "number", "flag", "date", "text", "label")
+        return next((name for name in preferred if name in possible), next(iter(possible)))
+
+    def _where(self, column: Field, example: tuple[int, str]) -> str:
+        return f'{self._grid.name}, row {example[0]}, column "{column.header}": {example[1]}'
+
+    def _mark(self, column: Field, final: bool) -> str:
+        seen = self._seen[column.name]
+        if seen.unsure_number is None:
+            return "."
+        if self._layout.decimal:
+            return self._layout.decimal
+        written = "," if "," in seen.unsure_number[1] else "."
+        numeric = [e for e in self._seen.values() if e.types & {"integer", "number"}]
+        marks = seen.marks or {mark for other in numeric for mark in other.marks} - {"typed"}
+        if written == "." and self._grid.delimiter is None and "," not in seen.marks:
+            return "."  # a workbook's numbers reach us with points, whatever its locale shows
+        if len(marks) == 1:
+            return next(iter(marks))
+        if not marks and written == "." and self._grid.delimiter in (",", "\t", "|"):
+            return "."
+        if not marks and written == "," and column.type == "integer":
+            return "."
+        if final:
+            raise InputError(
+                f"{self._where(column, seen.unsure_number)} could have a decimal mark or a "
+                'thousands separator. Name the decimal mark with --decimal "." or --decimal ",".'
+            )
+        return "."
+
+    def _order(self, column: Field, final: bool) -> str | None:
+        if self._layout.date_order:
+            return self._layout.date_order
+        shown = self._seen[column.name].order_sets
+        orders = set(dates.ORDERS).intersection(*shown)
+        unsure = [(key, example) for key, example in shown.items() if "unsure" in key]
+        if len(orders) > 1 and unsure:
+            others = [e.order_sets for e in self._seen.values() if "date" in e.types]
+            orders = orders.intersection(*(key for sets in others for key in sets)) or orders
+        if len(orders) == 1 or (orders and not unsure):
+            return min(orders)
+        if column.type == "extra" or not final:
+            return None
+        if orders:
+            example = min(example for _, example in unsure)
+            names = [order for order in dates.ORDERS if order in orders]
+            raise InputError(
+                f"{self._where(column, example)} could be "
+                f"{' or '.join(_ORDER_NAMES[order] for order in names)}. "
+                f"Add {' or '.join(f'--date-order {order}' for order in names)}."
+            )
+        one, other = sorted(shown, key=lambda key: len(key - {"unsure"}))[:2]
+        raise InputError(
+            f"{self._where(column, shown[one])} and row {shown[other][0]}'s {shown[other][1]} "
+            "put the day and month in different orders. Write every date the same way."
+        )
+
+    def _respelling(self, column: Field) -> dict[str, str]:
+        """Each variant of a category's case or spacing, to its commonest spelling."""
+        counts = self._seen[column.name].spellings or Counter()
+        usual: dict[str, str] = {}
+        for value in sorted(filter(None, counts), key=lambda v: (-counts[v], v)):
+            usual.setdefault(fold(value), value)
+        return {v: usual[fold(v)] for v in filter(None, counts) if usual[fold(v)] != v}
+
+    def readings(self, *, final: bool) -> dict[str, Reading]:
+        """The reading of each column; if `final`, what is still ambiguous is refused."""
+        decided = {}
+        for column in self._fields:
+            kind = self._type(column)
+            order = self._order(column, final) if kind == "date" else None
+            if kind == "date" and order is None and column.type == "extra":
+                kind = "text"
+            mark = self._mark(column, final) if kind in ("integer", "number") else "."
+            respell = self._respelling(column) if kind == "text" else {}
+            decided[column.name] = Reading(kind, mark, order or "mdy", respell)
+        return decided
+
+    def notes(self, readings: dict[str, Reading]) -> list[str]:
+        notes = []
+        for column in self._fields:
+            reading, seen = readings[column.name], self._seen[column.name]
+            if reading.type == "unused" and not seen.empty:
+                notes.append("Left out the unnamed first column of row numbers.")
+            if reading.type == "flag" and column.type == "extra":
+                notes.append(f'"{column.header}": yes and no are stored as 1 and 0.')
+            if reading.type == "date" and seen.has_times:
+                notes.append(f'"{column.header}": dates are stored without their time of day.')
+            for variant, usual in reading.respell.items():
+                count = (seen.spellings or Counter())[variant]
+                notes.append(f'"{column.header}": "{variant}" is stored as "{usual}" ({count:,}×).')
+        return notes

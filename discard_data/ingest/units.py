@@ -1,0 +1,50 @@
+"""Units that convert to the ones in the column names."""
+
+import polars as pl
+
+from discard_data.text import squash
+
+_METRES = {
+    "m metre metres meter meters": 1.0,
+    "cm centimetre centimetres centimeter centimeters": 0.01,
+    "mm millimetre millimetres millimeter millimeters": 0.001,
+    "ft foot feet": 0.3048,
+    "in inch inches": 0.0254,
+    "fathoms fathom fm fms ftm fath": 1.8288,
+}
+_HOURS = {
+    "h hr hrs hour hours": 1.0,
+    "days day d": 24.0,
+    "weeks week wk": 168.0,
+    "minutes minute min mins": 1 / 60,
+    "seconds second sec s": 1 / 3600,
+}
+_CELSIUS = {"c degc celsius degreesc oc": 1.0, "f degf fahrenheit degreesf of": 5 / 9}
+_SHARE = {"proportion prop fraction": 1.0, "percent pct percentage": 0.01}
+
+
+def _family(stored: str) -> dict[str, float]:
+    families = (_METRES, _HOURS, _CELSIUS, _SHARE)
+    return next(f for f in families if any(names.split()[0] == stored for names in f))
+
+
+def units_for(stored: str) -> list[str]:
+    return [names.split()[0] for names in _family(stored)]
+
+
+def spellings(stored: str) -> dict[str, str]:
+    """Every spelling of every unit that converts to `stored`, with its usual name."""
+    return {name: names.split()[0] for names in _family(stored) for name in names.split()}
+
+
+def find_unit(written: str, stored: str) -> str | None:
+    return spellings(stored).get(squash(written))
+
+
+def convert(values: pl.Series, unit: str, stored: str) -> pl.Series:
+    if unit == stored:
+        return values
+    sizes = {names.split()[0]: size for names, size in _family(stored).items()}
+    shifted = values - 32 if unit == "f" else values
+    # Rounding removes the binary noise of the product: 0.341 m is 341 mm.
+    return (shifted * (sizes[unit] / sizes[stored])).round(10)

@@ -1,0 +1,1 @@
+"""Relative post-release survival from tag returns (Hyman et al. 2026)."""

@@ -1,0 +1,135 @@
+"""The tag-return model: its settings and priors."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, ClassVar
+
+import numpy as np
+import polars as pl
+
+from discard_data.inference.design import INTERCEPT, spreads
+from discard_data.inference.engines import Draws
+from discard_data.inference.fit import Fit
+from discard_data.inference.model import Model, Predictor, Values
+from discard_data.inference.prepared import Prepared
+from discard_data.inference.priors import Prior
+from discard_data.inference.simulation import Simulation
+from discard_data.models.tag_return import likelihood, preparation, simulator, stan_input
+from discard_data.models.tag_return.periods import MONTHS_IN
+from discard_data.report.page import Page
+from discard_data.store.tables import Tables
+
+
+@dataclass(frozen=True, kw_only=True)
+class TagReturn(Model):
+    """Post-release survival relative to the best conditions, from which tags come back.
+
+    The chance that a fish survives release and would be reported is
+
+        psi = exp(beta_0 + sum of beta_x * softplus(x - theta_x) + linear terms).
+
+    Each period it is lost with log hazard `gamma`, and meets an angler with log hazard
+    `alpha_0` + sum of `alpha_<fleet>` * effort, times its selectivity.
+
+    Attributes:
+        survival: a formula of threshold(x), numeric and categorical terms.
+        period: "month", "quarter" or "year". By default, that of the effort table.
+        study_end: the last day on which a recapture could be reported; it must end a period.
+            By default, the end of the effort table.
+        fleets: the fleets whose effort counts. By default all; [] for a constant hazard.
+        cell_degrees: grid releases by latitude and longitude, in place of their `cell`.
+        selectivity: "table", "none", a function of length in mm, or "auto" for the table if any.
+        missing_effort: "error", or fill with "zero" or the "mean" of that fleet and cell.
+        missing_length: "error", "drop", or give such fish the "mean" selectivity.
+
+    >>> model = TagReturn(survival="~ threshold(depth_m)")
+    >>> model.priors_for(model.simulate(fish=500))["beta_0"]
+    '-lognormal(0, 1)'
+    """
+
+    survival: str = "~ 1"
+    period: str | None = None
+    study_end: str | date | None = None
+    fleets: Sequence[str] | None = None
+    cell_degrees: float | None = None
+    selectivity: str | Callable[[np.ndarray], np.ndarray] = "auto"
+    missing_effort: str = "error"
+    missing_length: str = "error"
+
+    name = "tag-return"
+    _tables = ("tag_releases", "tag_recaptures", "effort", "selectivity")
+    _parts = _mortality_parts = ("survival",)
+    _choices: ClassVar[dict[str, tuple[Any, ...]]] = {
+        "period": (None, *MONTHS_IN),
+        "missing_effort": ("error", "zero", "mean"),
+        "missing_length": ("error", "drop", "mean"),
+    }
+    _is_relative = True
+    _warmup = 500
+    _target_accept = 0.95
+
+    def _settings(self) -> dict[str, Any]:
+        # A function cannot be saved; the selectivity it gave each fish is in the fit's data.
+        return super()._settings() | ({"selectivity": "function"} if callable(self.selectivity) else {})
+
+    def _prepare(self, tables: Tables, data: Prepared) -> None:
+        preparation.prepare(self, tables, data)
+        design, years = data.designs["survival"], MONTHS_IN[data.state["period"]] / 12
+        priors = {
+            "gamma": Prior.of("normal", np.log(0.6 * years), 1),
+            "alpha_0": Prior.of("normal", np.log(0.5 * years), 1.5),
+            **{f"alpha_{fleet}": Prior.of("normal", 0, 1.5) for fleet in data.state["fleets"]},
+            "beta_0": Prior.of("-lognormal", 0, 1),
+        }
+        for column in design.thresholds:
+            values = design.values(data.frame, column)
+            priors[f"beta_{column}"] = Prior.of("-lognormal", np.log(0.3 / values.std()), 1)
+            priors[f"theta_{column}"] = Prior.of("normal", values.mean(), values.std())
+        for name, spread in zip(design.names, spreads(design, design.matrix(data.frame))):
+            if name != INTERCEPT:
+                priors[f"beta_{name}"] = Prior.of("normal", 0, 1 / spread)
+        data.priors = priors
+
+    def _stan_data(self, data: Prepared) -> dict[str, Any]:
+        return stan_input.stan_data(data)
+
+    def _starting_point(self, data: Prepared, stan_data: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
+        def near_prior(name: str) -> np.ndarray:
+            mean, sd = stan_data[f"prior_{name}"].T
+            return mean + rng.uniform(-0.5, 0.5, len(mean)) * sd
+
+        start = dict(zip(("gamma", "alpha_0", "rho_0"), near_prior("base")))
+        start |= {name: near_prior(name) for name in ("alpha", "rho", "theta", "beta")}
+        # A steep slope from a wide prior would start with almost every fish dead.
+        gentle = [-np.log(np.ptp(part)) for part in np.split(stan_data["level"], stan_data["level_start"][1:] - 1)[:-1]]
+        return start | {"rho": np.minimum(start["rho"], gentle), "alpha": np.clip(start["alpha"], -1, 1)}
+
+    def _name_draws(self, data: Prepared, raw: Draws) -> Draws:
+        return stan_input.name_draws(data, raw)
+
+    def _log_likelihood(self, data: Prepared, values: Values, rows: slice) -> np.ndarray:
+        return likelihood.log_likelihood(data, values, rows)
+
+    def _predictor(self, data: Prepared, conditions: pl.DataFrame) -> Predictor:
+        log_survival = likelihood.log_relative_survival(data, conditions)
+        # Conditions better than any in the study get the baseline survival, and no more.
+        return lambda values: -np.expm1(np.minimum(log_survival(values), 0)) + 0.0
+
+    def _describe(self, fit: Fit, page: Page) -> None:
+        from discard_data.models.tag_return import figures
+
+        figures.describe(fit, page)
+
+    def simulate(
+        self, *, seed: int = 1, truth: Mapping[str, float] | str | None = None, fish: int = 3000,
+        years: int = 3, cells: int = 6, effort: float = 1.0, covariates: Any = None,
+    ) -> Simulation:
+        """Simulate a tagging study that starts in 2021, with observer records and totals.
+
+        Args:
+            truth: parameter values in place of the defaults, or "prior" to draw them.
+            effort: multiplies the hazard of an encounter.
+            covariates: a data frame whose rows are resampled for the fish.
+        """
+        return simulator.simulate(self, seed, truth, fish, years, cells, effort, covariates)

@@ -1,0 +1,111 @@
+"""The fish as stan/tag_return.stan takes them, and its output under the user's names."""
+
+from typing import Any
+
+import numpy as np
+
+from discard_data.inference.engines import Draws
+from discard_data.inference.model import unstack
+from discard_data.inference.prepared import Prepared
+from discard_data.inference.priors import as_rows
+from discard_data.models.tag_return.likelihood import BEST_LINEAR, best_linear, linear_names, origin
+from discard_data.models.tag_return.preparation import NEVER
+
+
+def _batches(data: Prepared) -> tuple[dict[str, Any], np.ndarray]:
+    design, frame = data.designs["survival"], data.frame
+    hinged = [design.values(frame, column) for column in design.thresholds]
+    rows = np.column_stack([frame["_fraction"], *hinged, design.matrix(frame)[:, 1:]])
+    batches, batch = np.unique(rows, axis=0, return_inverse=True)
+    levels = [np.unique(batches[:, 1 + at], return_inverse=True) for at in range(len(hinged))]
+    return {
+        "n_batches": len(batches),
+        "first_fraction": batches[:, 0],
+        "n_linear": len(design.names) - 1,
+        "linear": batches[:, 1 + len(hinged) :],
+        "n_thresholds": len(hinged),
+        "n_levels": sum(len(distinct) for distinct, _ in levels),
+        "level": np.concatenate([[], *(distinct for distinct, _ in levels)]),
+        "level_start": np.cumsum([1, *(len(distinct) for distinct, _ in levels)]),
+        "batch_level": np.array([which + 1 for _, which in levels], dtype=int),
+        "origin": np.array([origin(design, column) for column in design.thresholds]),
+    }, batch
+
+
+def _recaptured(fish: dict[str, np.ndarray], cells: int, periods: int, batches: int) -> dict[str, Any]:
+    steps = np.arange(periods)[:, None]
+    time = np.where(steps == fish["_released"], fish["_fraction"], steps > fish["_released"])
+    exposure = time * fish["_selectivity"]
+    escaped = [np.bincount(fish["_cell"], row, cells) for row in exposure * (steps < fish["_caught"])]
+    return {
+        "n_caught": len(fish["batch"]),
+        "caught_by_batch": np.bincount(fish["batch"], minlength=batches),
+        "later_periods": float((fish["_caught"] - fish["_released"]).sum()),
+        "escaped": np.concatenate(escaped),
+        "caught_slot": fish["_cell"] + cells * fish["_caught"] + 1,
+        "caught_exposure": exposure[fish["_caught"], np.arange(len(fish["batch"]))],
+    }
+
+
+def _unseen(fish: dict[str, np.ndarray], cells: int, periods: int) -> dict[str, Any]:
+    keys = np.column_stack([fish[name] for name in ("_released", "_cell", "_selectivity", "batch", "_fraction")])
+    kinds, counts = np.unique(keys, axis=0, return_counts=True)
+    released, cell, batch = (kinds[:, at].astype(int) for at in (0, 1, 3))
+    _, first_fish, track = np.unique(kinds[:, 1:3], axis=0, return_index=True, return_inverse=True)
+    order = np.argsort(first_fish)
+    first_fish = first_fish[order]
+    return {
+        "n_tracks": len(order),
+        "track_cell": cell[first_fish] + 1,
+        "track_selectivity": kinds[first_fish, 2],
+        "tracks_released_by": np.searchsorted(released[first_fish], np.arange(periods), side="right"),
+        "n_unseen": len(kinds),
+        "unseen_count": counts,
+        "unseen_batch": batch + 1,
+        "unseen_track": np.argsort(order)[track] + 1,
+        "unseen_slot": cell + cells * released + 1,
+        "unseen_exposure": kinds[:, 2] * kinds[:, 4],
+        "unseen_released_before": np.searchsorted(released, np.arange(periods + 1)),
+    }
+
+
+def _names(data: Prepared) -> dict[str, list[str]]:
+    """The user's name for each element of each Stan vector."""
+    design = data.designs["survival"]
+    return {
+        "alpha": [f"alpha_{fleet}" for fleet in data.state["fleets"]],
+        "rho": [f"beta_{column}" for column in design.thresholds],
+        "theta": [f"theta_{column}" for column in design.thresholds],
+        "beta": linear_names(design),
+    }
+
+
+def stan_data(data: Prepared) -> dict[str, Any]:
+    cells, periods, fleets = len(data.state["cells"]), data.state["periods"], len(data.state["fleets"])
+    batches, batch = _batches(data)
+    columns = ("_released", "_caught", "_cell", "_fraction", "_selectivity")
+    fish = {name: data.frame[name].to_numpy() for name in columns} | {"batch": batch}
+    unseen = fish["_caught"] == NEVER
+    priors = {"base": ["gamma", "alpha_0", "beta_0"], **_names(data)}
+    return {
+        "n_periods": periods,
+        "n_cells": cells,
+        "n_fleets": fleets,
+        "effort": np.array(data.state["effort"]).reshape(fleets, cells * periods).T,
+        **batches,
+        **_recaptured({name: v[~unseen] for name, v in fish.items()}, cells, periods, batches["n_batches"]),
+        **_unseen({name: v[unseen] for name, v in fish.items()}, cells, periods),
+        **{f"prior_{vector}": as_rows(data.priors, names) for vector, names in priors.items()},
+    }
+
+
+def name_draws(data: Prepared, raw: Draws) -> Draws:
+    named = {"gamma": raw["gamma"], "alpha_0": raw["alpha_0"], "beta_0": -np.exp(raw["rho_0"])}
+    for vector, names in _names(data).items():
+        found = unstack(raw, vector, names)
+        named |= {name: -np.exp(v) for name, v in found.items()} if vector == "rho" else found
+    named = {name: named[name] for name in data.priors}
+    if _names(data)["beta"]:
+        flat = {name: values.ravel() for name, values in named.items()}
+        named[BEST_LINEAR] = best_linear(data, flat).reshape(raw["gamma"].shape)
+    return named

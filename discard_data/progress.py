@@ -1,0 +1,46 @@
+"""Progress on standard error, as plain lines that suit terminals, logs and R alike."""
+
+import os
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from discard_data.text import printable
+
+_SECONDS_BETWEEN_LINES = 4.0
+_silenced = ContextVar("silenced", default=False)
+
+
+def _is_quiet() -> bool:
+    return _silenced.get() or bool(os.environ.get("DISCARD_DATA_QUIET"))
+
+
+def say(message: str) -> None:
+    if not _is_quiet():
+        print(printable(message), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    token = _silenced.set(True)
+    try:
+        yield
+    finally:
+        _silenced.reset(token)
+
+
+class Progress:
+    """Reports the share done now and then; quick work prints nothing."""
+
+    def __init__(self, label: str, total: float) -> None:
+        self._label, self._total = label, max(total, 1)
+        self._shown = time.monotonic()
+        # Samplers report from their own threads, which do not see this context.
+        self._quiet = _is_quiet()
+
+    def reach(self, done: float) -> None:
+        if not self._quiet and time.monotonic() - self._shown >= _SECONDS_BETWEEN_LINES:
+            self._shown = time.monotonic()
+            say(f"  {self._label}: {min(done / self._total, 1):.0%}")

@@ -1,0 +1,75 @@
+"""Finding out whether R is usable, in a child process: a bad R can end the interpreter."""
+
+import os
+import shutil
+import subprocess
+from dataclasses import dataclass, field
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+PACKAGES = ("metafor", "loo")
+_QUESTION = (
+    "cat(R.home(), as.character(getRversion()), sep = '\\n'); "
+    "for (p in commandArgs(TRUE)) if (nzchar(system.file(package = p))) "
+    "cat(p, as.character(packageVersion(p)), '\\n')"
+)
+_GET_R = (
+    "Install R from https://cran.r-project.org "
+    "(Debian: apt-get install r-base-dev r-cran-metafor r-cran-loo)."
+)
+
+
+def _numbers(version: str) -> tuple[int, ...]:
+    return tuple(int(part) for part in version.split(".")[:2])
+
+
+@dataclass(frozen=True)
+class RStatus:
+    fault: str | None = None
+    home: str = ""
+    version: str = ""
+    packages: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def rpy2(self) -> str | None:
+        try:
+            return metadata.version("rpy2")
+        except metadata.PackageNotFoundError:
+            return None
+
+    @property
+    def rpy2_wanted(self) -> str:
+        return "rpy2>=3.6.7" if self.version and _numbers(self.version) >= (4, 5) else "rpy2==3.5.17"
+
+    def obstacle(self, package: str) -> str | None:
+        """Why `package` cannot be called, with the fix; None if it can."""
+        if self.fault:
+            return self.fault
+        if package not in self.packages:
+            return f'R has no {package} package. In R, run: install.packages("{package}")'
+        install = f'Run: pip install "{self.rpy2_wanted}"'
+        if self.rpy2 is None:
+            return f"rpy2 is not installed. {install}"
+        if _numbers(self.rpy2) >= (3, 6) and _numbers(self.version) < (4, 5):
+            return f"rpy2 {self.rpy2} does not fit R {self.version}. {install}"
+        return None
+
+
+@cache
+def probe() -> RStatus:
+    home = os.environ.get("R_HOME")
+    rscript = shutil.which("Rscript", path=str(Path(home) / "bin") if home else None)
+    if rscript is None:
+        if home:
+            return RStatus(f"R_HOME is {home}, which holds no R. Unset it, or point it at R.")
+        return RStatus(f"R was not found. {_GET_R}")
+    try:
+        answer = subprocess.run(
+            [rscript, "--no-init-file", "--default-packages=utils", "-e", _QUESTION, *PACKAGES],
+            capture_output=True, text=True, timeout=120, check=True, stdin=subprocess.DEVNULL,
+        )
+        found, version, *packages = answer.stdout.strip().splitlines()
+    except (OSError, subprocess.SubprocessError, ValueError):
+        return RStatus(f"{rscript} does not start. {_GET_R}")
+    return RStatus(None, found, version, {line.split()[0]: line.split()[1] for line in packages})

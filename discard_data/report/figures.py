@@ -1,0 +1,99 @@
+"""The look of every figure, and the marks that several figures share."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which readers with any colour vision can tell apart.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
+_STYLE: Any = {
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 9.5,
+    "axes.titlelocation": "left",
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "svg.hashsalt": "discard-data",
+    "text.parse_math": False,  # a dollar sign in a user's label is a dollar sign
+}
+_LABELS = {
+    "depth_m": "Depth (m)",
+    "sst_c": "Sea surface temperature (°C)",
+    "length_mm": "Length (mm)",
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with mpl.rc_context(_STYLE):
+        yield
+
+
+def colour(index: int) -> str:
+    return _COLOURS[index % len(_COLOURS)]
+
+
+def label(column: str) -> str:
+    return _LABELS.get(column, column.replace("_", " ").capitalize())
+
+
+def panels(count: int = 1, *, across: int = 3, height: float = 3.1) -> tuple[Figure, list[Axes]]:
+    """A figure of `count` panels, lettered if there are several. Call it within `styled`."""
+    columns = min(count, across)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(6.4 if count == 1 else 9, height * rows), layout="constrained")
+    axes = [figure.add_subplot(rows, columns, at + 1) for at in range(count)]
+    for at, panel in enumerate(axes if count > 1 else []):
+        panel.set_title(chr(ord("A") + at % 26), fontweight="bold")
+    return figure, axes
+
+
+def title(panel: Axes, text: str) -> None:
+    panel.set_title(text, loc="center")
+
+
+def band(panel: Axes, x: Any, table: pl.DataFrame, index: int = 0, name: str = "") -> None:
+    """A line through `estimate`, shaded from `lower` to `upper`."""
+    panel.fill_between(x, table["lower"], table["upper"], color=colour(index), alpha=0.18, lw=0)
+    panel.plot(x, table["estimate"], color=colour(index), label=name)
+
+
+def whiskers(
+    panel: Axes, x: Any, table: pl.DataFrame, index: int = 0, name: str = "", shift: float = 0
+) -> None:
+    """A point at `estimate`, with a line from `lower` to `upper`, for each label in `x`."""
+    at = np.arange(table.height)
+    panel.vlines(at + shift, table["lower"], table["upper"], color=colour(index))
+    panel.plot(at + shift, table["estimate"], "o", ms=4.5, color=colour(index), label=name)
+    labels = [str(value) for value in x]
+    crowded = sum(len(text) + 1 for text in labels) > 52
+    panel.set_xticks(at, labels, rotation=45 if crowded else 0, ha="right" if crowded else "center")
+    panel.set_xlim(-0.6, table.height - 0.4)
+
+
+def forest(names: Sequence[str], table: pl.DataFrame, axis: str, kinds: Sequence[str] = ()) -> Figure:
+    """One interval a line, reading downwards, coloured by `kinds`."""
+    figure, (panel,) = panels(height=0.9 + 0.19 * len(names))
+    figure.set_figwidth(8.5)
+    at = np.arange(len(names))
+    groups = np.array(kinds or [""] * len(names))
+    for index, kind in enumerate(dict.fromkeys(groups)):
+        rows = table.filter(groups == kind)
+        lower, upper = (rows[end].to_numpy() for end in ("lower", "upper"))
+        panel.hlines(at[groups == kind], lower, upper, color=colour(index))
+        panel.plot(rows["estimate"], at[groups == kind], "o", ms=4, color=colour(index), label=kind)
+    panel.set_yticks(at, [name[:70] for name in names], fontsize=8)
+    panel.set(ylim=(len(names) - 0.4, -0.6), xlabel=axis)
+    panel.grid(axis="x", color="#e6eaee")
+    panel.set_axisbelow(True)
+    if kinds:
+        figure.legend(loc="outside lower center", ncols=4)
+    return figure

@@ -1,0 +1,101 @@
+"""The table declarations in schemas/, from which reading, validation and docs derive."""
+
+import tomllib
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+from discard_data.errors import InputError
+from discard_data.resources import shipped
+from discard_data.text import choose_from
+
+TABLES = (
+    "observer",
+    "tag_releases",
+    "tag_recaptures",
+    "effort",
+    "selectivity",
+    "survival",
+    "meta_estimates",
+    "discard_totals",
+)
+_SQL_TYPES = {"number": "DOUBLE", "integer": "BIGINT", "flag": "BIGINT", "date": "DATE"}
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    type: str
+    description: str
+    required: bool = False
+    aliases: list[str] = field(default_factory=list)
+    unit: str | None = None
+    range: list[float] = field(default_factory=list)
+    typical: list[float] = field(default_factory=list)
+    hint: str = ""
+    missing: str | None = None
+    choices: dict[str, list[str]] = field(default_factory=dict)
+    moves_to: str | None = None
+    periods: bool = False
+    months: bool = False
+
+    @property
+    def sql_type(self) -> str:
+        return _SQL_TYPES.get(self.type, "VARCHAR")
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A fault that takes more than one value to see: `when` is SQL, true of a faulty row."""
+
+    name: str
+    severity: str
+    column: str
+    when: str
+    message: str
+    needs: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    row: str
+    columns: dict[str, Column]
+    rules: list[Rule]
+    one_of: list[str] = field(default_factory=list)
+    distinct_rows: bool = False
+
+    @property
+    def stored_columns(self) -> list[Column]:
+        return [column for column in self.columns.values() if not column.moves_to]
+
+
+def _read(name: str) -> dict[str, Any]:
+    return tomllib.loads(shipped(f"schemas/{name}.toml").read_text(encoding="utf-8"))
+
+
+def _column(name: str, own: dict[str, Any], common: dict[str, Any]) -> Column:
+    model = own.pop("like", name)
+    shared = common.get(model, {})
+    aliases = (shared.get("aliases", []) if model == name else []) + own.get("aliases", [])
+    return Column(name, **{**shared, **own, "aliases": aliases})
+
+
+@cache
+def table_schema(name: str) -> Table:
+    if name not in TABLES:
+        raise InputError(f'There is no table "{name}". {choose_from(name, TABLES)}')
+    declared, common = _read(name), _read("common")
+    entries = {**declared.pop("columns"), "species": {}, "dataset": {}}
+    rules = [Rule(key, **rule) for key, rule in declared.pop("rules", {}).items()]
+    columns = {key: _column(key, own, common) for key, own in entries.items()}
+    return Table(name, columns=columns, rules=rules, **declared)
+
+
+@cache
+def covariate_schema() -> Table:
+    """For tables of conditions to predict at: any shared quantity, and none required."""
+    common = _read("common")
+    names = ("date", "fleet", "depth_m", "sst_c", "length_mm", "vitality")
+    columns = {name: _column(name, {}, common) for name in names}
+    return Table("covariates", "a set of conditions", columns, [])

@@ -1,0 +1,1 @@
+"""Parquet files and a manifest, with DuckDB views over them."""

@@ -1,0 +1,81 @@
+"""manifest.json: the one file that says what a store holds. Replacing it commits a write."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from discard_data.errors import StoreError
+from discard_data.files import write_file
+
+FORMAT_VERSION = 1
+NAME = "manifest.json"
+
+
+@dataclass
+class Import:
+    """The rows that one file gave one table. Paths are relative to the store."""
+
+    id: int
+    table: str
+    file: str
+    sha256: str
+    imported_at: str
+    layout: dict[str, Any]
+    headers: dict[str, str]
+    rows: int = 0
+    rows_set_aside: int = 0
+    files: list[str] = field(default_factory=list)
+    set_aside_files: list[str] = field(default_factory=list)
+    levels: dict[str, list[str]] = field(default_factory=dict)
+    allowed: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Manifest:
+    format_version: int = FORMAT_VERSION
+    generation: int = 0
+    imports: list[Import] = field(default_factory=list)
+    findings_file: str | None = None
+
+    def of(self, table: str) -> list[Import]:
+        return [entry for entry in self.imports if entry.table == table]
+
+    @property
+    def paths(self) -> set[str]:
+        held = {path for entry in self.imports for path in entry.files + entry.set_aside_files}
+        return held | ({self.findings_file} if self.findings_file else set())
+
+    def write(self, root: Path) -> None:
+        write_file(root / NAME, json.dumps(asdict(self), indent=1, ensure_ascii=False) + "\n")
+
+
+def read_versioned(path: Path, newest: int) -> dict[str, Any]:
+    """The JSON that describes a store or a fit, unless it is damaged or too new."""
+    try:
+        content = dict(json.loads(path.read_bytes()))
+        version = int(content["format_version"])
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise damaged(path, error) from error
+    if version > newest:
+        raise StoreError(
+            f"{path.parent} has format version {version}, and this release reads up to "
+            f"{newest}. Upgrade discard-data to open it."
+        )
+    return content
+
+
+def damaged(path: Path, error: Exception) -> StoreError:
+    cause = str(error).partition("\n")[0]
+    return StoreError(f"{path} is damaged or unreadable ({cause}). Restore it from a copy.")
+
+
+def read_manifest(root: Path) -> Manifest:
+    if not (root / NAME).exists():
+        return Manifest()
+    content = read_versioned(root / NAME, FORMAT_VERSION)
+    try:
+        return Manifest(**{**content, "imports": [Import(**entry) for entry in content["imports"]]})
+    except (KeyError, TypeError) as error:
+        raise damaged(root / NAME, error) from error

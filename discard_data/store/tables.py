@@ -1,0 +1,91 @@
+"""Tables held in memory: what a model reads, from a store or from a simulator."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import duckdb
+import polars as pl
+
+from discard_data.errors import InputError
+from discard_data.store import views
+from discard_data.validation.findings import Findings
+
+SIMULATED = "simulated"
+
+
+def run_query(connection: duckdb.DuckDBPyConnection, query: str, parameters: Any = None) -> pl.DataFrame:
+    try:
+        rows = connection.sql(query, params=parameters)
+        return pl.DataFrame() if rows is None else rows.pl()
+    except duckdb.IOException:
+        raise
+    except duckdb.Error as error:
+        raise InputError(f"The SQL failed. {error}") from error
+
+
+def filter_rows(frame: pl.DataFrame, where: str | None) -> pl.DataFrame:
+    """The rows for which an SQL condition is true, with their types and order unchanged."""
+    if where is None:
+        return frame
+    with views.new_connection() as connection:
+        try:
+            rows = connection.from_arrow(plain(frame).with_row_index("_position").to_arrow())
+            kept = rows.filter(where).project("_position").pl().to_series()
+        except duckdb.Error as error:
+            raise InputError(f'The condition "{where}" failed. {error}') from error
+    return frame[kept.sort()]
+
+
+def plain(frame: pl.DataFrame) -> pl.DataFrame:
+    return frame.with_columns(pl.col(pl.Enum, pl.Categorical).cast(pl.String))
+
+
+def is_simulated(frame: pl.DataFrame) -> bool:
+    if "dataset" not in frame.columns:
+        return False
+    return bool(frame["dataset"].cast(pl.String).str.to_lowercase().str.contains(SIMULATED).any())
+
+
+@dataclass
+class Tables:
+    """Frames by table name. Those from a store carry _file and _line, to name rows in messages."""
+
+    frames: dict[str, pl.DataFrame]
+    findings: Findings = field(default_factory=Findings)
+    rows_set_aside: dict[str, int] = field(default_factory=dict)
+
+    def get(self, name: str) -> pl.DataFrame | None:
+        frame = self.frames.get(name)
+        if frame is None or frame.is_empty():
+            return None
+        if "_row" in frame.columns:
+            return frame
+        return frame.with_row_index("_row").with_columns(
+            _import=pl.lit(1, pl.Int32), _line=pl.col("_row") + 1, _file=pl.lit(name)
+        )
+
+    def require(self, name: str) -> pl.DataFrame:
+        frame = self.get(name)
+        if frame is None:
+            raise InputError(
+                f"The store has no rows in {name}. Add them with: discard-data import {name} FILE --store DIR"
+            )
+        return frame
+
+    def linked_recaptures(self) -> pl.DataFrame:
+        """Recaptures, each with the release_import and release_row of its release."""
+        recaptures = self.require("tag_recaptures")
+        with views.new_connection() as connection:
+            for name in ("tag_releases", "tag_recaptures"):
+                rows = self.require(name)
+                linking = [c for c in ("tag_id", "date", "release_id", *views.PROVENANCE) if c in rows.columns]
+                connection.register(f"{name}_rows", plain(rows.select(linking)).to_arrow())
+            views.define_tables(connection, {n: f"{n}_rows" for n in ("tag_releases", "tag_recaptures")})
+            links = connection.sql("SELECT * EXCLUDE (release_date) FROM padded.tag_links").pl()
+        linked = recaptures.join(links, on=["_import", "_row"], how="left", maintain_order="left")
+        for orphan in linked.filter(pl.col("release_row").is_null()).head(1).iter_rows(named=True):
+            raise InputError(
+                f"{orphan['_file']}, row {orphan['_line']}: the recapture of {orphan['tag_id']} has "
+                "no release. Import its release, or import the recaptures again with --replace --set-aside."
+            )
+        return linked

@@ -1,0 +1,1 @@
+"""Running a table's rules with Great Expectations."""

@@ -1,0 +1,93 @@
+"""What validation found, each fault with its file, row, column and value."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from discard_data.errors import InputError
+from discard_data.files import PathLike
+from discard_data.report.page import Page
+from discard_data.text import counted
+
+FINDING_COLUMNS: dict[str, Any] = {
+    "severity": pl.String,
+    "rule": pl.String,
+    "table_name": pl.String,
+    "file": pl.String,
+    "row": pl.Int64,
+    "column_name": pl.String,
+    "value": pl.String,
+    "message": pl.String,
+    "rows_affected": pl.Int64,
+}
+SAME_FAULT = ["severity", "table_name", "file", "rule", "column_name"]
+MOST_LISTED = 1_000
+_MOST_SHOWN = 12
+
+
+def _sentence(finding: dict[str, Any]) -> str:
+    value = finding["value"]
+    value = "the blank cell" if value is None else value[:80] + "…" * (len(value) > 80)
+    column = f', column "{finding["column_name"]}"' if finding["column_name"] else ""
+    others = finding["rows_affected"] - 1
+    more = f" ({counted(others, 'more row')} like it.)" if others else ""
+    return f"{finding['file']}, row {finding['row']}{column}: {value} {finding['message']}{more}"
+
+
+@dataclass(frozen=True)
+class Findings:
+    """A row for each fault in `table`: at most 1,000 of a kind, with `rows_affected` counting all."""
+
+    table: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=FINDING_COLUMNS))
+
+    @property
+    def errors(self) -> pl.DataFrame:
+        return self.table.filter(severity="error")
+
+    @property
+    def warnings(self) -> pl.DataFrame:
+        return self.table.filter(severity="warning")
+
+    @property
+    def ok(self) -> bool:
+        return self.errors.is_empty()
+
+    def sentences(self, severity: str) -> list[str]:
+        """The first example of each kind of fault."""
+        first = self.table.filter(severity=severity).unique(SAME_FAULT, keep="first", maintain_order=True)
+        return [_sentence(finding) for finding in first.iter_rows(named=True)]
+
+    def __str__(self) -> str:
+        lines = [f"{kind}: {text}" for kind in ("error", "warning") for text in self.sentences(kind)]
+        return "\n".join(lines) or "No findings."
+
+    def add_to(self, page: Page) -> None:
+        if self.table.is_empty():
+            page.text("Validation found nothing.")
+        else:
+            page.bullets(str(self).split("\n"))
+
+    def to_html(self, path: PathLike) -> Path:
+        page = Page("Validation findings")
+        self.add_to(page)
+        for (severity, _, file, rule, _), rows in self.table.group_by(SAME_FAULT, maintain_order=True):
+            page.section(f"{rule.replace('_', ' ').capitalize()} ({severity})")
+            caption = f"{file}: {counted(rows['rows_affected'][0], 'row')}."
+            page.table(rows.select("row", "column_name", "value", "message"), caption)
+        return page.write(path)
+
+
+class ValidationError(InputError):
+    """A file breaks a rule, so nothing was stored. `findings` lists every fault."""
+
+    def __init__(self, findings: Findings) -> None:
+        self.findings = findings
+        faults = findings.sentences("error")
+        more = [f"... and {len(faults) - _MOST_SHOWN} more kinds."] * (len(faults) > _MOST_SHOWN)
+        advice = "Nothing was stored. Correct the file, or add --set-aside to store the other rows."
+        super().__init__("\n".join([*faults[:_MOST_SHOWN], *more, advice]))
+
+    def __reduce__(self) -> tuple[type, tuple[Findings]]:
+        return type(self), (self.findings,)

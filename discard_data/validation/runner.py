@@ -1,0 +1,95 @@
+"""Running checks over tables of any size.
+
+Great Expectations takes pandas frames, so it is shown each column's extremes first and, where
+those fail, the column's distinct values. DuckDB then finds the rows that hold the rejected ones.
+"""
+
+from typing import Any
+
+import duckdb
+import polars as pl
+
+from discard_data.errors import DiscardDataError
+from discard_data.validation.suites import Check, build_suite, new_context
+
+FAILURE_COLUMNS: dict[str, Any] = {"_import": pl.Int32, "_row": pl.UInt32, "_line": pl.UInt32} | dict.fromkeys(
+    ("severity", "rule", "field", "value", "message"), pl.String
+)
+_VALUES_AT_ONCE = 500_000
+
+
+class Runner:
+    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
+        self._connection = connection
+        asset = new_context().data_sources.add_pandas("store").add_dataframe_asset("values")
+        self._batches = asset.add_batch_definition_whole_dataframe("values")
+
+    def _rejected(self, frame: pl.DataFrame, checks: list[Check]) -> dict[int, list[int]]:
+        """For each failed check, by position, the rows of `frame` that it rejects."""
+        batch = self._batches.get_batch({"dataframe": frame.to_pandas()})
+        outcome = batch.validate(
+            build_suite("checks", checks),
+            result_format={"result_format": "COMPLETE", "partial_unexpected_count": 0},
+        )
+        rejected = {}
+        for result in outcome.results:
+            position = result.expectation_config.meta["position"]
+            if not result.success:
+                rejected[position] = result.result.get("unexpected_index_list")
+                if not rejected[position]:
+                    raise DiscardDataError(
+                        f"Great Expectations could not run {checks[position].rule} on "
+                        f"{checks[position].column}: {result.exception_info}"
+                    )
+        return rejected
+
+    def _witnesses(self, rows: str, checks: list[Check]) -> pl.DataFrame:
+        """A few values per column that pass every check only if the whole column does."""
+        lists: dict[str, str] = {}
+        for check in checks:
+            name = f'"{check.subject}"'
+            if check.rule == "unknown_category":
+                lists[check.subject] = f"list(DISTINCT {name})"
+            lists.setdefault(
+                check.subject,
+                f"[min({name}), max({name}), CASE WHEN count({name}) = count(*) THEN min({name}) END]",
+            )
+        selected = ", ".join(f'{values} AS "{name}"' for name, values in lists.items())
+        found = self._connection.sql(f"SELECT {selected} FROM {rows}").pl()
+        columns = [series[0].alias(series.name) for series in found]
+        longest = max(column.len() for column in columns)
+        return pl.DataFrame([c.gather([at % c.len() for at in range(longest)]) for c in columns])
+
+    def _failing_rows(self, rows: str, check: Check, witnessed: pl.Series) -> pl.DataFrame:
+        subject, values = f'"{check.subject}"', witnessed
+        if check.expectation == "ExpectColumnValuesToBeBetween":
+            distinct = self._connection.sql(f"SELECT DISTINCT {subject} FROM {rows}").pl()
+            values = pl.concat(
+                part.to_series().gather(self._rejected(part, [check]).get(0, []))
+                for part in distinct.iter_slices(_VALUES_AT_ONCE)
+            )
+        self._connection.register("rejected", values.unique().alias("value").to_frame().to_arrow())
+        found = self._connection.sql(
+            f'SELECT _import, _row, _line, "{check.column}" AS value FROM {rows} t '
+            f"SEMI JOIN rejected r ON t.{subject} IS NOT DISTINCT FROM r.value ORDER BY 1, 2"
+        ).pl()
+        text = pl.col("value").cast(pl.String)
+        return as_failures(
+            found.with_columns(text.str.strip_suffix(".0") if found["value"].dtype.is_float() else text),
+            severity=check.severity, rule=check.rule, field=check.column, message=check.message,
+        )
+
+    def failures(self, rows: str, checks: list[Check]) -> pl.DataFrame:
+        """The rows of the SQL relation `rows` that fail each check."""
+        found = [pl.DataFrame(schema=FAILURE_COLUMNS)]
+        if checks and self._connection.sql(f"SELECT 1 FROM {rows} LIMIT 1").fetchall():
+            witnesses = self._witnesses(rows, checks)
+            for position, indices in sorted(self._rejected(witnesses, checks).items()):
+                check = checks[position]
+                found.append(self._failing_rows(rows, check, witnesses[check.subject].gather(indices)))
+        return pl.concat(found)
+
+
+def as_failures(rows: pl.DataFrame, **constants: Any) -> pl.DataFrame:
+    filled = rows.with_columns(pl.lit(value).alias(name) for name, value in constants.items())
+    return filled.select(pl.col(name).cast(dtype) for name, dtype in FAILURE_COLUMNS.items())

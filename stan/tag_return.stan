@@ -1,0 +1,116 @@
+// Relative post-release survival from tag returns (Hyman et al. 2026).
+//
+// A fish survives release and would be reported with probability psi. In each period it stays
+// alive and tagged with probability phi = exp(-loss), and then meets an angler with probability
+// eta = 1 - exp(-hazard * selectivity). Its first period counts only from the day of release.
+//
+// Nothing is approximated. Fish that share a value share its arithmetic:
+//   batch  fish with the same covariates and the same part of their first period
+//   track  fish with the same cell and selectivity, and so the same risks in every period
+//   slot   a cell in a period, numbered cell + n_cells * (period - 1)
+functions {
+#include functions/priors.stan
+#include functions/threshold.stan
+}
+data {
+  int<lower=1> n_periods;
+  int<lower=1> n_cells;
+  int<lower=0> n_fleets;
+  matrix[n_cells * n_periods, n_fleets] effort;  // by slot; each fleet's greatest is 1
+
+  int<lower=1> n_batches;
+  vector[n_batches] first_fraction;
+  int<lower=0> n_linear;
+  matrix[n_batches, n_linear] linear;
+  int<lower=0> n_thresholds;
+  int<lower=0> n_levels;
+  vector[n_levels] level;  // each threshold covariate's distinct values, end to end
+  array[n_thresholds + 1] int level_start;
+  array[n_thresholds, n_batches] int batch_level;
+  vector[n_thresholds] origin;
+
+  // Recaptured fish enter through totals, but for the encounter itself.
+  int<lower=1> n_caught;
+  vector[n_batches] caught_by_batch;
+  real later_periods;  // whole periods lived after the first, over all of them
+  vector[n_cells * n_periods] escaped;  // selectivity * time spent uncaught, by slot
+  array[n_caught] int caught_slot;
+  vector[n_caught] caught_exposure;  // selectivity * fraction of that period
+
+  // Fish never seen again, in order of release, as are their tracks.
+  int<lower=1> n_tracks;
+  array[n_tracks] int track_cell;
+  vector[n_tracks] track_selectivity;
+  array[n_periods] int tracks_released_by;
+  int<lower=1> n_unseen;
+  vector[n_unseen] unseen_count;
+  array[n_unseen] int unseen_batch;
+  array[n_unseen] int unseen_track;
+  array[n_unseen] int unseen_slot;
+  vector[n_unseen] unseen_exposure;
+  array[n_periods + 1] int unseen_released_before;
+
+  matrix[3, 2] prior_base;  // gamma, alpha_0 and rho_0
+  matrix[n_fleets, 2] prior_alpha;
+  matrix[n_thresholds, 2] prior_rho;
+  matrix[n_thresholds, 2] prior_theta;
+  matrix[n_linear, 2] prior_beta;
+}
+transformed data {
+  vector[n_tracks] minus_selectivity = -track_selectivity;
+  vector[n_unseen] minus_exposure = -unseen_exposure;
+}
+parameters {
+  real gamma;  // log hazard of death or tag loss
+  real alpha_0;  // log hazard of an encounter at no effort
+  real rho_0;  // log psi under the best conditions is -exp(rho_0)
+  vector[n_fleets] alpha;
+  vector[n_thresholds] rho;  // the slope beyond a threshold is -exp(rho)
+  vector[n_thresholds] theta;
+  vector[n_linear] beta;
+}
+model {
+  real loss = exp(gamma);
+  real phi = exp(-loss);
+  vector[n_cells * n_periods] hazard = rep_vector(exp(alpha_0), n_cells * n_periods);
+  // log(psi * phi^fraction): alive and tagged to the end of the first period.
+  vector[n_batches] log_at_risk = -exp(rho_0) - loss * first_fraction;
+  // The chance of no encounter from a given period on, for a fish at risk as it begins.
+  vector[n_tracks] never = rep_vector(1, n_tracks);
+  vector[n_unseen] never_later = rep_vector(1, n_unseen);
+
+  if (n_fleets > 0) hazard = exp(alpha_0 + effort * alpha);
+  for (k in 1:n_thresholds) {
+    int n = level_start[k + 1] - level_start[k];
+    vector[n] effect = -exp(rho[k]) * softplus_from(segment(level, level_start[k], n), theta[k], origin[k]);
+    log_at_risk += effect[batch_level[k]];
+  }
+  if (n_linear > 0) {
+    // Measured from the best batch, so that psi cannot pass 1.
+    vector[n_batches] effect = linear * beta;
+    log_at_risk += effect - max(effect);
+  }
+
+  target += dot_product(caught_by_batch, log_at_risk) - loss * later_periods
+            - dot_product(escaped, hazard) + sum(log1m_exp(-hazard[caught_slot] .* caught_exposure));
+
+  for (back in 1:(n_periods - 1)) {
+    int t = n_periods + 1 - back;
+    int n = tracks_released_by[t - 1];
+    int from = unseen_released_before[t - 1] + 1;
+    int to = unseen_released_before[t];
+    if (n > 0) {
+      vector[n_cells] hazard_now = segment(hazard, n_cells * (t - 1) + 1, n_cells);
+      never[1:n] = (1 - phi) + phi * (exp(hazard_now[track_cell[1:n]] .* minus_selectivity[1:n]) .* never[1:n]);
+    }
+    if (to >= from) never_later[from:to] = never[unseen_track[from:to]];
+  }
+  {
+    vector[n_batches] at_risk = exp(log_at_risk);
+    vector[n_unseen] ever_met = 1 - exp(hazard[unseen_slot] .* minus_exposure) .* never_later;
+    target += dot_product(unseen_count, log1m(at_risk[unseen_batch] .* ever_met));
+  }
+
+  target += normal_priors([gamma, alpha_0, rho_0]', prior_base) + normal_priors(alpha, prior_alpha)
+            + normal_priors(rho, prior_rho) + normal_priors(theta, prior_theta) + normal_priors(beta, prior_beta);
+}
