@@ -50,7 +50,13 @@ data {
   vector[n_unseen] unseen_exposure;
   array[n_periods + 1] int unseen_released_before;
 
-  matrix[3, 2] prior_base;  // gamma, alpha_0 and rho_0
+  // A typical recaptured fish. These values steer the sampler and leave the posterior alone.
+  array[n_thresholds] vector[8] typical_level;
+  vector[n_linear] typical_linear;
+  vector[n_fleets] typical_effort;
+  real<lower=0> typical_selectivity;
+
+  matrix[3, 2] prior_base;  // gamma, alpha_0 and log(-beta_0)
   matrix[n_fleets, 2] prior_alpha;
   matrix[n_thresholds, 2] prior_rho;
   matrix[n_thresholds, 2] prior_theta;
@@ -59,22 +65,49 @@ data {
 transformed data {
   vector[n_tracks] minus_selectivity = -track_selectivity;
   vector[n_unseen] minus_exposure = -unseen_exposure;
+  vector[n_thresholds] theta_mean = col(prior_theta, 1);
+  vector[n_thresholds] theta_sd = col(prior_theta, 2);
+  vector[n_linear] beta_sd = col(prior_beta, 2);
 }
 parameters {
-  real gamma;  // log hazard of death or tag loss
-  real alpha_0;  // log hazard of an encounter at no effort
-  real rho_0;  // log psi under the best conditions is -exp(rho_0)
+  // A typical fish leaves in three ways: it is met and reported, it is met in vain (it died on
+  // release, or its tag is not reported), or it is lost. The data fix the first rate and the sum
+  // of the others, but hardly their split. Sampling these, in place of gamma, alpha_0 and beta_0,
+  // turns a curved ridge into a straight one. The posterior is the same.
+  real log_reported;
+  real log_unreported;
+  real logit_in_vain;
   vector[n_fleets] alpha;
   vector[n_thresholds] rho;  // the slope beyond a threshold is -exp(rho)
-  vector[n_thresholds] theta;
-  vector[n_linear] beta;
+  vector<offset=theta_mean, multiplier=theta_sd>[n_thresholds] theta;
+  vector<multiplier=beta_sd>[n_linear] beta;
+}
+transformed parameters {
+  real gamma = log_unreported + log_inv_logit(-logit_in_vain);  // log hazard of death or tag loss
+  real alpha_0;  // log hazard of an encounter at no effort
+  real beta_0;  // log psi under the best conditions
+  real best_linear = 0;  // linear terms count from the best batch, so that psi cannot pass 1
+  {
+    real log_in_vain = log_unreported + log_inv_logit(logit_in_vain);
+    real log_reported_at_best = log_reported;
+    for (k in 1:n_thresholds) {
+      log_reported_at_best += exp(rho[k]) * mean(softplus_from(typical_level[k], theta[k], origin[k]));
+    }
+    if (n_linear > 0) {
+      best_linear = max(linear * beta);
+      log_reported_at_best += best_linear - dot_product(typical_linear, beta);
+    }
+    beta_0 = log_inv_logit(log_reported_at_best - log_in_vain);
+    alpha_0 = log_reported_at_best - beta_0 - log(typical_selectivity);
+    if (n_fleets > 0) alpha_0 -= dot_product(typical_effort, alpha);
+  }
 }
 model {
   real loss = exp(gamma);
   real phi = exp(-loss);
   vector[n_cells * n_periods] hazard = rep_vector(exp(alpha_0), n_cells * n_periods);
   // log(psi * phi^fraction): alive and tagged to the end of the first period.
-  vector[n_batches] log_at_risk = -exp(rho_0) - loss * first_fraction;
+  vector[n_batches] log_at_risk = beta_0 - best_linear - loss * first_fraction;
   // The chance of no encounter from a given period on, for a fish at risk as it begins.
   vector[n_tracks] never = rep_vector(1, n_tracks);
   vector[n_unseen] never_later = rep_vector(1, n_unseen);
@@ -85,11 +118,7 @@ model {
     vector[n] effect = -exp(rho[k]) * softplus_from(segment(level, level_start[k], n), theta[k], origin[k]);
     log_at_risk += effect[batch_level[k]];
   }
-  if (n_linear > 0) {
-    // Measured from the best batch, so that psi cannot pass 1.
-    vector[n_batches] effect = linear * beta;
-    log_at_risk += effect - max(effect);
-  }
+  if (n_linear > 0) log_at_risk += linear * beta;
 
   target += dot_product(caught_by_batch, log_at_risk) - loss * later_periods
             - dot_product(escaped, hazard) + sum(log1m_exp(-hazard[caught_slot] .* caught_exposure));
@@ -111,6 +140,7 @@ model {
     target += dot_product(unseen_count, log1m(at_risk[unseen_batch] .* ever_met));
   }
 
-  target += normal_priors([gamma, alpha_0, rho_0]', prior_base) + normal_priors(alpha, prior_alpha)
+  target += normal_priors([gamma, alpha_0, log(-beta_0)]', prior_base) + normal_priors(alpha, prior_alpha)
             + normal_priors(rho, prior_rho) + normal_priors(theta, prior_theta) + normal_priors(beta, prior_beta);
+  target += log1m_exp(beta_0) - log(-beta_0);  // Jacobian of the three rates
 }

@@ -24,6 +24,13 @@ metafor_model <- function(deaths, n, moderators, names, study, test, nested, cor
   )))
 }
 
+# rma.mv reports no I squared. This is the share that rma reports, with both variances summed.
+nested_i2 <- function(model) {
+  leverage <- stats::hat(model$X / sqrt(model$vi), intercept = FALSE)
+  typical_variance <- (model$k - model$p) / sum((1 - leverage) / model$vi)
+  100 * sum(model$sigma2) / (sum(model$sigma2) + typical_variance)
+}
+
 metafor_numbers <- function(...) {
   model <- metafor_model(...)
   nested <- inherits(model, "rma.mv")
@@ -33,7 +40,7 @@ metafor_numbers <- function(...) {
     p_values = as.numeric(model$pval),
     degrees_of_freedom = as.numeric(model$ddf[1]),
     variances = as.numeric(if (nested) model$sigma2 else model$tau2),
-    i2 = as.numeric(if (nested) NA else model$I2),
+    i2 = as.numeric(if (nested) nested_i2(model) else model$I2),
     q_e = as.numeric(model$QE),
     q_e_p = as.numeric(model$QEp),
     q_m = as.numeric(model$QM),

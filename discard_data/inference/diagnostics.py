@@ -7,7 +7,7 @@ import numpy as np
 from discard_data.inference.engines import Draws
 
 MOST_RHAT, LEAST_ESS, LEAST_BFMI = 1.01, 400, 0.3
-_LONGER = "Run longer, with --warmup 2000 --draws 2000."
+_LONGER = "Run longer, with --warmup 2000 --draws 4000."
 
 
 @dataclass(frozen=True)

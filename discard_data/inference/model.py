@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 # Parameter values by name, one entry per draw.
 Values = Mapping[str, np.ndarray]
 Predictor = Callable[[Values], np.ndarray]
-_CAREFUL_ACCEPT = 0.99
+_DRAWS, _CAREFUL_ACCEPT = 1000, 0.99
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -143,7 +143,7 @@ class Model(ABC):
         seed: int = 1,
         chains: int = 4,
         warmup: int | None = None,
-        draws: int = 1000,
+        draws: int | None = None,
         target_accept: float | None = None,
     ) -> Any:
         """Fit the model, and return a `Fit`. The same data, engine and seed give the same draws.
@@ -153,7 +153,8 @@ class Model(ABC):
             where: an SQL condition on the model's main table.
             method: "nuts", "ml" or "reml", where the model has it.
             engine: "cmdstan", "stanli", or "auto" for CmdStan if it is installed.
-            draws: draws kept per chain; for "ml", the resamples behind its intervals.
+            draws: draws kept per chain, or resamples under "ml". If not given there are 1,000,
+                and a run that mixes poorly is repeated once at twice the length.
             target_accept: if not given, a run that diverges is repeated once at 0.99.
         """
         method = method or self._methods[0]
@@ -161,9 +162,9 @@ class Model(ABC):
             raise InputError(f'{self.name} has no method "{method}". Use {" or ".join(self._methods)}.')
         if method != "nuts" and self.priors:
             raise InputError(f"Priors play no part in {method}. Drop them, or add --method nuts.")
-        settings = Sampling(seed, chains, self._warmup if warmup is None else warmup, draws,
+        settings = Sampling(seed, chains, self._warmup if warmup is None else warmup, _DRAWS if draws is None else draws,
                             self._target_accept if target_accept is None else target_accept, self._metric)
-        if not (0 <= seed < 2**31 and chains >= 1 and draws >= 10 and settings.warmup >= 10 and 0 < settings.target_accept < 1):
+        if not (0 <= seed < 2**31 and chains >= 1 and settings.draws >= 10 and settings.warmup >= 10 and 0 < settings.target_accept < 1):
             raise InputError(
                 "Use a seed from 0 to 2147483647, at least 1 chain, at least 10 draws and 10 of "
                 "warm-up, and a target_accept between 0 and 1."
@@ -171,9 +172,17 @@ class Model(ABC):
         sampler = engines.choose(engine) if method == "nuts" else None
         prepared = self._prepared(data, where)
         if sampler:
-            estimate = self._sample(prepared, sampler, settings, may_repeat=target_accept is None)
+            estimate = self._sample(prepared, sampler, settings)
+            if better := _second_try(estimate, settings, draws is None, target_accept is None):
+                failed = listed(check.name for check in estimate.checks if not check.passed)
+                prepared.notes.append(
+                    f"A first run failed on {failed}, so it was repeated with {better.draws:,} "
+                    f"draws a chain at a target acceptance of {better.target_accept}."
+                )
+                say(prepared.notes[-1])
+                estimate = self._sample(prepared, sampler, better)
         else:
-            estimate = self._maximise(prepared, seed, draws)
+            estimate = self._maximise(prepared, seed, settings.draws)
         fit = self._fit_class(self, prepared, estimate, method, seed)
         estimate.cautions += self._cautions(fit)
         failures = [f"{c.finding} {c.remedy}" for c in estimate.checks if not c.passed]
@@ -181,26 +190,28 @@ class Model(ABC):
             warn(message, FitWarning)
         return fit
 
-    def _sample(self, data: Prepared, engine: engines.Engine, settings: Sampling, may_repeat: bool) -> Estimate:
+    def _sample(self, data: Prepared, engine: engines.Engine, settings: Sampling) -> Estimate:
         stan_data, rng = self._stan_data(data), np.random.default_rng(settings.seed)
         starts = [self._starting_point(data, stan_data, rng) for _ in range(settings.chains)]
         code = engines.program(self.name.replace("-", "_"))
         say(f"Sampling {self.name} on {data.frame.height:,} rows with {engine.name}.")
         raw = engine.sample(code, stan_data, starts, settings)
-        if may_repeat and (divergent := int(raw["divergent__"].sum())):
-            data.notes.append(
-                f"{divergent} of the transitions diverged at a target acceptance of "
-                f"{settings.target_accept}, so the run was repeated at {_CAREFUL_ACCEPT}."
-            )
-            say(data.notes[-1])
-            settings = replace(settings, target_accept=_CAREFUL_ACCEPT)
-            raw = engine.sample(code, stan_data, starts, settings)
         named = self._name_draws(data, raw) | {name: raw[name] for name in engines.STATISTICS}
         mixing = convergence(named)
         estimate = Estimate(named, sampler_checks(named, mixing), engine=engine.name)
         estimate.details = {"sampling": asdict(settings), "convergence": mixing}
         estimate.versions[engine.name] = engine.version
         return estimate
+
+
+def _second_try(first: Estimate, settings: Sampling, may_lengthen: bool, may_slow: bool) -> Sampling | None:
+    """The standard remedies for a failed run, where the user has left those settings open."""
+    failed, better = {check.name for check in first.checks if not check.passed}, settings
+    if may_slow and "divergences" in failed:
+        better = replace(better, target_accept=_CAREFUL_ACCEPT)
+    if may_lengthen and failed & {"r_hat", "ess_bulk", "ess_tail"}:
+        better = replace(better, warmup=2 * settings.warmup, draws=2 * settings.draws)
+    return None if better == settings else better
 
 
 def stack(values: Values, names: list[str]) -> np.ndarray:

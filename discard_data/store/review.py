@@ -27,14 +27,14 @@ def rules_to_run(changed: Collection[str], available: Collection[str]) -> dict[s
     }
 
 
-def _repeats(connection: duckdb.DuckDBPyConnection, manifest: Manifest, new: Import) -> list[pl.DataFrame]:
+def _repeats(connection: duckdb.DuckDBPyConnection, manifest: Manifest, new: Import, own_table: str) -> list[pl.DataFrame]:
     """Rows that are exact copies: of a row in the same file, or of one already stored."""
     table = table_schema(new.table)
     own = connection.sql(f"FROM {views.parquet_rows(map(Path, new.files))}").columns
     names = [views.quote(name) for name in own if name not in (*views.PROVENANCE, "release_id")]
     select = f"SELECT _import, _row, _line, {names[0]}::VARCHAR AS value FROM raw.{new.table} t WHERE _import = {new.id}"
     queries = {}
-    if table.distinct_rows:
+    if table.distinct_rows and new.table == own_table:
         queries["duplicate_row", "is on a row that exactly repeats an earlier one. Both are kept."] = (
             f"{select} QUALIFY row_number() OVER (PARTITION BY {', '.join(names)} ORDER BY _row) > 1"
         )
@@ -78,7 +78,7 @@ def review(
                 if column.name in present
                 for check in column_checks(column, (column.name, moved) not in units_assumed)
             ]
-            failures = pl.concat([runner.failures(staged, checks), *_repeats(connection, manifest, entry)])
+            failures = pl.concat([runner.failures(staged, checks), *_repeats(connection, manifest, entry, reader.table.name)])
             found.append(failures.with_columns(table_name=pl.lit(entry.table)))
         for name, wanted in rules.items():
             if wanted and manifest.of(name):

@@ -66,7 +66,7 @@ class TagReturn(Model):
         "missing_length": ("error", "drop", "mean"),
     }
     _is_relative = True
-    _warmup = 500
+    _warmup = 400
     _target_accept = 0.95
 
     def _settings(self) -> dict[str, Any]:
@@ -95,15 +95,7 @@ class TagReturn(Model):
         return stan_input.stan_data(data)
 
     def _starting_point(self, data: Prepared, stan_data: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
-        def near_prior(name: str) -> np.ndarray:
-            mean, sd = stan_data[f"prior_{name}"].T
-            return mean + rng.uniform(-0.5, 0.5, len(mean)) * sd
-
-        start = dict(zip(("gamma", "alpha_0", "rho_0"), near_prior("base")))
-        start |= {name: near_prior(name) for name in ("alpha", "rho", "theta", "beta")}
-        # A steep slope from a wide prior would start with almost every fish dead.
-        gentle = [-np.log(np.ptp(part)) for part in np.split(stan_data["level"], stan_data["level_start"][1:] - 1)[:-1]]
-        return start | {"rho": np.minimum(start["rho"], gentle), "alpha": np.clip(start["alpha"], -1, 1)}
+        return stan_input.starting_point(stan_data, rng)
 
     def _name_draws(self, data: Prepared, raw: Draws) -> Draws:
         return stan_input.name_draws(data, raw)

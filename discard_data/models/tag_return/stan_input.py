@@ -8,7 +8,7 @@ from discard_data.inference.engines import Draws
 from discard_data.inference.model import unstack
 from discard_data.inference.prepared import Prepared
 from discard_data.inference.priors import as_rows
-from discard_data.models.tag_return.likelihood import BEST_LINEAR, best_linear, linear_names, origin
+from discard_data.models.tag_return.likelihood import BEST_LINEAR, linear_names, origin
 from discard_data.models.tag_return.preparation import NEVER
 
 
@@ -69,6 +69,37 @@ def _unseen(fish: dict[str, np.ndarray], cells: int, periods: int) -> dict[str, 
     }
 
 
+def _typical(data: Prepared, effort: np.ndarray) -> dict[str, Any]:
+    design, fish = data.designs["survival"], data.frame.filter(data.frame["_caught"] != NEVER)
+    slots = fish["_cell"] + len(data.state["cells"]) * fish["_caught"]
+    octiles = (np.arange(8) + 0.5) / 8
+    return {
+        "typical_level": np.array([np.quantile(design.values(fish, c), octiles) for c in design.thresholds]),
+        "typical_linear": design.matrix(fish)[:, 1:].mean(axis=0),
+        "typical_effort": effort[slots.to_numpy()].mean(axis=0),
+        "typical_selectivity": fish["_selectivity"].mean(),
+    }
+
+
+def starting_point(stan: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
+    """Scattered around the crude rates of return, with covariates of mild effect."""
+
+    def near_prior(name: str) -> np.ndarray:
+        mean, sd = stan[f"prior_{name}"].T
+        return mean + rng.uniform(-0.5, 0.5, len(mean)) * sd
+
+    leaving = stan["n_caught"] / (stan["later_periods"] + stan["n_caught"])
+    returned = stan["n_caught"] / (stan["n_caught"] + stan["unseen_count"].sum())
+    spans = [np.ptp(part) for part in np.split(stan["level"], stan["level_start"][1:] - 1)[:-1]]
+    rates = np.log([leaving * returned, leaving * (1 - returned), 1]) + rng.uniform(-0.5, 0.5, 3)
+    return dict(zip(("log_reported", "log_unreported", "logit_in_vain"), rates)) | {
+        "alpha": rng.uniform(-0.5, 0.5, stan["n_fleets"]),
+        "rho": rng.uniform(-0.5, 0.5, len(spans)) - np.log(spans),
+        "theta": near_prior("theta"),
+        "beta": near_prior("beta") / 5,
+    }
+
+
 def _names(data: Prepared) -> dict[str, list[str]]:
     """The user's name for each element of each Stan vector."""
     design = data.designs["survival"]
@@ -87,11 +118,13 @@ def stan_data(data: Prepared) -> dict[str, Any]:
     fish = {name: data.frame[name].to_numpy() for name in columns} | {"batch": batch}
     unseen = fish["_caught"] == NEVER
     priors = {"base": ["gamma", "alpha_0", "beta_0"], **_names(data)}
+    effort = np.array(data.state["effort"]).reshape(fleets, cells * periods).T
     return {
         "n_periods": periods,
         "n_cells": cells,
         "n_fleets": fleets,
-        "effort": np.array(data.state["effort"]).reshape(fleets, cells * periods).T,
+        "effort": effort,
+        **_typical(data, effort),
         **batches,
         **_recaptured({name: v[~unseen] for name, v in fish.items()}, cells, periods, batches["n_batches"]),
         **_unseen({name: v[unseen] for name, v in fish.items()}, cells, periods),
@@ -100,12 +133,8 @@ def stan_data(data: Prepared) -> dict[str, Any]:
 
 
 def name_draws(data: Prepared, raw: Draws) -> Draws:
-    named = {"gamma": raw["gamma"], "alpha_0": raw["alpha_0"], "beta_0": -np.exp(raw["rho_0"])}
+    named = {name: raw[name] for name in ("gamma", "alpha_0", "beta_0")}
     for vector, names in _names(data).items():
         found = unstack(raw, vector, names)
         named |= {name: -np.exp(v) for name, v in found.items()} if vector == "rho" else found
-    named = {name: named[name] for name in data.priors}
-    if _names(data)["beta"]:
-        flat = {name: values.ravel() for name, values in named.items()}
-        named[BEST_LINEAR] = best_linear(data, flat).reshape(raw["gamma"].shape)
-    return named
+    return {name: named[name] for name in data.priors} | {BEST_LINEAR: raw["best_linear"]}

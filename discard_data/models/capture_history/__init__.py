@@ -1,0 +1,1 @@
+"""Release mortality from repeated recaptures of tagged fish (Shertzer et al. 2018)."""

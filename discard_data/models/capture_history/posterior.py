@@ -1,0 +1,57 @@
+"""The data that stan/capture_history.stan takes, and its output under the user's names."""
+
+from typing import Any
+
+import numpy as np
+
+from discard_data.errors import InputError
+from discard_data.inference.engines import Draws
+from discard_data.inference.model import unstack
+from discard_data.inference.prepared import Prepared
+from discard_data.inference.priors import as_rows
+from discard_data.models.capture_history.likelihood import history_matrix
+from discard_data.models.capture_history.terms import Terms, slope_names
+
+_VECTORS = {"stay": "beta", "release": "release_effect", "capture": "capture_effect"}
+
+
+def stan_data(data: Prepared) -> dict[str, Any]:
+    steps, matrices = data.state["steps"], Terms.of_fish(data, data.frame).matrices
+    caught, last, end = history_matrix(data, data.frame)
+    before_last = np.arange(steps) < last[:, None]
+    survived, waited = np.flatnonzero(before_last & caught), np.flatnonzero(before_last & ~caught)
+    order = np.argsort(last - end, kind="stable")
+    remaining, last_release = (end - last)[order], (np.arange(len(last)) * steps + last)[order]
+    if not remaining.any():
+        raise InputError("Every history ends in a capture, so nothing shows how fish leave. Give more steps.")
+    lags = [last_release[remaining > lag] + lag for lag in range(remaining.max())]
+    rows = np.concatenate([survived, *lags, waited])
+    return {
+        "n_survived": len(survived),
+        "n_lags": len(lags),
+        "n_unseen": [len(lag) for lag in lags],
+        "n_waited": len(waited),
+        **{f"n_{part}": matrix.shape[1] for part, matrix in matrices.items()},
+        "stay": matrices["stay"][rows],
+        "release": matrices["release"][rows[: len(survived) + len(lags[0])]],
+        "capture": matrices["capture"][rows + 1],
+        "caught": caught.ravel()[np.r_[survived, waited] + 1].astype(float),
+        "prior_alpha": as_rows(data.priors, ["alpha"]),
+        "prior_gamma": data.priors["gamma"].numbers[0],
+        "prior_p": np.array(data.priors["p"].numbers),
+        "prior_beta": as_rows(data.priors, slope_names(data, "stay")),
+        "prior_release": as_rows(data.priors, slope_names(data, "release")),
+        "prior_capture": as_rows(data.priors, slope_names(data, "capture")),
+    }
+
+
+def starting_point(stan: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
+    slopes = {vector: rng.uniform(-0.3, 0.3, stan[f"n_{part}"]) for part, vector in _VECTORS.items()}
+    return {"alpha_plus_gamma": rng.uniform(-0.5, 1.5), "gamma_raw": rng.uniform(-1, 2), "p": rng.uniform(0.1, 0.4), **slopes}
+
+
+def name_draws(data: Prepared, raw: Draws) -> Draws:
+    named = {name: raw[name] for name in ("alpha", "gamma", "p")}
+    for part, vector in _VECTORS.items():
+        named |= unstack(raw, vector, slope_names(data, part))
+    return {name: named[name] for name in data.priors}

@@ -1,0 +1,1 @@
+"""Meta-analysis of published mortality estimates (Campbell et al. 2014)."""

@@ -1,0 +1,90 @@
+"""The meta-analysis sections of a report: forest, bubble and funnel plots, and influence."""
+
+import numpy as np
+import polars as pl
+from scipy import stats
+from scipy.special import logit
+
+from discard_data.errors import DiscardDataError
+from discard_data.inference.fit_report import held_at, spread_of, typical_conditions
+from discard_data.models.meta.fit import MetaFit
+from discard_data.report import figures
+from discard_data.report.page import Page
+
+_MOST_IN_FOREST = 150
+
+
+def _observed(fit: MetaFit) -> pl.DataFrame:
+    """Each estimate with its exact binomial interval, and its logit and that logit's variance."""
+    frame = fit._data.frame
+    deaths, n = frame["_deaths"].to_numpy(), frame["n"].to_numpy()
+    added = np.where((deaths == 0) | (deaths == n), fit.model.correction, 0)
+    return pl.DataFrame(
+        {
+            "estimate": deaths / n,
+            "lower": np.nan_to_num(stats.beta.ppf(0.025, deaths, n - deaths + 1), nan=0),
+            "upper": np.nan_to_num(stats.beta.ppf(0.975, deaths + 1, n - deaths), nan=1),
+            "logit": np.log((deaths + added) / (n - deaths + added)),
+            "variance": 1 / (deaths + added) + 1 / (n - deaths + added),
+        }
+    )
+
+
+def _add_forest(fit: MetaFit, page: Page, observed: pl.DataFrame, fitted: pl.DataFrame) -> None:
+    frame = fit._data.frame
+    order = frame.select(pl.arg_sort_by("_study", *fit._designs[0].ranges, "_line")).to_series()[:_MOST_IN_FOREST]
+    names = [f"{study} (row {line}, n = {n})" for study, line, n in frame[order]["study", "_line", "n"].iter_rows()]
+    figure = figures.forest(names, observed[order], "Mortality")
+    figure.axes[0].plot(fitted[order]["estimate"], range(len(names)), "|", color=figures.colour(1), ms=8, mew=1.8)
+    figure.axes[0].set_xlim(0, 1)
+    page.figure(figure, f"Forest plot of {len(names)} of the {frame.height} estimates, with exact 95% intervals (blue) and the model's value (orange).")
+
+
+def _add_bubbles(fit: MetaFit, page: Page, observed: pl.DataFrame) -> None:
+    design = fit._designs[0]
+    for name in design.ranges:
+        values = spread_of(fit, name)
+        curve = fit.predict({name: values}, at={k: v for k, v in typical_conditions(fit).items() if k != name})
+        figure, (panel,) = figures.panels()
+        weights = 1 / observed["variance"].to_numpy()
+        panel.scatter(design.values(fit._data.frame, name), observed["estimate"], s=6 + 220 * weights / weights.max(), color="grey", alpha=0.45, lw=0)
+        figures.band(panel, values, curve)
+        for end in ("prediction_lower", "prediction_upper"):
+            panel.plot(values, curve[end], ls="--", lw=0.8, color=figures.colour(0))
+        panel.set(xlabel=figures.label(name), ylabel="Mortality", ylim=(0, 1))
+        others = f" The curve is for {held_at(fit, name)}; the points are all estimates." if len(fit.covariates) > 1 else ""
+        page.figure(figure, f"Bubble plot: area grows with precision. Shaded: 95% interval of the mean. Dashed: of a new study's true rate.{others}")
+
+
+def _add_funnel(page: Page, observed: pl.DataFrame, fitted: pl.DataFrame, tau2: float) -> None:
+    figure, (panel,) = figures.panels()
+    errors = observed["variance"].sqrt().to_numpy()
+    heights = np.linspace(0, errors.max() * 1.05, 50)
+    reach = stats.norm.ppf(0.975) * np.sqrt(heights**2 + tau2)
+    panel.fill_betweenx(heights, -reach, reach, color="#e6eaee")
+    panel.axvline(0, color="grey", lw=0.8)
+    panel.plot(observed["logit"].to_numpy() - logit(fitted["estimate"].to_numpy()), errors, "o", ms=4, color=figures.colour(0))
+    panel.set(xlabel="Residual (logit)", ylabel="Standard error", ylim=(heights[-1], 0))
+    page.figure(figure, "Funnel plot; 95% of residuals should lie in the shade. A proportion's error depends on its value, so asymmetry alone does not show publication bias.")
+
+
+def _add_influence(fit: MetaFit, page: Page) -> None:
+    if fit.method != "reml":
+        return
+    page.section("Leaving out one study")
+    try:
+        table = fit.leave_one_study_out()
+    except DiscardDataError as error:
+        page.text(f"The refits could not be run. {error}")
+        return
+    wide = table.pivot("parameter", index="left_out", values="estimate")
+    page.table(wide, "Coefficients without each study. A blank is one that the other studies cannot estimate.")
+
+
+def describe(fit: MetaFit, page: Page) -> None:
+    page.section("The estimates")
+    observed, fitted = _observed(fit), fit.predict(fit._data.frame.select("n", *fit.covariates))
+    _add_forest(fit, page, observed, fitted)
+    _add_bubbles(fit, page, observed)
+    _add_funnel(page, observed, fitted, fit.summary().filter(parameter="tau2")["estimate"].item())
+    _add_influence(fit, page)

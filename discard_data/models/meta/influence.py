@@ -1,0 +1,82 @@
+"""How much the result leans on single studies."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+
+from discard_data import rbridge
+from discard_data.errors import FitWarning, warn
+from discard_data.inference import engines
+from discard_data.inference.model import stack
+from discard_data.inference.prepared import Prepared
+from discard_data.inference.summaries import summarise
+from discard_data.models.meta import reml
+from discard_data.progress import Progress, quiet
+from discard_data.text import listed
+
+if TYPE_CHECKING:
+    from discard_data.models.meta.fit import MetaFit
+
+
+def estimable(matrix: np.ndarray) -> np.ndarray:
+    """Which coefficients these rows determine on their own."""
+    sizes = np.linalg.norm(matrix, axis=0)
+    scaled = matrix / np.where(sizes > 0, sizes, 1)
+    return np.asarray(np.diag(np.linalg.pinv(scaled, rtol=1e-8) @ scaled) > 1 - 1e-6)
+
+
+def _studies(data: Prepared) -> list[tuple[str, np.ndarray]]:
+    """Each study's name, with the rows that are not its own."""
+    keys = data.frame["_study"].to_numpy()
+    firsts = data.frame.unique("_study", keep="first", maintain_order=True)
+    return [(str(name), keys != key) for name, key in firsts["study", "_study"].iter_rows()]
+
+
+def single_study_cautions(data: Prepared) -> list[str]:
+    design = data.designs["formula"]
+    matrix, cautions = design.matrix(data.frame), []
+    for study, others in _studies(data):
+        lost = np.array(design.names)[~estimable(matrix[others])] if others.any() else design.names
+        if len(lost):
+            cautions.append(f"The estimate of {listed(lost)} rests on one study, {study}: it cannot be told from that study's own quirks.")
+    return cautions
+
+
+def _by_reml(fit: "MetaFit", frame: pl.DataFrame, matrix: np.ndarray, interval: float) -> pl.DataFrame:
+    design = fit._data.designs["formula"]
+    kept = ~np.isin(design.names, design.aliased(matrix))
+    given = reml.arguments(fit.model, frame, matrix[:, kept], np.array(design.names)[kept].tolist())
+    found = rbridge.call("metafor", "metafor_numbers", **given)
+    estimate, reach = np.full((2, len(kept)), np.nan)
+    estimate[kept] = found["coefficients"]
+    errors = np.sqrt(np.diag(found["covariance"].reshape(kept.sum(), -1)))
+    reach[kept] = reml.critical_value(found["degrees_of_freedom"][0], interval) * errors
+    return pl.DataFrame({"estimate": estimate, "lower": estimate - reach, "upper": estimate + reach})
+
+
+def _by_nuts(fit: "MetaFit", frame: pl.DataFrame, study: str, interval: float) -> pl.DataFrame:
+    settings = engines.Sampling(**fit._estimate.details["sampling"])
+    with quiet():
+        refit = fit.model._sample(replace(fit._data, frame=frame, notes=[]), engines.choose("auto"), settings)
+    if not all(check.passed for check in refit.checks):
+        warn(f"The refit without {study} failed its checks.", FitWarning)
+    values = {name: draws.ravel() for name, draws in refit.draws.items()}
+    return summarise(stack(values, fit._data.designs["formula"].names), interval)
+
+
+def leave_one_study_out(fit: "MetaFit", interval: float) -> pl.DataFrame:
+    design, studies = fit._data.designs["formula"], _studies(fit._data)
+    matrix, tables, progress = design.matrix(fit._data.frame), [], Progress("leaving out studies", len(studies))
+    for study, others in studies:
+        frame = fit._data.frame.filter(others)
+        known = np.zeros(len(design.names), dtype=bool)
+        table = pl.DataFrame(dict.fromkeys(("estimate", "lower", "upper"), np.full(len(known), np.nan)))
+        if frame.height and frame.height > np.linalg.matrix_rank(matrix[others]):
+            known = estimable(matrix[others])
+            table = _by_reml(fit, frame, matrix[others], interval) if fit.method == "reml" else _by_nuts(fit, frame, study, interval)
+        numbers = [pl.when(pl.Series(known)).then(pl.col(name)).alias(name) for name in table.columns]
+        tables.append(table.select(pl.lit(study).alias("left_out"), pl.Series("parameter", design.names), *numbers))
+        progress.reach(len(tables))
+    return pl.concat(tables)

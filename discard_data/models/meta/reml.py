@@ -1,0 +1,116 @@
+"""The REML fit, which is metafor's."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import polars as pl
+from scipy import stats
+from scipy.special import expit
+
+from discard_data import rbridge
+from discard_data.errors import InputError
+from discard_data.inference.design import INTERCEPT
+from discard_data.inference.diagnostics import Check
+from discard_data.inference.fit import Estimate
+from discard_data.inference.prepared import Prepared
+from discard_data.inference.summaries import tails
+from discard_data.text import counted, listed
+
+if TYPE_CHECKING:
+    from discard_data.models.meta.model import Meta
+
+
+def arguments(model: "Meta", frame: pl.DataFrame, matrix: np.ndarray, names: list[str]) -> dict[str, Any]:
+    """What `metafor_model` in bridges/R/metafor.R takes."""
+    spelling = pl.col("study").cast(pl.String).first().over("_study")
+    return {
+        "deaths": frame["_deaths"].to_numpy(),
+        "n": frame["n"].to_numpy(),
+        "moderators": matrix,
+        "names": names,
+        "study": frame.select(spelling).to_series().to_list(),
+        "test": model.test,
+        "nested": bool(model.study_level),
+        "correction": model.correction,
+    }
+
+
+def full_arguments(model: "Meta", data: Prepared) -> dict[str, Any]:
+    design = data.designs["formula"]
+    return arguments(model, data.frame, design.matrix(data.frame), design.names)
+
+
+def critical_value(degrees_of_freedom: float | None, interval: float) -> float:
+    upper = tails(interval)[1]
+    known = degrees_of_freedom is not None and np.isfinite(degrees_of_freedom)
+    return float(stats.t.ppf(upper, degrees_of_freedom) if known else stats.norm.ppf(upper))
+
+
+def _report_corrections(model: "Meta", data: Prepared) -> None:
+    corrected = data.frame.filter((pl.col("_deaths") == 0) | (pl.col("_deaths") == pl.col("n")))
+    if corrected.height:
+        data.caution(
+            f"Continuity correction: {model.correction:g} was added to the deaths and the survivors of "
+            f"{counted(corrected.height, 'estimate')} with none of one or the other "
+            f"({corrected['_file'][0]}, row {listed(corrected['_line'])}). --method nuts needs no correction."
+        )
+
+
+def estimate(model: "Meta", data: Prepared, seed: int, draws: int) -> Estimate:
+    names, rows = data.designs["formula"].names, data.frame.height
+    if rows <= len(names):
+        raise InputError(f"{counted(rows, 'estimate')} cannot support {counted(len(names), 'coefficient')} and a variance. Drop terms.")
+    if model.study_level and not 1 < data.frame["_study"].n_unique() < rows:
+        raise InputError("A study level needs several studies, one at least with several estimates. Drop study_level.")
+    _report_corrections(model, data)
+    given = full_arguments(model, data)
+    found = rbridge.call("metafor", "metafor_numbers", **given)
+    coefficients, covariance = found.pop("coefficients"), found.pop("covariance").reshape(len(names), -1)
+    details: dict[str, Any] = {
+        name: values.tolist() if name in ("p_values", "variances", "logits", "sampling_variances") else float(values[0])
+        for name, values in found.items()
+    }
+    details["covariance"] = covariance.tolist()
+    details["variance_limits"] = rbridge.call("metafor", "metafor_variance_limits", level=0.95, **given)["limits"].tolist()
+    rng, freedom = np.random.default_rng(seed), details["degrees_of_freedom"]
+    deviations = rng.multivariate_normal(np.zeros(len(names)), covariance, draws, method="eigh")
+    if np.isfinite(freedom):
+        deviations /= np.sqrt(rng.chisquare(freedom, (draws, 1)) / freedom)
+    sampled = {name: column[None, :] for name, column in zip(names, (coefficients + deviations).T)}
+    if names == [INTERCEPT]:
+        sampled["mortality"] = expit(sampled[INTERCEPT])
+    errors = np.sqrt(np.diag(covariance))
+    sound = bool(np.isfinite(errors).all() and (errors > 0).all())
+    check = Check("standard_errors", sound, None, f"metafor converged {'with' if sound else 'without'} usable standard errors.", "Drop terms, or use --method nuts.")
+    status = rbridge.probe()
+    versions = {"R": status.version, "metafor": status.packages["metafor"]}
+    best = dict(zip(names, coefficients.tolist()))
+    return Estimate(sampled, [check], best, details.pop("log_likelihood"), "metafor", details=details, versions=versions)
+
+
+def summary(estimate: Estimate, names: list[str], interval: float) -> pl.DataFrame:
+    details, best = estimate.details, estimate.best or {}
+    reach = critical_value(details["degrees_of_freedom"], interval)
+    rows: list[tuple[Any, ...]] = [
+        (name, best[name], best[name] - reach * se, best[name] + reach * se, se, p)
+        for name, se, p in zip(names, np.sqrt(np.diag(details["covariance"])), details["p_values"])
+    ]
+    if names == [INTERCEPT]:
+        rows.append(("mortality", *expit(rows[0][1:4]), None, None))
+    variances = details["variances"]
+    # metafor gave the variances' limits at 95% only.
+    limits = details["variance_limits"] if interval == 0.95 else [None] * 4
+    if len(variances) == 1:
+        rows.append(("tau2", variances[0], *limits[:2], None, None))
+    else:
+        rows += [
+            ("tau2", sum(variances), None, None, None, None),
+            ("tau2_study", variances[0], *limits[:2], None, None),
+            ("tau2_estimate", variances[1], *limits[2:], None, None),
+        ]
+    rows.append(("i2", details["i2"], None, None, None, None))
+    rows.append(("q_e", details["q_e"], None, None, None, details["q_e_p"]))
+    if names != [INTERCEPT]:
+        rows.append(("q_m", details["q_m"], None, None, None, details["q_m_p"]))
+    schema = {"parameter": pl.String} | dict.fromkeys(("estimate", "lower", "upper", "se", "p_value"), pl.Float64)
+    return pl.DataFrame(rows, schema=schema, orient="row").fill_nan(None)

@@ -1,0 +1,1 @@
+"""The generalised survival mixture for tank, cage and telemetry studies (Benoît et al. 2015)."""

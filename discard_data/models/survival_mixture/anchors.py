@@ -1,0 +1,48 @@
+"""Coordinates for the optimiser and the sampler: each term as one class's linear predictor.
+
+In them every bound is a plain limit on one number, whatever the covariates' units or coding.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from discard_data.models.survival_mixture.likelihood import ALIVE, Likelihood
+
+
+@dataclass(frozen=True)
+class Anchors:
+    """beta = basis @ anchor. Anchor j is the part `parts[j]` in the class `classes[j]`."""
+
+    basis: np.ndarray
+    parts: np.ndarray
+    classes: np.ndarray
+    ceiling: np.ndarray  # log of the class's first death for a delay; else infinite
+
+    @classmethod
+    def of(cls, likelihood: Likelihood) -> "Anchors":
+        rows, parts, classes = [], [], []
+        for name, part in likelihood.parts.items():
+            own = part.matrix[:, part.matrix.any(axis=0)]
+            if own.size:
+                chosen = np.sort(linalg.qr(np.linalg.qr(own)[0].T, mode="r", pivoting=True)[1][: own.shape[1]])
+                rows.append(part.matrix[chosen])
+                parts += [name] * len(chosen)
+                classes += chosen.tolist()
+        anchors, delays, onset = np.vstack(rows), likelihood.parts["delay"].matrix, likelihood.latest_onset()
+        ceiling = [onset[(delays == row).all(axis=1)].min() if part == "delay" else np.inf for part, row in zip(parts, anchors)]
+        return cls(np.linalg.inv(anchors), np.array(parts), np.array(classes), np.log(ceiling))
+
+    def scattered(self, likelihood: Likelihood, rng: np.random.Generator, count: int, reach: float) -> np.ndarray:
+        """Random points at which every observed fate is possible; `reach` sets how far they spread."""
+        deaths = likelihood.time[(likelihood.kind != ALIVE) & (likelihood.time > 0)]
+        typical = np.log(np.median(deaths)) if deaths.size else np.log(likelihood.time.max() + 1)
+        centres = {"affected": 0, "rate": -typical, "capture": 0.5, "natural": -1, "delay": typical - 1}
+        points = np.array([centres[part] for part in self.parts]) + rng.uniform(-reach, reach, (count, len(self.parts)))
+        below = self.ceiling + np.log(rng.uniform(0.1, 0.95, points.shape))
+        points = np.where(np.isfinite(self.ceiling), below, points)
+        delays = likelihood.parts["delay"]
+        too_late = (delays.value(points @ self.basis.T) >= likelihood.latest_onset()).any(axis=1)
+        points[np.ix_(too_late, self.parts == "delay")] = np.log(likelihood.latest_onset().min() / 2)
+        return points

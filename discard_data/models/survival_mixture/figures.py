@@ -1,0 +1,51 @@
+"""The survival-mixture sections of a report."""
+
+import numpy as np
+import polars as pl
+
+from discard_data.inference.averaging import distinct_rows
+from discard_data.models.survival_mixture import nonparametric, outputs
+from discard_data.models.survival_mixture.fit import MixtureFit
+from discard_data.report import figures
+from discard_data.report.page import Page
+
+_MOST_CURVES = 7
+
+
+def add_survival_curves(fit: MixtureFit, page: Page) -> None:
+    data = fit._data
+    categories = list(dict.fromkeys(name for design in data.designs.values() for name in design.levels))
+    classes, class_of = distinct_rows(data.frame, categories)
+    if classes.height > _MOST_CURVES:
+        classes, class_of = distinct_rows(data.frame, [])
+    values = fit._best or fit._values(slice(None, None, max(fit.draws_kept // 100, 1)))
+    figure, (panel,) = figures.panels(height=3.6)
+    methods, rng = set(), np.random.default_rng(fit.seed)
+    for at, row in enumerate(classes.iter_rows(named=True)):
+        fish = data.frame.filter(class_of == at)
+        times = np.linspace(0, fish["_time"].to_numpy().max(), 150)
+        method, observed = nonparametric.curve(fish, times, rng)
+        methods.add(method)
+        some = fish.gather_every(max(fish.height // 100, 1)).select("_time", *outputs.covariates_of(data, *fit.model._parts))
+        rows = some.join(pl.DataFrame({"_at": times}), how="cross", maintain_order="left_right")
+        fitted = outputs.survival(data, rows, rows["_at"].to_numpy())(values).reshape(-1, len(times)).mean(axis=0)
+        panel.fill_between(times, observed["lower"], observed["upper"], step="post", color=figures.colour(at), alpha=0.18, lw=0)
+        panel.step(times, observed["estimate"], where="post", color=figures.colour(at), lw=0.6)
+        panel.plot(times, fitted, color=figures.colour(at), lw=1.8, label=f"{outputs.class_label(row) or 'All fish'} (n = {fish.height})")
+    panel.set(xlabel="Hours since release", ylabel="Share alive", ylim=(0, 1.02), xlim=(0, None))
+    figure.legend(loc="outside right upper")
+    page.figure(figure, f"Fitted survival (thick) over the {' or '.join(sorted(methods))} estimate (thin) and its 95% band.")
+
+
+def describe(fit: MixtureFit, page: Page) -> None:
+    page.section("Survival over time")
+    add_survival_curves(fit, page)
+    if fit._classes(None).height <= outputs.MOST_CLASSES:
+        source = "" if fit.method == "nuts" else f" Intervals are {'Wald' if fit.model.intervals == 'wald' else 'bootstrap'}."
+        page.table(fit.by_class(), f"Mortality by class, with 95% intervals. Post-release mortality is of the fish alive at release.{source}")
+        page.table(fit.time_to(0.95), f"Hours by which 95% of the post-release deaths have occurred.{source}")
+    if fit.method == "ml":
+        page.section("Optima")
+        aicc = "" if fit.aicc is None else f", and AICc is {fit.aicc:.2f}"
+        page.text(f"The log-likelihood, for time in hours, is {fit.log_likelihood:.3f}{aicc}.")
+        page.table(fit.optima(), f"Where the {fit.model.starts} starts ended.")

@@ -1,0 +1,73 @@
+"""The data that stan/survival_mixture.stan takes, and its output under the user's names."""
+
+from typing import Any
+
+import numpy as np
+
+from discard_data.inference.engines import Draws
+from discard_data.inference.model import Values, stack, unstack
+from discard_data.inference.prepared import Prepared
+from discard_data.inference.priors import as_rows
+from discard_data.models.survival_mixture.anchors import Anchors
+from discard_data.models.survival_mixture.likelihood import Likelihood
+from discard_data.models.survival_mixture.outputs import Derived
+from discard_data.models.survival_mixture.parts import GROUP_SD, SHAPE, all_terms, coefficients, shapes
+
+_OUT_OF_REACH = 100.0
+
+
+def stan_data(data: Prepared) -> dict[str, Any]:
+    likelihood, groups = Likelihood(data, data.frame), data.state["groups"]
+    anchors, parts, classes = Anchors.of(likelihood), likelihood.parts.values(), likelihood.classes
+    shape = [SHAPE] * (SHAPE in data.priors)
+    members = [(classes["_group"] == group).to_numpy() for group in groups]
+    return {
+        "n_classes": classes.height,
+        "n_terms": len(anchors.parts),
+        "design": np.array([part.matrix for part in parts]),
+        "is_free": np.array([part.free for part in parts], dtype=float),
+        "fixed": np.nan_to_num([part.fixed for part in parts]),
+        "basis": anchors.basis,
+        "ceiling": np.minimum(anchors.ceiling, _OUT_OF_REACH),
+        "n_shapes": len(shape),
+        "fixed_shape": data.state[SHAPE] or 1.0,
+        "n_groups": len(groups),
+        "in_group": np.array(members, dtype=float).reshape(len(groups), classes.height).T,
+        "n_rows": len(likelihood.kind),
+        "class_of": likelihood.class_of + 1,
+        "kind": likelihood.kind,
+        "start": likelihood.start,
+        "time": likelihood.time,
+        "count": likelihood.count,
+        "prior_beta": as_rows(data.priors, all_terms(data)),
+        "prior_log_shape": as_rows(data.priors, shape),
+        "prior_group_sd": data.priors[GROUP_SD].numbers[0] if groups else 1.0,
+    }
+
+
+def starting_point(data: Prepared, stan: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
+    likelihood = Likelihood(data, data.frame)
+    return {
+        "anchor": Anchors.of(likelihood).scattered(likelihood, rng, 1, 0.7)[0],
+        "log_shape": rng.uniform(-0.2, 0.3, stan["n_shapes"]),
+        "group_sd": rng.uniform(0.2, 0.8, min(stan["n_groups"], 1)),
+        "group_raw": rng.uniform(-0.5, 0.5, stan["n_groups"]),
+    }
+
+
+def name_draws(data: Prepared, raw: Draws) -> Draws:
+    named = unstack(raw, "beta", all_terms(data))
+    if SHAPE in data.priors:
+        named[SHAPE] = np.exp(raw["log_shape"][..., 0])
+    if groups := data.state["groups"]:
+        named[GROUP_SD] = raw["group_sd"][..., 0]
+        effects = unstack(raw, "group_raw", [f"_group[{group}]" for group in groups])
+        named |= {name: named[GROUP_SD] * values for name, values in effects.items()}
+    derived = Derived(data)({name: values.ravel() for name, values in named.items()})
+    return named | {name: values.reshape(raw["lp__"].shape) for name, values in derived.items()}
+
+
+def log_likelihood(data: Prepared, values: Values, rows: slice) -> np.ndarray:
+    likelihood = Likelihood(data, data.frame[rows])
+    shift = stack(values, [f"_group[{group}]" for group in likelihood.classes["_group"]]) if data.state["groups"] else 0
+    return likelihood.evaluate(coefficients(data, values), shapes(data, values), shift=shift)[0][:, likelihood.row_of]

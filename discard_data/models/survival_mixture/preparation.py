@@ -1,0 +1,106 @@
+"""The survival table as one row per fish, with each part's design and default priors."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+
+from discard_data.errors import InputError
+from discard_data.inference.coefficients import coefficient_priors
+from discard_data.inference.design import Design, find_column, folded, levels_of
+from discard_data.inference.prepared import Prepared
+from discard_data.inference.priors import Prior
+from discard_data.models.survival_mixture.likelihood import ALIVE, DEAD_BY, DIED_AT, DIED_WITHIN
+from discard_data.models.survival_mixture.parts import (
+    GROUP_SD, PARTS, SHAPE, WHEN_OFF, fixed_values, parse_fixed, term_names,
+)
+from discard_data.text import choose_from, counted, fold
+
+if TYPE_CHECKING:
+    from discard_data.models.survival_mixture.model import SurvivalMixture
+
+_KINDS = {"none": DIED_AT, "right": ALIVE, "left": DEAD_BY, "interval": DIED_WITHIN}
+_MOST_FISH = 5_000_000
+
+
+def prepare(model: "SurvivalMixture", data: Prepared) -> None:
+    rules = [parse_fixed(text) for text in model._fixed_texts()]
+    for rule in (rule for rule in rules if rule["column"]):
+        rule["column"] = find_column(data.frame, rule["column"], "survival")
+    group = find_column(data.frame, model.random, "survival") if model.random else None
+    data.require_covariates(list(model._formulas().values()), "survival", model.missing)
+    data.require_values([name for name in (group, *(rule["column"] for rule in rules)) if name], model.missing)
+    _one_row_per_fish(data)
+    off = [{"part": part, "value": value, "column": "", "levels": []} for part, value in WHEN_OFF.items() if getattr(model, part) is None]
+    data.state = {"fixed": off + rules, SHAPE: model.shape, "groups": []}
+    if group:
+        data.frame = data.frame.with_columns(_group=folded(data.frame[group]))
+        data.state["groups"] = sorted(data.frame["_group"].unique())
+        if len(data.state["groups"]) < 2:
+            raise InputError(f"{group} has one value, and a random intercept needs several. Drop it.")
+    _build_designs(model, data, rules)
+    _refuse_impossible_fates(data)
+    data.outcomes = ["_kind", "_start", "_time"]
+
+
+def _one_row_per_fish(data: Prepared) -> None:
+    if "count" in data.frame.columns:
+        counts = data.frame["count"].fill_null(1).to_numpy()
+        if not 0 < counts.sum() <= _MOST_FISH:
+            raise InputError(f"count adds up to {counts.sum():,} fish; the model takes 1 to {_MOST_FISH:,}. Check that column.")
+        data.notes.append(f"By their count, {counted(len(counts), 'row')} stand for {counts.sum():,} fish.")
+        data.frame = data.frame[np.repeat(np.arange(len(counts)), counts)].drop("count")
+    kind = pl.col("censoring").cast(pl.String).replace_strict(_KINDS)
+    end = pl.col("time_end_h") if "time_end_h" in data.frame.columns else pl.lit(None, pl.Float64)
+    at_once = (kind == DIED_AT) & (pl.col("time_h") == 0)
+    if count := data.frame.filter(at_once).height:
+        data.notes.append(f"{counted(count, 'death')} at time zero counted as capture mortality.")
+    data.frame = data.frame.with_columns(
+        _kind=pl.when(at_once).then(DEAD_BY).otherwise(kind),
+        _start=pl.when(kind == DIED_WITHIN).then("time_h").otherwise(0.0),
+        _time=pl.when(kind == DIED_WITHIN).then(end).otherwise("time_h").cast(pl.Float64),
+    )
+    data.refuse(pl.col("_time").is_null() | (pl.col("_time") < pl.col("_start")), "has an interval with no later end", "Correct time_end_h.")
+
+
+def _build_designs(model: "SurvivalMixture", data: Prepared, rules: list[dict]) -> None:
+    frame = data.frame
+    timed = frame.filter(pl.col("_kind").is_in([DIED_AT, DIED_WITHIN]))["_time"]
+    times = (timed if timed.len() else frame["_time"]).to_numpy()
+    typical = float(np.median(times[times > 0])) if (times > 0).any() else 1.0
+    # Centre and scale of each part's prior, on its link scale. Times follow the typical death's.
+    defaults = {"affected": (0, 2.5), "rate": (-np.log(typical), 2), "capture": (0, 2.5), "natural": (np.log(0.3), 1.25), "delay": (np.log(typical / 2), 1)}
+    for part in PARTS:
+        known = {rule["column"]: levels_of(frame[rule["column"]]) for rule in rules if rule["part"] == part and rule["column"]}
+        if known:
+            data.designs[f"{part}_classes"] = Design([], [], known, {}, [])
+        free = frame.filter(np.isnan(fixed_values(data.state["fixed"], part, frame)))
+        if free.height:
+            design = data.designs[part] = Design.build(getattr(model, part), free, model.reference)
+            data.priors |= coefficient_priors(design, design.matrix(free), term_names(data, part), *defaults[part])
+    if not data.priors:
+        raise InputError("Every part is fixed, so there is nothing to estimate. Free one.")
+    for rule in (rule for rule in rules if rule["column"]):
+        present = [fold(level) for level in levels_of(frame[rule["column"]])]
+        for level in set(rule["levels"]) - set(present):
+            raise InputError(f'No fish has {rule["column"]} "{level}", so {rule["part"]} cannot be fixed for it. {choose_from(level, present)}')
+    if model.shape is None:
+        data.priors[SHAPE] = Prior.of("lognormal", 0.2, 0.7)
+    if data.state["groups"]:
+        data.priors[GROUP_SD] = Prior.of("halfnormal", 1)
+
+
+def _refuse_impossible_fates(data: Prepared) -> None:
+    """Deaths that the model, as fixed, gives no chance."""
+    fixed = {part: pl.Series(fixed_values(data.state["fixed"], part, data.frame)) for part in PARTS}
+    by_capture = (pl.col("_kind") == DEAD_BY) & (fixed["capture"] != 1)
+    unexplained = (pl.col("_kind") != ALIVE) & ~by_capture
+    data.refuse(
+        unexplained & (pl.col("_time") == 0), "is a death at time zero, which only capture mortality can explain",
+        'Add --formula "capture=~ 1", or record it as left-censored at the first check.',
+    )
+    too_early = pl.col("_time") <= fixed["delay"].fill_nan(0)
+    data.refuse(
+        unexplained & (fixed["natural"] == 0) & (too_early | (fixed["affected"] == 0)),
+        "is a death that the fixed parts rule out", "Shorten the fixed delay, or free the part.",
+    )

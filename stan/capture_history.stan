@@ -1,0 +1,92 @@
+// Release mortality from repeated recaptures (Shertzer et al. 2018), the latent state summed out.
+//
+// A fish stays in the system for one more step with probability inv_logit(alpha + stay * beta),
+// to whose logit gamma <= 0 is added just after a release. If it stays, it is caught with
+// probability p. A row is one such step of one fish, and the rows come in four runs:
+//   1. steps after a release, where the fish was seen again later
+//   2. the step after each fish's last release, longest remaining history first
+//   3. the second steps after it, then the third, and so on
+//   4. the other steps before a fish's last capture
+functions {
+#include functions/priors.stan
+}
+data {
+  int<lower=0> n_survived;  // run 1
+  int<lower=1> n_lags;
+  array[n_lags] int n_unseen;  // runs 2 and 3: fish still in the study at each lag
+  int<lower=0> n_waited;  // run 4
+  int<lower=0> n_stay;
+  int<lower=0> n_release;
+  int<lower=0> n_capture;
+  matrix[n_survived + sum(n_unseen) + n_waited, n_stay] stay;
+  matrix[n_survived + n_unseen[1], n_release] release;
+  matrix[n_survived + sum(n_unseen) + n_waited, n_capture] capture;
+  vector[n_survived + n_waited] caught;  // runs 1 and 4: 1 if caught at the step's end
+
+  matrix[1, 2] prior_alpha;
+  real<lower=0> prior_gamma;
+  vector<lower=0>[2] prior_p;
+  matrix[n_stay, 2] prior_beta;
+  matrix[n_release, 2] prior_release;
+  matrix[n_capture, 2] prior_capture;
+}
+transformed data {
+  int n_tail = sum(n_unseen);
+  int n_rows = n_survived + n_tail + n_waited;
+  int n_released = n_survived + n_unseen[1];
+  real n_caught = sum(caught);
+}
+parameters {
+  // The data fix alpha + gamma far better than either, so the sampler moves in that sum.
+  real alpha_plus_gamma;
+  real gamma_raw;
+  real<lower=0, upper=1> p;
+  vector[n_stay] beta;
+  vector[n_release] release_effect;
+  vector[n_capture] capture_effect;
+}
+transformed parameters {
+  real gamma = -log1p_exp(gamma_raw);
+  real alpha = alpha_plus_gamma - gamma;
+}
+model {
+  vector[n_rows] logit_stays = rep_vector(alpha, n_rows);
+  vector[n_rows] stays;
+  vector[n_capture > 0 ? n_rows : 0] catches;
+  // The chance of another capture, from a given lag to the end of the fish's history.
+  vector[n_unseen[1]] seen_again = rep_vector(0, n_unseen[1]);
+
+  if (n_stay > 0) logit_stays = alpha + stay * beta;
+  if (n_release > 0) {
+    logit_stays[1:n_released] += gamma * exp(release * release_effect);
+  } else {
+    logit_stays[1:n_released] += gamma;
+  }
+  stays = inv_logit(logit_stays);
+  target += sum(log(head(stays, n_survived))) + sum(log(tail(stays, n_waited)));
+
+  if (n_capture > 0) {
+    catches = inv_logit(logit(p) + capture * capture_effect);
+    target += dot_product(caught, log(append_row(head(catches, n_survived), tail(catches, n_waited))))
+              + dot_product(1 - caught, log1m(append_row(head(catches, n_survived), tail(catches, n_waited))));
+  } else {
+    target += n_caught * log(p) + (n_survived + n_waited - n_caught) * log1m(p);
+  }
+
+  for (back in 1:n_lags) {
+    int lag = n_lags + 1 - back;
+    int n = n_unseen[lag];
+    int first = n_survived + sum(n_unseen[1:lag]) - n + 1;
+    if (n_capture > 0) {
+      seen_again[1:n] = segment(stays, first, n) .* (1 - (1 - segment(catches, first, n)) .* (1 - seen_again[1:n]));
+    } else {
+      seen_again[1:n] = segment(stays, first, n) .* (p + (1 - p) * seen_again[1:n]);
+    }
+  }
+  target += sum(log1m(seen_again));
+
+  target += normal_priors([alpha]', prior_alpha) + normal_lpdf(gamma | 0, prior_gamma)
+            + beta_lpdf(p | prior_p[1], prior_p[2]) + normal_priors(beta, prior_beta)
+            + normal_priors(release_effect, prior_release) + normal_priors(capture_effect, prior_capture);
+  target += log_inv_logit(gamma_raw);  // Jacobian of gamma
+}
