@@ -22,6 +22,7 @@ data {
   matrix[n_survived + n_unseen[1], n_release] release;
   matrix[n_survived + sum(n_unseen) + n_waited, n_capture] capture;
   vector[n_survived + n_waited] caught;  // runs 1 and 4: 1 if caught at the step's end
+  vector[n_stay] typical_stay;  // steers the sampler, and leaves the posterior alone
 
   matrix[1, 2] prior_alpha;
   real<lower=0> prior_gamma;
@@ -37,17 +38,22 @@ transformed data {
   real n_caught = sum(caught);
 }
 parameters {
-  // The data fix alpha + gamma far better than either, so the sampler moves in that sum.
-  real alpha_plus_gamma;
-  real gamma_raw;
-  real<lower=0, upper=1> p;
+  // The data fix two products: phi2 * p, the chance of a capture straight after a release, and
+  // phi1 * (1 - p), that of staying uncaught. They say little of p between its limits, where gamma
+  // is 0 and where phi1 is 1. Sampling in these terms straightens that ridge, and nothing else.
+  real<lower=0, upper=1> both;  // the products' sum, for a typical fish
+  real<lower=0, upper=1> least_p;  // the first product's share of it
+  real<lower=least_p, upper=1 - both * (1 - least_p)> p;
   vector[n_stay] beta;
   vector[n_release] release_effect;
   vector[n_capture] capture_effect;
 }
 transformed parameters {
-  real gamma = -log1p_exp(gamma_raw);
-  real alpha = alpha_plus_gamma - gamma;
+  real phi1 = both * (1 - least_p) / (1 - p);
+  real phi2 = both * least_p / p;
+  real gamma = logit(phi2) - logit(phi1);
+  real alpha = logit(phi1);
+  if (n_stay > 0) alpha -= dot_product(typical_stay, beta);
 }
 model {
   vector[n_rows] logit_stays = rep_vector(alpha, n_rows);
@@ -88,5 +94,5 @@ model {
   target += normal_priors([alpha]', prior_alpha) + normal_lpdf(gamma | 0, prior_gamma)
             + beta_lpdf(p | prior_p[1], prior_p[2]) + normal_priors(beta, prior_beta)
             + normal_priors(release_effect, prior_release) + normal_priors(capture_effect, prior_capture);
-  target += log_inv_logit(gamma_raw);  // Jacobian of gamma
+  target += log(both) - log(p * (1 - p) * phi1 * (1 - phi1) * phi2 * (1 - phi2));  // Jacobian
 }

@@ -24,10 +24,14 @@ _MOST_RESULT_VALUES = 50_000_000
 
 @dataclass(frozen=True)
 class Averages:
-    """`groups` has a row per group; `draws` and `best` have a column, NaN where it has no fish."""
+    """`groups` has a row per group; `draws` and `best` have a column, NaN where it has no fish.
+
+    `as_observed` is `draws` without the error of sampling the fleet.
+    """
 
     groups: pl.DataFrame
     draws: np.ndarray
+    as_observed: np.ndarray
     best: np.ndarray | None
 
 
@@ -113,14 +117,17 @@ def average(fit: "Fit", records: pl.DataFrame, by: list[str], at: Mapping[str, A
     error = _SamplingError(frame, group, pattern, weights, counts) if observer_error else None
     noise = error.noise(np.random.default_rng([fit.seed, 2]), fit.draws_kept) if error else np.empty(0)
     draws = np.empty((fit.draws_kept, groups.height))
+    as_observed = np.empty_like(draws) if error else draws
     progress = Progress("averaging", fit.draws_kept)
     with np.errstate(invalid="ignore", divide="ignore"):
         for block in blocks(fit.draws_kept, frame.height if error else patterns.height):
             mortality = predict(fit._values(block)).T
             means = weights @ mortality / fish
-            draws[block] = (error.added(mortality, means, noise[:, block]) if error else means).T
+            as_observed[block] = means.T
+            if error:
+                draws[block] = error.added(mortality, means, noise[:, block]).T
             progress.reach(block.stop)
         best = None if fit._best is None else (weights @ predict(fit._best).T / fish)[:, 0]
     if error and "trip_id" in frame.columns:
         groups = groups.with_columns(trips=pl.Series(error.trips).cast(pl.Int64))
-    return Averages(groups.drop("_all", strict=False), draws, best)
+    return Averages(groups.drop("_all", strict=False), draws, as_observed, best)

@@ -49,6 +49,8 @@ def _from_fit(baseline: Baseline) -> tuple[str, np.ndarray]:
 
 def survival(value: Any, fit: "Fit") -> Survival:
     """One baseline, with a value for each of the fit's draws."""
+    if isinstance(value, list | tuple):
+        raise InputError("This takes one baseline survival, not several.")
     if isinstance(value, str | Path):
         try:
             value = float(str(value))

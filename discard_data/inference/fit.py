@@ -62,6 +62,11 @@ class Fit:
         return all(check.passed for check in self._estimate.checks)
 
     @property
+    def checks(self) -> list[Check]:
+        """Each check's `name`, whether it `passed`, its `value`, `finding` and `remedy`."""
+        return list(self._estimate.checks)
+
+    @property
     def simulated(self) -> bool:
         return self._data.simulated
 

@@ -127,6 +127,10 @@ def _add_posteriors(fit: Fit, page: Page) -> None:
     page.figure(figure, "Each chain's posterior (lines) over the prior (grey). The chains should agree.")
 
 
+def add_model_sections(fit: Fit, page: Page) -> None:
+    fit.model._describe(fit, page)
+
+
 def add_diagnostics(fit: Fit, page: Page) -> None:
     page.section("Diagnostics")
     rows = [(c.name, "pass" if c.passed else "FAIL", c.finding, "" if c.passed else c.remedy) for c in fit._estimate.checks]
@@ -156,7 +160,7 @@ def fit_page(fit: Fit, records: Any, options: Mapping[str, Any]) -> Page:
         add_curves(fit, page)
         if records is not None:
             add_fleet_rates(fit, page, read_records(records), options)
-        fit.model._describe(fit, page)
+        add_model_sections(fit, page)
         add_diagnostics(fit, page)
     add_data_account(fit, page)
     return page

@@ -36,6 +36,23 @@ def _factor(expression: str, is_name: bool) -> Factor | None:
     return None
 
 
+def without_each_term(formula: str) -> dict[str, str]:
+    """For each term that no interaction contains, the formula without it."""
+    intercept, terms = parse(formula)
+    spelled = {term: ":".join(map(_spelling, term)) for term in terms}
+    return {
+        text: "~ " + " + ".join([str(int(intercept or len(terms) == 1)), *(t for t in spelled.values() if t != text)])
+        for term, text in spelled.items()
+        if not any(set(term) < set(other) for other in terms)
+    }
+
+
+def _spelling(factor: Factor) -> str:
+    name = factor.column if factor.column.isidentifier() else f"`{factor.column}`"
+    forms = {"value": name, "category": f"C({name})", "power": f"I({name}**{factor.power:g})"}
+    return forms.get(factor.kind, f"{factor.kind}({name})")
+
+
 @lru_cache(maxsize=256)
 def parse(formula: str) -> tuple[bool, tuple[Term, ...]]:
     """Whether the formula has an intercept, and its other terms."""

@@ -3,7 +3,9 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from numbers import Integral, Real
+from types import UnionType
+from typing import TYPE_CHECKING, Any, ClassVar, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 import polars as pl
@@ -60,6 +62,10 @@ class Model(ABC):
     _metric: ClassVar[str] = "dense_e"
 
     def __post_init__(self) -> None:
+        for name, hint in get_type_hints(type(self)).items():
+            if not name.startswith("_") and name != "name" and not _is_a(getattr(self, name), hint):
+                wanted = str(getattr(hint, "__name__", hint)).replace("collections.abc.", "")
+                raise InputError(f"{name} cannot be {getattr(self, name)!r}. It takes: {wanted}.")
         for name, allowed in {"missing": ("error", "drop"), **self._choices}.items():
             if getattr(self, name) not in allowed:
                 raise InputError(f'{name} cannot be "{getattr(self, name)}". Use {listed(filter(None, allowed)) or "true or false"}.')
@@ -72,7 +78,7 @@ class Model(ABC):
         return {part: getattr(self, part) for part in self._parts if getattr(self, part) is not None}
 
     def _settings(self) -> dict[str, Any]:
-        return asdict(self)
+        return {setting.name: getattr(self, setting.name) for setting in fields(self)}
 
     def replace(self, **settings: Any) -> "Model":
         """A copy with some settings changed."""
@@ -202,6 +208,12 @@ class Model(ABC):
         estimate.details = {"sampling": asdict(settings), "convergence": mixing}
         estimate.versions[engine.name] = engine.version
         return estimate
+
+
+def _is_a(value: Any, hint: Any) -> bool:
+    if get_origin(hint) in (Union, UnionType):
+        return any(_is_a(value, option) for option in get_args(hint))
+    return isinstance(value, {float: Real, int: Integral}.get(hint) or get_origin(hint) or hint)
 
 
 def _second_try(first: Estimate, settings: Sampling, may_lengthen: bool, may_slow: bool) -> Sampling | None:

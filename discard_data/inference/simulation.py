@@ -1,34 +1,40 @@
 """A simulated study, and the parts that every simulator shares."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from datetime import date
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
 
 from discard_data.errors import InputError
 from discard_data.files import PathLike
+from discard_data.inference.prepared import Prepared
 from discard_data.inference.priors import Prior
 from discard_data.ingest.sources import as_frame
+from discard_data.store.manifest import NAME
 from discard_data.store.store import Store
 from discard_data.store.tables import SIMULATED, Tables
 from discard_data.text import choose_from
+
+if TYPE_CHECKING:
+    from discard_data.inference.model import Model
 
 
 @dataclass(frozen=True)
 class Simulation:
     """Simulated tables, and the true values behind them. A model can be fitted to it directly.
 
-    `truth` is by parameter name. `conditions` are the covariates of the simulated fish, and
-    `mortality` is the true mean mortality over them.
+    `truth` is by parameter name, and `mortality` gives the true mortality at each row of a data
+    frame. `conditions` are the simulated fish. `settings` put a fit on the scale of `truth`.
     """
 
     tables: dict[str, pl.DataFrame]
     truth: dict[str, float]
     conditions: pl.DataFrame
-    mortality: float
+    mortality: Callable[[pl.DataFrame], np.ndarray]
+    settings: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name, frame in self.tables.items():
@@ -39,8 +45,10 @@ class Simulation:
         return Tables(self.tables)
 
     def to_store(self, path: PathLike) -> Store:
-        """Validate and add every table to the store at `path`."""
+        """Validate and add every table to a new store, so that no real record is mixed with them."""
         store = Store(path)
+        if (store.path / NAME).exists() and store.sql("FROM imports").height:
+            raise InputError(f"{path} already holds data. Name a new folder for simulated records.")
         for name, frame in self.tables.items():
             store.add(name, frame)
         return store
@@ -68,6 +76,10 @@ def true_values(
 
 def one_draw(values: Mapping[str, float]) -> dict[str, np.ndarray]:
     return {name: np.array([value]) for name, value in values.items()}
+
+
+def true_mortality(model: "Model", data: Prepared, draw: dict[str, np.ndarray]) -> Callable[[pl.DataFrame], np.ndarray]:
+    return lambda conditions: model._predictor(data, conditions)(draw)[0]
 
 
 def require_positive(**settings: Any) -> None:

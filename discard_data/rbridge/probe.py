@@ -42,18 +42,22 @@ class RStatus:
     def rpy2_wanted(self) -> str:
         return "rpy2>=3.6.7" if self.version and _numbers(self.version) >= (4, 5) else "rpy2==3.5.17"
 
-    def obstacle(self, package: str) -> str | None:
-        """Why `package` cannot be called, with the fix; None if it can."""
-        if self.fault:
-            return self.fault
-        if package not in self.packages:
-            return f'R has no {package} package. In R, run: install.packages("{package}")'
-        install = f'Run: pip install "{self.rpy2_wanted}"'
+    def package_obstacle(self, package: str) -> str | None:
+        if package in self.packages:
+            return None
+        return f'R has no {package} package. In R, run: install.packages("{package}")'
+
+    def rpy2_obstacle(self) -> str | None:
+        install = f'Run: pip install "{self.rpy2_wanted}"' if self.version else "Install R first."
         if self.rpy2 is None:
             return f"rpy2 is not installed. {install}"
-        if _numbers(self.rpy2) >= (3, 6) and _numbers(self.version) < (4, 5):
+        if self.version and _numbers(self.rpy2) >= (3, 6) and _numbers(self.version) < (4, 5):
             return f"rpy2 {self.rpy2} does not fit R {self.version}. {install}"
         return None
+
+    def obstacle(self, package: str) -> str | None:
+        """Why `package` cannot be called, with the fix; None if it can."""
+        return self.fault or self.package_obstacle(package) or self.rpy2_obstacle()
 
 
 @cache

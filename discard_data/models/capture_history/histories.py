@@ -36,12 +36,14 @@ def _events(model: "CaptureHistory", tables: Tables, data: Prepared) -> pl.DataF
     again = tagged.join(recaught.unique(["tag", "date"], keep="first").select("tag", "date", earlier=pl.struct(_FISH)), on=["tag", "date"])
     parent = {(i, r): tuple(earlier.values()) for i, r, earlier in again[*_FISH, "earlier"].iter_rows()}
     if parent:
-        events = pl.concat([events, again.select(*_FISH, "date", LENGTH, fate=pl.lit("released"))], how="diagonal_relaxed")
+        returned = again.group_by(pl.col("earlier").struct.unnest(), "date").agg(released_length=pl.col(LENGTH).max(), back=pl.lit("released"))
+        events = events.join(returned, on=[*_FISH, "date"], how="left", maintain_order="left").with_columns(
+            pl.coalesce(LENGTH, "released_length"), pl.coalesce("fate", "back")
+        )
         owners = events.select(_FISH).rows()
         while any(owner in parent for owner in owners):
             owners = [parent.get(owner, owner) for owner in owners]
         events = events.with_columns(pl.DataFrame(owners, schema=events.select(_FISH).schema, orient="row").get_columns())
-        events = events.group_by(*_FISH, "date", maintain_order=True).agg(pl.all().drop_nulls().first())
         releases = releases.join(again, on=_FISH, how="anti", maintain_order="left")
         data.caution(f"Joined {counted(len(parent), 'release')} on the day of a recapture to that fish's earlier history.")
     data.frame = releases

@@ -36,6 +36,7 @@ def stan_data(data: Prepared) -> dict[str, Any]:
         "release": matrices["release"][rows[: len(survived) + len(lags[0])]],
         "capture": matrices["capture"][rows + 1],
         "caught": caught.ravel()[np.r_[survived, waited] + 1].astype(float),
+        "typical_stay": matrices["stay"][np.r_[survived, waited, lags[0]]].mean(axis=0),
         "prior_alpha": as_rows(data.priors, ["alpha"]),
         "prior_gamma": data.priors["gamma"].numbers[0],
         "prior_p": np.array(data.priors["p"].numbers),
@@ -47,7 +48,9 @@ def stan_data(data: Prepared) -> dict[str, Any]:
 
 def starting_point(stan: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
     slopes = {vector: rng.uniform(-0.3, 0.3, stan[f"n_{part}"]) for part, vector in _VECTORS.items()}
-    return {"alpha_plus_gamma": rng.uniform(-0.5, 1.5), "gamma_raw": rng.uniform(-1, 2), "p": rng.uniform(0.1, 0.4), **slopes}
+    phi1, survives, p = rng.uniform([0.6, 0.5, 0.1], [0.9, 0.9, 0.3])
+    both = phi1 * survives * p + phi1 * (1 - p)
+    return {"both": both, "least_p": phi1 * survives * p / both, "p": p, **slopes}
 
 
 def name_draws(data: Prepared, raw: Draws) -> Draws:

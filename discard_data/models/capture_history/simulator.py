@@ -11,7 +11,7 @@ from discard_data.errors import InputError
 from discard_data.inference.prepared import Prepared
 from discard_data.inference.priors import resolve
 from discard_data.inference.simulation import (
-    Simulation, fishing_conditions, one_draw, require_positive, simulated_fleet, true_values,
+    Simulation, fishing_conditions, one_draw, require_positive, simulated_fleet, true_mortality, true_values,
 )
 from discard_data.inference.tagging import as_date
 from discard_data.models.capture_history.histories import LENGTH
@@ -64,5 +64,5 @@ def simulate(
         }
     )
     tables = {"tag_releases": releases, "tag_recaptures": recaptures, **simulated_fleet(rng, 2021, 3, like)}
-    mortality = float(model._predictor(data, data.frame)(one_draw(values)).mean())
-    return Simulation({name: t for name, t in tables.items() if t.height}, values, releases, mortality)
+    mortality = true_mortality(model, data, one_draw(values))
+    return Simulation({name: t for name, t in tables.items() if t.height}, values, releases, mortality, {"steps": steps, "length_scale": scale})

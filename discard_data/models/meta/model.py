@@ -17,7 +17,7 @@ from discard_data.inference.model import Model, Predictor, Values, stack
 from discard_data.inference.prepared import Prepared
 from discard_data.inference.priors import Prior
 from discard_data.inference.simulation import (
-    Simulation, fishing_conditions, require_positive, simulated_fleet, true_values,
+    Simulation, fishing_conditions, require_positive, simulated_fleet, one_draw, true_mortality, true_values,
 )
 from discard_data.models.meta import hierarchical, influence, reml
 from discard_data.models.meta.fit import MetaFit
@@ -129,4 +129,4 @@ class Meta(Model):
         table = table.with_columns(deaths=rng.binomial(table["n"].to_numpy(), expit(expected + effects)).astype(float))
         values["tau2"] = values["tau_estimate"] ** 2 + values.get("tau_study", 0) ** 2
         tables = {"meta_estimates": table, **simulated_fleet(rng, 2021, 3, covariates)}
-        return Simulation(tables, values, table, float(expit(expected).mean()))
+        return Simulation(tables, values, table, true_mortality(self, data, one_draw(values)))

@@ -14,7 +14,7 @@ from discard_data.errors import InputError
 from discard_data.inference.coefficients import constant_coefficients
 from discard_data.inference.prepared import Prepared
 from discard_data.inference.simulation import (
-    Simulation, fishing_conditions, one_draw, require_positive, simulated_fleet, true_values,
+    Simulation, fishing_conditions, one_draw, require_positive, simulated_fleet, true_mortality, true_values,
 )
 from discard_data.models.survival_mixture.outputs import Derived
 from discard_data.models.survival_mixture.parts import (
@@ -69,4 +69,4 @@ def simulate(
     fleet = simulated_fleet(rng, 2021, 3, covariates)
     fleet["observer"] = fleet["observer"].with_columns(vitality=rng.choice(vitality, fleet["observer"].height))
     derived = {name: float(value[0]) for name, value in Derived(data)(draw).items()}
-    return Simulation({"survival": table, **fleet}, values | derived, table, float(model._predictor(data, table)(draw).mean()))
+    return Simulation({"survival": table, **fleet}, values | derived, table, true_mortality(model, data, draw))

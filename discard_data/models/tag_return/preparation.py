@@ -24,7 +24,7 @@ NEVER = -1
 def prepare(model: "TagReturn", tables: Tables, data: Prepared) -> None:
     effort = None
     if model.fleets is None or len(model.fleets):
-        fleets = [model.fleets] if isinstance(model.fleets, str) else list(model.fleets or [])
+        fleets = model.fleets.split(",") if isinstance(model.fleets, str) else list(model.fleets or [])
         effort = chosen_effort(data.belonging(tables.require("effort")), fleets, model.cell_degrees)
     period = model.period or ("quarter" if effort is None else periods.longest_starting_on(effort["period_start"]))
     data.require_covariates([model.survival], "tag_releases", model.missing)

@@ -11,7 +11,7 @@ import polars as pl
 from discard_data.errors import InputError
 from discard_data.inference.prepared import Prepared
 from discard_data.inference.simulation import (
-    Simulation, fishing_conditions, one_draw, require_positive, simulated_fleet, true_values,
+    Simulation, fishing_conditions, one_draw, require_positive, simulated_fleet, true_mortality, true_values,
 )
 from discard_data.models.tag_return import likelihood, periods
 from discard_data.models.tag_return.effort import grid_cells
@@ -89,8 +89,8 @@ def simulate(
     values["alpha_0"] += float(np.log(effort))
     draw = one_draw(values)
     draw[likelihood.BEST_LINEAR] = likelihood.best_linear(data, draw)
-    mortality = model._predictor(data, data.frame)(draw)[0]
-    caught = _recapture_periods(data, values, 1 - mortality, rng)
+    mortality = true_mortality(model, data, draw)
+    caught = _recapture_periods(data, values, 1 - mortality(data.frame), rng)
     period, first = data.state["period"], data.state["first_period"]
     rows = []
     for (tag, released), at in zip(data.frame.filter(caught >= 0)["tag_id", "date"].iter_rows(), caught[caught >= 0]):
@@ -98,4 +98,4 @@ def simulate(
         rows.append((tag, date.fromordinal(rng.integers(span[0].toordinal(), span[1].toordinal() + 1))))
     recaptures = pl.DataFrame(rows, schema={"tag_id": pl.String, "date": pl.Date}, orient="row")
     tables = {"effort": tables["effort"], **tables, "tag_recaptures": recaptures, **simulated_fleet(rng, _FIRST_YEAR, int(years), covariates)}
-    return Simulation({name: t for name, t in tables.items() if t.height}, values, tables["tag_releases"], float(mortality.mean()))
+    return Simulation({name: t for name, t in tables.items() if t.height}, values, tables["tag_releases"], mortality)

@@ -1,0 +1,3 @@
+from discard_data.cli import main
+
+main()

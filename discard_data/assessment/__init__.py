@@ -1,0 +1,1 @@
+"""From a fit to what an assessment takes."""

@@ -1,0 +1,83 @@
+"""Dead discards: each stratum's mortality times its total."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from discard_data.assessment.strata import Rates, Strata, dead, summed
+from discard_data.errors import InputError, warn
+from discard_data.inference import baseline
+from discard_data.inference.fit import By, Fit
+from discard_data.inference.records import fish_counts, read_records
+from discard_data.inference.summaries import summarise
+from discard_data.progress import say
+from discard_data.text import counted
+
+
+def _with_trips(records: pl.DataFrame) -> pl.DataFrame:
+    if "trip_id" in records.columns or "date" not in records.columns:
+        return records
+    say("The observer records have no trip_id, so each date counts as one trip.")
+    return records.with_columns(trip_id="date")
+
+
+def _borrow(strata: Strata, rates: Rates, records: pl.DataFrame, at: Mapping[str, Any] | None) -> np.ndarray:
+    """Give uncovered strata their fleet's rate for the year, or else for all years. Returns which."""
+    borrowed = np.zeros(strata.table.height, dtype=bool)
+    fleet = ["fleet"] * ("fleet" in strata.keys)
+    for keys in (["year", *fleet], fleet):
+        if keys and keys != strata.keys and not (rates.covered | borrowed).all():
+            wider = strata.rates(records, at, True, keys)
+            takes = ~rates.covered & ~borrowed & wider.covered
+            rates.draws[:, takes], rates.as_observed[:, takes] = wider.draws[:, takes], wider.as_observed[:, takes]
+            borrowed |= takes
+    return borrowed
+
+
+def dead_discards(
+    fit: Fit, observer: Any, totals: Any = None, *, by: By = None, where: str | None = None,
+    at: Mapping[str, Any] | None = None, baseline_survival: Any = None, uncovered: str = "report", interval: float = 0.95,
+) -> pl.DataFrame:
+    """Fish discarded dead, with the uncertainty of the fit, the totals and the observed trips.
+
+    Args:
+        observer: observer records, or a `Store` that holds them and `discard_totals`.
+        totals: discard totals, if they are not in that store.
+        by: any of the totals' year, fleet and month to sum to. By default, every stratum.
+        where: an SQL condition on the observer records.
+        uncovered: "report" leaves a stratum with no observed fish unknown, and any sum that holds
+            it. "borrow" gives it the rate of its fleet in that year, or else in all years.
+    """
+    if uncovered not in ("report", "borrow"):
+        raise InputError(f'uncovered cannot be "{uncovered}". Use report or borrow.')
+    strata = Strata(fit, observer, totals)
+    records = _with_trips(strata.aligned(read_records(observer, where)))
+    rates, (groups, group) = strata.rates(records, at, True), strata.grouped(by)
+    stated = strata.table["discards"].to_numpy()
+    borrowed = _borrow(strata, rates, records, at) & (stated > 0) if uncovered == "borrow" else np.zeros(len(stated), dtype=bool)
+    unknown = ~rates.covered & ~borrowed & (stated > 0)
+    outcomes = {"so their dead discards are unknown. To use the fleet's wider rate, add --uncovered borrow.": unknown, "so they borrow their fleet's rate.": borrowed}
+    for outcome, which in outcomes.items():
+        if which.any():
+            warn(f"No fish was observed in {counted(which.sum(), 'stratum', 'strata')} ({strata.describe(which)}), {outcome}")
+    unmatched = records.join(strata.table, on=strata.keys, how="anti")
+    if unmatched.height:
+        warn(f"{fish_counts(unmatched).sum():,.0f} observed fish are in strata that have no total.")
+    discards, tables = strata.discard_draws(), []
+    for survival in baseline.survivals(baseline_survival, fit):
+        centre = np.median(summed(dead(stated, survival.applied(rates.as_observed)), group), axis=0)
+        table = summarise(summed(dead(discards, survival.applied(rates.draws)), group), interval, best=centre)
+        label = {"baseline_survival": pl.lit(survival.label)} if fit.model._is_relative else {}
+        tables.append(
+            groups.with_columns(**label).hstack(table).with_columns(
+                discards=summed(stated, group),
+                mortality=(table["estimate"] / pl.Series(summed(stated, group))).fill_nan(None),
+                fish_observed=summed(rates.fish, group),
+                strata_uncovered=summed(unknown, group),
+                strata_borrowed=summed(borrowed, group),
+            )
+        )
+    table = pl.concat(tables, how="vertical_relaxed").drop("_all", strict=False)
+    return fit._labelled(fit._labelled(table, records), strata.source)

@@ -1,0 +1,37 @@
+"""The command line: parsing and printing, and nothing else.
+
+Commands import what they need as they run, so that --help and sql start quickly.
+"""
+
+import os
+import sys
+import warnings
+from typing import Any
+
+from discard_data.cli import assessing, data, fitting, running  # noqa: F401  (they add commands)
+from discard_data.cli.options import app
+from discard_data.errors import DiscardDataError, DiscardDataWarning
+from discard_data.text import printable
+
+BAD_INPUT = 2
+
+
+def main() -> None:
+    shown: set[str] = set()
+
+    def show_once(message: Any, *_: Any, **__: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            print(f"warning: {printable(str(message))}", file=sys.stderr)
+
+    warnings.showwarning = show_once
+    warnings.simplefilter("always", DiscardDataWarning)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="discard-data")
+    except DiscardDataError as error:
+        print(f"error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(BAD_INPUT)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,119 @@
+"""The application, and the options that several commands share."""
+
+import json
+import re
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import discard_data as dd
+from discard_data.errors import InputError
+
+FAILED_CHECKS = 3
+app = typer.Typer(
+    help="Discard mortality for stock assessments. Exit status: 0 done, 2 bad input, 3 a fit was written but failed its checks.",
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None,
+)
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+def many(flag: str, metavar: str, help: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=f"{help} May be repeated.")
+
+
+Texts = list[str] | None
+As = Annotated[Format, typer.Option("--format", help="How to print the result.")]
+StoreDir = Annotated[Path, typer.Option("--store", metavar="DIR", help="The store's folder.")]
+MaybeStore = Annotated[Path | None, typer.Option("--store", metavar="DIR", help="The store's folder.")]
+OutDir = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write.")]
+OutFile = Annotated[Path, typer.Option("--out", metavar="FILE", help="The file to write.")]
+FitDir = Annotated[Path, typer.Argument(metavar="FIT", help="A folder written by fit.")]
+ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="tag-return, capture-history, survival-mixture or meta.")]
+Seed = Annotated[int, typer.Option(min=0, max=2**31 - 1, help="The same seed gives the same result.")]
+Engine = Annotated[str, typer.Option(help="auto, cmdstan or stanli.")]
+Method = Annotated[str | None, typer.Option(help="nuts, ml or reml. By default ml for survival-mixture, reml for meta, else nuts.")]
+Interval = Annotated[float, typer.Option(help="The level of the intervals.")]
+Where = Annotated[str | None, typer.Option(metavar="SQL", help="A condition on the observer records.")]
+By = Annotated[str | None, typer.Option(metavar="COLUMN,...", help="Columns to group by.")]
+At = Annotated[Texts, many("--at", "NAME=VALUE", "Hold a covariate at one value.")]
+Baselines = Annotated[Texts, many("--baseline-survival", "P", 'For tag-return: a number, "beta(a, b)" or another fit\'s folder.')]
+BaselineAt = Annotated[Texts, many("--baseline-at", "NAME=VALUE", "The best conditions, for a fit that gives the baseline.")]
+Formulas = Annotated[Texts, many("--formula", "[PART=]FORMULA", "A formula, for the model's first part unless one is named.")]
+Settings = Annotated[Texts, many("--set", "NAME=VALUE", "Any other setting of the model.")]
+Priors = Annotated[Texts, many("--prior", "NAME=PRIOR", 'Replace a prior, as in "gamma=normal(-2, 1)".')]
+References = Annotated[Texts, many("--reference", "NAME=LEVEL", "A category's reference level.")]
+Truth = Annotated[Texts, many("--truth", "NAME=VALUE", "A true parameter value.")]
+
+
+def pairs(texts: Texts) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in texts or []:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals):
+            raise InputError(f'"{text}" should have the form NAME=VALUE.')
+        if found.setdefault(name, value) != value:
+            raise InputError(f"{name} is given twice, as {found[name]} and {value}. Keep one.")
+    return found
+
+
+def typed(text: str) -> Any:
+    """A number, true, false, null or a JSON list if the text is one; else the text."""
+    try:
+        return json.loads(text.lower() if text.lower() in ("true", "false") else text)
+    except ValueError:
+        return float(text) if re.fullmatch(r"[+-]?\.\d+", text) else text
+
+
+def typed_pairs(texts: Texts) -> dict[str, Any]:
+    return {name: typed(value) for name, value in pairs(texts).items()}
+
+
+def number_pairs(texts: Texts) -> dict[str, float]:
+    found = typed_pairs(texts)
+    for name, value in found.items():
+        if not isinstance(value, int | float):
+            raise InputError(f'{name} must be a number, not "{value}".')
+    return found
+
+
+def axes(texts: Texts) -> dict[str, list[Any]]:
+    """NAME=a,b,c or NAME=from:to:step, as lists of values."""
+    found = {}
+    for name, text in pairs(texts).items():
+        ends = [typed(part) for part in text.split(":")]
+        if len(ends) == 3 and all(isinstance(end, int | float) for end in ends):
+            start, stop, step = ends
+            if not (step > 0 and 0 <= (stop - start) / step <= 100_000):
+                raise InputError(f'"{text}" should run upwards as FROM:TO:STEP, in at most 100,000 steps.')
+            found[name] = [round(start + at * step, 10) for at in range(int((stop - start) / step + 1e-9) + 1)]
+        else:
+            found[name] = [typed(text)] if text.startswith("[") else [typed(part.strip()) for part in text.split(",")]
+    return found
+
+
+def model_from(name: str, formulas: Texts, settings: Texts, priors: Texts = None, references: Texts = None) -> Any:
+    from discard_data.models import build_model, model_class
+
+    first = model_class(name)._parts[0]
+    stated = pairs([text if re.match(r"\s*\w+\s*=", text) else f"{first}={text}" for text in formulas or []])
+    options = {key.replace("-", "_"): value for key, value in typed_pairs(settings).items()}
+    return build_model(name, **{**options, **stated, "priors": pairs(priors), "reference": pairs(references)})
+
+
+def baselines_from(texts: Texts, at: Texts) -> Any:
+    """One baseline, a list of several, or None."""
+    found = [dd.Baseline(dd.load_fit(text), typed_pairs(at)) if Path(text).is_dir() else text for text in texts or []]
+    return found[0] if len(found) == 1 else found or None
+
+
+def named_fits(folders: list[Path]) -> dict[str, Any]:
+    names = [folder.resolve().name for folder in folders]
+    distinct = len(set(names)) == len(names)
+    return {name if distinct else str(folder): dd.load_fit(folder) for name, folder in zip(names, folders)}
