@@ -31,7 +31,13 @@ nested_i2 <- function(model) {
   100 * sum(model$sigma2) / (sum(model$sigma2) + typical_variance)
 }
 
-metafor_numbers <- function(...) {
+# 95% limits for tau squared (Q-profile), or each variance of a nested model (profile likelihood).
+variance_limits <- function(model) {
+  if (!inherits(model, "rma.mv")) return(stats::confint(model)$random[1, 2:3])
+  vapply(1:2, function(at) stats::confint(model, sigma2 = at)$random[1, 2:3], numeric(2))
+}
+
+metafor_numbers <- function(with_limits, ...) {
   model <- metafor_model(...)
   nested <- inherits(model, "rma.mv")
   list(
@@ -46,22 +52,8 @@ metafor_numbers <- function(...) {
     q_m = as.numeric(model$QM),
     q_m_p = as.numeric(model$QMp),
     log_likelihood = as.numeric(stats::logLik(model)),
-    logits = as.numeric(model$yi),
-    sampling_variances = as.numeric(model$vi)
+    variance_limits = as.numeric(if (with_limits) variance_limits(model) else NA)
   )
-}
-
-# Limits for tau squared (Q-profile), or for each variance of a nested model (profile likelihood).
-metafor_variance_limits <- function(level, ...) {
-  model <- metafor_model(...)
-  limits <- if (inherits(model, "rma.mv")) {
-    vapply(1:2, function(at) {
-      stats::confint(model, sigma2 = at, level = 100 * level)$random[1, 2:3]
-    }, numeric(2))
-  } else {
-    stats::confint(model, level = 100 * level)$random[1, 2:3]
-  }
-  list(limits = as.numeric(limits))
 }
 
 metafor_save <- function(path, ...) {

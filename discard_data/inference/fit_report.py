@@ -72,19 +72,22 @@ def held_at(fit: Fit, varying: str = "") -> str:
     return ", ".join(held)
 
 
+def curves(fit: Fit) -> dict[str, pl.DataFrame]:
+    """Mortality over the range of each covariate, with the others at typical values."""
+    typical = typical_conditions(fit)
+    return {name: fit.predict({name: spread_of(fit, name)}, at={k: v for k, v in typical.items() if k != name}) for name in fit.covariates}
+
+
 def add_curves(fit: Fit, page: Page) -> None:
     if not fit.covariates:
         page.table(fit.predict(), "Mortality, with its 95% interval.")
         return
-    typical = typical_conditions(fit)
     figure, panels = figures.panels(len(fit.covariates))
-    for panel, name in zip(panels, fit.covariates):
-        values = spread_of(fit, name)
-        curve = fit.predict({name: values}, at={k: v for k, v in typical.items() if k != name})
-        draw = figures.band if len(values) == 60 and not isinstance(values[0], str) else figures.whiskers
-        draw(panel, values, curve)
+    for panel, (name, curve) in zip(panels, curves(fit).items()):
+        draw = figures.band if curve[name].dtype.is_numeric() and curve.height > 2 else figures.whiskers
+        draw(panel, curve[name], curve)
         panel.set(xlabel=figures.label(name), ylabel=mortality_axis(fit), ylim=(0, 1))
-    others = f" Covariates not on the axis are held at {held_at(fit)}." if len(typical) > 1 else ""
+    others = f" Covariates not on the axis are held at {held_at(fit)}." if len(fit.covariates) > 1 else ""
     page.figure(figure, f"Mortality against each covariate, with 95% intervals.{others}")
 
 

@@ -95,7 +95,7 @@ class Store:
                 views.define_records(connection, self.path, manifest)
                 if "checks" in query.lower():
                     views.define_checks(connection, TABLES)
-                return run_query(connection, query, parameters)
+                return _with_factors(run_query(connection, query, parameters), manifest)
 
         return self._read(run)
 
@@ -132,6 +132,15 @@ class Store:
             )
 
         return self._read(load)
+
+
+def _with_factors(result: pl.DataFrame, manifest: Manifest) -> pl.DataFrame:
+    """Give back their order of levels to the columns of a result that were imported as factors."""
+    for series in result.select(pl.col(pl.String)):
+        levels = list(dict.fromkeys(level for entry in manifest.imports for level in entry.levels.get(series.name, [])))
+        if levels and series.drop_nulls().is_in(levels).all():
+            result = result.with_columns(series.cast(pl.Enum(levels)))
+    return result
 
 
 def read_tables(data: Any, names: Sequence[str]) -> Tables:

@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.special import logit
 
 from discard_data.errors import DiscardDataError
-from discard_data.inference.fit_report import held_at, spread_of, typical_conditions
+from discard_data.inference.fit_report import curves, held_at
 from discard_data.models.meta.fit import MetaFit
 from discard_data.report import figures
 from discard_data.report.page import Page
@@ -43,8 +43,8 @@ def _add_forest(fit: MetaFit, page: Page, observed: pl.DataFrame, fitted: pl.Dat
 def _add_bubbles(fit: MetaFit, page: Page, observed: pl.DataFrame) -> None:
     design = fit._designs[0]
     for name in design.ranges:
-        values = spread_of(fit, name)
-        curve = fit.predict({name: values}, at={k: v for k, v in typical_conditions(fit).items() if k != name})
+        curve = curves(fit)[name]
+        values = curve[name]
         figure, (panel,) = figures.panels()
         weights = 1 / observed["variance"].to_numpy()
         panel.scatter(design.values(fit._data.frame, name), observed["estimate"], s=6 + 220 * weights / weights.max(), color="grey", alpha=0.45, lw=0)

@@ -48,7 +48,7 @@ def _by_reml(fit: "MetaFit", frame: pl.DataFrame, matrix: np.ndarray, interval: 
     design = fit._data.designs["formula"]
     kept = ~np.isin(design.names, design.aliased(matrix))
     given = reml.arguments(fit.model, frame, matrix[:, kept], np.array(design.names)[kept].tolist())
-    found = rbridge.call("metafor", "metafor_numbers", **given)
+    found = rbridge.call("metafor", "metafor_numbers", with_limits=False, **given)
     estimate, reach = np.full((2, len(kept)), np.nan)
     estimate[kept] = found["coefficients"]
     errors = np.sqrt(np.diag(found["covariance"].reshape(kept.sum(), -1)))

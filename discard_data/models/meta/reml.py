@@ -63,15 +63,13 @@ def estimate(model: "Meta", data: Prepared, seed: int, draws: int) -> Estimate:
     if model.study_level and not 1 < data.frame["_study"].n_unique() < rows:
         raise InputError("A study level needs several studies, one at least with several estimates. Drop study_level.")
     _report_corrections(model, data)
-    given = full_arguments(model, data)
-    found = rbridge.call("metafor", "metafor_numbers", **given)
+    found = rbridge.call("metafor", "metafor_numbers", with_limits=True, **full_arguments(model, data))
     coefficients, covariance = found.pop("coefficients"), found.pop("covariance").reshape(len(names), -1)
     details: dict[str, Any] = {
-        name: values.tolist() if name in ("p_values", "variances", "logits", "sampling_variances") else float(values[0])
+        name: values.tolist() if name in ("p_values", "variances", "variance_limits") else float(values[0])
         for name, values in found.items()
     }
     details["covariance"] = covariance.tolist()
-    details["variance_limits"] = rbridge.call("metafor", "metafor_variance_limits", level=0.95, **given)["limits"].tolist()
     rng, freedom = np.random.default_rng(seed), details["degrees_of_freedom"]
     deviations = rng.multivariate_normal(np.zeros(len(names)), covariance, draws, method="eigh")
     if np.isfinite(freedom):

@@ -1,0 +1,45 @@
+PYTHON ?= python3
+REPLICATES ?= 200
+BIN := .venv/bin
+export PYTHON
+
+.PHONY: setup demo test dev lint pytest check-r bench calibrate coverage-study dictionary
+
+setup:
+	@bash scripts/setup.sh
+
+demo: setup
+	$(BIN)/discard-data demo --out build/demo $(if $(DATA),--data "$(DATA)")
+
+test: lint pytest check-r
+
+dev:
+	@bash scripts/setup.sh dev
+	@bash scripts/install-cmdstan.sh
+
+lint: dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	@bash scripts/lint-r.sh
+
+pytest: dev
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+check-r: dev
+	@bash scripts/check-r.sh
+
+# CASES names groups from benchmarks/__main__.py, as in: make bench CASES="import meta"
+bench: dev
+	CMDSTAN="$${CMDSTAN:-$${XDG_CACHE_HOME:-$$HOME/.cache}/discard-data/cmdstan-2.27.0}" \
+		$(BIN)/python -m benchmarks $(CASES)
+
+calibrate: setup
+	$(BIN)/python -m benchmarks.calibrate $(REPLICATES)
+
+coverage-study: setup
+	$(BIN)/discard-data reproduce shertzer2018 --replicates 100 --out build/shertzer2018
+
+dictionary: setup
+	$(BIN)/python scripts/dictionary.py > docs/data-dictionary.md

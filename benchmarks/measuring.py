@@ -1,0 +1,76 @@
+"""Timing, peak memory, and the data that several benchmarks use."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import discard_data as dd
+from discard_data.datasets.archives import import_triggerfish
+
+HERE = Path(__file__).parent
+_SCRATCH = TemporaryDirectory()
+SCRATCH = Path(_SCRATCH.name)
+
+
+@dataclass(frozen=True)
+class Result:
+    case: str
+    baseline: float
+    ours: float
+    unit: str
+
+    def row(self) -> dict[str, Any]:
+        """`speedup` is above 1 where ours is the better, whichever way the unit runs."""
+        speedup = self.ours / self.baseline if self.unit.endswith("/s") else self.baseline / self.ours
+        numbers = {"baseline": self.baseline, "ours": self.ours, "unit": self.unit, "speedup": speedup}
+        return {"case": self.case} | {k: v if isinstance(v, str) else float(f"{v:.4g}") for k, v in numbers.items()}
+
+
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    start = time.perf_counter()
+    result = work()
+    return time.perf_counter() - start, result
+
+
+def best_time(work: Callable[[], Any], repeats: int) -> float:
+    return min(timed(work)[0] for _ in range(repeats))
+
+
+def in_new_process(module: str, function: str, *arguments: Any) -> tuple[Any, float]:
+    """A function's result, and the peak memory in GB of a process that ran only it."""
+    code = (
+        f"import json, re, sys, warnings; from {module} import {function} as f; warnings.simplefilter('ignore');"
+        "result = f(*json.loads(sys.argv[1]));"
+        # getrusage would report the parent's peak, which a child inherits.
+        r"print(json.dumps([result, int(re.search(r'VmHWM:\s*(\d+)', open('/proc/self/status').read())[1])]))"
+    )
+    output = subprocess.run([sys.executable, "-c", code, json.dumps(arguments, default=str)], check=True, stdout=subprocess.PIPE, text=True)
+    result, kilobytes = json.loads(output.stdout.splitlines()[-1])
+    return result, kilobytes * 1024 / 1e9
+
+
+def run_r(script: str, *arguments: Any) -> Any:
+    """The JSON that a script in this folder prints."""
+    command = ["Rscript", str(HERE / script), *map(str, arguments)]
+    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout.splitlines()[-1])
+
+
+def reference_data(name: str) -> Path | None:
+    """The authors' files if they are at hand; None has them downloaded."""
+    folder = Path(os.environ.get("DISCARD_DATA_REFERENCE_DIR", HERE / "../../shared/data")) / name
+    return folder if folder.is_dir() else None
+
+
+@cache
+def triggerfish() -> Any:
+    store = dd.Store(SCRATCH / "triggerfish")
+    import_triggerfish(store, reference_data("gray-triggerfish"))
+    return store

@@ -1,0 +1,78 @@
+"""The triggerfish model g2, against the paper's equations as a per-fish loop on CmdStan."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import stanli
+
+from benchmarks.measuring import HERE, Result, best_time, timed, triggerfish
+from discard_data.inference import engines
+from discard_data.inference.diagnostics import convergence
+from discard_data.reproductions import hyman2026
+
+_BASELINE = (HERE / "tag_return_per_fish.stan").read_text()
+_NEAR_THE_MODE = {"gamma": -1.3, "alpha_0": -0.85, "alpha_private": 0.9, "alpha_for_hire": 0.6, "rho_0": 0.1, "rho_depth": -2.7, "rho_sst": -2.2, "theta_depth": 31, "theta_sst": 23}
+
+
+def prepared() -> Any:
+    return hyman2026.model()._prepared(triggerfish(), hyman2026.NOT_DEEP_HOOKED)
+
+
+def _baseline_data(data: Any) -> dict[str, Any]:
+    fish, effort = data.frame, dict(zip(data.state["fleets"], data.state["effort"]))
+    columns = {"fraction": "_fraction", "selectivity": "_selectivity", "depth": "depth_m", "sst": "sst_c"}
+    numbered = {"cell": "_cell", "released": "_released", "recaptured": "_caught"}
+    return {
+        "n_fish": fish.height, "n_periods": data.state["periods"], "n_cells": len(data.state["cells"]),
+        "private_effort": effort["private"], "for_hire_effort": effort["for_hire"],
+        **{name: fish[column].to_numpy() for name, column in columns.items()},
+        **{name: fish[column].to_numpy() + 1 for name, column in numbered.items()},
+    }
+
+
+def _per_leapfrog(sample: Callable[[int], float], iterations: int) -> float:
+    """Milliseconds a gradient inside the sampler, with start-up taken off."""
+    start_up = best_time(lambda: sample(1), 2)
+    runs = [timed(lambda: sample(iterations)) for _ in range(3)]
+    return min(1000 * (seconds - start_up) / (gradients * (1 - 1 / iterations)) for seconds, gradients in runs)
+
+
+def on_cmdstan(code: str, data: dict[str, Any], start: dict[str, Any], iterations: int) -> float:
+    model = engines.choose("cmdstan").compiled(code)  # type: ignore[attr-defined]
+    fixed = {"chains": 1, "iter_warmup": 0, "adapt_engaged": False, "step_size": 1e-5, "max_treedepth": 6, "show_progress": False}
+    return _per_leapfrog(lambda n: (model.sample(data, inits=start, iter_sampling=n, seed=1, **fixed).method_variables()["n_leapfrog__"] + 1).sum(), iterations)
+
+
+def on_stanli(code: str, data: dict[str, Any], start: dict[str, Any], iterations: int) -> float:
+    model = stanli.Model(stan_code=code, data=data)
+    fixed = {"chains": 1, "warmup": 0, "adapt_engaged": False, "step_size": 1e-5, "max_depth": 6, "refresh": 0}
+    return _per_leapfrog(lambda n: (model.sample(inits=model.unconstrain(start), samples=n, **fixed)["n_leapfrog__"] + 1).sum(), iterations)
+
+
+def our_problem(data: Any) -> tuple[str, dict[str, Any], dict[str, Any]]:
+    model = hyman2026.model()
+    stan_data = model._stan_data(data)
+    return engines.program("tag_return"), stan_data, model._starting_point(data, stan_data, np.random.default_rng(1))
+
+
+def gradient_cases() -> Iterator[Result]:
+    data = prepared()
+    baseline = on_cmdstan(_BASELINE, _baseline_data(data), _NEAR_THE_MODE, 6)
+    times = {"stanli": on_stanli(*our_problem(data), 150), "cmdstan": on_cmdstan(*our_problem(data), 50)}
+    yield Result("tag_return_gradient", baseline, min(times.values()), "ms")
+    for engine, milliseconds in times.items():
+        yield Result(f"tag_return_gradient_{engine}", baseline, milliseconds, "ms")
+
+
+def ess_cases() -> Iterator[Result]:
+    """The baseline runs Stan's default sampler as the paper did, but for 2 chains of 300 + 300."""
+    model = engines.choose("cmdstan").compiled(_BASELINE)  # type: ignore[attr-defined]
+    data = _baseline_data(prepared())
+    seconds, run = timed(lambda: model.sample(data, chains=2, iter_warmup=300, iter_sampling=300, inits=_NEAR_THE_MODE, seed=1, show_progress=False))
+    mixing = convergence({name: values.reshape(2, -1) for name, values in run.stan_variables().items()})
+    baseline = min(row["ess_bulk"] for row in mixing.values()) / seconds
+    seconds, fit = timed(lambda: hyman2026.model().fit(triggerfish(), where=hyman2026.NOT_DEEP_HOOKED, engine="stanli"))
+    if not fit.ok:
+        raise RuntimeError(f"Our fit failed its checks, so its speed does not count.\n{fit}")
+    yield Result("tag_return_ess_per_second", baseline, fit.summary()["ess_bulk"].min() / seconds, "ESS/s")

@@ -1,0 +1,134 @@
+#' From a fit to an assessment
+#'
+#' * `dd_mortality()`: mortality averaged over observed fish, draw by draw.
+#' * `dd_dead_discards()`: that mortality times the discard totals.
+#' * `dd_what_if()`: the change in dead discards, given `move` (such as `c("8" = 2)`) or
+#'   `depth_limit_m`.
+#' * `dd_sensitivity()`: the mean mortality under other priors, baselines and models.
+#' * `dd_evidence()`: several fits beside the published estimates; `out` names an HTML file.
+#' * `dd_baseline()`: another fit's survival, to pass as `baseline_survival`.
+#'
+#' @param fit A fit from [dd_fit()].
+#' @param fits A named list of fits.
+#' @param records Observer records: a data frame, or a store that holds them.
+#' @param totals Discard totals, if `records` is not a store that holds them.
+#' @param data What the fit was made from.
+#' @param at A named list of covariates to hold at one value.
+#' @param ... Further arguments, named as in Python. Most take `by` (columns to group by),
+#'   `where` (an SQL condition on the records), `at`, `interval` and `baseline_survival`: for
+#'   tag returns, a number, `"beta(a, b)"` or a `dd_baseline()`.
+#' @return A data frame, but for `dd_baseline()`.
+#' @examples
+#' if (dd_available()) {
+#'   model <- dd_survival_mixture(~vitality)
+#'   simulated <- dd_simulate(model)$tables
+#'   fit <- dd_fit(model, simulated$survival)
+#'   dd_mortality(fit, simulated$observer, by = "year")
+#'   dd_dead_discards(fit, simulated$observer, simulated$discard_totals, by = "year")
+#' }
+#' @export
+dd_mortality <- function(fit, records, ...) {
+  call_python("mortality", records = records, ..., .on = fit)
+}
+
+#' @rdname dd_mortality
+#' @export
+dd_dead_discards <- function(fit, records, totals = NULL, ...) {
+  call_python("dead_discards", fit = fit, observer = records, totals = totals, ...)
+}
+
+#' @rdname dd_mortality
+#' @export
+dd_what_if <- function(fit, records, totals = NULL, ...) {
+  call_python("what_if", fit = fit, observer = records, totals = totals, ...)
+}
+
+#' @rdname dd_mortality
+#' @export
+dd_sensitivity <- function(fit, data, records = NULL, ...) {
+  call_python("sensitivity", fit = fit, data = data, records = records, ...)
+}
+
+#' @rdname dd_mortality
+#' @export
+dd_evidence <- function(fits, records = NULL, ...) {
+  call_python("evidence", fits = named_fits(list(fits), "fit"), records = records, ...)
+}
+
+#' @rdname dd_mortality
+#' @export
+dd_baseline <- function(fit, at = NULL) {
+  dd_object("baseline", fit = fit, at = as.list(at))
+}
+
+#' Write a report or an assessment model's input
+#'
+#' `dd_export_ss3()` copies a Stock Synthesis 3.30 control file with one fleet's discard mortality
+#' replaced, and no other byte. `dd_export_csv()` writes a tidy table for other models.
+#'
+#' @inheritParams dd_mortality
+#' @param out The file to write.
+#' @param control The control file to copy.
+#' @param fleet The fleet's name in it.
+#' @param ... As for [dd_mortality()]; and for Stock Synthesis `by_block`, `prior`, `phase` and
+#'   `observer_fleet`.
+#' @return The exports return the rates written, and `dd_report()` its path, invisibly.
+#' @examples
+#' if (dd_available()) {
+#'   model <- dd_survival_mixture()
+#'   fit <- dd_fit(model, dd_simulate(model)$tables$survival)
+#'   dd_export_csv(fit, out = tempfile(fileext = ".csv"))
+#' }
+#' @export
+dd_export_ss3 <- function(fit, records = NULL, control, fleet, out, ...) {
+  call_python(
+    "export_ss3", fit = fit, records = records, control = path.expand(control), fleet = fleet,
+    out = path.expand(out), ...
+  )
+}
+
+#' @rdname dd_export_ss3
+#' @export
+dd_export_csv <- function(fit, records = NULL, out, ...) {
+  call_python("export_csv", fit = fit, records = records, out = path.expand(out), ...)
+}
+
+#' @rdname dd_export_ss3
+#' @export
+dd_report <- function(fit, out, records = NULL, ...) {
+  invisible(call_python("report", path = path.expand(out), records = records, ..., .on = fit))
+}
+
+#' Simulate and refit over a grid of designs
+#'
+#' @param model A model; see [models].
+#' @param designs A named list of values to cross, such as `list(fish = c(500, 2000))`.
+#' @param ... `replicates`, `truth`, `conditions`, `seed`, `out` (a folder, which makes the study
+#'   resumable), `workers`, `scheduler` (a Dask address) and the options of [dd_fit()].
+#' @return A list of two data frames: the `summary` of bias, interval width and coverage, and the
+#'   `replicates`.
+#' @examples
+#' if (dd_available()) {
+#'   model <- dd_survival_mixture(intervals = "wald")
+#'   dd_design_study(model, list(fish = c(20, 80)), replicates = 5, workers = 1)$summary
+#' }
+#' @export
+dd_design_study <- function(model, designs = NULL, ...) {
+  call_python("design_study", model = model, designs = designs, ...)[c("summary", "replicates")]
+}
+
+#' Reproduce a paper
+#'
+#' @param paper `"hyman2026"`, `"shertzer2018"`, `"benoit2015"` or `"campbell2014"`.
+#' @param out The folder for `comparison.csv`, `report.html` and the fits.
+#' @param ... `data` (the folder of the authors' files), `replicates`, `engine` and `seed`.
+#' @return A list: the comparison `table`, whether the fits are `ok`, `remarks` and `reports`.
+#' @examples
+#' \dontrun{
+#' dd_reproduce("campbell2014", "snapper")$table
+#' }
+#' @export
+dd_reproduce <- function(paper, out, ...) {
+  result <- call_python("reproduce", paper = paper, out = path.expand(out), ...)
+  result[c("table", "ok", "remarks", "reports")]
+}

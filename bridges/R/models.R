@@ -1,0 +1,117 @@
+new_model <- function(.name, ...) {
+  settings <- list(...)
+  dd_object("model", name = .name, settings = settings[!vapply(settings, is.null, NA)])
+}
+
+#' The four models
+#'
+#' Each function describes a model, for [dd_fit()]. Formulas are one-sided, and may hold column
+#' names, `factor(x)`, `log(x)`, `I(x^2)` and interactions. They are read, never evaluated.
+#'
+#' * `dd_tag_return()`: survival relative to the best conditions, from which tags come back
+#'   (Hyman et al. 2026). Its formula may also hold `threshold(x)`.
+#' * `dd_capture_history()`: release mortality from repeated recaptures (Shertzer et al. 2018).
+#' * `dd_survival_mixture()`: tank, cage and telemetry studies (Benoit et al. 2015).
+#' * `dd_meta()`: meta-analysis of published estimates (Campbell et al. 2014).
+#'
+#' @param survival Post-release survival.
+#' @param stay,release Staying in the system, and the effect of a release on it.
+#' @param capture The chance of capture, or, in the mixture, of being alive at release.
+#' @param affected,rate The share of fish that will die of their capture, and how soon.
+#' @param natural,delay Natural mortality, and the time before deaths begin. Off by default.
+#' @param formula The moderators.
+#' @param ... Other settings, named as in Python: `priors` and `reference` (named vectors) and
+#'   `missing` for every model, and each model's own, such as `study_end` or `study_level`.
+#' @return A model.
+#' @examples
+#' dd_tag_return(~ threshold(depth_m), priors = c(theta_depth_m = "normal(20, 5)"))
+#' dd_meta(~ depth_m + season, reference = c(season = "summer"))
+#' @name models
+NULL
+
+#' @rdname models
+#' @export
+dd_tag_return <- function(survival = ~1, ...) {
+  new_model("tag-return", survival = survival, ...)
+}
+
+#' @rdname models
+#' @export
+dd_capture_history <- function(stay = ~length_mm, release = ~1, capture = ~1, ...) {
+  new_model("capture-history", stay = stay, release = release, capture = capture, ...)
+}
+
+#' @rdname models
+#' @export
+dd_survival_mixture <- function(affected = ~1, rate = ~1, capture = NULL, natural = NULL,
+                                delay = NULL, ...) {
+  new_model(
+    "survival-mixture", affected = affected, rate = rate, capture = capture, natural = natural,
+    delay = delay, ...
+  )
+}
+
+#' @rdname models
+#' @export
+dd_meta <- function(formula = ~1, ...) {
+  new_model("meta", formula = formula, ...)
+}
+
+#' @export
+print.dd_model <- function(x, ...) {
+  cat("<", x$name, " model>\n", sep = "")
+  for (name in names(x$settings)) cat("  ", name, ": ", deparse1(x$settings[[name]]), "\n", sep = "")
+  invisible(x)
+}
+
+#' Fit a model
+#'
+#' The same data, engine and seed give the same fit as in Python. A fit holds all that it needs,
+#' so `saveRDS()` keeps it; `dd_save()` writes the folder that Python and the command line read.
+#'
+#' @param model A model; see [models].
+#' @param data A store, a data frame of the model's main table, or a list of data frames by table.
+#' @param ... For `dd_fit()`: `where` (an SQL condition), `method`, `engine`, `seed`, `chains`,
+#'   `warmup`, `draws` and `target_accept`. For `dd_simulate()`: `seed`, `truth`, and the study's
+#'   size, such as `fish`.
+#' @param fit A fit.
+#' @param path A fit's folder.
+#' @param report Whether to write `report.html` too.
+#' @param store A new store to put the simulated tables in.
+#' @return `dd_fit()` and `dd_load()` return a fit; see [fit-methods]. `dd_priors()` returns the
+#'   priors that a fit would use, and `dd_simulate()` the simulated `tables` and their `truth`.
+#' @examples
+#' if (dd_available()) {
+#'   model <- dd_survival_mixture(~vitality)
+#'   simulated <- dd_simulate(model, fish = 60)
+#'   dd_fit(model, simulated$tables$survival)
+#' }
+#' @export
+dd_fit <- function(model, data, ...) {
+  call_python("fit", data = data, ..., .on = model)
+}
+
+#' @rdname dd_fit
+#' @export
+dd_priors <- function(model, data, ...) {
+  call_python("priors_for", data = data, ..., .on = model)
+}
+
+#' @rdname dd_fit
+#' @export
+dd_simulate <- function(model, ..., store = NULL) {
+  if (is.null(store)) return(call_python("simulate", ..., .on = model))
+  call_python("simulate_into", model = model, store = as_store(store), ...)
+}
+
+#' @rdname dd_fit
+#' @export
+dd_save <- function(fit, path, report = TRUE) {
+  invisible(call_python("save", folder = path.expand(path), report = report, .on = fit))
+}
+
+#' @rdname dd_fit
+#' @export
+dd_load <- function(path) {
+  call_python("load_fit", folder = path)
+}

@@ -1,0 +1,94 @@
+#' The store
+#'
+#' A store is a folder of validated tables, which Python and plain DuckDB can read too.
+#' `dd_import()` reads, validates and adds a data frame or a file; an error stores nothing.
+#' `dd_validate()` only checks. `dd_table()` and `dd_sql()` read.
+#'
+#' Missing values, dates, text and factors with their order of levels come back as they went in.
+#' Logical columns, and text columns of yes and no, are stored as 1 and 0.
+#'
+#' @param path The store's folder. It is created by the first import.
+#' @param store A store from `dd_store()`. Without one, `dd_sql()` queries the bundled data, and
+#'   `dd_validate()` skips the rules across tables.
+#' @param table `"observer"`, `"tag_releases"`, `"tag_recaptures"`, `"effort"`, `"selectivity"`,
+#'   `"survival"`, `"meta_estimates"` or `"discard_totals"`.
+#' @param data A data frame, or the path of a CSV, TSV, xlsx or Parquet file.
+#' @param ... How to read it: named vectors `columns`, `units`, `values` and `censoring`; and
+#'   `date_order`, `decimal`, `encoding`, `sheet`, `wide` or a saved `mapping`.
+#' @param replace Whether to drop the table's earlier rows.
+#' @param set_aside Whether to store the rows that pass, keeping the others in `set_aside.<table>`.
+#' @param allow Rules whose errors count as warnings.
+#' @param where An SQL condition.
+#' @param query DuckDB SQL.
+#' @return `dd_store()` returns a store, and `dd_import()` an account of the import, invisibly.
+#'   The others return data frames. A failed import raises a `discarddata_validation_error`, whose
+#'   `findings` lists every fault.
+#' @examples
+#' if (dd_available()) {
+#'   store <- dd_store(tempfile())
+#'   fish <- data.frame(date = as.Date("2024-06-01"), depth = c(60, 100))
+#'   dd_import(store, "observer", fish, units = c(depth_m = "ft"))
+#'   dd_sql("SELECT avg(depth_m) AS depth_m FROM observer", store)
+#' }
+#' @export
+dd_store <- function(path) {
+  path <- path.expand(path)
+  is_absolute <- grepl("^(/|\\\\|[A-Za-z]:)", path)
+  dd_object("store", path = if (is_absolute) path else file.path(getwd(), path))
+}
+
+#' @rdname dd_store
+#' @export
+dd_import <- function(store, table, data, ..., replace = FALSE, set_aside = FALSE, allow = NULL) {
+  result <- call_python(
+    "add", table = table, source = data, ..., replace = replace, set_aside = set_aside,
+    allow = as.list(allow), .on = as_store(store)
+  )
+  message(result$text)
+  invisible(result)
+}
+
+#' @rdname dd_store
+#' @export
+dd_validate <- function(table, data, store = NULL, ...) {
+  call_python("validate", table = table, source = data, store = as_store(store), ...)
+}
+
+#' @rdname dd_store
+#' @export
+dd_table <- function(store, table, where = NULL) {
+  call_python("table", name = table, where = where, .on = as_store(store))
+}
+
+#' @rdname dd_store
+#' @export
+dd_sql <- function(query, store = NULL) {
+  call_python("sql", query = query, store = as_store(store))
+}
+
+as_store <- function(store) {
+  if (is.character(store)) dd_store(store) else store
+}
+
+#' @export
+print.dd_store <- function(x, ...) {
+  cat("<discard-data store at ", x$path, ">\n", sep = "")
+  invisible(x)
+}
+
+#' Bundled data
+#'
+#' @param name A name listed by `dd_datasets()`.
+#' @return A data frame: the datasets with their citations and licences, or one dataset.
+#' @examples
+#' if (dd_available()) head(dd_dataset("red_snapper"))
+#' @export
+dd_datasets <- function() {
+  call_python("list_datasets")
+}
+
+#' @rdname dd_datasets
+#' @export
+dd_dataset <- function(name) {
+  call_python("load_dataset", name = name)
+}

@@ -1,0 +1,103 @@
+# Values as the Python side sends and receives them; its half is discard_data/cli/wire.py.
+
+to_json <- function(value) {
+  as.character(jsonlite::toJSON(value, auto_unbox = TRUE, null = "null", na = "null"))
+}
+
+input_error <- function(...) {
+  stop(as_condition(list(classes = "InputError", message = paste0(...)), "error"))
+}
+
+# Bytes that are valid UTF-8 are taken as such, even in a locale that does not say so.
+as_utf8 <- function(text) {
+  unmarked <- !is.na(text) & Encoding(text) == "unknown" & validUTF8(text)
+  if (any(unmarked)) Encoding(text)[unmarked] <- "UTF-8"
+  enc2utf8(text)
+}
+
+exact_text <- function(numbers) {
+  ifelse(is.na(numbers), NA_character_, sprintf("%.17g", numbers))
+}
+
+column_to_wire <- function(values, name) {
+  if (inherits(values, "POSIXt")) values <- format(values, "%Y-%m-%d %H:%M:%S")
+  if (!is.atomic(values) || !is.null(dim(values)) || inherits(values, c("difftime", "integer64"))) {
+    input_error("Column \"", name, "\" is a ", class(values)[1], ". Convert it to plain values.")
+  }
+  kind <- if (is.factor(values)) "factor" else if (inherits(values, "Date")) "date" else typeof(values)
+  sent <- switch(kind,
+    factor = , character = as_utf8(as.character(values)),
+    date = as.integer(floor(unclass(values))),
+    double = exact_text(as.vector(values)),
+    as.vector(values)
+  )
+  levels <- as_utf8(as.character(stats::na.omit(levels(values))))
+  list(name = as_utf8(name), kind = kind, values = I(sent), levels = I(levels))
+}
+
+named_to_wire <- function(values) {
+  if (length(values) > 0 && (is.null(names(values)) || !all(nzchar(names(values))))) {
+    input_error("Name every argument that goes into `...`, as in by = \"year\".")
+  }
+  values <- values[!vapply(values, is.null, NA)]
+  stats::setNames(lapply(values, to_wire), as_utf8(as.character(names(values))))
+}
+
+scalar_to_wire <- function(value) {
+  if (is.na(value)) return(NULL)
+  if (is.logical(value)) return(value)
+  if (!is.numeric(value)) return(as_utf8(as.character(value)))
+  is_whole <- abs(value) <= .Machine$integer.max && value == round(value)
+  if (is_whole) as.integer(value) else list(.type = "number", text = exact_text(value))
+}
+
+to_wire <- function(value) {
+  if (is.null(value)) return(NULL)
+  if (inherits(value, "formula")) {
+    text <- paste(trimws(deparse(value, width.cutoff = 500)), collapse = " ")
+    return(as_utf8(sub("^~", "~ ", text)))
+  }
+  if (is.data.frame(value)) {
+    return(list(.type = "frame", columns = unname(Map(column_to_wire, value, names(value)))))
+  }
+  if (inherits(value, "dd_fit")) return(list(.type = "fit", files = value$files))
+  if (inherits(value, "dd_object")) {
+    return(c(list(.type = sub("^dd_", "", class(value)[1])), lapply(unclass(value), to_wire)))
+  }
+  if (!is.null(names(value))) return(named_to_wire(as.list(value)))
+  if (is.list(value) || length(value) != 1) return(lapply(as.list(value), to_wire))
+  scalar_to_wire(value)
+}
+
+column_from_wire <- function(column) {
+  values <- column$values
+  values[vapply(values, is.null, NA)] <- NA
+  values <- unlist(values)
+  switch(column$kind,
+    factor = factor(values, levels = unlist(column$levels)),
+    date = as.Date(as.numeric(values), origin = "1970-01-01"),
+    time = as.POSIXct(as.numeric(values), origin = "1970-01-01", tz = "UTC"),
+    double = replace(replace(as.numeric(values), unlist(column$plus) + 1, Inf),
+                     unlist(column$minus) + 1, -Inf),
+    as.vector(if (is.null(values)) logical() else values, column$kind)
+  )
+}
+
+from_wire <- function(value) {
+  if (!is.list(value)) return(value)
+  if (identical(value[[".type"]], "frame")) {
+    columns <- lapply(value$columns, column_from_wire)
+    return(list2DF(stats::setNames(columns, vapply(value$columns, `[[`, "", "name"))))
+  }
+  if (identical(value[[".type"]], "fit")) {
+    facts <- lapply(value[setdiff(names(value), c(".type", "files"))], from_wire)
+    return(structure(c(facts, value["files"]), class = "dd_fit"))
+  }
+  items <- lapply(value, from_wire)
+  plain <- vapply(items, function(item) is.atomic(item) && length(item) == 1, NA)
+  if (all(plain) && length(unique(vapply(items, mode, ""))) == 1) unlist(items) else items
+}
+
+dd_object <- function(type, ...) {
+  structure(list(...), class = c(paste0("dd_", type), "dd_object"))
+}

@@ -1,0 +1,69 @@
+# One Python child serves the session. rpy2 inside reticulate aborts R, so it is never embedded.
+
+child_environment <- function() {
+  c(
+    "current", PYTHONUTF8 = "1", R_HOME = R.home(), R_TESTS = "",
+    R_LIBS = paste(.libPaths(), collapse = .Platform$path.sep)
+  )
+}
+
+stop_worker <- function() {
+  if (!is.null(session$worker)) session$worker$kill_tree()
+  session$worker <- NULL
+}
+
+current_worker <- function() {
+  # Relative paths must mean the same on both sides.
+  if (is.null(session$worker) || !session$worker$is_alive() || session$folder != getwd()) {
+    stop_worker()
+    python <- dd_setup()
+    session$folder <- getwd()
+    session$worker <- processx::process$new(
+      python, c("-P", "-m", "discard_data.cli.worker"),
+      stdin = "|", stdout = "|", stderr = "|", env = child_environment(),
+      encoding = "UTF-8", cleanup_tree = TRUE
+    )
+  }
+  session$worker
+}
+
+as_condition <- function(raised, kind) {
+  names <- setdiff(unlist(raised$classes), c("DiscardDataError", "DiscardDataWarning"))
+  names <- tolower(gsub("(?<=.)([A-Z])", "_\\1", names, perl = TRUE))
+  structure(
+    list(message = raised$message, call = NULL, findings = from_wire(raised$findings)),
+    class = c(paste0("discarddata_", c(names, kind)), kind, "condition")
+  )
+}
+
+await_answer <- function(worker) {
+  repeat {
+    alive <- worker$is_alive()
+    worker$poll_io(200)
+    for (line in worker$read_error_lines()) message(line)
+    if ("discard-data: ready" %in% worker$read_output_lines()) break
+    if (!alive) setup_error("The Python process ended early. Check it with dd_doctor().")
+  }
+  for (line in worker$read_error_lines()) message(line)
+}
+
+# Call a function of the Python package, or a method of the store, model or fit `.on`.
+call_python <- function(.name, ..., .on = NULL) {
+  request <- list(name = .name, on = to_wire(.on), arguments = named_to_wire(list(...)))
+  path <- tempfile(fileext = ".json")
+  writeBin(charToRaw(enc2utf8(to_json(request))), path)
+  worker <- current_worker()
+  answered <- FALSE
+  on.exit({
+    unlink(path)
+    # Leaving early, as on an interrupt, must not leave the child at work.
+    if (!answered) stop_worker()
+  })
+  worker$write_input(paste0(enc2utf8(path), "\n"))
+  await_answer(worker)
+  answered <- TRUE
+  reply <- jsonlite::read_json(path)
+  for (raised in reply$warnings) warning(as_condition(raised, "warning"))
+  if (!is.null(reply$error)) stop(as_condition(reply$error, "error"))
+  from_wire(reply$value)
+}

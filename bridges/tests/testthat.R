@@ -1,0 +1,4 @@
+library(testthat)
+library(discarddata)
+
+test_check("discarddata")

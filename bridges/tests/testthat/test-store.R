@@ -1,0 +1,43 @@
+need_python()
+
+test_that("missing values, factors, dates, doubles and non-ASCII text survive both ways", {
+  store <- dd_store(file.path(tempfile(), "a st\u00f8re"))
+  fish <- data.frame(
+    date = as.Date(c("1969-12-31", "2024-02-29", "2024-03-01")),
+    fleet = factor(c("Private", NA, "Charter"), levels = c("Private", "Headboat", "Charter")),
+    depth_m = c(0.1 + 0.2, NA, 100 / 3),
+    hooks = c(1L, NA, 3L),
+    note = c("Beno\u00eet \u9b5a", NA, "\"; stop('x') #")
+  )
+  quietly(dd_import(store, "observer", fish))
+  expect_identical(dd_table(store, "observer"), fish)
+  expect_identical(dd_sql("SELECT * FROM observer", store), fish)
+  expect_identical(dd_table(store, "observer", where = "hooks > 5"), fish[0, ])
+})
+
+test_that("bad data raise a classed error with the findings, and store nothing", {
+  store <- dd_store(tempfile())
+  fish <- data.frame(date = "2024-01-01", Depth = c(30, 340))
+  error <- expect_error(dd_import(store, "observer", fish), class = "discarddata_validation_error")
+  expect_s3_class(error, c("discarddata_input_error", "discarddata_error"))
+  expect_match(conditionMessage(error), "^data frame, row 2, column \"Depth\": 340 is outside")
+  expect_no_match(conditionMessage(error), "Traceback")
+  expect_equal(error$findings$value, "340")
+  expect_equal(nrow(dd_table(store, "observer")), 0)
+  expect_equal(dd_validate("observer", fish)$rule, "unit_in_doubt")
+})
+
+test_that("warnings are classed, and a wrong argument is an input error", {
+  fish <- data.frame(date = "2024-01-01", sst_c = c(20, NA))
+  expect_warning(
+    suppressMessages(dd_import(dd_store(tempfile()), "observer", fish)),
+    "leaves sst_c unknown", class = "discarddata_data_warning"
+  )
+  expect_error(dd_fit(dd_meta(), fish, sede = 1), "sede", class = "discarddata_input_error")
+})
+
+test_that("the bundled data can be queried with no store", {
+  expect_equal(dd_sql("SELECT count(*) AS n FROM red_snapper")$n, 74)
+  expect_identical(dd_sql("SELECT 'inf'::DOUBLE AS x")$x, Inf)
+  expect_true("red_snapper" %in% dd_datasets()$name)
+})
