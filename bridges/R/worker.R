@@ -1,8 +1,13 @@
 # One Python child serves the session. rpy2 inside reticulate aborts R, so it is never embedded.
 
 child_environment <- function() {
+  # R puts the system's libraries first, where another Python's libpython may be. They are
+  # searched anyway, so the child is better off without them.
+  libraries <- strsplit(Sys.getenv("LD_LIBRARY_PATH"), ":", fixed = TRUE)[[1]]
+  libraries <- libraries[!grepl("^(/usr)?/lib(64)?(/[^/]+-linux-gnu)?/?$", libraries)]
   c(
-    "current", PYTHONUTF8 = "1", R_HOME = R.home(), R_TESTS = "",
+    "current", LD_LIBRARY_PATH = paste(libraries, collapse = ":"),
+    PYTHONUTF8 = "1", R_HOME = R.home(), R_TESTS = "",
     R_LIBS = paste(.libPaths(), collapse = .Platform$path.sep)
   )
 }

@@ -30,8 +30,8 @@ def warnings_onto(page: Page) -> Iterator[None]:
     with warnings.catch_warnings(record=True) as raised:
         warnings.simplefilter("always", DiscardDataWarning)
         yield
-    for message in dict.fromkeys(str(w.message) for w in raised if issubclass(w.category, DiscardDataWarning)):
-        page.alert(message)
+    if messages := dict.fromkeys(str(w.message) for w in raised if issubclass(w.category, DiscardDataWarning)):
+        page.alert(" ".join(messages))
 
 
 def open_with_alerts(fit: Fit, page: Page) -> None:

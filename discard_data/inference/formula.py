@@ -63,8 +63,8 @@ def parse(formula: str) -> tuple[bool, tuple[Term, ...]]:
     try:
         parsed = Formula(formula)
     except (FormulaicError, SyntaxError, ValueError) as error:
-        cause = str(error).partition("\n")[0]
-        raise InputError(f'Cannot read the formula "{formula}": {cause} Use {_FORMS}.') from error
+        cause = str(error).partition("\n")[0].rstrip(".")
+        raise InputError(f'Cannot read the formula "{formula}": {cause}. Use {_FORMS}.') from error
     if not isinstance(parsed, SimpleFormula):
         raise InputError(
             f'The formula "{formula}" must have one side and no "|", as in "~ depth_m + season".'

@@ -75,7 +75,7 @@ def true_values(
 
 
 def one_draw(values: Mapping[str, float]) -> dict[str, np.ndarray]:
-    return {name: np.array([value]) for name, value in values.items()}
+    return {name: np.array([value], dtype=float) for name, value in values.items()}
 
 
 def true_mortality(model: "Model", data: Prepared, draw: dict[str, np.ndarray]) -> Callable[[pl.DataFrame], np.ndarray]:

@@ -35,7 +35,7 @@ function(fun, arguments) {
 @cache
 def _start() -> tuple[Any, Any, Any]:
     os.environ.setdefault("R_HOME", probe().home)
-    on_interrupt = signal.getsignal(signal.SIGINT)
+    on_interrupt, libraries = signal.getsignal(signal.SIGINT), os.environ.get("LD_LIBRARY_PATH")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -48,6 +48,10 @@ def _start() -> tuple[Any, Any, Any]:
         raise SetupError(
             f'rpy2 cannot start R ({error}). Run: pip install --force-reinstall "{probe().rpy2_wanted}"'
         ) from error
+    # R puts the system's libraries first, so a child Python would load the wrong libpython.
+    os.environ["LD_LIBRARY_PATH"] = libraries or ""
+    if not libraries:
+        del os.environ["LD_LIBRARY_PATH"]
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGINT, on_interrupt)  # rpy2 takes Ctrl-C for itself
     functions = r.baseenv["new.env"]()

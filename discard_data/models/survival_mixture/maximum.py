@@ -22,7 +22,7 @@ _SPIKE_SHAPE = 20.0
 _USE_PRIORS = "Simplify the formulas, fix that part, or use --method nuts."
 
 
-def _optima(surface: Surface, rng: np.random.Generator, starts: int) -> list[dict[str, Any]]:
+def find_optima(surface: Surface, rng: np.random.Generator, starts: int) -> list[dict[str, Any]]:
     """The distinct optima that the starts reach, highest first."""
     scale = np.eye(len(surface.lower)) * 8 / surface.likelihood.count.sum()
     points, values, converged = minimise(lambda p, _: surface(p), surface.starts(rng, starts), surface.lower, surface.upper, scale)
@@ -41,6 +41,10 @@ def _optima(surface: Surface, rng: np.random.Generator, starts: int) -> list[dic
         optimum["spike"] = bool(surface.estimated[-1] and optimum["shape"] > _SPIKE_SHAPE)
         optimum["mortality"] = {name: values[at] for name, values in named.items() if name.startswith("discard_mortality")}
     return optima
+
+
+def usable_optimum(optima: list[dict[str, Any]]) -> dict[str, Any]:
+    return next((optimum for optimum in optima if not optimum["spike"]), optima[0])
 
 
 def _onto_boundaries(surface: Surface, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -75,8 +79,8 @@ def estimate(model: "SurvivalMixture", data: Prepared, seed: int, draws: int) ->
     if (data.frame["_kind"] == ALIVE).all():
         raise InputError("No fish died, so the likelihood has no maximum. Use --method nuts for an upper limit.")
     surface, rng = Surface(data), np.random.default_rng(seed)
-    optima = _optima(surface, rng, model.starts)
-    chosen = next((optimum for optimum in optima if not optimum["spike"]), optima[0])
+    optima = find_optima(surface, rng, model.starts)
+    chosen = usable_optimum(optima)
     point, at_limit = _onto_boundaries(surface, chosen["point"])
     inside = surface.estimated & ~at_limit
     curvatures, directions = np.linalg.eigh(surface.hessian(point, inside)) if inside.any() else (np.ones(0), np.eye(0))

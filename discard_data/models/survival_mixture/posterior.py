@@ -10,6 +10,8 @@ from discard_data.inference.prepared import Prepared
 from discard_data.inference.priors import as_rows
 from discard_data.models.survival_mixture.anchors import Anchors
 from discard_data.models.survival_mixture.likelihood import Likelihood
+from discard_data.models.survival_mixture.maximum import find_optima, usable_optimum
+from discard_data.models.survival_mixture.surface import Surface
 from discard_data.models.survival_mixture.outputs import Derived
 from discard_data.models.survival_mixture.parts import GROUP_SD, SHAPE, all_terms, coefficients, shapes
 
@@ -46,10 +48,17 @@ def stan_data(data: Prepared) -> dict[str, Any]:
 
 
 def starting_point(data: Prepared, stan: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
-    likelihood = Likelihood(data, data.frame)
+    surface = Surface(data)
+    anchor, log_shape = surface.anchors.scattered(surface.likelihood, rng, 1, 0.7)[0], rng.uniform(0, 0.5)
+    if "delay" in data.designs and not np.isfinite(surface.likelihood.latest_onset()).all():
+        # Where other causes can explain a death, the delay may pass it, and the density has a
+        # crease at each. A chain that starts among those stalls, so each starts from an optimum.
+        best = usable_optimum(find_optima(surface, rng, 20))["point"]
+        timing = np.isin(surface.anchors.parts, ["rate", "delay"])
+        anchor, log_shape = np.where(timing, np.maximum(best[:-1], -8) - 0.2, anchor), max(best[-1], 0.4)
     return {
-        "anchor": Anchors.of(likelihood).scattered(likelihood, rng, 1, 0.7)[0],
-        "log_shape": rng.uniform(-0.2, 0.3, stan["n_shapes"]),
+        "anchor": anchor,
+        "log_shape": np.full(stan["n_shapes"], log_shape),
         "group_sd": rng.uniform(0.2, 0.8, min(stan["n_groups"], 1)),
         "group_raw": rng.uniform(-0.5, 0.5, stan["n_groups"]),
     }

@@ -29,12 +29,14 @@ def prepare(model: "TagReturn", tables: Tables, data: Prepared) -> None:
     period = model.period or ("quarter" if effort is None else periods.longest_starting_on(effort["period_start"]))
     data.require_covariates([model.survival], "tag_releases", model.missing)
     _assign_cells(model, data, effort)
-    _assign_selectivity(model, tables, data)
+    selective = _applies_selectivity(model, tables, data)
     _assign_fates(model, tables, data, period, effort)
+    data.frame = data.frame.with_columns(_selectivity=_selectivity(model, tables, data) if selective else 1.0)
+    data.refuse((pl.col("_caught") != NEVER) & (pl.col("_selectivity") == 0), "was recaptured though its selectivity is 0", "Correct the curve or the length.")
     design = Design.build(model.survival, data.frame, model.reference, thresholds=True)
     if INTERCEPT not in design.names or set(design.thresholds) & set(design.names):
         raise InputError(f'"{model.survival}" needs its intercept, and cannot have both x and threshold(x). Simplify it.')
-    cells = sorted(data.frame["_cell"].unique())
+    cells = sorted(data.frame["_cell"].unique(), key=lambda cell: (len(cell), cell))
     data.frame = data.frame.with_columns(pl.col("_cell").replace_strict(cells, range(len(cells))))
     data.designs, data.outcomes = {"survival": design}, ["tag_id", "date", "_released", "_caught", "_fraction", "_last"]
     data.state |= {"cells": cells, "fleets": [] if effort is None else sorted(effort["fleet"].unique())}
@@ -56,14 +58,14 @@ def _assign_cells(model: "TagReturn", data: Prepared, effort: pl.DataFrame | Non
     data.frame = data.frame.with_columns(_cell=folded(data.frame["cell"]))
 
 
-def _assign_selectivity(model: "TagReturn", tables: Tables, data: Prepared) -> None:
+def _applies_selectivity(model: "TagReturn", tables: Tables, data: Prepared) -> bool:
+    """Whether selectivity is used; if so, fish with no length are dealt with first."""
     choice = model.selectivity
     if not callable(choice) and choice not in ("auto", "table", "none"):
         raise InputError(f'selectivity cannot be "{choice}". Use auto, table, none, or (in Python) a function of length.')
     if choice == "none" or (choice == "auto" and tables.get("selectivity") is None):
         data.notes.append("No selectivity is applied: fish of every length are equally easy to recapture.")
-        data.frame = data.frame.with_columns(_selectivity=1.0)
-        return
+        return False
     if "length_mm" not in data.frame.columns or data.frame["length_mm"].null_count() == data.frame.height:
         raise InputError("Selectivity needs length_mm in tag_releases. Import it, or add --set selectivity=none.")
     unmeasured = pl.col("length_mm").is_null()
@@ -71,7 +73,11 @@ def _assign_selectivity(model: "TagReturn", tables: Tables, data: Prepared) -> N
         data.drop(unmeasured, "has no length_mm")
     elif model.missing_length == "error":
         data.refuse(unmeasured, "has no length_mm, which selectivity needs", "Add --set missing_length=mean or =drop.")
-    lengths = data.frame["length_mm"].cast(pl.Float64).to_numpy()
+    return True
+
+
+def _selectivity(model: "TagReturn", tables: Tables, data: Prepared) -> np.ndarray:
+    choice, lengths = model.selectivity, data.frame["length_mm"].cast(pl.Float64).to_numpy()
     measured = ~np.isnan(lengths)
     values = np.empty(len(lengths))
     values[measured] = choice(lengths[measured]) if callable(choice) else _interpolate(tables, data, lengths[measured])
@@ -80,7 +86,7 @@ def _assign_selectivity(model: "TagReturn", tables: Tables, data: Prepared) -> N
     if not measured.all():
         values[~measured] = values[measured].mean()
         data.caution(f"Gave the mean selectivity, {values[measured].mean():.3f}, to {(~measured).sum():,} fish with no length.")
-    data.frame = data.frame.with_columns(_selectivity=values)
+    return values
 
 
 def _interpolate(tables: Tables, data: Prepared, lengths: np.ndarray) -> np.ndarray:
@@ -142,7 +148,6 @@ def _assign_fates(model: "TagReturn", tables: Tables, data: Prepared, period: st
         _fraction=periods.fraction_left(pl.col("date"), period),
         _last=pl.lit(last - first, pl.Int64),
     )
-    data.refuse((pl.col("_caught") != NEVER) & (pl.col("_selectivity") == 0), "was recaptured though its selectivity is 0", "Correct the curve or the length.")
     if (data.frame["_caught"] == NEVER).n_unique() == 1:
         raise InputError("The model needs some fish that were recaptured and some that were not. Check tag_recaptures and --where.")
     data.state = {"period": period, "first_period": first, "periods": last - first + 1}

@@ -1,0 +1,57 @@
+import os
+import platform
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import discard_data as dd
+from tests.helpers import ROOT
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25, suppress_health_check=list(HealthCheck))
+settings.load_profile("seeded")
+# Only the tests that ask for CmdStan use it; the rest would each wait for a compiler.
+_CMDSTAN = os.environ.pop("CMDSTAN", None)
+
+
+def _missing(reason):
+    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    folder = Path(os.environ.get("DISCARD_DATA_REFERENCE_DIR", ROOT.parent / "shared/data"))
+    if not folder.is_dir():
+        _missing(f"The published data are not at {folder}; set DISCARD_DATA_REFERENCE_DIR.")
+    return folder.resolve()
+
+
+@pytest.fixture
+def cmdstan(monkeypatch):
+    cache = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache"))
+    folder = Path(_CMDSTAN or cache / "discard-data/cmdstan-2.27.0")
+    if not folder.is_dir():
+        reason = "No CmdStan: run make dev, or set CMDSTAN."
+        _missing(reason) if platform.machine() == "x86_64" else pytest.skip(reason)
+    monkeypatch.setenv("CMDSTAN", str(folder))
+
+
+@pytest.fixture
+def store(tmp_path):
+    return dd.Store(tmp_path / "store")
+
+
+@pytest.fixture(scope="session")
+def tagging():
+    """A simulated tag-return study, and its fit."""
+    model = dd.TagReturn(survival="~ threshold(depth_m) + threshold(sst_c)")
+    study = model.simulate(seed=3, fish=1500, years=2, cells=3)
+    return study, model.fit(study, engine="stanli")
+
+
+@pytest.fixture(scope="session")
+def tanks():
+    """A simulated tank study of three vitality classes, and its fit."""
+    model = dd.SurvivalMixture(affected="~ vitality", intervals="bootstrap")
+    study = model.simulate(seed=2, fish=80)
+    return study, model.fit(study)

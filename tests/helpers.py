@@ -1,0 +1,92 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import stanli
+from scipy import stats
+
+from discard_data.inference.engines import program
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def run(*arguments, check=True, cwd=None, **environment):
+    done = subprocess.run(list(map(str, arguments)), capture_output=True, text=True, cwd=cwd, env=os.environ | environment)
+    assert not check or done.returncode == 0, done.stdout[-2000:] + done.stderr[-4000:]
+    return done
+
+
+def cli(*arguments, **options):
+    return run(sys.executable, "-m", "discard_data", *arguments, **options)
+
+
+def written(path, content):
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def stan_model(model, data):
+    stan_data = model._stan_data(data)
+    return stanli.Model(stan_code=program(model.name.replace("-", "_")), data=stan_data), stan_data
+
+
+def stan_draw(model, data, seed):
+    """A point near the start: Stan's log density there, its raw coordinates, and every value that Stan derives."""
+    compiled, stan_data = stan_model(model, data)
+    start = compiled.unconstrain(model._starting_point(data, stan_data, np.random.default_rng(seed)))
+
+    def derived(point):
+        still = {"warmup": 0, "adapt_engaged": False, "step_size": 1e-300, "max_depth": 1}
+        found = compiled.sample(chains=1, samples=1, inits=point, refresh=0, **still)
+        raw = {name: np.asarray(found[name])[None] for name in (*found.variables, "lp__")}
+        return {name: values.item() for name, values in model._name_draws(data, raw).items()}, raw
+
+    return compiled.log_prob_grad(start)[0], start, derived
+
+
+def log_jacobian(function, point, step=1e-3):
+    """By five-point differences, so that no formula for it is shared with the Stan program."""
+    columns = [
+        (8 * (function(point + h) - function(point - h)) - function(point + 2 * h) + function(point - 2 * h)) / (12 * step)
+        for h in step * np.eye(len(point))
+    ]
+    return np.linalg.slogdet(np.array(columns))[1]
+
+
+def log_prior(priors, values):
+    """The density of each parameter on its own scale."""
+    total = 0.0
+    for name, prior in priors.items():
+        value = -values[name] if prior.family.startswith("-") else values[name]
+        family, numbers = prior.family.lstrip("-"), prior.numbers
+        if family == "lognormal":
+            total += stats.lognorm.logpdf(value, numbers[1], scale=np.exp(numbers[0]))
+        elif family == "beta":
+            total += stats.beta.logpdf(value, *numbers)
+        else:  # Stan leaves out a half-normal's factor of 2
+            total += stats.norm.logpdf(value, *(numbers if family == "normal" else (0, *numbers)))
+    return total
+
+
+def stan_log_likelihood(model, data, seed=1):
+    """Stan's log density less the priors and the Jacobian, with the parameter values that it is for."""
+    density, point, derived = stan_draw(model, data, seed)
+    values = derived(point)[0]
+    names = [*data.priors, *(name for name in values if name.startswith("_group["))]
+    jacobian = log_jacobian(lambda q: np.array([derived(q)[0][name] for name in names]), point)
+    effects = sum(stats.norm.logpdf(values[name], 0, values["group_sd"]) for name in names[len(data.priors) :])
+    return density - jacobian - log_prior(data.priors, values) - effects, values
+
+
+def assert_recovers(fit, truth, interval=0.995):
+    assert fit.ok, str(fit)
+    rows = [row for row in fit.summary(interval).iter_rows(named=True) if row["parameter"] in truth]
+    assert len(rows) >= len(fit.priors)
+    for row in rows:
+        assert row["lower"] <= truth[row["parameter"]] <= row["upper"], row
+
+
+def estimates(table, key="parameter"):
+    return dict(table[key, "estimate"].iter_rows())

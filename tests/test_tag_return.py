@@ -1,0 +1,172 @@
+import math
+from datetime import date, timedelta
+
+import numpy as np
+import polars as pl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import discard_data as dd
+from discard_data.datasets.archives import import_triggerfish
+from discard_data.inference.simulation import one_draw
+from discard_data.models.tag_return.likelihood import recapture_chances
+from discard_data.reproductions import hyman2026
+from discard_data.store.tables import Tables
+from tests.helpers import assert_recovers, stan_log_likelihood
+
+
+def period_start(day, months):
+    return date(day.year, (day.month - 1) // months * months + 1, 1)
+
+
+def following(start, months):
+    return period_start(start + timedelta(days=31 * months), months)
+
+
+def paper_log_likelihoods(fish, effort, curve, values, end, months=3):
+    """Hyman et al. (2026), section 2.2, a fish at a time from the raw tables."""
+    first = period_start(min(f["date"] for f in fish), months)
+    effort = {(e["fleet"], e["cell"], e["period_start"]): e["effort"] for e in effort if first <= e["period_start"] <= end}
+    fleets = {fleet: max(v for key, v in effort.items() if key[0] == fleet) for fleet, _, _ in effort}
+    known = [np.interp(f["length_mm"], *curve) for f in fish if f["length_mm"] is not None]
+
+    def linear(f):
+        return values.get("beta_vented", 0) * f.get("vented", 0) + values.get("beta_hook[j]", 0) * (f.get("hook") == "j")
+
+    best, results = max(map(linear, fish)), []
+    for f in fish:
+        log_psi = values["beta_0"] + linear(f) - best
+        for x in ("depth_m", "sst_c"):
+            if f"theta_{x}" in values:
+                theta = values[f"theta_{x}"]
+                log_psi += values[f"beta_{x}"] * (math.log(1 + math.exp(f[x] - theta)) - math.log(1 + math.exp(-theta)))
+        sigma = np.mean(known) if f["length_mm"] is None else np.interp(f["length_mm"], *curve)
+        start = period_start(f["date"], months)
+        v = (following(start, months) - f["date"]).days / (following(start, months) - start).days
+        at_risk, recaptured_in = math.exp(log_psi), {}
+        while start <= end:
+            hazard = values["alpha_0"] + sum(values[f"alpha_{k}"] * effort[k, f["cell"], start] / top for k, top in fleets.items())
+            phi, eta = math.exp(-math.exp(values["gamma"])) ** v, 1 - math.exp(-math.exp(hazard) * sigma) ** v
+            recaptured_in[start] = at_risk * phi * eta
+            at_risk, v, start = at_risk * phi * (1 - eta), 1, following(start, months)
+        when = f["recapture_date"]
+        results.append(math.log(recaptured_in[period_start(when, months)] if when else 1 - sum(recaptured_in.values())))
+    return np.array(results)
+
+
+def assert_matches_the_paper(model, data, fish, effort, selectivity, end, months=3):
+    stan, values = stan_log_likelihood(model, data)
+    expected = paper_log_likelihoods(fish.to_dicts(), effort, (selectivity["length_mm"], selectivity["selectivity"]), values, end, months)
+    assert stan == pytest.approx(expected.sum(), abs=1e-8, rel=0)
+    np.testing.assert_allclose(model._log_likelihood(data, one_draw(values), slice(None))[0], expected, atol=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("settings", "months"),
+    [
+        ({"survival": "~ threshold(depth_m) + threshold(sst_c) + vented + hook"}, 3),
+        ({"survival": "~ threshold(sst_c)", "period": "month", "fleets": ["a", "b", "c"]}, 1),
+        ({"period": "year", "fleets": []}, 12),
+    ],
+)
+def test_stan_density_is_the_papers(settings, months):
+    model = dd.TagReturn(**settings)
+    tables = model.simulate(fish=300, years=2).tables
+    fish = tables["tag_releases"].join(tables["tag_recaptures"].select("tag_id", recapture_date="date"), on="tag_id", how="left", maintain_order="left")
+    effort = tables["effort"].to_dicts() if "effort" in tables else []
+    assert_matches_the_paper(model, model._prepared(Tables(tables), None), fish, effort, tables["selectivity"], date(2022, 12, 31), months)
+
+
+def test_stan_density_is_the_papers_on_the_real_fish(reference_data, store):
+    import_triggerfish(store, reference_data / "gray-triggerfish")
+    fish = store.sql(
+        "SELECT date, cell, depth_m, sst_c, length_mm, recapture_date FROM tag_fates "
+        "WHERE deep_hooked = 0 AND coalesce(recapture_date >= date_trunc('quarter', date), true)"
+    )
+    model = hyman2026.model()
+    assert_matches_the_paper(model, model._prepared(store, "deep_hooked = 0"), fish, store.table("effort").to_dicts(), store.table("selectivity"), date(2024, 12, 31))
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 10_000))
+def test_each_fishs_outcomes_sum_to_one(seed):
+    model = dd.TagReturn(survival="~ threshold(depth_m) + vented")
+    data = model._prepared(model.simulate(seed=1, fish=60, years=2), None)
+    values = one_draw(model.simulate(seed=seed, truth="prior", fish=60, years=2).truth)
+    values["_best_linear"] = np.maximum(values["beta_vented"], 0)
+    fish, total = data.frame, 0
+    for outcome in range(-1, data.state["periods"]):
+        data.frame = fish.with_columns(_caught=pl.lit(outcome))
+        with np.errstate(divide="ignore"):
+            total += np.exp(model._log_likelihood(data, values, slice(None)))
+    np.testing.assert_allclose(total, 1, atol=1e-12)
+    assert all((chance >= 0).all() for chance in recapture_chances(data, values, fish))
+
+
+def test_simulated_parameters_are_recovered():
+    model = dd.TagReturn(survival="~ threshold(depth_m) + vented")
+    study = model.simulate(seed=5, fish=5000, years=2, cells=3, truth={"beta_vented": 0.5})
+    fit = model.fit(study, engine="stanli")
+    assert_recovers(fit, study.truth)
+    found = fit.mortality(study.conditions).row(0, named=True)
+    assert found["lower"] < study.mortality(study.conditions).mean() < found["upper"] < found["lower"] + 0.3
+
+
+@pytest.fixture(scope="module")
+def tables():
+    return dd.TagReturn().simulate(fish=200, years=2, cells=2).tables
+
+
+def prepare(tables, changes=None, **settings):
+    return dd.TagReturn(**settings)._prepared(Tables(tables | (changes or {})), None)
+
+
+def test_missing_effort_is_an_error_or_a_counted_choice(tables):
+    gap = {"effort": tables["effort"].filter(pl.int_range(pl.len()) != 20)}
+    with pytest.raises(dd.InputError, match=r"1 combination.*private in cell 29.5_-86.75 from 2022-04-01.*missing_effort"):
+        prepare(tables, gap)
+    for choice in ("zero", "mean"):
+        with pytest.warns(dd.DataWarning, match="Filled 1 missing value"):
+            effort = np.array(prepare(tables, gap, missing_effort=choice).state["effort"])[1, :, 1]
+        assert effort[5] == pytest.approx(0 if choice == "zero" else np.delete(effort, 5).mean())
+    with pytest.raises(dd.InputError, match="missing or incomplete"):
+        prepare(tables, gap, period="year")
+    with pytest.raises(dd.InputError, match="cannot be split into months"):
+        prepare(tables, period="month")
+
+
+def test_missing_covariates_and_lengths(tables):
+    blanks = {"tag_releases": tables["tag_releases"].with_columns(pl.when(pl.int_range(pl.len()) > 2).then(pl.col("depth_m", "length_mm")))}
+    with pytest.raises(dd.InputError, match=r"row 1 \(and 2 more rows\) has no depth_m.*missing=drop"):
+        prepare(tables, blanks, survival="~ depth_m")
+    with pytest.raises(dd.InputError, match="missing_length=mean"):
+        prepare(tables, blanks)
+    assert prepare(tables, blanks, survival="~ depth_m", missing="drop").left_out["row"].to_list() == [1, 2, 3]
+    filled = prepare(tables, blanks, missing_length="mean").frame["_selectivity"]
+    assert filled[0] == pytest.approx(filled[3:].mean())
+
+
+def test_cells_from_coordinates_and_kinds_of_selectivity(tables):
+    gridded = prepare(tables, {"tag_releases": tables["tag_releases"].drop("cell")}, cell_degrees=0.25, selectivity=lambda mm: mm / 1000)
+    assert gridded.state["effort"] == prepare(tables).state["effort"]
+    np.testing.assert_allclose(gridded.frame["_selectivity"], tables["tag_releases"]["length_mm"] / 1000)
+    assert set(prepare(tables, selectivity="none").frame["_selectivity"]) == {1}
+
+
+def test_the_studys_end(tables):
+    early = prepare(tables, study_end="2021-12-31")
+    assert early.state["periods"] == 4
+    assert (early.frame["_caught"] >= 0).sum() == (tables["tag_recaptures"]["date"] <= date(2021, 12, 31)).sum()
+    with pytest.raises(dd.InputError, match="last day of a quarter, such as 2021-09-30"):
+        prepare(tables, study_end="2021-11-15")
+    longer = pl.concat([tables["effort"], tables["effort"].with_columns(pl.col("period_start").dt.offset_by("2y"))])
+    with pytest.warns(dd.DataWarning, match="study_end=2022-12-31"):
+        prepare(tables, {"effort": longer})
+
+
+def test_priors_can_be_read_and_replaced(tables):
+    assert str(prepare(tables, priors={"gamma": "Normal(-2,.5)"}).priors["gamma"]) == "normal(-2, 0.5)"
+    for priors, message in (({"gama": "normal(0, 1)"}, 'Did you mean "gamma"'), ({"beta_0": "normal(0, 1)"}, "must be -lognormal"), ({"gamma": "normal(0, -1)"}, "not a valid")):
+        with pytest.raises(dd.InputError, match=message):
+            prepare(tables, priors=priors)
