@@ -18,7 +18,8 @@ def gradient_with(times: int) -> float:
     data, rng = tag_return.prepared(), np.random.default_rng(1)
     fish = pl.concat([data.frame] * times)
     fish = fish.with_columns(pl.col(name) * rng.uniform(0.999, 1, fish.height) for name in ("depth_m", "sst_c", "_selectivity"))
-    return tag_return.on_stanli(*tag_return.our_problem(replace(data, frame=fish)), max(2, 30 // times))
+    timer = tag_return.on_stanli(*tag_return.our_problem(replace(data, frame=fish)), max(2, 60 // times))
+    return float(np.median([timer() for _ in range(5)]))
 
 
 def loo_with(folder: str, times: int) -> float:

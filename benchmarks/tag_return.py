@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import stanli
 
-from benchmarks.measuring import HERE, Result, best_time, timed, triggerfish
+from benchmarks.measuring import HERE, Result, timed, triggerfish
 from discard_data.inference import engines
 from discard_data.inference.diagnostics import convergence
 from discard_data.reproductions import hyman2026
 
+# Milliseconds a gradient inside the sampler, at a step so small that every tree is full.
+Timer = Callable[[], float]
 _BASELINE = (HERE / "tag_return_per_fish.stan").read_text()
 _NEAR_THE_MODE = {"gamma": -1.3, "alpha_0": -0.85, "alpha_private": 0.9, "alpha_for_hire": 0.6, "rho_0": 0.1, "rho_depth": -2.7, "rho_sst": -2.2, "theta_depth": 31, "theta_sst": 23}
 
@@ -31,23 +33,26 @@ def _baseline_data(data: Any) -> dict[str, Any]:
     }
 
 
-def _per_leapfrog(sample: Callable[[int], float], iterations: int) -> float:
-    """Milliseconds a gradient inside the sampler, with start-up taken off."""
-    start_up = best_time(lambda: sample(1), 2)
-    runs = [timed(lambda: sample(iterations)) for _ in range(3)]
-    return min(1000 * (seconds - start_up) / (gradients * (1 - 1 / iterations)) for seconds, gradients in runs)
-
-
-def on_cmdstan(code: str, data: dict[str, Any], start: dict[str, Any], iterations: int) -> float:
+def on_cmdstan(code: str, data: dict[str, Any], start: dict[str, Any], iterations: int) -> Timer:
     model = engines.choose("cmdstan").compiled(code)  # type: ignore[attr-defined]
-    fixed = {"chains": 1, "iter_warmup": 0, "adapt_engaged": False, "step_size": 1e-5, "max_treedepth": 6, "show_progress": False}
-    return _per_leapfrog(lambda n: (model.sample(data, inits=start, iter_sampling=n, seed=1, **fixed).method_variables()["n_leapfrog__"] + 1).sum(), iterations)
+    fixed = {"chains": 1, "iter_warmup": 0, "adapt_engaged": False, "step_size": 1e-5, "max_treedepth": 5, "show_progress": False}
+
+    def measure() -> float:
+        run = model.sample(data, inits=start, iter_sampling=iterations, seed=1, **fixed)
+        return 1000 * run.time[0]["sampling"] / (run.method_variables()["n_leapfrog__"] + 1).sum()
+
+    return measure
 
 
-def on_stanli(code: str, data: dict[str, Any], start: dict[str, Any], iterations: int) -> float:
+def on_stanli(code: str, data: dict[str, Any], start: dict[str, Any], iterations: int) -> Timer:
     model = stanli.Model(stan_code=code, data=data)
-    fixed = {"chains": 1, "warmup": 0, "adapt_engaged": False, "step_size": 1e-5, "max_depth": 6, "refresh": 0}
-    return _per_leapfrog(lambda n: (model.sample(inits=model.unconstrain(start), samples=n, **fixed)["n_leapfrog__"] + 1).sum(), iterations)
+    fixed = {"chains": 1, "warmup": 0, "adapt_engaged": False, "step_size": 1e-5, "max_depth": 5, "refresh": 0}
+
+    def measure() -> float:
+        seconds, run = timed(lambda: model.sample(inits=model.unconstrain(start), samples=iterations, **fixed))
+        return 1000 * seconds / (run["n_leapfrog__"] + 1).sum()
+
+    return measure
 
 
 def our_problem(data: Any) -> tuple[str, dict[str, Any], dict[str, Any]]:
@@ -58,8 +63,10 @@ def our_problem(data: Any) -> tuple[str, dict[str, Any], dict[str, Any]]:
 
 def gradient_cases() -> Iterator[Result]:
     data = prepared()
-    baseline = on_cmdstan(_BASELINE, _baseline_data(data), _NEAR_THE_MODE, 6)
-    times = {"stanli": on_stanli(*our_problem(data), 150), "cmdstan": on_cmdstan(*our_problem(data), 50)}
+    timers = [on_cmdstan(_BASELINE, _baseline_data(data), _NEAR_THE_MODE, 2), on_stanli(*our_problem(data), 100), on_cmdstan(*our_problem(data), 50)]
+    # In turns of about a second each, so that a busy moment slows all three alike.
+    baseline, *ours = np.median([[timer() for timer in timers] for _ in range(11)], axis=0)
+    times = dict(zip(("stanli", "cmdstan"), ours))
     yield Result("tag_return_gradient", baseline, min(times.values()), "ms")
     for engine, milliseconds in times.items():
         yield Result(f"tag_return_gradient_{engine}", baseline, milliseconds, "ms")

@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -90,3 +91,9 @@ def assert_recovers(fit, truth, interval=0.995):
 
 def estimates(table, key="parameter"):
     return dict(table[key, "estimate"].iter_rows())
+
+
+def code_blocks(path, language):
+    blocks = re.findall(rf"^```{language}\n(.*?)^```$", path.read_text(encoding="utf-8"), flags=re.M | re.S)
+    assert blocks, f"{path.name} has no {language} code"
+    return blocks

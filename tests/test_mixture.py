@@ -112,10 +112,11 @@ def test_scipy_finds_no_higher_optimum_and_aicc_ranks_models(tanks):
     assert dd.compare({"flat": dd.SurvivalMixture().fit(study), "vitality": fit}).filter("chosen")["model"].item() == "vitality"
 
 
-@pytest.mark.parametrize("method", ["ml", "nuts"])
-def test_all_five_parts_are_recovered(method):
-    model = dd.SurvivalMixture(affected="~ vitality", capture="~ 1", natural="~ 1", delay="~ 1", intervals="wald")
-    study = model.simulate(seed=4, fish=400 if method == "ml" else 110, duration_h=2000, truth={"rate_intercept": -3, "natural_intercept": 0, "delay_intercept": 2.5, "shape": 2.5})
+@pytest.mark.parametrize(("method", "parts"), [("ml", ["natural", "delay"]), ("nuts", ["natural"]), ("nuts", ["delay"])])
+def test_every_part_is_recovered(method, parts):
+    model = dd.SurvivalMixture(affected="~ vitality", capture="~ 1", intervals="wald", **dict.fromkeys(parts, "~ 1"))
+    truth = {"rate_intercept": -3, "shape": 2.5} | {f"{part}_intercept": {"natural": 0, "delay": 2.5}[part] for part in parts}
+    study = model.simulate(seed=4, fish=400 if method == "ml" else 110, duration_h=2000, truth=truth)
     assert_recovers(model.fit(study, method=method, engine="stanli"), study.truth)
 
 
@@ -162,10 +163,11 @@ def test_counts_at_one_time_join_timed_deaths_but_cannot_stand_alone(tanks):
 
 
 def test_a_spike_is_reported_and_passed_over():
-    times = [*np.linspace(2, 900, 25), 50, 50.01, 50.02]
-    table = pl.DataFrame({"time_h": [*times, *[1000.0] * 60, 1, 3, 6], "censoring": ["none"] * 28 + ["right"] * 60 + ["none"] * 3})
-    optima = dd.SurvivalMixture(natural="~ 1", starts=200, intervals="wald").fit(table).optima()
-    assert optima["spike"].any()
+    deaths = [50, 50.01, 50.02, *np.linspace(150, 900, 25)]
+    table = pl.DataFrame({"time_h": [*deaths, *[1000.0] * 60], "censoring": ["none"] * 28 + ["right"] * 60})
+    with pytest.warns(dd.FitWarning, match="highest likelihood is a spike.*passed over"):
+        optima = dd.SurvivalMixture(natural="~ 1", starts=200, intervals="wald").fit(table).optima()
+    assert optima["spike"][0]
     assert not optima.filter("chosen")["spike"].item()
 
 

@@ -1,7 +1,7 @@
 """Design matrices that remember their levels and ranges, and save as plain JSON."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,7 @@ from discard_data.ingest.cells import YES_NO, as_text
 from discard_data.text import choose_from, fold, listed, squash
 
 INTERCEPT = "intercept"
+_FEW_ROWS = 500
 _CALENDAR = ("year", "quarter", "month")
 _ALWAYS_CATEGORICAL = ("vitality",)
 
@@ -43,9 +44,16 @@ def formula_columns(formula: str, frame: pl.DataFrame, where: str) -> list[str]:
 
 def folded(values: pl.Series) -> pl.Series:
     """Categories with case and spacing evened out."""
-    distinct = values.drop_nulls().unique()
-    spelled = pl.Series([fold(value) for value in as_text(distinct)], dtype=pl.String)
-    return as_text(values).replace_strict(as_text(distinct), spelled, default=None, return_dtype=pl.String)
+    return _mapped(values, fold, pl.String)
+
+
+def _mapped(values: pl.Series, function: Callable[[str], Any], dtype: Any) -> pl.Series:
+    """`function` of each value's text, computed once for each distinct value."""
+    text = as_text(values)
+    if text.len() <= _FEW_ROWS:  # a polars query costs more than it saves here
+        return pl.Series(values.name, [None if value is None else function(value) for value in text.to_list()], dtype=dtype)
+    distinct = text.drop_nulls().unique()
+    return text.replace_strict(distinct, pl.Series(list(map(function, distinct)), dtype=dtype), default=None, return_dtype=dtype)
 
 
 def levels_of(values: pl.Series) -> list[str]:
@@ -162,7 +170,7 @@ class Design:
     def _codes(self, values: pl.Series) -> np.ndarray:
         levels = self.levels[values.name]
         position = {fold(level): at for at, level in enumerate(levels)}
-        codes = folded(values).replace_strict(position, default=None, return_dtype=pl.Int64)
+        codes = _mapped(values, lambda value: position.get(fold(value)), pl.Int64)
         if codes.null_count():
             unseen = listed(f'"{value}"' for value in values.filter(codes.is_null()).unique().sort())
             raise InputError(
