@@ -16,16 +16,30 @@ from discard_data.cli.printing import show
 
 # Priors that depend on the outcomes are replaced: calibration needs them fixed beforehand.
 _MIXTURE_PRIORS = {
-    "affected_intercept": "normal(0, 1)", "affected_vented": "normal(0, 1)", "rate_intercept": "normal(-3, 0.5)",
-    "capture_intercept": "normal(1.5, 0.7)", "delay_intercept": "normal(1.5, 0.5)", "shape": "lognormal(0.6, 0.25)",
+    "affected_intercept": "normal(0, 1)",
+    "affected_vented": "normal(0, 1)",
+    "rate_intercept": "normal(-3, 0.5)",
+    "capture_intercept": "normal(1.5, 0.7)",
+    "delay_intercept": "normal(1.5, 0.5)",
+    "shape": "lognormal(0.6, 0.25)",
 }
 STUDIES: dict[str, tuple[Any, dict[str, Any]]] = {
-    "tag-return": (dd.TagReturn(survival="~ threshold(depth_m) + vented"), {"fish": 600, "years": 2, "cells": 3}),
+    "tag-return": (
+        dd.TagReturn(survival="~ threshold(depth_m) + vented"),
+        {"fish": 600, "years": 2, "cells": 3},
+    ),
     "capture-history": (
-        dd.CaptureHistory(growth_mm_per_day=0.49, max_length_mm=1029, priors={"alpha": "normal(2, 1)", "beta": "normal(0, 1)", "p": "beta(2, 6)"}),
+        dd.CaptureHistory(
+            growth_mm_per_day=0.49,
+            max_length_mm=1029,
+            priors={"alpha": "normal(2, 1)", "beta": "normal(0, 1)", "p": "beta(2, 6)"},
+        ),
         {"fish": 100, "steps": 10},
     ),
-    "survival-mixture": (dd.SurvivalMixture(affected="~ vented", capture="~ 1", delay="~ 1", priors=_MIXTURE_PRIORS), {"fish": 40}),
+    "survival-mixture": (
+        dd.SurvivalMixture(affected="~ vented", capture="~ 1", delay="~ 1", priors=_MIXTURE_PRIORS),
+        {"fish": 40},
+    ),
     "meta": (dd.Meta(formula="~ vented"), {"studies": 8, "estimates": 3, "fish": 40}),
 }
 
@@ -36,7 +50,17 @@ def main(replicates: int) -> None:
         print(f"Calibrating {name}", file=sys.stderr)
         options = {"method": "nuts", "chains": 2, "draws": 500, "target_accept": 0.95}
         study = dd.design_study(model, [design], truth="prior", replicates=replicates, **options)
-        tables.append(study.summary.select(pl.lit(name).alias("model"), "quantity", "coverage", "uniform_p", "fitted", "failed_checks", "data"))
+        tables.append(
+            study.summary.select(
+                pl.lit(name).alias("model"),
+                "quantity",
+                "coverage",
+                "uniform_p",
+                "fitted",
+                "failed_checks",
+                "data",
+            )
+        )
     table = pl.concat(tables)
     Path("build").mkdir(exist_ok=True)
     table.write_csv("build/calibration.csv")

@@ -40,9 +40,16 @@ def cases() -> Iterator[Result]:
     for millions in (1, 3, 10):
         path = SCRATCH / "observer.csv"
         with duckdb.connect() as connection:
-            connection.execute("SET enable_progress_bar = false; SET threads = 1; SELECT setseed(0.5)")
-            connection.execute(f"COPY ({_SIMULATED_ROWS.format(rows=millions * 10**6)}) TO {literal(path)}")
-        baseline, (seconds, peak) = (min(in_new_process(__name__, name, path) for _ in range(2)) for name in ("plain_duckdb", "ours"))
+            connection.execute(
+                "SET enable_progress_bar = false; SET threads = 1; SELECT setseed(0.5)"
+            )
+            connection.execute(
+                f"COPY ({_SIMULATED_ROWS.format(rows=millions * 10**6)}) TO {literal(path)}"
+            )
+        baseline, (seconds, peak) = (
+            min(in_new_process(__name__, name, path) for _ in range(2))
+            for name in ("plain_duckdb", "ours")
+        )
         per_million[millions] = seconds / millions
         yield Result(f"import_{millions}m_rows", baseline[0], seconds, "s")
     yield Result("import_10m_rows_memory_against_budget", 2, peak, "GB")

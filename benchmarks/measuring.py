@@ -29,9 +29,18 @@ class Result:
 
     def row(self) -> dict[str, Any]:
         """`speedup` is above 1 where ours is the better, whichever way the unit runs."""
-        speedup = self.ours / self.baseline if self.unit.endswith("/s") else self.baseline / self.ours
-        numbers = {"baseline": self.baseline, "ours": self.ours, "unit": self.unit, "speedup": speedup}
-        return {"case": self.case} | {k: v if isinstance(v, str) else float(f"{v:.4g}") for k, v in numbers.items()}
+        speedup = (
+            self.ours / self.baseline if self.unit.endswith("/s") else self.baseline / self.ours
+        )
+        numbers = {
+            "baseline": self.baseline,
+            "ours": self.ours,
+            "unit": self.unit,
+            "speedup": speedup,
+        }
+        return {"case": self.case} | {
+            k: v if isinstance(v, str) else float(f"{v:.4g}") for k, v in numbers.items()
+        }
 
 
 def timed(work: Callable[[], Any]) -> tuple[float, Any]:
@@ -47,12 +56,18 @@ def best_time(work: Callable[[], Any], repeats: int) -> float:
 def in_new_process(module: str, function: str, *arguments: Any) -> tuple[Any, float]:
     """A function's result, and the peak memory in GB of a process that ran only it."""
     code = (
-        f"import json, re, sys, warnings; from {module} import {function} as f; warnings.simplefilter('ignore');"
-        "result = f(*json.loads(sys.argv[1]));"
+        f"import json, re, sys, warnings; from {module} import {function} as f; "
+        "warnings.simplefilter('ignore');result = f(*json.loads(sys.argv[1]));"
         # getrusage would report the parent's peak, which a child inherits.
-        r"print(json.dumps([result, int(re.search(r'VmHWM:\s*(\d+)', open('/proc/self/status').read())[1])]))"
+        r"print(json.dumps([result, int(re.search(r'VmHWM:\s*(\d+)', "
+        r"open('/proc/self/status').read())[1])]))"
     )
-    output = subprocess.run([sys.executable, "-c", code, json.dumps(arguments, default=str)], check=True, stdout=subprocess.PIPE, text=True)
+    output = subprocess.run(
+        [sys.executable, "-c", code, json.dumps(arguments, default=str)],
+        check=True,
+        stdout=subprocess.PIPE,
+        text=True,
+    )
     result, kilobytes = json.loads(output.stdout.splitlines()[-1])
     return result, kilobytes * 1024 / 1e9
 
@@ -60,7 +75,11 @@ def in_new_process(module: str, function: str, *arguments: Any) -> tuple[Any, fl
 def run_r(script: str, *arguments: Any) -> Any:
     """The JSON that a script in this folder prints."""
     command = ["Rscript", str(HERE / script), *map(str, arguments)]
-    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout.splitlines()[-1])
+    return json.loads(
+        subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout.splitlines()[
+            -1
+        ]
+    )
 
 
 def reference_data(name: str) -> Path | None:

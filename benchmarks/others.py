@@ -20,39 +20,67 @@ from discard_data.store.store import read_tables
 def mixture_cases() -> Iterator[Result]:
     """Both start with the fish in memory, and end with the optimum and its Hessian."""
     path = ICES_SURVIVAL.locate(reference_data("ices-survival"))["gulf_cod.csv"]
-    store, model = dd.Store(SCRATCH / "cod"), dd.SurvivalMixture(affected="~ vitality", intervals="wald")
+    store, model = (
+        dd.Store(SCRATCH / "cod"),
+        dd.SurvivalMixture(affected="~ vitality", intervals="wald"),
+    )
     store.add("survival", path, censoring={"right": "censored"})
-    tables, baseline = read_tables(store, ["survival"]), run_r("mixture_optim.R", path, model.starts)
+    tables, baseline = (
+        read_tables(store, ["survival"]),
+        run_r("mixture_optim.R", path, model.starts),
+    )
     if abs(model.fit(tables).log_likelihood - baseline["log_likelihood"]) > 0.01:
         raise RuntimeError("optim and discard-data found different optima.")
-    yield Result("mixture_ml_fit", baseline["seconds"], best_time(lambda: model.fit(tables), 5), "s")
+    yield Result(
+        "mixture_ml_fit", baseline["seconds"], best_time(lambda: model.fit(tables), 5), "s"
+    )
 
 
-def run_jags(fit: Any, folder: Path, burn_in: int, iterations: int) -> tuple[float, dict[str, np.ndarray]]:
+def run_jags(
+    fit: Any, folder: Path, burn_in: int, iterations: int
+) -> tuple[float, dict[str, np.ndarray]]:
     """One chain of the paper's latent-state form, on the histories and lengths of `fit`."""
     data = fit._data
     caught, last, _ = history_matrix(data, data.frame)
     (mean,), (sd,) = data.state["standardisation"]["stay"]
     kept = data.frame["_kept"].to_numpy()[:, None] & (np.arange(caught.shape[1]) >= last[:, None])
-    given = {"caught": caught.astype(int), "kept": kept.astype(int), "last": last + 1, "length": (data.frame["_lengths"].to_numpy() - mean) / sd}
-    (folder / "histories.json").write_text(json.dumps({name: values.tolist() for name, values in given.items()}))
-    result = run_r("capture_history_jags.R", HERE / "capture_history.jags", folder / "histories.json", burn_in, iterations)
+    given = {
+        "caught": caught.astype(int),
+        "kept": kept.astype(int),
+        "last": last + 1,
+        "length": (data.frame["_lengths"].to_numpy() - mean) / sd,
+    }
+    (folder / "histories.json").write_text(
+        json.dumps({name: values.tolist() for name, values in given.items()})
+    )
+    result = run_r(
+        "capture_history_jags.R",
+        HERE / "capture_history.jags",
+        folder / "histories.json",
+        burn_in,
+        iterations,
+    )
     return result["seconds"], {name: np.array([values]) for name, values in result["draws"].items()}
 
 
 def capture_history_cases() -> Iterator[Result]:
-    """One chain each, on a simulated study. JAGS burns in for a fifth of its run, as in the paper."""
+    """One chain each, on a simulated study. JAGS burns in for a fifth, as in the paper."""
     model = dd.CaptureHistory(steps=20)
     study = model.simulate(seed=1)
     model.fit(study, chains=1, engine="stanli")  # start-up, untimed
     ours, fit = timed(lambda: model.fit(study, chains=1, engine="stanli"))
     seconds, draws = run_jags(fit, SCRATCH, 5_000, 20_000)
     baseline = min(row["ess_bulk"] for row in convergence(draws).values()) / seconds
-    yield Result("capture_history_ess_per_second", baseline, fit.summary()["ess_bulk"].min() / ours, "ESS/s")
+    yield Result(
+        "capture_history_ess_per_second", baseline, fit.summary()["ess_bulk"].min() / ours, "ESS/s"
+    )
 
 
 def meta_cases() -> Iterator[Result]:
     """Both start with the table in memory, and end with the fit and the interval of tau squared."""
-    tables, model = read_tables(campbell2014.snapper_store(SCRATCH / "snapper"), ["meta_estimates"]), campbell2014.model()
+    tables, model = (
+        read_tables(campbell2014.snapper_store(SCRATCH / "snapper"), ["meta_estimates"]),
+        campbell2014.model(),
+    )
     baseline = run_r("meta_metafor.R", FOLDER / "red_snapper.csv")
     yield Result("meta_reml", baseline["seconds"], best_time(lambda: model.fit(tables), 20), "s")

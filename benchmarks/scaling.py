@@ -17,8 +17,13 @@ def gradient_with(times: int) -> float:
     """Each copy of the fish is jittered, so that no two share any arithmetic: the worst case."""
     data, rng = tag_return.prepared(), np.random.default_rng(1)
     fish = pl.concat([data.frame] * times)
-    fish = fish.with_columns(pl.col(name) * rng.uniform(0.999, 1, fish.height) for name in ("depth_m", "sst_c", "_selectivity"))
-    timer = tag_return.on_stanli(*tag_return.our_problem(replace(data, frame=fish)), max(2, 60 // times))
+    fish = fish.with_columns(
+        pl.col(name) * rng.uniform(0.999, 1, fish.height)
+        for name in ("depth_m", "sst_c", "_selectivity")
+    )
+    timer = tag_return.on_stanli(
+        *tag_return.our_problem(replace(data, frame=fish)), max(2, 60 // times)
+    )
     return float(np.median([timer() for _ in range(5)]))
 
 
@@ -31,7 +36,13 @@ def loo_with(folder: str, times: int) -> float:
 def predict_a_million(folder: str) -> float:
     fit, rng, rows = dd.load_fit(folder), np.random.default_rng(1), 10**6
     days = np.datetime64("2015-01-01") + rng.integers(0, 3650, rows)
-    records = pl.DataFrame({"date": days, "depth_m": rng.uniform(17, 67, rows).round(1), "sst_c": rng.uniform(16, 31, rows).round(2)})
+    records = pl.DataFrame(
+        {
+            "date": days,
+            "depth_m": rng.uniform(17, 67, rows).round(1),
+            "sst_c": rng.uniform(16, 31, rows).round(2),
+        }
+    )
     return timed(lambda: fit.mortality(records, by=["year", "month"]))[0]
 
 
@@ -41,17 +52,32 @@ def cases() -> Iterator[Result]:
     for times in (10, 100):
         milliseconds, memory = in_new_process(__name__, "gradient_with", times)
         yield Result(f"gradient_{times}x_fish_against_linear", times * time_1, milliseconds, "ms")
-        yield Result(f"gradient_{times}x_fish_memory_against_linear", times * memory_1, memory, "GB")
-    folder = hyman2026.model().fit(triggerfish(), where=hyman2026.NOT_DEEP_HOOKED, engine="stanli").save(SCRATCH / "g2", report=False)
-    (time_1, _), (seconds, memory) = (in_new_process(__name__, "loo_with", folder, times) for times in (1, 10))
+        yield Result(
+            f"gradient_{times}x_fish_memory_against_linear", times * memory_1, memory, "GB"
+        )
+    folder = (
+        hyman2026.model()
+        .fit(triggerfish(), where=hyman2026.NOT_DEEP_HOOKED, engine="stanli")
+        .save(SCRATCH / "g2", report=False)
+    )
+    (time_1, _), (seconds, memory) = (
+        in_new_process(__name__, "loo_with", folder, times) for times in (1, 10)
+    )
     yield Result("loo_10x_fish_against_linear", 10 * time_1, seconds, "s")
     yield Result("loo_10x_fish_memory_against_budget", 2, memory, "GB")
-    yield Result("predict_1m_records_memory_against_budget", 2, in_new_process(__name__, "predict_a_million", folder)[1], "GB")
+    yield Result(
+        "predict_1m_records_memory_against_budget",
+        2,
+        in_new_process(__name__, "predict_a_million", folder)[1],
+        "GB",
+    )
 
 
 def reproduce() -> None:
     with TemporaryDirectory() as folder:
-        dd.reproduce("hyman2026", out=folder, data=reference_data("gray-triggerfish"), engine="stanli")
+        dd.reproduce(
+            "hyman2026", out=folder, data=reference_data("gray-triggerfish"), engine="stanli"
+        )
 
 
 def reproduction_cases() -> Iterator[Result]:

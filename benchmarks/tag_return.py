@@ -14,7 +14,17 @@ from discard_data.reproductions import hyman2026
 # Milliseconds a gradient inside the sampler, at a step so small that every tree is full.
 Timer = Callable[[], float]
 _BASELINE = (HERE / "tag_return_per_fish.stan").read_text()
-_NEAR_THE_MODE = {"gamma": -1.3, "alpha_0": -0.85, "alpha_private": 0.9, "alpha_for_hire": 0.6, "rho_0": 0.1, "rho_depth": -2.7, "rho_sst": -2.2, "theta_depth": 31, "theta_sst": 23}
+_NEAR_THE_MODE = {
+    "gamma": -1.3,
+    "alpha_0": -0.85,
+    "alpha_private": 0.9,
+    "alpha_for_hire": 0.6,
+    "rho_0": 0.1,
+    "rho_depth": -2.7,
+    "rho_sst": -2.2,
+    "theta_depth": 31,
+    "theta_sst": 23,
+}
 
 
 def prepared() -> Any:
@@ -23,11 +33,19 @@ def prepared() -> Any:
 
 def _baseline_data(data: Any) -> dict[str, Any]:
     fish, effort = data.frame, dict(zip(data.state["fleets"], data.state["effort"]))
-    columns = {"fraction": "_fraction", "selectivity": "_selectivity", "depth": "depth_m", "sst": "sst_c"}
+    columns = {
+        "fraction": "_fraction",
+        "selectivity": "_selectivity",
+        "depth": "depth_m",
+        "sst": "sst_c",
+    }
     numbered = {"cell": "_cell", "released": "_released", "recaptured": "_caught"}
     return {
-        "n_fish": fish.height, "n_periods": data.state["periods"], "n_cells": len(data.state["cells"]),
-        "private_effort": effort["private"], "for_hire_effort": effort["for_hire"],
+        "n_fish": fish.height,
+        "n_periods": data.state["periods"],
+        "n_cells": len(data.state["cells"]),
+        "private_effort": effort["private"],
+        "for_hire_effort": effort["for_hire"],
         **{name: fish[column].to_numpy() for name, column in columns.items()},
         **{name: fish[column].to_numpy() + 1 for name, column in numbered.items()},
     }
@@ -35,7 +53,14 @@ def _baseline_data(data: Any) -> dict[str, Any]:
 
 def on_cmdstan(code: str, data: dict[str, Any], start: dict[str, Any], iterations: int) -> Timer:
     model = engines.choose("cmdstan").compiled(code)  # type: ignore[attr-defined]
-    fixed = {"chains": 1, "iter_warmup": 0, "adapt_engaged": False, "step_size": 1e-5, "max_treedepth": 5, "show_progress": False}
+    fixed = {
+        "chains": 1,
+        "iter_warmup": 0,
+        "adapt_engaged": False,
+        "step_size": 1e-5,
+        "max_treedepth": 5,
+        "show_progress": False,
+    }
 
     def measure() -> float:
         run = model.sample(data, inits=start, iter_sampling=iterations, seed=1, **fixed)
@@ -46,10 +71,19 @@ def on_cmdstan(code: str, data: dict[str, Any], start: dict[str, Any], iteration
 
 def on_stanli(code: str, data: dict[str, Any], start: dict[str, Any], iterations: int) -> Timer:
     model = stanli.Model(stan_code=code, data=data)
-    fixed = {"chains": 1, "warmup": 0, "adapt_engaged": False, "step_size": 1e-5, "max_depth": 5, "refresh": 0}
+    fixed = {
+        "chains": 1,
+        "warmup": 0,
+        "adapt_engaged": False,
+        "step_size": 1e-5,
+        "max_depth": 5,
+        "refresh": 0,
+    }
 
     def measure() -> float:
-        seconds, run = timed(lambda: model.sample(inits=model.unconstrain(start), samples=iterations, **fixed))
+        seconds, run = timed(
+            lambda: model.sample(inits=model.unconstrain(start), samples=iterations, **fixed)
+        )
         return 1000 * seconds / (run["n_leapfrog__"] + 1).sum()
 
     return measure
@@ -58,14 +92,22 @@ def on_stanli(code: str, data: dict[str, Any], start: dict[str, Any], iterations
 def our_problem(data: Any) -> tuple[str, dict[str, Any], dict[str, Any]]:
     model = hyman2026.model()
     stan_data = model._stan_data(data)
-    return engines.program("tag_return"), stan_data, model._starting_point(data, stan_data, np.random.default_rng(1))
+    return (
+        engines.program("tag_return"),
+        stan_data,
+        model._starting_point(data, stan_data, np.random.default_rng(1)),
+    )
 
 
 def gradient_cases() -> Iterator[Result]:
     data = prepared()
-    timers = [on_cmdstan(_BASELINE, _baseline_data(data), _NEAR_THE_MODE, 2), on_stanli(*our_problem(data), 100), on_cmdstan(*our_problem(data), 50)]
-    # In turns of about a second each, so that a busy moment slows all three alike.
-    baseline, *ours = np.median([[timer() for timer in timers] for _ in range(11)], axis=0)
+    timers = [
+        on_cmdstan(_BASELINE, _baseline_data(data), _NEAR_THE_MODE, 1),
+        on_stanli(*our_problem(data), 50),
+        on_cmdstan(*our_problem(data), 20),
+    ]
+    # The best of turns of equal length, so that a busy moment favours none of the three.
+    baseline, *ours = np.min([[timer() for timer in timers] for _ in range(30)], axis=0)
     times = dict(zip(("stanli", "cmdstan"), ours))
     yield Result("tag_return_gradient", baseline, min(times.values()), "ms")
     for engine, milliseconds in times.items():
@@ -76,10 +118,28 @@ def ess_cases() -> Iterator[Result]:
     """The baseline runs Stan's default sampler as the paper did, but for 2 chains of 300 + 300."""
     model = engines.choose("cmdstan").compiled(_BASELINE)  # type: ignore[attr-defined]
     data = _baseline_data(prepared())
-    seconds, run = timed(lambda: model.sample(data, chains=2, iter_warmup=300, iter_sampling=300, inits=_NEAR_THE_MODE, seed=1, show_progress=False))
-    mixing = convergence({name: values.reshape(2, -1) for name, values in run.stan_variables().items()})
+    seconds, run = timed(
+        lambda: model.sample(
+            data,
+            chains=2,
+            iter_warmup=300,
+            iter_sampling=300,
+            inits=_NEAR_THE_MODE,
+            seed=1,
+            show_progress=False,
+        )
+    )
+    mixing = convergence(
+        {name: values.reshape(2, -1) for name, values in run.stan_variables().items()}
+    )
     baseline = min(row["ess_bulk"] for row in mixing.values()) / seconds
-    seconds, fit = timed(lambda: hyman2026.model().fit(triggerfish(), where=hyman2026.NOT_DEEP_HOOKED, engine="stanli"))
+    seconds, fit = timed(
+        lambda: hyman2026.model().fit(
+            triggerfish(), where=hyman2026.NOT_DEEP_HOOKED, engine="stanli"
+        )
+    )
     if not fit.ok:
         raise RuntimeError(f"Our fit failed its checks, so its speed does not count.\n{fit}")
-    yield Result("tag_return_ess_per_second", baseline, fit.summary()["ess_bulk"].min() / seconds, "ESS/s")
+    yield Result(
+        "tag_return_ess_per_second", baseline, fit.summary()["ess_bulk"].min() / seconds, "ESS/s"
+    )

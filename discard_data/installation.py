@@ -8,7 +8,11 @@ import polars as pl
 from discard_data import rbridge
 from discard_data.inference import engines
 
-_OPTIONAL = {"xarray": "conversion to ArviZ, and NetCDF", "netCDF4": "SST from NetCDF grids", "distributed": "design studies on a Dask cluster"}
+_OPTIONAL = {
+    "xarray": "conversion to ArviZ, and NetCDF",
+    "netCDF4": "SST from NetCDF grids",
+    "distributed": "design studies on a Dask cluster",
+}
 
 
 def _version(package: str) -> str | None:
@@ -19,17 +23,39 @@ def _version(package: str) -> str | None:
 
 
 def doctor() -> pl.DataFrame:
-    """A row per component: the version `found`, what it is `needed_for`, and the `fix` if it is unusable."""
+    """A row per component: the version `found`, what it is `needed_for`, and any `fix`."""
     r, folder = rbridge.probe(), engines.find_cmdstan()
     rows = [
         ("discard-data", _version("discard-data"), f"on Python {platform.python_version()}", None),
         ("stanli", engines.Embedded.version, "the embedded Stan engine", None),
-        ("CmdStan", folder and engines.CmdStan(folder).version, "optional: used for Stan where installed", None if folder else engines.GET_CMDSTAN),
+        (
+            "CmdStan",
+            folder and engines.CmdStan(folder).version,
+            "optional: used for Stan where installed",
+            None if folder else engines.GET_CMDSTAN,
+        ),
         ("great-expectations", _version("great-expectations"), "validation", None),
         ("R", r.version or None, "compare, and REML", r.fault),
         ("rpy2", r.rpy2, "calling R", r.rpy2_obstacle()),
         ("loo", r.packages.get("loo"), "compare", r.package_obstacle("loo")),
-        ("metafor", r.packages.get("metafor"), "meta-analysis by REML", r.package_obstacle("metafor")),
+        (
+            "metafor",
+            r.packages.get("metafor"),
+            "meta-analysis by REML",
+            r.package_obstacle("metafor"),
+        ),
     ]
-    rows += [(name, _version(name), f"optional: {use}", None if _version(name) else f"Run: pip install {name}") for name, use in _OPTIONAL.items()]
-    return pl.DataFrame(rows, schema=dict.fromkeys(("component", "found", "needed_for", "fix"), pl.String), orient="row")
+    rows += [
+        (
+            name,
+            _version(name),
+            f"optional: {use}",
+            None if _version(name) else f"Run: pip install {name}",
+        )
+        for name, use in _OPTIONAL.items()
+    ]
+    return pl.DataFrame(
+        rows,
+        schema=dict.fromkeys(("component", "found", "needed_for", "fix"), pl.String),
+        orient="row",
+    )

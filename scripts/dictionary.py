@@ -15,7 +15,11 @@ assumed, and a warning if the header or `--unit` states the unit."""
 
 def _allowed(column: Column) -> str:
     parts = [", ".join(column.choices)] if column.choices else []
-    parts += [f"{name}{ends[0]:g} to {ends[1]:,.0f}" for name, ends in (("", column.range), ("usual ", column.typical)) if ends]
+    parts += [
+        f"{name}{ends[0]:g} to {ends[1]:,.0f}"
+        for name, ends in (("", column.range), ("usual ", column.typical))
+        if ends
+    ]
     parts += [f"from {', '.join(units_for(column.unit))}"] if column.unit else []
     return "; ".join(parts)
 
@@ -27,7 +31,10 @@ for table in map(table_schema, TABLES):
     print("| Column | Type | Meaning | Allowed | Also read from |\n|---|---|---|---|---|")
     for column in table.columns.values():
         name = f"**{column.name}**" if column.required else column.name
-        print(f"| {name} | {column.type} | {column.description} | {_allowed(column)} | {', '.join(column.aliases)} |")
+        print(
+            f"| {name} | {column.type} | {column.description} | {_allowed(column)} | "
+            f"{', '.join(column.aliases)} |"
+        )
     print("\n| Rule | Severity | Finding |\n|---|---|---|")
     for rule in table.rules:
         print(f"| `{rule.name}` | {rule.severity} | The {rule.column} {rule.message} |")

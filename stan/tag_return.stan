@@ -4,10 +4,12 @@
 // alive and tagged with probability phi = exp(-loss), and then meets an angler with probability
 // eta = 1 - exp(-hazard * selectivity). Its first period counts only from the day of release.
 //
-// Nothing is approximated. Fish that share a value share its arithmetic:
+// For speed, fish that share a value share its arithmetic:
 //   batch  fish with the same covariates and the same part of their first period
-//   track  fish with the same cell and selectivity, and so the same risks in every period
 //   slot   a cell in a period, numbered cell + n_cells * (period - 1)
+//   track  one selectivity in one cell, followed through every period
+// Where a cell's fish have many selectivities, each fish's later risk is interpolated from about
+// twenty tracks. The error is below 1e-11 for any parameter values (see tracks.py).
 functions {
 #include functions/priors.stan
 #include functions/threshold.stan
@@ -37,18 +39,21 @@ data {
   array[n_caught] int caught_slot;
   vector[n_caught] caught_exposure;  // selectivity * fraction of that period
 
-  // Fish never seen again, in order of release, as are their tracks.
+  // Fish never seen again, in order of their slot of release; and the tracks, cell by cell.
   int<lower=1> n_tracks;
   array[n_tracks] int track_cell;
   vector[n_tracks] track_selectivity;
   array[n_periods] int tracks_released_by;
+  array[n_cells] int cell_first_track;
+  array[n_cells] int cell_tracks;
   int<lower=1> n_unseen;
   vector[n_unseen] unseen_count;
   array[n_unseen] int unseen_batch;
-  array[n_unseen] int unseen_track;
   array[n_unseen] int unseen_slot;
   vector[n_unseen] unseen_exposure;
-  array[n_periods + 1] int unseen_released_before;
+  array[n_cells * n_periods + 1] int unseen_before_slot;
+  int<lower=1> most_tracks;
+  matrix[n_unseen, most_tracks] blend;  // each fish's weights on its cell's tracks
 
   // A typical recaptured fish. These values steer the sampler and leave the posterior alone.
   array[n_thresholds] vector[8] typical_level;
@@ -126,13 +131,17 @@ model {
   for (back in 1:(n_periods - 1)) {
     int t = n_periods + 1 - back;
     int n = tracks_released_by[t - 1];
-    int from = unseen_released_before[t - 1] + 1;
-    int to = unseen_released_before[t];
     if (n > 0) {
       vector[n_cells] hazard_now = segment(hazard, n_cells * (t - 1) + 1, n_cells);
       never[1:n] = (1 - phi) + phi * (exp(hazard_now[track_cell[1:n]] .* minus_selectivity[1:n]) .* never[1:n]);
     }
-    if (to >= from) never_later[from:to] = never[unseen_track[from:to]];
+    for (c in 1:n_cells) {  // hand the result to the fish released just before period t
+      int from = unseen_before_slot[c + n_cells * (t - 2)] + 1;
+      int to = unseen_before_slot[c + n_cells * (t - 2) + 1];
+      if (to >= from) {
+        never_later[from:to] = blend[from:to, 1:cell_tracks[c]] * segment(never, cell_first_track[c], cell_tracks[c]);
+      }
+    }
   }
   {
     vector[n_batches] at_risk = exp(log_at_risk);

@@ -6,9 +6,17 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import discard_data as dd
+from discard_data.datasets.archives import import_triggerfish
 from tests.helpers import ROOT
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=25,
+    suppress_health_check=list(HealthCheck),
+)
 settings.load_profile("seeded")
 # Only the tests that ask for CmdStan use it; the rest would each wait for a compiler.
 _CMDSTAN = os.environ.pop("CMDSTAN", None)
@@ -24,6 +32,13 @@ def reference_data():
     if not folder.is_dir():
         _missing(f"The published data are not at {folder}; set DISCARD_DATA_REFERENCE_DIR.")
     return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def triggerfish(reference_data, tmp_path_factory):
+    store = dd.Store(tmp_path_factory.mktemp("triggerfish"))
+    import_triggerfish(store, reference_data / "gray-triggerfish")
+    return store
 
 
 @pytest.fixture

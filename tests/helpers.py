@@ -14,7 +14,13 @@ ROOT = Path(__file__).resolve().parents[1]
 
 
 def run(*arguments, check=True, cwd=None, **environment):
-    done = subprocess.run(list(map(str, arguments)), capture_output=True, text=True, cwd=cwd, env=os.environ | environment)
+    done = subprocess.run(
+        list(map(str, arguments)),
+        capture_output=True,
+        text=True,
+        cwd=cwd,
+        env=os.environ | environment,
+    )
     assert not check or done.returncode == 0, done.stdout[-2000:] + done.stderr[-4000:]
     return done
 
@@ -34,9 +40,11 @@ def stan_model(model, data):
 
 
 def stan_draw(model, data, seed):
-    """A point near the start: Stan's log density there, its raw coordinates, and every value that Stan derives."""
+    """A starting point: Stan's log density, its raw coordinates, and what Stan derives there."""
     compiled, stan_data = stan_model(model, data)
-    start = compiled.unconstrain(model._starting_point(data, stan_data, np.random.default_rng(seed)))
+    start = compiled.unconstrain(
+        model._starting_point(data, stan_data, np.random.default_rng(seed))
+    )
 
     def derived(point):
         still = {"warmup": 0, "adapt_engaged": False, "step_size": 1e-300, "max_depth": 1}
@@ -50,7 +58,12 @@ def stan_draw(model, data, seed):
 def log_jacobian(function, point, step=1e-3):
     """By five-point differences, so that no formula for it is shared with the Stan program."""
     columns = [
-        (8 * (function(point + h) - function(point - h)) - function(point + 2 * h) + function(point - 2 * h)) / (12 * step)
+        (
+            8 * (function(point + h) - function(point - h))
+            - function(point + 2 * h)
+            + function(point - 2 * h)
+        )
+        / (12 * step)
         for h in step * np.eye(len(point))
     ]
     return np.linalg.slogdet(np.array(columns))[1]
@@ -72,12 +85,14 @@ def log_prior(priors, values):
 
 
 def stan_log_likelihood(model, data, seed=1):
-    """Stan's log density less the priors and the Jacobian, with the parameter values that it is for."""
+    """Stan's log density less priors and Jacobian, with the parameter values that it is for."""
     density, point, derived = stan_draw(model, data, seed)
     values = derived(point)[0]
     names = [*data.priors, *(name for name in values if name.startswith("_group["))]
     jacobian = log_jacobian(lambda q: np.array([derived(q)[0][name] for name in names]), point)
-    effects = sum(stats.norm.logpdf(values[name], 0, values["group_sd"]) for name in names[len(data.priors) :])
+    effects = sum(
+        stats.norm.logpdf(values[name], 0, values["group_sd"]) for name in names[len(data.priors) :]
+    )
     return density - jacobian - log_prior(data.priors, values) - effects, values
 
 
@@ -94,6 +109,8 @@ def estimates(table, key="parameter"):
 
 
 def code_blocks(path, language):
-    blocks = re.findall(rf"^```{language}\n(.*?)^```$", path.read_text(encoding="utf-8"), flags=re.M | re.S)
+    blocks = re.findall(
+        rf"^```{language}\n(.*?)^```$", path.read_text(encoding="utf-8"), flags=re.M | re.S
+    )
     assert blocks, f"{path.name} has no {language} code"
     return blocks

@@ -32,7 +32,10 @@ def test_an_interrupted_study_carries_on(local, tmp_path, capsys):
     lines = (folder / "replicates.jsonl").read_text().splitlines(keepends=True)
     (tmp_path / "study.json").write_bytes((folder / "study.json").read_bytes())
     (tmp_path / "replicates.jsonl").write_text("".join(lines[:100]) + lines[100][:40])
-    assert_frame_equal(dd.design_study(MODEL, DESIGNS, replicates=60, out=tmp_path, workers=1).replicates, whole.replicates)
+    assert_frame_equal(
+        dd.design_study(MODEL, DESIGNS, replicates=60, out=tmp_path, workers=1).replicates,
+        whole.replicates,
+    )
     assert "100 of 120 replicates are done" in capsys.readouterr().err
     with pytest.raises(dd.InputError, match="another model, truth, seed"):
         dd.design_study(MODEL, DESIGNS, replicates=60, out=tmp_path, seed=2)
@@ -40,7 +43,13 @@ def test_an_interrupted_study_carries_on(local, tmp_path, capsys):
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_result(local, tmp_path):
     log, done_at_kill = tmp_path / "replicates.jsonl", []
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "silence_logs": 50,
+    }
     with LocalCluster(**options) as cluster, Client(cluster) as client:
         victim = next(iter(client.run(os.getpid).values()))
 
@@ -54,13 +63,23 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_result(local, tmp_path):
 
         killer = threading.Thread(target=kill_once_under_way)
         killer.start()
-        remote = dd.design_study(MODEL, DESIGNS, replicates=60, out=tmp_path, scheduler=cluster.scheduler_address)
+        remote = dd.design_study(
+            MODEL, DESIGNS, replicates=60, out=tmp_path, scheduler=cluster.scheduler_address
+        )
         killer.join()
     assert done_at_kill[0] < 120
     assert_frame_equal(remote.replicates, local[1].replicates, check_exact=True)
 
 
-@pytest.mark.parametrize(("model", "design"), [(dd.TagReturn(), {"fish": 200, "years": 2, "effort": 2}), (dd.CaptureHistory(), {"fish": 60, "steps": 6}), (dd.Meta(), {"studies": 6})], ids=["tag-return", "capture-history", "meta"])
+@pytest.mark.parametrize(
+    ("model", "design"),
+    [
+        (dd.TagReturn(), {"fish": 200, "years": 2, "effort": 2}),
+        (dd.CaptureHistory(), {"fish": 60, "steps": 6}),
+        (dd.Meta(), {"studies": 6}),
+    ],
+    ids=["tag-return", "capture-history", "meta"],
+)
 def test_every_model_can_be_studied(model, design):
     options = {} if model.name == "meta" else {"chains": 2, "draws": 100}
     summary = dd.design_study(model, [design], replicates=2, workers=1, **options).summary
@@ -69,7 +88,9 @@ def test_every_model_can_be_studied(model, design):
 
 def test_studies_that_cannot_be_fitted_are_counted():
     with pytest.warns(dd.FitWarning, match="could not be fitted. The first: No fish died"):
-        study = dd.design_study(MODEL, {"fish": 2}, replicates=20, truth={"affected_intercept": -2}, workers=1)
+        study = dd.design_study(
+            MODEL, {"fish": 2}, replicates=20, truth={"affected_intercept": -2}, workers=1
+        )
     assert study.summary["not_fitted"][0] == study.replicates["error"].count() > 0
     with pytest.raises(dd.InputError, match='Did you mean "fish"'):
         dd.design_study(MODEL, {"fsh": [10]})

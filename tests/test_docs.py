@@ -28,7 +28,12 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 
 
 def run_shell(blocks):
-    return run("bash", "-euc", "\n".join(blocks), PATH=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}").stdout
+    return run(
+        "bash",
+        "-euc",
+        "\n".join(blocks),
+        PATH=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+    ).stdout
 
 
 def test_tag_return():
@@ -55,7 +60,10 @@ def test_assessment(reference_data):
     dead = run_python(VIGNETTES / "assessment.md")["dead"]
     assert dead["year"].to_list() == [2022, 2023, 2024]
     assert dead["mortality"][0] == pytest.approx(1 - 0.925 * (1 - 0.38), abs=0.02)
-    lines = zip(*(Path(name).read_bytes().splitlines(True) for name in ("vermilion.ctl", "edited.ctl")), strict=True)
+    lines = zip(
+        *(Path(name).read_bytes().splitlines(True) for name in ("vermilion.ctl", "edited.ctl")),
+        strict=True,
+    )
     changed = [new for old, new in lines if old != new]
     assert changed
     assert all(re.search(rb"DiscMort_\w+_REC\(3\)", line) for line in changed)
@@ -68,7 +76,11 @@ def test_sql():
 
 
 def test_the_readme():
-    (job,) = [block for block in code_blocks(ROOT / "README.md", "sh") if block.startswith("discard-data sql")]
+    (job,) = [
+        block
+        for block in code_blocks(ROOT / "README.md", "sh")
+        if block.startswith("discard-data sql")
+    ]
     assert "estimate" in run_shell([job])
     assert run_python(ROOT / "README.md")["fit"].ok
 
@@ -81,7 +93,10 @@ def test_docstring_examples():
 
 
 def test_the_data_dictionary_is_current():
-    assert run(sys.executable, ROOT / "scripts/dictionary.py").stdout == (ROOT / "docs/data-dictionary.md").read_text(), "Run: make dictionary"
+    assert (
+        run(sys.executable, ROOT / "scripts/dictionary.py").stdout
+        == (ROOT / "docs/data-dictionary.md").read_text()
+    ), "Run: make dictionary"
 
 
 def test_the_r_package_has_the_python_version():

@@ -8,9 +8,15 @@ import discard_data as dd
 from discard_data.inference import engines
 
 CASES = {
-    "tag-return": (dd.TagReturn(survival="~ threshold(depth_m) + vented"), {"fish": 700, "years": 2, "cells": 2}),
+    "tag-return": (
+        dd.TagReturn(survival="~ threshold(depth_m) + vented"),
+        {"fish": 700, "years": 2, "cells": 2},
+    ),
     "capture-history": (dd.CaptureHistory(steps=8), {"fish": 150, "effort": 2}),
-    "survival-mixture": (dd.SurvivalMixture(affected="~ vitality", capture="~ 1", delay="~ 1"), {"fish": 40}),
+    "survival-mixture": (
+        dd.SurvivalMixture(affected="~ vitality", capture="~ 1", delay="~ 1"),
+        {"fish": 40},
+    ),
     "meta": (dd.Meta(formula="~ depth_m"), {}),
 }
 SHORT = {"method": "nuts", "chains": 2, "warmup": 100, "draws": 30, "target_accept": 0.8}
@@ -20,7 +26,10 @@ SHORT = {"method": "nuts", "chains": 2, "warmup": 100, "draws": 30, "target_acce
 def test_the_engines_agree_within_monte_carlo_error(cmdstan, name):
     model, design = CASES[name]
     study = model.simulate(**design)
-    compiled, embedded = (model.fit(study, method="nuts", engine=engine, seed=seed) for engine, seed in (("auto", 1), ("stanli", 2)))
+    compiled, embedded = (
+        model.fit(study, method="nuts", engine=engine, seed=seed)
+        for engine, seed in (("auto", 1), ("stanli", 2))
+    )
     assert (compiled._estimate.engine, embedded._estimate.engine) == ("cmdstan", "stanli")
     assert compiled.parameters == embedded.parameters
     for parameter in compiled.parameters:
@@ -32,13 +41,20 @@ def test_the_engines_agree_within_monte_carlo_error(cmdstan, name):
 @pytest.mark.parametrize("engine", ["cmdstan", "stanli"])
 @pytest.mark.parametrize(
     "model",
-    [dd.TagReturn(fleets=[]), dd.CaptureHistory(stay="~ 1", release="~ vented", capture="~ hook"), dd.SurvivalMixture(shape=1, random="haul"), dd.Meta(study_level=False)],
+    [
+        dd.TagReturn(fleets=[]),
+        dd.CaptureHistory(stay="~ 1", release="~ vented", capture="~ hook"),
+        dd.SurvivalMixture(shape=1, random="haul"),
+        dd.Meta(study_level=False),
+    ],
     ids=lambda model: model.name,
 )
 def test_the_same_seed_gives_the_same_draws(cmdstan, engine, model):
     """These models also leave empty the parts of each program that the cases above fill."""
     study = model.simulate(fish=150)
-    first, again, other = (model.fit(study, engine=engine, seed=seed, **SHORT).draws() for seed in (7, 7, 8))
+    first, again, other = (
+        model.fit(study, engine=engine, seed=seed, **SHORT).draws() for seed in (7, 7, 8)
+    )
     assert first.equals(again)
     assert not first.equals(other)
 

@@ -17,8 +17,17 @@ from tests.helpers import ROOT, run
 
 RECORDS = pl.DataFrame(
     {
-        "date": [date(2021, 3, 1), date(2021, 8, 1), date(2022, 8, 1), date(2022, 9, 1), date(2023, 1, 1)],
-        "depth_m": [20, 45, 30, 150, 30], "sst_c": [18, 29, 25, 25, None], "count": [3, 1, 2, 2, 4], "year": [1999] * 5,
+        "date": [
+            date(2021, 3, 1),
+            date(2021, 8, 1),
+            date(2022, 8, 1),
+            date(2022, 9, 1),
+            date(2023, 1, 1),
+        ],
+        "depth_m": [20, 45, 30, 150, 30],
+        "sst_c": [18, 29, 25, 25, None],
+        "count": [3, 1, 2, 2, 4],
+        "year": [1999] * 5,
     }
 )
 
@@ -28,7 +37,9 @@ def by_hand(fit, depth, sst):
 
     def effect(name, x):
         theta = draws[f"theta_{name}"].to_numpy()
-        return draws[f"beta_{name}"].to_numpy() * (np.log(1 + np.exp(x - theta)) - np.log(1 + np.exp(-theta)))
+        return draws[f"beta_{name}"].to_numpy() * (
+            np.log(1 + np.exp(x - theta)) - np.log(1 + np.exp(-theta))
+        )
 
     return 1 - np.exp(effect("depth_m", depth) + effect("sst_c", sst))
 
@@ -36,8 +47,12 @@ def by_hand(fit, depth, sst):
 def test_summaries(tagging):
     _, fit = tagging
     draws = fit.draws()["theta_sst_c"].to_numpy()
-    row = fit.summary(0.8, "mean").row(by_predicate=pl.col("parameter") == "theta_sst_c", named=True)
-    assert [row[name] for name in ("estimate", "median", "lower", "upper")] == pytest.approx([draws.mean(), *np.quantile(draws, [0.5, 0.1, 0.9])])
+    row = fit.summary(0.8, "mean").row(
+        by_predicate=pl.col("parameter") == "theta_sst_c", named=True
+    )
+    assert [row[name] for name in ("estimate", "median", "lower", "upper")] == pytest.approx(
+        [draws.mean(), *np.quantile(draws, [0.5, 0.1, 0.9])]
+    )
     assert row["data"] == "simulated"
     assert density_mode(np.random.default_rng(1).gamma(4, size=20_000)) == pytest.approx(3, abs=0.3)
     with pytest.raises(dd.InputError, match="between 0 and 1"):
@@ -47,12 +62,17 @@ def test_summaries(tagging):
 def test_mortality_is_averaged_draw_by_draw(tagging, monkeypatch):
     _, fit = tagging
     monkeypatch.setattr(averaging, "BLOCK_VALUES", 1000)
-    with pytest.warns(dd.DataWarning, match="Left out 4 of 12 fish"), pytest.warns(dd.ExtrapolationWarning, match="depth_m is outside.*2 of 8 fish"):
+    with (
+        pytest.warns(dd.DataWarning, match="Left out 4 of 12 fish"),
+        pytest.warns(dd.ExtrapolationWarning, match="depth_m is outside.*2 of 8 fish"),
+    ):
         table = fit.mortality(RECORDS, by="year", baseline_survival=[1, 0.9])
     expected = (3 * by_hand(fit, 20, 18) + by_hand(fit, 45, 29)) / 4
     for row, baseline in ((0, 1), (3, 0.9)):
         assert table["year", "baseline_survival", "fish"].row(row) == (2021, baseline, 4)
-        assert table["estimate", "lower", "upper"].row(row) == pytest.approx(np.quantile(1 - baseline * (1 - expected), [0.5, 0.025, 0.975]))
+        assert table["estimate", "lower", "upper"].row(row) == pytest.approx(
+            np.quantile(1 - baseline * (1 - expected), [0.5, 0.025, 0.975])
+        )
     assert table["fish_extrapolated"][1] == 2
     assert table["estimate", "fish", "fish_left_out"].row(2) == (None, 0, 4)
 
@@ -63,7 +83,9 @@ def test_prediction_over_a_grid(tagging, monkeypatch):
     table = fit.predict(dd.grid(depth_m=[20, 40], sst_c=[18, 28]), baseline_survival=[1, 0.8])
     assert table["baseline_survival"].to_list() == [1] * 4 + [0.8] * 4
     for row in table.iter_rows(named=True):
-        assert row["estimate"] == pytest.approx(1 - row["baseline_survival"] * np.median(1 - by_hand(fit, row["depth_m"], row["sst_c"])))
+        assert row["estimate"] == pytest.approx(
+            1 - row["baseline_survival"] * np.median(1 - by_hand(fit, row["depth_m"], row["sst_c"]))
+        )
 
 
 def test_records_of_several_species_are_refused(tagging):
@@ -77,9 +99,25 @@ def test_baselines_can_be_distributions_or_other_fits(tagging, tanks):
     relative = 1 - by_hand(fit, 30, 25)
     assumed = (1 - fit.mortality_draws(one, baseline_survival="beta(90, 10)")[1][:, 0]) / relative
     assert (assumed.mean(), assumed.std()) == pytest.approx((0.9, 0.03), abs=0.002)
-    assumed = (1 - fit.mortality_draws(one, baseline_survival=dd.Baseline(tanks[1], {"vitality": 1}))[1][:, 0]) / relative
-    assert np.isin(assumed.round(9), (1 - tanks[1].draws()["discard_mortality[vitality=1]"].to_numpy()).round(9)).mean() > 0.99
-    for bad, message in ((92.5, "at most 1"), (tanks[1], "Name the best conditions"), (fit, "itself relative"), ("normal(1, 1)", "Use beta")):
+    assumed = (
+        1
+        - fit.mortality_draws(one, baseline_survival=dd.Baseline(tanks[1], {"vitality": 1}))[1][
+            :, 0
+        ]
+    ) / relative
+    assert (
+        np.isin(
+            assumed.round(9),
+            (1 - tanks[1].draws()["discard_mortality[vitality=1]"].to_numpy()).round(9),
+        ).mean()
+        > 0.99
+    )
+    for bad, message in (
+        (92.5, "at most 1"),
+        (tanks[1], "Name the best conditions"),
+        (fit, "itself relative"),
+        ("normal(1, 1)", "Use beta"),
+    ):
         with pytest.raises(dd.InputError, match=message):
             fit.mortality(one, baseline_survival=bad)
     with pytest.raises(dd.InputError, match="absolute mortality"):
@@ -88,7 +126,11 @@ def test_baselines_can_be_distributions_or_other_fits(tagging, tanks):
 
 def test_each_check_can_fail_and_has_a_remedy():
     rng = np.random.default_rng(1)
-    good = {"x": rng.normal(size=(4, 500)), "divergent__": np.zeros((4, 500)), "energy__": rng.normal(size=(4, 500))}
+    good = {
+        "x": rng.normal(size=(4, 500)),
+        "divergent__": np.zeros((4, 500)),
+        "energy__": rng.normal(size=(4, 500)),
+    }
     faults = {
         "": {},
         "r_hat ess_bulk ess_tail": {"x": good["x"] + 3 * np.arange(4)[:, None]},
@@ -96,7 +138,13 @@ def test_each_check_can_fail_and_has_a_remedy():
         "e_bfmi": {"energy__": good["energy__"].cumsum(axis=1)},
     }
     for names, fault in faults.items():
-        failed = [check for check in diagnostics.sampler_checks(good | fault, diagnostics.convergence(good | fault)) if not check.passed]
+        failed = [
+            check
+            for check in diagnostics.sampler_checks(
+                good | fault, diagnostics.convergence(good | fault)
+            )
+            if not check.passed
+        ]
         assert [check.name for check in failed] == names.split()
         assert all(check.remedy in str(check) for check in failed)
 
@@ -111,17 +159,38 @@ def test_arviz_reads_the_fit(tagging):
 def test_a_saved_fit_loads_and_predicts_without_stan_or_r(tagging, tmp_path):
     _, fit = tagging
     folder = fit.save(tmp_path / "fit")
-    assert {"fit.json", "summary.csv", "draws.parquet", "report.html"} <= {path.name for path in folder.iterdir()}
-    assert {"format_version", "model", "settings", "priors", "seed", "versions", "data_hash", "diagnostics", "ok"} <= json.loads((folder / "fit.json").read_text()).keys()
-    assert pl.read_csv(folder / "summary.csv").columns[:4] == ["parameter", "estimate", "lower", "upper"]
+    assert {"fit.json", "summary.csv", "draws.parquet", "report.html"} <= {
+        path.name for path in folder.iterdir()
+    }
+    assert {
+        "format_version",
+        "model",
+        "settings",
+        "priors",
+        "seed",
+        "versions",
+        "data_hash",
+        "diagnostics",
+        "ok",
+    } <= json.loads((folder / "fit.json").read_text()).keys()
+    assert pl.read_csv(folder / "summary.csv").columns[:4] == [
+        "parameter",
+        "estimate",
+        "lower",
+        "upper",
+    ]
     loaded = dd.load_fit(folder)
     assert loaded.model == fit.model
     assert_frame_equal(loaded.summary(), fit.summary())
     script = (
-        "import sys; sys.modules.update(dict.fromkeys(['stanli', 'cmdstanpy', 'rpy2', 'great_expectations']));"
-        "import discard_data as dd; print(dd.load_fit(sys.argv[1]).predict({'depth_m': [40], 'sst_c': [25]})['estimate'][0])"
+        "import sys; sys.modules.update(dict.fromkeys(['stanli', 'cmdstanpy', 'rpy2', "
+        "'great_expectations']));"
+        "import discard_data as dd; print(dd.load_fit(sys.argv[1]).predict({'depth_m': [40], "
+        "'sst_c': [25]})['estimate'][0])"
     )
-    assert float(run(sys.executable, "-c", script, folder).stdout) == pytest.approx(np.median(by_hand(fit, 40, 25)))
+    assert float(run(sys.executable, "-c", script, folder).stdout) == pytest.approx(
+        np.median(by_hand(fit, 40, 25))
+    )
 
 
 def test_saving_is_whole_or_not_at_all(tagging, tanks, tmp_path, monkeypatch):
@@ -150,7 +219,11 @@ def test_loo_in_blocks_is_that_of_r_on_the_whole_matrix(tanks, tmp_path, monkeyp
     fit = tanks[1].model.fit(tanks[0], method="nuts", engine="stanli", draws=250)
     monkeypatch.setattr(averaging, "BLOCK_VALUES", 70 * fit.draws_kept)
     np.savetxt(tmp_path / "log_lik.txt", np.hstack(list(comparison.log_likelihood_blocks(fit))))
-    script = "x <- as.matrix(read.table(commandArgs(TRUE))); l <- loo::loo(x, r_eff = loo::relative_eff(exp(x), rep(1:4, each = 250))); cat(sprintf('%.10f', c(l$estimates[1, ], max(l$diagnostics$pareto_k))))"
+    script = (
+        "x <- as.matrix(read.table(commandArgs(TRUE))); l <- loo::loo(x, r_eff = "
+        "loo::relative_eff(exp(x), rep(1:4, each = 250))); cat(sprintf('%.10f', c(l$estimates[1, "
+        "], max(l$diagnostics$pareto_k))))"
+    )
     expected = map(float, run("Rscript", "-e", script, tmp_path / "log_lik.txt").stdout.split())
     assert dd.compare([fit])["elpd", "se", "max_pareto_k"].row(0) == pytest.approx(tuple(expected))
     with pytest.raises(dd.InputError, match="different data"):
@@ -160,11 +233,17 @@ def test_loo_in_blocks_is_that_of_r_on_the_whole_matrix(tanks, tmp_path, monkeyp
 
 
 def test_the_simpler_model_is_chosen_within_the_margin():
-    ranked = pl.DataFrame({"model": list("abc"), "delta_elpd": [0, -3.9, -4.1], "parameters": [9, 7, 5]})
-    assert comparison.choose_simplest(ranked, pl.col("delta_elpd") >= -comparison.ELPD_MARGIN)["chosen"].to_list() == [False, True, False]
+    ranked = pl.DataFrame(
+        {"model": list("abc"), "delta_elpd": [0, -3.9, -4.1], "parameters": [9, 7, 5]}
+    )
+    assert comparison.choose_simplest(ranked, pl.col("delta_elpd") >= -comparison.ELPD_MARGIN)[
+        "chosen"
+    ].to_list() == [False, True, False]
 
 
-@pytest.mark.parametrize("folder", sorted((ROOT / "tests/formats").iterdir()), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "folder", sorted((ROOT / "tests/formats").iterdir()), ids=lambda path: path.name
+)
 def test_stores_and_fits_of_every_format_version_open(folder):
     """These folders are frozen: a later release must give the same answers from them."""
     expected = json.loads((folder / "expected.json").read_text())
@@ -173,5 +252,9 @@ def test_stores_and_fits_of_every_format_version_open(folder):
     assert store.sql("SELECT count(*) FROM set_aside.observer").item() == 1
     for name, mortality in expected["mortality"].items():
         fit = dd.load_fit(folder / name)
-        assert fit.mortality(store, observer_error=False)["estimate"].item() == pytest.approx(mortality, rel=1e-9)
-        np.testing.assert_allclose(fit.summary()["estimate"], pl.read_csv(folder / name / "summary.csv")["estimate"])
+        assert fit.mortality(store, observer_error=False)["estimate"].item() == pytest.approx(
+            mortality, rel=1e-9
+        )
+        np.testing.assert_allclose(
+            fit.summary()["estimate"], pl.read_csv(folder / name / "summary.csv")["estimate"]
+        )

@@ -1,4 +1,4 @@
-"""Files as people save them give the table that a clean file gives, or a message that says why not."""
+"""Files as people save them give a clean file's table, or a message that says why not."""
 
 from datetime import date, datetime
 
@@ -14,10 +14,19 @@ from discard_data.ingest.reader import read_frame
 from discard_data.schema import table_schema
 from tests.helpers import written
 
-CLEAN = "tag_id,date,cell,depth_m,vented,site\n007,2022-03-03,north,30.5,1,Café\n012,2022-03-25,south,,0,Río\n"
+CLEAN = (
+    "tag_id,date,cell,depth_m,vented,site\n"
+    "007,2022-03-03,north,30.5,1,Café\n012,2022-03-25,south,,0,Río\n"
+)
 EXPECTED = pl.DataFrame(
-    {"tag_id": ["007", "012"], "date": [date(2022, 3, 3), date(2022, 3, 25)], "cell": ["north", "south"],
-     "depth_m": [30.5, None], "vented": [1, 0], "site": ["Café", "Río"]}
+    {
+        "tag_id": ["007", "012"],
+        "date": [date(2022, 3, 3), date(2022, 3, 25)],
+        "cell": ["north", "south"],
+        "depth_m": [30.5, None],
+        "vented": [1, 0],
+        "site": ["Café", "Río"],
+    }
 )
 HEADER, FIRST, SECOND = CLEAN.splitlines()
 
@@ -49,8 +58,14 @@ FORMS = {
     "category case and spacing": CLEAN.replace("north", " NORTH ").replace("south", "South"),
     "spaces after commas": CLEAN.replace(",", ", ").replace("Café", '"Café"'),
     "guarded zeros": CLEAN.replace("007", '="007"'),
-    **{f"missing as {word}": CLEAN.replace(",,", f",{word},") for word in ("NA", "N/A", "n/a", "#N/A", " ", "NaN", "-")},
-    **{f"flags as {yes}": CLEAN.replace(",1,", f",{yes},").replace(",0,", f",{no},") for yes, no in (("yes", "No"), ("TRUE", "FALSE"), ("true", "0"))},
+    **{
+        f"missing as {word}": CLEAN.replace(",,", f",{word},")
+        for word in ("NA", "N/A", "n/a", "#N/A", " ", "NaN", "-")
+    },
+    **{
+        f"flags as {yes}": CLEAN.replace(",1,", f",{yes},").replace(",0,", f",{no},")
+        for yes, no in (("yes", "No"), ("TRUE", "FALSE"), ("true", "0"))
+    },
     "day-month name-year": dated("3-Mar-22", "25-Mar-22"),
     "month name first": dated('"March 3, 2022"', '"Mar 25th, 2022"'),
     "day first": dated("03/03/2022", "25/03/2022"),
@@ -75,7 +90,9 @@ def test_every_form_gives_the_clean_table(tmp_path, form):
     same(read(written(tmp_path / "fish.csv", FORMS[form])))
 
 
-@pytest.mark.parametrize("convert", [lambda f: f, pl.DataFrame.lazy, pl.DataFrame.to_pandas, pl.DataFrame.to_arrow])
+@pytest.mark.parametrize(
+    "convert", [lambda f: f, pl.DataFrame.lazy, pl.DataFrame.to_pandas, pl.DataFrame.to_arrow]
+)
 def test_data_frames(convert):
     same(read(convert(EXPECTED.with_columns(pl.col("vented") == 1))))
 
@@ -86,7 +103,9 @@ def test_parquet(tmp_path):
 
 
 def test_pandas_floats_do_not_spoil_identifiers():
-    frame = pd.DataFrame({"tag": [12.0, 13.0], "date": pd.to_datetime(["2022-01-02"] * 2), "cell": [39.0, None]})
+    frame = pd.DataFrame(
+        {"tag": [12.0, 13.0], "date": pd.to_datetime(["2022-01-02"] * 2), "cell": [39.0, None]}
+    )
     assert read(frame).rows() == [("12", date(2022, 1, 2), "39"), ("13", date(2022, 1, 2), None)]
 
 
@@ -100,7 +119,14 @@ def workbook(path, sheets):
 
 
 def test_workbook_with_a_title_and_a_sheet_of_notes(tmp_path):
-    rows = [["Spring tagging"], [], HEADER.split(","), ["007", datetime(2022, 3, 3), "North", 30.5, True, "Café"], [], ["012", 44645, "south", "NA", "no", "Río"]]
+    rows = [
+        ["Spring tagging"],
+        [],
+        HEADER.split(","),
+        ["007", datetime(2022, 3, 3), "North", 30.5, True, "Café"],
+        [],
+        ["012", 44645, "south", "NA", "no", "Río"],
+    ]
     same(read(workbook(tmp_path / "fish.xlsx", {"Notes": [["Read me"]], "Fish": rows})))
 
 
@@ -114,14 +140,22 @@ def test_workbook_keeps_every_digit_and_asks_which_sheet(tmp_path):
 
 def test_other_code_pages(tmp_path):
     text = "date,site\n2022-01-01,Мурманский залив\n2022-01-02,Баренцево море\n"
-    assert read(written(tmp_path / "a.csv", text.encode("cp1251")), "observer")["site"][1] == "Баренцево море"
+    assert (
+        read(written(tmp_path / "a.csv", text.encode("cp1251")), "observer")["site"][1]
+        == "Баренцево море"
+    )
     same(read(written(tmp_path / "b.csv", CLEAN.encode("mac_roman")), encoding="mac_roman"))
 
 
-@pytest.mark.parametrize(("order", "expected"), [("mdy", date(2019, 3, 4)), ("dmy", date(2019, 4, 3)), ("ymd", date(2003, 4, 19))])
+@pytest.mark.parametrize(
+    ("order", "expected"),
+    [("mdy", date(2019, 3, 4)), ("dmy", date(2019, 4, 3)), ("ymd", date(2003, 4, 19))],
+)
 def test_ambiguous_dates_need_the_flag(tmp_path, order, expected):
     path = written(tmp_path / "fish.csv", "date,depth_m\n03/04/19,3\n")
-    with pytest.raises(dd.InputError, match=r'row 2, column "date": 03/04/19.*--date-order mdy or --date-order dmy'):
+    with pytest.raises(
+        dd.InputError, match=r'row 2, column "date": 03/04/19.*--date-order mdy or --date-order dmy'
+    ):
         read(path, "observer")
     assert read(path, "observer", date_order=order)["date"].item() == expected
 
@@ -155,19 +189,38 @@ def test_what_cannot_be_known_is_refused(tmp_path, text, message):
 
 @pytest.mark.parametrize(
     ("text", "expected"),
-    [("1.234\n2022-01-01;2,5", 1234), ("1,234\n2022-01-01;2,5", 1.234), ("1,234\n2022-01-01;2.5", 1234), ("1.234,5", 1234.5), ("1 234,5", 1234.5), ("−3", -3)],
+    [
+        ("1.234\n2022-01-01;2,5", 1234),
+        ("1,234\n2022-01-01;2,5", 1.234),
+        ("1,234\n2022-01-01;2.5", 1234),
+        ("1.234,5", 1234.5),
+        ("1 234,5", 1234.5),
+        ("−3", -3),
+    ],
 )
 def test_thousands_follow_the_files_own_evidence(tmp_path, text, expected):
-    assert read(written(tmp_path / "a.csv", f"date;depth_m\n2022-01-01;{text}\n"), "observer")["depth_m"][0] == expected
+    assert (
+        read(written(tmp_path / "a.csv", f"date;depth_m\n2022-01-01;{text}\n"), "observer")[
+            "depth_m"
+        ][0]
+        == expected
+    )
 
 
 @pytest.mark.parametrize(
     ("header", "units", "column", "expected"),
     [
-        ("Depth (ft)", {}, "depth_m", 15.24), ("depth_fathoms", {}, "depth_m", 91.44), ("Depth in feet", {}, "depth_m", 15.24),
-        ("depth", {"depth_m": "ft"}, "depth_m", 15.24), ("Length [in]", {}, "length_mm", 1270), ("FL_cm", {}, "length_mm", 500),
-        ("length", {"length_mm": "m"}, "length_mm", 50000), ("SST (°F)", {}, "sst_c", 10), ("days", {}, "time_h", 1200),
-        ("Time (minutes)", {}, "time_h", 50 / 60), ("Mortality (%)", {}, "mortality", 0.5),
+        ("Depth (ft)", {}, "depth_m", 15.24),
+        ("depth_fathoms", {}, "depth_m", 91.44),
+        ("Depth in feet", {}, "depth_m", 15.24),
+        ("depth", {"depth_m": "ft"}, "depth_m", 15.24),
+        ("Length [in]", {}, "length_mm", 1270),
+        ("FL_cm", {}, "length_mm", 500),
+        ("length", {"length_mm": "m"}, "length_mm", 50000),
+        ("SST (°F)", {}, "sst_c", 10),
+        ("days", {}, "time_h", 1200),
+        ("Time (minutes)", {}, "time_h", 50 / 60),
+        ("Mortality (%)", {}, "mortality", 0.5),
     ],
 )
 def test_units(header, units, column, expected):
@@ -179,14 +232,33 @@ def test_units(header, units, column, expected):
 def test_a_mapped_header_keeps_its_unit_and_displaces_a_namesake():
     frame = {"Date": ["2022-02-01"], "Caught": ["2022-01-20"], "Sounding (ft)": [100]}
     found = read(frame, "observer", columns={"date": "caught", "depth_m": "Sounding (ft)"})
-    assert found.row(0, named=True) == {"date": date(2022, 1, 20), "depth_m": 30.48, "date_original": date(2022, 2, 1)}
+    assert found.row(0, named=True) == {
+        "date": date(2022, 1, 20),
+        "depth_m": 30.48,
+        "date_original": date(2022, 2, 1),
+    }
     with pytest.raises(dd.InputError, match="not a known unit"):
-        read({"date": ["2022-01-01"], "Line (cubits)": [3]}, "observer", columns={"depth_m": "Line (cubits)"})
+        read(
+            {"date": ["2022-01-01"], "Line (cubits)": [3]},
+            "observer",
+            columns={"depth_m": "Line (cubits)"},
+        )
 
 
 def test_further_columns_keep_their_meaning():
-    frame = {"date": ["2022-01-01"] * 3, "sex": ["F"] * 3, "code": ["01", "2", "3"], "season": ["Summer", "summer ", "Summer"], "kg": ["1", "2.5", "NA"]}
-    assert read(frame, "observer").drop("date").to_dict(as_series=False) == {"sex": ["F"] * 3, "code": ["01", "2", "3"], "season": ["Summer"] * 3, "kg": [1, 2.5, None]}
+    frame = {
+        "date": ["2022-01-01"] * 3,
+        "sex": ["F"] * 3,
+        "code": ["01", "2", "3"],
+        "season": ["Summer", "summer ", "Summer"],
+        "kg": ["1", "2.5", "NA"],
+    }
+    assert read(frame, "observer").drop("date").to_dict(as_series=False) == {
+        "sex": ["F"] * 3,
+        "code": ["01", "2", "3"],
+        "season": ["Summer"] * 3,
+        "kg": [1, 2.5, None],
+    }
 
 
 @pytest.mark.parametrize(
@@ -199,13 +271,22 @@ def test_further_columns_keep_their_meaning():
     ],
 )
 def test_censoring_from_flags(flags, meaning, expected):
-    assert read({"hours": [1, 2], **flags}, "survival", censoring=meaning)["censoring"].to_list() == expected
+    assert (
+        read({"hours": [1, 2], **flags}, "survival", censoring=meaning)["censoring"].to_list()
+        == expected
+    )
 
 
 def test_late_evidence_changes_how_early_batches_are_read(tmp_path, monkeypatch, store):
     monkeypatch.setattr(delimited, "BATCH_BYTES", 64)
-    rows = ["01/02/2022,1.500,7,ok"] * 30 + ['01/02/2022,1.500,7,"two\nlines"', "", '25/02/2022,"2,5",x9,ok']
-    store.add("observer", written(tmp_path / "fish.csv", "date,depth_m,code,note\n" + "\n".join(rows)))
+    rows = ["01/02/2022,1.500,7,ok"] * 30 + [
+        '01/02/2022,1.500,7,"two\nlines"',
+        "",
+        '25/02/2022,"2,5",x9,ok',
+    ]
+    store.add(
+        "observer", written(tmp_path / "fish.csv", "date,depth_m,code,note\n" + "\n".join(rows))
+    )
     found = store.sql("SELECT date, depth_m, code, _line FROM traced.observer")
     assert found.row(0) == (date(2022, 2, 1), 1500, "7", 2)
     assert found.row(-1) == (date(2022, 2, 25), 2.5, "x9", 35)
@@ -217,7 +298,9 @@ def test_input_beyond_the_limits_is_refused(tmp_path):
     too_large = {
         "bytes": tmp_path / "huge.csv",
         "bytes on a line": written(tmp_path / "line.csv", "date," + "x" * 2_000_000),
-        "columns": written(tmp_path / "wide.csv", "date," + ",".join(f"c{at}" for at in range(2500)) + "\n"),
+        "columns": written(
+            tmp_path / "wide.csv", "date," + ",".join(f"c{at}" for at in range(2500)) + "\n"
+        ),
         "characters in a cell": {"date": ["2022-01-01"], "note": ["x" * 100_001]},
     }
     for what, source in too_large.items():

@@ -21,27 +21,53 @@ ROW = st.fixed_dictionaries(
         "note": st.text(alphabet="abé,;\t\"'<=\n ", max_size=8).map(lambda text: f"x{text}y"),
     }
 )
-TABLE = st.lists(ROW, min_size=1, max_size=12, unique_by=lambda row: " ".join(row["note"].split())).map(
-    lambda rows: pl.DataFrame(rows, schema_overrides={"depth_m": pl.Float64}).select("tag_id", "date", "cell", "depth_m", "vented", "note")
+TABLE = st.lists(
+    ROW, min_size=1, max_size=12, unique_by=lambda row: " ".join(row["note"].split())
+).map(
+    lambda rows: pl.DataFrame(rows, schema_overrides={"depth_m": pl.Float64}).select(
+        "tag_id", "date", "cell", "depth_m", "vented", "note"
+    )
 )
-DATE_FORMS = {"%Y-%m-%d": None, "%d-%b-%y": None, "%d/%m/%Y": "dmy", "%m/%d/%y": "mdy", "serial": None}
+DATE_FORMS = {
+    "%Y-%m-%d": None,
+    "%d-%b-%y": None,
+    "%d/%m/%Y": "dmy",
+    "%m/%d/%y": "mdy",
+    "serial": None,
+}
 
 
 @settings(max_examples=150)
 @given(
-    TABLE, st.sampled_from(",;\t"), st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]), st.sampled_from(list(DATE_FORMS)),
-    st.sampled_from(["", "NA", "N/A"]), st.sampled_from([("0", "1"), ("no", "yes"), ("FALSE", "TRUE")]),
-    st.sampled_from([str, str.upper, str.title]), st.sets(st.sampled_from(["comma", "title", "blanks", "numbers", "crlf"])),
+    TABLE,
+    st.sampled_from(",;\t"),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+    st.sampled_from(list(DATE_FORMS)),
+    st.sampled_from(["", "NA", "N/A"]),
+    st.sampled_from([("0", "1"), ("no", "yes"), ("FALSE", "TRUE")]),
+    st.sampled_from([str, str.upper, str.title]),
+    st.sets(st.sampled_from(["comma", "title", "blanks", "numbers", "crlf"])),
 )
-def test_text_files(tmp_path_factory, table, delimiter, encoding, date_form, missing, flags, case, quirks):
+def test_text_files(
+    tmp_path_factory, table, delimiter, encoding, date_form, missing, flags, case, quirks
+):
     text = io.StringIO()
-    writer = csv.writer(text, delimiter=delimiter, lineterminator="\r\n" if "crlf" in quirks else "\n")
+    writer = csv.writer(
+        text, delimiter=delimiter, lineterminator="\r\n" if "crlf" in quirks else "\n"
+    )
     writer.writerows([["Field season"], []] * ("title" in quirks))
-    writer.writerow([""] * ("numbers" in quirks) + [case(name.replace("_", " ")) for name in table.columns])
+    writer.writerow(
+        [""] * ("numbers" in quirks) + [case(name.replace("_", " ")) for name in table.columns]
+    )
     for number, (tag, day, cell, depth, vented, note) in enumerate(table.rows(), start=1):
         when = (day - date(1899, 12, 30)).days if date_form == "serial" else day.strftime(date_form)
-        deep = missing if depth is None else str(depth).replace(".", "," if "comma" in quirks else ".")
-        writer.writerows([[number] * ("numbers" in quirks) + [tag, when, case(cell), deep, flags[vented], note]] + [[]] * ("blanks" in quirks))
+        deep = (
+            missing if depth is None else str(depth).replace(".", "," if "comma" in quirks else ".")
+        )
+        writer.writerows(
+            [[number] * ("numbers" in quirks) + [tag, when, case(cell), deep, flags[vented], note]]
+            + [[]] * ("blanks" in quirks)
+        )
     path = written(tmp_path_factory.mktemp("form") / "fish.csv", text.getvalue().encode(encoding))
     same(read(path, date_order=DATE_FORMS[date_form]), table)
 

@@ -12,8 +12,15 @@ def grid(tmp_path):
     celsius[:, 2, 1] = np.nan
     layers = np.stack([celsius - 9, celsius], axis=1) + 273.15
     times = np.array(["2022-06-01T06", "2022-06-01T18"], dtype="datetime64[ns]")
-    coordinates = {"time": times, "depth": [50, 0], "lat": [29.0, 29.1, 29.2], "lon": [274.0, 274.1]}
-    xarray.Dataset({"water_temp": (tuple(coordinates), layers, {"units": "K"})}, coordinates).to_netcdf(tmp_path / "grid.nc")
+    coordinates = {
+        "time": times,
+        "depth": [50, 0],
+        "lat": [29.0, 29.1, 29.2],
+        "lon": [274.0, 274.1],
+    }
+    xarray.Dataset(
+        {"water_temp": (tuple(coordinates), layers, {"units": "K"})}, coordinates
+    ).to_netcdf(tmp_path / "grid.nc")
     return tmp_path / "grid.nc"
 
 
@@ -33,7 +40,7 @@ def test_nearest_cell_and_time_within_the_limits(grid):
 
 def test_clear_errors(grid, tmp_path):
     records = {"date": ["2022-06-01"], "lat": [29], "lon": [-86]}
-    with pytest.raises(dd.InputError, match="Did you mean \"water_temp\""):
+    with pytest.raises(dd.InputError, match='Did you mean "water_temp"'):
         dd.add_sst(records, grid, variable="watertemp")
     with pytest.raises(dd.InputError, match="as NetCDF"):
         dd.add_sst(records, tmp_path / "absent.nc")

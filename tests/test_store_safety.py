@@ -16,7 +16,11 @@ import discard_data as dd
 PROCESSES = multiprocessing.get_context("forkserver")
 PROCESSES.set_forkserver_preload(["great_expectations", "discard_data.store.importing"])
 OLD = {"tag_id": ["old"], "date": ["2022-01-01"], "recapture_date": ["2022-02-01"]}
-NEW = {"tag_id": ["new 1", "new 2"], "date": ["2023-01-01"] * 2, "recapture_date": ["2023-02-01"] * 2}
+NEW = {
+    "tag_id": ["new 1", "new 2"],
+    "date": ["2023-01-01"] * 2,
+    "recapture_date": ["2023-02-01"] * 2,
+}
 
 
 def in_child(function, *arguments):
@@ -61,14 +65,20 @@ def test_a_kill_at_any_step_leaves_the_old_store_or_the_new(store):
         assert code == -signal.SIGKILL
     assert seen.count(OLD["tag_id"]) >= 8
     assert seen[-1] == NEW["tag_id"]
-    assert len(list(store.path.rglob("*.parquet"))) == 3  # the last import swept up after the others
+    assert (
+        len(list(store.path.rglob("*.parquet"))) == 3
+    )  # the last import swept up after the others
 
 
 def fill_the_disk(path):
     signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
     resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
     with pytest.raises(dd.StoreError, match="Nothing was changed"):
-        dd.Store(path).add("observer", {"date": ["2022-01-01"] * 50_000, "depth_m": np.random.default_rng(1).random(50_000)}, replace=True)
+        dd.Store(path).add(
+            "observer",
+            {"date": ["2022-01-01"] * 50_000, "depth_m": np.random.default_rng(1).random(50_000)},
+            replace=True,
+        )
 
 
 def test_a_full_disk_leaves_the_old_store(store):
@@ -82,16 +92,22 @@ def keep_writing(path, writer):
     store = dd.Store(path)
     for turn in range(4):
         store.add("observer", {"date": ["2022-01-01"], "writer": [writer], "turn": [turn]})
-        store.add("selectivity", {"length_mm": [200, 300], "selectivity": [turn / 4] * 2}, replace=True)
+        store.add(
+            "selectivity", {"length_mm": [200, 300], "selectivity": [turn / 4] * 2}, replace=True
+        )
 
 
 def test_rival_writers_lose_nothing_and_readers_see_whole_states(store):
     store.add("selectivity", {"length_mm": [200, 300], "selectivity": [1, 1]})
     writers = [in_child(keep_writing, store.path, writer) for writer in range(3)]
     while any(writer.is_alive() for writer in writers):
-        assert store.sql("SELECT count(*), count(DISTINCT selectivity) FROM selectivity").row(0) == (2, 1)
+        assert store.sql("SELECT count(*), count(DISTINCT selectivity) FROM selectivity").row(
+            0
+        ) == (2, 1)
     assert [exit_code(writer) for writer in writers] == [0, 0, 0]
-    assert sorted(store.table("observer")["writer", "turn"].rows()) == [(w, t) for w in range(3) for t in range(4)]
+    assert sorted(store.table("observer")["writer", "turn"].rows()) == [
+        (w, t) for w in range(3) for t in range(4)
+    ]
 
 
 def test_a_reader_does_not_wait_for_a_writer(store):

@@ -23,22 +23,35 @@ def _with_trips(records: pl.DataFrame) -> pl.DataFrame:
     return records.with_columns(trip_id="date")
 
 
-def _borrow(strata: Strata, rates: Rates, records: pl.DataFrame, at: Mapping[str, Any] | None) -> np.ndarray:
-    """Give uncovered strata their fleet's rate for the year, or else for all years. Returns which."""
+def _borrow(
+    strata: Strata, rates: Rates, records: pl.DataFrame, at: Mapping[str, Any] | None
+) -> np.ndarray:
+    """Give uncovered strata their fleet's rate for the year, or for all years. Returns which."""
     borrowed = np.zeros(strata.table.height, dtype=bool)
     fleet = ["fleet"] * ("fleet" in strata.keys)
     for keys in (["year", *fleet], fleet):
         if keys and keys != strata.keys and not (rates.covered | borrowed).all():
             wider = strata.rates(records, at, True, keys)
             takes = ~rates.covered & ~borrowed & wider.covered
-            rates.draws[:, takes], rates.as_observed[:, takes] = wider.draws[:, takes], wider.as_observed[:, takes]
+            rates.draws[:, takes], rates.as_observed[:, takes] = (
+                wider.draws[:, takes],
+                wider.as_observed[:, takes],
+            )
             borrowed |= takes
     return borrowed
 
 
 def dead_discards(
-    fit: Fit, observer: Any, totals: Any = None, *, by: By = None, where: str | None = None,
-    at: Mapping[str, Any] | None = None, baseline_survival: Any = None, uncovered: str = "report", interval: float = 0.95,
+    fit: Fit,
+    observer: Any,
+    totals: Any = None,
+    *,
+    by: By = None,
+    where: str | None = None,
+    at: Mapping[str, Any] | None = None,
+    baseline_survival: Any = None,
+    uncovered: str = "report",
+    interval: float = 0.95,
 ) -> pl.DataFrame:
     """Fish discarded dead, with the uncertainty of the fit, the totals and the observed trips.
 
@@ -56,22 +69,37 @@ def dead_discards(
     records = _with_trips(strata.aligned(read_records(observer, where)))
     rates, (groups, group) = strata.rates(records, at, True), strata.grouped(by)
     stated = strata.table["discards"].to_numpy()
-    borrowed = _borrow(strata, rates, records, at) & (stated > 0) if uncovered == "borrow" else np.zeros(len(stated), dtype=bool)
+    borrowed = (
+        _borrow(strata, rates, records, at) & (stated > 0)
+        if uncovered == "borrow"
+        else np.zeros(len(stated), dtype=bool)
+    )
     unknown = ~rates.covered & ~borrowed & (stated > 0)
-    outcomes = {"so their dead discards are unknown. To use the fleet's wider rate, add --uncovered borrow.": unknown, "so they borrow their fleet's rate.": borrowed}
+    outcomes = {
+        "so their dead discards are unknown. To use the fleet's wider rate, add "
+        "--uncovered borrow.": unknown,
+        "so they borrow their fleet's rate.": borrowed,
+    }
     for outcome, which in outcomes.items():
         if which.any():
-            warn(f"No fish was observed in {counted(which.sum(), 'stratum', 'strata')} ({strata.describe(which)}), {outcome}")
+            warn(
+                f"No fish was observed in {counted(which.sum(), 'stratum', 'strata')} "
+                f"({strata.describe(which)}), {outcome}"
+            )
     unmatched = records.join(strata.table, on=strata.keys, how="anti")
     if unmatched.height:
         warn(f"{fish_counts(unmatched).sum():,.0f} observed fish are in strata that have no total.")
     discards, tables = strata.discard_draws(), []
     for survival in baseline.survivals(baseline_survival, fit):
         centre = np.median(summed(dead(stated, survival.applied(rates.as_observed)), group), axis=0)
-        table = summarise(summed(dead(discards, survival.applied(rates.draws)), group), interval, best=centre)
+        table = summarise(
+            summed(dead(discards, survival.applied(rates.draws)), group), interval, best=centre
+        )
         label = {"baseline_survival": pl.lit(survival.label)} if fit.model._is_relative else {}
         tables.append(
-            groups.with_columns(**label).hstack(table).with_columns(
+            groups.with_columns(**label)
+            .hstack(table)
+            .with_columns(
                 discards=summed(stated, group),
                 mortality=(table["estimate"] / pl.Series(summed(stated, group))).fill_nan(None),
                 fish_observed=summed(rates.fish, group),

@@ -39,25 +39,42 @@ class DesignStudy:
 
 def _canonical(value: Any) -> str:
     def spelled(item: Any) -> str:
-        return hashlib.sha256(item.write_csv().encode()).hexdigest() if isinstance(item, pl.DataFrame) else str(item)
+        return (
+            hashlib.sha256(item.write_csv().encode()).hexdigest()
+            if isinstance(item, pl.DataFrame)
+            else str(item)
+        )
 
     return json.dumps(plain_json(value), sort_keys=True, default=spelled)
 
 
-def designs_for(model: Model, designs: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None) -> list[dict[str, Any]]:
+def designs_for(
+    model: Model, designs: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
+) -> list[dict[str, Any]]:
     if isinstance(designs, Mapping):
-        axes = [list(values) if isinstance(values, list | tuple | range) else [values] for values in designs.values()]
+        axes = [
+            list(values) if isinstance(values, list | tuple | range) else [values]
+            for values in designs.values()
+        ]
         designs = [dict(zip(designs, point)) for point in itertools.product(*axes)]
-    known = [name for name in signature(model.simulate).parameters if name not in ("seed", "truth", "covariates")]
+    known = [
+        name
+        for name in signature(model.simulate).parameters
+        if name not in ("seed", "truth", "covariates")
+    ]
     for name in {name for design in designs or [] for name in design} - set(known):
-        raise InputError(f'A {model.name} study has no setting "{name}". {choose_from(name, known)}')
+        raise InputError(
+            f'A {model.name} study has no setting "{name}". {choose_from(name, known)}'
+        )
     return list({_canonical(dict(design)): dict(design) for design in designs or [{}]}.values())
 
 
 def _finished(folder: Path, setup: str) -> dict[str, dict[str, Any]]:
     """The replicates that an earlier run of this same study left in `folder`."""
     if (folder / _SETUP).exists() and (folder / _SETUP).read_text(encoding="utf-8") != setup:
-        raise InputError(f"{folder} holds a study with another model, truth, seed or version. Name a new folder.")
+        raise InputError(
+            f"{folder} holds a study with another model, truth, seed or version. Name a new folder."
+        )
     write_file(folder / _SETUP, setup)
     log = (folder / _LOG).read_bytes() if (folder / _LOG).exists() else b""
     whole_lines = log[: log.rfind(b"\n") + 1]  # an interrupt can cut the last one short
@@ -67,36 +84,55 @@ def _finished(folder: Path, setup: str) -> dict[str, dict[str, Any]]:
 
 def _summary(results: pl.DataFrame, replicates: int, calibrating: bool) -> pl.DataFrame:
     error = pl.col("estimate") - pl.col("truth")
-    table = results.drop_nulls("quantity").group_by("design", "quantity", maintain_order=True).agg(
-        pl.col("truth").mean(),
-        mean=pl.col("estimate").mean(),
-        median=pl.col("estimate").median(),
-        bias=error.mean(),
-        relative_bias=pl.when((pl.col("truth") != 0).all()).then(error.mean() / pl.col("truth").mean().abs()),
-        rmse=(error**2).mean().sqrt(),
-        interval_width=(pl.col("upper") - pl.col("lower")).mean(),
-        coverage=pl.col("truth").is_between("lower", "upper").mean(),
-        fitted=pl.len().cast(pl.Int64),
-        failed_checks=(~pl.col("ok")).sum().cast(pl.Int64),
-        not_fitted=replicates - pl.len().cast(pl.Int64),
-        rank=pl.col("rank").drop_nulls(),
+    table = (
+        results.drop_nulls("quantity")
+        .group_by("design", "quantity", maintain_order=True)
+        .agg(
+            pl.col("truth").mean(),
+            mean=pl.col("estimate").mean(),
+            median=pl.col("estimate").median(),
+            bias=error.mean(),
+            relative_bias=pl.when((pl.col("truth") != 0).all()).then(
+                error.mean() / pl.col("truth").mean().abs()
+            ),
+            rmse=(error**2).mean().sqrt(),
+            interval_width=(pl.col("upper") - pl.col("lower")).mean(),
+            coverage=pl.col("truth").is_between("lower", "upper").mean(),
+            fitted=pl.len().cast(pl.Int64),
+            failed_checks=(~pl.col("ok")).sum().cast(pl.Int64),
+            not_fitted=replicates - pl.len().cast(pl.Int64),
+            rank=pl.col("rank").drop_nulls(),
+        )
     )
     if calibrating:
-        uniform = [stats.kstest(ranks, "uniform").pvalue if ranks else None for ranks in table["rank"].to_list()]
+        uniform = [
+            stats.kstest(ranks, "uniform").pvalue if ranks else None
+            for ranks in table["rank"].to_list()
+        ]
         table = table.with_columns(uniform_p=pl.Series(uniform, dtype=pl.Float64))
     return table.drop("rank")
 
 
 def design_study(
-    model: Model, designs: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None, *, replicates: int = 100,
-    truth: Mapping[str, float] | str | None = None, covariates: Any = None, conditions: Any = None, seed: int = 1,
-    interval: float = 0.95, out: PathLike | None = None, workers: int | None = None, scheduler: str | None = None, **fit_options: Any,
+    model: Model,
+    designs: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
+    *,
+    replicates: int = 100,
+    truth: Mapping[str, float] | str | None = None,
+    covariates: Any = None,
+    conditions: Any = None,
+    seed: int = 1,
+    interval: float = 0.95,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    **fit_options: Any,
 ) -> DesignStudy:
     """Simulate and refit `model` under each design, and report bias, interval width and coverage.
 
     Args:
         designs: settings of `model.simulate`: lists of values to cross, or a list of designs.
-        truth: parameter values, or "prior" for simulation-based calibration, which adds `uniform_p`.
+        truth: parameter values, or "prior" for simulation-based calibration (see `uniform_p`).
         conditions: rows of covariates at which to assess mortality, besides its mean.
         out: a folder for the results. A second run with it carries on where the first stopped.
         workers: local processes; by default, one for each core.
@@ -105,40 +141,92 @@ def design_study(
     """
     require_positive(replicates=replicates, workers=1 if workers is None else workers)
     grid, options = designs_for(model, designs), {"engine": "stanli", **fit_options}
-    for name in options.keys() - (known := ("method", "engine", "chains", "warmup", "draws", "target_accept")):
+    for name in options.keys() - (
+        known := ("method", "engine", "chains", "warmup", "draws", "target_accept")
+    ):
         raise InputError(f'A design study has no option "{name}". {choose_from(name, known)}')
-    shared = {"truth": truth, "covariates": None if covariates is None else read_records(covariates)}
+    shared = {
+        "truth": truth,
+        "covariates": None if covariates is None else read_records(covariates),
+    }
     rows = None if conditions is None else read_records(conditions)
-    setup = _canonical([metadata.version("discard-data"), model.name, model._settings(), shared, rows, seed, interval, options])
+    setup = _canonical(
+        [
+            metadata.version("discard-data"),
+            model.name,
+            model._settings(),
+            shared,
+            rows,
+            seed,
+            interval,
+            options,
+        ]
+    )
     tasks = {}
-    for (number, design), replicate in itertools.product(enumerate(grid, start=1), range(1, int(replicates) + 1)):
+    for (number, design), replicate in itertools.product(
+        enumerate(grid, start=1), range(1, int(replicates) + 1)
+    ):
         # The seed follows from the design itself, so a wider grid keeps the results it had.
         key = hashlib.sha256(_canonical([seed, design, replicate]).encode()).hexdigest()[:16]
-        tasks[number, replicate] = Replicate(key, model, design | shared, int(key, 16) % 2**31, rows, interval, options)
+        tasks[number, replicate] = Replicate(
+            key, model, design | shared, int(key, 16) % 2**31, rows, interval, options
+        )
     with TemporaryDirectory() as scratch:
         done = _run(list(tasks.values()), Path(out or scratch), setup, workers, scheduler)
     records = [
-        {"design": number, "replicate": replicate, "ok": done[task.key]["ok"], "error": done[task.key]["error"], **row}
+        {
+            "design": number,
+            "replicate": replicate,
+            "ok": done[task.key]["ok"],
+            "error": done[task.key]["error"],
+            **row,
+        }
         for (number, replicate), task in tasks.items()
         for row in done[task.key]["rows"] or [{}]
     ]
-    schema = {"design": pl.Int64, "replicate": pl.Int64, "quantity": pl.String, **dict.fromkeys(_NUMBERS, pl.Float64), "ok": pl.Boolean, "error": pl.String}
+    schema = {
+        "design": pl.Int64,
+        "replicate": pl.Int64,
+        "quantity": pl.String,
+        **dict.fromkeys(_NUMBERS, pl.Float64),
+        "ok": pl.Boolean,
+        "error": pl.String,
+    }
     results = pl.DataFrame(records, schema=schema)
     errors = results["error"].drop_nulls()
     if errors.len() == len(tasks):
         raise FitError(f"No simulated study could be fitted. {errors[0]}")
     if errors.len():
-        warn(f"{errors.len():,} of {len(tasks):,} simulated studies could not be fitted. The first: {errors[0]}", FitWarning)
-    settings = [{k: _canonical(v) if isinstance(v, list | tuple) else v for k, v in design.items()} for design in grid]
-    labels = pl.DataFrame([{"design": number, **design} for number, design in enumerate(settings, start=1)], strict=False)
+        warn(
+            f"{errors.len():,} of {len(tasks):,} simulated studies could not be fitted. The "
+            f"first: {errors[0]}",
+            FitWarning,
+        )
+    settings = [
+        {k: _canonical(v) if isinstance(v, list | tuple) else v for k, v in design.items()}
+        for design in grid
+    ]
+    labels = pl.DataFrame(
+        [{"design": number, **design} for number, design in enumerate(settings, start=1)],
+        strict=False,
+    )
     tables = (_summary(results, int(replicates), truth == "prior"), results)
-    study = DesignStudy(*(labels.join(table, on="design", maintain_order="right").with_columns(data=pl.lit("simulated")) for table in tables))
+    study = DesignStudy(
+        *(
+            labels.join(table, on="design", maintain_order="right").with_columns(
+                data=pl.lit("simulated")
+            )
+            for table in tables
+        )
+    )
     if out is not None:
         write_file(Path(out) / "summary.csv", csv_text(study.summary))
     return study
 
 
-def _run(tasks: list[Replicate], folder: Path, setup: str, workers: int | None, scheduler: str | None) -> dict[str, dict[str, Any]]:
+def _run(
+    tasks: list[Replicate], folder: Path, setup: str, workers: int | None, scheduler: str | None
+) -> dict[str, dict[str, Any]]:
     require_replaceable(folder, _SETUP)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -148,10 +236,14 @@ def _run(tasks: list[Replicate], folder: Path, setup: str, workers: int | None, 
         done = _finished(folder, setup)
         waiting = [task for task in tasks if task.key not in done]
         if len(waiting) < len(tasks):
-            say(f"Carrying on: {len(tasks) - len(waiting):,} of {len(tasks):,} replicates are done.")
+            say(
+                f"Carrying on: {len(tasks) - len(waiting):,} of {len(tasks):,} replicates are done."
+            )
         progress = Progress("replicates", len(waiting))
         with (folder / _LOG).open("a", encoding="utf-8") as log:
-            results = run_on_cluster(waiting, scheduler) if scheduler else run_locally(waiting, workers)
+            results = (
+                run_on_cluster(waiting, scheduler) if scheduler else run_locally(waiting, workers)
+            )
             for count, result in enumerate(results, start=1):
                 done[result["key"]] = plain_json(result)
                 print(json.dumps(done[result["key"]]), file=log, flush=True)

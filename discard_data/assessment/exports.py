@@ -21,39 +21,67 @@ from discard_data.text import choose_from, fold, listed
 def _rates(fit: Fit, records: pl.DataFrame, force: bool, **options: Any) -> pl.DataFrame:
     """The rows of `Fit.mortality`, with the mean and SD that a prior needs."""
     if not (fit.ok or force):
-        raise InputError("This fit failed its checks, so it is not exported. Mend it (see check), or add --force.")
+        raise InputError(
+            "This fit failed its checks, so it is not exported. Mend it (see check), or add "
+            "--force."
+        )
     draws, table = fit.mortality_draws(records, **options)[1], fit.mortality(records, **options)
     return table.with_columns(mean=draws.mean(axis=0), sd=draws.std(axis=0, ddof=1)).fill_nan(None)
 
 
-def _records(fit: Fit, source: Any, where: str | None, at: Mapping[str, Any] | None) -> pl.DataFrame:
+def _records(
+    fit: Fit, source: Any, where: str | None, at: Mapping[str, Any] | None
+) -> pl.DataFrame:
     """Observer records; a rate that depends on nothing else needs none."""
-    nothing_observed = source is None or (isinstance(source, Store) and not source.sql("SELECT count(*) FROM observer").item())
+    nothing_observed = source is None or (
+        isinstance(source, Store) and not source.sql("SELECT count(*) FROM observer").item()
+    )
     if nothing_observed and set(fit.covariates) <= set(at or {}):
         return pl.DataFrame({"count": [1]})
     if source is None:
-        raise InputError(f"Mortality depends on {listed(fit.covariates)}. Give observer records, or fix each with --at.")
+        raise InputError(
+            f"Mortality depends on {listed(fit.covariates)}. Give observer records, or fix each "
+            "with --at."
+        )
     return read_records(source, where)
 
 
-def _of_fleet(records: pl.DataFrame, fleet: str, wanted: str | None, filtered: bool) -> pl.DataFrame:
+def _of_fleet(
+    records: pl.DataFrame, fleet: str, wanted: str | None, filtered: bool
+) -> pl.DataFrame:
     known = levels_of(records["fleet"]) if "fleet" in records.columns else []
     if wanted == "all":
         return records
     if fold(wanted or fleet) in map(fold, known):
         return records.filter(folded(records["fleet"]) == fold(wanted or fleet))
     if wanted:
-        raise InputError(f'The observer records have no fleet "{wanted}". {choose_from(wanted, known)}')
+        raise InputError(
+            f'The observer records have no fleet "{wanted}". {choose_from(wanted, known)}'
+        )
     if len(known) > 1 and not filtered:
-        warn(f"No observer fleet is called {fleet}, so the rate pools {listed(known)}. Choose one with --observer-fleet.")
+        warn(
+            f"No observer fleet is called {fleet}, so the rate pools {listed(known)}. Choose one "
+            "with --observer-fleet."
+        )
     return records
 
 
 def export_ss3(
-    fit: Fit, records: Any = None, *, control: PathLike, fleet: str, out: PathLike, by_block: bool = False,
-    blocks: Sequence[Sequence[int]] | None = None, prior: bool = False, phase: int | None = None,
-    observer_fleet: str | None = None, where: str | None = None, at: Mapping[str, Any] | None = None,
-    baseline_survival: Any = None, force: bool = False,
+    fit: Fit,
+    records: Any = None,
+    *,
+    control: PathLike,
+    fleet: str,
+    out: PathLike,
+    by_block: bool = False,
+    blocks: Sequence[Sequence[int]] | None = None,
+    prior: bool = False,
+    phase: int | None = None,
+    observer_fleet: str | None = None,
+    where: str | None = None,
+    at: Mapping[str, Any] | None = None,
+    baseline_survival: Any = None,
+    force: bool = False,
 ) -> pl.DataFrame:
     """Copy a Stock Synthesis 3.30 control file with one fleet's discard mortality replaced.
 
@@ -63,10 +91,10 @@ def export_ss3(
         fleet: the fleet's name or number in the control file.
         by_block: give each of the file's time blocks the rate of its own years, and the base
             parameter that of all other years.
-        blocks: the (first year, last year) pairs that you expect the file to have. Implies `by_block`.
+        blocks: the (first, last) years that the file's blocks must have. Implies `by_block`.
         prior: also write the rate's uncertainty as a beta prior.
         phase: the phase to estimate the rate in. By default it is held fixed.
-        observer_fleet: whose records to use, or "all". By default, the fleet of the same name if any.
+        observer_fleet: whose records to use, or "all". By default, any fleet of the same name.
         force: export a fit that failed its checks.
     """
     try:
@@ -75,39 +103,84 @@ def export_ss3(
         raise InputError(f"Cannot read {control}: {error.strerror}. Check the path.") from error
     if Path(out).exists() and Path(out).samefile(control):
         raise InputError("The export is a copy: name another file with --out.")
-    expected: list[Block] = file.blocks if blocks is None else sorted((int(first), int(last)) for first, last in blocks)
+    expected: list[Block] = (
+        file.blocks if blocks is None else sorted((int(first), int(last)) for first, last in blocks)
+    )
     if (by_block or blocks) and (expected != sorted(file.blocks) or not file.blocks):
-        raise InputError(f"The blocks do not match: mortality of {file.fleet} has {describe_blocks(file.blocks)} in {Path(control).name}. Ask for those, or export one rate.")
-    fish = _of_fleet(_records(fit, records, where, at), file.fleet, observer_fleet, where is not None)
+        raise InputError(
+            f"The blocks do not match: mortality of {file.fleet} has "
+            f"{describe_blocks(file.blocks)} in {Path(control).name}. Ask for those, or export "
+            "one rate."
+        )
+    fish = _of_fleet(
+        _records(fit, records, where, at), file.fleet, observer_fleet, where is not None
+    )
     labels, years = ["all years"], pl.lit("all years")
     if by_block or blocks:
         fish = with_calendar(fish, ["year"])
         if "year" not in fish.columns:
             raise InputError("Rates by block need dated observer records.")
-        labels, years = ["other years"] + [describe_blocks([block]) for block in file.blocks], pl.lit("other years")
+        labels, years = (
+            ["other years"] + [describe_blocks([block]) for block in file.blocks],
+            pl.lit("other years"),
+        )
         for block, label in zip(file.blocks, labels[1:]):
             years = pl.when(pl.col("year").is_between(*block)).then(pl.lit(label)).otherwise(years)
-    table = _rates(fit, fish.with_columns(years=years), force, by="years", at=at, baseline_survival=baseline_survival).drop_nulls("estimate")
-    rates = {row["years"]: Rate(*np.round([row["estimate"], row["mean"], row["sd"]], 4).tolist()) for row in table.iter_rows(named=True)}
+    table = _rates(
+        fit,
+        fish.with_columns(years=years),
+        force,
+        by="years",
+        at=at,
+        baseline_survival=baseline_survival,
+    ).drop_nulls("estimate")
+    rates = {
+        row["years"]: Rate(*np.round([row["estimate"], row["mean"], row["sd"]], 4).tolist())
+        for row in table.iter_rows(named=True)
+    }
     for label in (label for label in labels if label not in rates):
-        raise InputError(f"The blocks do not match the observer records: no fish was observed in {label}. Export one rate, or change the blocks.")
+        raise InputError(
+            f"The blocks do not match the observer records: no fish was observed in {label}. "
+            "Export one rate, or change the blocks."
+        )
     in_blocks = [rates[label] for label in labels[1:]] or [rates[labels[0]]] * len(file.blocks)
     write_file(out, file.write(rates[labels[0]], in_blocks, prior, phase))
     if "data" in table.columns:
         warn("The exported rate comes from simulated data.")
     if prior and not phase:
-        say("The rate is held fixed, so its prior has no effect until it is given a positive phase (--phase).")
+        say(
+            "The rate is held fixed, so its prior has no effect until it is given a positive "
+            "phase (--phase)."
+        )
     return table.select(pl.lit(file.fleet).alias("fleet"), pl.all())
 
 
 def export_csv(
-    fit: Fit, records: Any = None, *, out: PathLike, by: By = "year", where: str | None = None,
-    at: Mapping[str, Any] | None = None, baseline_survival: Any = None, force: bool = False,
+    fit: Fit,
+    records: Any = None,
+    *,
+    out: PathLike,
+    by: By = "year",
+    where: str | None = None,
+    at: Mapping[str, Any] | None = None,
+    baseline_survival: Any = None,
+    force: bool = False,
 ) -> pl.DataFrame:
     """Write mortality as a tidy CSV, with each rate's mean, SD and matching beta shapes."""
     fish = _records(fit, records, where, at)
-    table = _rates(fit, fish, force, by=by if fish.columns != ["count"] else None, at=at, baseline_survival=baseline_survival)
-    shapes = np.array([beta_shapes(mean or np.nan, sd or np.nan) for mean, sd in table["mean", "sd"].iter_rows()])
-    table = table.with_columns(beta_a=shapes[:, 0], beta_b=shapes[:, 1], model=pl.lit(fit.model.name)).fill_nan(None)
+    table = _rates(
+        fit,
+        fish,
+        force,
+        by=by if fish.columns != ["count"] else None,
+        at=at,
+        baseline_survival=baseline_survival,
+    )
+    shapes = np.array(
+        [beta_shapes(mean or np.nan, sd or np.nan) for mean, sd in table["mean", "sd"].iter_rows()]
+    )
+    table = table.with_columns(
+        beta_a=shapes[:, 0], beta_b=shapes[:, 1], model=pl.lit(fit.model.name)
+    ).fill_nan(None)
     write_file(out, csv_text(table))
     return table

@@ -13,9 +13,17 @@ def own_conditions(fit: Fit) -> pl.DataFrame:
     return fit._data.frame.select("_line", *fit.covariates)
 
 
-def headline(fit: Fit, records: pl.DataFrame, at: Mapping[str, Any] | None, baseline_survival: Any, interval: float) -> dict[str, Any]:
+def headline(
+    fit: Fit,
+    records: pl.DataFrame,
+    at: Mapping[str, Any] | None,
+    baseline_survival: Any,
+    interval: float,
+) -> dict[str, Any]:
     """Mean mortality over `records`, with whatever of `at` and the baseline applies to this fit."""
     held = {name: value for name, value in (at or {}).items() if name in fit.covariates}
     survival = baseline_survival if fit.model._is_relative else None
-    table = fit.mortality(records, at=held, baseline_survival=survival, observer_error=False, interval=interval)
+    table = fit.mortality(
+        records, at=held, baseline_survival=survival, observer_error=False, interval=interval
+    )
     return table.row(0, named=True)

@@ -28,24 +28,39 @@ class Replicate:
 
     def _quantities(self) -> tuple[bool, list[dict[str, Any]]]:
         simulation = self.model.simulate(seed=self.seed, **self.design)
-        fit = self.model.replace(**simulation.settings).fit(simulation, seed=self.seed, **self.fit_options)
-        summary = fit._summary(self.interval, "median").filter(pl.col("parameter").is_in(list(simulation.truth)))
+        fit = self.model.replace(**simulation.settings).fit(
+            simulation, seed=self.seed, **self.fit_options
+        )
+        summary = fit._summary(self.interval, "median").filter(
+            pl.col("parameter").is_in(list(simulation.truth))
+        )
         draws, rows = fit._values(), []
         for row in summary.iter_rows(named=True):
             name, truth = row["parameter"], simulation.truth[row["parameter"]]
             rank = float((draws[name] < truth).mean()) if name in draws else None
-            rows.append({"quantity": name, "truth": truth, "rank": rank} | {key: row[key] for key in ("estimate", "lower", "upper")})
+            rows.append(
+                {"quantity": name, "truth": truth, "rank": rank}
+                | {key: row[key] for key in ("estimate", "lower", "upper")}
+            )
         groups = {MEAN_MORTALITY: simulation.conditions}
         for one in [] if self.conditions is None else self.conditions.iter_slices(1):
-            groups[f"mortality[{','.join(f'{k}={v}' for k, v in one.row(0, named=True).items())}]"] = one
+            groups[
+                f"mortality[{','.join(f'{k}={v}' for k, v in one.row(0, named=True).items())}]"
+            ] = one
         for name, fish in groups.items():
-            found, truth = fit._averages(fish, None, None, False), float(simulation.mortality(fish).mean())
+            found, truth = (
+                fit._averages(fish, None, None, False),
+                float(simulation.mortality(fish).mean()),
+            )
             estimate = summarise(found.draws, self.interval, best=found.best).row(0, named=True)
-            rows.append({"quantity": name, "truth": truth, "rank": float((found.draws < truth).mean())} | estimate)
+            rows.append(
+                {"quantity": name, "truth": truth, "rank": float((found.draws < truth).mean())}
+                | estimate
+            )
         return fit.ok, rows
 
     def run(self) -> dict[str, Any]:
-        """Its results. A study that cannot be fitted, such as one with no deaths, is a result too."""
+        """A study that cannot be fitted, such as one with no deaths, is a result too."""
         with warnings.catch_warnings(), quiet():
             warnings.simplefilter("ignore", DiscardDataWarning)
             try:
@@ -68,11 +83,17 @@ def run_on_cluster(replicates: list[Replicate], address: str) -> Iterator[dict[s
     try:
         from distributed import Client, as_completed
     except ImportError as error:
-        raise SetupError("A cluster needs Dask, here and on its workers. Run: pip install distributed") from error
+        raise SetupError(
+            "A cluster needs Dask, here and on its workers. Run: pip install distributed"
+        ) from error
     try:
         client = Client(address, timeout=15, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise SetupError(f"No Dask scheduler answers at {address}. Check the address, or drop it to run locally.") from error
+        raise SetupError(
+            f"No Dask scheduler answers at {address}. Check the address, or drop it to run locally."
+        ) from error
     with client:
-        for future in as_completed(client.map(Replicate.run, replicates, pure=False), loop=client.loop):
+        for future in as_completed(
+            client.map(Replicate.run, replicates, pure=False), loop=client.loop
+        ):
             yield future.result()

@@ -37,41 +37,76 @@ class Strata:
     """`table` has a row per stratum: its `keys`, `discards` and `cv`."""
 
     def __init__(self, fit: Fit, observer: Any, totals: Any) -> None:
-        if totals is None and not (isinstance(observer, Store) or (isinstance(observer, str | Path) and Path(observer).is_dir())):
+        if totals is None and not (
+            isinstance(observer, Store)
+            or (isinstance(observer, str | Path) and Path(observer).is_dir())
+        ):
             raise InputError("Give totals, or a store that holds both observer and discard_totals.")
-        rows = read_tables(observer if totals is None else totals, ["discard_totals"]).require("discard_totals")
-        rows = Prepared(fit._data.frame.select(pl.col("^species$")), species=fit._data.species).belonging(rows)
+        rows = read_tables(observer if totals is None else totals, ["discard_totals"]).require(
+            "discard_totals"
+        )
+        rows = Prepared(
+            fit._data.frame.select(pl.col("^species$")), species=fit._data.species
+        ).belonging(rows)
         self.keys = [key for key in _KEYS if key in rows.columns]
         self.fit, self.source = fit, rows
         rows = _with_even_fleets(rows)
         checked = Prepared(rows)
-        checked.refuse(pl.any_horizontal(pl.col(self.keys).is_null()), f"lacks one of {listed(self.keys)}, which other totals have", "Stratify all totals alike.")
-        checked.refuse(pl.struct(self.keys).is_duplicated(), "shares its stratum with another total", "Keep one species' totals, or sum them.")
-        cv = rows["cv"] if "cv" in rows.columns else pl.repeat(None, rows.height, dtype=pl.Float64, eager=True)
+        checked.refuse(
+            pl.any_horizontal(pl.col(self.keys).is_null()),
+            f"lacks one of {listed(self.keys)}, which other totals have",
+            "Stratify all totals alike.",
+        )
+        checked.refuse(
+            pl.struct(self.keys).is_duplicated(),
+            "shares its stratum with another total",
+            "Keep one species' totals, or sum them.",
+        )
+        cv = (
+            rows["cv"]
+            if "cv" in rows.columns
+            else pl.repeat(None, rows.height, dtype=pl.Float64, eager=True)
+        )
         if cv.null_count():
-            warn(f"No cv is given for {counted(cv.null_count(), 'total')}, so the intervals take those as exact.")
+            warn(
+                f"No cv is given for {counted(cv.null_count(), 'total')}, so the intervals take "
+                "those as exact."
+            )
         self.table = rows.select(*self.keys, "discards", cv=cv.fill_null(0)).sort(self.keys)
 
     def discard_draws(self) -> np.ndarray:
         """Independent lognormal totals, each with its stated value as the median."""
         sigma = np.sqrt(np.log1p(self.table["cv"].to_numpy() ** 2))
-        noise = np.random.default_rng([self.fit.seed, 6]).normal(size=(self.fit.draws_kept, self.table.height))
+        noise = np.random.default_rng([self.fit.seed, 6]).normal(
+            size=(self.fit.draws_kept, self.table.height)
+        )
         return np.asarray(self.table["discards"].to_numpy() * np.exp(sigma * noise))
 
     def aligned(self, records: pl.DataFrame) -> pl.DataFrame:
         """Observer records with the totals' keys."""
         records = _with_even_fleets(with_calendar(records, self.keys))
         for key in set(self.keys) - set(records.columns):
-            raise InputError(f"The totals are by {key}, but the observer records have none. Add it, or sum the totals over {key}.")
+            raise InputError(
+                f"The totals are by {key}, but the observer records have none. Add it, or sum the "
+                f"totals over {key}."
+            )
         return records
 
     def lookup(self, groups: pl.DataFrame, keys: list[str]) -> np.ndarray:
         """For each stratum, its row in `groups`, or -1."""
-        numbered = groups.select(pl.col(key).cast(self.table.schema[key]) for key in keys).with_row_index("_at")
+        numbered = groups.select(
+            pl.col(key).cast(self.table.schema[key]) for key in keys
+        ).with_row_index("_at")
         found = self.table.join(numbered, on=keys, how="left", maintain_order="left")
         return found["_at"].cast(pl.Int64).fill_null(-1).to_numpy()
 
-    def rates(self, records: pl.DataFrame, at: Mapping[str, Any] | None, observer_error: bool, keys: list[str] | None = None) -> Rates:
+    def rates(
+        self,
+        records: pl.DataFrame,
+        at: Mapping[str, Any] | None,
+        observer_error: bool,
+        keys: list[str] | None = None,
+    ) -> Rates:
         keys = keys or self.keys
         found = self.fit._averages(records, keys, at, observer_error)
         rows = self.lookup(found.groups, keys)
@@ -79,18 +114,31 @@ class Strata:
         def spread(values: np.ndarray) -> np.ndarray:
             return np.where(rows >= 0, values[:, rows], np.nan)
 
-        centre = found.as_observed if found.best is None else np.tile(found.best, (self.fit.draws_kept, 1))
-        return Rates(spread(found.draws), spread(centre), np.where(rows >= 0, found.groups["fish"].to_numpy()[rows], 0))
+        centre = (
+            found.as_observed
+            if found.best is None
+            else np.tile(found.best, (self.fit.draws_kept, 1))
+        )
+        return Rates(
+            spread(found.draws),
+            spread(centre),
+            np.where(rows >= 0, found.groups["fish"].to_numpy()[rows], 0),
+        )
 
     def grouped(self, by: By) -> tuple[pl.DataFrame, np.ndarray]:
         """The groups that `by` makes of the strata, and each stratum's group."""
         names = self.keys if by is None else names_of(by)
         for name in set(names) - set(self.keys):
-            raise InputError(f'The totals are by {listed(self.keys)}, so results cannot be by "{name}".')
+            raise InputError(
+                f'The totals are by {listed(self.keys)}, so results cannot be by "{name}".'
+            )
         return distinct_rows(self.table, names)
 
     def describe(self, which: np.ndarray) -> str:
-        return listed(" ".join(map(str, row)) for row in self.table.filter(which).select(self.keys).iter_rows())
+        return listed(
+            " ".join(map(str, row))
+            for row in self.table.filter(which).select(self.keys).iter_rows()
+        )
 
 
 def _with_even_fleets(frame: pl.DataFrame) -> pl.DataFrame:
@@ -99,7 +147,9 @@ def _with_even_fleets(frame: pl.DataFrame) -> pl.DataFrame:
 
 def summed(values: np.ndarray, group: np.ndarray) -> np.ndarray:
     """Columns added up by group; one unknown stratum makes its group unknown."""
-    return np.stack([values[..., group == at].sum(axis=-1) for at in range(group.max() + 1)], axis=-1)
+    return np.stack(
+        [values[..., group == at].sum(axis=-1) for at in range(group.max() + 1)], axis=-1
+    )
 
 
 def dead(discards: np.ndarray, mortality: np.ndarray) -> np.ndarray:

@@ -17,10 +17,13 @@ from discard_data.text import counted, fold, listed
 
 _DISPLACED = {
     "limit": "Fish discarded beyond {:g} m are instead caught at that depth, in equal number.",
-    "shallower": "Fish discarded beyond {:g} m are instead caught like the stratum's shallower ones, in equal number.",
+    "shallower": "Fish discarded beyond {:g} m are instead caught like the stratum's shallower "
+    "ones, in equal number.",
     "stop": "Fish discarded beyond {:g} m are not caught at all, and effort does not move.",
 }
-_ALWAYS = "The fit's covariate effects are taken as causal, and the observed trips as representative."
+_ALWAYS = (
+    "The fit's covariate effects are taken as causal, and the observed trips as representative."
+)
 
 
 def _month(value: Any) -> int:
@@ -31,15 +34,20 @@ def _month(value: Any) -> int:
 
 
 def _add_destinations(strata: Strata, move: dict[int, int], share: float) -> np.ndarray:
-    """Add the strata that discards move to. Returns the matrix that takes totals before to after."""
+    """Add the strata that discards move to. Returns the matrix from old totals to new."""
     if "month" not in strata.keys:
-        raise InputError("Moving discards between months needs totals by month. Import discard_totals with a month column.")
+        raise InputError(
+            "Moving discards between months needs totals by month. Import discard_totals with a "
+            "month column."
+        )
     if not 0 < share <= 1:
         raise InputError(f"The share moved must be above 0 and at most 1, not {share}.")
     for month in set(move) - set(strata.table["month"]):
         raise InputError(f"The totals have no discards in month {month} to move.")
     arrivals = strata.table.with_columns(pl.col("month").replace(move), discards=0.0, cv=0.0)
-    strata.table = pl.concat([strata.table, arrivals]).unique(strata.keys, keep="first").sort(strata.keys)
+    strata.table = (
+        pl.concat([strata.table, arrivals]).unique(strata.keys, keep="first").sort(strata.keys)
+    )
     position = {key: at for at, key in enumerate(strata.table.select(strata.keys).iter_rows())}
     transfer = np.eye(len(position))
     for key, at in position.items():
@@ -49,14 +57,25 @@ def _add_destinations(strata: Strata, move: dict[int, int], share: float) -> np.
     return transfer
 
 
-def _under_limit(strata: Strata, records: pl.DataFrame, at: Mapping[str, Any] | None, limit: float, displaced: str, fish: np.ndarray, survival: baseline.Survival) -> np.ndarray:
+def _under_limit(
+    strata: Strata,
+    records: pl.DataFrame,
+    at: Mapping[str, Any] | None,
+    limit: float,
+    displaced: str,
+    fish: np.ndarray,
+    survival: baseline.Survival,
+) -> np.ndarray:
     """Deaths per fish that would have been discarded without the limit."""
     if displaced == "limit":
         limited = records.with_columns(pl.col("depth_m").cast(pl.Float64).clip(upper_bound=limit))
         return survival.applied(strata.rates(limited, at, False).draws)
     shallow = records.filter(pl.col("depth_m") <= limit)
     if shallow.is_empty():
-        raise InputError(f"No observed fish was caught within {limit:g} m. Use a deeper limit, or --displaced limit.")
+        raise InputError(
+            f"No observed fish was caught within {limit:g} m. Use a deeper limit, or --displaced "
+            "limit."
+        )
     rates = strata.rates(shallow, at, False)
     mortality = survival.applied(rates.draws)
     with np.errstate(invalid="ignore"):
@@ -64,9 +83,19 @@ def _under_limit(strata: Strata, records: pl.DataFrame, at: Mapping[str, Any] | 
 
 
 def what_if(
-    fit: Fit, observer: Any, totals: Any = None, *, move: Mapping[Any, Any] | None = None, share: float = 1.0,
-    depth_limit_m: float | None = None, displaced: str = "limit", by: By = "year", where: str | None = None,
-    at: Mapping[str, Any] | None = None, baseline_survival: Any = None, interval: float = 0.95,
+    fit: Fit,
+    observer: Any,
+    totals: Any = None,
+    *,
+    move: Mapping[Any, Any] | None = None,
+    share: float = 1.0,
+    depth_limit_m: float | None = None,
+    displaced: str = "limit",
+    by: By = "year",
+    where: str | None = None,
+    at: Mapping[str, Any] | None = None,
+    baseline_survival: Any = None,
+    interval: float = 0.95,
 ) -> pl.DataFrame:
     """The change in dead discards (`estimate`, `lower`, `upper`), with its `assumptions`.
 
@@ -87,32 +116,61 @@ def what_if(
         months = {_month(source): _month(target) for source, target in move.items()}
         transfer = _add_destinations(strata, months, share)
         moves = ", ".join(f"{source} to {target}" for source, target in months.items())
-        assumptions.append(f"{share:.0%} of discards move from month {moves}; their number is unchanged, and they meet the conditions observed in the new month.")
+        assumptions.append(
+            f"{share:.0%} of discards move from month {moves}; their number is unchanged, and "
+            "they meet the conditions observed in the new month."
+        )
     if depth_limit_m is not None:
-        if "depth_m" not in records.columns or records["depth_m"].null_count() or "depth_m" in (at or {}):
-            raise InputError('A depth limit needs each record\'s own depth_m. Add --where "depth_m IS NOT NULL", and no --at depth_m.')
+        if (
+            "depth_m" not in records.columns
+            or records["depth_m"].null_count()
+            or "depth_m" in (at or {})
+        ):
+            raise InputError(
+                "A depth limit needs each record's own depth_m. Add --where \"depth_m IS NOT "
+                'NULL", and no --at depth_m.'
+            )
         if "depth_m" not in fit.covariates:
-            warn("This fit's mortality does not depend on depth, so a limit acts only through the number and kind of fish.")
+            warn(
+                "This fit's mortality does not depend on depth, so a limit acts only through the "
+                "number and kind of fish."
+            )
         assumptions.append(_DISPLACED[displaced].format(depth_limit_m))
     rates, survival = strata.rates(records, at, False), baseline.survival(baseline_survival, fit)
     new_rates = survival.applied(rates.draws)
     if depth_limit_m is not None:
-        new_rates = _under_limit(strata, records, at, depth_limit_m, displaced, rates.fish, survival)
+        new_rates = _under_limit(
+            strata, records, at, depth_limit_m, displaced, rates.fish, survival
+        )
     (groups, group), stated = strata.grouped(by), strata.table["discards"].to_numpy()
 
     def outcomes(discards: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        before, after = dead(discards, survival.applied(rates.draws)), dead(discards @ transfer, new_rates)
+        before, after = (
+            dead(discards, survival.applied(rates.draws)),
+            dead(discards @ transfer, new_rates),
+        )
         # A stratum that the change leaves alone adds nothing to it, even if it is unobserved.
         untouched = (stated == stated @ transfer) & (depth_limit_m is None)
         return before, after, np.where(untouched, 0, after - before)
 
     before, after, change = outcomes(stated)
     if (unknown := np.isnan(change[0])).any():
-        warn(f"No suitable fish was observed in {counted(unknown.sum(), 'stratum', 'strata')} ({strata.describe(unknown)}), so the change there is unknown.")
-    before, after, change = (np.median(summed(values, group), axis=0) for values in (before, after, change))
+        warn(
+            f"No suitable fish was observed in {counted(unknown.sum(), 'stratum', 'strata')} "
+            f"({strata.describe(unknown)}), so the change there is unknown."
+        )
+    before, after, change = (
+        np.median(summed(values, group), axis=0) for values in (before, after, change)
+    )
     table = summarise(summed(outcomes(strata.discard_draws())[2], group), interval, best=change)
     label = {"baseline_survival": pl.lit(survival.label)} if fit.model._is_relative else {}
-    table = groups.with_columns(**label).hstack(table).with_columns(
-        dead_before=pl.Series(before).fill_nan(None), dead_after=pl.Series(after).fill_nan(None), assumptions=pl.lit(" ".join([*assumptions, _ALWAYS]))
+    table = (
+        groups.with_columns(**label)
+        .hstack(table)
+        .with_columns(
+            dead_before=pl.Series(before).fill_nan(None),
+            dead_after=pl.Series(after).fill_nan(None),
+            assumptions=pl.lit(" ".join([*assumptions, _ALWAYS])),
+        )
     )
     return fit._labelled(fit._labelled(table.drop("_all", strict=False), records), strata.source)

@@ -19,31 +19,69 @@ Force = Annotated[bool, typer.Option("--force", help="Export a fit that failed i
 
 @app.command("dead-discards")
 def dead_discards(
-    fit: o.FitDir, store: o.StoreDir, by: o.By = None, where: o.Where = None, at: o.At = None,
-    baseline_survival: o.Baselines = None, baseline_at: o.BaselineAt = None,
-    uncovered: Annotated[str, typer.Option(help="For strata with no observed fish: report or borrow.")] = "report",
-    interval: o.Interval = 0.95, style: o.As = Format.table,
+    fit: o.FitDir,
+    store: o.StoreDir,
+    by: o.By = None,
+    where: o.Where = None,
+    at: o.At = None,
+    baseline_survival: o.Baselines = None,
+    baseline_at: o.BaselineAt = None,
+    uncovered: Annotated[
+        str, typer.Option(help="For strata with no observed fish: report or borrow.")
+    ] = "report",
+    interval: o.Interval = 0.95,
+    style: o.As = Format.table,
 ) -> None:
     """Mortality times discard totals, by stratum."""
     survival = o.baselines_from(baseline_survival, baseline_at)
-    table = dd.dead_discards(dd.load_fit(fit), dd.Store(store), by=by, where=where, at=o.typed_pairs(at), baseline_survival=survival, uncovered=uncovered, interval=interval)
+    table = dd.dead_discards(
+        dd.load_fit(fit),
+        dd.Store(store),
+        by=by,
+        where=where,
+        at=o.typed_pairs(at),
+        baseline_survival=survival,
+        uncovered=uncovered,
+        interval=interval,
+    )
     show(table, style)
 
 
 @app.command("what-if")
 def what_if(
-    fit: o.FitDir, store: o.StoreDir,
-    move: Annotated[o.Texts, o.many("--move", "FROM=TO", "Move discards between months, as in 8=2.")] = None,
+    fit: o.FitDir,
+    store: o.StoreDir,
+    move: Annotated[
+        o.Texts, o.many("--move", "FROM=TO", "Move discards between months, as in 8=2.")
+    ] = None,
     share: Annotated[float, typer.Option(help="How much of those months' discards moves.")] = 1.0,
-    depth_limit: Annotated[float | None, typer.Option(metavar="METRES", help="The greatest depth fished.")] = None,
-    displaced: Annotated[str, typer.Option(help="Deeper discards: limit, shallower or stop.")] = "limit",
-    by: o.By = "year", where: o.Where = None, at: o.At = None, baseline_survival: o.Baselines = None,
-    baseline_at: o.BaselineAt = None, interval: o.Interval = 0.95, style: o.As = Format.table,
+    depth_limit: Annotated[
+        float | None, typer.Option(metavar="METRES", help="The greatest depth fished.")
+    ] = None,
+    displaced: Annotated[
+        str, typer.Option(help="Deeper discards: limit, shallower or stop.")
+    ] = "limit",
+    by: o.By = "year",
+    where: o.Where = None,
+    at: o.At = None,
+    baseline_survival: o.Baselines = None,
+    baseline_at: o.BaselineAt = None,
+    interval: o.Interval = 0.95,
+    style: o.As = Format.table,
 ) -> None:
     """The change in dead discards if they move between months, or under a depth limit."""
     table = dd.what_if(
-        dd.load_fit(fit), dd.Store(store), move=o.pairs(move), share=share, depth_limit_m=depth_limit, displaced=displaced, by=by,
-        where=where, at=o.typed_pairs(at), baseline_survival=o.baselines_from(baseline_survival, baseline_at), interval=interval,
+        dd.load_fit(fit),
+        dd.Store(store),
+        move=o.pairs(move),
+        share=share,
+        depth_limit_m=depth_limit,
+        displaced=displaced,
+        by=by,
+        where=where,
+        at=o.typed_pairs(at),
+        baseline_survival=o.baselines_from(baseline_survival, baseline_at),
+        interval=interval,
     )
     show(table.drop("assumptions") if style == Format.table else table, style)
     if style == Format.table:
@@ -52,70 +90,156 @@ def what_if(
 
 @app.command()
 def sensitivity(
-    fit: o.FitDir, store: o.StoreDir, where: o.Where = None, at: o.At = None,
-    vary: Annotated[o.Texts, o.many("--vary", "NAME", "A prior to narrow and widen; by default, all.")] = None,
-    prior: Annotated[o.Texts, o.many("--prior", "NAME=PRIOR", "Priors that together make one more scenario.")] = None,
-    versus: Annotated[list[Path] | None, o.many("--versus", "FIT", "Another fit's model; by default, this one without each term.")] = None,
-    baseline_survival: o.Baselines = None, interval: o.Interval = 0.95, style: o.As = Format.table,
+    fit: o.FitDir,
+    store: o.StoreDir,
+    where: o.Where = None,
+    at: o.At = None,
+    vary: Annotated[
+        o.Texts, o.many("--vary", "NAME", "A prior to narrow and widen; by default, all.")
+    ] = None,
+    prior: Annotated[
+        o.Texts, o.many("--prior", "NAME=PRIOR", "Priors that together make one more scenario.")
+    ] = None,
+    versus: Annotated[
+        list[Path] | None,
+        o.many("--versus", "FIT", "Another fit's model; by default, this one without each term."),
+    ] = None,
+    baseline_survival: o.Baselines = None,
+    interval: o.Interval = 0.95,
+    style: o.As = Format.table,
 ) -> None:
     """How the mean mortality moves with the priors, the baseline survival and the model."""
     models = {name: other.model for name, other in o.named_fits(versus).items()} if versus else None
     table = dd.sensitivity(
-        dd.load_fit(fit), dd.Store(store), where=where, at=o.typed_pairs(at), vary=vary, models=models, interval=interval,
-        priors={"; ".join(prior): o.pairs(prior)} if prior else None, baseline_survival=baseline_survival,
+        dd.load_fit(fit),
+        dd.Store(store),
+        where=where,
+        at=o.typed_pairs(at),
+        vary=vary,
+        models=models,
+        interval=interval,
+        priors={"; ".join(prior): o.pairs(prior)} if prior else None,
+        baseline_survival=baseline_survival,
     )
     show(table, style)
 
 
 @app.command()
 def evidence(
-    fits: Annotated[list[Path] | None, typer.Argument(metavar="FIT...")] = None, store: o.MaybeStore = None,
-    species: Annotated[str | None, typer.Option(help="Show only this species' published estimates.")] = None,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the table and its figure as HTML.")] = None,
-    where: o.Where = None, at: o.At = None, baseline_survival: o.Baselines = None, baseline_at: o.BaselineAt = None, style: o.As = Format.table,
+    fits: Annotated[list[Path] | None, typer.Argument(metavar="FIT...")] = None,
+    store: o.MaybeStore = None,
+    species: Annotated[
+        str | None, typer.Option(help="Show only this species' published estimates.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also write the table and its figure as HTML."),
+    ] = None,
+    where: o.Where = None,
+    at: o.At = None,
+    baseline_survival: o.Baselines = None,
+    baseline_at: o.BaselineAt = None,
+    style: o.As = Format.table,
 ) -> None:
     """Several fits beside the published estimates."""
     survival = o.baselines_from(baseline_survival, baseline_at)
-    show(dd.evidence(o.named_fits(fits or []), store and dd.Store(store), species=species, where=where, at=o.typed_pairs(at), baseline_survival=survival, out=out), style)
+    show(
+        dd.evidence(
+            o.named_fits(fits or []),
+            store and dd.Store(store),
+            species=species,
+            where=where,
+            at=o.typed_pairs(at),
+            baseline_survival=survival,
+            out=out,
+        ),
+        style,
+    )
 
 
 @app.command("design-study")
 def design_study(
-    model: o.ModelName, out: o.OutDir,
-    design: Annotated[o.Texts, o.many("--design", "NAME=VALUES", "Values to cross, as in fish=500,2000.")] = None,
-    formula: o.Formulas = None, setting: o.Settings = None, prior: o.Priors = None, truth: o.Truth = None,
-    calibrate: Annotated[bool, typer.Option("--calibrate", help="Draw the truth from the priors.")] = False,
-    replicates: int = 100, method: o.Method = None, seed: o.Seed = 1, workers: int | None = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None, style: o.As = Format.table,
+    model: o.ModelName,
+    out: o.OutDir,
+    design: Annotated[
+        o.Texts, o.many("--design", "NAME=VALUES", "Values to cross, as in fish=500,2000.")
+    ] = None,
+    formula: o.Formulas = None,
+    setting: o.Settings = None,
+    prior: o.Priors = None,
+    truth: o.Truth = None,
+    calibrate: Annotated[
+        bool, typer.Option("--calibrate", help="Draw the truth from the priors.")
+    ] = False,
+    replicates: int = 100,
+    method: o.Method = None,
+    seed: o.Seed = 1,
+    workers: int | None = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")
+    ] = None,
+    style: o.As = Format.table,
 ) -> None:
     """Simulate and refit over a grid of designs. Run it again to carry on after an interrupt."""
     study = dd.design_study(
-        o.model_from(model, formula, setting, prior), o.axes(design), replicates=replicates, method=method, seed=seed,
-        truth="prior" if calibrate else o.number_pairs(truth), out=out, workers=workers, scheduler=scheduler,
+        o.model_from(model, formula, setting, prior),
+        o.axes(design),
+        replicates=replicates,
+        method=method,
+        seed=seed,
+        truth="prior" if calibrate else o.number_pairs(truth),
+        out=out,
+        workers=workers,
+        scheduler=scheduler,
     )
     show(study.summary, style)
 
 
 @export.command("ss3")
 def export_ss3(
-    fit: o.FitDir, control: Annotated[Path, typer.Option(metavar="FILE", help="A 3.30 control file.")],
-    fleet: Annotated[str, typer.Option(metavar="NAME", help="The fleet in the control file.")], out: o.OutFile, store: o.MaybeStore = None,
-    by_block: Annotated[bool, typer.Option("--by-block", help="A rate for each of the file's time blocks.")] = False,
-    block: Annotated[o.Texts, o.many("--block", "FIRST-LAST", "A block that the file must have; implies --by-block.")] = None,
+    fit: o.FitDir,
+    control: Annotated[Path, typer.Option(metavar="FILE", help="A 3.30 control file.")],
+    fleet: Annotated[str, typer.Option(metavar="NAME", help="The fleet in the control file.")],
+    out: o.OutFile,
+    store: o.MaybeStore = None,
+    by_block: Annotated[
+        bool, typer.Option("--by-block", help="A rate for each of the file's time blocks.")
+    ] = False,
+    block: Annotated[
+        o.Texts,
+        o.many("--block", "FIRST-LAST", "A block that the file must have; implies --by-block."),
+    ] = None,
     prior: Annotated[bool, typer.Option("--prior", help="Also write a beta prior.")] = False,
     phase: Annotated[int | None, typer.Option(help="Estimate the rate in this phase.")] = None,
-    observer_fleet: Annotated[str | None, typer.Option(help="Whose observer records to use, or all.")] = None,
-    where: o.Where = None, at: o.At = None, baseline_survival: o.Baselines = None, baseline_at: o.BaselineAt = None,
-    force: Force = False, style: o.As = Format.table,
+    observer_fleet: Annotated[
+        str | None, typer.Option(help="Whose observer records to use, or all.")
+    ] = None,
+    where: o.Where = None,
+    at: o.At = None,
+    baseline_survival: o.Baselines = None,
+    baseline_at: o.BaselineAt = None,
+    force: Force = False,
+    style: o.As = Format.table,
 ) -> None:
     """Copy a Stock Synthesis control file with one fleet's discard mortality replaced."""
     for text in block or []:
         if not re.fullmatch(r"\d+-\d+", text):
             raise dd.InputError(f'"{text}" is not a block. Write it like 2008-2016.')
     table = dd.export_ss3(
-        dd.load_fit(fit), store and dd.Store(store), control=control, fleet=fleet, out=out, by_block=by_block,
-        blocks=[text.split("-") for text in block] if block else None, prior=prior, phase=phase, observer_fleet=observer_fleet,
-        where=where, at=o.typed_pairs(at), baseline_survival=o.baselines_from(baseline_survival, baseline_at), force=force,
+        dd.load_fit(fit),
+        store and dd.Store(store),
+        control=control,
+        fleet=fleet,
+        out=out,
+        by_block=by_block,
+        blocks=[text.split("-") for text in block] if block else None,
+        prior=prior,
+        phase=phase,
+        observer_fleet=observer_fleet,
+        where=where,
+        at=o.typed_pairs(at),
+        baseline_survival=o.baselines_from(baseline_survival, baseline_at),
+        force=force,
     )
     show(table, style)
     say(f"Wrote {out}")
@@ -123,10 +247,26 @@ def export_ss3(
 
 @export.command("csv")
 def export_csv(
-    fit: o.FitDir, out: o.OutFile, store: o.MaybeStore = None, by: o.By = "year", where: o.Where = None, at: o.At = None,
-    baseline_survival: o.Baselines = None, baseline_at: o.BaselineAt = None, force: Force = False,
+    fit: o.FitDir,
+    out: o.OutFile,
+    store: o.MaybeStore = None,
+    by: o.By = "year",
+    where: o.Where = None,
+    at: o.At = None,
+    baseline_survival: o.Baselines = None,
+    baseline_at: o.BaselineAt = None,
+    force: Force = False,
 ) -> None:
     """Write mortality as a tidy CSV, with means, SDs and beta shapes."""
     survival = o.baselines_from(baseline_survival, baseline_at)
-    dd.export_csv(dd.load_fit(fit), store and dd.Store(store), out=out, by=by, where=where, at=o.typed_pairs(at), baseline_survival=survival, force=force)
+    dd.export_csv(
+        dd.load_fit(fit),
+        store and dd.Store(store),
+        out=out,
+        by=by,
+        where=where,
+        at=o.typed_pairs(at),
+        baseline_survival=survival,
+        force=force,
+    )
     print(out)

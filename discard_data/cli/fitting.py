@@ -12,15 +12,29 @@ from discard_data.cli.printing import show
 from discard_data.progress import say
 from discard_data.text import printable
 
-FitWhere = Annotated[str | None, typer.Option(metavar="SQL", help="A condition on the model's main table.")]
+FitWhere = Annotated[
+    str | None, typer.Option(metavar="SQL", help="A condition on the model's main table.")
+]
 
 
 @app.command()
 def fit(
-    model: o.ModelName, store: o.StoreDir, out: o.OutDir, where: FitWhere = None, formula: o.Formulas = None,
-    setting: o.Settings = None, prior: o.Priors = None, reference: o.References = None, method: o.Method = None,
-    engine: o.Engine = "auto", seed: o.Seed = 1, chains: int = 4, warmup: int | None = None,
-    draws: Annotated[int | None, typer.Option(help="Draws per chain, or resamples under ml.")] = None,
+    model: o.ModelName,
+    store: o.StoreDir,
+    out: o.OutDir,
+    where: FitWhere = None,
+    formula: o.Formulas = None,
+    setting: o.Settings = None,
+    prior: o.Priors = None,
+    reference: o.References = None,
+    method: o.Method = None,
+    engine: o.Engine = "auto",
+    seed: o.Seed = 1,
+    chains: int = 4,
+    warmup: int | None = None,
+    draws: Annotated[
+        int | None, typer.Option(help="Draws per chain, or resamples under ml.")
+    ] = None,
     target_accept: float | None = None,
 ) -> None:
     """Fit a model, and write its folder with a report."""
@@ -28,8 +42,15 @@ def fit(
 
     require_replaceable(out, "fit.json")
     result = o.model_from(model, formula, setting, prior, reference).fit(
-        dd.Store(store), where=where, method=method, engine=engine, seed=seed, chains=chains,
-        warmup=warmup, draws=draws, target_accept=target_accept,
+        dd.Store(store),
+        where=where,
+        method=method,
+        engine=engine,
+        seed=seed,
+        chains=chains,
+        warmup=warmup,
+        draws=draws,
+        target_accept=target_accept,
     )
     say(f"Writing {out}")
     result.save(out)
@@ -40,55 +61,113 @@ def fit(
 
 @app.command()
 def priors(
-    model: o.ModelName, store: o.StoreDir, where: FitWhere = None, formula: o.Formulas = None,
-    setting: o.Settings = None, prior: o.Priors = None, reference: o.References = None,
+    model: o.ModelName,
+    store: o.StoreDir,
+    where: FitWhere = None,
+    formula: o.Formulas = None,
+    setting: o.Settings = None,
+    prior: o.Priors = None,
+    reference: o.References = None,
 ) -> None:
     """Show the priors that fit would use."""
-    for name, text in o.model_from(model, formula, setting, prior, reference).priors_for(dd.Store(store), where=where).items():
+    for name, text in (
+        o.model_from(model, formula, setting, prior, reference)
+        .priors_for(dd.Store(store), where=where)
+        .items()
+    ):
         print(printable(f"{name}={text}"))
 
 
 @app.command()
-def compare(fits: Annotated[list[Path], typer.Argument(metavar="FIT...")], style: o.As = Format.table) -> None:
-    """Rank fits of the same data by PSIS-LOO (AICc under ml), choosing the simplest near the best."""
+def compare(
+    fits: Annotated[list[Path], typer.Argument(metavar="FIT...")], style: o.As = Format.table
+) -> None:
+    """Rank fits of the same data by PSIS-LOO, or by AICc under ml."""
     show(dd.compare(o.named_fits(fits)), style)
 
 
 @app.command()
 def predict(
-    fit: o.FitDir, store: o.MaybeStore = None, by: o.By = None, where: o.Where = None,
-    grid: Annotated[o.Texts, o.many("--grid", "NAME=VALUES", "Predict over a,b,c or FROM:TO:STEP.")] = None,
-    conditions: Annotated[Path | None, typer.Option(metavar="FILE", help="Predict for each row of this table.")] = None,
-    at: o.At = None, baseline_survival: o.Baselines = None, baseline_at: o.BaselineAt = None,
-    observer_error: Annotated[bool | None, typer.Option(help="Add the error of having observed only some trips.")] = None,
-    interval: o.Interval = 0.95, point: Annotated[str, typer.Option(help="median, mean or mode.")] = "median", style: o.As = Format.table,
+    fit: o.FitDir,
+    store: o.MaybeStore = None,
+    by: o.By = None,
+    where: o.Where = None,
+    grid: Annotated[
+        o.Texts, o.many("--grid", "NAME=VALUES", "Predict over a,b,c or FROM:TO:STEP.")
+    ] = None,
+    conditions: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Predict for each row of this table.")
+    ] = None,
+    at: o.At = None,
+    baseline_survival: o.Baselines = None,
+    baseline_at: o.BaselineAt = None,
+    observer_error: Annotated[
+        bool | None, typer.Option(help="Add the error of having observed only some trips.")
+    ] = None,
+    interval: o.Interval = 0.95,
+    point: Annotated[str, typer.Option(help="median, mean or mode.")] = "median",
+    style: o.As = Format.table,
 ) -> None:
     """Mortality averaged over a store's observer records, or at given conditions."""
     loaded = dd.load_fit(fit)
-    shared = {"at": o.typed_pairs(at), "baseline_survival": o.baselines_from(baseline_survival, baseline_at), "interval": interval, "point": point}
+    shared = {
+        "at": o.typed_pairs(at),
+        "baseline_survival": o.baselines_from(baseline_survival, baseline_at),
+        "interval": interval,
+        "point": point,
+    }
     if sum(map(bool, (store, grid, conditions))) > 1 or ((by or where) and not store):
-        raise dd.InputError("Give one of --store, --grid and --conditions. --by and --where go with --store.")
+        raise dd.InputError(
+            "Give one of --store, --grid and --conditions. --by and --where go with --store."
+        )
     if store:
-        show(loaded.mortality(dd.Store(store), by=by, where=where, observer_error=observer_error, **shared), style)
+        show(
+            loaded.mortality(
+                dd.Store(store), by=by, where=where, observer_error=observer_error, **shared
+            ),
+            style,
+        )
     else:
         show(loaded.predict(conditions or dd.grid(**o.axes(grid)), **shared), style)
 
 
 @app.command()
 def report(
-    fit: o.FitDir, out: Annotated[Path | None, typer.Option(metavar="FILE", help="By default, the fit's report.html.")] = None,
-    store: o.MaybeStore = None, where: o.Where = None, at: o.At = None, baseline_survival: o.Baselines = None, baseline_at: o.BaselineAt = None,
+    fit: o.FitDir,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="By default, the fit's report.html.")
+    ] = None,
+    store: o.MaybeStore = None,
+    where: o.Where = None,
+    at: o.At = None,
+    baseline_survival: o.Baselines = None,
+    baseline_at: o.BaselineAt = None,
 ) -> None:
     """Write a fit's report; with a store, it shows monthly and annual rates."""
     survival = o.baselines_from(baseline_survival, baseline_at)
-    print(dd.load_fit(fit).report(out or fit / "report.html", store and dd.Store(store), where=where, at=o.typed_pairs(at), baseline_survival=survival))
+    print(
+        dd.load_fit(fit).report(
+            out or fit / "report.html",
+            store and dd.Store(store),
+            where=where,
+            at=o.typed_pairs(at),
+            baseline_survival=survival,
+        )
+    )
 
 
 @app.command()
 def simulate(
-    model: o.ModelName, store: o.StoreDir, formula: o.Formulas = None, setting: o.Settings = None, truth: o.Truth = None,
-    design: Annotated[o.Texts, o.many("--design", "NAME=VALUE", "The study's size, as in fish=2000.")] = None,
-    seed: o.Seed = 1, style: o.As = Format.table,
+    model: o.ModelName,
+    store: o.StoreDir,
+    formula: o.Formulas = None,
+    setting: o.Settings = None,
+    truth: o.Truth = None,
+    design: Annotated[
+        o.Texts, o.many("--design", "NAME=VALUE", "The study's size, as in fish=2000.")
+    ] = None,
+    seed: o.Seed = 1,
+    style: o.As = Format.table,
 ) -> None:
     """Simulate a study into a new store, and print its true parameters."""
     import polars as pl
@@ -96,6 +175,17 @@ def simulate(
     from discard_data.assessment.design_study import designs_for
 
     chosen = o.model_from(model, formula, setting)
-    study = chosen.simulate(seed=seed, truth=o.number_pairs(truth), **designs_for(chosen, [o.typed_pairs(design)])[0])
+    study = chosen.simulate(
+        seed=seed, truth=o.number_pairs(truth), **designs_for(chosen, [o.typed_pairs(design)])[0]
+    )
     study.to_store(store)
-    show(pl.DataFrame({"parameter": list(study.truth), "truth": list(study.truth.values()), "data": "simulated"}), style)
+    show(
+        pl.DataFrame(
+            {
+                "parameter": list(study.truth),
+                "truth": list(study.truth.values()),
+                "data": "simulated",
+            }
+        ),
+        style,
+    )

@@ -13,8 +13,12 @@ from discard_data.errors import InputError
 
 FAILED_CHECKS = 3
 app = typer.Typer(
-    help="Discard mortality for stock assessments. Exit status: 0 done, 2 bad input, 3 a fit was written but failed its checks.",
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None,
+    help="Discard mortality for stock assessments. Exit status: 0 done, 2 bad input, 3 a fit was "
+    "written but failed its checks.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
 )
 
 
@@ -31,23 +35,54 @@ def many(flag: str, metavar: str, help: str) -> Any:
 Texts = list[str] | None
 As = Annotated[Format, typer.Option("--format", help="How to print the result.")]
 StoreDir = Annotated[Path, typer.Option("--store", metavar="DIR", help="The store's folder.")]
-MaybeStore = Annotated[Path | None, typer.Option("--store", metavar="DIR", help="The store's folder.")]
+MaybeStore = Annotated[
+    Path | None, typer.Option("--store", metavar="DIR", help="The store's folder.")
+]
 OutDir = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write.")]
 OutFile = Annotated[Path, typer.Option("--out", metavar="FILE", help="The file to write.")]
 FitDir = Annotated[Path, typer.Argument(metavar="FIT", help="A folder written by fit.")]
-ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="tag-return, capture-history, survival-mixture or meta.")]
-Seed = Annotated[int, typer.Option(min=0, max=2**31 - 1, help="The same seed gives the same result.")]
+ModelName = Annotated[
+    str,
+    typer.Argument(metavar="MODEL", help="tag-return, capture-history, survival-mixture or meta."),
+]
+Seed = Annotated[
+    int, typer.Option(min=0, max=2**31 - 1, help="The same seed gives the same result.")
+]
 Engine = Annotated[str, typer.Option(help="auto, cmdstan or stanli.")]
-Method = Annotated[str | None, typer.Option(help="nuts, ml or reml. By default ml for survival-mixture, reml for meta, else nuts.")]
+Method = Annotated[
+    str | None,
+    typer.Option(
+        help="nuts, ml or reml. By default ml for survival-mixture, reml for meta, else nuts."
+    ),
+]
 Interval = Annotated[float, typer.Option(help="The level of the intervals.")]
-Where = Annotated[str | None, typer.Option(metavar="SQL", help="A condition on the observer records.")]
+Where = Annotated[
+    str | None, typer.Option(metavar="SQL", help="A condition on the observer records.")
+]
 By = Annotated[str | None, typer.Option(metavar="COLUMN,...", help="Columns to group by.")]
 At = Annotated[Texts, many("--at", "NAME=VALUE", "Hold a covariate at one value.")]
-Baselines = Annotated[Texts, many("--baseline-survival", "P", 'For tag-return: a number, "beta(a, b)" or another fit\'s folder.')]
-BaselineAt = Annotated[Texts, many("--baseline-at", "NAME=VALUE", "The best conditions, for a fit that gives the baseline.")]
-Formulas = Annotated[Texts, many("--formula", "[PART=]FORMULA", "A formula, for the model's first part unless one is named.")]
+Baselines = Annotated[
+    Texts,
+    many(
+        "--baseline-survival",
+        "P",
+        'For tag-return: a number, "beta(a, b)" or another fit\'s folder.',
+    ),
+]
+BaselineAt = Annotated[
+    Texts,
+    many("--baseline-at", "NAME=VALUE", "The best conditions, for a fit that gives the baseline."),
+]
+Formulas = Annotated[
+    Texts,
+    many(
+        "--formula", "[PART=]FORMULA", "A formula, for the model's first part unless one is named."
+    ),
+]
 Settings = Annotated[Texts, many("--set", "NAME=VALUE", "Any other setting of the model.")]
-Priors = Annotated[Texts, many("--prior", "NAME=PRIOR", 'Replace a prior, as in "gamma=normal(-2, 1)".')]
+Priors = Annotated[
+    Texts, many("--prior", "NAME=PRIOR", 'Replace a prior, as in "gamma=normal(-2, 1)".')
+]
 References = Annotated[Texts, many("--reference", "NAME=LEVEL", "A category's reference level.")]
 Truth = Annotated[Texts, many("--truth", "NAME=VALUE", "A true parameter value.")]
 
@@ -91,29 +126,49 @@ def axes(texts: Texts) -> dict[str, list[Any]]:
         if len(ends) == 3 and all(isinstance(end, int | float) for end in ends):
             start, stop, step = ends
             if not (step > 0 and 0 <= (stop - start) / step <= 100_000):
-                raise InputError(f'"{text}" should run upwards as FROM:TO:STEP, in at most 100,000 steps.')
-            found[name] = [round(start + at * step, 10) for at in range(int((stop - start) / step + 1e-9) + 1)]
+                raise InputError(
+                    f'"{text}" should run upwards as FROM:TO:STEP, in at most 100,000 steps.'
+                )
+            found[name] = [
+                round(start + at * step, 10) for at in range(int((stop - start) / step + 1e-9) + 1)
+            ]
         else:
-            found[name] = [typed(text)] if text.startswith("[") else [typed(part.strip()) for part in text.split(",")]
+            found[name] = (
+                [typed(text)]
+                if text.startswith("[")
+                else [typed(part.strip()) for part in text.split(",")]
+            )
     return found
 
 
-def model_from(name: str, formulas: Texts, settings: Texts, priors: Texts = None, references: Texts = None) -> Any:
+def model_from(
+    name: str, formulas: Texts, settings: Texts, priors: Texts = None, references: Texts = None
+) -> Any:
     from discard_data.models import build_model, model_class
 
     first = model_class(name)._parts[0]
-    stated = pairs([text if re.match(r"\s*\w+\s*=", text) else f"{first}={text}" for text in formulas or []])
+    stated = pairs(
+        [text if re.match(r"\s*\w+\s*=", text) else f"{first}={text}" for text in formulas or []]
+    )
     options = {key.replace("-", "_"): value for key, value in typed_pairs(settings).items()}
-    return build_model(name, **{**options, **stated, "priors": pairs(priors), "reference": pairs(references)})
+    return build_model(
+        name, **{**options, **stated, "priors": pairs(priors), "reference": pairs(references)}
+    )
 
 
 def baselines_from(texts: Texts, at: Texts) -> Any:
     """One baseline, a list of several, or None."""
-    found = [dd.Baseline(dd.load_fit(text), typed_pairs(at)) if Path(text).is_dir() else text for text in texts or []]
+    found = [
+        dd.Baseline(dd.load_fit(text), typed_pairs(at)) if Path(text).is_dir() else text
+        for text in texts or []
+    ]
     return found[0] if len(found) == 1 else found or None
 
 
 def named_fits(folders: list[Path]) -> dict[str, Any]:
     names = [folder.resolve().name for folder in folders]
     distinct = len(set(names)) == len(names)
-    return {name if distinct else str(folder): dd.load_fit(folder) for name, folder in zip(names, folders)}
+    return {
+        name if distinct else str(folder): dd.load_fit(folder)
+        for name, folder in zip(names, folders)
+    }

@@ -36,9 +36,15 @@ def show(frame: "pl.DataFrame", style: Format, *, rounded: bool = True) -> None:
     else:
         columns = []
         for series in frame:
-            cells = [shown(value) if rounded or value is None else str(value) for value in series.to_list()]
+            cells = [
+                shown(value) if rounded or value is None else str(value)
+                for value in series.to_list()
+            ]
             texts = [" ".join(printable(text).splitlines()) for text in (series.name, *cells)]
-            width, align = max(map(len, texts)), str.rjust if series.dtype.is_numeric() else str.ljust
+            width, align = (
+                max(map(len, texts)),
+                str.rjust if series.dtype.is_numeric() else str.ljust,
+            )
             columns.append([align(text, width) for text in (texts[0], "-" * width, *texts[1:])])
         for row in zip(*columns):
             print("  ".join(row).rstrip())

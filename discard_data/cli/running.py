@@ -22,18 +22,34 @@ def _finish(result: Any) -> None:
 
 @app.command()
 def reproduce(
-    paper: Annotated[str, typer.Argument(metavar="PAPER", help="hyman2026, shertzer2018, benoit2015 or campbell2014.")],
-    out: o.OutDir, data: Data = None,
-    replicates: Annotated[int | None, typer.Option(min=1, help="Replicates of each simulation study.")] = None,
-    engine: o.Engine = "auto", seed: o.Seed = 1,
+    paper: Annotated[
+        str,
+        typer.Argument(
+            metavar="PAPER", help="hyman2026, shertzer2018, benoit2015 or campbell2014."
+        ),
+    ],
+    out: o.OutDir,
+    data: Data = None,
+    replicates: Annotated[
+        int | None, typer.Option(min=1, help="Replicates of each simulation study.")
+    ] = None,
+    engine: o.Engine = "auto",
+    seed: o.Seed = 1,
 ) -> None:
-    """Reproduce a paper, and show its figures beside ours. Without --data, its files are downloaded."""
-    _finish(dd.reproduce(paper, out=out, data=data, replicates=replicates, engine=engine, seed=seed))
+    """Reproduce a paper beside its own figures. Without --data, its files are downloaded."""
+    _finish(
+        dd.reproduce(paper, out=out, data=data, replicates=replicates, engine=engine, seed=seed)
+    )
 
 
 @app.command()
-def demo(out: o.OutDir = Path("discard-data-demo"), data: Data = None, engine: o.Engine = "auto", seed: o.Seed = 1) -> None:
-    """Run the main job on a simulated study (or the triggerfish files), and a real meta-analysis."""
+def demo(
+    out: o.OutDir = Path("discard-data-demo"),
+    data: Data = None,
+    engine: o.Engine = "auto",
+    seed: o.Seed = 1,
+) -> None:
+    """Run the main job on a simulated study (or the triggerfish), and a real meta-analysis."""
     _finish(dd.demo(out=out, data=data, engine=engine, seed=seed))
 
 
@@ -42,7 +58,9 @@ def doctor(style: o.As = Format.table) -> None:
     """Say what is installed, and how to get the rest."""
     found = dd.doctor()
     show(found.drop("fix").fill_null("not found") if style == Format.table else found, style)
-    for component, fix in found.drop_nulls("fix")["component", "fix"].iter_rows() if style == Format.table else ():
+    for component, fix in (
+        found.drop_nulls("fix")["component", "fix"].iter_rows() if style == Format.table else ()
+    ):
         print(f"\n{component}: {fix}")
 
 
@@ -53,5 +71,9 @@ def _version(asked: bool) -> None:
 
 
 @app.callback()
-def top(version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")] = False) -> None:
+def top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
     """Hosts the options that come before a command."""

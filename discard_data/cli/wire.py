@@ -15,7 +15,12 @@ from discard_data.inference.storage import plain_json
 from discard_data.models import build_model
 
 TAG = ".type"
-_FROM_R: dict[str, Any] = {"double": pl.Float64, "integer": pl.Int64, "logical": pl.Boolean, "character": pl.String}
+_FROM_R: dict[str, Any] = {
+    "double": pl.Float64,
+    "integer": pl.Int64,
+    "logical": pl.Boolean,
+    "character": pl.String,
+}
 _GREATEST_R_INTEGER = 2**31 - 1
 
 
@@ -26,7 +31,9 @@ def _column_from(column: dict[str, Any]) -> pl.Series:
     if kind == "date":
         return pl.Series(name, values, dtype=pl.Int32).cast(pl.Date)
     # Doubles travel as text, which keeps all 17 digits and the infinities.
-    return pl.Series(name, values, dtype=pl.String if kind == "double" else _FROM_R[kind]).cast(_FROM_R[kind])
+    return pl.Series(name, values, dtype=pl.String if kind == "double" else _FROM_R[kind]).cast(
+        _FROM_R[kind]
+    )
 
 
 def _fit_from(files: dict[str, str]) -> Any:
@@ -57,7 +64,11 @@ def decode(value: dict[str, Any]) -> Any:
 def _column_for(series: pl.Series) -> dict[str, Any]:
     column: dict[str, Any] = {"name": series.name}
     if isinstance(series.dtype, pl.Enum):
-        return column | {"kind": "factor", "values": series.to_list(), "levels": series.dtype.categories.to_list()}
+        return column | {
+            "kind": "factor",
+            "values": series.to_list(),
+            "levels": series.dtype.categories.to_list(),
+        }
     if series.dtype == pl.Date:
         return column | {"kind": "date", "values": series.cast(pl.Int32).to_list()}
     if series.dtype == pl.Datetime:
@@ -65,19 +76,51 @@ def _column_for(series: pl.Series) -> dict[str, Any]:
     if series.dtype == pl.Boolean or series.dtype == pl.Null:
         return column | {"kind": "logical", "values": series.to_list()}
     if not series.dtype.is_numeric():
-        return column | {"kind": "character", "values": [None if v is None else str(v) for v in series.to_list()]}
+        return column | {
+            "kind": "character",
+            "values": [None if v is None else str(v) for v in series.to_list()],
+        }
     numbers = series.cast(pl.Float64)
     whole = series.dtype.is_integer() and not (numbers.abs() > _GREATEST_R_INTEGER).any()
-    infinite = {sign: (numbers == value).arg_true().to_list() for sign, value in (("plus", np.inf), ("minus", -np.inf))}
-    return column | {"kind": "integer" if whole else "double", "values": plain_json(numbers.to_list()), **infinite}
+    infinite = {
+        sign: (numbers == value).arg_true().to_list()
+        for sign, value in (("plus", np.inf), ("minus", -np.inf))
+    }
+    return column | {
+        "kind": "integer" if whole else "double",
+        "values": plain_json(numbers.to_list()),
+        **infinite,
+    }
 
 
 def _fit_for(fit: Any) -> dict[str, Any]:
     """The fit's files go inside the R object, so that saveRDS and knitr caches keep it whole."""
     with TemporaryDirectory() as folder:
-        files = {path.name: base64.b64encode(path.read_bytes()).decode() for path in fit.save(folder, report=False).iterdir()}
-    facts = {name: getattr(fit, name) for name in ("ok", "method", "seed", "simulated", "notes", "covariates", "priors", "log_likelihood")}
-    return {TAG: "fit", "files": files, "model": fit.model.name, "text": str(fit), "summary": encode(fit.summary()), **plain_json(facts)}
+        files = {
+            path.name: base64.b64encode(path.read_bytes()).decode()
+            for path in fit.save(folder, report=False).iterdir()
+        }
+    facts = {
+        name: getattr(fit, name)
+        for name in (
+            "ok",
+            "method",
+            "seed",
+            "simulated",
+            "notes",
+            "covariates",
+            "priors",
+            "log_likelihood",
+        )
+    }
+    return {
+        TAG: "fit",
+        "files": files,
+        "model": fit.model.name,
+        "text": str(fit),
+        "summary": encode(fit.summary()),
+        **plain_json(facts),
+    }
 
 
 def encode(value: Any) -> Any:
@@ -92,7 +135,9 @@ def encode(value: Any) -> Any:
     if isinstance(value, np.ndarray) and value.ndim == 2:
         return encode(pl.DataFrame(value, orient="row"))
     if dataclasses.is_dataclass(value):
-        return {field.name: encode(getattr(value, field.name)) for field in dataclasses.fields(value)} | {"text": str(value)}
+        return {
+            field.name: encode(getattr(value, field.name)) for field in dataclasses.fields(value)
+        } | {"text": str(value)}
     if isinstance(value, dict):
         return {key: encode(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -28,12 +28,19 @@ def log_likelihood(fit: Any, path: str) -> dict[str, Any]:
         for block in log_likelihood_blocks(fit):
             file.write(np.ascontiguousarray(block.T, dtype="<f8").tobytes())
     chains = fit.draws()["chain"].n_unique()
-    return {"draws": fit.draws_kept, "rows": fit.data.height, "chains": chains, "hash": fit._data.digest(outcomes_only=True)}
+    return {
+        "draws": fit.draws_kept,
+        "rows": fit.data.height,
+        "chains": chains,
+        "hash": fit._data.digest(outcomes_only=True),
+    }
 
 
 def metafor_arguments(fit: Any) -> dict[str, Any]:
     if not hasattr(fit, "r_object"):
-        raise dd.InputError(f"A {fit.model.name} fit has no metafor object. Only a meta-analysis does.")
+        raise dd.InputError(
+            f"A {fit.model.name} fit has no metafor object. Only a meta-analysis does."
+        )
     return dict(fit._metafor_arguments())
 
 
@@ -49,14 +56,18 @@ def simulate_into(model: Any, store: Any, **design: Any) -> Any:
     return simulation
 
 
-_HELPERS = {helper.__name__: helper for helper in (log_likelihood, metafor_arguments, curves, simulate_into)}
+_HELPERS = {
+    helper.__name__: helper for helper in (log_likelihood, metafor_arguments, curves, simulate_into)
+}
 
 
 def _checked_call(function: Any, arguments: dict[str, Any]) -> Any:
     try:
         inspect.signature(function).bind(**arguments)
     except TypeError as error:
-        raise dd.InputError(f"{function.__name__}: {error}. See its help page for the arguments.") from error
+        raise dd.InputError(
+            f"{function.__name__}: {error}. See its help page for the arguments."
+        ) from error
     return function(**arguments)
 
 
@@ -64,15 +75,23 @@ def _call(name: str, on: Any, arguments: dict[str, Any]) -> Any:
     if on is None and name in _HELPERS:
         return _checked_call(_HELPERS[name], arguments)
     if name.startswith("_") or not hasattr(on or dd, name):
-        raise dd.InputError(f'{type(on).__name__ if on else "discard-data"} has no "{name}". See ?dd_result.')
+        raise dd.InputError(
+            f'{type(on).__name__ if on else "discard-data"} has no "{name}". See ?dd_result.'
+        )
     found = getattr(on or dd, name)
     return _checked_call(found, arguments) if callable(found) else found
 
 
 def _condition(raised: BaseException) -> dict[str, Any]:
-    ours = [kind.__name__ for kind in type(raised).__mro__ if kind.__module__.startswith("discard_data")]
+    ours = [
+        kind.__name__ for kind in type(raised).__mro__ if kind.__module__.startswith("discard_data")
+    ]
     message = str(raised) if ours else f"{type(raised).__name__}: {raised}"
-    return {"classes": ours, "message": message, "findings": wire.encode(getattr(raised, "findings", None))}
+    return {
+        "classes": ours,
+        "message": message,
+        "findings": wire.encode(getattr(raised, "findings", None)),
+    }
 
 
 def answer(request: bytes) -> dict[str, Any]:
@@ -84,7 +103,9 @@ def answer(request: bytes) -> dict[str, Any]:
             reply["value"] = wire.encode(_call(call["name"], call.get("on"), call["arguments"]))
         except Exception as error:  # every failure goes to R as a condition, never as a traceback
             reply["error"] = _condition(error)
-    distinct = {str(w.message): w.message for w in raised if isinstance(w.message, dd.DiscardDataWarning)}
+    distinct = {
+        str(w.message): w.message for w in raised if isinstance(w.message, dd.DiscardDataWarning)
+    }
     return reply | {"warnings": [_condition(message) for message in distinct.values()]}
 
 

@@ -15,7 +15,7 @@ from discard_data.text import listed
 
 @dataclass(frozen=True)
 class Archive:
-    """`files` gives each file's SHA-256; `renamed` its name in the repository, where that differs."""
+    """`files` gives each file's SHA-256; `renamed` its name in the repository, if that differs."""
 
     repository: str
     commit: str
@@ -25,7 +25,10 @@ class Archive:
 
     def _instructions(self) -> str:
         names = listed(f'"{self.renamed.get(name, name)}"' for name in self.files)
-        return f"Get {names} from https://github.com/{self.repository}/tree/{self.commit} and name their folder with --data."
+        return (
+            f"Get {names} from https://github.com/{self.repository}/tree/{self.commit} and name "
+            "their folder with --data."
+        )
 
     def locate(self, folder: PathLike | None) -> dict[str, Path]:
         """The archive's files in `folder`, or else downloaded into the user's cache."""
@@ -35,12 +38,18 @@ class Archive:
             return {name: self._download(name) for name in self.files}
         found = {}
         for name, checksum in self.files.items():
-            paths = [Path(folder).expanduser() / option for option in (name, self.renamed.get(name, name))]
+            paths = [
+                Path(folder).expanduser() / option
+                for option in (name, self.renamed.get(name, name))
+            ]
             found[name] = next((path for path in paths if path.is_file()), paths[0])
             if not found[name].is_file():
                 raise InputError(f'{folder} has no "{name}". {self._instructions()}')
             if pooch.file_hash(str(found[name])) != checksum:
-                warn(f"{found[name].name} is not byte for byte the published file, so results may differ.")
+                warn(
+                    f"{found[name].name} is not byte for byte the published file, so results may "
+                    "differ."
+                )
         return found
 
     def _download(self, name: str) -> Path:
@@ -83,19 +92,34 @@ ICES_SURVIVAL = Archive(
 
 
 def import_triggerfish(store: Store, folder: PathLike | None) -> None:
-    """The five files of Hyman et al. (2026), collected by the Florida Fish and Wildlife Research Institute."""
+    """The files of Hyman et al. (2026), from the Florida Fish and Wildlife Research Institute."""
     files = TRIGGERFISH.locate(folder)
     imports = [
-        store.add("effort", files["Rec_GTF.csv"], wide="cell", values={"fleet": "private"}, replace=True),
+        store.add(
+            "effort", files["Rec_GTF.csv"], wide="cell", values={"fleet": "private"}, replace=True
+        ),
         store.add("effort", files["FHO_GTF.csv"], wide="cell", values={"fleet": "for_hire"}),
         store.add("selectivity", files["GT Selectivity.csv"], replace=True),
         store.add(
-            "tag_releases", files["GTF_Data_for_CJS.csv"], replace=True, units={"length_mm": "m"},
-            columns={"date": "SERIESDATE", "length_mm": "FLM", "cell": "layer", "deep_hooked": "Hook"},
+            "tag_releases",
+            files["GTF_Data_for_CJS.csv"],
+            replace=True,
+            units={"length_mm": "m"},
+            columns={
+                "date": "SERIESDATE",
+                "length_mm": "FLM",
+                "cell": "layer",
+                "deep_hooked": "Hook",
+            },
             allow=["recapture_before_release"],
         ),
         # The file's own Date, Year and Month are rounded to the nearest month.
-        store.add("observer", files["Longterm GTF.csv"], replace=True, columns={"date": "SERIESDATE", "sst_c": "X0_m_Temp"}),
+        store.add(
+            "observer",
+            files["Longterm GTF.csv"],
+            replace=True,
+            columns={"date": "SERIESDATE", "sst_c": "X0_m_Temp"},
+        ),
     ]
     for result in imports:
         say(str(result).partition("\n")[0])
@@ -108,9 +132,19 @@ def import_ices_survival(store: Store, folder: PathLike | None) -> None:
     from discard_data.schema import table_schema
 
     files, flags = ICES_SURVIVAL.locate(folder), {"right": "censored"}
-    store.add("survival", files["gulf_cod.csv"], censoring=flags, values={"species": "Atlantic cod"}, replace=True)
-    plaice = read_frame(table_schema("survival"), files["american_plaice.csv"], Layout(censoring=flags))
+    store.add(
+        "survival",
+        files["gulf_cod.csv"],
+        censoring=flags,
+        values={"species": "Atlantic cod"},
+        replace=True,
+    )
+    plaice = read_frame(
+        table_schema("survival"), files["american_plaice.csv"], Layout(censoring=flags)
+    )
     # Fish found dead at the first look into the tanks died at some unknown time before it.
     found_dead = (pl.col("censoring") == "none") & (pl.col("time_h") <= 0.5)
     censoring = pl.when(found_dead).then(pl.lit("left")).otherwise("censoring")
-    store.add("survival", plaice.with_columns(censoring=censoring), values={"species": "American plaice"})
+    store.add(
+        "survival", plaice.with_columns(censoring=censoring), values={"species": "American plaice"}
+    )

@@ -30,7 +30,12 @@ def load_dataset(name: str) -> pl.DataFrame:
 
 def list_datasets() -> pl.DataFrame:
     """The bundled tables, each with its citation and licence."""
-    return pl.DataFrame([{"name": name, "rows": load_dataset(name).height, **record} for name, record in _records().items()])
+    return pl.DataFrame(
+        [
+            {"name": name, "rows": load_dataset(name).height, **record}
+            for name, record in _records().items()
+        ]
+    )
 
 
 def sql(query: str, store: Store | PathLike | None = None, parameters: Any = None) -> pl.DataFrame:
@@ -39,12 +44,16 @@ def sql(query: str, store: Store | PathLike | None = None, parameters: Any = Non
         return (store if isinstance(store, Store) else Store(store)).sql(query, parameters)
     tables = {name: load_dataset(name) for name in _records()}
     with views.new_connection() as connection:
-        for name, frame in (tables | {"meta_estimates": tables["red_snapper"], "datasets": list_datasets()}).items():
+        for name, frame in (
+            tables | {"meta_estimates": tables["red_snapper"], "datasets": list_datasets()}
+        ).items():
             connection.register(name, frame.to_arrow())
         try:
             return run_query(connection, query, parameters)
         except duckdb.IOException as error:
             raise InputError(f"The SQL failed. {error}") from error
         except InputError as error:
-            hint = "\nWith no --store, only the bundled tables can be queried." * ("Table with name" in str(error))
+            hint = "\nWith no --store, only the bundled tables can be queried." * (
+                "Table with name" in str(error)
+            )
             raise InputError(f"{error}{hint}") from error

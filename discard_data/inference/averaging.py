@@ -46,22 +46,43 @@ def distinct_rows(frame: pl.DataFrame, columns: list[str]) -> tuple[pl.DataFrame
         return pl.DataFrame({"_all": [0]}), np.zeros(frame.height, dtype=np.int64)
     rows = frame.select(columns)
     distinct = rows.unique().sort(columns, nulls_last=True)
-    found = rows.join(distinct.with_row_index("_at"), on=columns, how="left", nulls_equal=True, maintain_order="left")
+    found = rows.join(
+        distinct.with_row_index("_at"),
+        on=columns,
+        how="left",
+        nulls_equal=True,
+        maintain_order="left",
+    )
     return distinct, found["_at"].to_numpy().astype(np.int64)
 
 
 class _SamplingError:
-    """The error of a mean from observing only some trips (or fish): a ratio estimator's, with t tails."""
+    """The error of a mean over only some trips (or fish): a ratio estimator's, with t tails."""
 
-    def __init__(self, frame: pl.DataFrame, group: np.ndarray, pattern: np.ndarray, weights: sparse.csr_array, counts: np.ndarray) -> None:
+    def __init__(
+        self,
+        frame: pl.DataFrame,
+        group: np.ndarray,
+        pattern: np.ndarray,
+        weights: sparse.csr_array,
+        counts: np.ndarray,
+    ) -> None:
         self._weights, self._fish = weights, weights.sum(axis=1)
         trips = frame.select(pl.col("^trip_id$"), _group=pl.Series(group))
         if "trip_id" in trips.columns and trips["trip_id"].null_count():
-            raise InputError(f"trip_id is missing in {counted(trips['trip_id'].null_count(), 'record')}. Fill it in, or drop the column.")
+            raise InputError(
+                f"trip_id is missing in {counted(trips['trip_id'].null_count(), 'record')}. Fill "
+                "it in, or drop the column."
+            )
         units, unit = distinct_rows(trips, trips.columns)
         self._unit_group = units["_group"].to_numpy()
-        self._unit_weights = sparse.csr_array((counts, (unit, pattern)), shape=(units.height, weights.shape[1]))
-        self._to_group = sparse.csr_array((np.ones(units.height), (self._unit_group, np.arange(units.height))), shape=(weights.shape[0], units.height))
+        self._unit_weights = sparse.csr_array(
+            (counts, (unit, pattern)), shape=(units.height, weights.shape[1])
+        )
+        self._to_group = sparse.csr_array(
+            (np.ones(units.height), (self._unit_group, np.arange(units.height))),
+            shape=(weights.shape[0], units.height),
+        )
         self.trips = self._to_group.sum(axis=1)
         self._by_trip = self.trips > 1
         self._units = np.where(self._by_trip, self.trips, self._fish)
@@ -71,7 +92,11 @@ class _SamplingError:
         fish, units = self._fish[:, None], self._units[:, None]
         unit_fish = self._unit_weights.sum(axis=1)[:, None]
         residuals = self._unit_weights @ mortality - unit_fish * means[self._unit_group]
-        squares = np.where(self._by_trip[:, None], self._to_group @ residuals**2, self._weights @ mortality**2 - fish * means**2)
+        squares = np.where(
+            self._by_trip[:, None],
+            self._to_group @ residuals**2,
+            self._weights @ mortality**2 - fish * means**2,
+        )
         error = np.sqrt(np.maximum(squares, 0) * units / np.maximum(units - 1, 1)) / fish
         inside = np.clip(means, 1e-12, 1 - 1e-12)
         return expit(logit(inside) + noise * error / (inside * (1 - inside)))
@@ -83,7 +108,10 @@ class _SamplingError:
 def _warn_of_gaps(fit: "Fit", frame: pl.DataFrame, counts: np.ndarray, usable: np.ndarray) -> None:
     lacking = [name for name in fit.covariates if frame[name].null_count()]
     if not counts[usable].sum():
-        raise InputError(f"No record has {'fish' if not lacking else 'a value for ' + listed(lacking)}. Fill it in, or use --at.")
+        raise InputError(
+            f"No record has {'fish' if not lacking else 'a value for ' + listed(lacking)}. Fill "
+            "it in, or use --at."
+        )
     if lacking:
         warn(
             f"Left out {counts[~usable].sum():,.0f} of {counted(counts.sum(), 'fish', 'fish')} "
@@ -91,31 +119,50 @@ def _warn_of_gaps(fit: "Fit", frame: pl.DataFrame, counts: np.ndarray, usable: n
         )
 
 
-def average(fit: "Fit", records: pl.DataFrame, by: list[str], at: Mapping[str, Any] | None, observer_error: bool) -> Averages:
+def average(
+    fit: "Fit",
+    records: pl.DataFrame,
+    by: list[str],
+    at: Mapping[str, Any] | None,
+    observer_error: bool,
+) -> Averages:
     by = [find_column(records, name, "The table of records") for name in by]
     records = with_calendar(records, by)
     groups, group = distinct_rows(records, by)
     if groups.height * fit.draws_kept > _MOST_RESULT_VALUES:
-        raise InputError(f"{listed(by)} make {groups.height:,} groups, too many to hold draws for. Group by less, or use predict.")
+        raise InputError(
+            f"{listed(by)} make {groups.height:,} groups, too many to hold draws for. Group by "
+            "less, or use predict."
+        )
     frame, counts = with_covariates(fit, records, at), fish_counts(records)
-    usable = np.logical_and.reduce([np.ones(frame.height, bool), *(frame[c].is_not_null().to_numpy() for c in fit.covariates)])
+    usable = np.logical_and.reduce(
+        [np.ones(frame.height, bool), *(frame[c].is_not_null().to_numpy() for c in fit.covariates)]
+    )
     _warn_of_gaps(fit, frame, counts, usable)
 
     def tally(rows: np.ndarray, weights: np.ndarray) -> pl.Series:
         total = np.bincount(rows, weights, groups.height)
-        return pl.Series(total).cast(pl.Int64) if (total == total.round()).all() else pl.Series(total)
+        return (
+            pl.Series(total).cast(pl.Int64) if (total == total.round()).all() else pl.Series(total)
+        )
 
     left_out = tally(group[~usable], counts[~usable])
     usable &= counts > 0
     frame, counts, group = frame.filter(usable), counts[usable], group[usable]
     beyond = beyond_range(fit, frame, counts, ("fish", "fish"))
-    groups = groups.with_columns(fish=tally(group, counts), fish_left_out=left_out, fish_extrapolated=tally(group, counts * beyond))
+    groups = groups.with_columns(
+        fish=tally(group, counts),
+        fish_left_out=left_out,
+        fish_extrapolated=tally(group, counts * beyond),
+    )
     patterns, pattern = distinct_rows(frame, fit.covariates)
     weights = sparse.csr_array((counts, (group, pattern)), shape=(groups.height, patterns.height))
     fish = groups["fish"].to_numpy()[:, None]
     predict = fit.model._predictor(fit._data, patterns)
     error = _SamplingError(frame, group, pattern, weights, counts) if observer_error else None
-    noise = error.noise(np.random.default_rng([fit.seed, 2]), fit.draws_kept) if error else np.empty(0)
+    noise = (
+        error.noise(np.random.default_rng([fit.seed, 2]), fit.draws_kept) if error else np.empty(0)
+    )
     draws = np.empty((fit.draws_kept, groups.height))
     as_observed = np.empty_like(draws) if error else draws
     progress = Progress("averaging", fit.draws_kept)

@@ -34,7 +34,10 @@ class Survival:
 def _from_fit(baseline: Baseline) -> tuple[str, np.ndarray]:
     other = baseline.fit
     if other.model._is_relative:
-        raise InputError(f"A {other.model.name} fit is itself relative. Take the baseline from a survival study or a meta-analysis.")
+        raise InputError(
+            f"A {other.model.name} fit is itself relative. Take the baseline from a survival "
+            "study or a meta-analysis."
+        )
     if needed := [name for name in other.covariates if name not in baseline.at]:
         raise InputError(
             f"The baseline fit depends on {', '.join(needed)}. Name the best conditions with "
@@ -44,7 +47,9 @@ def _from_fit(baseline: Baseline) -> tuple[str, np.ndarray]:
         warn("The fit that gives the baseline survival failed its checks.", FitWarning)
     stated = "".join(f", {name}={value}" for name, value in baseline.at.items())
     label = f"{'simulated ' * other.simulated}{other.model.name} fit{stated}"
-    return label, 1 - other.mortality_draws({"count": [1]}, at=baseline.at, observer_error=False)[1][:, 0]
+    return label, 1 - other.mortality_draws({"count": [1]}, at=baseline.at, observer_error=False)[
+        1
+    ][:, 0]
 
 
 def survival(value: Any, fit: "Fit") -> Survival:
@@ -58,7 +63,9 @@ def survival(value: Any, fit: "Fit") -> Survival:
             value = Prior.parse(str(value))
     is_number = isinstance(value, int | float | np.number)
     if not fit.model._is_relative and not (value is None or (is_number and value == 1)):
-        raise InputError(f"A {fit.model.name} fit gives absolute mortality. Drop the baseline survival.")
+        raise InputError(
+            f"A {fit.model.name} fit gives absolute mortality. Drop the baseline survival."
+        )
     size, rng = fit.draws_kept, np.random.default_rng([fit.seed, 1])
     label: float | str
     if value is None or is_number:
@@ -66,13 +73,22 @@ def survival(value: Any, fit: "Fit") -> Survival:
         draws = np.full(size, label)
     elif isinstance(value, Prior):
         if value.family not in ("beta", "uniform"):
-            raise InputError(f"A survival cannot follow {value}. Use beta(a, b) or uniform(lower, upper).")
+            raise InputError(
+                f"A survival cannot follow {value}. Use beta(a, b) or uniform(lower, upper)."
+            )
         label, draws = str(value), value.sample(rng, size)
     else:
-        label, pool = ("draws", value) if isinstance(value, np.ndarray) else _from_fit(value if isinstance(value, Baseline) else Baseline(value))
+        label, pool = (
+            ("draws", value)
+            if isinstance(value, np.ndarray)
+            else _from_fit(value if isinstance(value, Baseline) else Baseline(value))
+        )
         draws = rng.choice(pool.ravel(), size, replace=pool.size < size)
     if not ((draws >= 0) & (draws <= 1)).all() or label == 0:
-        raise InputError(f"A baseline survival is a probability above 0 and at most 1, such as 0.925, not {label}.")
+        raise InputError(
+            "A baseline survival is a probability above 0 and at most 1, such as 0.925, not "
+            f"{label}."
+        )
     return Survival(label, draws)
 
 

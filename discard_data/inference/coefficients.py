@@ -6,7 +6,9 @@ from discard_data.inference.design import Design, spreads
 from discard_data.inference.priors import Prior
 
 
-def coefficient_priors(design: Design, matrix: np.ndarray, names: list[str], centre: float, scale: float) -> dict[str, Prior]:
+def coefficient_priors(
+    design: Design, matrix: np.ndarray, names: list[str], centre: float, scale: float
+) -> dict[str, Prior]:
     """Normal priors: `scale` around `centre` for a typical row, and per SD of a covariate."""
     units = spreads(design, matrix)
     numeric = np.array([any(part[0] != "category" for part in product) for product in design.parts])
@@ -14,7 +16,9 @@ def coefficient_priors(design: Design, matrix: np.ndarray, names: list[str], cen
     reach = np.sqrt(1 + ((matrix.mean(axis=0) / units)[numeric] ** 2).sum())
     levels = constant_coefficients(matrix).round(6) == 1
     return {
-        name: Prior.of("normal", centre, scale * reach) if is_level else Prior.of("normal", 0, scale / unit)
+        name: Prior.of("normal", centre, scale * reach)
+        if is_level
+        else Prior.of("normal", 0, scale / unit)
         for name, is_level, unit in zip(names, levels, units)
     }
 

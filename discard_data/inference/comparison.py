@@ -21,7 +21,9 @@ _MOST_PARETO_K = 0.7
 def log_likelihood_blocks(fit: Fit) -> Iterator[np.ndarray]:
     """The pointwise log-likelihood, (draws, rows), a block of rows at a time."""
     if fit.method != "nuts":
-        raise InputError(f"LOO needs a posterior, and this fit is by {fit.method}. Fit it with --method nuts.")
+        raise InputError(
+            f"LOO needs a posterior, and this fit is by {fit.method}. Fit it with --method nuts."
+        )
     rows, values = fit._data.frame.height, fit._values()
     progress = Progress("leave-one-out", rows)
     for block in blocks(rows, fit.draws_kept):
@@ -46,7 +48,11 @@ def _by_loo(fits: Mapping[str, Fit]) -> pl.DataFrame:
     for name, table in pointwise.items():
         elpd, k = table["elpd"].to_numpy(), table["pareto_k"].to_numpy()
         if high := int((k > _MOST_PARETO_K).sum()):
-            warn(f"{name}: Pareto k is above {_MOST_PARETO_K} for {counted(high, 'row')}, so its ELPD is unreliable. loo() names them.", FitWarning)
+            warn(
+                f"{name}: Pareto k is above {_MOST_PARETO_K} for {counted(high, 'row')}, so its "
+                "ELPD is unreliable. loo() names them.",
+                FitWarning,
+            )
         rows.append(
             {
                 "model": name,
@@ -61,15 +67,26 @@ def _by_loo(fits: Mapping[str, Fit]) -> pl.DataFrame:
                 "parameters": len(fits[name].priors),
             }
         )
-    return choose_simplest(pl.DataFrame(rows).sort("elpd", descending=True), pl.col("delta_elpd") >= -ELPD_MARGIN)
+    return choose_simplest(
+        pl.DataFrame(rows).sort("elpd", descending=True), pl.col("delta_elpd") >= -ELPD_MARGIN
+    )
 
 
 def _by_aicc(fits: Mapping[str, Fit]) -> pl.DataFrame:
     rows = [
-        {"model": name, "log_likelihood": fit.log_likelihood, "aicc": fit._estimate.details["aicc"], "parameters": fit._estimate.details["parameters"]}
+        {
+            "model": name,
+            "log_likelihood": fit.log_likelihood,
+            "aicc": fit._estimate.details["aicc"],
+            "parameters": fit._estimate.details["parameters"],
+        }
         for name, fit in fits.items()
     ]
-    table = pl.DataFrame(rows).sort("aicc", nulls_last=True).with_columns(delta_aicc=pl.col("aicc") - pl.col("aicc").min())
+    table = (
+        pl.DataFrame(rows)
+        .sort("aicc", nulls_last=True)
+        .with_columns(delta_aicc=pl.col("aicc") - pl.col("aicc").min())
+    )
     return choose_simplest(table, pl.col("delta_aicc") <= _AICC_MARGIN)
 
 
@@ -79,24 +96,35 @@ def choose_simplest(ranked: pl.DataFrame, near_best: pl.Expr) -> pl.DataFrame:
 
 
 def compare(fits: Mapping[str, Fit] | Sequence[Fit]) -> pl.DataFrame:
-    """Rank fits of the same data, best first. `chosen` marks the simplest within 4 of the best ELPD.
+    """Rank fits of the same data. `chosen` marks the simplest within 4 of the best ELPD.
 
     Maximum-likelihood fits are ranked by AICc instead, with a margin of 2.
     """
-    named = dict(fits) if isinstance(fits, Mapping) else {f"fit {at}": fit for at, fit in enumerate(fits, start=1)}
+    named = (
+        dict(fits)
+        if isinstance(fits, Mapping)
+        else {f"fit {at}": fit for at, fit in enumerate(fits, start=1)}
+    )
     if not named:
         raise InputError("There is nothing to compare. Give two or more fits.")
     (first_name, first), *others = named.items()
     for name, fit in others:
-        same = (fit.model.name, fit._data.digest(outcomes_only=True)) == (first.model.name, first._data.digest(outcomes_only=True))
+        same = (fit.model.name, fit._data.digest(outcomes_only=True)) == (
+            first.model.name,
+            first._data.digest(outcomes_only=True),
+        )
         if not same:
             raise InputError(
-                f"{first_name} ({first._data.frame.height:,} rows) and {name} ({fit._data.frame.height:,} rows) are fits of "
-                "different data, so they cannot be compared. Refit with the same rows, using --where."
+                f"{first_name} ({first._data.frame.height:,} rows) and {name} "
+                f"({fit._data.frame.height:,} rows) are fits of different data, so they cannot be "
+                "compared. Refit with the same rows, using --where."
             )
     methods = {fit.method for fit in named.values()}
     if methods not in ({"nuts"}, {"ml"}):
-        raise InputError(f"Fits by {' and '.join(sorted(methods))} cannot be compared. Refit them all with --method nuts.")
+        raise InputError(
+            f"Fits by {' and '.join(sorted(methods))} cannot be compared. Refit them all with "
+            "--method nuts."
+        )
     for name, fit in named.items():
         if not fit.ok:
             warn(f"{name} failed its checks, so its place in the ranking may be wrong.", FitWarning)

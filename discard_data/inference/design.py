@@ -34,7 +34,9 @@ def with_calendar(frame: pl.DataFrame, wanted: list[str]) -> pl.DataFrame:
     if frame.schema.get("date") != pl.Date:
         return frame
     parts = [part for part in _CALENDAR if part in wanted]
-    return frame.with_columns(getattr(pl.col("date").dt, part)().cast(pl.Int64).alias(part) for part in parts)
+    return frame.with_columns(
+        getattr(pl.col("date").dt, part)().cast(pl.Int64).alias(part) for part in parts
+    )
 
 
 def formula_columns(formula: str, frame: pl.DataFrame, where: str) -> list[str]:
@@ -51,9 +53,18 @@ def _mapped(values: pl.Series, function: Callable[[str], Any], dtype: Any) -> pl
     """`function` of each value's text, computed once for each distinct value."""
     text = as_text(values)
     if text.len() <= _FEW_ROWS:  # a polars query costs more than it saves here
-        return pl.Series(values.name, [None if value is None else function(value) for value in text.to_list()], dtype=dtype)
+        return pl.Series(
+            values.name,
+            [None if value is None else function(value) for value in text.to_list()],
+            dtype=dtype,
+        )
     distinct = text.drop_nulls().unique()
-    return text.replace_strict(distinct, pl.Series(list(map(function, distinct)), dtype=dtype), default=None, return_dtype=dtype)
+    return text.replace_strict(
+        distinct,
+        pl.Series(list(map(function, distinct)), dtype=dtype),
+        default=None,
+        return_dtype=dtype,
+    )
 
 
 def levels_of(values: pl.Series) -> list[str]:
@@ -72,7 +83,9 @@ def _as_numbers(values: pl.Series) -> np.ndarray:
     if values.dtype.is_numeric() or values.dtype == pl.Boolean:
         return values.cast(pl.Float64).to_numpy()
     text = folded(values)
-    numbers = text.replace({word: str(flag) for word, flag in YES_NO.items()}).cast(pl.Float64, strict=False)
+    numbers = text.replace({word: str(flag) for word, flag in YES_NO.items()}).cast(
+        pl.Float64, strict=False
+    )
     for value in text.filter(numbers.is_null()).head(1):
         raise InputError(f'{values.name} must be a number, and "{value}" is not. Correct it.')
     return numbers.to_numpy()
@@ -94,7 +107,12 @@ class Design:
 
     @classmethod
     def build(
-        cls, formula: str, frame: pl.DataFrame, reference: Mapping[str, str], *, thresholds: bool = False
+        cls,
+        formula: str,
+        frame: pl.DataFrame,
+        reference: Mapping[str, str],
+        *,
+        thresholds: bool = False,
     ) -> "Design":
         intercept, written = parse(formula)
         terms = [tuple(_typed(factor, frame) for factor in term) for term in written]
@@ -134,11 +152,15 @@ class Design:
     def _require_estimable(self, formula: str, frame: pl.DataFrame) -> None:
         for column, values in (self.levels | self.ranges).items():
             if len(set(values)) < 2:
-                raise InputError(f'{column} is {values[0]} in every row, so it has no effect to estimate. Take it out of "{formula}".')
+                raise InputError(
+                    f"{column} is {values[0]} in every row, so it has no effect to estimate. Take "
+                    f'it out of "{formula}".'
+                )
         if aliased := self.aliased(self.matrix(frame)):
             raise InputError(
                 f'In "{formula}", {listed(aliased)} cannot be told apart from the terms before: '
-                "the columns are aliased, or a combination has no rows. Drop a term or merge levels."
+                "the columns are aliased, or a combination has no rows. Drop a term or merge "
+                "levels."
             )
 
     def aliased(self, matrix: np.ndarray) -> list[str]:
@@ -147,7 +169,9 @@ class Design:
         scaled = matrix / np.where(sizes > 0, sizes, 1)
         if not self.names or np.linalg.matrix_rank(scaled, tol=1e-8) == len(self.names):
             return []
-        ranks = [0] + [np.linalg.matrix_rank(scaled[:, : at + 1], tol=1e-8) for at in range(len(self.names))]
+        ranks = [0] + [
+            np.linalg.matrix_rank(scaled[:, : at + 1], tol=1e-8) for at in range(len(self.names))
+        ]
         return [name for name, gain in zip(self.names, np.diff(ranks)) if not gain]
 
     def values(self, frame: pl.DataFrame, column: str) -> np.ndarray:
@@ -163,7 +187,10 @@ class Design:
                     continue
                 values = self.values(frame, column)
                 if kind == "log" and (values <= 0).any():
-                    raise InputError(f"log({column}) needs values above 0, and one is {values.min():g}. Leave such rows out with --where.")
+                    raise InputError(
+                        f"log({column}) needs values above 0, and one is {values.min():g}. Leave "
+                        "such rows out with --where."
+                    )
                 matrix[:, at] *= np.log(values) if kind == "log" else values**detail
         return matrix
 
@@ -172,10 +199,12 @@ class Design:
         position = {fold(level): at for at, level in enumerate(levels)}
         codes = _mapped(values, lambda value: position.get(fold(value)), pl.Int64)
         if codes.null_count():
-            unseen = listed(f'"{value}"' for value in values.filter(codes.is_null()).unique().sort())
+            unseen = listed(
+                f'"{value}"' for value in values.filter(codes.is_null()).unique().sort()
+            )
             raise InputError(
-                f"{values.name} has {unseen}, which the fit never saw (it knows {listed(levels, 20)}). "
-                "Recode those rows, or leave them out with --where."
+                f"{values.name} has {unseen}, which the fit never saw (it knows "
+                f"{listed(levels, 20)}). Recode those rows, or leave them out with --where."
             )
         return codes.to_numpy()
 
@@ -209,9 +238,14 @@ def _refuse_spoilt_numbers(values: pl.Series) -> None:
 
 def _ordered_levels(values: pl.Series, reference: Mapping[str, str]) -> list[str]:
     levels = levels_of(values)
-    wanted = next((fold(v) for name, v in reference.items() if squash(name) == squash(values.name)), None)
+    wanted = next(
+        (fold(v) for name, v in reference.items() if squash(name) == squash(values.name)), None
+    )
     if wanted is not None and wanted not in map(fold, levels):
-        raise InputError(f'No row has {values.name} "{wanted}", so it cannot be the reference. {choose_from(wanted, levels)}')
+        raise InputError(
+            f'No row has {values.name} "{wanted}", so it cannot be the reference. '
+            f"{choose_from(wanted, levels)}"
+        )
     return sorted(levels, key=lambda level: fold(level) != wanted)
 
 

@@ -41,28 +41,48 @@ def convergence(draws: Draws) -> dict[str, dict[str, float]]:
 def sampler_checks(draws: Draws, mixing: dict[str, dict[str, float]]) -> list[Check]:
     def worst(measure: str, sign: int) -> tuple[float, str]:
         # A measure that could not be computed, or chains that never moved, count as the worst.
-        values = [(np.nan_to_num(sign * row[measure], nan=np.inf), name) for name, row in mixing.items()]
+        values = [
+            (np.nan_to_num(sign * row[measure], nan=np.inf), name) for name, row in mixing.items()
+        ]
         value, name = max(values, default=(np.inf, "every parameter"))
         return float(sign * value), name
 
     rhat, slowest = worst("r_hat", 1)
     checks = [
-        Check("r_hat", rhat <= MOST_RHAT, rhat, f"The largest R-hat is {rhat:.3f} ({slowest}); at most {MOST_RHAT} is wanted.",
-              f"The chains disagree. {_LONGER} If that fails, simplify the formulas or tighten the priors."),
+        Check(
+            "r_hat",
+            rhat <= MOST_RHAT,
+            rhat,
+            f"The largest R-hat is {rhat:.3f} ({slowest}); at most {MOST_RHAT} is wanted.",
+            f"The chains disagree. {_LONGER} If that fails, simplify the formulas or tighten the "
+            "priors.",
+        ),
     ]
     for kind in ("bulk", "tail"):
         ess, slowest = worst(f"ess_{kind}", -1)
-        finding = f"The smallest {kind} ESS is {ess:,.0f} ({slowest}); at least {LEAST_ESS} is wanted."
+        finding = (
+            f"The smallest {kind} ESS is {ess:,.0f} ({slowest}); at least {LEAST_ESS} is wanted."
+        )
         checks.append(Check(f"ess_{kind}", ess >= LEAST_ESS, ess, finding, _LONGER))
     divergent = int(draws["divergent__"].sum())
     checks.append(
-        Check("divergences", divergent == 0, divergent, f"{divergent:,} of {draws['divergent__'].size:,} transitions diverged.",
-              "Try --target-accept 0.999, or tighter priors where the data say little.")
+        Check(
+            "divergences",
+            divergent == 0,
+            divergent,
+            f"{divergent:,} of {draws['divergent__'].size:,} transitions diverged.",
+            "Try --target-accept 0.999, or tighter priors where the data say little.",
+        )
     )
     energy = draws["energy__"]
     bfmi = float(np.min(np.mean(np.diff(energy) ** 2, axis=1) / energy.var(axis=1)))
     checks.append(
-        Check("e_bfmi", bfmi >= LEAST_BFMI, bfmi, f"The smallest E-BFMI is {bfmi:.2f}; at least {LEAST_BFMI} is wanted.",
-              "The tails are poorly explored. Tighten the priors on scale parameters.")
+        Check(
+            "e_bfmi",
+            bfmi >= LEAST_BFMI,
+            bfmi,
+            f"The smallest E-BFMI is {bfmi:.2f}; at least {LEAST_BFMI} is wanted.",
+            "The tails are poorly explored. Tighten the priors on scale parameters.",
+        )
     )
     return checks

@@ -40,7 +40,9 @@ class Engine(Protocol):
     name: str
     version: str
 
-    def sample(self, code: str, data: dict[str, Any], inits: list[dict[str, Any]], settings: Sampling) -> Draws:
+    def sample(
+        self, code: str, data: dict[str, Any], inits: list[dict[str, Any]], settings: Sampling
+    ) -> Draws:
         """Each output variable and sampler statistic, shaped (chains, draws, ...)."""
 
 
@@ -86,16 +88,24 @@ class Embedded:
     name = "stanli"
     version = metadata.version("stanli")
 
-    def sample(self, code: str, data: dict[str, Any], inits: list[dict[str, Any]], settings: Sampling) -> Draws:
+    def sample(
+        self, code: str, data: dict[str, Any], inits: list[dict[str, Any]], settings: Sampling
+    ) -> Draws:
         import stanli
 
         with _sampling(settings):
             model = stanli.Model(stan_code=code, data=data, seed=settings.seed)
             run = model.sample(
-                chains=settings.chains, seed=settings.seed, warmup=settings.warmup, samples=settings.draws,
-                delta=settings.target_accept, max_depth=MAX_TREEDEPTH, metric=settings.metric,
+                chains=settings.chains,
+                seed=settings.seed,
+                warmup=settings.warmup,
+                samples=settings.draws,
+                delta=settings.target_accept,
+                max_depth=MAX_TREEDEPTH,
+                metric=settings.metric,
                 inits=np.array([model.unconstrain(start) for start in inits]),
-                parallel_chains=min(settings.chains, cores()), refresh=50,
+                parallel_chains=min(settings.chains, cores()),
+                refresh=50,
             )
         shape = (settings.chains, settings.draws)
         found = {name: np.asarray(run[name]) for name in (*run.variables, *STATISTICS)}
@@ -148,18 +158,32 @@ class CmdStan:
                 finished.write_text(str(model.exe_file))
         return _cmdstanpy().CmdStanModel(exe_file=finished.read_text())
 
-    def sample(self, code: str, data: dict[str, Any], inits: list[dict[str, Any]], settings: Sampling) -> Draws:
+    def sample(
+        self, code: str, data: dict[str, Any], inits: list[dict[str, Any]], settings: Sampling
+    ) -> Draws:
         model = self.compiled(code)
         with TemporaryDirectory() as output, _sampling(settings):
             run = model.sample(
-                data=data, inits=inits, chains=settings.chains, seed=settings.seed,
-                parallel_chains=min(settings.chains, cores()), iter_warmup=settings.warmup,
-                iter_sampling=settings.draws, adapt_delta=settings.target_accept,
-                max_treedepth=MAX_TREEDEPTH, metric=settings.metric, sig_figs=17,
-                output_dir=output, show_progress=False, show_console=True, refresh=50,
+                data=data,
+                inits=inits,
+                chains=settings.chains,
+                seed=settings.seed,
+                parallel_chains=min(settings.chains, cores()),
+                iter_warmup=settings.warmup,
+                iter_sampling=settings.draws,
+                adapt_delta=settings.target_accept,
+                max_treedepth=MAX_TREEDEPTH,
+                metric=settings.metric,
+                sig_figs=17,
+                output_dir=output,
+                show_progress=False,
+                show_console=True,
+                refresh=50,
             )
             shape = (settings.chains, settings.draws)
-            found = {name: v.reshape(*shape, *v.shape[1:]) for name, v in run.stan_variables().items()}
+            found = {
+                name: v.reshape(*shape, *v.shape[1:]) for name, v in run.stan_variables().items()
+            }
             return found | {name: run.method_variables()[name].T for name in STATISTICS}
 
 

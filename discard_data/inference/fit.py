@@ -26,7 +26,13 @@ if TYPE_CHECKING:
     from discard_data.inference.model import Model
 
 By = str | Sequence[str] | None
-_ARVIZ_NAMES = {"lp__": "lp", "energy__": "energy", "divergent__": "diverging", "treedepth__": "tree_depth", "n_leapfrog__": "n_steps"}
+_ARVIZ_NAMES = {
+    "lp__": "lp",
+    "energy__": "energy",
+    "divergent__": "diverging",
+    "treedepth__": "tree_depth",
+    "n_leapfrog__": "n_steps",
+}
 
 
 @dataclass
@@ -52,7 +58,9 @@ class Fit:
         seed: the seed behind the draws.
     """
 
-    def __init__(self, model: "Model", data: Prepared, estimate: Estimate, method: str, seed: int) -> None:
+    def __init__(
+        self, model: "Model", data: Prepared, estimate: Estimate, method: str, seed: int
+    ) -> None:
         self.model, self.method, self.seed = model, method, seed
         self._data, self._estimate = data, estimate
 
@@ -72,11 +80,17 @@ class Fit:
 
     @property
     def parameters(self) -> list[str]:
-        return [name for name in self._estimate.draws if not (name.startswith("_") or name.endswith("__"))]
+        return [
+            name
+            for name in self._estimate.draws
+            if not (name.startswith("_") or name.endswith("__"))
+        ]
 
     @property
     def priors(self) -> dict[str, str]:
-        return {name: str(prior) for name, prior in self._data.priors.items() if self.method == "nuts"}
+        return {
+            name: str(prior) for name, prior in self._data.priors.items() if self.method == "nuts"
+        }
 
     @property
     def notes(self) -> list[str]:
@@ -109,7 +123,11 @@ class Fit:
 
     @property
     def _designs(self) -> list[Design]:
-        return [design for part, design in self._data.designs.items() if part in self.model._mortality_parts]
+        return [
+            design
+            for part, design in self._data.designs.items()
+            if part in self.model._mortality_parts
+        ]
 
     @property
     def _best(self) -> dict[str, np.ndarray] | None:
@@ -126,7 +144,10 @@ class Fit:
     def draws(self) -> pl.DataFrame:
         """A row per draw: `chain`, `draw` and each parameter."""
         chains, length = next(iter(self._estimate.draws.values())).shape
-        index = {"chain": np.repeat(np.arange(1, chains + 1), length), "draw": np.tile(np.arange(1, length + 1), chains)}
+        index = {
+            "chain": np.repeat(np.arange(1, chains + 1), length),
+            "draw": np.tile(np.arange(1, length + 1), chains),
+        }
         values = self._values()
         return pl.DataFrame(index | {name: values[name] for name in self.parameters})
 
@@ -144,12 +165,17 @@ class Fit:
             mean=draws.mean(axis=0),
             mode=pl.Series([density_mode(column) for column in draws.T]),
             sd=draws.std(axis=0, ddof=1),
-            **{key: pl.Series([row.get(key) for row in mixing], dtype=pl.Float64) for key in ("r_hat", "ess_bulk", "ess_tail")},
+            **{
+                key: pl.Series([row.get(key) for row in mixing], dtype=pl.Float64)
+                for key in ("r_hat", "ess_bulk", "ess_tail")
+            },
         )
 
     def _verdict(self) -> str:
         checks = self._estimate.checks
-        return f"Passed {counted(len(checks), 'check')}." if self.ok else "\n".join(map(str, checks))
+        return (
+            f"Passed {counted(len(checks), 'check')}." if self.ok else "\n".join(map(str, checks))
+        )
 
     def check(self) -> dict[str, bool]:
         """Print one line if all is well, or each check with its remedy; return them by name."""
@@ -167,14 +193,28 @@ class Fit:
     def __str__(self) -> str:
         rows = self.summary().select("parameter", "estimate", "lower", "upper").rows()
         width = max(len(row[0]) for row in rows)
-        lines = [f"{name:<{width}}" + "".join(f"{shown(v):>11}" for v in values) for name, *values in [("", "estimate", "2.5%", "97.5%"), *rows]]
+        lines = [
+            f"{name:<{width}}" + "".join(f"{shown(v):>11}" for v in values)
+            for name, *values in [("", "estimate", "2.5%", "97.5%"), *rows]
+        ]
         return "\n".join([self._headline(), *lines, self._verdict(), *self.notes])
 
     def _warn_if_failed(self) -> None:
         if not self.ok:
-            warn("This fit failed its checks, so these numbers may be wrong. See check().", FitWarning)
+            warn(
+                "This fit failed its checks, so these numbers may be wrong. See check().",
+                FitWarning,
+            )
 
-    def _with_baselines(self, keys: pl.DataFrame, draws: np.ndarray, best: np.ndarray | None, baseline_survival: Any, interval: float, point: str) -> pl.DataFrame:
+    def _with_baselines(
+        self,
+        keys: pl.DataFrame,
+        draws: np.ndarray,
+        best: np.ndarray | None,
+        baseline_survival: Any,
+        interval: float,
+        point: str,
+    ) -> pl.DataFrame:
         tables = []
         for survival in baseline.survivals(baseline_survival, self):
             table = summarise(survival.applied(draws), interval, point, best)
@@ -184,8 +224,13 @@ class Fit:
         return pl.concat(tables, how="vertical_relaxed")
 
     def predict(
-        self, conditions: Any = None, *, at: Mapping[str, Any] | None = None, baseline_survival: Any = None,
-        interval: float = 0.95, point: str = "median",
+        self,
+        conditions: Any = None,
+        *,
+        at: Mapping[str, Any] | None = None,
+        baseline_survival: Any = None,
+        interval: float = 0.95,
+        point: str = "median",
     ) -> pl.DataFrame:
         """Mortality at each row of `conditions`: a data frame, a file, or the result of `grid`."""
         self._warn_if_failed()
@@ -194,28 +239,53 @@ class Fit:
         for block in averaging.blocks(rows.height, self.draws_kept):
             predict = self.model._predictor(self._data, rows[block])
             best = None if self._best is None else predict(self._best)[0]
-            table = self._with_baselines(rows[block], predict(self._values()), best, baseline_survival, interval, point)
-            tables.append(table.with_columns(_baseline=pl.int_range(pl.len()) // (block.stop - block.start)))
+            table = self._with_baselines(
+                rows[block], predict(self._values()), best, baseline_survival, interval, point
+            )
+            tables.append(
+                table.with_columns(_baseline=pl.int_range(pl.len()) // (block.stop - block.start))
+            )
             progress.reach(block.stop)
         table = pl.concat(tables).sort("_baseline", maintain_order=True)
         return self._labelled(_keys_first(table, rows.columns))
 
     def _conditions(self, conditions: Any, at: Mapping[str, Any] | None) -> pl.DataFrame:
-        rows = with_covariates(self, pl.DataFrame({"_all": [0]}) if conditions is None else read_records(conditions), at)
+        rows = with_covariates(
+            self,
+            pl.DataFrame({"_all": [0]}) if conditions is None else read_records(conditions),
+            at,
+        )
         for name in self.covariates:
             if gaps := rows[name].null_count():
-                raise InputError(f"{name} is missing in {counted(gaps, 'row')} to predict for. Fill it in, or remove them.")
+                raise InputError(
+                    f"{name} is missing in {counted(gaps, 'row')} to predict for. Fill it in, or "
+                    "remove them."
+                )
         beyond_range(self, rows, np.ones(rows.height), ("row", "rows"))
         return rows
 
-    def _averages(self, records: pl.DataFrame, by: By, at: Mapping[str, Any] | None, observer_error: bool | None) -> averaging.Averages:
+    def _averages(
+        self,
+        records: pl.DataFrame,
+        by: By,
+        at: Mapping[str, Any] | None,
+        observer_error: bool | None,
+    ) -> averaging.Averages:
         self._warn_if_failed()
         wanted = self.model._observer_error if observer_error is None else observer_error
         return averaging.average(self, records, names_of(by), at, wanted)
 
     def mortality(
-        self, records: Any, *, by: By = None, where: str | None = None, at: Mapping[str, Any] | None = None,
-        baseline_survival: Any = None, observer_error: bool | None = None, interval: float = 0.95, point: str = "median",
+        self,
+        records: Any,
+        *,
+        by: By = None,
+        where: str | None = None,
+        at: Mapping[str, Any] | None = None,
+        baseline_survival: Any = None,
+        observer_error: bool | None = None,
+        interval: float = 0.95,
+        point: str = "median",
     ) -> pl.DataFrame:
         """Mortality averaged over observed fish, draw by draw.
 
@@ -231,12 +301,20 @@ class Fit:
         """
         rows = read_records(records, where)
         found = self._averages(rows, by, at, observer_error)
-        table = self._with_baselines(found.groups, found.draws, found.best, baseline_survival, interval, point)
+        table = self._with_baselines(
+            found.groups, found.draws, found.best, baseline_survival, interval, point
+        )
         return self._labelled(_keys_first(table, found.groups.columns[: len(names_of(by))]), rows)
 
     def mortality_draws(
-        self, records: Any, *, by: By = None, where: str | None = None, at: Mapping[str, Any] | None = None,
-        baseline_survival: Any = None, observer_error: bool | None = None,
+        self,
+        records: Any,
+        *,
+        by: By = None,
+        where: str | None = None,
+        at: Mapping[str, Any] | None = None,
+        baseline_survival: Any = None,
+        observer_error: bool | None = None,
     ) -> tuple[pl.DataFrame, np.ndarray]:
         """The groups of `mortality`, and their draws as an array shaped (draws, groups)."""
         found = self._averages(read_records(records, where), by, at, observer_error)
@@ -254,13 +332,16 @@ class Fit:
             "posterior": {name: (axes, draws[name]) for name in self.parameters},
             "sample_stats": {
                 new: (axes, draws[old].astype(bool) if new == "diverging" else draws[old])
-                for old, new in _ARVIZ_NAMES.items() if old in draws
+                for old, new in _ARVIZ_NAMES.items()
+                if old in draws
             },
         }
-        return xarray.DataTree.from_dict({name: xarray.Dataset(group, coordinates) for name, group in groups.items() if group})
+        return xarray.DataTree.from_dict(
+            {name: xarray.Dataset(group, coordinates) for name, group in groups.items() if group}
+        )
 
     def report(self, path: PathLike, records: Any = None, **options: Any) -> Path:
-        """Write the HTML report. With observer `records` (and `mortality`'s options) it shows fleet rates."""
+        """Write the HTML report; with `records` and `mortality`'s options, fleet rates too."""
         from discard_data.inference.fit_report import fit_page
 
         return fit_page(self, records, options).write(path)
@@ -286,5 +367,7 @@ def grid(**values: Any) -> pl.DataFrame:
     frame = pl.DataFrame({"_all": [0]})
     for name, given in values.items():
         column = [given] if isinstance(given, str) or np.ndim(given) == 0 else list(given)
-        frame = frame.join(pl.DataFrame({name: column}, strict=False), how="cross", maintain_order="left_right")
+        frame = frame.join(
+            pl.DataFrame({name: column}, strict=False), how="cross", maintain_order="left_right"
+        )
     return frame.drop("_all") if values else frame

@@ -30,7 +30,9 @@ def warnings_onto(page: Page) -> Iterator[None]:
     with warnings.catch_warnings(record=True) as raised:
         warnings.simplefilter("always", DiscardDataWarning)
         yield
-    if messages := dict.fromkeys(str(w.message) for w in raised if issubclass(w.category, DiscardDataWarning)):
+    if messages := dict.fromkeys(
+        str(w.message) for w in raised if issubclass(w.category, DiscardDataWarning)
+    ):
         page.alert(" ".join(messages))
 
 
@@ -49,7 +51,10 @@ def typical_conditions(fit: Fit) -> dict[str, Any]:
     """Each covariate at its median, or at its reference level."""
     typical: dict[str, Any] = {}
     for design in fit._designs:
-        typical |= {name: float(np.quantile(design.values(fit._data.frame, name), 0.5, method="nearest")) for name in design.ranges}
+        typical |= {
+            name: float(np.quantile(design.values(fit._data.frame, name), 0.5, method="nearest"))
+            for name in design.ranges
+        }
         typical |= {name: levels[0] for name, levels in design.levels.items()}
     return typical
 
@@ -68,14 +73,23 @@ def mortality_axis(fit: Fit) -> str:
 
 
 def held_at(fit: Fit, varying: str = "") -> str:
-    held = [f"{name} {value:.4g}" if isinstance(value, float) else f"{name} {value}" for name, value in typical_conditions(fit).items() if name != varying]
+    held = [
+        f"{name} {value:.4g}" if isinstance(value, float) else f"{name} {value}"
+        for name, value in typical_conditions(fit).items()
+        if name != varying
+    ]
     return ", ".join(held)
 
 
 def curves(fit: Fit) -> dict[str, pl.DataFrame]:
     """Mortality over the range of each covariate, with the others at typical values."""
     typical = typical_conditions(fit)
-    return {name: fit.predict({name: spread_of(fit, name)}, at={k: v for k, v in typical.items() if k != name}) for name in fit.covariates}
+    return {
+        name: fit.predict(
+            {name: spread_of(fit, name)}, at={k: v for k, v in typical.items() if k != name}
+        )
+        for name in fit.covariates
+    }
 
 
 def add_curves(fit: Fit, page: Page) -> None:
@@ -84,14 +98,24 @@ def add_curves(fit: Fit, page: Page) -> None:
         return
     figure, panels = figures.panels(len(fit.covariates))
     for panel, (name, curve) in zip(panels, curves(fit).items()):
-        draw = figures.band if curve[name].dtype.is_numeric() and curve.height > 2 else figures.whiskers
+        draw = (
+            figures.band
+            if curve[name].dtype.is_numeric() and curve.height > 2
+            else figures.whiskers
+        )
         draw(panel, curve[name], curve)
         panel.set(xlabel=figures.label(name), ylabel=mortality_axis(fit), ylim=(0, 1))
-    others = f" Covariates not on the axis are held at {held_at(fit)}." if len(fit.covariates) > 1 else ""
+    others = (
+        f" Covariates not on the axis are held at {held_at(fit)}."
+        if len(fit.covariates) > 1
+        else ""
+    )
     page.figure(figure, f"Mortality against each covariate, with 95% intervals.{others}")
 
 
-def add_fleet_rates(fit: Fit, page: Page, records: pl.DataFrame, options: Mapping[str, Any]) -> None:
+def add_fleet_rates(
+    fit: Fit, page: Page, records: pl.DataFrame, options: Mapping[str, Any]
+) -> None:
     page.section("Mortality over observed discards")
     was_simulated = page.simulated
     page.simulated |= is_simulated(records)
@@ -100,7 +124,9 @@ def add_fleet_rates(fit: Fit, page: Page, records: pl.DataFrame, options: Mappin
     figure, panels = figures.panels(2)
     for panel, (by, table) in zip(panels, rates.items()):
         relative = "baseline_survival" in table.columns
-        parts = table.partition_by("baseline_survival", maintain_order=True) if relative else [table]
+        parts = (
+            table.partition_by("baseline_survival", maintain_order=True) if relative else [table]
+        )
         for at, part in enumerate(parts):
             labels = [calendar.month_abbr[m] for m in part[by]] if by == "month" else part[by]
             name = f"Baseline survival {part['baseline_survival'][0]}" if relative else ""
@@ -109,7 +135,10 @@ def add_fleet_rates(fit: Fit, page: Page, records: pl.DataFrame, options: Mappin
         if relative and by == "year":
             panel.legend()
     level = f"{options.get('interval', 0.95):.0%}"
-    page.figure(figure, f"Mean mortality of observed discards by month (A) and year (B), with {level} intervals.")
+    page.figure(
+        figure,
+        f"Mean mortality of observed discards by month (A) and year (B), with {level} intervals.",
+    )
     page.table(rates["year"], f"Annual mortality, with {level} intervals.")
     page.simulated = was_simulated
 
@@ -123,11 +152,20 @@ def _add_posteriors(fit: Fit, page: Page) -> None:
         low, high = np.quantile(chains, [0.002, 0.998])
         edges = np.linspace(low - (high - low) / 4, high + (high - low) / 4 + 1e-12, 46)
         width = edges[1] - edges[0]
-        panel.stairs(np.histogram(prior, edges)[0] / (prior.size * width), edges, fill=True, color="#d5dbe1")
+        panel.stairs(
+            np.histogram(prior, edges)[0] / (prior.size * width), edges, fill=True, color="#d5dbe1"
+        )
         for at, chain in enumerate(chains):
-            panel.stairs(np.histogram(chain, edges)[0] / (chain.size * width), edges, color=figures.colour(at), lw=0.8)
+            panel.stairs(
+                np.histogram(chain, edges)[0] / (chain.size * width),
+                edges,
+                color=figures.colour(at),
+                lw=0.8,
+            )
         panel.set(xlabel=name, yticks=[])
-    page.figure(figure, "Each chain's posterior (lines) over the prior (grey). The chains should agree.")
+    page.figure(
+        figure, "Each chain's posterior (lines) over the prior (grey). The chains should agree."
+    )
 
 
 def add_model_sections(fit: Fit, page: Page) -> None:
@@ -136,11 +174,20 @@ def add_model_sections(fit: Fit, page: Page) -> None:
 
 def add_diagnostics(fit: Fit, page: Page) -> None:
     page.section("Diagnostics")
-    rows = [(c.name, "pass" if c.passed else "FAIL", c.finding, "" if c.passed else c.remedy) for c in fit._estimate.checks]
-    page.table(pl.DataFrame(rows, schema=["check", "result", "finding", "remedy"], orient="row"), "Checks on the fit.")
+    rows = [
+        (c.name, "pass" if c.passed else "FAIL", c.finding, "" if c.passed else c.remedy)
+        for c in fit._estimate.checks
+    ]
+    page.table(
+        pl.DataFrame(rows, schema=["check", "result", "finding", "remedy"], orient="row"),
+        "Checks on the fit.",
+    )
     if fit.priors:
         _add_posteriors(fit, page)
-        page.table(pl.DataFrame({"parameter": list(fit.priors), "prior": list(fit.priors.values())}), "Priors.")
+        page.table(
+            pl.DataFrame({"parameter": list(fit.priors), "prior": list(fit.priors.values())}),
+            "Priors.",
+        )
 
 
 def add_data_account(fit: Fit, page: Page) -> None:
@@ -153,7 +200,10 @@ def add_data_account(fit: Fit, page: Page) -> None:
 
 
 def fit_page(fit: Fit, records: Any, options: Mapping[str, Any]) -> Page:
-    page = Page(f"Discard mortality: {fit.model.name}{' (simulated data)' * fit.simulated}", simulated=fit.simulated)
+    page = Page(
+        f"Discard mortality: {fit.model.name}{' (simulated data)' * fit.simulated}",
+        simulated=fit.simulated,
+    )
     page.text(f"{fit._headline()}. Seed {fit.seed}; data hash {fit._data.digest()[:12]}.")
     open_with_alerts(fit, page)
     page.section("Estimates")

@@ -25,13 +25,17 @@ def _factor(expression: str, is_name: bool) -> Factor | None:
         return Factor("value", expression)
     quoted = re.findall(r"`([^`]*)`", expression)
     try:
-        call = ast.parse(re.sub(r"`[^`]*`", "quoted", expression).replace("^", "**"), mode="eval").body
+        call = ast.parse(
+            re.sub(r"`[^`]*`", "quoted", expression).replace("^", "**"), mode="eval"
+        ).body
     except SyntaxError:
         return None
     match call:
         case ast.Call(ast.Name(function), [ast.Name(column)], []) if function in _FUNCTIONS:
             return Factor(_FUNCTIONS[function], quoted[0] if quoted else column)
-        case ast.Call(ast.Name("I"), [ast.BinOp(ast.Name(column), ast.Pow(), ast.Constant(int(power)))], []):
+        case ast.Call(
+            ast.Name("I"), [ast.BinOp(ast.Name(column), ast.Pow(), ast.Constant(int(power)))], []
+        ):
             return Factor("power", quoted[0] if quoted else column, float(power))
     return None
 
@@ -41,7 +45,10 @@ def without_each_term(formula: str) -> dict[str, str]:
     intercept, terms = parse(formula)
     spelled = {term: ":".join(map(_spelling, term)) for term in terms}
     return {
-        text: "~ " + " + ".join([str(int(intercept or len(terms) == 1)), *(t for t in spelled.values() if t != text)])
+        text: "~ "
+        + " + ".join(
+            [str(int(intercept or len(terms) == 1)), *(t for t in spelled.values() if t != text)]
+        )
         for term, text in spelled.items()
         if not any(set(term) < set(other) for other in terms)
     }

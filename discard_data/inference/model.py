@@ -68,14 +68,19 @@ class Model(ABC):
                 raise InputError(f"{name} cannot be {getattr(self, name)!r}. It takes: {wanted}.")
         for name, allowed in {"missing": ("error", "drop"), **self._choices}.items():
             if getattr(self, name) not in allowed:
-                raise InputError(f'{name} cannot be "{getattr(self, name)}". Use {listed(filter(None, allowed)) or "true or false"}.')
+                raise InputError(
+                    f'{name} cannot be "{getattr(self, name)}". Use '
+                    f"{listed(filter(None, allowed)) or 'true or false'}."
+                )
         for formula in self._formulas().values():
             parse(formula)
         for text in self.priors.values():
             Prior.parse(text)
 
     def _formulas(self) -> dict[str, str]:
-        return {part: getattr(self, part) for part in self._parts if getattr(self, part) is not None}
+        return {
+            part: getattr(self, part) for part in self._parts if getattr(self, part) is not None
+        }
 
     def _settings(self) -> dict[str, Any]:
         return {setting.name: getattr(self, setting.name) for setting in fields(self)}
@@ -95,7 +100,9 @@ class Model(ABC):
     def _stan_data(self, data: Prepared) -> dict[str, Any]: ...
 
     @abstractmethod
-    def _starting_point(self, data: Prepared, stan_data: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]: ...
+    def _starting_point(
+        self, data: Prepared, stan_data: dict[str, Any], rng: np.random.Generator
+    ) -> dict[str, Any]: ...
 
     @abstractmethod
     def _name_draws(self, data: Prepared, raw: Draws) -> Draws:
@@ -114,7 +121,9 @@ class Model(ABC):
         """Add this model's own sections to a report."""
 
     @abstractmethod
-    def simulate(self, *, seed: int = 1, truth: Mapping[str, float] | str | None = None) -> "Simulation":
+    def simulate(
+        self, *, seed: int = 1, truth: Mapping[str, float] | str | None = None
+    ) -> "Simulation":
         """Simulate a study from this model; each model adds the settings of its design."""
 
     def _cautions(self, fit: Any) -> list[str]:
@@ -131,7 +140,10 @@ class Model(ABC):
         categories = [column for design in data.designs.values() for column in design.levels]
         for column in self.reference:
             if squash(column) not in map(squash, categories):
-                raise InputError(f'"{column}" has a reference level but is no category in a formula. {choose_from(column, categories)}')
+                raise InputError(
+                    f'"{column}" has a reference level but is no category in a formula. '
+                    f"{choose_from(column, categories)}"
+                )
         data.priors = resolve(data.priors, self.priors)
         return data
 
@@ -165,12 +177,26 @@ class Model(ABC):
         """
         method = method or self._methods[0]
         if method not in self._methods:
-            raise InputError(f'{self.name} has no method "{method}". Use {" or ".join(self._methods)}.')
+            raise InputError(
+                f'{self.name} has no method "{method}". Use {" or ".join(self._methods)}.'
+            )
         if method != "nuts" and self.priors:
             raise InputError(f"Priors play no part in {method}. Drop them, or add --method nuts.")
-        settings = Sampling(seed, chains, self._warmup if warmup is None else warmup, _DRAWS if draws is None else draws,
-                            self._target_accept if target_accept is None else target_accept, self._metric)
-        if not (0 <= seed < 2**31 and chains >= 1 and settings.draws >= 10 and settings.warmup >= 10 and 0 < settings.target_accept < 1):
+        settings = Sampling(
+            seed,
+            chains,
+            self._warmup if warmup is None else warmup,
+            _DRAWS if draws is None else draws,
+            self._target_accept if target_accept is None else target_accept,
+            self._metric,
+        )
+        if not (
+            0 <= seed < 2**31
+            and chains >= 1
+            and settings.draws >= 10
+            and settings.warmup >= 10
+            and 0 < settings.target_accept < 1
+        ):
             raise InputError(
                 "Use a seed from 0 to 2147483647, at least 1 chain, at least 10 draws and 10 of "
                 "warm-up, and a target_accept between 0 and 1."
@@ -216,7 +242,9 @@ def _is_a(value: Any, hint: Any) -> bool:
     return isinstance(value, {float: Real, int: Integral}.get(hint) or get_origin(hint) or hint)
 
 
-def _second_try(first: Estimate, settings: Sampling, may_lengthen: bool, may_slow: bool) -> Sampling | None:
+def _second_try(
+    first: Estimate, settings: Sampling, may_lengthen: bool, may_slow: bool
+) -> Sampling | None:
     """The standard remedies for a failed run, where the user has left those settings open."""
     failed, better = {check.name for check in first.checks if not check.passed}, settings
     if may_slow and "divergences" in failed:

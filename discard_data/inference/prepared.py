@@ -41,16 +41,22 @@ class Prepared:
             raise InputError(f'No row of {table} meets "{where}". Loosen the condition.')
         data = cls(rows, findings=tables.findings, where=where, simulated=is_simulated(rows))
         if rows.height < everything.height:
-            others = everything.join(rows, on=["_import", "_row"], how="anti", maintain_order="left")
+            others = everything.join(
+                rows, on=["_import", "_row"], how="anti", maintain_order="left"
+            )
             data._record(others, f"does not meet: {where}")
-            data.notes.append(f'Left out {counted(others.height, "row")} of {table} not meeting "{where}".')
+            data.notes.append(
+                f'Left out {counted(others.height, "row")} of {table} not meeting "{where}".'
+            )
         for name, count in tables.rows_set_aside.items():
             if count:
                 data.caution(f"{counted(count, 'row')} of {name} set aside at import went unused.")
         if "species" in rows.columns:
             data.species = levels_of(rows["species"])
         if len(data.species) > 1:
-            data.caution(f"The fit pools several species ({listed(data.species)}). Choose one with --where.")
+            data.caution(
+                f"The fit pools several species ({listed(data.species)}). Choose one with --where."
+            )
         return data
 
     def caution(self, message: str) -> None:
@@ -59,7 +65,9 @@ class Prepared:
         warn(message)
 
     def _record(self, rows: pl.DataFrame, reason: str) -> None:
-        entries = rows.select(file="_file", row=pl.col("_line").cast(pl.Int64), reason=pl.lit(reason))
+        entries = rows.select(
+            file="_file", row=pl.col("_line").cast(pl.Int64), reason=pl.lit(reason)
+        )
         self.left_out = pl.concat([self.left_out, entries])
 
     def drop(self, unwanted: pl.Expr, reason: str) -> None:
@@ -86,14 +94,22 @@ class Prepared:
             fix = "Fill it in, or leave such rows out with --set missing=drop."
             self.refuse(pl.col(column).is_null(), f"has no {column}", fix)
 
-    def require_covariates(self, formulas: list[str], table: str, missing: str, exempt: str = "") -> list[str]:
-        columns = list(dict.fromkeys(c for text in formulas for c in formula_columns(text, self.frame, table)))
+    def require_covariates(
+        self, formulas: list[str], table: str, missing: str, exempt: str = ""
+    ) -> list[str]:
+        columns = list(
+            dict.fromkeys(c for text in formulas for c in formula_columns(text, self.frame, table))
+        )
         self.frame = with_calendar(self.frame, columns)
         self.require_values([column for column in columns if column != exempt], missing)
         for column in columns:
             dtype = self.frame[column].dtype
-            if isinstance(dtype, pl.Enum) and (unused := sorted(set(dtype.categories) - set(self.frame[column]))):
-                self.caution(f"No row has {column} {listed(unused)}, so the fit says nothing of it.")
+            if isinstance(dtype, pl.Enum) and (
+                unused := sorted(set(dtype.categories) - set(self.frame[column]))
+            ):
+                self.caution(
+                    f"No row has {column} {listed(unused)}, so the fit says nothing of it."
+                )
         return columns
 
     def belonging(self, rows: pl.DataFrame) -> pl.DataFrame:
@@ -105,12 +121,21 @@ class Prepared:
                 if matches.any():
                     rows = rows.filter(matches.fill_null(True))
                 elif column == "species" and ours.len() and matches.null_count() < matches.len():
-                    self.caution(f"{rows['_file'][0]} is for {listed(levels_of(rows[column]))}, not {listed(self.species)}.")
+                    self.caution(
+                        f"{rows['_file'][0]} is for {listed(levels_of(rows[column]))}, not "
+                        f"{listed(self.species)}."
+                    )
         return rows
 
     def digest(self, *, outcomes_only: bool = False) -> str:
         """A hash of the fitted data, or of just the outcomes, which compared fits must share."""
         origin = ("_import", "_row", "_line", "_file")
-        frame = self.frame.select(self.outcomes) if outcomes_only else self.frame.drop(origin, strict=False)
-        text = frame.write_ndjson() + ("" if outcomes_only else json.dumps(self.state, sort_keys=True))
+        frame = (
+            self.frame.select(self.outcomes)
+            if outcomes_only
+            else self.frame.drop(origin, strict=False)
+        )
+        text = frame.write_ndjson() + (
+            "" if outcomes_only else json.dumps(self.state, sort_keys=True)
+        )
         return hashlib.sha256(text.encode()).hexdigest()

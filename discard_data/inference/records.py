@@ -32,25 +32,36 @@ def read_records(source: Any, where: str | None = None) -> pl.DataFrame:
     if isinstance(source, Store):
         frame = source.table("observer")
         if frame.is_empty():
-            raise InputError("The store has no observer records. Add them with: discard-data import observer FILE --store DIR")
+            raise InputError(
+                "The store has no observer records. Add them with: discard-data import observer "
+                "FILE --store DIR"
+            )
     elif isinstance(source, str | Path):
         frame = read_frame(covariate_schema(), source)
     else:
         frame = as_frame(source)
         if frame.schema.get("date", pl.Date) != pl.Date:
-            frame = frame.with_columns(read_frame(covariate_schema(), frame.select("date", count=1))["date"])
+            frame = frame.with_columns(
+                read_frame(covariate_schema(), frame.select("date", count=1))["date"]
+            )
     frame = filter_rows(frame, where)
     if frame.is_empty():
-        raise InputError(f'No record meets "{where}". Loosen the condition.' if where else "There are no records to predict for.")
+        raise InputError(
+            f'No record meets "{where}". Loosen the condition.'
+            if where
+            else "There are no records to predict for."
+        )
     return frame
 
 
 def with_covariates(fit: "Fit", frame: pl.DataFrame, at: Mapping[str, Any] | None) -> pl.DataFrame:
     """`frame` with each covariate under the fit's name for it, and those in `at` held fixed."""
     known = {squash(name): name for name in fit.covariates}
-    for name, value in (at or {}).items():
+    for name in at or {}:
         if squash(name) not in known:
-            raise InputError(f'The fit does not depend on "{name}". {choose_from(name, fit.covariates)}')
+            raise InputError(
+                f'The fit does not depend on "{name}". {choose_from(name, fit.covariates)}'
+            )
     fixed = {known[squash(name)]: pl.lit(value) for name, value in (at or {}).items()}
     frame = with_calendar(frame, fit.covariates).with_columns(**fixed)
     for name in fit.covariates:
@@ -72,9 +83,15 @@ def _require_species(fit: "Fit", frame: pl.DataFrame) -> None:
     fitted = fit._data.species
     foreign = [name for name in present if fold(name) not in map(fold, fitted)]
     if foreign and len(present) > 1:
-        raise InputError(f"The records hold several species ({listed(present)}). Choose one with --where \"species = '{(fitted or present)[0]}'\".")
+        raise InputError(
+            f"The records hold several species ({listed(present)}). Choose one with --where "
+            f"\"species = '{(fitted or present)[0]}'\"."
+        )
     if foreign and fitted:
-        warn(f"The records are of {foreign[0]}, but the fit is of {listed(fitted)}.", ExtrapolationWarning)
+        warn(
+            f"The records are of {foreign[0]}, but the fit is of {listed(fitted)}.",
+            ExtrapolationWarning,
+        )
 
 
 def fish_counts(frame: pl.DataFrame) -> np.ndarray:
@@ -82,11 +99,16 @@ def fish_counts(frame: pl.DataFrame) -> np.ndarray:
         return np.ones(frame.height)
     counts = frame["count"].cast(pl.Float64, strict=False).to_numpy()
     if bad := int((~(counts >= 0)).sum()):
-        raise InputError(f"count is missing or negative in {counted(bad, 'record')}. Give each record its number of fish.")
+        raise InputError(
+            f"count is missing or negative in {counted(bad, 'record')}. Give each record its "
+            "number of fish."
+        )
     return counts
 
 
-def beyond_range(fit: "Fit", frame: pl.DataFrame, weights: np.ndarray, noun: tuple[str, str]) -> np.ndarray:
+def beyond_range(
+    fit: "Fit", frame: pl.DataFrame, weights: np.ndarray, noun: tuple[str, str]
+) -> np.ndarray:
     """Which rows lie outside the fitted range of a covariate. Warns of them."""
     beyond = np.zeros(frame.height, dtype=bool)
     for design in fit._designs:
@@ -95,7 +117,8 @@ def beyond_range(fit: "Fit", frame: pl.DataFrame, weights: np.ndarray, noun: tup
                 low, high = design.ranges[column]
                 warn(
                     f"{column} is outside the fitted range, {low:.4g} to {high:.4g}, for "
-                    f"{weights[rows].sum():,.0f} of {counted(weights.sum(), *noun)}. Mortality there is extrapolated.",
+                    f"{weights[rows].sum():,.0f} of {counted(weights.sum(), *noun)}. Mortality "
+                    "there is extrapolated.",
                     ExtrapolationWarning,
                 )
             beyond |= rows

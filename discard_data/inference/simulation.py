@@ -45,7 +45,7 @@ class Simulation:
         return Tables(self.tables)
 
     def to_store(self, path: PathLike) -> Store:
-        """Validate and add every table to a new store, so that no real record is mixed with them."""
+        """Validate and add every table to a new store, apart from any real records."""
         store = Store(path)
         if (store.path / NAME).exists() and store.sql("FROM imports").height:
             raise InputError(f"{path} already holds data. Name a new folder for simulated records.")
@@ -55,7 +55,10 @@ class Simulation:
 
 
 def true_values(
-    defaults: dict[str, float], priors: dict[str, Prior], truth: Mapping[str, float] | str | None, rng: np.random.Generator
+    defaults: dict[str, float],
+    priors: dict[str, Prior],
+    truth: Mapping[str, float] | str | None,
+    rng: np.random.Generator,
 ) -> dict[str, float]:
     """The defaults overlaid with `truth`, or a draw from the priors if `truth` is "prior"."""
     if isinstance(truth, str):
@@ -78,7 +81,9 @@ def one_draw(values: Mapping[str, float]) -> dict[str, np.ndarray]:
     return {name: np.array([value], dtype=float) for name, value in values.items()}
 
 
-def true_mortality(model: "Model", data: Prepared, draw: dict[str, np.ndarray]) -> Callable[[pl.DataFrame], np.ndarray]:
+def true_mortality(
+    model: "Model", data: Prepared, draw: dict[str, np.ndarray]
+) -> Callable[[pl.DataFrame], np.ndarray]:
     return lambda conditions: model._predictor(data, conditions)(draw)[0]
 
 
@@ -88,7 +93,9 @@ def require_positive(**settings: Any) -> None:
             raise InputError(f"{name} must be a number above 0, not {value!r}.")
 
 
-def fishing_conditions(rng: np.random.Generator, days: np.ndarray, like: Any = None) -> pl.DataFrame:
+def fishing_conditions(
+    rng: np.random.Generator, days: np.ndarray, like: Any = None
+) -> pl.DataFrame:
     """Plausible reef-fishery covariates on the given dates, overlaid by rows drawn from `like`."""
     size = len(days)
     day_of_year = (days - days.astype("datetime64[Y]")).astype(int)
@@ -109,7 +116,9 @@ def fishing_conditions(rng: np.random.Generator, days: np.ndarray, like: Any = N
     return frame.with_columns(rows[rng.integers(0, rows.height, size)].get_columns())
 
 
-def simulated_fleet(rng: np.random.Generator, first_year: int, years: int, like: Any = None) -> dict[str, pl.DataFrame]:
+def simulated_fleet(
+    rng: np.random.Generator, first_year: int, years: int, like: Any = None
+) -> dict[str, pl.DataFrame]:
     """Observer records (120 trips a year) and discard totals to go with a simulated study."""
     start = np.datetime64(date(first_year, 1, 1))
     trip_days = np.sort(start + rng.integers(0, 365 * years, 120 * years))
@@ -118,6 +127,10 @@ def simulated_fleet(rng: np.random.Generator, first_year: int, years: int, like:
         fleet=pl.Series(rng.choice(["private", "for_hire"], len(trip_days))),
     )
     observer = trips.with_columns(count=pl.Series(1 + rng.poisson(6, trips.height)))
-    strata = observer.select(year=pl.col("date").dt.year(), fleet="fleet").unique().sort("year", "fleet")
-    totals = strata.with_columns(discards=pl.Series(np.round(rng.lognormal(12, 0.3, strata.height))), cv=0.2)
+    strata = (
+        observer.select(year=pl.col("date").dt.year(), fleet="fleet").unique().sort("year", "fleet")
+    )
+    totals = strata.with_columns(
+        discards=pl.Series(np.round(rng.lognormal(12, 0.3, strata.height))), cv=0.2
+    )
     return {"observer": observer, "discard_totals": totals}

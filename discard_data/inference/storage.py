@@ -41,7 +41,9 @@ def plain_json(value: Any) -> Any:
 
 def describe(fit: Fit) -> dict[str, Any]:
     data, estimate = fit._data, fit._estimate
-    libraries = {name: metadata.version(name) for name in ("discard-data", "numpy", "scipy", "polars")}
+    libraries = {
+        name: metadata.version(name) for name in ("discard-data", "numpy", "scipy", "polars")
+    }
     content = {
         "format_version": FORMAT_VERSION,
         "model": fit.model.name,
@@ -72,22 +74,36 @@ def describe(fit: Fit) -> dict[str, Any]:
 
 def save(fit: Fit, folder: PathLike, report: bool) -> Path:
     with new_folder(folder, MARKER, stale=("report.html",)) as scratch:
-        draws = fit.draws().select("chain", "draw").with_columns(pl.Series(name, values) for name, values in fit._values().items())
-        frames = {"draws": draws, "data": fit._data.frame, "left_out": fit.left_out, "findings": fit._data.findings.table}
+        draws = (
+            fit.draws()
+            .select("chain", "draw")
+            .with_columns(pl.Series(name, values) for name, values in fit._values().items())
+        )
+        frames = {
+            "draws": draws,
+            "data": fit._data.frame,
+            "left_out": fit.left_out,
+            "findings": fit._data.findings.table,
+        }
         for name, frame in frames.items():
             with (scratch / f"{name}.parquet").open("wb") as file:
                 frame.write_parquet(file)
         (scratch / "summary.csv").write_bytes(csv_text(fit.summary()).encode())
         if report:
             fit.report(scratch / "report.html")
-        (scratch / MARKER).write_bytes(json.dumps(describe(fit), indent=1, ensure_ascii=False, default=str).encode())
+        (scratch / MARKER).write_bytes(
+            json.dumps(describe(fit), indent=1, ensure_ascii=False, default=str).encode()
+        )
     return Path(folder)
 
 
 def load(folder: PathLike, build_model: Callable[..., "Model"]) -> Fit:
     root = Path(folder).expanduser()
     if not (root / MARKER).exists():
-        raise StoreError(f"There is no fit at {folder}: it has no {MARKER}. Name the folder that fit --out wrote.")
+        raise StoreError(
+            f"There is no fit at {folder}: it has no {MARKER}. Name the folder that fit --out "
+            "wrote."
+        )
     saved = read_versioned(root / MARKER, FORMAT_VERSION)
 
     def frame(name: str) -> pl.DataFrame:
@@ -98,13 +114,27 @@ def load(folder: PathLike, build_model: Callable[..., "Model"]) -> Fit:
         chains = table["chain"].n_unique()
         draws = {s.name: s.to_numpy().reshape(chains, -1) for s in table.drop("chain", "draw")}
         data = Prepared(
-            frame("data"), saved["outcomes"], {part: Design(**design) for part, design in saved["designs"].items()},
-            saved["state"], {name: Prior.parse(text) for name, text in saved["priors"].items()}, saved["notes"],
-            frame("left_out"), Findings(frame("findings")), saved["where"], saved["simulated"], saved["species"],
+            frame("data"),
+            saved["outcomes"],
+            {part: Design(**design) for part, design in saved["designs"].items()},
+            saved["state"],
+            {name: Prior.parse(text) for name, text in saved["priors"].items()},
+            saved["notes"],
+            frame("left_out"),
+            Findings(frame("findings")),
+            saved["where"],
+            saved["simulated"],
+            saved["species"],
         )
         estimate = Estimate(
-            draws, [Check(**check) for check in saved["diagnostics"].values()], saved["best"], saved["log_likelihood"],
-            saved["engine"], saved["cautions"], saved["details"], saved["versions"],
+            draws,
+            [Check(**check) for check in saved["diagnostics"].values()],
+            saved["best"],
+            saved["log_likelihood"],
+            saved["engine"],
+            saved["cautions"],
+            saved["details"],
+            saved["versions"],
         )
         model = build_model(saved["model"], **saved["settings"])
     except (OSError, KeyError, TypeError, pl.exceptions.PolarsError) as error:

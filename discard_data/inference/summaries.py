@@ -25,7 +25,9 @@ def density_mode(values: np.ndarray) -> float:
     return float(grid[gaussian_kde(values[(values >= low) & (values <= high)])(grid).argmax()])
 
 
-def summarise(draws: np.ndarray, interval: float, point: str = "median", best: np.ndarray | None = None) -> pl.DataFrame:
+def summarise(
+    draws: np.ndarray, interval: float, point: str = "median", best: np.ndarray | None = None
+) -> pl.DataFrame:
     """A row per column of `draws`. `best`, a likelihood fit's own estimate, overrides `point`."""
     if point not in _POINTS:
         raise InputError(f'There is no point estimate "{point}". Use median, mean or mode.')

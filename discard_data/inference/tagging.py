@@ -22,4 +22,6 @@ def recaptures_of(tables: Tables, data: Prepared) -> pl.DataFrame:
     """The recaptures of the releases being fitted, under their release's _import and _row."""
     linked = tables.linked_recaptures().drop("_import", "_row")
     keys = {"release_import": "_import", "release_row": "_row"}
-    return linked.rename(keys).join(data.frame, on=list(keys.values()), how="semi", maintain_order="left")
+    return linked.rename(keys).join(
+        data.frame, on=list(keys.values()), how="semi", maintain_order="left"
+    )

@@ -21,7 +21,9 @@ EXPECTED = {
 }
 
 
-def convert(cells: pl.Series, column: Field, reading: Reading) -> tuple[pl.Series, pl.Series | None]:
+def convert(
+    cells: pl.Series, column: Field, reading: Reading
+) -> tuple[pl.Series, pl.Series | None]:
     """The typed values, and which cells could not be read (None if all could)."""
     if reading.type == "factor":
         return cells.cast(pl.String), None

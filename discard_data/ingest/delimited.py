@@ -27,7 +27,9 @@ class DelimitedFile:
             lines = [self._read_line(file) for _ in range(HEADER_SEARCH_ROWS + 20)]
         text = [line.removeprefix(codecs.BOM_UTF8).decode() for line in lines if line]
         readings = {mark: self._first_rows(text, mark) for mark in _DELIMITERS}
-        found = {mark: find_header([r for r, _ in rows], recognise) for mark, rows in readings.items()}
+        found = {
+            mark: find_header([r for r, _ in rows], recognise) for mark, rows in readings.items()
+        }
         self.delimiter = max(_DELIMITERS, key=lambda mark: found[mark].strength)
         rows, at = readings[self.delimiter], found[self.delimiter].position
         if not any(cell.strip() for row, _ in rows for cell in row):

@@ -129,7 +129,9 @@ class HeaderMatcher:
             flag = Column(name, "flag", "") if name.startswith(CENSORING_FLAG) else None
             column = table.columns.get(name, flag)
             unit = self._unit(column, header[at], source) if column else None
-            fields.append(Field(str(at), header[at].strip(), name if column else snake(name), column, unit))
+            fields.append(
+                Field(str(at), header[at].strip(), name if column else snake(name), column, unit)
+            )
         taken = {field.name for field in fields} | set(table.columns) | set(self._layout.values)
         extras: dict[str, str] = {}
         for at, written in enumerate(header):

@@ -21,9 +21,7 @@ def marks_shown(text: pl.Series) -> set[str]:
     """The decimal marks that these values prove."""
     text = _tidy(text.str.strip_suffix("%").str.strip_chars())
     clear = text.filter(~text.str.contains(AMBIGUOUS))
-    return {
-        mark for mark in ".," if clear.str.contains(f"{_PLAIN[mark]}|{_GROUPED[mark]}").any()
-    }
+    return {mark for mark in ".," if clear.str.contains(f"{_PLAIN[mark]}|{_GROUPED[mark]}").any()}
 
 
 def parse_numbers(text: pl.Series, mark: str) -> pl.Series:

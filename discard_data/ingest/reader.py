@@ -56,7 +56,9 @@ class Reader:
         self._wide: list[Field] = []
         if layout.wide:
             effort = table.columns["effort"]
-            self._wide = [replace(f, column=effort) for f in self.fields if not (f.column or f.unnamed)]
+            self._wide = [
+                replace(f, column=effort) for f in self.fields if not (f.column or f.unnamed)
+            ]
             self.fields = [f for f in self.fields if f.column or f.unnamed] + self._wide
             shapes.require_wide_headers(self.grid.name, self._wide, layout.wide)
         self.fields += self._constants
@@ -83,12 +85,15 @@ class Reader:
         moved = [f for f in self.fields if f.column and f.column.moves_to]
         if moved and "recapture_date" not in present:
             for column in moved:  # with no recapture on the row it is an ordinary column
-                self.fields[self.fields.index(column)] = Field(column.position, column.header, snake(column.header))
+                self.fields[self.fields.index(column)] = Field(
+                    column.position, column.header, snake(column.header)
+                )
         if not wanted:
             return
         name = wanted[0].split()[0]
         fixes = {
-            "effort": " If there is a column for each cell or fleet, add --wide cell or --wide fleet.",
+            "effort": " If there is a column for each cell or fleet, add --wide cell or --wide "
+            "fleet.",
             "fleet": " If the file is all one fleet, add --value fleet=NAME.",
             "censoring": f" {table.columns[name].hint}",
         }
@@ -104,13 +109,24 @@ class Reader:
             if blank is not None:
                 tally["blank"] += int(blank.sum())
                 batch = batch.filter(~blank)
-            longest = batch.select(pl.max_horizontal(0, pl.col(pl.String).str.len_bytes().max())).item()
+            longest = batch.select(
+                pl.max_horizontal(0, pl.col(pl.String).str.len_bytes().max())
+            ).item()
             if longest > limits.CELL_CHARACTERS:
-                longest = batch.select(pl.max_horizontal(pl.col(pl.String).str.len_chars().max())).item()
-            limits.require_within(self.grid.name, "characters in a cell", longest, limits.CELL_CHARACTERS, "Shorten it.")
+                longest = batch.select(
+                    pl.max_horizontal(pl.col(pl.String).str.len_chars().max())
+                ).item()
+            limits.require_within(
+                self.grid.name,
+                "characters in a cell",
+                longest,
+                limits.CELL_CHARACTERS,
+                "Shorten it.",
+            )
             if batch.height:
                 yield batch.with_columns(
-                    pl.lit(str(self._layout.values[f.header])).alias(f.position) for f in self._constants
+                    pl.lit(str(self._layout.values[f.header])).alias(f.position)
+                    for f in self._constants
                 )
 
     def read_into(self, sink: Sink) -> Outcome:
@@ -130,13 +146,18 @@ class Reader:
                 sink.clear()
                 outcome = self._read(sink, lambda _: final, pool)
         if not outcome.rows:
-            raise InputError(f"{self.grid.name} has a header but no rows of values. Check the file.")
+            raise InputError(
+                f"{self.grid.name} has a header but no rows of values. Check the file."
+            )
         decided = [*self.grid.notes, *self._column_notes(), *survey.notes(final), *outcome.notes]
         outcome.notes = list(dict.fromkeys(decided))
         return outcome
 
     def _read(
-        self, sink: Sink, decide: Callable[[pl.DataFrame], dict[str, Reading]], pool: ThreadPoolExecutor
+        self,
+        sink: Sink,
+        decide: Callable[[pl.DataFrame], dict[str, Reading]],
+        pool: ThreadPoolExecutor,
     ) -> Outcome:
         outcome = Outcome(0, pl.DataFrame(schema=UNREADABLE), {}, [])
         tally = {"blank": 0, "gaps": 0}
@@ -145,7 +166,10 @@ class Reader:
             readings = decide(batch)
             frame, faults = self._typed(batch, readings, pool)
             for column in self.fields:
-                if readings[column.name].type == "factor" and batch[column.position].dtype == pl.Enum:
+                if (
+                    readings[column.name].type == "factor"
+                    and batch[column.position].dtype == pl.Enum
+                ):
                     outcome.levels[column.name] = batch[column.position].dtype.categories.to_list()  # type: ignore[attr-defined]
             if self._layout.censoring:
                 frame = shapes.censoring_from_flags(frame, list(self._layout.censoring))
@@ -161,14 +185,20 @@ class Reader:
                 frame, recaptures = splitter.split(frame)
                 sink.add("tag_recaptures", recaptures)
             if faults.height:
-                rows = frame.filter(pl.col("effort").is_null()) if self._wide and set(faults["field"]) == {"effort"} else frame
+                rows = (
+                    frame.filter(pl.col("effort").is_null())
+                    if self._wide and set(faults["field"]) == {"effort"}
+                    else frame
+                )
                 faults = faults.join(rows.select(LINE, ROW), on=LINE).select(list(UNREADABLE))
                 outcome.unreadable = pl.concat([outcome.unreadable, faults])
             sink.add(self.table.name, frame)
         if tally["blank"]:
             outcome.notes.append(f"Skipped {counted(tally['blank'], 'blank row')}.")
         if tally["gaps"]:
-            outcome.notes.append(f"{counted(tally['gaps'], 'blank cell')} of effort: stored as unknown, not as zero.")
+            outcome.notes.append(
+                f"{counted(tally['gaps'], 'blank cell')} of effort: stored as unknown, not as zero."
+            )
         return outcome
 
     def _typed(
@@ -183,7 +213,11 @@ class Reader:
                 cells = batch.filter(unreadable)
                 name = "effort" if column in self._wide else column.name
                 message = EXPECTED[readings[column.name].type]
-                faults.append(_faults(cells[LINE], name, column.header, as_text(cells[column.position]), message))
+                faults.append(
+                    _faults(
+                        cells[LINE], name, column.header, as_text(cells[column.position]), message
+                    )
+                )
         return pl.DataFrame(columns), pl.concat(faults)
 
     def _contradictions(self, frame: pl.DataFrame, known: pl.DataFrame) -> pl.DataFrame:
@@ -191,7 +225,13 @@ class Reader:
         if rows.is_empty():
             return known.clear()
         message = "disagrees with the recapture date on this row. Correct one of them."
-        return _faults(rows[LINE], "recaptured", self.headers["recaptured"], as_text(rows["recaptured"]), message)
+        return _faults(
+            rows[LINE],
+            "recaptured",
+            self.headers["recaptured"],
+            as_text(rows["recaptured"]),
+            message,
+        )
 
     @property
     def headers(self) -> dict[str, str]:
@@ -217,7 +257,9 @@ class Reader:
         return notes
 
 
-def _faults(lines: pl.Series, name: str, header: str, values: pl.Series, message: str) -> pl.DataFrame:
+def _faults(
+    lines: pl.Series, name: str, header: str, values: pl.Series, message: str
+) -> pl.DataFrame:
     return lines.to_frame().with_columns(
         field=pl.lit(name), column=pl.lit(header), value=values, message=pl.lit(message)
     )

@@ -85,13 +85,20 @@ class RecaptureSplitter:
         return name if self._used[name] == 1 else f"{name}#{self._used[name]}"
 
     def split(self, frame: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-        made = pl.Series([self._identifier(*row) for row in frame["tag_id", "date"].iter_rows()], dtype=pl.String)
+        made = pl.Series(
+            [self._identifier(*row) for row in frame["tag_id", "date"].iter_rows()], dtype=pl.String
+        )
         given = frame["release_id"].fill_null(made) if "release_id" in frame.columns else made
         frame = frame.with_columns(release_id=given)
         moves = {old: new for old, new in self._moves.items() if old in frame.columns}
         shared = [name for name in ("species", "dataset") if name in frame.columns]
         recaptures = frame.filter(pl.col("recapture_date").is_not_null()).select(
-            "tag_id", *(pl.col(old).alias(new) for old, new in moves.items()), "release_id", *shared, LINE, ROW
+            "tag_id",
+            *(pl.col(old).alias(new) for old, new in moves.items()),
+            "release_id",
+            *shared,
+            LINE,
+            ROW,
         )
         return frame.drop(list(moves)), recaptures
 

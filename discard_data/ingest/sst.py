@@ -16,7 +16,15 @@ from discard_data.text import choose_from, counted, squash
 
 _EARTH_RADIUS_KM = 6371.0
 _NAMES = {
-    "temperature": ("sst", "analysed_sst", "water_temp", "temperature", "sea_surface_temperature", "thetao", "tos"),
+    "temperature": (
+        "sst",
+        "analysed_sst",
+        "water_temp",
+        "temperature",
+        "sea_surface_temperature",
+        "thetao",
+        "tos",
+    ),
     "latitude": ("lat", "latitude", "nav_lat"),
     "longitude": ("lon", "longitude", "nav_lon"),
     "time": ("time", "mt"),
@@ -28,12 +36,17 @@ def _find(grid: Any, what: str, stated: str | None = None) -> Any:
         if name == stated or (stated is None and str(name).lower() in _NAMES[what]):
             return grid[name]
     advice = " Name it with --variable." * (what == "temperature")
-    raise InputError(f"The grid has no {stated or what} variable.{advice} {choose_from(stated or what, map(str, grid.variables))}")
+    raise InputError(
+        f"The grid has no {stated or what} variable.{advice} "
+        f"{choose_from(stated or what, map(str, grid.variables))}"
+    )
 
 
 def _on_sphere(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
     north, east = np.radians(latitude.astype(float)), np.radians(longitude.astype(float))
-    return np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+    return np.column_stack(
+        [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
+    )
 
 
 def _to_celsius(values: np.ndarray, unit: str) -> np.ndarray:
@@ -42,41 +55,73 @@ def _to_celsius(values: np.ndarray, unit: str) -> np.ndarray:
         return values - 273.15
     if found := units.find_unit(name, "c"):
         return units.convert(pl.Series(values), found, "c").to_numpy()
-    raise InputError(f'The grid\'s temperature has units "{unit}". Set its units attribute to degC, degF or K.')
+    raise InputError(
+        f'The grid\'s temperature has units "{unit}". Set its units attribute to degC, degF or K.'
+    )
 
 
 def _at_surface(temperature: Any, kept: set[str]) -> Any:
     for axis in set(temperature.dims) - kept:
         if temperature.sizes[axis] > 1 and axis not in temperature.coords:
-            raise InputError(f'The grid has an axis "{axis}" with no coordinates. Save its surface layer alone.')
+            raise InputError(
+                f'The grid has an axis "{axis}" with no coordinates. Save its surface layer alone.'
+            )
         temperature = temperature.isel({axis: int(np.abs(temperature[axis].to_numpy()).argmin())})
     return temperature
 
 
-def _nearest(grid: Any, variable: str | None, places: np.ndarray, moments: np.ndarray, max_km: float, max_hours: float) -> np.ndarray:
+def _nearest(
+    grid: Any,
+    variable: str | None,
+    places: np.ndarray,
+    moments: np.ndarray,
+    max_km: float,
+    max_hours: float,
+) -> np.ndarray:
     from scipy.spatial import KDTree
 
     latitude, longitude = _find(grid, "latitude"), _find(grid, "longitude")
     latitude, longitude = latitude.broadcast_like(longitude), longitude.broadcast_like(latitude)
     time = _find(grid, "time")
     if time.dtype.kind != "M" or time.ndim != 1:
-        raise InputError("The grid's time is not an axis of calendar dates. Give it units such as \"hours since 2000-01-01\".")
+        raise InputError(
+            "The grid's time is not an axis of calendar dates. Give it units such as \"hours "
+            'since 2000-01-01".'
+        )
     surface = _at_surface(_find(grid, "temperature", variable), {*latitude.dims, *time.dims})
-    cells = _on_sphere(latitude.to_numpy().ravel(), longitude.transpose(*latitude.dims).to_numpy().ravel())
+    cells = _on_sphere(
+        latitude.to_numpy().ravel(), longitude.transpose(*latitude.dims).to_numpy().ravel()
+    )
     chord, cell = KDTree(cells).query(places)
-    hours, grid_hours = (t.astype("datetime64[s]").astype(float)[:, None] / 3600 for t in (moments, time.to_numpy()))
+    hours, grid_hours = (
+        t.astype("datetime64[s]").astype(float)[:, None] / 3600 for t in (moments, time.to_numpy())
+    )
     gap, step = KDTree(grid_hours).query(hours)
-    close = (2 * _EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1)) <= max_km) & (gap <= max_hours)
+    close = (2 * _EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1)) <= max_km) & (
+        gap <= max_hours
+    )
     values = np.full(len(places), np.nan)
     for at in np.unique(step[close]):
         rows = close & (step == at)
-        values[rows] = surface.isel({time.dims[0]: at}).transpose(*latitude.dims).to_numpy().ravel()[cell[rows]]
+        values[rows] = (
+            surface.isel({time.dims[0]: at})
+            .transpose(*latitude.dims)
+            .to_numpy()
+            .ravel()[cell[rows]]
+        )
     return _to_celsius(values, str(surface.attrs.get("units", "")))
 
 
 def add_sst(
-    records: Any, grid: PathLike, *, table: str = "observer", variable: str | None = None, max_km: float = 10,
-    max_hours: float = 24, mapping: Layout | PathLike | None = None, **layout: Any,
+    records: Any,
+    grid: PathLike,
+    *,
+    table: str = "observer",
+    variable: str | None = None,
+    max_km: float = 10,
+    max_hours: float = 24,
+    mapping: Layout | PathLike | None = None,
+    **layout: Any,
 ) -> pl.DataFrame:
     """Records with `sst_c` from the nearest grid cell and time step, with no interpolation.
 
@@ -87,25 +132,51 @@ def add_sst(
     try:
         import xarray
     except ImportError as error:
-        raise SetupError("Reading NetCDF needs two more packages. Run: pip install xarray netCDF4") from error
+        raise SetupError(
+            "Reading NetCDF needs two more packages. Run: pip install xarray netCDF4"
+        ) from error
     frame = read_frame(table_schema(table), records, Layout.of(mapping, **layout))
     if not {"date", "latitude", "longitude"} <= set(frame.columns):
         raise InputError("Joining SST needs date, latitude and longitude. Name them with --column.")
-    hour = pl.col("hour").cast(pl.Float64, strict=False) if "hour" in frame.columns else pl.lit(12.0)
-    if "hour" in frame.columns and frame.filter(pl.col("hour").is_not_null() & ~hour.is_between(0, 24).fill_null(False)).height:
-        raise InputError("hour must be a number from 0 to 24, such as 13.5. Correct it, or rename the column.")
-    moment = pl.col("date").cast(pl.Datetime) + pl.duration(seconds=(hour.fill_null(12) * 3600).cast(pl.Int64))
-    known = frame.with_row_index("_at").select("_at", "latitude", "longitude", moment=moment).drop_nulls()
+    hour = (
+        pl.col("hour").cast(pl.Float64, strict=False) if "hour" in frame.columns else pl.lit(12.0)
+    )
+    if (
+        "hour" in frame.columns
+        and frame.filter(
+            pl.col("hour").is_not_null() & ~hour.is_between(0, 24).fill_null(False)
+        ).height
+    ):
+        raise InputError(
+            "hour must be a number from 0 to 24, such as 13.5. Correct it, or rename the column."
+        )
+    moment = pl.col("date").cast(pl.Datetime) + pl.duration(
+        seconds=(hour.fill_null(12) * 3600).cast(pl.Int64)
+    )
+    known = (
+        frame.with_row_index("_at")
+        .select("_at", "latitude", "longitude", moment=moment)
+        .drop_nulls()
+    )
     values = np.full(frame.height, np.nan)
     try:
         opened = xarray.open_dataset(Path(grid).expanduser().resolve(strict=True))
     except (OSError, ValueError) as error:
-        raise InputError(f"Cannot read {grid} as NetCDF. Check the path, and that netCDF4 is installed.") from error
+        raise InputError(
+            f"Cannot read {grid} as NetCDF. Check the path, and that netCDF4 is installed."
+        ) from error
     with opened:
         places = _on_sphere(known["latitude"].to_numpy(), known["longitude"].to_numpy())
-        values[known["_at"].to_numpy()] = _nearest(opened, variable, places, known["moment"].to_numpy(), max_km, max_hours)
+        values[known["_at"].to_numpy()] = _nearest(
+            opened, variable, places, known["moment"].to_numpy(), max_km, max_hours
+        )
     joined = pl.Series(values).fill_nan(None)
-    frame = frame.with_columns(sst_c=frame["sst_c"].fill_null(joined) if "sst_c" in frame.columns else joined)
+    frame = frame.with_columns(
+        sst_c=frame["sst_c"].fill_null(joined) if "sst_c" in frame.columns else joined
+    )
     if missing := frame["sst_c"].null_count():
-        warn(f"No SST for {counted(missing, 'record')} of {frame.height:,}: no position, on land, or over {max_km:g} km or {max_hours:g} h from the grid.")
+        warn(
+            f"No SST for {counted(missing, 'record')} of {frame.height:,}: no position, on land, "
+            f"or over {max_km:g} km or {max_hours:g} h from the grid."
+        )
     return frame

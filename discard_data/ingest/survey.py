@@ -44,12 +44,20 @@ class _Evidence:
 class Survey:
     def __init__(self, grid: Grid, fields: list[Field], layout: Layout) -> None:
         self._grid, self._fields, self._layout = grid, fields, layout
-        open_types = {"extra": {"integer", "number", "flag", "date", "text"}, "class": {"integer", "label"}}
+        open_types = {
+            "extra": {"integer", "number", "flag", "date", "text"},
+            "class": {"integer", "label"},
+        }
         self._seen = {f.name: _Evidence(set(open_types.get(f.type, [f.type]))) for f in fields}
 
     def look_at(self, batch: pl.DataFrame, column: Field) -> None:
         seen, cells = self._seen[column.name], batch[column.position]
-        if cells.dtype in (pl.Enum, pl.Categorical) and column.type in ("extra", "class", "label", "text"):
+        if cells.dtype in (pl.Enum, pl.Categorical) and column.type in (
+            "extra",
+            "class",
+            "label",
+            "text",
+        ):
             seen.types, seen.empty = {"factor"}, False
             return
         if column.type in ("id", "label", "choice", "flag") or self._is_settled(seen, cells):

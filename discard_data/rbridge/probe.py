@@ -40,7 +40,9 @@ class RStatus:
 
     @property
     def rpy2_wanted(self) -> str:
-        return "rpy2>=3.6.7" if self.version and _numbers(self.version) >= (4, 5) else "rpy2==3.5.17"
+        return (
+            "rpy2>=3.6.7" if self.version and _numbers(self.version) >= (4, 5) else "rpy2==3.5.17"
+        )
 
     def package_obstacle(self, package: str) -> str | None:
         if package in self.packages:
@@ -71,7 +73,11 @@ def probe() -> RStatus:
     try:
         answer = subprocess.run(
             [rscript, "--no-init-file", "--default-packages=utils", "-e", _QUESTION, *PACKAGES],
-            capture_output=True, text=True, timeout=120, check=True, stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            timeout=120,
+            check=True,
+            stdin=subprocess.DEVNULL,
         )
         found, version, *packages = answer.stdout.strip().splitlines()
     except (OSError, subprocess.SubprocessError, ValueError):

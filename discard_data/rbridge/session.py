@@ -46,7 +46,8 @@ def _start() -> tuple[Any, Any, Any]:
             r.initr()
     except Exception as error:
         raise SetupError(
-            f'rpy2 cannot start R ({error}). Run: pip install --force-reinstall "{probe().rpy2_wanted}"'
+            f"rpy2 cannot start R ({error}). Run: pip install --force-reinstall "
+            f'"{probe().rpy2_wanted}"'
         ) from error
     # R puts the system's libraries first, so a child Python would load the wrong libpython.
     os.environ["LD_LIBRARY_PATH"] = libraries or ""
@@ -67,7 +68,7 @@ def _to_r(r: Any, value: Any) -> Any:
     if isinstance(value, str | list):
         return r.StrSexpVector([value] if isinstance(value, str) else value)
     array = np.asarray(value, dtype=float)
-    vector = r.FloatSexpVector.from_memoryview(memoryview(array.flatten(order="F")))
+    vector = r.FloatSexpVector.from_memoryview(array.flatten(order="F").data)
     if array.ndim == 2:
         vector.do_slot_assign("dim", r.IntSexpVector(array.shape))
     return vector

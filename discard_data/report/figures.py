@@ -79,7 +79,9 @@ def whiskers(
     panel.set_xlim(-0.6, table.height - 0.4)
 
 
-def forest(names: Sequence[str], table: pl.DataFrame, axis: str, kinds: Sequence[str] = ()) -> Figure:
+def forest(
+    names: Sequence[str], table: pl.DataFrame, axis: str, kinds: Sequence[str] = ()
+) -> Figure:
     """One interval a line, reading downwards, coloured by `kinds`."""
     figure, (panel,) = panels(height=0.9 + 0.19 * len(names))
     figure.set_figwidth(8.5)

@@ -14,7 +14,13 @@ _TAKE_DATA = ("hyman2026", "benoit2015")
 
 
 def reproduce(
-    paper: str, *, out: PathLike, data: PathLike | None = None, replicates: int | None = None, engine: str = "auto", seed: int = 1
+    paper: str,
+    *,
+    out: PathLike,
+    data: PathLike | None = None,
+    replicates: int | None = None,
+    engine: str = "auto",
+    seed: int = 1,
 ) -> Outcome:
     """Reproduce a paper into `out`: comparison.csv, report.html and the fits.
 
@@ -30,7 +36,9 @@ def reproduce(
             run.remarks.append(f"{paper} reads no files, so {data} was not used.")
         page = import_module(f"{__name__}.{paper}").reproduce(run)
         if not run.ok:
-            page.blocks.insert(0, {"kind": "alert", "text": "A fit failed its checks. Do not use these numbers."})
+            page.blocks.insert(
+                0, {"kind": "alert", "text": "A fit failed its checks. Do not use these numbers."}
+            )
         page.write(folder / "report.html")
         write_file(folder / "comparison.csv", csv_text(run.comparison()))
     return Outcome(run.comparison(), run.ok, run.remarks, [Path(out) / "report.html"])

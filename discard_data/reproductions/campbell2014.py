@@ -41,20 +41,32 @@ def snapper_store(folder: Any) -> Any:
 
 
 def model(*, sector: bool = True) -> Any:
-    reference = {"timing": "delayed", "venting": "not vented", "season": "summer"} | ({"sector": "recreational"} if sector else {})
-    return dd.Meta(formula=f"~ depth_m{' + sector' * sector} + timing * venting + season + circle_hook", reference=reference)
+    reference = {"timing": "delayed", "venting": "not vented", "season": "summer"} | (
+        {"sector": "recreational"} if sector else {}
+    )
+    return dd.Meta(
+        formula=f"~ depth_m{' + sector' * sector} + timing * venting + season + circle_hook",
+        reference=reference,
+    )
 
 
 def _curve(fit: Any, changes: dict[str, float]) -> pl.DataFrame:
-    """Mortality by depth under the paper's weights: 0.2 for each season and 0.5 for each other term."""
+    """Mortality by depth under the paper's weights: 0.2 a season, and 0.5 for other terms."""
     weights = {name: 0.2 if name.startswith("season") else 0.5 for name, *_ in _TERMS.values()}
     return fit.combination(dd.grid(**{**weights, "intercept": 1, "depth_m": _DEPTHS, **changes}))
 
 
 def _columns_of_table_4(fit: Any) -> dict[str, pl.DataFrame]:
-    seasons = {s: {f"season[{other}]": float(other == s) for other in _SEASONS if other != "summer"} for s in _SEASONS}
-    sectors = {"commercial": {"sector[commercial]": 1.0}, "recreational": {"sector[commercial]": 0.0}}
-    return {name: _curve(fit, changes) for name, changes in ({"average": {}} | seasons | sectors).items()}
+    seasons = {
+        s: {f"season[{other}]": float(other == s) for other in _SEASONS if other != "summer"}
+        for s in _SEASONS
+    }
+    sectors = {
+        "commercial": {"sector[commercial]": 1.0},
+        "recreational": {"sector[commercial]": 0.0},
+    }
+    columns: dict[str, dict[str, float]] = {"average": {}, **seasons, **sectors}
+    return {name: _curve(fit, changes) for name, changes in columns.items()}
 
 
 def _add_coefficients(run: Run, page: Page, fit: Any, recreational: bool) -> None:
@@ -62,52 +74,121 @@ def _add_coefficients(run: Run, page: Page, fit: Any, recreational: bool) -> Non
     for quantity, (name, *tables) in _TERMS.items():
         if paper := tables[recreational]:
             run.record(quantity + suffix, ours[name], paper[0])
-            rows.append((name, f"{paper[0]:.4f}", f"{ours[name]['estimate']:.4f}", paper[1], ours[name]["se"], ours[name]["p_value"], abs(ours[name]["estimate"] - paper[0]) / paper[1]))
+            rows.append(
+                (
+                    name,
+                    f"{paper[0]:.4f}",
+                    f"{ours[name]['estimate']:.4f}",
+                    paper[1],
+                    ours[name]["se"],
+                    ours[name]["p_value"],
+                    abs(ours[name]["estimate"] - paper[0]) / paper[1],
+                )
+            )
     tau2, q = ((0.31, 663.20), (0.29, 440.81))[recreational]
     run.record("tau2" + suffix, ours["tau2"], tau2)
     run.record("q_e" + suffix, ours["q_e"], q)
     page.section("Table 3: recreational estimates" if recreational else "Table 2: all estimates")
-    table = pl.DataFrame(rows, schema=["term", "paper", "ours", "paper's SE", "our SE", "our p", "gap in SEs"], orient="row")
-    page.table(table, f"Logit coefficients from {fit.data.height} estimates. τ² is {ours['tau2']['estimate']:.3f} (paper: {tau2}), Q is {ours['q_e']['estimate']:.2f} (paper: {q:.2f}) and I² is {ours['i2']['estimate']:.1f}%.")
+    table = pl.DataFrame(
+        rows,
+        schema=["term", "paper", "ours", "paper's SE", "our SE", "our p", "gap in SEs"],
+        orient="row",
+    )
+    page.table(
+        table,
+        f"Logit coefficients from {fit.data.height} estimates. τ² is "
+        f"{ours['tau2']['estimate']:.3f} (paper: {tau2}), Q is {ours['q_e']['estimate']:.2f} "
+        f"(paper: {q:.2f}) and I² is {ours['i2']['estimate']:.1f}%.",
+    )
 
 
-def _add_table_4(run: Run, page: Page, curves: dict[str, pl.DataFrame], equal: pl.DataFrame, paper: dict[str, list[float]]) -> None:
+def _add_table_4(
+    run: Run,
+    page: Page,
+    curves: dict[str, pl.DataFrame],
+    equal: pl.DataFrame,
+    paper: dict[str, list[float]],
+) -> None:
     page.section("Table 4: predictions")
-    cells = {name: [f"{ours:.3f} / {theirs:.3f}" for ours, theirs in zip(curve["estimate"], paper[name])] for name, curve in curves.items()}
-    page.table(pl.DataFrame({"depth (m)": _DEPTHS, **cells, "equal weights": equal["estimate"]}), "Ours as_published / the paper's. The last column is our average with equal weight on the four timing and venting cells. Depths under 10 m and over 95 m are extrapolated.")
+    cells = {
+        name: [f"{ours:.3f} / {theirs:.3f}" for ours, theirs in zip(curve["estimate"], paper[name])]
+        for name, curve in curves.items()
+    }
+    page.table(
+        pl.DataFrame({"depth (m)": _DEPTHS, **cells, "equal weights": equal["estimate"]}),
+        "Ours as_published / the paper's. The last column is our average with equal weight on "
+        "the four timing and venting cells. Depths under 10 m and over 95 m are extrapolated.",
+    )
     for at in np.flatnonzero(_DEPTHS % 50 == 0).tolist():
-        run.record(f"average_{_DEPTHS[at]}m_as_published", curves["average"].row(at, named=True), paper["average"][at])
+        run.record(
+            f"average_{_DEPTHS[at]}m_as_published",
+            curves["average"].row(at, named=True),
+            paper["average"][at],
+        )
         run.record(f"average_{_DEPTHS[at]}m", equal.row(at, named=True), paper["average"][at])
 
 
-def _add_average_figure(page: Page, fit: Any, average: pl.DataFrame, equal: pl.DataFrame, paper: list[float]) -> None:
+def _add_average_figure(
+    page: Page, fit: Any, average: pl.DataFrame, equal: pl.DataFrame, paper: list[float]
+) -> None:
     figure, panels = figures.panels(2)
     share, n = fit.data["mortality"].to_numpy(), fit.data["n"].to_numpy()
     for panel, scale, axis in zip(panels, (logit, np.asarray), ("Logit of mortality", "Mortality")):
-        panel.scatter(fit.data["depth_m"], scale(share), s=6 + n * share * (1 - share) / 2, color="grey", alpha=0.4, lw=0)
+        panel.scatter(
+            fit.data["depth_m"],
+            scale(share),
+            s=6 + n * share * (1 - share) / 2,
+            color="grey",
+            alpha=0.4,
+            lw=0,
+        )
         for at, (name, curve) in enumerate((("as_published", average), ("Equal weights", equal))):
-            figures.band(panel, _DEPTHS, pl.DataFrame({end: scale(curve[end].to_numpy()) for end in ("estimate", "lower", "upper")}), at, name)
-        panel.plot(_DEPTHS, scale(np.array(paper)), "x", ms=4, color="black", label="Paper's Table 4")
+            figures.band(
+                panel,
+                _DEPTHS,
+                pl.DataFrame(
+                    {end: scale(curve[end].to_numpy()) for end in ("estimate", "lower", "upper")}
+                ),
+                at,
+                name,
+            )
+        panel.plot(
+            _DEPTHS, scale(np.array(paper)), "x", ms=4, color="black", label="Paper's Table 4"
+        )
         panel.set(xlabel=figures.label("depth_m"), ylabel=axis)
     panels[1].legend(loc="lower right")
-    page.figure(figure, "Figure 3: the average model, with 95% intervals. A point's area grows with the estimate's precision.")
+    page.figure(
+        figure,
+        "Figure 3: the average model, with 95% intervals. A point's area grows with the "
+        "estimate's precision.",
+    )
 
 
-def _add_group_figures(page: Page, fit: Any, curves: dict[str, pl.DataFrame], paper: dict[str, list[float]]) -> None:
+def _add_group_figures(
+    page: Page, fit: Any, curves: dict[str, pl.DataFrame], paper: dict[str, list[float]]
+) -> None:
     treatments = {
-        f"{timing}, {venting}": _curve(fit, {"timing[immediate]": now, "venting[vented]": vented, _INTERACTION: now * vented})
+        f"{timing}, {venting}": _curve(
+            fit, {"timing[immediate]": now, "venting[vented]": vented, _INTERACTION: now * vented}
+        )
         for now, timing in enumerate(("delayed", "immediate"))
         for vented, venting in enumerate(("not vented", "vented"))
     }
     groups = {
         "Figure 4: timing and venting. The paper tabulates no values for it.": treatments,
-        "Figure 5: seasons, as_published. Crosses are the paper's Table 4.": {name: curves[name] for name in _SEASONS},
-        "Figure 6: sectors, as_published. Crosses are the paper's Table 4.": {name: curves[name] for name in ("commercial", "recreational")},
+        "Figure 5: seasons, as_published. Crosses are the paper's Table 4.": {
+            name: curves[name] for name in _SEASONS
+        },
+        "Figure 6: sectors, as_published. Crosses are the paper's Table 4.": {
+            name: curves[name] for name in ("commercial", "recreational")
+        },
     }
     for caption, group in groups.items():
         figure, (panel,) = figures.panels()
         for at, (name, curve) in enumerate(group.items()):
-            panel.plot(_DEPTHS, curve["estimate"], color=figures.colour(at), label=name.capitalize())
+            panel.plot(
+                _DEPTHS, curve["estimate"], color=figures.colour(at), label=name.capitalize()
+            )
             if name in paper:
                 panel.plot(_DEPTHS, paper[name], "x", ms=3.5, color=figures.colour(at))
         panel.set(xlabel=figures.label("depth_m"), ylabel="Mortality", ylim=(0, 1))
@@ -119,14 +200,25 @@ def reproduce(run: Run) -> Page:
     store = snapper_store(run.folder / "store")
     fit = run.fit("all", model(), store)
     page = Page("Red snapper release mortality: Campbell et al. (2014) reproduced")
-    page.text("Campbell, Driggers, Sauls and Walter (2014), Fishery Bulletin 112:283–296, doi:10.7755/FB.112.4.5. The estimates are its Table 1, model-transcribed.")
+    page.text(
+        "Campbell, Driggers, Sauls and Walter (2014), Fishery Bulletin 112:283–296, "
+        "doi:10.7755/FB.112.4.5. The estimates are its Table 1, model-transcribed."
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", dd.DiscardDataWarning)  # the page states each of them
-        recreational = run.fit("recreational", model(sector=False), store, where="sector = 'recreational'")
+        recreational = run.fit(
+            "recreational", model(sector=False), store, where="sector = 'recreational'"
+        )
         nested = run.fit("study_level", model().replace(study_level=True), store)
-        curves, equal = _columns_of_table_4(fit), fit.marginal(dd.grid(depth_m=_DEPTHS, circle_hook=0.5))
+        curves, equal = (
+            _columns_of_table_4(fit),
+            fit.marginal(dd.grid(depth_m=_DEPTHS, circle_hook=0.5)),
+        )
         published = dd.load_dataset("published_estimates").filter(source="Campbell et al. 2014")
-        paper = {name: published.filter(pl.col("conditions").str.starts_with(name))["estimate"].to_list() for name in curves}
+        paper = {
+            name: published.filter(pl.col("conditions").str.starts_with(name))["estimate"].to_list()
+            for name in curves
+        }
         _add_coefficients(run, page, fit, False)
         _add_coefficients(run, page, recreational, True)
         _add_table_4(run, page, curves, equal, paper)
@@ -138,9 +230,16 @@ def reproduce(run: Run) -> Page:
         page.section("Where we differ from the paper")
         page.bullets(
             [
-                "One of Table 1's 75 rows was illegible in the copy transcribed, and is not invented. That is why the coefficients differ a little from the paper's.",
-                f"Table 4's average weights the timing × venting interaction by 0.5. Equal weight on its four cells means 0.25, which at 50 m gives {equal['estimate'][10]:.3f} in place of {curves['average']['estimate'][10]:.3f}. The paper's weighting is labelled as_published; marginal() uses equal weights.",
-                f"The paper treats each row as its own study. With a study level, the SE of the commercial effect rises from {errors[0]:.2f} to {errors[1]:.2f}, because that effect rests on one study.",
+                "One of Table 1's 75 rows was illegible in the copy transcribed, and is not "
+                "invented. That is why the coefficients differ a little from the paper's.",
+                "Table 4's average weights the timing × venting interaction by 0.5. Equal "
+                "weight on its four cells means 0.25, which at 50 m gives "
+                f"{equal['estimate'][10]:.3f} in place of "
+                f"{curves['average']['estimate'][10]:.3f}. The paper's weighting is labelled "
+                "as_published; marginal() uses equal weights.",
+                "The paper treats each row as its own study. With a study level, the SE of the "
+                f"commercial effect rises from {errors[0]:.2f} to {errors[1]:.2f}, because that "
+                "effect rests on one study.",
             ]
         )
         fit_report.open_with_alerts(fit, page)

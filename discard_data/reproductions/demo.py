@@ -9,7 +9,11 @@ from discard_data.progress import say
 from discard_data.reproductions import campbell2014, reproduce
 from discard_data.reproductions.shared import Outcome
 
-_FORMULAS = {"depth_and_sst": "~ threshold(depth_m) + threshold(sst_c)", "depth": "~ threshold(depth_m)", "constant": "~ 1"}
+_FORMULAS = {
+    "depth_and_sst": "~ threshold(depth_m) + threshold(sst_c)",
+    "depth": "~ threshold(depth_m)",
+    "constant": "~ 1",
+}
 _STUDY_SEED = 2
 
 
@@ -18,8 +22,17 @@ def _simulated_job(folder: Path, options: dict[str, Any]) -> Outcome:
     store = dd.Store(folder / "store")
     study = dd.TagReturn(survival=_FORMULAS["depth_and_sst"]).simulate(seed=_STUDY_SEED, fish=4000)
     for table, rows in study.tables.items():
-        say(str(store.add(table, write_file(folder / "simulated_files" / f"{table}.csv", csv_text(rows)))))
-    fits = {name: dd.TagReturn(survival=formula).fit(store, **options) for name, formula in _FORMULAS.items()}
+        say(
+            str(
+                store.add(
+                    table, write_file(folder / "simulated_files" / f"{table}.csv", csv_text(rows))
+                )
+            )
+        )
+    fits = {
+        name: dd.TagReturn(survival=formula).fit(store, **options)
+        for name, formula in _FORMULAS.items()
+    }
     try:
         chosen = dd.compare(fits).filter("chosen")["model"].item()
         remark = f"PSIS-LOO chooses {_FORMULAS[chosen]}."
@@ -29,7 +42,12 @@ def _simulated_job(folder: Path, options: dict[str, Any]) -> Outcome:
         fit.save(folder / "fits" / name, report=False)
     fits[chosen].report(folder / "report.html", store, baseline_survival=[1, 0.925, 0.85])
     table = fits[chosen].mortality(store, by="year")
-    return Outcome(table, all(fit.ok for fit in fits.values()), ["The tagging study is simulated.", remark], [Path("report.html")])
+    return Outcome(
+        table,
+        all(fit.ok for fit in fits.values()),
+        ["The tagging study is simulated.", remark],
+        [Path("report.html")],
+    )
 
 
 def _snapper_job(folder: Path, options: dict[str, Any]) -> Any:
@@ -43,8 +61,14 @@ def _snapper_job(folder: Path, options: dict[str, Any]) -> Any:
     return fit
 
 
-def demo(out: PathLike = "discard-data-demo", *, data: PathLike | None = None, engine: str = "auto", seed: int = 1) -> Outcome:
-    """Run the main job on a simulated study, or on the triggerfish files in `data`; then red snapper."""
+def demo(
+    out: PathLike = "discard-data-demo",
+    *,
+    data: PathLike | None = None,
+    engine: str = "auto",
+    seed: int = 1,
+) -> Outcome:
+    """Run the main job on a simulated study, or the triggerfish in `data`; then red snapper."""
     options: dict[str, Any] = {"engine": engine, "seed": seed}
     with new_folder(out, "red_snapper") as folder:
         if data is None:
@@ -53,10 +77,13 @@ def demo(out: PathLike = "discard-data-demo", *, data: PathLike | None = None, e
             found = reproduce("hyman2026", out=folder / "hyman2026", data=data, **options)
             job = Outcome(found.table, found.ok, found.remarks, [Path("hyman2026/report.html")])
         snapper = _snapper_job(folder, options)
-    at_30_m = snapper.marginal({"depth_m": [30], "sector": ["recreational"], "circle_hook": [1]}).row(0, named=True)
+    at_30_m = snapper.marginal(
+        {"depth_m": [30], "sector": ["recreational"], "circle_hook": [1]}
+    ).row(0, named=True)
     remark = (
-        "Red snapper (real data): recreational release mortality at 30 m on circle hooks, averaged over seasons and treatments, "
-        f"is {at_30_m['estimate']:.2f} ({at_30_m['lower']:.2f} to {at_30_m['upper']:.2f})."
+        "Red snapper (real data): recreational release mortality at 30 m on circle hooks, "
+        f"averaged over seasons and treatments, is {at_30_m['estimate']:.2f} "
+        f"({at_30_m['lower']:.2f} to {at_30_m['upper']:.2f})."
     )
-    reports = [Path(out) / report for report in (*job.reports, "red_snapper/report.html")]
+    reports = [Path(out) / report for report in (*job.reports, Path("red_snapper/report.html"))]
     return Outcome(job.table, job.ok and snapper.ok, [*job.remarks, remark], reports)

@@ -9,12 +9,16 @@ import polars as pl
 from discard_data.files import PathLike
 from discard_data.progress import say
 
-_COLUMNS = {"quantity": pl.String} | dict.fromkeys(("estimate", "lower", "upper", "published"), pl.Float64) | {"data": pl.String}
+_COLUMNS = (
+    {"quantity": pl.String}
+    | dict.fromkeys(("estimate", "lower", "upper", "published"), pl.Float64)
+    | {"data": pl.String}
+)
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """The main `table` of a whole analysis, whether its fits passed their checks, and its reports."""
+    """A whole analysis: its main `table`, whether its fits passed their checks, and its reports."""
 
     table: pl.DataFrame
     ok: bool
@@ -41,10 +45,14 @@ class Run:
         self.ok &= fit.ok
         return fit
 
-    def record(self, quantity: str, ours: Any, published: float | None = None, data: str = "real") -> None:
+    def record(
+        self, quantity: str, ours: Any, published: float | None = None, data: str = "real"
+    ) -> None:
         """Add a row to comparison.csv, from a number or a row with estimate, lower and upper."""
         row = ours if isinstance(ours, dict) else {"estimate": ours}
-        self._rows.append((quantity, row["estimate"], row.get("lower"), row.get("upper"), published, data))
+        self._rows.append(
+            (quantity, row["estimate"], row.get("lower"), row.get("upper"), published, data)
+        )
 
     def comparison(self) -> pl.DataFrame:
         return pl.DataFrame(self._rows, schema=_COLUMNS, orient="row")

@@ -38,7 +38,9 @@ class ImportResult:
     findings: Findings = field(default_factory=Findings)
 
     def __str__(self) -> str:
-        added = " and ".join(f"{counted(rows, 'row')} to {name}" for name, rows in self.added.items())
+        added = " and ".join(
+            f"{counted(rows, 'row')} to {name}" for name, rows in self.added.items()
+        )
         aside = f", and set aside {counted(self.set_aside, 'row')}" if self.set_aside else ""
         return "\n  ".join([f"{self.file}: added {added or 'nothing'}{aside}.", *self.notes])
 
@@ -56,7 +58,9 @@ class Request:
         table_schema(self.table)
         known = [rule.name for name in TABLES for rule in table_schema(name).rules]
         for name in set(self.allow) - set(known):
-            raise InputError(f'There is no rule "{name}" to allow. {choose_from(name, dict.fromkeys(known))}')
+            raise InputError(
+                f'There is no rule "{name}" to allow. {choose_from(name, dict.fromkeys(known))}'
+            )
 
 
 @dataclass
@@ -72,17 +76,24 @@ def _earlier_import(manifest: Manifest, reader: Reader, layout: Layout) -> Impor
     for entry in manifest.of(reader.table.name):
         stated = entry.layout
         if (entry.sha256, stated.get("sheet"), stated.get("values", {})) == (
-            reader.grid.checksum, reader.grid.sheet, layout.values
+            reader.grid.checksum,
+            reader.grid.sheet,
+            layout.values,
         ):
             return entry
     return None
 
 
-def propose(root: Path, old: Manifest, request: Request, scratch: Path, *, alone: bool = False) -> Proposal | ImportResult:
+def propose(
+    root: Path, old: Manifest, request: Request, scratch: Path, *, alone: bool = False
+) -> Proposal | ImportResult:
     """Read and validate. With `alone`, there is no store for rules across tables to consult."""
     reader = Reader(table_schema(request.table), request.source, request.layout, scratch)
     if not request.replace and (earlier := _earlier_import(old, reader, request.layout)):
-        note = f"The same content was imported as {earlier.file} at {earlier.imported_at}. To read it anew, add --replace."
+        note = (
+            f"The same content was imported as {earlier.file} at {earlier.imported_at}. To read "
+            "it anew, add --replace."
+        )
         return ImportResult(reader.grid.name, notes=[note])
     staging = Staging(scratch, old.generation + 1, reader, request.layout)
     outcome = reader.read_into(staging)
@@ -99,7 +110,9 @@ def propose(root: Path, old: Manifest, request: Request, scratch: Path, *, alone
     failures = review(root, manifest, new, reader, outcome.unreadable, rules)
     errors = failures.filter(severity="error")
     if request.set_aside and errors.height:
-        problem = pl.format("{}: {} {}", "field", pl.col("value").fill_null("the blank cell"), "message")
+        problem = pl.format(
+            "{}: {} {}", "field", pl.col("value").fill_null("the blank cell"), "message"
+        )
         staging.set_aside(errors.group_by("_row").agg(_problem=problem.str.join(" ")))
     current = as_findings(failures, manifest)
     # Findings under the rules that just ran again are superseded; the rest stand.
@@ -167,7 +180,9 @@ def _commit(root: Path, proposal: Proposal) -> None:
     for entry in manifest.imports:
         if entry.id == manifest.generation:
             entry.files = [adopt(path, entry.table) for path in entry.files]
-            entry.set_aside_files = [adopt(path, f"set_aside/{entry.table}") for path in entry.set_aside_files]
+            entry.set_aside_files = [
+                adopt(path, f"set_aside/{entry.table}") for path in entry.set_aside_files
+            ]
     manifest.write(root)
     sync(root)
 
@@ -179,7 +194,10 @@ def run_import(root: Path, request: Request) -> ImportResult:
             if not (root / NAME).exists():
                 # Without a manifest every Parquet file there would count as a leftover.
                 if (root / "data").exists():
-                    raise InputError(f"{root} has a data folder but no {NAME}. Name a new folder, or restore {NAME}.")
+                    raise InputError(
+                        f"{root} has a data folder but no {NAME}. Name a new folder, or restore "
+                        f"{NAME}."
+                    )
                 Manifest().write(root)
             try:
                 _sweep(root)

@@ -27,25 +27,42 @@ def rules_to_run(changed: Collection[str], available: Collection[str]) -> dict[s
     }
 
 
-def _repeats(connection: duckdb.DuckDBPyConnection, manifest: Manifest, new: Import, own_table: str) -> list[pl.DataFrame]:
+def _repeats(
+    connection: duckdb.DuckDBPyConnection, manifest: Manifest, new: Import, own_table: str
+) -> list[pl.DataFrame]:
     """Rows that are exact copies: of a row in the same file, or of one already stored."""
     table = table_schema(new.table)
     own = connection.sql(f"FROM {views.parquet_rows(map(Path, new.files))}").columns
     names = [views.quote(name) for name in own if name not in (*views.PROVENANCE, "release_id")]
-    select = f"SELECT _import, _row, _line, {names[0]}::VARCHAR AS value FROM raw.{new.table} t WHERE _import = {new.id}"
+    select = (
+        f"SELECT _import, _row, _line, {names[0]}::VARCHAR AS value FROM raw.{new.table} t WHERE "
+        f"_import = {new.id}"
+    )
     queries = {}
     if table.distinct_rows and new.table == own_table:
-        queries["duplicate_row", "is on a row that exactly repeats an earlier one. Both are kept."] = (
-            f"{select} QUALIFY row_number() OVER (PARTITION BY {', '.join(names)} ORDER BY _row) > 1"
+        queries[
+            "duplicate_row", "is on a row that exactly repeats an earlier one. Both are kept."
+        ] = (
+            f"{select} QUALIFY row_number() OVER (PARTITION BY {', '.join(names)} ORDER BY _row) "
+            "> 1"
         )
     if len(manifest.of(new.table)) > 1:
         same = " AND ".join(f"t.{name} IS NOT DISTINCT FROM s.{name}" for name in names)
-        message = "is on a row that an earlier import holds too. If this file supersedes that one, add --replace."
+        message = (
+            "is on a row that an earlier import holds too. If this file supersedes that one, add "
+            "--replace."
+        )
         queries["already_stored", message] = (
             f"{select} AND EXISTS (FROM raw.{new.table} s WHERE s._import <> {new.id} AND {same})"
         )
     return [
-        as_failures(connection.sql(f"{query} ORDER BY _row").pl(), severity="warning", rule=rule, field=own[0], message=message)
+        as_failures(
+            connection.sql(f"{query} ORDER BY _row").pl(),
+            severity="warning",
+            rule=rule,
+            field=own[0],
+            message=message,
+        )
         for (rule, message), query in queries.items()
     ]
 
@@ -60,11 +77,15 @@ def review(
 ) -> pl.DataFrame:
     """Every fault, a row each, in the `new` imports and under `rules` in the rest."""
     import_id = new[0].id
-    units_assumed = {(f.column.moves_to or f.name, bool(f.column.moves_to)) for f in reader.fields if f.column and not f.unit}
+    units_assumed = {
+        (f.column.moves_to or f.name, bool(f.column.moves_to))
+        for f in reader.fields
+        if f.column and not f.unit
+    }
     found = [
-        as_failures(unreadable, _import=import_id, severity="error", rule="unreadable").with_columns(
-            table_name=pl.lit(reader.table.name), header=unreadable["column"]
-        )
+        as_failures(
+            unreadable, _import=import_id, severity="error", rule="unreadable"
+        ).with_columns(table_name=pl.lit(reader.table.name), header=unreadable["column"])
     ]
     with views.connect(root, manifest) as connection:
         runner = Runner(connection)
@@ -78,12 +99,19 @@ def review(
                 if column.name in present
                 for check in column_checks(column, (column.name, moved) not in units_assumed)
             ]
-            failures = pl.concat([runner.failures(staged, checks), *_repeats(connection, manifest, entry, reader.table.name)])
+            failures = pl.concat(
+                [
+                    runner.failures(staged, checks),
+                    *_repeats(connection, manifest, entry, reader.table.name),
+                ]
+            )
             found.append(failures.with_columns(table_name=pl.lit(entry.table)))
         for name, wanted in rules.items():
             if wanted and manifest.of(name):
                 views.define_checks(connection, [name])
-                failures = runner.failures(f"checks.{name}", rule_checks(table_schema(name), wanted))
+                failures = runner.failures(
+                    f"checks.{name}", rule_checks(table_schema(name), wanted)
+                )
                 found.append(failures.with_columns(table_name=pl.lit(name)))
     return _graded(pl.concat(found, how="diagonal"), manifest, import_id)
 
@@ -94,11 +122,15 @@ def _graded(failures: pl.DataFrame, manifest: Manifest, import_id: int) -> pl.Da
     for entry in manifest.imports:
         waived |= (pl.col("_import") == entry.id) & pl.col("rule").is_in(entry.allowed)
     cell = pl.struct("table_name", "_import", "_row", "field")
-    failures = failures.with_columns(severity=pl.when(waived).then(pl.lit("warning")).otherwise("severity"))
+    failures = failures.with_columns(
+        severity=pl.when(waived).then(pl.lit("warning")).otherwise("severity")
+    )
     is_error = pl.col("severity") == "error"
     if failures.filter(is_error).is_empty():
         return failures
-    return failures.filter(~is_error.any().over(cell) | (is_error & (is_error.cum_sum().over(cell) == 1)))
+    return failures.filter(
+        ~is_error.any().over(cell) | (is_error & (is_error.cum_sum().over(cell) == 1))
+    )
 
 
 def as_findings(failures: pl.DataFrame, manifest: Manifest) -> pl.DataFrame:
@@ -114,5 +146,7 @@ def as_findings(failures: pl.DataFrame, manifest: Manifest) -> pl.DataFrame:
         listed = own.with_columns(rows_affected=pl.len().over(SAME_FAULT)).filter(
             pl.int_range(pl.len()).over(SAME_FAULT) < MOST_LISTED
         )
-        parts.append(listed.select(pl.col(name).cast(dtype) for name, dtype in parts[0].schema.items()))
+        parts.append(
+            listed.select(pl.col(name).cast(dtype) for name, dtype in parts[0].schema.items())
+        )
     return pl.concat(parts)

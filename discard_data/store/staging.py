@@ -1,8 +1,8 @@
 """A file's rows as Parquet beside the store, until they have passed validation."""
 
 import uuid
-from datetime import UTC, datetime
 from dataclasses import asdict
+from datetime import UTC, datetime
 from pathlib import Path
 
 import polars as pl
@@ -23,11 +23,15 @@ class Staging:
             grid, headers = self._reader.grid, self._reader.headers
             if table != self._reader.table.name:
                 columns = self._reader.table.columns.values()
-                headers |= {c.moves_to: headers[c.name] for c in columns if c.moves_to and c.name in headers}
+                headers |= {
+                    c.moves_to: headers[c.name] for c in columns if c.moves_to and c.name in headers
+                }
             stated = {name: value for name, value in asdict(self._layout).items() if value}
             stated |= {"sheet": grid.sheet} if grid.sheet else {}
             now = datetime.now(UTC).isoformat(timespec="seconds")
-            self.imports[table] = Import(self._id, table, grid.name, grid.checksum, now, stated, headers)
+            self.imports[table] = Import(
+                self._id, table, grid.name, grid.checksum, now, stated, headers
+            )
         return self.imports[table]
 
     def _write(self, frame: pl.DataFrame) -> str:
@@ -60,7 +64,9 @@ class Staging:
                 rows = pl.read_parquet(Path(path).read_bytes())
                 failing = rows.join(problems, on="_row", maintain_order="left")
                 if failing.height:
-                    entry.files[at] = self._write(rows.join(problems, on="_row", how="anti", maintain_order="left"))
+                    entry.files[at] = self._write(
+                        rows.join(problems, on="_row", how="anti", maintain_order="left")
+                    )
                     entry.set_aside_files.append(self._write(failing))
                     entry.rows -= failing.height
                     entry.rows_set_aside += failing.height

@@ -75,7 +75,10 @@ class Store:
     def _read(self, work: Callable[[Manifest], Result]) -> Result:
         """Run `work` on one state of the store, starting again if a writer retires its files."""
         if not (self.path / NAME).exists():
-            raise StoreError(f"There is no store at {self.path}. Check the path, or create one with discard-data import.")
+            raise StoreError(
+                f"There is no store at {self.path}. Check the path, or create one with "
+                "discard-data import."
+            )
         while True:
             manifest = read_manifest(self.path)
             try:
@@ -111,7 +114,9 @@ class Store:
             levels = pl.Enum(list(dict.fromkeys([*stated, *held.drop_nulls().unique().sort()])))
             frame = frame.with_columns(held.cast(levels))
         files = {entry.id: entry.file for entry in entries}
-        return frame.with_columns(_file=pl.col("_import").replace_strict(files, default=None, return_dtype=pl.String))
+        return frame.with_columns(
+            _file=pl.col("_import").replace_strict(files, default=None, return_dtype=pl.String)
+        )
 
     def table(self, name: str, where: str | None = None) -> pl.DataFrame:
         """A table's rows, or those that meet an SQL condition, in the order imported."""
@@ -137,7 +142,11 @@ class Store:
 def _with_factors(result: pl.DataFrame, manifest: Manifest) -> pl.DataFrame:
     """Give back their order of levels to the columns of a result that were imported as factors."""
     for series in result.select(pl.col(pl.String)):
-        levels = list(dict.fromkeys(level for entry in manifest.imports for level in entry.levels.get(series.name, [])))
+        levels = list(
+            dict.fromkeys(
+                level for entry in manifest.imports for level in entry.levels.get(series.name, [])
+            )
+        )
         if levels and series.drop_nulls().is_in(levels).all():
             result = result.with_columns(series.cast(pl.Enum(levels)))
     return result
@@ -163,7 +172,12 @@ def read_tables(data: Any, names: Sequence[str]) -> Tables:
 
 
 def validate(
-    table: str, source: Any, *, store: Store | None = None, mapping: Layout | PathLike | None = None, **layout: Any
+    table: str,
+    source: Any,
+    *,
+    store: Store | None = None,
+    mapping: Layout | PathLike | None = None,
+    **layout: Any,
 ) -> Findings:
     """Check a file or data frame, storing nothing. Rules across tables need a `store`."""
     from discard_data.store.importing import Proposal, Request, propose

@@ -13,7 +13,9 @@ from discard_data.validation.findings import Findings
 SIMULATED = "simulated"
 
 
-def run_query(connection: duckdb.DuckDBPyConnection, query: str, parameters: Any = None) -> pl.DataFrame:
+def run_query(
+    connection: duckdb.DuckDBPyConnection, query: str, parameters: Any = None
+) -> pl.DataFrame:
     try:
         rows = connection.sql(query, params=parameters)
         return pl.DataFrame() if rows is None else rows.pl()
@@ -68,7 +70,8 @@ class Tables:
         frame = self.get(name)
         if frame is None:
             raise InputError(
-                f"The store has no rows in {name}. Add them with: discard-data import {name} FILE --store DIR"
+                f"The store has no rows in {name}. Add them with: discard-data import {name} FILE "
+                "--store DIR"
             )
         return frame
 
@@ -78,14 +81,21 @@ class Tables:
         with views.new_connection() as connection:
             for name in ("tag_releases", "tag_recaptures"):
                 rows = self.require(name)
-                linking = [c for c in ("tag_id", "date", "release_id", *views.PROVENANCE) if c in rows.columns]
+                linking = [
+                    c
+                    for c in ("tag_id", "date", "release_id", *views.PROVENANCE)
+                    if c in rows.columns
+                ]
                 connection.register(f"{name}_rows", plain(rows.select(linking)).to_arrow())
-            views.define_tables(connection, {n: f"{n}_rows" for n in ("tag_releases", "tag_recaptures")})
+            views.define_tables(
+                connection, {n: f"{n}_rows" for n in ("tag_releases", "tag_recaptures")}
+            )
             links = connection.sql("SELECT * EXCLUDE (release_date) FROM padded.tag_links").pl()
         linked = recaptures.join(links, on=["_import", "_row"], how="left", maintain_order="left")
         for orphan in linked.filter(pl.col("release_row").is_null()).head(1).iter_rows(named=True):
             raise InputError(
-                f"{orphan['_file']}, row {orphan['_line']}: the recapture of {orphan['tag_id']} has "
-                "no release. Import its release, or import the recaptures again with --replace --set-aside."
+                f"{orphan['_file']}, row {orphan['_line']}: the recapture of {orphan['tag_id']} "
+                "has no release. Import its release, or import the recaptures again with "
+                "--replace --set-aside."
             )
         return linked

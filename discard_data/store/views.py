@@ -32,7 +32,9 @@ def new_connection() -> duckdb.DuckDBPyConnection:
     # A query is never a reason to reach the network.
     settings = {"autoinstall_known_extensions": False, "python_enable_replacements": False}
     connection = duckdb.connect(config=dict(settings))
-    connection.execute("SET enable_progress_bar = false;" + "".join(f"CREATE SCHEMA {s};" for s in _SCHEMAS))
+    connection.execute(
+        "SET enable_progress_bar = false;" + "".join(f"CREATE SCHEMA {s};" for s in _SCHEMAS)
+    )
     return connection
 
 
@@ -74,7 +76,8 @@ def define_checks(connection: duckdb.DuckDBPyConnection, tables: Iterable[str]) 
         columns = ", ".join([*(quote(c.name) for c in table.stored_columns), *PROVENANCE])
         results = "".join(f", coalesce({rule.when}, false) AS {rule.name}" for rule in table.rules)
         connection.execute(
-            f"CREATE VIEW checks.{table.name} AS SELECT {columns}{results} FROM padded.{table.name} t"
+            f"CREATE VIEW checks.{table.name} AS SELECT {columns}{results} FROM "
+            f"padded.{table.name} t"
         )
 
 
@@ -86,10 +89,29 @@ def connect(root: Path, manifest: Manifest) -> duckdb.DuckDBPyConnection:
 
 
 def imports_frame(manifest: Manifest) -> pl.DataFrame:
-    schema = {"import_id": pl.Int32, "table_name": pl.String, "file": pl.String, "sha256": pl.String}
-    schema |= {"imported_at": pl.String, "rows": pl.Int64, "rows_set_aside": pl.Int64, "notes": pl.String}
+    schema = {
+        "import_id": pl.Int32,
+        "table_name": pl.String,
+        "file": pl.String,
+        "sha256": pl.String,
+    }
+    schema |= {
+        "imported_at": pl.String,
+        "rows": pl.Int64,
+        "rows_set_aside": pl.Int64,
+        "notes": pl.String,
+    }
     rows = [
-        (e.id, e.table, e.file, e.sha256, e.imported_at, e.rows, e.rows_set_aside, " ".join(e.notes))
+        (
+            e.id,
+            e.table,
+            e.file,
+            e.sha256,
+            e.imported_at,
+            e.rows,
+            e.rows_set_aside,
+            " ".join(e.notes),
+        )
         for e in manifest.imports
     ]
     return pl.DataFrame(rows, schema=schema, orient="row")
@@ -108,9 +130,12 @@ def define_records(connection: duckdb.DuckDBPyConnection, root: Path, manifest: 
     for name in TABLES:
         aside = [root / path for entry in manifest.of(name) for path in entry.set_aside_files]
         nothing = f"(SELECT *, NULL::VARCHAR AS _problem FROM raw.{name} LIMIT 0)"
-        for view, rows in (("traced", f"raw.{name}"), ("set_aside", parquet_rows(aside) if aside else nothing)):
+        for view, rows in (
+            ("traced", f"raw.{name}"),
+            ("set_aside", parquet_rows(aside) if aside else nothing),
+        ):
             connection.execute(
-                f"CREATE VIEW {view}.{name} AS SELECT t.{_HIDE}, i.file AS _file, i.sha256 AS _sha256, t._line "
-                f"FROM {rows} t JOIN imports i ON i.import_id = t._import AND i.table_name = '{name}' "
-                "ORDER BY t._import, t._row"
+                f"CREATE VIEW {view}.{name} AS SELECT t.{_HIDE}, i.file AS _file, i.sha256 AS "
+                f"_sha256, t._line FROM {rows} t JOIN imports i ON i.import_id = t._import AND "
+                f"i.table_name = '{name}' ORDER BY t._import, t._row"
             )

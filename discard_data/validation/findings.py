@@ -38,7 +38,7 @@ def _sentence(finding: dict[str, Any]) -> str:
 
 @dataclass(frozen=True)
 class Findings:
-    """A row for each fault in `table`: at most 1,000 of a kind, with `rows_affected` counting all."""
+    """`table` lists at most 1,000 faults of a kind; its `rows_affected` counts them all."""
 
     table: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=FINDING_COLUMNS))
 
@@ -56,11 +56,15 @@ class Findings:
 
     def sentences(self, severity: str) -> list[str]:
         """The first example of each kind of fault."""
-        first = self.table.filter(severity=severity).unique(SAME_FAULT, keep="first", maintain_order=True)
+        first = self.table.filter(severity=severity).unique(
+            SAME_FAULT, keep="first", maintain_order=True
+        )
         return [_sentence(finding) for finding in first.iter_rows(named=True)]
 
     def __str__(self) -> str:
-        lines = [f"{kind}: {text}" for kind in ("error", "warning") for text in self.sentences(kind)]
+        lines = [
+            f"{kind}: {text}" for kind in ("error", "warning") for text in self.sentences(kind)
+        ]
         return "\n".join(lines) or "No findings."
 
     def add_to(self, page: Page) -> None:
@@ -72,7 +76,9 @@ class Findings:
     def to_html(self, path: PathLike) -> Path:
         page = Page("Validation findings")
         self.add_to(page)
-        for (severity, _, file, rule, _), rows in self.table.group_by(SAME_FAULT, maintain_order=True):
+        for (severity, _, file, rule, _), rows in self.table.group_by(
+            SAME_FAULT, maintain_order=True
+        ):
             page.section(f"{rule.replace('_', ' ').capitalize()} ({severity})")
             caption = f"{file}: {counted(rows['rows_affected'][0], 'row')}."
             page.table(rows.select("row", "column_name", "value", "message"), caption)

@@ -12,9 +12,11 @@ import polars as pl
 from discard_data.errors import DiscardDataError
 from discard_data.validation.suites import Check, build_suite, new_context
 
-FAILURE_COLUMNS: dict[str, Any] = {"_import": pl.Int32, "_row": pl.UInt32, "_line": pl.UInt32} | dict.fromkeys(
-    ("severity", "rule", "field", "value", "message"), pl.String
-)
+FAILURE_COLUMNS: dict[str, Any] = {
+    "_import": pl.Int32,
+    "_row": pl.UInt32,
+    "_line": pl.UInt32,
+} | dict.fromkeys(("severity", "rule", "field", "value", "message"), pl.String)
 _VALUES_AT_ONCE = 500_000
 
 
@@ -52,7 +54,8 @@ class Runner:
                 lists[check.subject] = f"list(DISTINCT {name})"
             lists.setdefault(
                 check.subject,
-                f"[min({name}), max({name}), CASE WHEN count({name}) = count(*) THEN min({name}) END]",
+                f"[min({name}), max({name}), CASE WHEN count({name}) = count(*) THEN min({name}) "
+                "END]",
             )
         selected = ", ".join(f'{values} AS "{name}"' for name, values in lists.items())
         found = self._connection.sql(f"SELECT {selected} FROM {rows}").pl()
@@ -75,8 +78,13 @@ class Runner:
         ).pl()
         text = pl.col("value").cast(pl.String)
         return as_failures(
-            found.with_columns(text.str.strip_suffix(".0") if found["value"].dtype.is_float() else text),
-            severity=check.severity, rule=check.rule, field=check.column, message=check.message,
+            found.with_columns(
+                text.str.strip_suffix(".0") if found["value"].dtype.is_float() else text
+            ),
+            severity=check.severity,
+            rule=check.rule,
+            field=check.column,
+            message=check.message,
         )
 
     def failures(self, rows: str, checks: list[Check]) -> pl.DataFrame:
@@ -86,7 +94,9 @@ class Runner:
             witnesses = self._witnesses(rows, checks)
             for position, indices in sorted(self._rejected(witnesses, checks).items()):
                 check = checks[position]
-                found.append(self._failing_rows(rows, check, witnesses[check.subject].gather(indices)))
+                found.append(
+                    self._failing_rows(rows, check, witnesses[check.subject].gather(indices))
+                )
         return pl.concat(found)
 
 

@@ -50,25 +50,47 @@ def column_checks(column: Column, unit_stated: bool = True) -> list[Check]:
     name, checks = column.name, []
     if severity := "error" if column.required else column.missing:
         message = "needs a value." if severity == "error" else f"leaves {name} unknown."
-        checks.append(Check("missing_value", severity, name, name, message, "ExpectColumnValuesToNotBeNull", {}))
+        checks.append(
+            Check(
+                "missing_value", severity, name, name, message, "ExpectColumnValuesToNotBeNull", {}
+            )
+        )
     unit = _UNIT_NAMES.get(column.unit, f" {column.unit}")
 
     def outside(ends: list[float]) -> str:
         return f"is outside {ends[0]:,g} to {ends[1]:,.0f}{unit}. {column.hint or 'Correct it.'}"
 
     if column.range:
-        checks.append(_between(column, "out_of_range", "error", column.range, outside(column.range)))
+        checks.append(
+            _between(column, "out_of_range", "error", column.range, outside(column.range))
+        )
     if column.typical:
-        confirm = "" if unit_stated else f" If they are{unit}, say so with --unit {name}={column.unit}."
+        confirm = (
+            "" if unit_stated else f" If they are{unit}, say so with --unit {name}={column.unit}."
+        )
         severity = "warning" if unit_stated else "error"
-        checks.append(_between(column, "unit_in_doubt", severity, column.typical, outside(column.typical) + confirm))
+        checks.append(
+            _between(
+                column, "unit_in_doubt", severity, column.typical, outside(column.typical) + confirm
+            )
+        )
     if column.type == "date":
         message = "is outside the years 1900 to 2099. Correct it."
         checks.append(_between(column, "out_of_range", "error", _DATES, message))
     if column.choices:
         message = f"is not one of {listed(column.choices)}. {column.hint or 'Correct it.'}"
         allowed = {"value_set": list(column.choices)}
-        checks.append(Check("unknown_category", "error", name, name, message, "ExpectColumnValuesToBeInSet", allowed))
+        checks.append(
+            Check(
+                "unknown_category",
+                "error",
+                name,
+                name,
+                message,
+                "ExpectColumnValuesToBeInSet",
+                allowed,
+            )
+        )
     return checks
 
 

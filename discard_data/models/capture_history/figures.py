@@ -16,27 +16,53 @@ from discard_data.report.page import Page
 def _add_staying(fit: HistoryFit, page: Page) -> None:
     numeric = [name for design in fit._designs for name in design.ranges]
     if not numeric:
-        page.table(fit.staying(at=typical_conditions(fit)), "The chance of staying for a step: phi1 ordinarily, phi2 after a release.")
+        page.table(
+            fit.staying(at=typical_conditions(fit)),
+            "The chance of staying for a step: phi1 ordinarily, phi2 after a release.",
+        )
         return
     name, values = numeric[0], spread_of(fit, numeric[0])
     at = {key: value for key, value in typical_conditions(fit).items() if key != name}
-    curves = [*fit.staying({name: values}, at=at).partition_by("quantity", maintain_order=True), fit.predict({name: values}, at=at)]
+    curves = [
+        *fit.staying({name: values}, at=at).partition_by("quantity", maintain_order=True),
+        fit.predict({name: values}, at=at),
+    ]
     figure, panels = figures.panels(3)
-    for panel, curve, axis in zip(panels, curves, ("φ1: stays, if not just released", "φ2: stays, if just released", "Release mortality")):
+    for panel, curve, axis in zip(
+        panels,
+        curves,
+        ("φ1: stays, if not just released", "φ2: stays, if just released", "Release mortality"),
+    ):
         figures.band(panel, values, curve)
         panel.set(xlabel=figures.label(name), ylabel=axis, ylim=(0, 1))
-    page.figure(figure, "The chance of staying in the system for a step (A, B), and release mortality, 1 − φ2/φ1 (C): medians and 95% intervals.")
+    page.figure(
+        figure,
+        "The chance of staying in the system for a step (A, B), and release mortality, 1 − "
+        "φ2/φ1 (C): medians and 95% intervals.",
+    )
 
 
 def _add_learning(fit: HistoryFit, page: Page) -> None:
     figure, panels = figures.panels(2, height=2.6)
     for panel, (name, (prior, posterior)) in zip(panels, fit._prior_and_posterior().items()):
-        edges = np.histogram_bin_edges(np.r_[prior, posterior], 40)
+        edges = np.histogram_bin_edges(np.r_[prior, posterior], 40).tolist()
         panel.hist(prior, edges, density=True, color="#d5dbe1", label="Prior")
-        panel.hist(posterior, edges, density=True, histtype="step", color=figures.colour(0), lw=1.5, label="Posterior")
+        panel.hist(
+            posterior,
+            edges,
+            density=True,
+            histtype="step",
+            color=figures.colour(0),
+            lw=1.5,
+            label="Posterior",
+        )
         panel.set(xlabel=name.capitalize(), yticks=[])
     panels[0].legend()
-    page.figure(figure, "The release effect is weakly identified. Its prior and posterior (A), and those of the mean mortality of the fish as first released (B).")
+    page.figure(
+        figure,
+        "The release effect is weakly identified. Its prior and posterior (A), and those of the "
+        "mean mortality of the fish as first released (B).",
+    )
     page.table(fit.learning(), "95% intervals before and after the data.")
 
 
@@ -46,20 +72,49 @@ def _add_checks(fit: HistoryFit, page: Page) -> None:
     count = int(np.clip(10 * BLOCK_VALUES // observed.size, 20, 500))
     values = fit._values(np.linspace(0, fit.draws_kept - 1, count).astype(int))
     kept_share = frame["_kept"].to_numpy().sum() / observed[:, 1:].sum()
-    replicated = simulate_captures(Terms.of_fish(data, frame), values, frame["_steps"].to_numpy(), kept_share, np.random.default_rng([fit.seed, 3]))[0]
+    replicated = simulate_captures(
+        Terms.of_fish(data, frame),
+        values,
+        frame["_steps"].to_numpy(),
+        kept_share,
+        np.random.default_rng([fit.seed, 3]),
+    )[0]
     later = np.concatenate([observed[None], replicated])[..., 1:]
     times, most = later.sum(axis=2), int(later[0].sum(axis=1).max()) + 1
     per_fish = np.array([np.bincount(np.minimum(row, most), minlength=most + 1) for row in times])
-    at_large = np.array([np.bincount(study.argmax(axis=1)[study.any(axis=1)], minlength=later.shape[2]) for study in later])
+    at_large = np.array(
+        [
+            np.bincount(study.argmax(axis=1)[study.any(axis=1)], minlength=later.shape[2])
+            for study in later
+        ]
+    )
     figure, panels = figures.panels(2)
-    axes = {"Recaptures per fish": [*range(most), f"{most}+"], "Steps at large before the first recapture": range(1, later.shape[2] + 1)}
+    axes = {
+        "Recaptures per fish": [*range(most), f"{most}+"],
+        "Steps at large before the first recapture": range(1, later.shape[2] + 1),
+    }
     for panel, counts, (axis, labels) in zip(panels, (per_fish, at_large), axes.items()):
         table: pl.DataFrame = summarise(counts[1:], 0.95)
-        figures.whiskers(panel, [v if table.height <= 25 or at % (table.height // 12) == 0 else "" for at, v in enumerate(labels)], table, name="Replicated", shift=0.15)
-        panel.plot(np.arange(table.height) - 0.15, counts[0], "o", ms=4, color="black", label="Observed")
+        figures.whiskers(
+            panel,
+            [
+                v if table.height <= 25 or at % (table.height // 12) == 0 else ""
+                for at, v in enumerate(labels)
+            ],
+            table,
+            name="Replicated",
+            shift=0.15,
+        )
+        panel.plot(
+            np.arange(table.height) - 0.15, counts[0], "o", ms=4, color="black", label="Observed"
+        )
         panel.set(xlabel=axis, ylabel="Fish")
     panels[0].legend()
-    page.figure(figure, f"The observed fish against {count} studies replicated from the posterior (medians and 95% intervals).")
+    page.figure(
+        figure,
+        f"The observed fish against {count} studies replicated from the posterior (medians and "
+        "95% intervals).",
+    )
 
 
 def describe(fit: HistoryFit, page: Page) -> None:

@@ -14,13 +14,17 @@ from discard_data.models.capture_history.terms import Terms
 
 
 class HistoryFit(Fit):
-    def staying(self, conditions: Any = None, *, at: Mapping[str, Any] | None = None, interval: float = 0.95) -> pl.DataFrame:
-        """The chance of staying in the system for a step: `phi1` ordinarily, `phi2` after a release."""
+    def staying(
+        self, conditions: Any = None, *, at: Mapping[str, Any] | None = None, interval: float = 0.95
+    ) -> pl.DataFrame:
+        """The chance of staying for a step: `phi1` ordinarily, `phi2` after a release."""
         self._warn_if_failed()
         rows = self._conditions(conditions, at)
         terms = Terms.of(self._data, rows, self.model._mortality_parts)
         tables = [
-            rows.with_columns(quantity=pl.lit(name)).hstack(summarise(expit(terms.logit_stays(self._values(), released)), interval))
+            rows.with_columns(quantity=pl.lit(name)).hstack(
+                summarise(expit(terms.logit_stays(self._values(), released)), interval)
+            )
             for name, released in (("phi1", False), ("phi2", True))
         ]
         return self._labelled(pl.concat(tables).drop("_all", strict=False))
@@ -39,7 +43,7 @@ class HistoryFit(Fit):
         }
 
     def learning(self) -> pl.DataFrame:
-        """Prior against posterior 95% intervals. A `width_ratio` near 1 means that the data said little."""
+        """Prior against posterior 95% intervals. At a `width_ratio` near 1 the data said little."""
         rows = []
         for name, draws in self._prior_and_posterior().items():
             prior, posterior = (np.quantile(values, [0.025, 0.975]) for values in draws)

@@ -28,31 +28,61 @@ def _events(model: "CaptureHistory", tables: Tables, data: Prepared) -> pl.DataF
     """Every capture after a fish's first release: _import, _row, day, length_mm, fate."""
     columns = [*_FISH, "date", LENGTH, "fate", "_file", "_line"]
     absent = pl.DataFrame(schema={LENGTH: pl.Float64, "fate": pl.String})
-    events = pl.concat([recaptures_of(tables, data), absent], how="diagonal_relaxed").select(columns)
+    events = pl.concat([recaptures_of(tables, data), absent], how="diagonal_relaxed").select(
+        columns
+    )
     releases = pl.concat([data.frame, absent.drop("fate")], how="diagonal_relaxed")
     # A release on the day of that tag's recapture is the same fish going back, not a new one.
-    tagged = releases.select(*_FISH, "date", LENGTH, tag=pl.col("tag_id").cast(pl.String).str.to_uppercase())
-    recaught = events.join(tagged.select(*_FISH, "tag", released="date"), on=_FISH).filter(pl.col("date") > pl.col("released"))
-    again = tagged.join(recaught.unique(["tag", "date"], keep="first").select("tag", "date", earlier=pl.struct(_FISH)), on=["tag", "date"])
-    parent = {(i, r): tuple(earlier.values()) for i, r, earlier in again[*_FISH, "earlier"].iter_rows()}
+    tagged = releases.select(
+        *_FISH, "date", LENGTH, tag=pl.col("tag_id").cast(pl.String).str.to_uppercase()
+    )
+    recaught = events.join(tagged.select(*_FISH, "tag", released="date"), on=_FISH).filter(
+        pl.col("date") > pl.col("released")
+    )
+    again = tagged.join(
+        recaught.unique(["tag", "date"], keep="first").select(
+            "tag", "date", earlier=pl.struct(_FISH)
+        ),
+        on=["tag", "date"],
+    )
+    parent = {
+        (i, r): tuple(earlier.values()) for i, r, earlier in again[*_FISH, "earlier"].iter_rows()
+    }
     if parent:
-        returned = again.group_by(pl.col("earlier").struct.unnest(), "date").agg(released_length=pl.col(LENGTH).max(), back=pl.lit("released"))
-        events = events.join(returned, on=[*_FISH, "date"], how="left", maintain_order="left").with_columns(
-            pl.coalesce(LENGTH, "released_length"), pl.coalesce("fate", "back")
+        returned = again.group_by(pl.col("earlier").struct.unnest(), "date").agg(
+            released_length=pl.col(LENGTH).max(), back=pl.lit("released")
         )
+        events = events.join(
+            returned, on=[*_FISH, "date"], how="left", maintain_order="left"
+        ).with_columns(pl.coalesce(LENGTH, "released_length"), pl.coalesce("fate", "back"))
         owners = events.select(_FISH).rows()
         while any(owner in parent for owner in owners):
             owners = [parent.get(owner, owner) for owner in owners]
-        events = events.with_columns(pl.DataFrame(owners, schema=events.select(_FISH).schema, orient="row").get_columns())
+        events = events.with_columns(
+            pl.DataFrame(owners, schema=events.select(_FISH).schema, orient="row").get_columns()
+        )
         releases = releases.join(again, on=_FISH, how="anti", maintain_order="left")
-        data.caution(f"Joined {counted(len(parent), 'release')} on the day of a recapture to that fish's earlier history.")
+        data.caution(
+            f"Joined {counted(len(parent), 'release')} on the day of a recapture to that fish's "
+            "earlier history."
+        )
     data.frame = releases
-    events = events.join(releases.select(*_FISH, released="date"), on=_FISH).sort(*_FISH, "date", maintain_order=True)
+    events = events.join(releases.select(*_FISH, released="date"), on=_FISH).sort(
+        *_FISH, "date", maintain_order=True
+    )
     events = events.with_columns(day=(pl.col("date") - pl.col("released")).dt.total_days())
     kept_on = pl.col("date").filter(pl.col("fate") == "kept").min().over(_FISH)
     checked = Prepared(events)
-    checked.refuse(pl.col("day") < 0, "is a recapture before the fish's release", "Correct it, or leave the fish out with --where.")
-    checked.refuse(pl.col("date") > kept_on, "is a recapture of a fish that had been kept", "Correct the fate or the tag number.")
+    checked.refuse(
+        pl.col("day") < 0,
+        "is a recapture before the fish's release",
+        "Correct it, or leave the fish out with --where.",
+    )
+    checked.refuse(
+        pl.col("date") > kept_on,
+        "is a recapture of a fish that had been kept",
+        "Correct the fate or the tag number.",
+    )
     return events
 
 
@@ -61,24 +91,35 @@ def _with_steps(model: "CaptureHistory", data: Prepared, events: pl.DataFrame) -
     events = events.with_columns(step=(pl.col("day") / model.step_days).ceil().cast(pl.Int64))
     steps = pl.lit(model.steps or int(events["step"].to_numpy().max(initial=0)) + 1, pl.Int64)
     if model.study_end is not None:
-        whole_steps = (pl.lit(as_date(model.study_end, "study_end")) - pl.col("date")).dt.total_days() // model.step_days
+        whole_steps = (
+            pl.lit(as_date(model.study_end, "study_end")) - pl.col("date")
+        ).dt.total_days() // model.step_days
         data.drop(whole_steps < 1, "was released less than one step before the study's end")
         steps = pl.min_horizontal(steps, whole_steps.cast(pl.Int64) + 1)
     else:
-        data.notes.append("With no study_end, every fish is taken to have been catchable for the whole history.")
+        data.notes.append(
+            "With no study_end, every fish is taken to have been catchable for the whole history."
+        )
     data.frame = data.frame.with_columns(_steps=steps)
     return events
 
 
 def _measurements(data: Prepared, events: pl.DataFrame) -> pl.DataFrame:
     firsts = data.frame.select(*_FISH, LENGTH, day=pl.lit(0, pl.Int64), step=pl.lit(0, pl.Int64))
-    return pl.concat([firsts, events.select(firsts.columns)], how="vertical_relaxed").drop_nulls(LENGTH).sort(*_FISH, "day", maintain_order=True)
+    return (
+        pl.concat([firsts, events.select(firsts.columns)], how="vertical_relaxed")
+        .drop_nulls(LENGTH)
+        .sort(*_FISH, "day", maintain_order=True)
+    )
 
 
-def _lengths(model: "CaptureHistory", data: Prepared, events: pl.DataFrame, steps: int) -> np.ndarray:
+def _lengths(
+    model: "CaptureHistory", data: Prepared, events: pl.DataFrame, steps: int
+) -> np.ndarray:
     measured = _measurements(data, events)
     change = measured.group_by(_FISH, maintain_order=True).agg(
-        rate=(pl.col(LENGTH).last() - pl.col(LENGTH).first()) / (pl.col("day").last() - pl.col("day").first()),
+        rate=(pl.col(LENGTH).last() - pl.col(LENGTH).first())
+        / (pl.col("day").last() - pl.col("day").first()),
         shrank=(pl.col(LENGTH).diff() < 0).any(),
     )
     rates = change["rate"].filter(change["rate"].is_finite()).to_numpy()
@@ -86,19 +127,50 @@ def _lengths(model: "CaptureHistory", data: Prepared, events: pl.DataFrame, step
     if growth is None:
         if not rates.size or rates.mean() < 0:
             cause = "The fish shrank on average" if rates.size else "No fish was measured twice"
-            raise InputError(f"{cause}, so the data give no growth rate. Give one with --set growth_mm_per_day=.")
+            raise InputError(
+                f"{cause}, so the data give no growth rate. Give one with --set growth_mm_per_day=."
+            )
         growth = float(rates.mean())
     greatest = model.max_length_mm or float(measured[LENGTH].to_numpy().max())
-    _count(data, data.frame[LENGTH].null_count(), "fish", "had no length at release, which was worked back from a recapture")
-    _count(data, events[LENGTH].null_count(), "recapture", "had no length, which was interpolated or grown")
-    _count(data, int(change["shrank"].sum()), "fish", "measured shorter than before; the lengths are used as recorded")
+    _count(
+        data,
+        data.frame[LENGTH].null_count(),
+        "fish",
+        "had no length at release, which was worked back from a recapture",
+    )
+    _count(
+        data,
+        events[LENGTH].null_count(),
+        "recapture",
+        "had no length, which was interpolated or grown",
+    )
+    _count(
+        data,
+        int(change["shrank"].sum()),
+        "fish",
+        "measured shorter than before; the lengths are used as recorded",
+    )
     data.notes.append(f"Unobserved lengths grow by {growth:.3g} mm a day, up to {greatest:g} mm.")
     data.state |= {"growth_mm_per_day": growth, "max_length_mm": greatest}
-    known = measured.unique([*_FISH, "step"], keep="last", maintain_order=True).group_by(_FISH).agg("step", LENGTH)
+    known = (
+        measured.unique([*_FISH, "step"], keep="last", maintain_order=True)
+        .group_by(_FISH)
+        .agg("step", LENGTH)
+    )
     grid, lengths = np.arange(steps), []
-    for at, length in data.frame.select(_FISH).join(known, on=_FISH, maintain_order="left")["step", LENGTH].iter_rows():
+    for at, length in (
+        data.frame.select(_FISH)
+        .join(known, on=_FISH, maintain_order="left")["step", LENGTH]
+        .iter_rows()
+    ):
         beyond = np.maximum(grid - at[-1], 0) + np.minimum(grid - at[0], 0)
-        lengths.append(np.clip(np.interp(grid, at, length) + growth * model.step_days * beyond, 1, max(greatest, *length)))
+        lengths.append(
+            np.clip(
+                np.interp(grid, at, length) + growth * model.step_days * beyond,
+                1,
+                max(greatest, *length),
+            )
+        )
     return np.array(lengths)
 
 
@@ -110,23 +182,50 @@ def build(model: "CaptureHistory", tables: Tables, data: Prepared, needs_length:
         never = ~pl.struct(_FISH).is_in(measured.implode())
         if model.missing == "drop":
             data.drop(never, "was never measured")
-        data.refuse(never, f"has no {LENGTH} at any capture", "Fill it in, or leave such fish out with --set missing=drop.")
+        data.refuse(
+            never,
+            f"has no {LENGTH} at any capture",
+            "Fill it in, or leave such fish out with --set missing=drop.",
+        )
     events = events.join(data.frame.select(*_FISH, "_steps"), on=_FISH, maintain_order="left")
     inside = events.filter(pl.col("step") < pl.col("_steps"))
-    _count(data, events.height - inside.height, "recapture", "after the fish's last whole step went unused")
-    fates = inside.group_by(_FISH).agg(_caught=pl.col("step").filter(pl.col("step") > 0).unique().sort(), _kept=(pl.col("fate") == "kept").any())
+    _count(
+        data,
+        events.height - inside.height,
+        "recapture",
+        "after the fish's last whole step went unused",
+    )
+    fates = inside.group_by(_FISH).agg(
+        _caught=pl.col("step").filter(pl.col("step") > 0).unique().sort(),
+        _kept=(pl.col("fate") == "kept").any(),
+    )
     distinct = int(fates["_caught"].list.len().sum())
-    _count(data, inside.height - distinct, "recapture", f"merged with another capture in the same {model.step_days:g}-day step")
+    _count(
+        data,
+        inside.height - distinct,
+        "recapture",
+        f"merged with another capture in the same {model.step_days:g}-day step",
+    )
     _count(data, inside["fate"].null_count(), "recapture", "had no fate, and counted as released")
     if not distinct:
-        raise InputError("No fish was recaptured in a step after its release. Check tag_recaptures, step_days and study_end.")
+        raise InputError(
+            "No fish was recaptured in a step after its release. Check tag_recaptures, step_days "
+            "and study_end."
+        )
     data.frame = data.frame.join(fates, on=_FISH, how="left", maintain_order="left").with_columns(
         pl.col("_caught").fill_null([]), pl.col("_kept").fill_null(False)
     )
     steps = int(data.frame["_steps"].to_numpy().max())
     if steps * data.frame.height > _MOST_CELLS:
-        raise InputError(f"{steps:,} steps for {data.frame.height:,} fish is too many. Lengthen step_days.")
+        raise InputError(
+            f"{steps:,} steps for {data.frame.height:,} fish is too many. Lengthen step_days."
+        )
     data.state["steps"] = steps
-    data.notes.append(f"Histories have up to {steps} occasions, {model.step_days:g} days apart, counted from each fish's release.")
+    data.notes.append(
+        f"Histories have up to {steps} occasions, {model.step_days:g} days apart, counted from "
+        "each fish's release."
+    )
     if needs_length:
-        data.frame = data.frame.with_columns(_lengths=pl.Series(_lengths(model, data, events, steps)))
+        data.frame = data.frame.with_columns(
+            _lengths=pl.Series(_lengths(model, data, events, steps))
+        )

@@ -10,7 +10,7 @@ from discard_data.models.capture_history.terms import Terms
 
 
 def history_matrix(data: Prepared, fish: pl.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Captures by fish and step; each fish's last capture; and the last step that it is followed to."""
+    """Captures by fish and step, each fish's last capture, and the step it is followed to."""
     caught = np.zeros((fish.height, data.state["steps"]), dtype=bool)
     caught[:, 0] = True
     for row, steps in enumerate(fish["_caught"].to_list()):
@@ -26,12 +26,20 @@ def log_likelihood(data: Prepared, values: Values, rows: slice) -> np.ndarray:
     for step in reversed(range(data.state["steps"] - 1)):
         stays = expit(terms.at_step(step).logit_stays(values, caught[:, step]))
         catches = terms.at_step(step + 1).catches(values)
-        total += np.log(np.where(step < last, stays * np.where(caught[:, step + 1], catches, 1 - catches), 1))
-        seen_again = np.where((step >= last) & (step < end), stays * (catches + (1 - catches) * seen_again), seen_again)
+        total += np.log(
+            np.where(step < last, stays * np.where(caught[:, step + 1], catches, 1 - catches), 1)
+        )
+        seen_again = np.where(
+            (step >= last) & (step < end),
+            stays * (catches + (1 - catches) * seen_again),
+            seen_again,
+        )
     return np.asarray(total + np.log1p(-seen_again))
 
 
-def simulate_captures(terms: Terms, values: Values, steps: np.ndarray, kept_share: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def simulate_captures(
+    terms: Terms, values: Values, steps: np.ndarray, kept_share: float, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
     """Captures shaped (draws, fish, steps), and whether each fish's last ended with it kept."""
     shape = (len(values["p"]), len(steps))
     caught = np.zeros((*shape, terms.data.state["steps"]), dtype=bool)

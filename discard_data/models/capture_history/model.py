@@ -77,11 +77,15 @@ class CaptureHistory(Model):
         require_positive(step_days=self.step_days)
         if self.steps is not None and not (isinstance(self.steps, int) and self.steps >= 3):
             raise InputError(f"steps must be a whole number, 3 or more, not {self.steps}.")
-        if self.length_scale is not None and (len(self.length_scale) != 2 or self.length_scale[1] <= 0):
+        if self.length_scale is not None and (
+            len(self.length_scale) != 2 or self.length_scale[1] <= 0
+        ):
             raise InputError("length_scale is two numbers: a mean, and an SD above 0.")
 
     def _prepare(self, tables: Tables, data: Prepared) -> None:
-        columns = data.require_covariates(list(self._formulas().values()), "tag_releases", self.missing, exempt=LENGTH)
+        columns = data.require_covariates(
+            list(self._formulas().values()), "tag_releases", self.missing, exempt=LENGTH
+        )
         histories.build(self, tables, data, LENGTH in columns)
         self._specify(data, columns)
         data.outcomes = ["tag_id", "date", "_steps", "_caught", "_kept"]
@@ -93,13 +97,24 @@ class CaptureHistory(Model):
             design = data.designs[part] = Design.build(formula, rows, self.reference)
             if INTERCEPT not in design.names:
                 raise InputError(f'"{formula}" needs its intercept. Drop the 0 or -1.')
-            scaling = [(column.mean(), column.std(ddof=1)) if len(np.unique(column)) > 2 else (0.0, 1.0) for column in design.matrix(rows).T[1:]]
+            scaling = [
+                (column.mean(), column.std(ddof=1)) if len(np.unique(column)) > 2 else (0.0, 1.0)
+                for column in design.matrix(rows).T[1:]
+            ]
             if self.length_scale is not None and LENGTH in design.names:
-                scaling[design.names.index(LENGTH) - 1] = (self.length_scale[0], self.length_scale[1])
+                scaling[design.names.index(LENGTH) - 1] = (
+                    self.length_scale[0],
+                    self.length_scale[1],
+                )
             for name, (centre, scale) in zip(design.names[1:], scaling):
                 if (centre, scale) != (0, 1):
-                    data.notes.append(f"In {part}, {name} is standardised by its mean, {centre:.4g}, and SD, {scale:.4g}.")
-            data.state["standardisation"][part] = [[float(pair[at]) for pair in scaling] for at in (0, 1)]
+                    data.notes.append(
+                        f"In {part}, {name} is standardised by its mean, {centre:.4g}, and SD, "
+                        f"{scale:.4g}."
+                    )
+            data.state["standardisation"][part] = [
+                [float(pair[at]) for pair in scaling] for at in (0, 1)
+            ]
         wide = Prior.of("normal", 0, _PAPER_SD)
         data.priors = {
             "alpha": wide,
@@ -113,7 +128,9 @@ class CaptureHistory(Model):
     def _stan_data(self, data: Prepared) -> dict[str, Any]:
         return posterior.stan_data(data)
 
-    def _starting_point(self, data: Prepared, stan_data: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
+    def _starting_point(
+        self, data: Prepared, stan_data: dict[str, Any], rng: np.random.Generator
+    ) -> dict[str, Any]:
         return posterior.starting_point(stan_data, rng)
 
     def _name_draws(self, data: Prepared, raw: Draws) -> Draws:
@@ -127,8 +144,8 @@ class CaptureHistory(Model):
 
     def _cautions(self, fit: HistoryFit) -> list[str]:
         return [
-            f"The data have taught little about {name}: its 95% interval is {kept:.0%} as wide as the prior's, "
-            "so the answer leans on the prior. Run sensitivity, or tag more fish."
+            f"The data have taught little about {name}: its 95% interval is {kept:.0%} as wide as "
+            "the prior's, so the answer leans on the prior. Run sensitivity, or tag more fish."
             for name, kept in fit.learning()["quantity", "width_ratio"].iter_rows()
             if kept > _TAUGHT_LITTLE
         ]
@@ -139,8 +156,15 @@ class CaptureHistory(Model):
         figures.describe(fit, page)
 
     def simulate(
-        self, *, seed: int = 1, truth: Mapping[str, float] | str | None = None, fish: int = 196,
-        steps: int | None = None, effort: float = 1.0, kept_share: float = 0.1, covariates: Any = None,
+        self,
+        *,
+        seed: int = 1,
+        truth: Mapping[str, float] | str | None = None,
+        fish: int = 196,
+        steps: int | None = None,
+        effort: float = 1.0,
+        kept_share: float = 0.1,
+        covariates: Any = None,
     ) -> Simulation:
         """Simulate a study like that of Shertzer et al., whose medians are the default truth.
 
@@ -149,4 +173,6 @@ class CaptureHistory(Model):
             effort: multiplies the hazard of capture.
             kept_share: the chance that a recaptured fish is kept.
         """
-        return simulator.simulate(self, seed, truth, fish, steps or self.steps or 20, effort, kept_share, covariates)
+        return simulator.simulate(
+            self, seed, truth, fish, steps or self.steps or 20, effort, kept_share, covariates
+        )

@@ -23,7 +23,9 @@ def stan_data(data: Prepared) -> dict[str, Any]:
     order = np.argsort(last - end, kind="stable")
     remaining, last_release = (end - last)[order], (np.arange(len(last)) * steps + last)[order]
     if not remaining.any():
-        raise InputError("Every history ends in a capture, so nothing shows how fish leave. Give more steps.")
+        raise InputError(
+            "Every history ends in a capture, so nothing shows how fish leave. Give more steps."
+        )
     lags = [last_release[remaining > lag] + lag for lag in range(remaining.max())]
     rows = np.concatenate([survived, *lags, waited])
     return {
@@ -47,7 +49,9 @@ def stan_data(data: Prepared) -> dict[str, Any]:
 
 
 def starting_point(stan: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
-    slopes = {vector: rng.uniform(-0.3, 0.3, stan[f"n_{part}"]) for part, vector in _VECTORS.items()}
+    slopes = {
+        vector: rng.uniform(-0.3, 0.3, stan[f"n_{part}"]) for part, vector in _VECTORS.items()
+    }
     phi1, survives, p = rng.uniform([0.6, 0.5, 0.1], [0.9, 0.9, 0.3])
     both = phi1 * survives * p + phi1 * (1 - p)
     return {"both": both, "least_p": phi1 * survives * p / both, "p": p, **slopes}

@@ -11,7 +11,13 @@ from discard_data.errors import InputError
 from discard_data.inference.prepared import Prepared
 from discard_data.inference.priors import resolve
 from discard_data.inference.simulation import (
-    Simulation, fishing_conditions, one_draw, require_positive, simulated_fleet, true_mortality, true_values,
+    Simulation,
+    fishing_conditions,
+    one_draw,
+    require_positive,
+    simulated_fleet,
+    true_mortality,
+    true_values,
 )
 from discard_data.inference.tagging import as_date
 from discard_data.models.capture_history.histories import LENGTH
@@ -29,30 +35,61 @@ _GROWTH, _GREATEST = 0.49, 1029.0
 
 
 def simulate(
-    model: "CaptureHistory", seed: int, truth: Mapping[str, float] | str | None, fish: int, steps: int,
-    effort: float, kept_share: float, covariates: Any,
+    model: "CaptureHistory",
+    seed: int,
+    truth: Mapping[str, float] | str | None,
+    fish: int,
+    steps: int,
+    effort: float,
+    kept_share: float,
+    covariates: Any,
 ) -> Simulation:
     require_positive(fish=fish, steps=steps, effort=effort)
     if model.step_days != int(model.step_days):
         raise InputError("Simulated captures have dates, so step_days must be a whole number.")
-    rng, fish, steps, days = np.random.default_rng(seed), int(fish), int(steps), int(model.step_days)
-    like = {LENGTH: np.clip(rng.normal(695, 118, 5000), 457, 1003).round()} if covariates is None else covariates
-    releases = fishing_conditions(rng, np.datetime64("2021-01-01") + np.sort(rng.integers(0, 730, fish)), like)
+    rng, fish, steps, days = (
+        np.random.default_rng(seed),
+        int(fish),
+        int(steps),
+        int(model.step_days),
+    )
+    like = (
+        {LENGTH: np.clip(rng.normal(695, 118, 5000), 457, 1003).round()}
+        if covariates is None
+        else covariates
+    )
+    releases = fishing_conditions(
+        rng, np.datetime64("2021-01-01") + np.sort(rng.integers(0, 730, fish)), like
+    )
     releases = releases.with_columns(tag_id=pl.Series([f"S{at:06d}" for at in range(1, fish + 1)]))
     first = releases[LENGTH].to_numpy()[:, None]
     growth = _GROWTH if model.growth_mm_per_day is None else model.growth_mm_per_day
-    lengths = np.minimum(first + growth * days * np.arange(steps), np.maximum(first, model.max_length_mm or _GREATEST))
+    lengths = np.minimum(
+        first + growth * days * np.arange(steps),
+        np.maximum(first, model.max_length_mm or _GREATEST),
+    )
     followed = np.full(fish, steps)
     if model.study_end is not None:
-        left = (np.datetime64(as_date(model.study_end, "study_end")) - releases["date"].to_numpy()).astype(int)
+        left = (
+            np.datetime64(as_date(model.study_end, "study_end")) - releases["date"].to_numpy()
+        ).astype(int)
         followed = np.minimum(followed, left // days + 1)
-    data = Prepared(releases.with_columns(_steps=followed, _lengths=pl.Series(lengths), _file=pl.lit(""), _line=0), state={"steps": steps})
-    columns = data.require_covariates(list(model._formulas().values()), "the simulated releases", "error")
+    data = Prepared(
+        releases.with_columns(
+            _steps=followed, _lengths=pl.Series(lengths), _file=pl.lit(""), _line=0
+        ),
+        state={"steps": steps},
+    )
+    columns = data.require_covariates(
+        list(model._formulas().values()), "the simulated releases", "error"
+    )
     scale = model.length_scale or (PAPER_LENGTH_SCALE if covariates is None else None)
     replace(model, length_scale=scale)._specify(data, columns)
     values = true_values(PAPER_MEDIANS, resolve(data.priors, model.priors), truth, rng)
     values["p"] = 1 - (1 - values["p"]) ** effort
-    (caught,), (kept,) = simulate_captures(Terms.of_fish(data, data.frame), one_draw(values), followed, kept_share, rng)
+    (caught,), (kept,) = simulate_captures(
+        Terms.of_fish(data, data.frame), one_draw(values), followed, kept_share, rng
+    )
     who, when = np.nonzero(caught[:, 1:])
     is_last = np.diff(who, append=-1) != 0
     recaptures = pl.DataFrame(
@@ -63,6 +100,16 @@ def simulate(
             "fate": pl.Series(np.where(is_last & kept[who], "kept", "released"), dtype=pl.String),
         }
     )
-    tables = {"tag_releases": releases, "tag_recaptures": recaptures, **simulated_fleet(rng, 2021, 3, like)}
+    tables = {
+        "tag_releases": releases,
+        "tag_recaptures": recaptures,
+        **simulated_fleet(rng, 2021, 3, like),
+    }
     mortality = true_mortality(model, data, one_draw(values))
-    return Simulation({name: t for name, t in tables.items() if t.height}, values, releases, mortality, {"steps": steps, "length_scale": scale})
+    return Simulation(
+        {name: t for name, t in tables.items() if t.height},
+        values,
+        releases,
+        mortality,
+        {"steps": steps, "length_scale": scale},
+    )

@@ -22,12 +22,18 @@ def slope_names(data: Prepared, part: str) -> list[str]:
 def by_step(data: Prepared, fish: pl.DataFrame, columns: list[str]) -> pl.DataFrame:
     """A row for every fish and step, fish by fish."""
     rows = fish.select("_steps", *columns)[np.repeat(np.arange(fish.height), data.state["steps"])]
-    return rows.with_columns(pl.Series(LENGTH, fish["_lengths"].to_numpy().ravel())) if LENGTH in columns else rows
+    return (
+        rows.with_columns(pl.Series(LENGTH, fish["_lengths"].to_numpy().ravel()))
+        if LENGTH in columns
+        else rows
+    )
 
 
 def standardised(data: Prepared, part: str, rows: pl.DataFrame) -> np.ndarray:
     centres, scales = data.state["standardisation"][part]
-    return np.asarray((data.designs[part].matrix(rows)[:, 1:] - np.array(centres)) / np.array(scales))
+    return np.asarray(
+        (data.designs[part].matrix(rows)[:, 1:] - np.array(centres)) / np.array(scales)
+    )
 
 
 @dataclass(frozen=True)
@@ -38,27 +44,44 @@ class Terms:
     matrices: dict[str, np.ndarray]
 
     @classmethod
-    def of(cls, data: Prepared, rows: pl.DataFrame, parts: tuple[str, ...] = tuple(PREFIXES)) -> "Terms":
+    def of(
+        cls, data: Prepared, rows: pl.DataFrame, parts: tuple[str, ...] = tuple(PREFIXES)
+    ) -> "Terms":
         return cls(data, {part: standardised(data, part, rows) for part in parts})
 
     @classmethod
     def of_fish(cls, data: Prepared, fish: pl.DataFrame) -> "Terms":
-        columns = list(dict.fromkeys(name for design in data.designs.values() for name in design.covariates))
+        columns = list(
+            dict.fromkeys(name for design in data.designs.values() for name in design.covariates)
+        )
         return cls.of(data, by_step(data, fish, columns))
 
     def at_step(self, step: int) -> "Terms":
-        return Terms(self.data, {part: matrix[step :: self.data.state["steps"]] for part, matrix in self.matrices.items()})
+        return Terms(
+            self.data,
+            {
+                part: matrix[step :: self.data.state["steps"]]
+                for part, matrix in self.matrices.items()
+            },
+        )
 
     def _effect(self, part: str, values: Values) -> np.ndarray:
         return np.asarray(stack(values, slope_names(self.data, part)) @ self.matrices[part].T)
 
     def logit_stays(self, values: Values, released: np.ndarray | bool) -> np.ndarray:
         penalty = values["gamma"][:, None] * np.exp(self._effect("release", values))
-        return np.asarray(values["alpha"][:, None] + self._effect("stay", values) + released * penalty)
+        return np.asarray(
+            values["alpha"][:, None] + self._effect("stay", values) + released * penalty
+        )
 
     def catches(self, values: Values) -> np.ndarray:
         p = values["p"][:, None]
         return np.asarray(expit(np.log(p) - np.log1p(-p) + self._effect("capture", values)))
 
     def mortality(self, values: Values) -> np.ndarray:
-        return np.asarray(-np.expm1(log_expit(self.logit_stays(values, True)) - log_expit(self.logit_stays(values, False))))
+        return np.asarray(
+            -np.expm1(
+                log_expit(self.logit_stays(values, True))
+                - log_expit(self.logit_stays(values, False))
+            )
+        )

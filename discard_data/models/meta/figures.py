@@ -32,12 +32,23 @@ def _observed(fit: MetaFit) -> pl.DataFrame:
 
 def _add_forest(fit: MetaFit, page: Page, observed: pl.DataFrame, fitted: pl.DataFrame) -> None:
     frame = fit._data.frame
-    order = frame.select(pl.arg_sort_by("_study", *fit._designs[0].ranges, "_line")).to_series()[:_MOST_IN_FOREST]
-    names = [f"{study} (row {line}, n = {n})" for study, line, n in frame[order]["study", "_line", "n"].iter_rows()]
+    order = frame.select(pl.arg_sort_by("_study", *fit._designs[0].ranges, "_line")).to_series()[
+        :_MOST_IN_FOREST
+    ]
+    names = [
+        f"{study} (row {line}, n = {n})"
+        for study, line, n in frame[order]["study", "_line", "n"].iter_rows()
+    ]
     figure = figures.forest(names, observed[order], "Mortality")
-    figure.axes[0].plot(fitted[order]["estimate"], range(len(names)), "|", color=figures.colour(1), ms=8, mew=1.8)
+    figure.axes[0].plot(
+        fitted[order]["estimate"], range(len(names)), "|", color=figures.colour(1), ms=8, mew=1.8
+    )
     figure.axes[0].set_xlim(0, 1)
-    page.figure(figure, f"Forest plot of {len(names)} of the {frame.height} estimates, with exact 95% intervals (blue) and the model's value (orange).")
+    page.figure(
+        figure,
+        f"Forest plot of {len(names)} of the {frame.height} estimates, with exact 95% intervals "
+        "(blue) and the model's value (orange).",
+    )
 
 
 def _add_bubbles(fit: MetaFit, page: Page, observed: pl.DataFrame) -> None:
@@ -47,13 +58,28 @@ def _add_bubbles(fit: MetaFit, page: Page, observed: pl.DataFrame) -> None:
         values = curve[name]
         figure, (panel,) = figures.panels()
         weights = 1 / observed["variance"].to_numpy()
-        panel.scatter(design.values(fit._data.frame, name), observed["estimate"], s=6 + 220 * weights / weights.max(), color="grey", alpha=0.45, lw=0)
+        panel.scatter(
+            design.values(fit._data.frame, name),
+            observed["estimate"],
+            s=6 + 220 * weights / weights.max(),
+            color="grey",
+            alpha=0.45,
+            lw=0,
+        )
         figures.band(panel, values, curve)
         for end in ("prediction_lower", "prediction_upper"):
             panel.plot(values, curve[end], ls="--", lw=0.8, color=figures.colour(0))
         panel.set(xlabel=figures.label(name), ylabel="Mortality", ylim=(0, 1))
-        others = f" The curve is for {held_at(fit, name)}; the points are all estimates." if len(fit.covariates) > 1 else ""
-        page.figure(figure, f"Bubble plot: area grows with precision. Shaded: 95% interval of the mean. Dashed: of a new study's true rate.{others}")
+        others = (
+            f" The curve is for {held_at(fit, name)}; the points are all estimates."
+            if len(fit.covariates) > 1
+            else ""
+        )
+        page.figure(
+            figure,
+            "Bubble plot: area grows with precision. Shaded: 95% interval of the mean. Dashed: "
+            f"of a new study's true rate.{others}",
+        )
 
 
 def _add_funnel(page: Page, observed: pl.DataFrame, fitted: pl.DataFrame, tau2: float) -> None:
@@ -63,9 +89,19 @@ def _add_funnel(page: Page, observed: pl.DataFrame, fitted: pl.DataFrame, tau2: 
     reach = stats.norm.ppf(0.975) * np.sqrt(heights**2 + tau2)
     panel.fill_betweenx(heights, -reach, reach, color="#e6eaee")
     panel.axvline(0, color="grey", lw=0.8)
-    panel.plot(observed["logit"].to_numpy() - logit(fitted["estimate"].to_numpy()), errors, "o", ms=4, color=figures.colour(0))
+    panel.plot(
+        observed["logit"].to_numpy() - logit(fitted["estimate"].to_numpy()),
+        errors,
+        "o",
+        ms=4,
+        color=figures.colour(0),
+    )
     panel.set(xlabel="Residual (logit)", ylabel="Standard error", ylim=(heights[-1], 0))
-    page.figure(figure, "Funnel plot; 95% of residuals should lie in the shade. A proportion's error depends on its value, so asymmetry alone does not show publication bias.")
+    page.figure(
+        figure,
+        "Funnel plot; 95% of residuals should lie in the shade. A proportion's error depends on "
+        "its value, so asymmetry alone does not show publication bias.",
+    )
 
 
 def _add_influence(fit: MetaFit, page: Page) -> None:
@@ -78,7 +114,10 @@ def _add_influence(fit: MetaFit, page: Page) -> None:
         page.text(f"The refits could not be run. {error}")
         return
     wide = table.pivot("parameter", index="left_out", values="estimate")
-    page.table(wide, "Coefficients without each study. A blank is one that the other studies cannot estimate.")
+    page.table(
+        wide,
+        "Coefficients without each study. A blank is one that the other studies cannot estimate.",
+    )
 
 
 def describe(fit: MetaFit, page: Page) -> None:

@@ -36,29 +36,47 @@ class MetaFit(Fit):
         return reml.summary(self._estimate, self._designs[0].names, interval)
 
     def _from_terms(self, rows: np.ndarray, interval: float, point: str = "median") -> pl.DataFrame:
-        """Mortality at rows of the design, with its interval and that of a new study's true rate."""
+        """Mortality at rows of the design, with intervals for the mean and for a new study."""
         names, details = self._designs[0].names, self._estimate.details
         if self._best is not None:
             centre = rows @ stack(self._best, names)[0]
             variance = np.einsum("ij,jk,ik->i", rows, details["covariance"], rows)
             reach = reml.critical_value(details["degrees_of_freedom"], interval)
-            near, far = reach * np.sqrt(variance), reach * np.sqrt(variance + sum(details["variances"]))
-            ends = {"estimate": 0, "lower": -near, "upper": near, "prediction_lower": -far, "prediction_upper": far}
+            near, far = (
+                reach * np.sqrt(variance),
+                reach * np.sqrt(variance + sum(details["variances"])),
+            )
+            ends = {
+                "estimate": 0,
+                "lower": -near,
+                "upper": near,
+                "prediction_lower": -far,
+                "prediction_upper": far,
+            }
             return pl.DataFrame({name: expit(centre + shift) for name, shift in ends.items()})
         values, tables = self._values(), []
         effects = np.random.default_rng([self.seed, 4]).normal(0, np.sqrt(values["tau2"]))[:, None]
         for block in blocks(len(rows), self.draws_kept):
             logits = stack(values, names) @ rows[block].T
-            new = summarise(expit(logits + effects), interval).select(prediction_lower="lower", prediction_upper="upper")
+            new = summarise(expit(logits + effects), interval).select(
+                prediction_lower="lower", prediction_upper="upper"
+            )
             tables.append(summarise(expit(logits), interval, point).hstack(new))
         return pl.concat(tables)
 
     def _beside(self, rows: pl.DataFrame, table: pl.DataFrame) -> pl.DataFrame:
-        return self._labelled(table.select(*rows.drop("_all", *table.columns, strict=False).get_columns(), pl.all()))
+        return self._labelled(
+            table.select(*rows.drop("_all", *table.columns, strict=False).get_columns(), pl.all())
+        )
 
     def predict(
-        self, conditions: Any = None, *, at: Mapping[str, Any] | None = None, baseline_survival: Any = None,
-        interval: float = 0.95, point: str = "median",
+        self,
+        conditions: Any = None,
+        *,
+        at: Mapping[str, Any] | None = None,
+        baseline_survival: Any = None,
+        interval: float = 0.95,
+        point: str = "median",
     ) -> pl.DataFrame:
         """Mortality at each row of moderators, with its confidence and prediction intervals."""
         baseline.survivals(baseline_survival, self)
@@ -67,9 +85,13 @@ class MetaFit(Fit):
         return self._beside(rows, self._from_terms(self._designs[0].matrix(rows), interval, point))
 
     def marginal(
-        self, conditions: Any = None, *, weights: str | Mapping[str, str | Mapping[str, float]] = "equal", interval: float = 0.95
+        self,
+        conditions: Any = None,
+        *,
+        weights: str | Mapping[str, str | Mapping[str, float]] = "equal",
+        interval: float = 0.95,
     ) -> pl.DataFrame:
-        """Mortality averaged, on the logit scale, over the categories that `conditions` leaves open.
+        """Mortality averaged, on the logit scale, over the categories not in `conditions`.
 
         `weights` is "equal", "data" (each level's share of the estimates), or either of those or
         shares by level for each moderator. The result's `weights` column states them.
@@ -84,10 +106,17 @@ class MetaFit(Fit):
         complete = self._conditions(rows, {name: design.levels[name][0] for name in averaged})
         terms = np.zeros((rows.height, len(design.names)))
         for cell in itertools.product(*(levels.items() for levels in shares.values())):
-            fixed = complete.with_columns(pl.lit(level).alias(name) for name, (level, _) in zip(shares, cell))
+            fixed = complete.with_columns(
+                pl.lit(level).alias(name) for name, (level, _) in zip(shares, cell)
+            )
             terms += np.prod([share for _, share in cell]) * design.matrix(fixed)
-        wording = "; ".join(f"{name}: " + ", ".join(f"{k} {v:.3g}" for k, v in levels.items()) for name, levels in shares.items())
-        return self._beside(rows, self._from_terms(terms, interval).with_columns(weights=pl.lit(wording)))
+        wording = "; ".join(
+            f"{name}: " + ", ".join(f"{k} {v:.3g}" for k, v in levels.items())
+            for name, levels in shares.items()
+        )
+        return self._beside(
+            rows, self._from_terms(terms, interval).with_columns(weights=pl.lit(wording))
+        )
 
     def _shares(self, name: str, wanted: str | Mapping[str, float]) -> dict[str, float]:
         levels = {fold(level): level for level in self._designs[0].levels[name]}
@@ -95,22 +124,33 @@ class MetaFit(Fit):
             wanted = dict(folded(self._data.frame[name]).value_counts().iter_rows())
         elif wanted == "equal":
             wanted = dict.fromkeys(levels, 1.0)
-        if isinstance(wanted, str) or min(wanted.values(), default=-1) < 0 or not sum(wanted.values()):
-            raise InputError(f'The weights of {name} must be "equal", "data", or shares by level that are not negative.')
+        if (
+            isinstance(wanted, str)
+            or min(wanted.values(), default=-1) < 0
+            or not sum(wanted.values())
+        ):
+            raise InputError(
+                f'The weights of {name} must be "equal", "data", or shares by level that are not '
+                "negative."
+            )
         given = {fold(level): weight for level, weight in wanted.items()}
         for level in given.keys() - levels:
             raise InputError(f'{name} has no level "{level}". {choose_from(level, levels)}')
         return {level: given.get(key, 0) / sum(given.values()) for key, level in levels.items()}
 
     def combination(self, multipliers: Any, interval: float = 0.95) -> pl.DataFrame:
-        """Mortality from a table with a column for each coefficient, holding what to multiply it by."""
+        """Mortality from a table with a column of multipliers for each coefficient."""
         rows, names = read_records(multipliers), self._designs[0].names
         if set(rows.columns) != set(names):
-            raise InputError(f"Give a column for each coefficient, and no other: {', '.join(names)}.")
-        return self._labelled(self._from_terms(rows.select(names).cast(pl.Float64).to_numpy(), interval))
+            raise InputError(
+                f"Give a column for each coefficient, and no other: {', '.join(names)}."
+            )
+        return self._labelled(
+            self._from_terms(rows.select(names).cast(pl.Float64).to_numpy(), interval)
+        )
 
     def leave_one_study_out(self, interval: float = 0.95) -> pl.DataFrame:
-        """The coefficients refitted without each study; null where the others cannot estimate one."""
+        """The coefficients without each study; null where the others cannot estimate one."""
         return self._labelled(influence.leave_one_study_out(self, interval))
 
     def _metafor_arguments(self) -> dict[str, Any]:

@@ -31,7 +31,9 @@ def stan_data(data: Prepared) -> dict[str, Any]:
         "moderators": matrix,
         "basis": whitening(matrix, prior[:, 1]),
         "n_studies": len(studies),
-        "in_study": (frame["_study"].to_numpy()[:, None] == np.array(studies, dtype=object)).astype(float),
+        "in_study": (frame["_study"].to_numpy()[:, None] == np.array(studies, dtype=object)).astype(
+            float
+        ),
         "prior_beta": prior,
         "prior_tau_estimate": data.priors["tau_estimate"].numbers[0],
         "prior_tau_study": data.priors["tau_study"].numbers[0] if studies else 1.0,
@@ -53,7 +55,9 @@ def name_draws(data: Prepared, raw: Draws) -> Draws:
     named = unstack(raw, "beta", names)
     if names == [INTERCEPT]:
         named["mortality"] = expit(named[INTERCEPT])
-    taus = {"tau_estimate": raw["tau_estimate"]} | unstack(raw, "tau_study", ["tau_study"][: len(studies)])
+    taus = {"tau_estimate": raw["tau_estimate"]} | unstack(
+        raw, "tau_study", ["tau_study"][: len(studies)]
+    )
     named["tau2"] = np.sum([tau**2 for tau in taus.values()], axis=0)
     return named | taus | unstack(raw, "study_effect", [f"_study[{name}]" for name in studies])
 
@@ -79,6 +83,8 @@ def log_likelihood(data: Prepared, values: Values, rows: slice) -> np.ndarray:
     for node, weight in zip(_NODES, _WEIGHTS):
         logit = peak + width * node
         binomial = n * log_expit(logit) - (n - deaths) * logit
-        total = np.logaddexp(total, binomial - ((logit - expected) / tau) ** 2 / 2 + node**2 / 2 + np.log(weight))
+        total = np.logaddexp(
+            total, binomial - ((logit - expected) / tau) ** 2 / 2 + node**2 / 2 + np.log(weight)
+        )
     ways = gammaln(n + 1) - gammaln(deaths + 1) - gammaln(n - deaths + 1)
     return np.asarray(total + np.log(width / tau / np.sqrt(2 * np.pi)) + ways)

@@ -40,11 +40,16 @@ def single_study_cautions(data: Prepared) -> list[str]:
     for study, others in _studies(data):
         lost = np.array(design.names)[~estimable(matrix[others])] if others.any() else design.names
         if len(lost):
-            cautions.append(f"The estimate of {listed(lost)} rests on one study, {study}: it cannot be told from that study's own quirks.")
+            cautions.append(
+                f"The estimate of {listed(lost)} rests on one study, {study}: it cannot be told "
+                "from that study's own quirks."
+            )
     return cautions
 
 
-def _by_reml(fit: "MetaFit", frame: pl.DataFrame, matrix: np.ndarray, interval: float) -> pl.DataFrame:
+def _by_reml(
+    fit: "MetaFit", frame: pl.DataFrame, matrix: np.ndarray, interval: float
+) -> pl.DataFrame:
     design = fit._data.designs["formula"]
     kept = ~np.isin(design.names, design.aliased(matrix))
     given = reml.arguments(fit.model, frame, matrix[:, kept], np.array(design.names)[kept].tolist())
@@ -53,13 +58,17 @@ def _by_reml(fit: "MetaFit", frame: pl.DataFrame, matrix: np.ndarray, interval: 
     estimate[kept] = found["coefficients"]
     errors = np.sqrt(np.diag(found["covariance"].reshape(kept.sum(), -1)))
     reach[kept] = reml.critical_value(found["degrees_of_freedom"][0], interval) * errors
-    return pl.DataFrame({"estimate": estimate, "lower": estimate - reach, "upper": estimate + reach})
+    return pl.DataFrame(
+        {"estimate": estimate, "lower": estimate - reach, "upper": estimate + reach}
+    )
 
 
 def _by_nuts(fit: "MetaFit", frame: pl.DataFrame, study: str, interval: float) -> pl.DataFrame:
     settings = engines.Sampling(**fit._estimate.details["sampling"])
     with quiet():
-        refit = fit.model._sample(replace(fit._data, frame=frame, notes=[]), engines.choose("auto"), settings)
+        refit = fit.model._sample(
+            replace(fit._data, frame=frame, notes=[]), engines.choose("auto"), settings
+        )
     if not all(check.passed for check in refit.checks):
         warn(f"The refit without {study} failed its checks.", FitWarning)
     values = {name: draws.ravel() for name, draws in refit.draws.items()}
@@ -68,15 +77,31 @@ def _by_nuts(fit: "MetaFit", frame: pl.DataFrame, study: str, interval: float) -
 
 def leave_one_study_out(fit: "MetaFit", interval: float) -> pl.DataFrame:
     design, studies = fit._data.designs["formula"], _studies(fit._data)
-    matrix, tables, progress = design.matrix(fit._data.frame), [], Progress("leaving out studies", len(studies))
+    matrix, tables, progress = (
+        design.matrix(fit._data.frame),
+        [],
+        Progress("leaving out studies", len(studies)),
+    )
     for study, others in studies:
         frame = fit._data.frame.filter(others)
         known = np.zeros(len(design.names), dtype=bool)
-        table = pl.DataFrame(dict.fromkeys(("estimate", "lower", "upper"), np.full(len(known), np.nan)))
+        table = pl.DataFrame(
+            dict.fromkeys(("estimate", "lower", "upper"), np.full(len(known), np.nan))
+        )
         if frame.height and frame.height > np.linalg.matrix_rank(matrix[others]):
             known = estimable(matrix[others])
-            table = _by_reml(fit, frame, matrix[others], interval) if fit.method == "reml" else _by_nuts(fit, frame, study, interval)
-        numbers = [pl.when(pl.Series(known)).then(pl.col(name)).alias(name) for name in table.columns]
-        tables.append(table.select(pl.lit(study).alias("left_out"), pl.Series("parameter", design.names), *numbers))
+            table = (
+                _by_reml(fit, frame, matrix[others], interval)
+                if fit.method == "reml"
+                else _by_nuts(fit, frame, study, interval)
+            )
+        numbers = [
+            pl.when(pl.Series(known)).then(pl.col(name)).alias(name) for name in table.columns
+        ]
+        tables.append(
+            table.select(
+                pl.lit(study).alias("left_out"), pl.Series("parameter", design.names), *numbers
+            )
+        )
         progress.reach(len(tables))
     return pl.concat(tables)

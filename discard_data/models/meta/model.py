@@ -17,14 +17,31 @@ from discard_data.inference.model import Model, Predictor, Values, stack
 from discard_data.inference.prepared import Prepared
 from discard_data.inference.priors import Prior
 from discard_data.inference.simulation import (
-    Simulation, fishing_conditions, require_positive, simulated_fleet, one_draw, true_mortality, true_values,
+    Simulation,
+    fishing_conditions,
+    one_draw,
+    require_positive,
+    simulated_fleet,
+    true_mortality,
+    true_values,
 )
 from discard_data.models.meta import hierarchical, influence, reml
 from discard_data.models.meta.fit import MetaFit
 from discard_data.report.page import Page
 from discard_data.store.tables import Tables
 
-_RESULT_NAMES = {"mortality", "deaths", "tau2", "tau2_study", "tau2_estimate", "tau_study", "tau_estimate", "i2", "q_e", "q_m"}
+_RESULT_NAMES = {
+    "mortality",
+    "deaths",
+    "tau2",
+    "tau2_study",
+    "tau2_estimate",
+    "tau_study",
+    "tau_estimate",
+    "i2",
+    "q_e",
+    "q_m",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +74,10 @@ class Meta(Model):
     _tables = ("meta_estimates",)
     _parts = _mortality_parts = ("formula",)
     _methods = ("reml", "nuts")
-    _choices: ClassVar[dict[str, tuple[Any, ...]]] = {"test": ("wald", "knapp-hartung"), "study_level": (None, True, False)}
+    _choices: ClassVar[dict[str, tuple[Any, ...]]] = {
+        "test": ("wald", "knapp-hartung"),
+        "study_level": (None, True, False),
+    }
     _fit_class = MetaFit
     _metric = "diag_e"
     _warmup = 500
@@ -66,11 +86,23 @@ class Meta(Model):
         require_positive(correction=self.correction)
         columns = data.require_covariates([self.formula], "meta_estimates", self.missing)
         for name in _RESULT_NAMES & set(columns):
-            raise InputError(f'"{name}" is a result of the model, so it cannot be a moderator. Rename or drop it.')
-        given = [pl.col("deaths")] * ("deaths" in data.frame.columns) + [pl.col("mortality") * pl.col("n")] * ("mortality" in data.frame.columns)
-        data.frame = data.frame.with_columns(_deaths=pl.coalesce(given).cast(pl.Float64), _study=folded(data.frame["study"]))
-        if fractional := data.frame.filter((pl.col("_deaths") - pl.col("_deaths").round()).abs() > 1e-6).height:
-            data.notes.append(f"Deaths are no whole number in {fractional} of the estimates, and enter the likelihood unrounded.")
+            raise InputError(
+                f'"{name}" is a result of the model, so it cannot be a moderator. Rename or drop '
+                "it."
+            )
+        given = [pl.col("deaths")] * ("deaths" in data.frame.columns) + [
+            pl.col("mortality") * pl.col("n")
+        ] * ("mortality" in data.frame.columns)
+        data.frame = data.frame.with_columns(
+            _deaths=pl.coalesce(given).cast(pl.Float64), _study=folded(data.frame["study"])
+        )
+        if fractional := data.frame.filter(
+            (pl.col("_deaths") - pl.col("_deaths").round()).abs() > 1e-6
+        ).height:
+            data.notes.append(
+                f"Deaths are no whole number in {fractional} of the estimates, and enter the "
+                "likelihood unrounded."
+            )
         design = Design.build(self.formula, data.frame, self.reference)
         data.designs, data.outcomes = {"formula": design}, ["_study", "n", "_deaths"]
         data.priors = coefficient_priors(design, design.matrix(data.frame), design.names, 0, 2)
@@ -84,7 +116,9 @@ class Meta(Model):
     def _stan_data(self, data: Prepared) -> dict[str, Any]:
         return hierarchical.stan_data(data)
 
-    def _starting_point(self, data: Prepared, stan_data: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
+    def _starting_point(
+        self, data: Prepared, stan_data: dict[str, Any], rng: np.random.Generator
+    ) -> dict[str, Any]:
         return hierarchical.starting_point(stan_data, rng)
 
     def _name_draws(self, data: Prepared, raw: Draws) -> Draws:
@@ -107,26 +141,40 @@ class Meta(Model):
         figures.describe(fit, page)
 
     def simulate(
-        self, *, seed: int = 1, truth: Mapping[str, float] | str | None = None, studies: int = 15,
-        estimates: int = 4, fish: int = 80, covariates: Any = None,
+        self,
+        *,
+        seed: int = 1,
+        truth: Mapping[str, float] | str | None = None,
+        studies: int = 15,
+        estimates: int = 4,
+        fish: int = 80,
+        covariates: Any = None,
     ) -> Simulation:
-        """Simulate `estimates` estimates from each of `studies` studies, of about `fish` fish each."""
+        """Simulate `studies` studies, each with `estimates` estimates of about `fish` fish."""
         require_positive(studies=studies, estimates=estimates, fish=fish)
         rng = np.random.default_rng(seed)
         study = np.repeat(np.arange(int(studies)), int(estimates))
         days = np.datetime64("2021-01-01") + rng.integers(0, 1095, len(study))
-        table = fishing_conditions(rng, days, covariates).with_columns(
-            study=pl.Series([f"Simulated study {at + 1:02d}" for at in study]),
-            n=np.ceil(fish * rng.lognormal(0, 0.5, len(study))).astype(int),
-            deaths=0.0,
-        ).drop("mortality", strict=False)
+        table = (
+            fishing_conditions(rng, days, covariates)
+            .with_columns(
+                study=pl.Series([f"Simulated study {at + 1:02d}" for at in study]),
+                n=np.ceil(fish * rng.lognormal(0, 0.5, len(study))).astype(int),
+                deaths=0.0,
+            )
+            .drop("mortality", strict=False)
+        )
         data = self._prepared(Tables({"meta_estimates": table}), None)
         design = data.designs["formula"]
         defaults = {"intercept": -1.5, "depth_m": 0.025, "tau_estimate": 0.4, "tau_study": 0.3}
         values = true_values(defaults, data.priors, truth, rng)
         expected = design.matrix(data.frame) @ [values[name] for name in design.names]
-        effects = rng.normal(0, values.get("tau_study", 0), int(studies))[study] + rng.normal(0, values["tau_estimate"], len(study))
-        table = table.with_columns(deaths=rng.binomial(table["n"].to_numpy(), expit(expected + effects)).astype(float))
+        effects = rng.normal(0, values.get("tau_study", 0), int(studies))[study] + rng.normal(
+            0, values["tau_estimate"], len(study)
+        )
+        table = table.with_columns(
+            deaths=rng.binomial(table["n"].to_numpy(), expit(expected + effects)).astype(float)
+        )
         values["tau2"] = values["tau_estimate"] ** 2 + values.get("tau_study", 0) ** 2
         tables = {"meta_estimates": table, **simulated_fleet(rng, 2021, 3, covariates)}
         return Simulation(tables, values, table, true_mortality(self, data, one_draw(values)))

@@ -20,7 +20,9 @@ if TYPE_CHECKING:
     from discard_data.models.meta.model import Meta
 
 
-def arguments(model: "Meta", frame: pl.DataFrame, matrix: np.ndarray, names: list[str]) -> dict[str, Any]:
+def arguments(
+    model: "Meta", frame: pl.DataFrame, matrix: np.ndarray, names: list[str]
+) -> dict[str, Any]:
     """What `metafor_model` in bridges/R/metafor.R takes."""
     spelling = pl.col("study").cast(pl.String).first().over("_study")
     return {
@@ -50,23 +52,37 @@ def _report_corrections(model: "Meta", data: Prepared) -> None:
     corrected = data.frame.filter((pl.col("_deaths") == 0) | (pl.col("_deaths") == pl.col("n")))
     if corrected.height:
         data.caution(
-            f"Continuity correction: {model.correction:g} was added to the deaths and the survivors of "
-            f"{counted(corrected.height, 'estimate')} with none of one or the other "
-            f"({corrected['_file'][0]}, row {listed(corrected['_line'])}). --method nuts needs no correction."
+            f"Continuity correction: {model.correction:g} was added to the deaths and the "
+            f"survivors of {counted(corrected.height, 'estimate')} with none of one or the other "
+            f"({corrected['_file'][0]}, row {listed(corrected['_line'])}). --method nuts needs no "
+            "correction."
         )
 
 
 def estimate(model: "Meta", data: Prepared, seed: int, draws: int) -> Estimate:
     names, rows = data.designs["formula"].names, data.frame.height
     if rows <= len(names):
-        raise InputError(f"{counted(rows, 'estimate')} cannot support {counted(len(names), 'coefficient')} and a variance. Drop terms.")
+        raise InputError(
+            f"{counted(rows, 'estimate')} cannot support {counted(len(names), 'coefficient')} and "
+            "a variance. Drop terms."
+        )
     if model.study_level and not 1 < data.frame["_study"].n_unique() < rows:
-        raise InputError("A study level needs several studies, one at least with several estimates. Drop study_level.")
+        raise InputError(
+            "A study level needs several studies, one at least with several estimates. Drop "
+            "study_level."
+        )
     _report_corrections(model, data)
-    found = rbridge.call("metafor", "metafor_numbers", with_limits=True, **full_arguments(model, data))
-    coefficients, covariance = found.pop("coefficients"), found.pop("covariance").reshape(len(names), -1)
+    found = rbridge.call(
+        "metafor", "metafor_numbers", with_limits=True, **full_arguments(model, data)
+    )
+    coefficients, covariance = (
+        found.pop("coefficients"),
+        found.pop("covariance").reshape(len(names), -1),
+    )
     details: dict[str, Any] = {
-        name: values.tolist() if name in ("p_values", "variances", "variance_limits") else float(values[0])
+        name: values.tolist()
+        if name in ("p_values", "variances", "variance_limits")
+        else float(values[0])
         for name, values in found.items()
     }
     details["covariance"] = covariance.tolist()
@@ -79,11 +95,25 @@ def estimate(model: "Meta", data: Prepared, seed: int, draws: int) -> Estimate:
         sampled["mortality"] = expit(sampled[INTERCEPT])
     errors = np.sqrt(np.diag(covariance))
     sound = bool(np.isfinite(errors).all() and (errors > 0).all())
-    check = Check("standard_errors", sound, None, f"metafor converged {'with' if sound else 'without'} usable standard errors.", "Drop terms, or use --method nuts.")
+    check = Check(
+        "standard_errors",
+        sound,
+        None,
+        f"metafor converged {'with' if sound else 'without'} usable standard errors.",
+        "Drop terms, or use --method nuts.",
+    )
     status = rbridge.probe()
     versions = {"R": status.version, "metafor": status.packages["metafor"]}
     best = dict(zip(names, coefficients.tolist()))
-    return Estimate(sampled, [check], best, details.pop("log_likelihood"), "metafor", details=details, versions=versions)
+    return Estimate(
+        sampled,
+        [check],
+        best,
+        details.pop("log_likelihood"),
+        "metafor",
+        details=details,
+        versions=versions,
+    )
 
 
 def summary(estimate: Estimate, names: list[str], interval: float) -> pl.DataFrame:
@@ -110,5 +140,7 @@ def summary(estimate: Estimate, names: list[str], interval: float) -> pl.DataFra
     rows.append(("q_e", details["q_e"], None, None, None, details["q_e_p"]))
     if names != [INTERCEPT]:
         rows.append(("q_m", details["q_m"], None, None, None, details["q_m_p"]))
-    schema = {"parameter": pl.String} | dict.fromkeys(("estimate", "lower", "upper", "se", "p_value"), pl.Float64)
+    schema = {"parameter": pl.String} | dict.fromkeys(
+        ("estimate", "lower", "upper", "se", "p_value"), pl.Float64
+    )
     return pl.DataFrame(rows, schema=schema, orient="row").fill_nan(None)

@@ -26,23 +26,44 @@ class Anchors:
         for name, part in likelihood.parts.items():
             own = part.matrix[:, part.matrix.any(axis=0)]
             if own.size:
-                chosen = np.sort(linalg.qr(np.linalg.qr(own)[0].T, mode="r", pivoting=True)[1][: own.shape[1]])
+                chosen = np.sort(
+                    linalg.qr(np.linalg.qr(own)[0].T, mode="r", pivoting=True)[1][: own.shape[1]]
+                )
                 rows.append(part.matrix[chosen])
                 parts += [name] * len(chosen)
                 classes += chosen.tolist()
-        anchors, delays, onset = np.vstack(rows), likelihood.parts["delay"].matrix, likelihood.latest_onset()
-        ceiling = [onset[(delays == row).all(axis=1)].min() if part == "delay" else np.inf for part, row in zip(parts, anchors)]
+        anchors, delays, onset = (
+            np.vstack(rows),
+            likelihood.parts["delay"].matrix,
+            likelihood.latest_onset(),
+        )
+        ceiling = [
+            onset[(delays == row).all(axis=1)].min() if part == "delay" else np.inf
+            for part, row in zip(parts, anchors)
+        ]
         return cls(np.linalg.inv(anchors), np.array(parts), np.array(classes), np.log(ceiling))
 
-    def scattered(self, likelihood: Likelihood, rng: np.random.Generator, count: int, reach: float) -> np.ndarray:
-        """Random points at which every observed fate is possible; `reach` sets how far they spread."""
+    def scattered(
+        self, likelihood: Likelihood, rng: np.random.Generator, count: int, reach: float
+    ) -> np.ndarray:
+        """Random points at which every observed fate is possible, spread by `reach`."""
         deaths = likelihood.time[(likelihood.kind != ALIVE) & (likelihood.time > 0)]
         typical = np.log(np.median(deaths)) if deaths.size else np.log(likelihood.time.max() + 1)
-        centres = {"affected": 0, "rate": -typical, "capture": 0.5, "natural": -1, "delay": typical - 1}
-        points = np.array([centres[part] for part in self.parts]) + rng.uniform(-reach, reach, (count, len(self.parts)))
+        centres = {
+            "affected": 0,
+            "rate": -typical,
+            "capture": 0.5,
+            "natural": -1,
+            "delay": typical - 1,
+        }
+        points = np.array([centres[part] for part in self.parts]) + rng.uniform(
+            -reach, reach, (count, len(self.parts))
+        )
         below = self.ceiling + np.log(rng.uniform(0.1, 0.95, points.shape))
         points = np.where(np.isfinite(self.ceiling), below, points)
         delays = likelihood.parts["delay"]
         too_late = (delays.value(points @ self.basis.T) >= likelihood.latest_onset()).any(axis=1)
-        points[np.ix_(too_late, self.parts == "delay")] = np.log(likelihood.latest_onset().min() / 2)
+        points[np.ix_(too_late, self.parts == "delay")] = np.log(
+            likelihood.latest_onset().min() / 2
+        )
         return points

@@ -15,7 +15,9 @@ _LONGEST_STEP = 2.0
 GRADIENT_TOLERANCE = 1e-4
 
 
-def unblocked(point: np.ndarray, gradient: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+def unblocked(
+    point: np.ndarray, gradient: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> np.ndarray:
     """Which coordinates are not pressed against a bound."""
     return np.asarray(~(((point <= lower) & (gradient > 0)) | ((point >= upper) & (gradient < 0))))
 
@@ -24,10 +26,18 @@ def _updated(inverse: np.ndarray, moved: np.ndarray, change: np.ndarray) -> np.n
     curvature = (moved * change).sum(axis=1)
     scale = np.where(curvature > 1e-12, 1 / np.maximum(curvature, 1e-12), 0)[:, None, None]
     left = np.eye(moved.shape[1]) - scale * moved[:, :, None] * change[:, None, :]
-    return np.asarray(left @ inverse @ left.transpose(0, 2, 1) + scale * moved[:, :, None] * moved[:, None, :])
+    return np.asarray(
+        left @ inverse @ left.transpose(0, 2, 1) + scale * moved[:, :, None] * moved[:, None, :]
+    )
 
 
-def minimise(objective: Objective, starts: np.ndarray, lower: np.ndarray, upper: np.ndarray, inverse_hessian: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def minimise(
+    objective: Objective,
+    starts: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    inverse_hessian: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each problem's final point and value, and whether its gradient there is near zero."""
     point = np.clip(starts, lower, upper)
     value, gradient = objective(point, np.arange(len(point)))
@@ -38,7 +48,9 @@ def minimise(objective: Objective, starts: np.ndarray, lower: np.ndarray, upper:
         steepness = np.abs(gradient * free).max(axis=1)
         stalled = (step < 1e-8) & ~restarted
         inverse[stalled], step[stalled], restarted[stalled] = inverse_hessian, 1, True
-        live = np.flatnonzero(np.isfinite(value) & (steepness > GRADIENT_TOLERANCE) & (step >= 1e-8))
+        live = np.flatnonzero(
+            np.isfinite(value) & (steepness > GRADIENT_TOLERANCE) & (step >= 1e-8)
+        )
         if not live.size:
             break
         direction = -np.einsum("pij,pj->pi", inverse[live], (gradient * free)[live]) * free[live]
@@ -46,10 +58,18 @@ def minimise(objective: Objective, starts: np.ndarray, lower: np.ndarray, upper:
         trial = np.clip(point[live] + length[:, None] * direction, lower, upper)
         trial_value, trial_gradient = objective(trial, live)
         moved = trial - point[live]
-        better = trial_value < value[live] + 1e-4 * np.minimum((moved * gradient[live]).sum(axis=1), 0)
+        better = trial_value < value[live] + 1e-4 * np.minimum(
+            (moved * gradient[live]).sum(axis=1), 0
+        )
         won = live[better]
-        inverse[won] = _updated(inverse[won], moved[better], (trial_gradient[better] - gradient[won]) * free[won])
-        point[won], value[won], gradient[won] = trial[better], trial_value[better], trial_gradient[better]
+        inverse[won] = _updated(
+            inverse[won], moved[better], (trial_gradient[better] - gradient[won]) * free[won]
+        )
+        point[won], value[won], gradient[won] = (
+            trial[better],
+            trial_value[better],
+            trial_gradient[better],
+        )
         step[live] = np.where(better, 1, step[live] / 4)
     steepness = np.abs(gradient * unblocked(point, gradient, lower, upper)).max(axis=1)
     return point, value, np.isfinite(value) & (steepness < 100 * GRADIENT_TOLERANCE)

@@ -14,7 +14,9 @@ _MOST_CURVES = 7
 
 def add_survival_curves(fit: MixtureFit, page: Page) -> None:
     data = fit._data
-    categories = list(dict.fromkeys(name for design in data.designs.values() for name in design.levels))
+    categories = list(
+        dict.fromkeys(name for design in data.designs.values() for name in design.levels)
+    )
     classes, class_of = distinct_rows(data.frame, categories)
     if classes.height > _MOST_CURVES:
         classes, class_of = distinct_rows(data.frame, [])
@@ -26,24 +28,59 @@ def add_survival_curves(fit: MixtureFit, page: Page) -> None:
         times = np.linspace(0, fish["_time"].to_numpy().max(), 150)
         method, observed = nonparametric.curve(fish, times, rng)
         methods.add(method)
-        some = fish.gather_every(max(fish.height // 100, 1)).select("_time", *outputs.covariates_of(data, *fit.model._parts))
+        some = fish.gather_every(max(fish.height // 100, 1)).select(
+            "_time", *outputs.covariates_of(data, *fit.model._parts)
+        )
         rows = some.join(pl.DataFrame({"_at": times}), how="cross", maintain_order="left_right")
-        fitted = outputs.survival(data, rows, rows["_at"].to_numpy())(values).reshape(-1, len(times)).mean(axis=0)
-        panel.fill_between(times, observed["lower"], observed["upper"], step="post", color=figures.colour(at), alpha=0.18, lw=0)
+        fitted = (
+            outputs.survival(data, rows, rows["_at"].to_numpy())(values)
+            .reshape(-1, len(times))
+            .mean(axis=0)
+        )
+        panel.fill_between(
+            times,
+            observed["lower"],
+            observed["upper"],
+            step="post",
+            color=figures.colour(at),
+            alpha=0.18,
+            lw=0,
+        )
         panel.step(times, observed["estimate"], where="post", color=figures.colour(at), lw=0.6)
-        panel.plot(times, fitted, color=figures.colour(at), lw=1.8, label=f"{outputs.class_label(row) or 'All fish'} (n = {fish.height})")
+        panel.plot(
+            times,
+            fitted,
+            color=figures.colour(at),
+            lw=1.8,
+            label=f"{outputs.class_label(row) or 'All fish'} (n = {fish.height})",
+        )
     panel.set(xlabel="Hours since release", ylabel="Share alive", ylim=(0, 1.02), xlim=(0, None))
     figure.legend(loc="outside right upper")
-    page.figure(figure, f"Fitted survival (thick) over the {' or '.join(sorted(methods))} estimate (thin) and its 95% band.")
+    page.figure(
+        figure,
+        f"Fitted survival (thick) over the {' or '.join(sorted(methods))} estimate (thin) and "
+        "its 95% band.",
+    )
 
 
 def describe(fit: MixtureFit, page: Page) -> None:
     page.section("Survival over time")
     add_survival_curves(fit, page)
     if fit._classes(None).height <= outputs.MOST_CLASSES:
-        source = "" if fit.method == "nuts" else f" Intervals are {'Wald' if fit.model.intervals == 'wald' else 'bootstrap'}."
-        page.table(fit.by_class(), f"Mortality by class, with 95% intervals. Post-release mortality is of the fish alive at release.{source}")
-        page.table(fit.time_to(0.95), f"Hours by which 95% of the post-release deaths have occurred.{source}")
+        source = (
+            ""
+            if fit.method == "nuts"
+            else f" Intervals are {'Wald' if fit.model.intervals == 'wald' else 'bootstrap'}."
+        )
+        page.table(
+            fit.by_class(),
+            "Mortality by class, with 95% intervals. Post-release mortality is of the fish "
+            f"alive at release.{source}",
+        )
+        page.table(
+            fit.time_to(0.95),
+            f"Hours by which 95% of the post-release deaths have occurred.{source}",
+        )
     if fit.method == "ml":
         page.section("Optima")
         aicc = "" if fit.aicc is None else f", and AICc is {fit.aicc:.2f}"

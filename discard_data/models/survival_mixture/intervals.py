@@ -11,16 +11,27 @@ from discard_data.models.survival_mixture.surface import Surface
 from discard_data.progress import Progress
 
 
-def bootstrap(surface: Surface, point: np.ndarray, covariance: np.ndarray, rng: np.random.Generator, count: int) -> tuple[np.ndarray, int]:
+def bootstrap(
+    surface: Surface,
+    point: np.ndarray,
+    covariance: np.ndarray,
+    rng: np.random.Generator,
+    count: int,
+) -> tuple[np.ndarray, int]:
     """The optimum for each of `count` resamples of the fish, and how many did not converge."""
     observed = surface.likelihood.count
     guess = covariance + np.diag(np.diag(covariance) == 0) / observed.sum()
     refits, unsettled, progress = [], 0, Progress("bootstrap", count)
     for block in blocks(count, 10 * len(observed)):
-        counts = rng.multinomial(observed.sum(), observed / observed.sum(), block.stop - block.start)
+        counts = rng.multinomial(
+            observed.sum(), observed / observed.sum(), block.stop - block.start
+        )
         points, _, converged = minimise(
             lambda trial, which, counts=counts: surface(trial, counts[which]),  # type: ignore[misc]
-            np.tile(point, (len(counts), 1)), surface.lower, surface.upper, guess,
+            np.tile(point, (len(counts), 1)),
+            surface.lower,
+            surface.upper,
+            guess,
         )
         refits.append(points)
         unsettled += int((~converged).sum())
@@ -37,7 +48,9 @@ def _unbounded(name: str, values: np.ndarray) -> np.ndarray:
     return np.log(np.maximum(values, 1e-300)) if is_positive else values
 
 
-def _farthest(surface: Surface, point: np.ndarray, name: str, sign: int, allowed: float) -> float | None:
+def _farthest(
+    surface: Surface, point: np.ndarray, name: str, sign: int, allowed: float
+) -> float | None:
     """The most extreme value of a quantity at which the likelihood is still within reach."""
     nudges = np.vstack([np.zeros(len(point)), 1e-6 * np.eye(len(point))])
 
@@ -54,7 +67,15 @@ def _farthest(surface: Surface, point: np.ndarray, name: str, sign: int, allowed
     for _ in range(4):
         box = optimize.Bounds(surface.lower, surface.upper)
         start = _edge(surface, start, -distance(start)[1], allowed)
-        found = optimize.minimize(distance, start, jac=True, method="SLSQP", bounds=box, constraints=within_reach, options={"ftol": 1e-8, "maxiter": 200})
+        found = optimize.minimize(
+            distance,
+            start,
+            jac=True,
+            method="SLSQP",
+            bounds=box,
+            constraints=within_reach,
+            options={"ftol": 1e-8, "maxiter": 200},
+        )
         if surface(found.x[None])[0][0] < allowed + 1e-3:
             if found.success:
                 return float(surface.named(found.x[None])[name][0])
@@ -63,11 +84,13 @@ def _farthest(surface: Surface, point: np.ndarray, name: str, sign: int, allowed
 
 
 def _edge(surface: Surface, start: np.ndarray, direction: np.ndarray, allowed: float) -> np.ndarray:
-    """The last point within reach along a line. From a flat boundary, SLSQP alone would overshoot."""
+    """The last point within reach on a line. From a flat boundary, SLSQP would overshoot."""
     if not direction.any():
         return start
     lengths = np.r_[0, np.geomspace(1e-3, 30, 60)][:, None]
-    line = np.clip(start + lengths * direction / np.abs(direction).max(), surface.lower, surface.upper)
+    line = np.clip(
+        start + lengths * direction / np.abs(direction).max(), surface.lower, surface.upper
+    )
     return np.asarray(line[max(int(np.cumprod(surface(line)[0] <= allowed).sum()) - 1, 0)])
 
 

@@ -13,7 +13,13 @@ from scipy.special import log_expit
 
 from discard_data.inference.averaging import distinct_rows
 from discard_data.inference.prepared import Prepared
-from discard_data.models.survival_mixture.parts import HOURS_PER_YEAR, PARTS, SHAPE, Part, covariates_of
+from discard_data.models.survival_mixture.parts import (
+    HOURS_PER_YEAR,
+    PARTS,
+    SHAPE,
+    Part,
+    covariates_of,
+)
 
 DIED_AT, ALIVE, DEAD_BY, DIED_WITHIN = 1, 2, 3, 4
 Slopes = dict[str, Any]  # derivatives by log rate, log shape, log delay and log M
@@ -41,15 +47,24 @@ class _Process:
 
 
 def _alive(process: _Process, start: np.ndarray, time: np.ndarray) -> tuple[Any, Slopes, Any, Any]:
-    """Each kind returns the affected's log-likelihood and slopes, then the immune's and its slope by log M."""
+    """As each kind does: log-likelihood and slopes if affected, then if immune (by log M)."""
     hazard, _, _, slopes = process.weibull(time)
     background = process.natural * time
-    return -hazard - background, {k: -v for k, v in slopes.items()} | {"natural": -background}, -background, -background
+    return (
+        -hazard - background,
+        {k: -v for k, v in slopes.items()} | {"natural": -background},
+        -background,
+        -background,
+    )
 
 
-def _died_at(process: _Process, start: np.ndarray, time: np.ndarray) -> tuple[Any, Slopes, Any, Any]:
+def _died_at(
+    process: _Process, start: np.ndarray, time: np.ndarray
+) -> tuple[Any, Slopes, Any, Any]:
     hazard, log_hazard, since, slopes = process.weibull(time)
-    log_force = np.where(time > process.delay, np.log(process.shape) + log_hazard - np.log(since), -np.inf)
+    log_force = np.where(
+        time > process.delay, np.log(process.shape) + log_hazard - np.log(since), -np.inf
+    )
     background, log_natural, share = process.natural * time, np.log(process.natural), 1.0
     if np.ndim(process.natural):
         total = np.logaddexp(log_force, log_natural)
@@ -57,11 +72,15 @@ def _died_at(process: _Process, start: np.ndarray, time: np.ndarray) -> tuple[An
     own = {"rate": process.shape, SHAPE: 1 + log_hazard}
     if "delay" in slopes:
         own["delay"] = (1 - process.shape) * process.delay / since
-    affected = {name: share * own[name] - slopes[name] for name in slopes} | {"natural": 1 - share - background}
+    affected = {name: share * own[name] - slopes[name] for name in slopes} | {
+        "natural": 1 - share - background
+    }
     return log_force - hazard - background, affected, log_natural - background, 1 - background
 
 
-def _died_within(process: _Process, start: np.ndarray, time: np.ndarray) -> tuple[Any, Slopes, Any, Any]:
+def _died_within(
+    process: _Process, start: np.ndarray, time: np.ndarray
+) -> tuple[Any, Slopes, Any, Any]:
     (before, _, _, early), (by_end, _, _, late) = process.weibull(start), process.weibull(time)
     early["natural"], late["natural"] = process.natural * start, process.natural * time
     background = late["natural"] - early["natural"]
@@ -83,32 +102,56 @@ class Likelihood:
         columns = covariates_of(data, *PARTS) + ["_group"] * bool(data.state["groups"])
         self.classes, class_of = distinct_rows(fish, columns)
         keys = np.column_stack([fish["_kind"], class_of, fish["_start"], fish["_time"]])
-        rows, self.row_of, self.count = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
+        rows, self.row_of, self.count = np.unique(
+            keys, axis=0, return_inverse=True, return_counts=True
+        )
         self.kind, self.class_of = rows[:, 0].astype(int), rows[:, 1].astype(int)
         self.start, self.time = rows[:, 2], rows[:, 3]
         self.parts = {part: Part.of(data, part, self.classes) for part in PARTS}
         self._free = [part for part in PARTS if self.parts[part].free.any()]
-        self._on = {part: bool((self.parts[part].fixed != 0).any()) for part in ("natural", "delay")}
+        self._on = {
+            part: bool((self.parts[part].fixed != 0).any()) for part in ("natural", "delay")
+        }
         edges = np.searchsorted(self.kind, [*_BY_KIND, len(_BY_KIND) + 1])
-        self._blocks = {kind: slice(a, b) for kind, a, b in zip(_BY_KIND, edges, edges[1:]) if b > a}
+        self._blocks = {
+            kind: slice(a, b) for kind, a, b in zip(_BY_KIND, edges, edges[1:]) if b > a
+        }
 
-    def _log_shares(self, name: str, beta: np.ndarray, shift: Any = 0) -> tuple[np.ndarray, np.ndarray]:
+    def _log_shares(
+        self, name: str, beta: np.ndarray, shift: Any = 0
+    ) -> tuple[np.ndarray, np.ndarray]:
         part = self.parts[name]
         linear = beta @ part.matrix.T + shift
-        return np.where(part.free, log_expit(linear), np.log(part.fixed)), np.where(part.free, log_expit(-linear), np.log1p(-part.fixed))
+        return np.where(part.free, log_expit(linear), np.log(part.fixed)), np.where(
+            part.free, log_expit(-linear), np.log1p(-part.fixed)
+        )
 
     @np.errstate(all="ignore")
-    def evaluate(self, beta: np.ndarray, shape: np.ndarray, counts: np.ndarray | None = None, shift: Any = 0) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's log-likelihood; and, given `counts`, the total's gradient by beta and log shape."""
+    def evaluate(
+        self, beta: np.ndarray, shape: np.ndarray, counts: np.ndarray | None = None, shift: Any = 0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's log-likelihood; with `counts`, the total's gradient by beta and log shape."""
         log_affected, log_immune = self._log_shares("affected", beta, shift)
         log_released, log_killed = self._log_shares("capture", beta)
         log_rate = np.log(self.parts["rate"].value(beta))
-        natural, delay = (self.parts[part].value(beta) if on else None for part, on in self._on.items())
-        pointwise, gradient = np.empty((len(beta), len(self.kind))), np.zeros((len(beta), beta.shape[1] + 1))
+        natural, delay = (
+            self.parts[part].value(beta) if on else None for part, on in self._on.items()
+        )
+        pointwise, gradient = (
+            np.empty((len(beta), len(self.kind))),
+            np.zeros((len(beta), beta.shape[1] + 1)),
+        )
         for kind, rows in self._blocks.items():
             of = self.class_of[rows]
-            process = _Process(log_rate[:, of], shape, 0.0 if natural is None else natural[:, of] / HOURS_PER_YEAR, 0.0 if delay is None else delay[:, of])
-            if_affected, slopes, if_immune, immune_slope = _BY_KIND[kind](process, self.start[rows], self.time[rows])
+            process = _Process(
+                log_rate[:, of],
+                shape,
+                0.0 if natural is None else natural[:, of] / HOURS_PER_YEAR,
+                0.0 if delay is None else delay[:, of],
+            )
+            if_affected, slopes, if_immune, immune_slope = _BY_KIND[kind](
+                process, self.start[rows], self.time[rows]
+            )
             first = total = (log_released + log_affected)[:, of] + if_affected
             affected: Any = 1.0
             immune: Any = 0.0
@@ -121,7 +164,11 @@ class Likelihood:
             pointwise[:, rows] = total
             if counts is None:
                 continue
-            slopes = {name: affected * slope for name, slope in slopes.items() if name == SHAPE or name in self._free}
+            slopes = {
+                name: affected * slope
+                for name, slope in slopes.items()
+                if name == SHAPE or name in self._free
+            }
             slopes["affected"] = affected - (affected + immune) * np.exp(log_affected)[:, of]
             if "natural" in self._free:
                 slopes["natural"] += immune * immune_slope
@@ -135,7 +182,9 @@ class Likelihood:
     def latest_onset(self) -> np.ndarray:
         """For each class, the first death that nothing but the Weibull process can explain."""
         by_capture = (self.kind == DEAD_BY) & (self.parts["capture"].fixed != 1)[self.class_of]
-        binding = (self.kind != ALIVE) & ~by_capture & (self.parts["natural"].fixed == 0)[self.class_of]
+        binding = (
+            (self.kind != ALIVE) & ~by_capture & (self.parts["natural"].fixed == 0)[self.class_of]
+        )
         latest = np.full(self.classes.height, np.inf)
         np.minimum.at(latest, self.class_of[binding], self.time[binding])
         return latest

@@ -85,7 +85,9 @@ class SurvivalMixture(Model):
     def _stan_data(self, data: Prepared) -> dict[str, Any]:
         return posterior.stan_data(data)
 
-    def _starting_point(self, data: Prepared, stan_data: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
+    def _starting_point(
+        self, data: Prepared, stan_data: dict[str, Any], rng: np.random.Generator
+    ) -> dict[str, Any]:
         return posterior.starting_point(data, stan_data, rng)
 
     def _name_draws(self, data: Prepared, raw: Draws) -> Draws:
@@ -100,12 +102,15 @@ class SurvivalMixture(Model):
     def _cautions(self, fit: MixtureFit) -> list[str]:
         data, ended = fit._data, fit._data.frame["_time"].to_numpy().max()
         values = fit._best or fit._values(slice(None, None, max(fit.draws_kept // 200, 1)))
-        needed = np.median(outputs.time_to(data, fit._classes(None), _LEVELLED_OFF)(values), axis=0).max()
+        needed = np.median(
+            outputs.time_to(data, fit._classes(None), _LEVELLED_OFF)(values), axis=0
+        ).max()
         if needed <= ended:
             return []
         return [
-            f"The study ended at {ended:.4g} h, before the curve levelled off: {_LEVELLED_OFF:.0%} of the deaths "
-            f"take {needed:.4g} h. Post-release mortality is an extrapolation; monitor the fish for longer."
+            f"The study ended at {ended:.4g} h, before the curve levelled off: "
+            f"{_LEVELLED_OFF:.0%} of the deaths take {needed:.4g} h. Post-release mortality is an "
+            "extrapolation; monitor the fish for longer."
         ]
 
     def _describe(self, fit: MixtureFit, page: Page) -> None:
@@ -114,8 +119,15 @@ class SurvivalMixture(Model):
         figures.describe(fit, page)
 
     def simulate(
-        self, *, seed: int = 1, truth: Mapping[str, float] | str | None = None, fish: int | Sequence[int] = 100,
-        duration_h: float = 120, censoring: Sequence[float] | None = None, groups: int = 20, covariates: Any = None,
+        self,
+        *,
+        seed: int = 1,
+        truth: Mapping[str, float] | str | None = None,
+        fish: int | Sequence[int] = 100,
+        duration_h: float = 120,
+        censoring: Sequence[float] | None = None,
+        groups: int = 20,
+        covariates: Any = None,
     ) -> Simulation:
         """Simulate a monitoring study of three vitality classes, or one class per entry of `fish`.
 
@@ -125,4 +137,6 @@ class SurvivalMixture(Model):
             censoring: (a, b, hours): each fish is also lost at `hours` times a beta(a, b) draw.
             groups: how many hauls the fish come from.
         """
-        return simulator.simulate(self, seed, truth, fish, duration_h, censoring, groups, covariates)
+        return simulator.simulate(
+            self, seed, truth, fish, duration_h, censoring, groups, covariates
+        )

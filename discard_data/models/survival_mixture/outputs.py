@@ -9,7 +9,12 @@ from discard_data.inference.averaging import distinct_rows
 from discard_data.inference.model import Values
 from discard_data.inference.prepared import Prepared
 from discard_data.models.survival_mixture.parts import (
-    GROUP_SD, HOURS_PER_YEAR, Part, coefficients, covariates_of, shapes,
+    GROUP_SD,
+    HOURS_PER_YEAR,
+    Part,
+    coefficients,
+    covariates_of,
+    shapes,
 )
 
 MOST_CLASSES = 24
@@ -34,7 +39,10 @@ def part_value(data: Prepared, name: str, classes: pl.DataFrame) -> Function:
         beta = coefficients(data, values)
         if name != "affected" or GROUP_SD not in values:
             return part.value(beta)
-        terms = [weight * part.value(beta, node * values[GROUP_SD][:, None]) for node, weight in zip(_NODES, _WEIGHTS)]
+        terms = [
+            weight * part.value(beta, node * values[GROUP_SD][:, None])
+            for node, weight in zip(_NODES, _WEIGHTS)
+        ]
         return np.asarray(np.sum(terms, axis=0) / _WEIGHTS.sum())
 
     return evaluate
@@ -49,17 +57,26 @@ def quantity(data: Prepared, name: str, classes: pl.DataFrame) -> Function:
 
 def time_to(data: Prepared, classes: pl.DataFrame, share: float) -> Function:
     rate, delay = (part_value(data, part, classes) for part in ("rate", "delay"))
-    return lambda values: delay(values) + (-np.log1p(-share)) ** (1 / shapes(data, values)) / rate(values)
+    return lambda values: (
+        delay(values) + (-np.log1p(-share)) ** (1 / shapes(data, values)) / rate(values)
+    )
 
 
 def survival(data: Prepared, rows: pl.DataFrame, times: np.ndarray) -> Function:
-    parts = {name: part_value(data, name, rows) for name in ("affected", "rate", "capture", "natural", "delay")}
+    parts = {
+        name: part_value(data, name, rows)
+        for name in ("affected", "rate", "capture", "natural", "delay")
+    }
 
     def evaluate(values: Values) -> np.ndarray:
         affected, rate, released, natural, delay = (part(values) for part in parts.values())
         with np.errstate(over="ignore"):
             weibull = np.exp(-((rate * np.maximum(times - delay, 0)) ** shapes(data, values)))
-        return np.asarray(released * (affected * weibull + 1 - affected) * np.exp(-natural * times / HOURS_PER_YEAR))
+        return np.asarray(
+            released
+            * (affected * weibull + 1 - affected)
+            * np.exp(-natural * times / HOURS_PER_YEAR)
+        )
 
     return evaluate
 
@@ -81,7 +98,16 @@ class Derived:
             classes = distinct_rows(data.frame, covariates_of(data, *parts))[0]
             if classes.height <= MOST_CLASSES:
                 labels = [class_label(row) for row in classes.iter_rows(named=True)]
-                self._functions.append(([f"{name}[{label}]" if label else name for label in labels], quantity(data, name, classes)))
+                self._functions.append(
+                    (
+                        [f"{name}[{label}]" if label else name for label in labels],
+                        quantity(data, name, classes),
+                    )
+                )
 
     def __call__(self, values: Values) -> dict[str, np.ndarray]:
-        return {name: column for names, function in self._functions for name, column in zip(names, function(values).T)}
+        return {
+            name: column
+            for names, function in self._functions
+            for name, column in zip(names, function(values).T)
+        }

@@ -23,12 +23,20 @@ SHAPE, GROUP_SD = "shape", "group_sd"
 
 def parse_fixed(text: str) -> dict[str, Any]:
     """Read "capture=1" or "capture=1 for vitality=1,2,3"."""
-    found = re.fullmatch(r"\s*(\w+)\s*=\s*(\d*\.?\d+(?:[eE][+-]?\d+)?)\s*(?:\bfor\b([^=]+)=(.+))?", text)
+    found = re.fullmatch(
+        r"\s*(\w+)\s*=\s*(\d*\.?\d+(?:[eE][+-]?\d+)?)\s*(?:\bfor\b([^=]+)=(.+))?", text
+    )
     if not found or found[1] not in PARTS:
-        raise InputError(f'Cannot read "{text}". Write it like "capture=1 for vitality=1,2,3"; the parts are {listed(PARTS)}.')
+        raise InputError(
+            f'Cannot read "{text}". Write it like "capture=1 for vitality=1,2,3"; the parts are '
+            f"{listed(PARTS)}."
+        )
     part, value = found[1], float(found[2])
     if (part in SHARES and value > 1) or (part in ("rate", "capture") and value == 0):
-        raise InputError(f'In "{text}", {part} cannot be {value:g}. affected and capture are at most 1; rate and capture are above 0.')
+        raise InputError(
+            f'In "{text}", {part} cannot be {value:g}. affected and capture are at most 1; rate '
+            "and capture are above 0."
+        )
     levels = [fold(level) for level in found[4].split(",")] if found[4] else []
     return {"part": part, "value": value, "column": (found[3] or "").strip(), "levels": levels}
 
@@ -38,7 +46,11 @@ def fixed_values(rules: list[dict[str, Any]], part: str, frame: pl.DataFrame) ->
     values = np.full(frame.height, np.nan)
     for rule in rules:
         if rule["part"] == part:
-            chosen = folded(frame[rule["column"]]).is_in(rule["levels"]).to_numpy() if rule["column"] else slice(None)
+            chosen = (
+                folded(frame[rule["column"]]).is_in(rule["levels"]).to_numpy()
+                if rule["column"]
+                else slice(None)
+            )
             values[chosen] = rule["value"]
     return values
 
@@ -52,7 +64,9 @@ def all_terms(data: Prepared) -> list[str]:
 
 
 def covariates_of(data: Prepared, *parts: str) -> list[str]:
-    designs = [design for key, design in data.designs.items() if key.removesuffix("_classes") in parts]
+    designs = [
+        design for key, design in data.designs.items() if key.removesuffix("_classes") in parts
+    ]
     return list(dict.fromkeys(name for design in designs for name in design.covariates))
 
 
@@ -68,7 +82,9 @@ class Part:
     def of(cls, data: Prepared, part: str, classes: pl.DataFrame) -> "Part":
         terms, own = all_terms(data), term_names(data, part)
         if f"{part}_classes" in data.designs:
-            data.designs[f"{part}_classes"].matrix(classes)  # refuses a class that the fit never saw
+            data.designs[f"{part}_classes"].matrix(
+                classes
+            )  # refuses a class that the fit never saw
         fixed = fixed_values(data.state["fixed"], part, classes)
         matrix, free = np.zeros((classes.height, len(terms))), np.isnan(fixed)
         if own and free.any():

@@ -11,9 +11,15 @@ from discard_data.inference.priors import as_rows
 from discard_data.models.survival_mixture.anchors import Anchors
 from discard_data.models.survival_mixture.likelihood import Likelihood
 from discard_data.models.survival_mixture.maximum import find_optima, usable_optimum
-from discard_data.models.survival_mixture.surface import Surface
 from discard_data.models.survival_mixture.outputs import Derived
-from discard_data.models.survival_mixture.parts import GROUP_SD, SHAPE, all_terms, coefficients, shapes
+from discard_data.models.survival_mixture.parts import (
+    GROUP_SD,
+    SHAPE,
+    all_terms,
+    coefficients,
+    shapes,
+)
+from discard_data.models.survival_mixture.surface import Surface
 
 _OUT_OF_REACH = 100.0
 
@@ -47,15 +53,23 @@ def stan_data(data: Prepared) -> dict[str, Any]:
     }
 
 
-def starting_point(data: Prepared, stan: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
+def starting_point(
+    data: Prepared, stan: dict[str, Any], rng: np.random.Generator
+) -> dict[str, Any]:
     surface = Surface(data)
-    anchor, log_shape = surface.anchors.scattered(surface.likelihood, rng, 1, 0.7)[0], rng.uniform(0, 0.5)
+    anchor, log_shape = (
+        surface.anchors.scattered(surface.likelihood, rng, 1, 0.7)[0],
+        rng.uniform(0, 0.5),
+    )
     if "delay" in data.designs and not np.isfinite(surface.likelihood.latest_onset()).all():
         # Where other causes can explain a death, the delay may pass it, and the density has a
         # crease at each. A chain that starts among those stalls, so each starts from an optimum.
         best = usable_optimum(find_optima(surface, rng, 20))["point"]
         timing = np.isin(surface.anchors.parts, ["rate", "delay"])
-        anchor, log_shape = np.where(timing, np.maximum(best[:-1], -8) - 0.2, anchor), max(best[-1], 0.4)
+        anchor, log_shape = (
+            np.where(timing, np.maximum(best[:-1], -8) - 0.2, anchor),
+            max(best[-1], 0.4),
+        )
     return {
         "anchor": anchor,
         "log_shape": np.full(stan["n_shapes"], log_shape),
@@ -78,5 +92,11 @@ def name_draws(data: Prepared, raw: Draws) -> Draws:
 
 def log_likelihood(data: Prepared, values: Values, rows: slice) -> np.ndarray:
     likelihood = Likelihood(data, data.frame[rows])
-    shift = stack(values, [f"_group[{group}]" for group in likelihood.classes["_group"]]) if data.state["groups"] else 0
-    return likelihood.evaluate(coefficients(data, values), shapes(data, values), shift=shift)[0][:, likelihood.row_of]
+    shift = (
+        stack(values, [f"_group[{group}]" for group in likelihood.classes["_group"]])
+        if data.state["groups"]
+        else 0
+    )
+    return likelihood.evaluate(coefficients(data, values), shapes(data, values), shift=shift)[0][
+        :, likelihood.row_of
+    ]

@@ -12,7 +12,13 @@ from discard_data.inference.prepared import Prepared
 from discard_data.inference.priors import Prior
 from discard_data.models.survival_mixture.likelihood import ALIVE, DEAD_BY, DIED_AT, DIED_WITHIN
 from discard_data.models.survival_mixture.parts import (
-    GROUP_SD, PARTS, SHAPE, WHEN_OFF, fixed_values, parse_fixed, term_names,
+    GROUP_SD,
+    PARTS,
+    SHAPE,
+    WHEN_OFF,
+    fixed_values,
+    parse_fixed,
+    term_names,
 )
 from discard_data.text import choose_from, counted, fold
 
@@ -29,15 +35,23 @@ def prepare(model: "SurvivalMixture", data: Prepared) -> None:
         rule["column"] = find_column(data.frame, rule["column"], "survival")
     group = find_column(data.frame, model.random, "survival") if model.random else None
     data.require_covariates(list(model._formulas().values()), "survival", model.missing)
-    data.require_values([name for name in (group, *(rule["column"] for rule in rules)) if name], model.missing)
+    data.require_values(
+        [name for name in (group, *(rule["column"] for rule in rules)) if name], model.missing
+    )
     _one_row_per_fish(data)
-    off = [{"part": part, "value": value, "column": "", "levels": []} for part, value in WHEN_OFF.items() if getattr(model, part) is None]
+    off = [
+        {"part": part, "value": value, "column": "", "levels": []}
+        for part, value in WHEN_OFF.items()
+        if getattr(model, part) is None
+    ]
     data.state = {"fixed": off + rules, SHAPE: model.shape, "groups": []}
     if group:
         data.frame = data.frame.with_columns(_group=folded(data.frame[group]))
         data.state["groups"] = sorted(data.frame["_group"].unique())
         if len(data.state["groups"]) < 2:
-            raise InputError(f"{group} has one value, and a random intercept needs several. Drop it.")
+            raise InputError(
+                f"{group} has one value, and a random intercept needs several. Drop it."
+            )
     _build_designs(model, data, rules)
     _refuse_impossible_fates(data)
     data.outcomes = ["_kind", "_start", "_time"]
@@ -47,8 +61,13 @@ def _one_row_per_fish(data: Prepared) -> None:
     if "count" in data.frame.columns:
         counts = data.frame["count"].fill_null(1).to_numpy()
         if not 0 < counts.sum() <= _MOST_FISH:
-            raise InputError(f"count adds up to {counts.sum():,} fish; the model takes 1 to {_MOST_FISH:,}. Check that column.")
-        data.notes.append(f"By their count, {counted(len(counts), 'row')} stand for {counts.sum():,} fish.")
+            raise InputError(
+                f"count adds up to {counts.sum():,} fish; the model takes 1 to {_MOST_FISH:,}. "
+                "Check that column."
+            )
+        data.notes.append(
+            f"By their count, {counted(len(counts), 'row')} stand for {counts.sum():,} fish."
+        )
         data.frame = data.frame[np.repeat(np.arange(len(counts)), counts)].drop("count")
     kind = pl.col("censoring").cast(pl.String).replace_strict(_KINDS)
     end = pl.col("time_end_h") if "time_end_h" in data.frame.columns else pl.lit(None, pl.Float64)
@@ -60,7 +79,11 @@ def _one_row_per_fish(data: Prepared) -> None:
         _start=pl.when(kind == DIED_WITHIN).then("time_h").otherwise(0.0),
         _time=pl.when(kind == DIED_WITHIN).then(end).otherwise("time_h").cast(pl.Float64),
     )
-    data.refuse(pl.col("_time").is_null() | (pl.col("_time") < pl.col("_start")), "has an interval with no later end", "Correct time_end_h.")
+    data.refuse(
+        pl.col("_time").is_null() | (pl.col("_time") < pl.col("_start")),
+        "has an interval with no later end",
+        "Correct time_end_h.",
+    )
 
 
 def _build_designs(model: "SurvivalMixture", data: Prepared, rules: list[dict]) -> None:
@@ -69,21 +92,36 @@ def _build_designs(model: "SurvivalMixture", data: Prepared, rules: list[dict]) 
     times = (timed if timed.len() else frame["_time"]).to_numpy()
     typical = float(np.median(times[times > 0])) if (times > 0).any() else 1.0
     # Centre and scale of each part's prior, on its link scale. Times follow the typical death's.
-    defaults = {"affected": (0, 2.5), "rate": (-np.log(typical), 2), "capture": (0, 2.5), "natural": (np.log(0.3), 1.25), "delay": (np.log(typical / 2), 1)}
+    defaults = {
+        "affected": (0, 2.5),
+        "rate": (-np.log(typical), 2),
+        "capture": (0, 2.5),
+        "natural": (np.log(0.3), 1.25),
+        "delay": (np.log(typical / 2), 1),
+    }
     for part in PARTS:
-        known = {rule["column"]: levels_of(frame[rule["column"]]) for rule in rules if rule["part"] == part and rule["column"]}
+        known = {
+            rule["column"]: levels_of(frame[rule["column"]])
+            for rule in rules
+            if rule["part"] == part and rule["column"]
+        }
         if known:
             data.designs[f"{part}_classes"] = Design([], [], known, {}, [])
         free = frame.filter(np.isnan(fixed_values(data.state["fixed"], part, frame)))
         if free.height:
             design = data.designs[part] = Design.build(getattr(model, part), free, model.reference)
-            data.priors |= coefficient_priors(design, design.matrix(free), term_names(data, part), *defaults[part])
+            data.priors |= coefficient_priors(
+                design, design.matrix(free), term_names(data, part), *defaults[part]
+            )
     if not data.priors:
         raise InputError("Every part is fixed, so there is nothing to estimate. Free one.")
     for rule in (rule for rule in rules if rule["column"]):
         present = [fold(level) for level in levels_of(frame[rule["column"]])]
         for level in set(rule["levels"]) - set(present):
-            raise InputError(f'No fish has {rule["column"]} "{level}", so {rule["part"]} cannot be fixed for it. {choose_from(level, present)}')
+            raise InputError(
+                f'No fish has {rule["column"]} "{level}", so {rule["part"]} cannot be fixed for '
+                f"it. {choose_from(level, present)}"
+            )
     if model.shape is None:
         data.priors[SHAPE] = Prior.of("lognormal", 0.2, 0.7)
     if data.state["groups"]:
@@ -96,11 +134,13 @@ def _refuse_impossible_fates(data: Prepared) -> None:
     by_capture = (pl.col("_kind") == DEAD_BY) & (fixed["capture"] != 1)
     unexplained = (pl.col("_kind") != ALIVE) & ~by_capture
     data.refuse(
-        unexplained & (pl.col("_time") == 0), "is a death at time zero, which only capture mortality can explain",
+        unexplained & (pl.col("_time") == 0),
+        "is a death at time zero, which only capture mortality can explain",
         'Add --formula "capture=~ 1", or record it as left-censored at the first check.',
     )
     too_early = pl.col("_time") <= fixed["delay"].fill_nan(0)
     data.refuse(
         unexplained & (fixed["natural"] == 0) & (too_early | (fixed["affected"] == 0)),
-        "is a death that the fixed parts rule out", "Shorten the fixed delay, or free the part.",
+        "is a death that the fixed parts rule out",
+        "Shorten the fixed delay, or free the part.",
     )

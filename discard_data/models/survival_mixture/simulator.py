@@ -14,11 +14,24 @@ from discard_data.errors import InputError
 from discard_data.inference.coefficients import constant_coefficients
 from discard_data.inference.prepared import Prepared
 from discard_data.inference.simulation import (
-    Simulation, fishing_conditions, one_draw, require_positive, simulated_fleet, true_mortality, true_values,
+    Simulation,
+    fishing_conditions,
+    one_draw,
+    require_positive,
+    simulated_fleet,
+    true_mortality,
+    true_values,
 )
 from discard_data.models.survival_mixture.outputs import Derived
 from discard_data.models.survival_mixture.parts import (
-    GROUP_SD, HOURS_PER_YEAR, PARTS, SHAPE, Part, coefficients, shapes, term_names,
+    GROUP_SD,
+    HOURS_PER_YEAR,
+    PARTS,
+    SHAPE,
+    Part,
+    coefficients,
+    shapes,
+    term_names,
 )
 from discard_data.store.tables import Tables
 
@@ -29,7 +42,13 @@ if TYPE_CHECKING:
 def _default_truth(data: Prepared, duration: float) -> dict[str, float]:
     """Mortality that rises with the vitality class, and deaths well within the study."""
     truth = {SHAPE: 1.5, GROUP_SD: 0.7}
-    levels = {"affected": 0, "rate": np.log(6 / duration), "capture": 1.5, "natural": np.log(0.3), "delay": np.log(duration / 12)}
+    levels = {
+        "affected": 0,
+        "rate": np.log(6 / duration),
+        "capture": 1.5,
+        "natural": np.log(0.3),
+        "delay": np.log(duration / 12),
+    }
     for name in (part for part in PARTS if part in data.designs):
         part = Part.of(data, name, data.frame)
         own = part.matrix[part.free][:, part.matrix.any(axis=0)]
@@ -41,32 +60,67 @@ def _default_truth(data: Prepared, duration: float) -> dict[str, float]:
 
 
 def simulate(
-    model: "SurvivalMixture", seed: int, truth: Mapping[str, float] | str | None, fish: int | Sequence[int],
-    duration_h: float, censoring: Sequence[float] | None, groups: int, covariates: Any,
+    model: "SurvivalMixture",
+    seed: int,
+    truth: Mapping[str, float] | str | None,
+    fish: int | Sequence[int],
+    duration_h: float,
+    censoring: Sequence[float] | None,
+    groups: int,
+    covariates: Any,
 ) -> Simulation:
     sizes = list(fish) if isinstance(fish, Sequence) else [fish] * 3
     require_positive(fish=min(sizes, default=0), duration_h=duration_h, groups=groups)
     if censoring is not None and (len(censoring) != 3 or min(censoring) <= 0):
-        raise InputError("censoring is three positive numbers: the beta's a and b, and its greatest time in hours.")
-    rng, vitality = np.random.default_rng(seed), np.repeat(np.arange(1, len(sizes) + 1), np.array(sizes, dtype=int))
+        raise InputError(
+            "censoring is three positive numbers: the beta's a and b, and its greatest time in "
+            "hours."
+        )
+    rng, vitality = (
+        np.random.default_rng(seed),
+        np.repeat(np.arange(1, len(sizes) + 1), np.array(sizes, dtype=int)),
+    )
     count = len(vitality)
     group = rng.integers(0, int(groups), count)
-    table = fishing_conditions(rng, np.full(count, np.datetime64("2021-06-01")), covariates).with_columns(
-        pl.Series(model.random or "haul", group + 1), vitality=vitality, time_h=float(duration_h), censoring=pl.lit("right")
+    table = fishing_conditions(
+        rng, np.full(count, np.datetime64("2021-06-01")), covariates
+    ).with_columns(
+        pl.Series(model.random or "haul", group + 1),
+        vitality=vitality,
+        time_h=float(duration_h),
+        censoring=pl.lit("right"),
     )
     data = model._prepared(Tables({"survival": table}), None)
     values = true_values(_default_truth(data, duration_h), data.priors, truth, rng)
     draw = one_draw(values)
-    beta, effects = coefficients(data, draw), rng.normal(0, values.get(GROUP_SD, 0), int(groups))[group]
-    part = {name: Part.of(data, name, data.frame).value(beta, effects if name == "affected" else 0)[0] for name in PARTS}
+    beta, effects = (
+        coefficients(data, draw),
+        rng.normal(0, values.get(GROUP_SD, 0), int(groups))[group],
+    )
+    part = {
+        name: Part.of(data, name, data.frame).value(beta, effects if name == "affected" else 0)[0]
+        for name in PARTS
+    }
     of_release = part["delay"] + rng.weibull(shapes(data, draw).item(), count) / part["rate"]
     with np.errstate(divide="ignore"):
         of_nature = rng.exponential(size=count) * HOURS_PER_YEAR / part["natural"]
-    death = np.minimum(np.where(rng.random(count) < part["affected"], of_release, np.inf), of_nature)
+    death = np.minimum(
+        np.where(rng.random(count) < part["affected"], of_release, np.inf), of_nature
+    )
     death[rng.random(count) >= part["capture"]] = 0
-    watched = np.minimum(duration_h, censoring[2] * rng.beta(censoring[0], censoring[1], count) if censoring else np.inf)
-    table = table.with_columns(time_h=np.minimum(death, watched), censoring=pl.Series(np.where(death <= watched, "none", "right")))
+    watched = np.minimum(
+        duration_h,
+        censoring[2] * rng.beta(censoring[0], censoring[1], count) if censoring else np.inf,
+    )
+    table = table.with_columns(
+        time_h=np.minimum(death, watched),
+        censoring=pl.Series(np.where(death <= watched, "none", "right")),
+    )
     fleet = simulated_fleet(rng, 2021, 3, covariates)
-    fleet["observer"] = fleet["observer"].with_columns(vitality=rng.choice(vitality, fleet["observer"].height))
+    fleet["observer"] = fleet["observer"].with_columns(
+        vitality=rng.choice(vitality, fleet["observer"].height)
+    )
     derived = {name: float(value[0]) for name, value in Derived(data)(draw).items()}
-    return Simulation({"survival": table, **fleet}, values | derived, table, true_mortality(model, data, draw))
+    return Simulation(
+        {"survival": table, **fleet}, values | derived, table, true_mortality(model, data, draw)
+    )

@@ -10,7 +10,13 @@ from discard_data.models.survival_mixture.outputs import Derived, class_label
 from discard_data.models.survival_mixture.parts import SHAPE, all_terms, covariates_of
 
 # Limits on the link scale, each far enough out to stand for 0, 1 or infinity.
-_LIMITS = {"affected": (-15, 15), "capture": (-15, 15), "rate": (-16, 10), "natural": (-14, 9), "delay": (-12, 14)}
+_LIMITS = {
+    "affected": (-15, 15),
+    "capture": (-15, 15),
+    "rate": (-16, 10),
+    "natural": (-14, 9),
+    "delay": (-12, 14),
+}
 GREATEST_SHAPE = 50.0
 
 
@@ -23,23 +29,37 @@ class Surface:
         lower, upper = np.array([_LIMITS[part] for part in self.anchors.parts], dtype=float).T
         # With a shape below 1 the likelihood grows without limit as a delay nears a death.
         unbounded = "delay" in data.designs and (self.likelihood.kind == DIED_AT).any()
-        shapes = (data.state[SHAPE],) * 2 if data.state[SHAPE] else (1.0 if unbounded else 0.05, GREATEST_SHAPE)
+        shapes = (
+            (data.state[SHAPE],) * 2
+            if data.state[SHAPE]
+            else (1.0 if unbounded else 0.05, GREATEST_SHAPE)
+        )
         self.lower = np.append(lower, np.log(shapes[0]))
         self.upper = np.append(np.minimum(upper, self.anchors.ceiling - 1e-7), np.log(shapes[1]))
         self.estimated = self.lower < self.upper
 
-    def __call__(self, points: np.ndarray, counts: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+    def __call__(
+        self, points: np.ndarray, counts: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         rows = len(self.likelihood.count)
-        counts = np.broadcast_to(self.likelihood.count if counts is None else counts, (len(points), rows))
+        counts = np.broadcast_to(
+            self.likelihood.count if counts is None else counts, (len(points), rows)
+        )
         values, gradients = np.empty(len(points)), np.empty(points.shape)
-        for block in blocks(len(points), 100 * rows):  # small enough to stay in the processor's cache
+        for block in blocks(
+            len(points), 100 * rows
+        ):  # small enough to stay in the processor's cache
             beta, shape = points[block, :-1] @ self.anchors.basis.T, np.exp(points[block, -1:])
             pointwise, gradient = self.likelihood.evaluate(beta, shape, counts[block])
             with np.errstate(invalid="ignore"):
                 values[block] = -(pointwise * counts[block]).sum(axis=1)
-                gradients[block] = -np.column_stack([gradient[:, :-1] @ self.anchors.basis, gradient[:, -1]])
+                gradients[block] = -np.column_stack(
+                    [gradient[:, :-1] @ self.anchors.basis, gradient[:, -1]]
+                )
         usable = np.isfinite(values) & np.isfinite(gradients).all(axis=1)
-        return np.where(usable, values, np.inf), np.where(usable[:, None], gradients * self.estimated, 0)
+        return np.where(usable, values, np.inf), np.where(
+            usable[:, None], gradients * self.estimated, 0
+        )
 
     def starts(self, rng: np.random.Generator, count: int) -> np.ndarray:
         shapes = rng.uniform(np.log(0.5), np.log(4), (count, 1))
@@ -57,7 +77,7 @@ class Surface:
             values[SHAPE] = np.exp(points[:, -1])
         return values | self._derived(values)
 
-    def label(self, coordinate: int) -> str:
+    def label(self, coordinate: int | np.integer) -> str:
         if coordinate == len(self.anchors.parts):
             return SHAPE
         part = self.anchors.parts[coordinate]

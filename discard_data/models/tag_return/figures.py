@@ -23,7 +23,13 @@ _WIDTHS = {"depth_m": 3.0, "sst_c": 1.0}
 def _numeric_columns(fit: Fit) -> list[str]:
     frame = fit._data.frame
     names = dict.fromkeys([*fit._data.designs["survival"].ranges, "depth_m", "sst_c", "length_mm"])
-    return [n for n in names if n in frame.columns and frame[n].dtype.is_numeric() and frame[n].drop_nulls().n_unique() > 1]
+    return [
+        n
+        for n in names
+        if n in frame.columns
+        and frame[n].dtype.is_numeric()
+        and frame[n].drop_nulls().n_unique() > 1
+    ]
 
 
 def _bins(values: np.ndarray, width: float | None) -> tuple[np.ndarray, np.ndarray]:
@@ -40,19 +46,39 @@ def _add_raw_shares(fit: Fit, page: Page, caught: np.ndarray) -> None:
         return
     figure, panels = figures.panels(len(columns))
     for panel, column in zip(panels, columns):
-        centres, members = _bins(fit._data.frame[column].cast(pl.Float64).to_numpy(), _WIDTHS.get(column))
+        centres, members = _bins(
+            fit._data.frame[column].cast(pl.Float64).to_numpy(), _WIDTHS.get(column)
+        )
         sizes = members.sum(axis=1)
-        panel.scatter(centres, (members & caught).sum(axis=1) / sizes, s=5 + 150 * sizes / sizes.max(), color=figures.colour(0), alpha=0.7, lw=0, clip_on=False)
+        panel.scatter(
+            centres,
+            (members & caught).sum(axis=1) / sizes,
+            s=5 + 150 * sizes / sizes.max(),
+            color=figures.colour(0),
+            alpha=0.7,
+            lw=0,
+            clip_on=False,
+        )
         panel.set(xlabel=figures.label(column), ylabel="Share recaptured", ylim=(0, None))
-    page.figure(figure, "Raw share of fish recaptured. A point's area grows with the number tagged.")
+    page.figure(
+        figure, "Raw share of fish recaptured. A point's area grows with the number tagged."
+    )
 
 
 def _add_map(fit: Fit, page: Page) -> None:
     frame = fit._data.frame
-    if {"latitude", "longitude"} <= set(frame.columns) and (placed := frame.drop_nulls(["latitude", "longitude"])).height:
+    if {"latitude", "longitude"} <= set(frame.columns) and (
+        placed := frame.drop_nulls(["latitude", "longitude"])
+    ).height:
         figure, (panel,) = figures.panels(height=3.6)
-        tiles = panel.hexbin(placed["longitude"], placed["latitude"], gridsize=28, mincnt=1, cmap="viridis_r", lw=0.2)
-        panel.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)", aspect=1 / np.cos(np.radians(placed["latitude"].to_numpy().mean())))
+        tiles = panel.hexbin(
+            placed["longitude"], placed["latitude"], gridsize=28, mincnt=1, cmap="viridis_r", lw=0.2
+        )
+        panel.set(
+            xlabel="Longitude (°E)",
+            ylabel="Latitude (°N)",
+            aspect=1 / np.cos(np.radians(placed["latitude"].to_numpy().mean())),
+        )
         figure.colorbar(tiles, label="Fish released", shrink=0.8)
         page.figure(figure, f"Where {placed.height:,} of the {frame.height:,} fish were released.")
     elif len(cells := fit._data.state["cells"]) > 1:
@@ -72,21 +98,29 @@ class _Replicates:
 
 def _replicate(fit: Fit) -> _Replicates:
     frame, rng = fit._data.frame, np.random.default_rng([fit.seed, 3])
-    values = fit._values(np.linspace(0, fit.draws_kept - 1, min(_REPLICATES, fit.draws_kept)).astype(int))
+    values = fit._values(
+        np.linspace(0, fit.draws_kept - 1, min(_REPLICATES, fit.draws_kept)).astype(int)
+    )
     count = len(values["gamma"])
-    found = _Replicates(np.full((count, frame.height), NEVER, dtype=np.int16), np.zeros(frame.height))
+    found = _Replicates(
+        np.full((count, frame.height), NEVER, dtype=np.int16), np.zeros(frame.height)
+    )
     for block in blocks(frame.height, count):
         fish = frame[block]
         luck, so_far = rng.random((count, fish.height)), np.zeros((count, fish.height))
         for period, chance in enumerate(recapture_chances(fit._data, values, fish)):
             now = (luck >= so_far) & (luck < so_far + chance)
-            found.lag[:, block] = np.where(now, period - fish["_released"].to_numpy(), found.lag[:, block])
+            found.lag[:, block] = np.where(
+                now, period - fish["_released"].to_numpy(), found.lag[:, block]
+            )
             so_far += chance
         found.expected[block] = so_far.mean(axis=0)
     return found
 
 
-def _observed_over_replicated(panel: Axes, x: np.ndarray, observed: np.ndarray, replicated: np.ndarray) -> None:
+def _observed_over_replicated(
+    panel: Axes, x: np.ndarray, observed: np.ndarray, replicated: np.ndarray
+) -> None:
     figures.band(panel, x, summarise(replicated, 0.95), name="Replicated")
     panel.plot(x, observed, "o", ms=3.5, color="black", label="Observed")
 
@@ -100,16 +134,34 @@ def _add_overall_checks(fit: Fit, page: Page, lag: np.ndarray, replicates: _Repl
     _, members = _bins(replicates.expected, float(replicates.expected.max() / 10))
     members = members[members.sum(axis=1) >= _LEAST_IN_BIN]
     calibration.axline((0, 0), slope=1, color="grey", ls="--", lw=0.8)
-    calibration.plot([replicates.expected[m].mean() for m in members], [caught[m].mean() for m in members], "o", color="black", ms=4)
+    calibration.plot(
+        [replicates.expected[m].mean() for m in members],
+        [caught[m].mean() for m in members],
+        "o",
+        color="black",
+        ms=4,
+    )
     calibration.set(xlabel="Predicted chance of recapture", ylabel="Observed share")
     steps = np.arange(fit._data.state["periods"])
-    counts = np.array([np.bincount(row[row != NEVER], minlength=len(steps)) for row in np.vstack([lag, replicates.lag])])
+    counts = np.array(
+        [
+            np.bincount(row[row != NEVER], minlength=len(steps))
+            for row in np.vstack([lag, replicates.lag])
+        ]
+    )
     shares = counts.cumsum(axis=1) / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-    for panel, table, name in ((times, counts, "Recaptures"), (cumulative, shares, "Cumulative share of recaptures")):
+    for panel, table, name in (
+        (times, counts, "Recaptures"),
+        (cumulative, shares, "Cumulative share of recaptures"),
+    ):
         _observed_over_replicated(panel, steps, table[0], table[1:])
         panel.set(xlabel=f"{period.capitalize()}s after that of release", ylabel=name)
     times.legend()
-    page.figure(figure, f"The observed recaptures (black) against {len(replicates.lag)} studies replicated from the posterior (blue, 95% bands): their share (A), calibration (B) and timing (C, D).")
+    page.figure(
+        figure,
+        f"The observed recaptures (black) against {len(replicates.lag)} studies replicated from "
+        "the posterior (blue, 95% bands): their share (A), calibration (B) and timing (C, D).",
+    )
 
 
 def _add_covariate_checks(fit: Fit, page: Page, caught: np.ndarray, replicated: np.ndarray) -> None:
@@ -122,9 +174,15 @@ def _add_covariate_checks(fit: Fit, page: Page, caught: np.ndarray, replicated: 
         full = members.sum(axis=1) >= _LEAST_IN_BIN
         if full.any():
             shares = np.column_stack([replicated[:, m].mean(axis=1) for m in members[full]])
-            _observed_over_replicated(panel, centres[full], np.array([caught[m].mean() for m in members[full]]), shares)
+            _observed_over_replicated(
+                panel, centres[full], np.array([caught[m].mean() for m in members[full]]), shares
+            )
         panel.set(xlabel=figures.label(column), ylabel="Share recaptured")
-    page.figure(figure, f"Observed share recaptured (black) and the replicates' median and 95% band, in bins of {_LEAST_IN_BIN} fish or more.")
+    page.figure(
+        figure,
+        "Observed share recaptured (black) and the replicates' median and 95% band, in bins of "
+        f"{_LEAST_IN_BIN} fish or more.",
+    )
 
 
 def describe(fit: Fit, page: Page) -> None:

@@ -30,10 +30,14 @@ def best_linear(data: Prepared, values: Values) -> np.ndarray:
     return np.array([(rows @ draw).max() for draw in slopes])
 
 
-def log_relative_survival(data: Prepared, conditions: pl.DataFrame) -> Callable[[Values], np.ndarray]:
+def log_relative_survival(
+    data: Prepared, conditions: pl.DataFrame
+) -> Callable[[Values], np.ndarray]:
     design = data.designs["survival"]
     linear = design.matrix(conditions)[:, 1:]
-    levels = {c: np.unique(design.values(conditions, c), return_inverse=True) for c in design.thresholds}
+    levels = {
+        c: np.unique(design.values(conditions, c), return_inverse=True) for c in design.thresholds
+    }
 
     def evaluate(values: Values) -> np.ndarray:
         total = np.zeros((len(values["beta_0"]), conditions.height))
@@ -41,7 +45,9 @@ def log_relative_survival(data: Prepared, conditions: pl.DataFrame) -> Callable[
             total += stack(values, linear_names(design)) @ linear.T - values[BEST_LINEAR][:, None]
         for column, (distinct, which) in levels.items():
             theta = values[f"theta_{column}"][:, None]
-            hinge = np.logaddexp(0, distinct - theta) - np.logaddexp(0, origin(design, column) - theta)
+            hinge = np.logaddexp(0, distinct - theta) - np.logaddexp(
+                0, origin(design, column) - theta
+            )
             total += (values[f"beta_{column}"][:, None] * hinge)[:, which]
         return total
 
@@ -51,10 +57,14 @@ def log_relative_survival(data: Prepared, conditions: pl.DataFrame) -> Callable[
 def recapture_chances(data: Prepared, values: Values, fish: pl.DataFrame) -> Iterator[np.ndarray]:
     """For each period in turn, the chance of a report in it, shaped (draws, fish)."""
     state = data.state
-    effort = np.array(state["effort"]).reshape(len(state["fleets"]), state["periods"], len(state["cells"]))
+    effort = np.array(state["effort"]).reshape(
+        len(state["fleets"]), state["periods"], len(state["cells"])
+    )
     slopes = stack(values, [f"alpha_{fleet}" for fleet in state["fleets"]])
     loss = np.exp(values["gamma"])[:, None]
-    released, cell, fraction, selectivity = (fish[n].to_numpy() for n in ("_released", "_cell", "_fraction", "_selectivity"))
+    released, cell, fraction, selectivity = (
+        fish[n].to_numpy() for n in ("_released", "_cell", "_fraction", "_selectivity")
+    )
     at_risk = np.exp(values["beta_0"][:, None] + log_relative_survival(data, fish)(values))
     for period in range(state["periods"]):
         time = np.where(released == period, fraction, released < period)

@@ -71,7 +71,9 @@ class TagReturn(Model):
 
     def _settings(self) -> dict[str, Any]:
         # A function cannot be saved; the selectivity it gave each fish is in the fit's data.
-        return super()._settings() | ({"selectivity": "function"} if callable(self.selectivity) else {})
+        return super()._settings() | (
+            {"selectivity": "function"} if callable(self.selectivity) else {}
+        )
 
     def _prepare(self, tables: Tables, data: Prepared) -> None:
         preparation.prepare(self, tables, data)
@@ -94,7 +96,9 @@ class TagReturn(Model):
     def _stan_data(self, data: Prepared) -> dict[str, Any]:
         return stan_input.stan_data(data)
 
-    def _starting_point(self, data: Prepared, stan_data: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
+    def _starting_point(
+        self, data: Prepared, stan_data: dict[str, Any], rng: np.random.Generator
+    ) -> dict[str, Any]:
         return stan_input.starting_point(stan_data, rng)
 
     def _name_draws(self, data: Prepared, raw: Draws) -> Draws:
@@ -114,8 +118,15 @@ class TagReturn(Model):
         figures.describe(fit, page)
 
     def simulate(
-        self, *, seed: int = 1, truth: Mapping[str, float] | str | None = None, fish: int = 3000,
-        years: int = 3, cells: int = 6, effort: float = 1.0, covariates: Any = None,
+        self,
+        *,
+        seed: int = 1,
+        truth: Mapping[str, float] | str | None = None,
+        fish: int = 3000,
+        years: int = 3,
+        cells: int = 6,
+        effort: float = 1.0,
+        covariates: Any = None,
     ) -> Simulation:
         """Simulate a tagging study that starts in 2021, with observer records and totals.
 

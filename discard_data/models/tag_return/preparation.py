@@ -11,7 +11,12 @@ from discard_data.inference.design import INTERCEPT, Design, folded
 from discard_data.inference.prepared import Prepared
 from discard_data.inference.tagging import as_date, recaptures_of
 from discard_data.models.tag_return import periods
-from discard_data.models.tag_return.effort import WHOLE_AREA, chosen_effort, effort_array, grid_cells
+from discard_data.models.tag_return.effort import (
+    WHOLE_AREA,
+    chosen_effort,
+    effort_array,
+    grid_cells,
+)
 from discard_data.store.tables import Tables
 from discard_data.text import counted
 
@@ -24,36 +29,62 @@ NEVER = -1
 def prepare(model: "TagReturn", tables: Tables, data: Prepared) -> None:
     effort = None
     if model.fleets is None or len(model.fleets):
-        fleets = model.fleets.split(",") if isinstance(model.fleets, str) else list(model.fleets or [])
+        fleets = (
+            model.fleets.split(",") if isinstance(model.fleets, str) else list(model.fleets or [])
+        )
         effort = chosen_effort(data.belonging(tables.require("effort")), fleets, model.cell_degrees)
-    period = model.period or ("quarter" if effort is None else periods.longest_starting_on(effort["period_start"]))
+    period = model.period or (
+        "quarter" if effort is None else periods.longest_starting_on(effort["period_start"])
+    )
     data.require_covariates([model.survival], "tag_releases", model.missing)
     _assign_cells(model, data, effort)
     selective = _applies_selectivity(model, tables, data)
     _assign_fates(model, tables, data, period, effort)
-    data.frame = data.frame.with_columns(_selectivity=_selectivity(model, tables, data) if selective else 1.0)
-    data.refuse((pl.col("_caught") != NEVER) & (pl.col("_selectivity") == 0), "was recaptured though its selectivity is 0", "Correct the curve or the length.")
+    data.frame = data.frame.with_columns(
+        _selectivity=_selectivity(model, tables, data) if selective else 1.0
+    )
+    data.refuse(
+        (pl.col("_caught") != NEVER) & (pl.col("_selectivity") == 0),
+        "was recaptured though its selectivity is 0",
+        "Correct the curve or the length.",
+    )
     design = Design.build(model.survival, data.frame, model.reference, thresholds=True)
     if INTERCEPT not in design.names or set(design.thresholds) & set(design.names):
-        raise InputError(f'"{model.survival}" needs its intercept, and cannot have both x and threshold(x). Simplify it.')
+        raise InputError(
+            f'"{model.survival}" needs its intercept, and cannot have both x and threshold(x). '
+            "Simplify it."
+        )
     cells = sorted(data.frame["_cell"].unique(), key=lambda cell: (len(cell), cell))
     data.frame = data.frame.with_columns(pl.col("_cell").replace_strict(cells, range(len(cells))))
-    data.designs, data.outcomes = {"survival": design}, ["tag_id", "date", "_released", "_caught", "_fraction", "_last"]
-    data.state |= {"cells": cells, "fleets": [] if effort is None else sorted(effort["fleet"].unique())}
-    data.state["effort"] = [] if effort is None else effort_array(data, effort, model.missing_effort).tolist()
+    data.designs, data.outcomes = (
+        {"survival": design},
+        ["tag_id", "date", "_released", "_caught", "_fraction", "_last"],
+    )
+    data.state |= {
+        "cells": cells,
+        "fleets": [] if effort is None else sorted(effort["fleet"].unique()),
+    }
+    data.state["effort"] = (
+        [] if effort is None else effort_array(data, effort, model.missing_effort).tolist()
+    )
 
 
 def _assign_cells(model: "TagReturn", data: Prepared, effort: pl.DataFrame | None) -> None:
     if model.cell_degrees is not None:
         if not (model.cell_degrees > 0 and {"latitude", "longitude"} <= set(data.frame.columns)):
-            raise InputError("cell_degrees must be above 0, and needs latitude and longitude in tag_releases.")
+            raise InputError(
+                "cell_degrees must be above 0, and needs latitude and longitude in tag_releases."
+            )
         data.require_values(["latitude", "longitude"], model.missing)
         data.frame = data.frame.with_columns(grid_cells(data.frame, model.cell_degrees))
     if effort is None or set(effort["cell"]) == {WHOLE_AREA}:
         data.frame = data.frame.with_columns(_cell=pl.lit(WHOLE_AREA))
         return
     if "cell" not in data.frame.columns:
-        raise InputError("Effort is by cell, but the releases have none. Import their cell, or grid their positions with --set cell_degrees=0.25.")
+        raise InputError(
+            "Effort is by cell, but the releases have none. Import their cell, or grid their "
+            "positions with --set cell_degrees=0.25."
+        )
     data.require_values(["cell"], model.missing)
     data.frame = data.frame.with_columns(_cell=folded(data.frame["cell"]))
 
@@ -62,17 +93,31 @@ def _applies_selectivity(model: "TagReturn", tables: Tables, data: Prepared) -> 
     """Whether selectivity is used; if so, fish with no length are dealt with first."""
     choice = model.selectivity
     if not callable(choice) and choice not in ("auto", "table", "none"):
-        raise InputError(f'selectivity cannot be "{choice}". Use auto, table, none, or (in Python) a function of length.')
+        raise InputError(
+            f'selectivity cannot be "{choice}". Use auto, table, none, or (in Python) a function '
+            "of length."
+        )
     if choice == "none" or (choice == "auto" and tables.get("selectivity") is None):
-        data.notes.append("No selectivity is applied: fish of every length are equally easy to recapture.")
+        data.notes.append(
+            "No selectivity is applied: fish of every length are equally easy to recapture."
+        )
         return False
-    if "length_mm" not in data.frame.columns or data.frame["length_mm"].null_count() == data.frame.height:
-        raise InputError("Selectivity needs length_mm in tag_releases. Import it, or add --set selectivity=none.")
+    if (
+        "length_mm" not in data.frame.columns
+        or data.frame["length_mm"].null_count() == data.frame.height
+    ):
+        raise InputError(
+            "Selectivity needs length_mm in tag_releases. Import it, or add --set selectivity=none."
+        )
     unmeasured = pl.col("length_mm").is_null()
     if model.missing_length == "drop" or (model.missing_length, model.missing) == ("error", "drop"):
         data.drop(unmeasured, "has no length_mm")
     elif model.missing_length == "error":
-        data.refuse(unmeasured, "has no length_mm, which selectivity needs", "Add --set missing_length=mean or =drop.")
+        data.refuse(
+            unmeasured,
+            "has no length_mm, which selectivity needs",
+            "Add --set missing_length=mean or =drop.",
+        )
     return True
 
 
@@ -80,61 +125,100 @@ def _selectivity(model: "TagReturn", tables: Tables, data: Prepared) -> np.ndarr
     choice, lengths = model.selectivity, data.frame["length_mm"].cast(pl.Float64).to_numpy()
     measured = ~np.isnan(lengths)
     values = np.empty(len(lengths))
-    values[measured] = choice(lengths[measured]) if callable(choice) else _interpolate(tables, data, lengths[measured])
+    values[measured] = (
+        choice(lengths[measured])
+        if callable(choice)
+        else _interpolate(tables, data, lengths[measured])
+    )
     if not (np.isfinite(values[measured]) & (values[measured] >= 0)).all():
         raise InputError("The selectivity function gave a negative or missing value. Correct it.")
     if not measured.all():
         values[~measured] = values[measured].mean()
-        data.caution(f"Gave the mean selectivity, {values[measured].mean():.3f}, to {(~measured).sum():,} fish with no length.")
+        data.caution(
+            f"Gave the mean selectivity, {values[measured].mean():.3f}, to {(~measured).sum():,} "
+            "fish with no length."
+        )
     return values
 
 
 def _interpolate(tables: Tables, data: Prepared, lengths: np.ndarray) -> np.ndarray:
     curve = data.belonging(tables.require("selectivity")).sort("length_mm")
-    Prepared(curve).refuse(pl.col("length_mm").is_duplicated(), "is one of several selectivities at its length", "Give the releases a species or dataset that picks one curve.")
+    Prepared(curve).refuse(
+        pl.col("length_mm").is_duplicated(),
+        "is one of several selectivities at its length",
+        "Give the releases a species or dataset that picks one curve.",
+    )
     known = curve["length_mm"].to_numpy()
     beyond = int(((lengths < known[0]) | (lengths > known[-1])).sum())
     span = f"the selectivity table's {known[0]:g} to {known[-1]:g} mm"
     if beyond > len(lengths) / 2:
-        raise InputError(f"Most fish are outside {span}. Check the units of both, and import again with --unit.")
+        raise InputError(
+            f"Most fish are outside {span}. Check the units of both, and import again with --unit."
+        )
     if beyond:
         data.caution(f"Gave the nearest end's selectivity to {beyond:,} fish outside {span}.")
     return np.interp(lengths, known, curve["selectivity"].to_numpy())
 
 
-def _last_period(model: "TagReturn", data: Prepared, period: str, effort: pl.DataFrame | None) -> int:
+def _last_period(
+    model: "TagReturn", data: Prepared, period: str, effort: pl.DataFrame | None
+) -> int:
     if model.study_end is not None:
         end = as_date(model.study_end, "study_end")
         last = periods.number(end, period)
         if end != periods.last_day(last, period):
-            raise InputError(f"study_end must be the last day of a {period}, such as {periods.last_day(last - 1, period)}.")
+            raise InputError(
+                f"study_end must be the last day of a {period}, such as "
+                f"{periods.last_day(last - 1, period)}."
+            )
         return last
     events: date = data.frame.select(pl.max_horizontal("date", "_recapture_date").max()).item()
     last = periods.number(events, period)
-    if effort is not None and (covered := effort.select(periods.numbers(pl.col("period_start"), period).max()).item()) > last:
+    if (
+        effort is not None
+        and (covered := effort.select(periods.numbers(pl.col("period_start"), period).max()).item())
+        > last
+    ):
         data.caution(
-            f"The study is taken to end with the effort table, on {periods.last_day(covered, period)}, though no fish was "
-            f"released or recaptured after {events}. If reporting stopped earlier, add --set study_end={periods.last_day(last, period)}."
+            "The study is taken to end with the effort table, on "
+            f"{periods.last_day(covered, period)}, though no fish was released or recaptured "
+            f"after {events}. If reporting stopped earlier, add --set "
+            f"study_end={periods.last_day(last, period)}."
         )
         return int(covered)
     return last
 
 
-def _assign_fates(model: "TagReturn", tables: Tables, data: Prepared, period: str, effort: pl.DataFrame | None) -> None:
-    firsts = recaptures_of(tables, data).group_by("_import", "_row").agg(_recapture_date=pl.col("date").min(), _times=pl.len())
+def _assign_fates(
+    model: "TagReturn", tables: Tables, data: Prepared, period: str, effort: pl.DataFrame | None
+) -> None:
+    firsts = (
+        recaptures_of(tables, data)
+        .group_by("_import", "_row")
+        .agg(_recapture_date=pl.col("date").min(), _times=pl.len())
+    )
     data.frame = data.frame.join(firsts, on=["_import", "_row"], how="left", maintain_order="left")
     if "recaptured" in data.frame.columns:
         flagged = (pl.col("recaptured") == 1) & pl.col("_recapture_date").is_null()
         if model.missing == "drop":
             data.drop(flagged, "is marked as recaptured but has no recapture date")
-        data.refuse(flagged, "is marked as recaptured but has no recapture date", "Import it, or add --set missing=drop.")
+        data.refuse(
+            flagged,
+            "is marked as recaptured but has no recapture date",
+            "Import it, or add --set missing=drop.",
+        )
     last = _last_period(model, data, period, effort)
-    released, caught = (periods.numbers(pl.col(name), period) for name in ("date", "_recapture_date"))
+    released, caught = (
+        periods.numbers(pl.col(name), period) for name in ("date", "_recapture_date")
+    )
     data.drop(released > last, "was released after the study's end")
     # Such recaptures are in the store only if the user allowed them at import.
     data.drop(caught < released, f"was recaptured in a {period} before that of its release")
     remarks = {
-        f"dated before the release but in the same {period}: counted as recaptured in it": pl.col("_recapture_date") < pl.col("date"),
+        f"dated before the release but in the same {period}: counted as recaptured in it": pl.col(
+            "_recapture_date"
+        )
+        < pl.col("date"),
         "after the study's end: counted as not recaptured": caught > last,
         "after a fish's first: not used": pl.col("_times") - 1,
     }
@@ -149,6 +233,12 @@ def _assign_fates(model: "TagReturn", tables: Tables, data: Prepared, period: st
         _last=pl.lit(last - first, pl.Int64),
     )
     if (data.frame["_caught"] == NEVER).n_unique() == 1:
-        raise InputError("The model needs some fish that were recaptured and some that were not. Check tag_recaptures and --where.")
+        raise InputError(
+            "The model needs some fish that were recaptured and some that were not. Check "
+            "tag_recaptures and --where."
+        )
     data.state = {"period": period, "first_period": first, "periods": last - first + 1}
-    data.notes.append(f"The study runs for {counted(last - first + 1, period)}, from {periods.first_day(first, period)} to {periods.last_day(last, period)}.")
+    data.notes.append(
+        f"The study runs for {counted(last - first + 1, period)}, from "
+        f"{periods.first_day(first, period)} to {periods.last_day(last, period)}."
+    )

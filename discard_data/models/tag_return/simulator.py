@@ -11,7 +11,13 @@ import polars as pl
 from discard_data.errors import InputError
 from discard_data.inference.prepared import Prepared
 from discard_data.inference.simulation import (
-    Simulation, fishing_conditions, one_draw, require_positive, simulated_fleet, true_mortality, true_values,
+    Simulation,
+    fishing_conditions,
+    one_draw,
+    require_positive,
+    simulated_fleet,
+    true_mortality,
+    true_values,
 )
 from discard_data.models.tag_return import likelihood, periods
 from discard_data.models.tag_return.effort import grid_cells
@@ -23,11 +29,15 @@ if TYPE_CHECKING:
 _FIRST_YEAR = 2021
 
 
-def _design(model: "TagReturn", rng: np.random.Generator, fish: int, years: int, cells: int, covariates: Any) -> dict[str, pl.DataFrame]:
+def _design(
+    model: "TagReturn", rng: np.random.Generator, fish: int, years: int, cells: int, covariates: Any
+) -> dict[str, pl.DataFrame]:
     """Everything that is settled before any fish is recaptured."""
     period, degrees = model.period or "quarter", model.cell_degrees or 0.25
     start = date(_FIRST_YEAR, 1, 1)
-    days = np.datetime64(start) + np.sort(np.r_[0, rng.integers(0, int(365 * years * 0.8), fish - 1)])
+    days = np.datetime64(start) + np.sort(
+        np.r_[0, rng.integers(0, int(365 * years * 0.8), fish - 1)]
+    )
     place = np.r_[np.arange(min(cells, fish)), rng.integers(0, cells, max(fish - cells, 0))]
     corner = np.floor(np.array([29.5, -87]) / degrees)
     releases = fishing_conditions(rng, days, covariates).with_columns(
@@ -37,15 +47,32 @@ def _design(model: "TagReturn", rng: np.random.Generator, fish: int, years: int,
     )
     releases = releases.with_columns(grid_cells(releases, degrees))
     first = periods.number(start, period)
-    starts = [periods.first_day(first + at, period) for at in range(12 * years // periods.MONTHS_IN[period])]
+    starts = [
+        periods.first_day(first + at, period)
+        for at in range(12 * years // periods.MONTHS_IN[period])
+    ]
     fleets = ["private", "for_hire"] if model.fleets is None else list(model.fleets)
-    strata = [(day, fleet, cell) for day in starts for fleet in fleets for cell in releases["cell"].unique().sort()]
-    effort = pl.DataFrame(strata, schema={"period_start": pl.Date, "fleet": pl.String, "cell": pl.String}, orient="row")
+    strata = [
+        (day, fleet, cell)
+        for day in starts
+        for fleet in fleets
+        for cell in releases["cell"].unique().sort()
+    ]
+    effort = pl.DataFrame(
+        strata,
+        schema={"period_start": pl.Date, "fleet": pl.String, "cell": pl.String},
+        orient="row",
+    )
     lengths = np.arange(50.0, 2001, 10)
     return {
         "tag_releases": releases,
         "effort": effort.with_columns(effort=np.round(rng.gamma(2, 400, effort.height))),
-        "selectivity": pl.DataFrame({"length_mm": lengths, "selectivity": np.round(0.02 + 0.98 / (1 + np.exp((280 - lengths) / 30)), 4)}),
+        "selectivity": pl.DataFrame(
+            {
+                "length_mm": lengths,
+                "selectivity": np.round(0.02 + 0.98 / (1 + np.exp((280 - lengths) / 30)), 4),
+            }
+        ),
     }
 
 
@@ -59,23 +86,38 @@ def _default_truth(data: Prepared) -> dict[str, float]:
     return {name: float(f"{value:.2g}") for name, value in truth.items()}
 
 
-def _recapture_periods(data: Prepared, truth: dict[str, float], survival: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _recapture_periods(
+    data: Prepared, truth: dict[str, float], survival: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
     fish, state = data.frame, data.state
     released, cell = fish["_released"].to_numpy(), fish["_cell"].to_numpy()
     at_risk = rng.random(fish.height) < np.exp(truth["beta_0"]) * survival
     caught = np.full(fish.height, -1)
     for period in range(state["periods"]):
         time = np.where(released == period, fish["_fraction"], released < period)
-        log_hazard = truth["alpha_0"] + sum(truth[f"alpha_{fleet}"] * np.array(effort[period])[cell] for fleet, effort in zip(state["fleets"], state["effort"]))
+        log_hazard = truth["alpha_0"] + sum(
+            truth[f"alpha_{fleet}"] * np.array(effort[period])[cell]
+            for fleet, effort in zip(state["fleets"], state["effort"])
+        )
         at_risk &= rng.random(fish.height) < np.exp(-np.exp(truth["gamma"]) * time)
-        met = at_risk & (rng.random(fish.height) > np.exp(-np.exp(log_hazard) * fish["_selectivity"].to_numpy() * time))
+        met = at_risk & (
+            rng.random(fish.height)
+            > np.exp(-np.exp(log_hazard) * fish["_selectivity"].to_numpy() * time)
+        )
         caught[met] = period
         at_risk &= ~met
     return caught
 
 
 def simulate(
-    model: "TagReturn", seed: int, truth: Mapping[str, float] | str | None, fish: int, years: int, cells: int, effort: float, covariates: Any
+    model: "TagReturn",
+    seed: int,
+    truth: Mapping[str, float] | str | None,
+    fish: int,
+    years: int,
+    cells: int,
+    effort: float,
+    covariates: Any,
 ) -> Simulation:
     require_positive(fish=fish - 1, years=years, cells=cells, effort=effort)
     if model.study_end is not None:
@@ -83,8 +125,12 @@ def simulate(
     rng = np.random.default_rng(seed)
     tables = _design(model, rng, int(fish), int(years), int(cells), covariates)
     # One stand-in recapture lets the model lay out its periods, effort and priors.
-    stand_in = Tables(tables | {"tag_recaptures": tables["tag_releases"].select("tag_id", "date").head(1)})
-    data = replace(model, study_end=date(_FIRST_YEAR + int(years) - 1, 12, 31))._prepared(stand_in, None)
+    stand_in = Tables(
+        tables | {"tag_recaptures": tables["tag_releases"].select("tag_id", "date").head(1)}
+    )
+    data = replace(model, study_end=date(_FIRST_YEAR + int(years) - 1, 12, 31))._prepared(
+        stand_in, None
+    )
     values = true_values(_default_truth(data), data.priors, truth, rng)
     values["alpha_0"] += float(np.log(effort))
     draw = one_draw(values)
@@ -93,9 +139,26 @@ def simulate(
     caught = _recapture_periods(data, values, 1 - mortality(data.frame), rng)
     period, first = data.state["period"], data.state["first_period"]
     rows = []
-    for (tag, released), at in zip(data.frame.filter(caught >= 0)["tag_id", "date"].iter_rows(), caught[caught >= 0]):
-        span = max(released, periods.first_day(first + at, period)), periods.last_day(first + at, period)
-        rows.append((tag, date.fromordinal(rng.integers(span[0].toordinal(), span[1].toordinal() + 1))))
+    for (tag, released), at in zip(
+        data.frame.filter(caught >= 0)["tag_id", "date"].iter_rows(), caught[caught >= 0]
+    ):
+        span = (
+            max(released, periods.first_day(first + at, period)),
+            periods.last_day(first + at, period),
+        )
+        rows.append(
+            (tag, date.fromordinal(int(rng.integers(span[0].toordinal(), span[1].toordinal() + 1))))
+        )
     recaptures = pl.DataFrame(rows, schema={"tag_id": pl.String, "date": pl.Date}, orient="row")
-    tables = {"effort": tables["effort"], **tables, "tag_recaptures": recaptures, **simulated_fleet(rng, _FIRST_YEAR, int(years), covariates)}
-    return Simulation({name: t for name, t in tables.items() if t.height}, values, tables["tag_releases"], mortality)
+    tables = {
+        "effort": tables["effort"],
+        **tables,
+        "tag_recaptures": recaptures,
+        **simulated_fleet(rng, _FIRST_YEAR, int(years), covariates),
+    }
+    return Simulation(
+        {name: t for name, t in tables.items() if t.height},
+        values,
+        tables["tag_releases"],
+        mortality,
+    )

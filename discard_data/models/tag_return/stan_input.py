@@ -10,6 +10,7 @@ from discard_data.inference.prepared import Prepared
 from discard_data.inference.priors import as_rows
 from discard_data.models.tag_return.likelihood import BEST_LINEAR, linear_names, origin
 from discard_data.models.tag_return.preparation import NEVER
+from discard_data.models.tag_return.tracks import tracks_and_blends
 
 
 def _batches(data: Prepared) -> tuple[dict[str, Any], np.ndarray]:
@@ -32,11 +33,15 @@ def _batches(data: Prepared) -> tuple[dict[str, Any], np.ndarray]:
     }, batch
 
 
-def _recaptured(fish: dict[str, np.ndarray], cells: int, periods: int, batches: int) -> dict[str, Any]:
+def _recaptured(
+    fish: dict[str, np.ndarray], cells: int, periods: int, batches: int
+) -> dict[str, Any]:
     steps = np.arange(periods)[:, None]
     time = np.where(steps == fish["_released"], fish["_fraction"], steps > fish["_released"])
     exposure = time * fish["_selectivity"]
-    escaped = [np.bincount(fish["_cell"], row, cells) for row in exposure * (steps < fish["_caught"])]
+    escaped = [
+        np.bincount(fish["_cell"], row, cells) for row in exposure * (steps < fish["_caught"])
+    ]
     return {
         "n_caught": len(fish["batch"]),
         "caught_by_batch": np.bincount(fish["batch"], minlength=batches),
@@ -48,24 +53,39 @@ def _recaptured(fish: dict[str, np.ndarray], cells: int, periods: int, batches: 
 
 
 def _unseen(fish: dict[str, np.ndarray], cells: int, periods: int) -> dict[str, Any]:
-    keys = np.column_stack([fish[name] for name in ("_released", "_cell", "_selectivity", "batch", "_fraction")])
+    keys = np.column_stack(
+        [fish[name] for name in ("_released", "_cell", "_selectivity", "batch", "_fraction")]
+    )
     kinds, counts = np.unique(keys, axis=0, return_counts=True)
     released, cell, batch = (kinds[:, at].astype(int) for at in (0, 1, 3))
-    _, first_fish, track = np.unique(kinds[:, 1:3], axis=0, return_index=True, return_inverse=True)
-    order = np.argsort(first_fish)
-    first_fish = first_fish[order]
+    # Cells are taken in the order of their first release, and so are their tracks.
+    in_order = list(dict.fromkeys(cell.tolist()))
+    found = [tracks_and_blends(kinds[cell == at, 2]) for at in in_order]
+    sizes = np.array([len(tracks) for tracks, _ in found])
+    blend, (first_track, width) = (
+        np.zeros((len(kinds), sizes.max())),
+        np.zeros((2, cells), dtype=int),
+    )
+    first_track[in_order], width[in_order] = np.cumsum(sizes) - sizes + 1, sizes
+    for at, (tracks, blends) in zip(in_order, found):
+        blend[cell == at, : len(tracks)] = blends
+    first_release = np.repeat([released[cell == at][0] for at in in_order], sizes)
+    slot = cell + cells * released
     return {
-        "n_tracks": len(order),
-        "track_cell": cell[first_fish] + 1,
-        "track_selectivity": kinds[first_fish, 2],
-        "tracks_released_by": np.searchsorted(released[first_fish], np.arange(periods), side="right"),
+        "n_tracks": sizes.sum(),
+        "track_cell": np.repeat(in_order, sizes) + 1,
+        "track_selectivity": np.concatenate([tracks for tracks, _ in found]),
+        "tracks_released_by": np.searchsorted(first_release, np.arange(periods), side="right"),
+        "cell_first_track": first_track,
+        "cell_tracks": width,
         "n_unseen": len(kinds),
         "unseen_count": counts,
         "unseen_batch": batch + 1,
-        "unseen_track": np.argsort(order)[track] + 1,
-        "unseen_slot": cell + cells * released + 1,
+        "unseen_slot": slot + 1,
         "unseen_exposure": kinds[:, 2] * kinds[:, 4],
-        "unseen_released_before": np.searchsorted(released, np.arange(periods + 1)),
+        "unseen_before_slot": np.searchsorted(slot, np.arange(cells * periods + 1)),
+        "most_tracks": sizes.max(),
+        "blend": blend,
     }
 
 
@@ -74,7 +94,9 @@ def _typical(data: Prepared, effort: np.ndarray) -> dict[str, Any]:
     slots = fish["_cell"] + len(data.state["cells"]) * fish["_caught"]
     octiles = (np.arange(8) + 0.5) / 8
     return {
-        "typical_level": np.array([np.quantile(design.values(fish, c), octiles) for c in design.thresholds]),
+        "typical_level": np.array(
+            [np.quantile(design.values(fish, c), octiles) for c in design.thresholds]
+        ),
         "typical_linear": design.matrix(fish)[:, 1:].mean(axis=0),
         "typical_effort": effort[slots.to_numpy()].mean(axis=0),
         "typical_selectivity": fish["_selectivity"].mean(),
@@ -112,7 +134,11 @@ def _names(data: Prepared) -> dict[str, list[str]]:
 
 
 def stan_data(data: Prepared) -> dict[str, Any]:
-    cells, periods, fleets = len(data.state["cells"]), data.state["periods"], len(data.state["fleets"])
+    cells, periods, fleets = (
+        len(data.state["cells"]),
+        data.state["periods"],
+        len(data.state["fleets"]),
+    )
     batches, batch = _batches(data)
     columns = ("_released", "_caught", "_cell", "_fraction", "_selectivity")
     fish = {name: data.frame[name].to_numpy() for name in columns} | {"batch": batch}
@@ -126,7 +152,9 @@ def stan_data(data: Prepared) -> dict[str, Any]:
         "effort": effort,
         **_typical(data, effort),
         **batches,
-        **_recaptured({name: v[~unseen] for name, v in fish.items()}, cells, periods, batches["n_batches"]),
+        **_recaptured(
+            {name: v[~unseen] for name, v in fish.items()}, cells, periods, batches["n_batches"]
+        ),
         **_unseen({name: v[unseen] for name, v in fish.items()}, cells, periods),
         **{f"prior_{vector}": as_rows(data.priors, names) for vector, names in priors.items()},
     }
