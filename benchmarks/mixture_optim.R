@@ -15,7 +15,7 @@ negative_log_likelihood <- function(theta) {
 fit <- function() {
   set.seed(1)
   optima <- lapply(seq_len(as.integer(arguments[2])), function(start) {
-    theta <- c(runif(5, -1.5, 1.5) - c(0, 0, 0, 0, log(median(cod$hours[died]))),
+    theta <- c(runif(5, -1.5, 1.5) - c(0, 0, 0, 0, log(sample(unique(cod$hours[died]), 1))),
                runif(1, log(0.5), log(4)))
     tryCatch(
       optim(theta, negative_log_likelihood, method = "BFGS"),

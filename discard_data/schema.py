@@ -35,6 +35,7 @@ class Column:
     hint: str = ""
     missing: str | None = None
     choices: dict[str, list[str]] = field(default_factory=dict)
+    unit_like: str | None = None
     moves_to: str | None = None
     periods: bool = False
     months: bool = False

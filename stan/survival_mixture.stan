@@ -24,9 +24,12 @@ data {
   int<lower=0> n_groups;
   matrix[n_classes, n_groups] in_group;
 
+  // Rows come in four runs: 1 timed deaths where M is 0, 2 other timed deaths, 3 fish alive at
+  // `time`, and 4 deaths between `start` and `time`. Run k is the rows after ends[k], to ends[k + 1].
   int<lower=1> n_rows;
+  array[5] int ends;
   array[n_rows] int class_of;
-  array[n_rows] int kind;  // 1 died at time, 2 alive at time, 3 dead by time, 4 died from start to time
+  vector[n_rows] maybe_on_capture;  // 1 for a left-censored death
   vector[n_rows] start;
   vector[n_rows] time;
   vector[n_rows] count;
@@ -63,28 +66,35 @@ model {
   affected = is_free[1] .* inv_logit(logit_affected) + fixed[1];
   immune = is_free[1] .* inv_logit(-logit_affected) + (1 - is_free[1] - fixed[1]);
 
-  for (i in 1:n_rows) {
-    int c = class_of[i];
-    real by_time = delayed_weibull(time[i], delay[c], log_rate[c], shape);
-    real log_chance;
-    if (kind[i] == 1) {
-      real hazard = time[i] > delay[c] ? shape * by_time / (time[i] - delay[c]) : 0;
-      if (is_free[4, c] + fixed[4, c] > 0) {
-        log_chance = log(released[c] * (affected[c] * exp(-by_time) * (hazard + natural[c]) + immune[c] * natural[c]))
-                     - natural[c] * time[i];
+  for (run in 1:4) {
+    int n = ends[run + 1] - ends[run];
+    if (n > 0) {
+      int from = ends[run] + 1;
+      array[n] int c = segment(class_of, from, n);
+      vector[n] t = segment(time, from, n);
+      vector[n] by_t = delayed_weibull(t, delay[c], log_rate[c], shape);
+      vector[n] log_chance;
+      if (run <= 2) {
+        vector[n] hazard = shape * by_t ./ time_since(t, delay[c]);
+        if (run == 1) {  // in logs, where a late death cannot underflow
+          log_chance = log(released[c] .* affected[c] .* hazard) - by_t;
+        } else {
+          vector[n] density = affected[c] .* exp(-by_t) .* (hazard + natural[c]) + immune[c] .* natural[c];
+          log_chance = log(released[c] .* density) - natural[c] .* t;
+        }
+      } else if (run == 3) {
+        log_chance = log(released[c] .* (affected[c] .* exp(-by_t) + immune[c])) - natural[c] .* t;
       } else {
-        log_chance = log(released[c] * affected[c] * hazard) - by_time;
+        vector[n] s = segment(start, from, n);
+        vector[n] by_s = delayed_weibull(s, delay[c], log_rate[c], shape);
+        vector[n] background = natural[c] .* (t - s);
+        vector[n] within = -affected[c] .* exp(-by_s) .* expm1(by_s - by_t - background)
+                           - immune[c] .* expm1(-background);
+        log_chance = log(segment(maybe_on_capture, from, n) .* killed[c]
+                         + released[c] .* exp(-natural[c] .* s) .* within);
       }
-    } else if (kind[i] == 2) {
-      log_chance = log(released[c] * (affected[c] * exp(-by_time) + immune[c])) - natural[c] * time[i];
-    } else {
-      real by_start = delayed_weibull(start[i], delay[c], log_rate[c], shape);
-      real background = natural[c] * (time[i] - start[i]);
-      real within = -affected[c] * exp(-by_start) * expm1(by_start - by_time - background)
-                    - immune[c] * expm1(-background);
-      log_chance = log((kind[i] == 3) * killed[c] + released[c] * exp(-natural[c] * start[i]) * within);
+      target += dot_product(segment(count, from, n), log_chance);
     }
-    target += count[i] * log_chance;
   }
 
   target += normal_priors(beta, prior_beta) + normal_priors(log_shape, prior_log_shape);

@@ -1,4 +1,4 @@
-# The oracle for test_meta.py: metafor as its manual uses it. Arguments: folder, formula, test, nested.
+# The oracle for test_meta.py. Arguments: folder, formula, test, nested.
 arguments <- commandArgs(TRUE)
 table <- read.csv(file.path(arguments[1], "table.csv"), stringsAsFactors = TRUE)
 table <- metafor::escalc("PLO", xi = deaths, ni = n, data = table)

@@ -234,7 +234,7 @@ def test_loo_in_blocks_is_that_of_r_on_the_whole_matrix(tanks, tmp_path, monkeyp
 
 def test_the_simpler_model_is_chosen_within_the_margin():
     ranked = pl.DataFrame(
-        {"model": list("abc"), "delta_elpd": [0, -3.9, -4.1], "parameters": [9, 7, 5]}
+        {"model": list("abc"), "delta_elpd": [0.0, -3.9, -4.1], "parameters": [9, 7, 5]}
     )
     assert comparison.choose_simplest(ranked, pl.col("delta_elpd") >= -comparison.ELPD_MARGIN)[
         "chosen"

@@ -294,7 +294,7 @@ def test_counts_at_one_time_join_timed_deaths_but_cannot_stand_alone(tanks):
 
 
 def test_a_spike_is_reported_and_passed_over():
-    deaths = [50, 50.01, 50.02, *np.linspace(150, 900, 25)]
+    deaths = [50.0, 50.01, 50.02, *np.linspace(150, 900, 25)]
     table = pl.DataFrame(
         {"time_h": [*deaths, *[1000.0] * 60], "censoring": ["none"] * 28 + ["right"] * 60}
     )

@@ -306,3 +306,26 @@ def test_input_beyond_the_limits_is_refused(tmp_path):
     for what, source in too_large.items():
         with pytest.raises(dd.InputError, match=f"limit of [\\d,]+ {what}\\."):
             read(source, "observer")
+
+
+def test_dates_written_across_columns():
+    parts = {"Yr": [2022, 2023], "Month": ["Mar", "11"], "Day": [4, 25], "depth_m": [1, 2]}
+    assert read(parts, "observer")["date", "depth_m"].rows() == [
+        (date(2022, 3, 4), 1),
+        (date(2023, 11, 25), 2),
+    ]
+    effort = {"Year": [2022], "Quarter": ["Q2"], "39": [5]}
+    found = read(effort, "effort", wide="cell", values={"fleet": "a"})
+    assert found["period_start", "cell", "effort"].rows() == [(date(2022, 4, 1), "39", 5)]
+    with pytest.raises(dd.InputError, match="is not a date"):
+        read(parts | {"Yr": [22, 23]}, "observer")
+
+
+def test_an_intervals_end_has_the_unit_of_its_start():
+    fish = {"days": [1], "time_end": [30], "censoring": ["interval"]}
+    assert read(fish, "survival")["time_h", "time_end_h"].row(0) == (24, 720)
+
+
+def test_none_is_a_category_and_not_a_missing_value():
+    fish = {"date": ["2022-01-01"] * 2, "injury": ["none"] * 2, "vitality": ["None", "2"]}
+    assert read(fish, "observer")["injury", "vitality"].rows() == [("none", "none"), ("none", "2")]

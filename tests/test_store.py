@@ -35,8 +35,9 @@ def test_append_replace_and_the_same_file_twice(tmp_path, store):
 
 def test_a_failed_replace_keeps_the_old_rows(store):
     store.add("observer", {"date": ["2022-01-01"]})
-    with pytest.raises(dd.ValidationError):
-        store.add("observer", {"date": ["never"]}, replace=True)
+    for set_aside in (False, True):
+        with pytest.raises(dd.ValidationError):
+            store.add("observer", {"date": ["never"]}, replace=True, set_aside=set_aside)
     assert store.table("observer").rows() == [(date(2022, 1, 1),)]
 
 

@@ -265,6 +265,15 @@ def test_cells_from_coordinates_and_kinds_of_selectivity(tables):
     assert set(prepare(tables, selectivity="none").frame["_selectivity"]) == {1}
 
 
+def test_a_fleet_coded_zero_keeps_its_own_slope(tables):
+    coded = tables["effort"].with_columns(
+        pl.col("fleet").replace({"private": "0", "for_hire": "1"})
+    )
+    assert {"alpha_0", "alpha_fleet_0", "alpha_1"} <= prepare(
+        tables, {"effort": coded}
+    ).priors.keys()
+
+
 def test_the_studys_end(tables):
     early = prepare(tables, study_end="2021-12-31")
     assert early.state["periods"] == 4

@@ -60,7 +60,7 @@ dd_meta <- function(formula = ~1, ...) {
 #' @export
 print.dd_model <- function(x, ...) {
   cat("<", x$name, " model>\n", sep = "")
-  for (name in names(x$settings)) cat("  ", name, ": ", deparse1(x$settings[[name]]), "\n", sep = "")
+  cat(sprintf("  %s: %s\n", names(x$settings), vapply(x$settings, deparse1, "")), sep = "")
   invisible(x)
 }
 

@@ -45,7 +45,7 @@ install_python_side <- function(source, python) {
     tryCatch(
       processx::run(step[1], step[-1], echo = TRUE, env = child_environment()),
       error = function(e) {
-        setup_error("This failed: ", paste(step, collapse = " "), "\nIt needs Python 3.11 or later.")
+        setup_error("This failed: ", paste(step, collapse = " "), "\nIs Python 3.11 or later?")
       }
     )
   }

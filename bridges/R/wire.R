@@ -24,7 +24,8 @@ column_to_wire <- function(values, name) {
   if (!is.atomic(values) || !is.null(dim(values)) || inherits(values, c("difftime", "integer64"))) {
     input_error("Column \"", name, "\" is a ", class(values)[1], ". Convert it to plain values.")
   }
-  kind <- if (is.factor(values)) "factor" else if (inherits(values, "Date")) "date" else typeof(values)
+  kind <- if (inherits(values, "Date")) "date" else typeof(values)
+  if (is.factor(values)) kind <- "factor"
   sent <- switch(kind,
     factor = , character = as_utf8(as.character(values)),
     date = as.integer(floor(unclass(values))),

@@ -33,9 +33,9 @@ def _borrow(
         if keys and keys != strata.keys and not (rates.covered | borrowed).all():
             wider = strata.rates(records, at, True, keys)
             takes = ~rates.covered & ~borrowed & wider.covered
-            rates.draws[:, takes], rates.as_observed[:, takes] = (
+            rates.draws[:, takes], rates.central[:, takes] = (
                 wider.draws[:, takes],
-                wider.as_observed[:, takes],
+                wider.central[:, takes],
             )
             borrowed |= takes
     return borrowed
@@ -91,7 +91,7 @@ def dead_discards(
         warn(f"{fish_counts(unmatched).sum():,.0f} observed fish are in strata that have no total.")
     discards, tables = strata.discard_draws(), []
     for survival in baseline.survivals(baseline_survival, fit):
-        centre = np.median(summed(dead(stated, survival.applied(rates.as_observed)), group), axis=0)
+        centre = np.median(summed(dead(stated, survival.applied(rates.central)), group), axis=0)
         table = summarise(
             summed(dead(discards, survival.applied(rates.draws)), group), interval, best=centre
         )

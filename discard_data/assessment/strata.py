@@ -22,10 +22,13 @@ _KEYS = ("year", "fleet", "month")
 
 @dataclass
 class Rates:
-    """Mortality with a column per stratum, NaN where no fish was observed."""
+    """Mortality with a column per stratum, NaN where no fish was observed.
+
+    `central` gives point estimates: it has no sampling error, and is a likelihood fit's best value.
+    """
 
     draws: np.ndarray
-    as_observed: np.ndarray
+    central: np.ndarray
     fish: np.ndarray
 
     @property

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from discard_data.assessment.strata import Strata, dead, summed
+from discard_data.assessment.strata import Rates, Strata, dead, summed
 from discard_data.errors import InputError, warn
 from discard_data.inference import baseline
 from discard_data.inference.fit import By, Fit
@@ -63,23 +63,17 @@ def _under_limit(
     at: Mapping[str, Any] | None,
     limit: float,
     displaced: str,
-    fish: np.ndarray,
-    survival: baseline.Survival,
-) -> np.ndarray:
-    """Deaths per fish that would have been discarded without the limit."""
+) -> Rates:
     if displaced == "limit":
-        limited = records.with_columns(pl.col("depth_m").cast(pl.Float64).clip(upper_bound=limit))
-        return survival.applied(strata.rates(limited, at, False).draws)
+        clipped = pl.col("depth_m").cast(pl.Float64).clip(upper_bound=limit)
+        return strata.rates(records.with_columns(clipped), at, False)
     shallow = records.filter(pl.col("depth_m") <= limit)
     if shallow.is_empty():
         raise InputError(
             f"No observed fish was caught within {limit:g} m. Use a deeper limit, or --displaced "
             "limit."
         )
-    rates = strata.rates(shallow, at, False)
-    mortality = survival.applied(rates.draws)
-    with np.errstate(invalid="ignore"):
-        return dead(rates.fish / fish, mortality) if displaced == "stop" else mortality
+    return strata.rates(shallow, at, False)
 
 
 def what_if(
@@ -137,23 +131,21 @@ def what_if(
             )
         assumptions.append(_DISPLACED[displaced].format(depth_limit_m))
     rates, survival = strata.rates(records, at, False), baseline.survival(baseline_survival, fit)
-    new_rates = survival.applied(rates.draws)
+    new_rates, still_caught = rates, np.ones(strata.table.height)
     if depth_limit_m is not None:
-        new_rates = _under_limit(
-            strata, records, at, depth_limit_m, displaced, rates.fish, survival
-        )
+        new_rates = _under_limit(strata, records, at, depth_limit_m, displaced)
+        if displaced == "stop":
+            still_caught = new_rates.fish / np.where(rates.covered, rates.fish, np.nan)
     (groups, group), stated = strata.grouped(by), strata.table["discards"].to_numpy()
 
-    def outcomes(discards: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        before, after = (
-            dead(discards, survival.applied(rates.draws)),
-            dead(discards @ transfer, new_rates),
-        )
+    def outcomes(discards: np.ndarray, old: np.ndarray, new: np.ndarray) -> tuple[np.ndarray, ...]:
+        before = dead(discards, survival.applied(old))
+        after = dead(discards @ transfer, dead(still_caught, survival.applied(new)))
         # A stratum that the change leaves alone adds nothing to it, even if it is unobserved.
         untouched = (stated == stated @ transfer) & (depth_limit_m is None)
         return before, after, np.where(untouched, 0, after - before)
 
-    before, after, change = outcomes(stated)
+    before, after, change = outcomes(stated, rates.central, new_rates.central)
     if (unknown := np.isnan(change[0])).any():
         warn(
             f"No suitable fish was observed in {counted(unknown.sum(), 'stratum', 'strata')} "
@@ -162,7 +154,11 @@ def what_if(
     before, after, change = (
         np.median(summed(values, group), axis=0) for values in (before, after, change)
     )
-    table = summarise(summed(outcomes(strata.discard_draws())[2], group), interval, best=change)
+    table = summarise(
+        summed(outcomes(strata.discard_draws(), rates.draws, new_rates.draws)[2], group),
+        interval,
+        best=change,
+    )
     label = {"baseline_survival": pl.lit(survival.label)} if fit.model._is_relative else {}
     table = (
         groups.with_columns(**label)

@@ -53,7 +53,8 @@ def fit(
         target_accept=target_accept,
     )
     say(f"Writing {out}")
-    result.save(out)
+    observed = dd.sql("FROM imports WHERE table_name = 'observer'", store).height
+    result.save(out, records=dd.Store(store) if observed else None)
     print(printable(str(result)))
     if not result.ok:
         raise typer.Exit(o.FAILED_CHECKS)

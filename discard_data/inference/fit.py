@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
-from discard_data.errors import FitWarning, InputError, SetupError, warn
+from discard_data.errors import FitWarning, InputError, warn
 from discard_data.files import PathLike
-from discard_data.inference import averaging, baseline
+from discard_data.inference import arviz, averaging, baseline
 from discard_data.inference.design import Design
 from discard_data.inference.diagnostics import Check
 from discard_data.inference.engines import Draws
@@ -26,13 +26,6 @@ if TYPE_CHECKING:
     from discard_data.inference.model import Model
 
 By = str | Sequence[str] | None
-_ARVIZ_NAMES = {
-    "lp__": "lp",
-    "energy__": "energy",
-    "divergent__": "diverging",
-    "treedepth__": "tree_depth",
-    "n_leapfrog__": "n_steps",
-}
 
 
 @dataclass
@@ -322,23 +315,7 @@ class Fit:
 
     def to_arviz(self) -> Any:
         """The draws and sampler statistics as the xarray DataTree that ArviZ takes."""
-        try:
-            import xarray
-        except ImportError as error:
-            raise SetupError("ArviZ's format needs xarray. Run: pip install xarray") from error
-        draws, axes = self._estimate.draws, ("chain", "draw")
-        coordinates = dict(zip(axes, map(np.arange, draws[self.parameters[0]].shape)))
-        groups = {
-            "posterior": {name: (axes, draws[name]) for name in self.parameters},
-            "sample_stats": {
-                new: (axes, draws[old].astype(bool) if new == "diverging" else draws[old])
-                for old, new in _ARVIZ_NAMES.items()
-                if old in draws
-            },
-        }
-        return xarray.DataTree.from_dict(
-            {name: xarray.Dataset(group, coordinates) for name, group in groups.items() if group}
-        )
+        return arviz.data_tree(self._estimate.draws, self.parameters)
 
     def report(self, path: PathLike, records: Any = None, **options: Any) -> Path:
         """Write the HTML report; with `records` and `mortality`'s options, fleet rates too."""
@@ -346,28 +323,16 @@ class Fit:
 
         return fit_page(self, records, options).write(path)
 
-    def save(self, folder: PathLike, *, report: bool = True) -> Path:
-        """Write the fit's folder, whole or not at all. `load_fit` reads it without Stan or R."""
+    def save(self, folder: PathLike, *, report: bool = True, records: Any = None) -> Path:
+        """Write the fit's folder, whole or not at all. `load_fit` reads it without Stan or R.
+
+        With observer `records`, or a store that has some, the report shows their mortality too.
+        """
         from discard_data.inference.storage import save
 
-        return save(self, folder, report)
+        return save(self, folder, report, records)
 
 
 def _keys_first(table: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
     names = [name for name in dict.fromkeys([*keys, *table.columns]) if not name.startswith("_")]
     return pl.DataFrame([table[name] for name in names])
-
-
-def grid(**values: Any) -> pl.DataFrame:
-    """Every combination of the given values, to predict at.
-
-    >>> grid(depth_m=[20, 40], sst_c=[15, 22.5, 30]).height
-    6
-    """
-    frame = pl.DataFrame({"_all": [0]})
-    for name, given in values.items():
-        column = [given] if isinstance(given, str) or np.ndim(given) == 0 else list(given)
-        frame = frame.join(
-            pl.DataFrame({name: column}, strict=False), how="cross", maintain_order="left_right"
-        )
-    return frame.drop("_all") if values else frame

@@ -123,3 +123,18 @@ def beyond_range(
                 )
             beyond |= rows
     return beyond
+
+
+def grid(**values: Any) -> pl.DataFrame:
+    """Every combination of the given values, to predict at.
+
+    >>> grid(depth_m=[20, 40], sst_c=[15, 22.5, 30]).height
+    6
+    """
+    frame = pl.DataFrame({"_all": [0]})
+    for name, given in values.items():
+        column = [given] if isinstance(given, str) or np.ndim(given) == 0 else list(given)
+        frame = frame.join(
+            pl.DataFrame({name: column}, strict=False), how="cross", maintain_order="left_right"
+        )
+    return frame.drop("_all") if values else frame

@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
-from discard_data.errors import StoreError
+from discard_data.errors import InputError, StoreError
 from discard_data.files import PathLike, csv_text, new_folder
 from discard_data.inference.design import Design
 from discard_data.inference.diagnostics import Check
 from discard_data.inference.fit import Estimate, Fit
 from discard_data.inference.prepared import Prepared
 from discard_data.inference.priors import Prior
+from discard_data.progress import say
 from discard_data.store.manifest import damaged, read_versioned
 from discard_data.validation.findings import Findings
 
@@ -72,7 +73,18 @@ def describe(fit: Fit) -> dict[str, Any]:
     return dict(plain_json(content))
 
 
-def save(fit: Fit, folder: PathLike, report: bool) -> Path:
+def _write_report(fit: Fit, path: Path, records: Any) -> None:
+    """Records that the fit cannot use are no reason to lose the fit."""
+    try:
+        fit.report(path, records)
+    except InputError as error:
+        if records is None:
+            raise
+        say(f"The report leaves out monthly and annual rates. {error}")
+        fit.report(path)
+
+
+def save(fit: Fit, folder: PathLike, report: bool, records: Any) -> Path:
     with new_folder(folder, MARKER, stale=("report.html",)) as scratch:
         draws = (
             fit.draws()
@@ -90,7 +102,7 @@ def save(fit: Fit, folder: PathLike, report: bool) -> Path:
                 frame.write_parquet(file)
         (scratch / "summary.csv").write_bytes(csv_text(fit.summary()).encode())
         if report:
-            fit.report(scratch / "report.html")
+            _write_report(fit, scratch / "report.html", records)
         (scratch / MARKER).write_bytes(
             json.dumps(describe(fit), indent=1, ensure_ascii=False, default=str).encode()
         )

@@ -3,7 +3,7 @@
 import polars as pl
 
 _MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "<na>", "n.a.", "\\n"]
-_MISSING_UNLESS_TEXT = ["-", "--", "–", "—", ".", "?", "none", "missing", "unknown"]
+_MISSING_UNLESS_TEXT = ["-", "--", "–", "—", ".", "?"]
 YES_NO = {"yes": 1, "y": 1, "true": 1, "t": 1, "1": 1, "no": 0, "n": 0, "false": 0, "f": 0, "0": 0}
 _PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff"
 

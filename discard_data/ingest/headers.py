@@ -1,7 +1,7 @@
 """Matching a file's headers to a table's columns."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from discard_data.errors import InputError
 from discard_data.ingest import units
@@ -132,6 +132,10 @@ class HeaderMatcher:
             fields.append(
                 Field(str(at), header[at].strip(), name if column else snake(name), column, unit)
             )
+        stated = {field.name: field.unit for field in fields}
+        for at, field in enumerate(fields):
+            if field.column and field.column.unit_like and field.unit is None:
+                fields[at] = replace(field, unit=stated.get(field.column.unit_like))
         taken = {field.name for field in fields} | set(table.columns) | set(self._layout.values)
         extras: dict[str, str] = {}
         for at, written in enumerate(header):

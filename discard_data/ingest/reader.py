@@ -18,6 +18,7 @@ from discard_data.ingest.headers import Field, HeaderMatcher
 from discard_data.ingest.layout import Layout
 from discard_data.ingest.shapes import ROW
 from discard_data.ingest.sources import open_grid
+from discard_data.ingest.split_dates import with_joined_date
 from discard_data.ingest.survey import Reading, Survey
 from discard_data.schema import Column, Table
 from discard_data.text import counted, listed, snake
@@ -51,6 +52,9 @@ class Reader:
         self.table, self._layout = table, layout
         matcher = HeaderMatcher(table, layout)
         self.grid: Grid = open_grid(source, layout, matcher.recognises, scratch)
+        dated = table.columns.get("date") or table.columns.get("period_start")
+        if dated and dated.name not in layout.columns | layout.values:
+            self.grid = with_joined_date(self.grid, dated)
         self.fields = matcher.match(self.grid.name, self.grid.header)
         self._constants = self._constant_fields()
         self._wide: list[Field] = []

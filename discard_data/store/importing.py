@@ -205,7 +205,8 @@ def run_import(root: Path, request: Request) -> ImportResult:
                 proposal = propose(root, read_manifest(root), request, root / _STAGING)
                 if isinstance(proposal, ImportResult):
                     return proposal
-                if not (proposal.result.findings.ok or request.set_aside):
+                rest_can_be_stored = request.set_aside and proposal.result.added[request.table]
+                if not (proposal.result.findings.ok or rest_can_be_stored):
                     raise ValidationError(proposal.result.findings)
                 _commit(root, proposal)
                 return proposal.result

@@ -11,6 +11,7 @@ import polars as pl
 from discard_data.errors import InputError, StoreError, warn
 from discard_data.files import PathLike
 from discard_data.ingest.layout import Layout
+from discard_data.progress import say
 from discard_data.schema import TABLES, table_schema
 from discard_data.store import views
 from discard_data.store.manifest import NAME, Manifest, damaged, read_manifest
@@ -188,6 +189,8 @@ def validate(
             request = Request(table, source, Layout.of(mapping, **layout))
             proposal = propose(root, manifest, request, Path(scratch), alone=store is None)
         if isinstance(proposal, Proposal):
+            for note in proposal.result.notes:
+                say(note)
             return proposal.result.findings
         warn(proposal.notes[0])
         stored = views.findings_frame(root, manifest).drop("import_id")

@@ -92,7 +92,7 @@ class ValidationError(InputError):
         self.findings = findings
         faults = findings.sentences("error")
         more = [f"... and {len(faults) - _MOST_SHOWN} more kinds."] * (len(faults) > _MOST_SHOWN)
-        advice = "Nothing was stored. Correct the file, or add --set-aside to store the other rows."
+        advice = "Nothing was stored. Correct the file, or add --set-aside to store any good rows."
         super().__init__("\n".join([*faults[:_MOST_SHOWN], *more, advice]))
 
     def __reduce__(self) -> tuple[type, tuple[Findings]]:

@@ -1,7 +1,7 @@
 need_python()
 
 test_that("a Python without the package, or with another version, is refused with the fix", {
-  expect_error(dd_setup(python = tempfile()), "dd_setup\\(install", class = "discarddata_setup_error")
+  expect_error(dd_setup(python = tempfile()), "install =", class = "discarddata_setup_error")
   skip_on_os("windows")
   older <- tempfile()
   writeLines(c("#!/bin/sh", "echo 0.0.1"), older)

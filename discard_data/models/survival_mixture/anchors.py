@@ -48,17 +48,14 @@ class Anchors:
     ) -> np.ndarray:
         """Random points at which every observed fate is possible, spread by `reach`."""
         deaths = likelihood.time[(likelihood.kind != ALIVE) & (likelihood.time > 0)]
-        typical = np.log(np.median(deaths)) if deaths.size else np.log(likelihood.time.max() + 1)
-        centres = {
-            "affected": 0,
-            "rate": -typical,
-            "capture": 0.5,
-            "natural": -1,
-            "delay": typical - 1,
-        }
-        points = np.array([centres[part] for part in self.parts]) + rng.uniform(
-            -reach, reach, (count, len(self.parts))
-        )
+        deaths = deaths if deaths.size else likelihood.time[-1:] + 1
+        # The first point takes its time scale from the median death, and the others from any:
+        # where most deaths are natural, those of release come long before the median.
+        scale = np.log(np.r_[np.median(deaths), rng.choice(deaths, count - 1)])
+        centres = {"affected": 0, "rate": -scale, "capture": 0.5, "natural": -1, "delay": scale - 1}
+        points = rng.uniform(-reach, reach, (count, len(self.parts)))
+        for at, part in enumerate(self.parts):
+            points[:, at] += centres[part]
         below = self.ceiling + np.log(rng.uniform(0.1, 0.95, points.shape))
         points = np.where(np.isfinite(self.ceiling), below, points)
         delays = likelihood.parts["delay"]

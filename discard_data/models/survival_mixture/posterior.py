@@ -9,7 +9,7 @@ from discard_data.inference.model import Values, stack, unstack
 from discard_data.inference.prepared import Prepared
 from discard_data.inference.priors import as_rows
 from discard_data.models.survival_mixture.anchors import Anchors
-from discard_data.models.survival_mixture.likelihood import Likelihood
+from discard_data.models.survival_mixture.likelihood import ALIVE, DEAD_BY, DIED_AT, Likelihood
 from discard_data.models.survival_mixture.maximum import find_optima, usable_optimum
 from discard_data.models.survival_mixture.outputs import Derived
 from discard_data.models.survival_mixture.parts import (
@@ -29,6 +29,11 @@ def stan_data(data: Prepared) -> dict[str, Any]:
     anchors, parts, classes = Anchors.of(likelihood), likelihood.parts.values(), likelihood.classes
     shape = [SHAPE] * (SHAPE in data.priors)
     members = [(classes["_group"] == group).to_numpy() for group in groups]
+    timed, no_natural = likelihood.kind == DIED_AT, likelihood.parts["natural"].fixed == 0
+    run = np.select(
+        [timed & no_natural[likelihood.class_of], timed, likelihood.kind == ALIVE], [1, 2, 3], 4
+    )
+    order = np.argsort(run, kind="stable")
     return {
         "n_classes": classes.height,
         "n_terms": len(anchors.parts),
@@ -42,11 +47,12 @@ def stan_data(data: Prepared) -> dict[str, Any]:
         "n_groups": len(groups),
         "in_group": np.array(members, dtype=float).reshape(len(groups), classes.height).T,
         "n_rows": len(likelihood.kind),
-        "class_of": likelihood.class_of + 1,
-        "kind": likelihood.kind,
-        "start": likelihood.start,
-        "time": likelihood.time,
-        "count": likelihood.count,
+        "ends": np.searchsorted(run[order], np.arange(5), side="right"),
+        "class_of": likelihood.class_of[order] + 1,
+        "maybe_on_capture": (likelihood.kind[order] == DEAD_BY).astype(float),
+        "start": likelihood.start[order],
+        "time": likelihood.time[order],
+        "count": likelihood.count[order],
         "prior_beta": as_rows(data.priors, all_terms(data)),
         "prior_log_shape": as_rows(data.priors, shape),
         "prior_group_sd": data.priors[GROUP_SD].numbers[0] if groups else 1.0,

@@ -13,6 +13,11 @@ from discard_data.models.tag_return.preparation import NEVER
 BEST_LINEAR = "_best_linear"
 
 
+def effort_names(data: Prepared) -> list[str]:
+    """A fleet coded 0 must not take the intercept's name."""
+    return [f"alpha_{'fleet_' * (fleet == '0')}{fleet}" for fleet in data.state["fleets"]]
+
+
 def linear_names(design: Design) -> list[str]:
     return [f"beta_{name}" for name in design.names[1:]]
 
@@ -60,7 +65,7 @@ def recapture_chances(data: Prepared, values: Values, fish: pl.DataFrame) -> Ite
     effort = np.array(state["effort"]).reshape(
         len(state["fleets"]), state["periods"], len(state["cells"])
     )
-    slopes = stack(values, [f"alpha_{fleet}" for fleet in state["fleets"]])
+    slopes = stack(values, effort_names(data))
     loss = np.exp(values["gamma"])[:, None]
     released, cell, fraction, selectivity = (
         fish[n].to_numpy() for n in ("_released", "_cell", "_fraction", "_selectivity")

@@ -81,7 +81,7 @@ class TagReturn(Model):
         priors = {
             "gamma": Prior.of("normal", np.log(0.6 * years), 1),
             "alpha_0": Prior.of("normal", np.log(0.5 * years), 1.5),
-            **{f"alpha_{fleet}": Prior.of("normal", 0, 1.5) for fleet in data.state["fleets"]},
+            **dict.fromkeys(likelihood.effort_names(data), Prior.of("normal", 0, 1.5)),
             "beta_0": Prior.of("-lognormal", 0, 1),
         }
         for column in design.thresholds:

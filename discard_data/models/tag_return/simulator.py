@@ -79,7 +79,7 @@ def _design(
 def _default_truth(data: Prepared) -> dict[str, float]:
     years = periods.MONTHS_IN[data.state["period"]] / 12
     truth = {"gamma": np.log(years), "alpha_0": np.log(1.2 * years), "beta_0": -0.9}
-    truth |= {f"alpha_{fleet}": 0.8 for fleet in data.state["fleets"]}
+    truth |= dict.fromkeys(likelihood.effort_names(data), 0.8)
     for column in data.designs["survival"].thresholds:
         values = data.designs["survival"].values(data.frame, column)
         truth |= {f"beta_{column}": -0.45 / values.std(), f"theta_{column}": values.mean()}
@@ -96,8 +96,8 @@ def _recapture_periods(
     for period in range(state["periods"]):
         time = np.where(released == period, fish["_fraction"], released < period)
         log_hazard = truth["alpha_0"] + sum(
-            truth[f"alpha_{fleet}"] * np.array(effort[period])[cell]
-            for fleet, effort in zip(state["fleets"], state["effort"])
+            truth[name] * np.array(effort[period])[cell]
+            for name, effort in zip(likelihood.effort_names(data), state["effort"])
         )
         at_risk &= rng.random(fish.height) < np.exp(-np.exp(truth["gamma"]) * time)
         met = at_risk & (

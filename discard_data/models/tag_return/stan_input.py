@@ -8,7 +8,12 @@ from discard_data.inference.engines import Draws
 from discard_data.inference.model import unstack
 from discard_data.inference.prepared import Prepared
 from discard_data.inference.priors import as_rows
-from discard_data.models.tag_return.likelihood import BEST_LINEAR, linear_names, origin
+from discard_data.models.tag_return.likelihood import (
+    BEST_LINEAR,
+    effort_names,
+    linear_names,
+    origin,
+)
 from discard_data.models.tag_return.preparation import NEVER
 from discard_data.models.tag_return.tracks import tracks_and_blends
 
@@ -126,7 +131,7 @@ def _names(data: Prepared) -> dict[str, list[str]]:
     """The user's name for each element of each Stan vector."""
     design = data.designs["survival"]
     return {
-        "alpha": [f"alpha_{fleet}" for fleet in data.state["fleets"]],
+        "alpha": effort_names(data),
         "rho": [f"beta_{column}" for column in design.thresholds],
         "theta": [f"theta_{column}" for column in design.thresholds],
         "beta": linear_names(design),
