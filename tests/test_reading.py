@@ -138,8 +138,25 @@ def test_workbook_keeps_every_digit_and_asks_which_sheet(tmp_path):
     assert read(path, "observer", sheet="2022")["sst_c"].item() == 19.3285732269287
 
 
+def test_workbook_cells_that_are_errors_or_ambiguous_text(tmp_path):
+    rows = [["date", "length", "kg"], ["2022-01-01", "1.340", "2,5"]]
+    with pytest.raises(dd.InputError, match="--decimal"):
+        read(workbook(tmp_path / "text.xlsx", {"Fish": rows}), "observer")
+    with xlsxwriter.Workbook(tmp_path / "error.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["date", "sst", "depth"])
+        sheet.write(1, 0, "2022-01-01")
+        sheet.write_formula(1, 1, "=NA()", None, "#N/A")
+        sheet.write_formula(1, 2, "=1/0", None, "#DIV/0!")
+    with pytest.raises(dd.InputError, match='row 2, column "depth": #ERROR is not a number'):
+        read(tmp_path / "error.xlsx", "observer")
+
+
 def test_other_code_pages(tmp_path):
-    text = "date,site\n2022-01-01,Мурманский залив\n2022-01-02,Баренцево море\n"
+    text = (
+        "date,site\n2022-01-01,Мурманский залив треска пикша камбала сайда "
+        "Норвежское\n2022-01-02,Баренцево море\n"
+    )
     assert (
         read(written(tmp_path / "a.csv", text.encode("cp1251")), "observer")["site"][1]
         == "Баренцево море"
@@ -177,6 +194,8 @@ def test_ambiguous_dates_need_the_flag(tmp_path, order, expected):
         ("when,depth\n2022-01-01,3\n", "no column for date.*--column date=HEADER"),
         ("date,depth\n", "no rows"),
         ("", "empty"),
+        ("date,site\n2022-01-01,Пити\n".encode("cp1251"), "code page cannot be told"),
+        ("date,a,b\n2022-01-01,Río,x".encode() + b"\xff\n", "UTF-8 with some damaged"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "not a table"),
         (b"PK\x03\x04broken", "cannot be read as a workbook"),
         (b"PAR1broken", "damaged Parquet"),

@@ -38,6 +38,21 @@ def test_nearest_cell_and_time_within_the_limits(grid):
     assert dd.add_sst(records, grid, max_km=500)["sst_c"][3] == pytest.approx(22)
 
 
+def test_releases_with_times_and_recaptures_stay_importable(grid, store):
+    records = {
+        "tag": ["a", "b"],
+        "date": ["2022-06-01 7:10 AM", "2022-06-01 5:00 PM"],
+        "lat": [29, 29],
+        "lon": [-86, -86],
+        "recapture_date": ["2022-07-01", None],
+    }
+    store.add("tag_releases", dd.add_sst(records, grid, table="tag_releases"))
+    assert store.sql("SELECT round(sst_c), recaptured FROM tag_fates").rows() == [
+        (20, True),
+        (25, False),
+    ]
+
+
 def test_clear_errors(grid, tmp_path):
     records = {"date": ["2022-06-01"], "lat": [29], "lon": [-86]}
     with pytest.raises(dd.InputError, match='Did you mean "water_temp"'):

@@ -72,6 +72,11 @@ def test_a_finding_names_file_row_column_value_and_fix(tmp_path, store):
             [("effort_repeated", 2, "quarter", "2022-01-01")],
         ),
         (
+            "meta_estimates",
+            {"study": ["a", "TOTAL"], "n": [9, 9], "dead": [1, 1]},
+            [("summary_row", 2, "study", "TOTAL")],
+        ),
+        (
             "selectivity",
             {"length_mm": [300], "selectivity": [80]},
             [("out_of_range", 1, "selectivity", "80")],

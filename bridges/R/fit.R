@@ -21,6 +21,7 @@
 NULL
 
 #' @rdname fit-methods
+#' @method print dd_fit
 #' @export
 print.dd_fit <- function(x, ...) {
   cat(x$text, "\n", sep = "")
@@ -28,6 +29,7 @@ print.dd_fit <- function(x, ...) {
 }
 
 #' @rdname fit-methods
+#' @method summary dd_fit
 #' @export
 summary.dd_fit <- function(object, interval = 0.95, point = "median", ...) {
   call_python("summary", interval = interval, point = point, .on = object)

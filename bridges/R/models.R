@@ -57,6 +57,7 @@ dd_meta <- function(formula = ~1, ...) {
   new_model("meta", formula = formula, ...)
 }
 
+#' @method print dd_model
 #' @export
 print.dd_model <- function(x, ...) {
   cat("<", x$name, " model>\n", sep = "")

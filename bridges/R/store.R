@@ -70,6 +70,7 @@ as_store <- function(store) {
   if (is.character(store)) dd_store(store) else store
 }
 
+#' @method print dd_store
 #' @export
 print.dd_store <- function(x, ...) {
   cat("<discard-data store at ", x$path, ">\n", sep = "")

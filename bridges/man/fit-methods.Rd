@@ -13,9 +13,9 @@
 \alias{dd_rma}
 \title{Methods for a fit}
 \usage{
-print.dd_fit(x, ...)
+\method{print}{dd_fit}(x, ...)
 
-summary.dd_fit(object, interval = 0.95, point = "median", ...)
+\method{summary}{dd_fit}(object, interval = 0.95, point = "median", ...)
 
 \method{coef}{dd_fit}(object, ...)
 

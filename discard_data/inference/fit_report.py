@@ -10,11 +10,13 @@ import numpy as np
 import polars as pl
 
 from discard_data.errors import DiscardDataWarning
+from discard_data.inference.design import folded
 from discard_data.inference.fit import Fit
 from discard_data.inference.records import read_records
 from discard_data.report import figures
 from discard_data.report.page import Page
 from discard_data.store.tables import is_simulated
+from discard_data.text import fold
 
 RELATIVE = (
     "Every mortality here is relative to a stated baseline survival. Tag returns cannot tell "
@@ -48,14 +50,16 @@ def open_with_alerts(fit: Fit, page: Page) -> None:
 
 
 def typical_conditions(fit: Fit) -> dict[str, Any]:
-    """Each covariate at its median, or at its reference level."""
+    """Each covariate at its median, or at its commonest level."""
     typical: dict[str, Any] = {}
     for design in fit._designs:
         typical |= {
             name: float(np.quantile(design.values(fit._data.frame, name), 0.5, method="nearest"))
             for name in design.ranges
         }
-        typical |= {name: levels[0] for name, levels in design.levels.items()}
+        for name, levels in design.levels.items():
+            counts = dict(folded(fit._data.frame[name]).value_counts().iter_rows())
+            typical[name] = max(levels, key=lambda level: counts[fold(level)])
     return typical
 
 

@@ -20,9 +20,15 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[\s,.]+")
 _SERIAL_EPOCH = date(1899, 12, 30)
 
 
-def has_time_of_day(text: str) -> bool:
-    found = _TIME.search(text.lower())
-    return bool(found) and not re.fullmatch(r"[0:.\s]+|12:[0:]+\s*am", found[1] if found else "")
+def hour_of_day(text: str) -> float | None:
+    """The clock time in a date, or None. Midnight is how a bare date is often written."""
+    found = _TIME.search(text.lower().strip())
+    if not found:
+        return None
+    hour, minute = map(int, re.findall(r"\d+", found[1])[:2])
+    if found[1].endswith("m"):
+        hour = hour % 12 + 12 * found[1].endswith("pm")
+    return hour + minute / 60 or None
 
 
 def _build(year: str, month: int | str, day: int | str) -> date | None:

@@ -48,15 +48,21 @@ def _guess_code_page(name: str, block: bytes, notes: list[str]) -> str:
 
     words = re.findall(rb"[^\s,;\"]*[\x80-\xff][^\s,;\"]*", block)[:500]
     western = b" ".join(words).decode("cp1252", errors="replace")
+    if any(word.decode(errors="ignore").encode() == word for word in words):
+        raise InputError(
+            f"{name} is UTF-8 with some damaged characters, or two files joined. "
+            "Save it again as CSV UTF-8, or add --encoding."
+        )
+    guess = from_bytes(b" ".join(words), cp_isolation=_WINDOWS_PAGES).best()
     # Western text has an accent here and there; other alphabets read as runs of them.
     if "\ufffd" not in western and not re.search(r"[^\x00-\x7f]{4}", western):
         page = "cp1252"
-    elif best := from_bytes(b" ".join(words), cp_isolation=_WINDOWS_PAGES).best():
-        page = best.encoding
+    elif guess and guess.coherence > 0.3:
+        page = guess.encoding
     else:
         raise InputError(
-            f"{name} is neither Unicode nor a Windows code page. "
-            "Save it as CSV UTF-8, or add --encoding (such as mac_roman or cp850)."
+            f"{name} is not Unicode, and its code page cannot be told from its text. "
+            "Save it as CSV UTF-8, or add --encoding (such as cp1251 or mac_roman)."
         )
     sample = words[0].decode(page, errors="replace")[:40]
     notes.append(f'Read as code page {page}. If "{sample}" is misspelt, add --encoding.')

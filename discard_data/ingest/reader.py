@@ -13,6 +13,7 @@ from discard_data.errors import InputError
 from discard_data.ingest import limits, shapes
 from discard_data.ingest.cells import as_text, blank_rows
 from discard_data.ingest.convert import EXPECTED, convert
+from discard_data.ingest.dates import hour_of_day
 from discard_data.ingest.grid import LINE, Grid
 from discard_data.ingest.headers import Field, HeaderMatcher
 from discard_data.ingest.layout import Layout
@@ -31,6 +32,8 @@ UNREADABLE = {ROW: pl.UInt32, LINE: pl.UInt32} | dict.fromkeys(
 class Sink(Protocol):
     """Where typed batches go. `clear` is called if the file has to be read again."""
 
+    splits_recaptures: bool
+
     def add(self, table: str, batch: pl.DataFrame) -> None: ...
 
     def clear(self) -> None: ...
@@ -45,7 +48,10 @@ class Outcome:
 
 
 class Reader:
-    def __init__(self, table: Table, source: Any, layout: Layout, scratch: Path) -> None:
+    def __init__(
+        self, table: Table, source: Any, layout: Layout, scratch: Path, *, hours: bool = False
+    ) -> None:
+        """With `hours`, the date's time of day is kept as a column `hour`, if there is none."""
         shapes.require_censoring_kinds(table, list(layout.censoring))
         if layout.wide and table.name != "effort":
             raise InputError("--wide applies to the effort table only. Drop it.")
@@ -67,6 +73,7 @@ class Reader:
             shapes.require_wide_headers(self.grid.name, self._wide, layout.wide)
         self.fields += self._constants
         self._require_columns()
+        self._hours = hours and all(column.name != "hour" for column in self.fields)
 
     def _constant_fields(self) -> list[Field]:
         fields = []
@@ -166,6 +173,7 @@ class Reader:
         outcome = Outcome(0, pl.DataFrame(schema=UNREADABLE), {}, [])
         tally = {"blank": 0, "gaps": 0}
         splitter = shapes.RecaptureSplitter(self.table)
+        has_recaptures = any(f.column and f.column.moves_to for f in self.fields)
         for batch in self._batches(tally):
             readings = decide(batch)
             frame, faults = self._typed(batch, readings, pool)
@@ -184,7 +192,7 @@ class Reader:
                 frame = frame.filter(~gaps)
             frame = frame.with_row_index(ROW, offset=outcome.rows)
             outcome.rows += frame.height
-            if "recapture_date" in frame.columns and self.table.name == "tag_releases":
+            if has_recaptures and sink.splits_recaptures:
                 faults = pl.concat([faults, self._contradictions(frame, faults)])
                 frame, recaptures = splitter.split(frame)
                 sink.add("tag_recaptures", recaptures)
@@ -213,6 +221,9 @@ class Reader:
         columns, faults = [batch[LINE]], [pl.DataFrame(schema=UNREADABLE).drop(ROW)]
         for column, (values, unreadable) in zip(used, results):
             columns.append(values.alias(column.name))
+            if self._hours and column.name == "date":
+                hours = [hour_of_day(text or "") for text in as_text(batch[column.position])]
+                columns.append(pl.Series("hour", hours, dtype=pl.Float64))
             if unreadable is not None:
                 cells = batch.filter(unreadable)
                 name = "effort" if column in self._wide else column.name
@@ -270,15 +281,19 @@ def _faults(
 
 
 class _InMemory(list[pl.DataFrame]):
+    splits_recaptures = False
+
     def add(self, table: str, batch: pl.DataFrame) -> None:
         self.append(batch)
 
 
-def read_frame(table: Table, source: Any, layout: Layout | None = None) -> pl.DataFrame:
+def read_frame(
+    table: Table, source: Any, layout: Layout | None = None, *, hours: bool = False
+) -> pl.DataFrame:
     """A small table, read whole and unvalidated; an unreadable cell is an error."""
     batches = _InMemory()
     with TemporaryDirectory() as scratch:
-        reader = Reader(table, source, layout or Layout(), Path(scratch))
+        reader = Reader(table, source, layout or Layout(), Path(scratch), hours=hours)
         outcome = reader.read_into(batches)
     for fault in outcome.unreadable.head(1).iter_rows(named=True):
         raise InputError(

@@ -176,7 +176,12 @@ def _workbook_grid(path: Path, sheet: str | None, recognise: Recogniser) -> Grid
                 f"{path.name} has several sheets that could be the table "
                 f"({listed(likely)}). Name one with --sheet."
             )
-        text, numbers = cells(likely[0], "string"), cells(likely[0], "float")
+        whole = book.load_sheet(likely[0], header_row=None, skip_rows=0, dtypes="string")
+        (rows, faults), numbers = whole.to_arrow_with_errors(), cells(likely[0], "float")
+        text = pl.DataFrame(rows)
+        for fault in faults.errors if faults else []:
+            if "Error(NA)" not in fault.detail:  # #DIV/0! and its like are no blanks
+                text[fault.offset_position] = "#ERROR"
     except (fastexcel.FastExcelError, zipfile.BadZipFile) as error:
         raise InputError(
             f"{path.name} cannot be read as a workbook. Save it again as xlsx or CSV, "

@@ -37,7 +37,7 @@ def with_joined_date(grid: Grid, column: Column) -> Grid:
     found = {
         part: at for part, known in _HEADERS.items() for at, n in enumerate(names) if n in known
     }
-    forms = [("year", "month", "day")]
+    forms: list[tuple[str, ...]] = [("year", "month", "day")]
     forms += [("year", "month"), ("year", "quarter")] if column.periods else []
     form = next((form for form in forms if set(form) <= set(found)), None)
     if form is None or whole & set(names):

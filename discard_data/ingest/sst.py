@@ -125,8 +125,8 @@ def add_sst(
 ) -> pl.DataFrame:
     """Records with `sst_c` from the nearest grid cell and time step, with no interpolation.
 
-    A record's time is its date plus its `hour` column, in the grid's time zone, or noon without
-    one. Values of sst_c that the records already have are kept. The rest stay missing, and are
+    The time of day, in the grid's time zone, is from an `hour` column or the date, or else is
+    noon. Values of sst_c that the records already have are kept. The rest stay missing, and are
     counted, where the nearest cell is land or beyond `max_km` or `max_hours`.
     """
     try:
@@ -135,18 +135,11 @@ def add_sst(
         raise SetupError(
             "Reading NetCDF needs two more packages. Run: pip install xarray netCDF4"
         ) from error
-    frame = read_frame(table_schema(table), records, Layout.of(mapping, **layout))
+    frame = read_frame(table_schema(table), records, Layout.of(mapping, **layout), hours=True)
     if not {"date", "latitude", "longitude"} <= set(frame.columns):
         raise InputError("Joining SST needs date, latitude and longitude. Name them with --column.")
-    hour = (
-        pl.col("hour").cast(pl.Float64, strict=False) if "hour" in frame.columns else pl.lit(12.0)
-    )
-    if (
-        "hour" in frame.columns
-        and frame.filter(
-            pl.col("hour").is_not_null() & ~hour.is_between(0, 24).fill_null(False)
-        ).height
-    ):
+    hour = pl.col("hour").cast(pl.Float64, strict=False)
+    if frame.filter(pl.col("hour").is_not_null() & ~hour.is_between(0, 24).fill_null(False)).height:
         raise InputError(
             "hour must be a number from 0 to 24, such as 13.5. Correct it, or rename the column."
         )
@@ -179,4 +172,4 @@ def add_sst(
             f"No SST for {counted(missing, 'record')} of {frame.height:,}: no position, on land, "
             f"or over {max_km:g} km or {max_hours:g} h from the grid."
         )
-    return frame
+    return frame.drop("hour") if frame["hour"].null_count() == frame.height else frame

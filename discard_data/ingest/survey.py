@@ -134,7 +134,7 @@ class Survey:
         examples: dict[frozenset[str], tuple[str, str]] = {}
         for written, value in values.iter_rows():
             found = dates.readings(value, periods)
-            has_time = dates.has_time_of_day(value)
+            has_time = dates.hour_of_day(value) is not None
             is_number = value.replace(".", "", 1).isdigit()
             if column.type == "extra" and (not found or has_time or is_number):
                 seen.types.discard("date")
@@ -169,11 +169,11 @@ class Survey:
         written = "," if "," in seen.unsure_number[1] else "."
         numeric = [e for e in self._seen.values() if e.types & {"integer", "number"}]
         marks = seen.marks or {mark for other in numeric for mark in other.marks} - {"typed"}
-        if written == "." and self._grid.delimiter is None and "," not in seen.marks:
-            return "."  # a workbook's numbers reach us with points, whatever its locale shows
-        if len(marks) == 1:
+        # A workbook's true numbers reach us with points, so its text's commas settle nothing.
+        mixed = written == "." and self._grid.sheet is not None and "," in marks
+        if len(marks) == 1 and not mixed:
             return next(iter(marks))
-        if not marks and written == "." and self._grid.delimiter in (",", "\t", "|"):
+        if not marks and written == "." and self._grid.delimiter != ";":
             return "."
         if not marks and written == "," and column.type == "integer":
             return "."

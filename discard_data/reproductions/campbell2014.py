@@ -111,12 +111,12 @@ def _add_table_4(
 ) -> None:
     page.section("Table 4: predictions")
     cells = {
-        name: [f"{ours:.3f} / {theirs:.3f}" for ours, theirs in zip(curve["estimate"], paper[name])]
+        name: [f"{ours:.3f} ({theirs:.3f})" for ours, theirs in zip(curve["estimate"], paper[name])]
         for name, curve in curves.items()
     }
     page.table(
         pl.DataFrame({"depth (m)": _DEPTHS, **cells, "equal weights": equal["estimate"]}),
-        "Ours as_published / the paper's. The last column is our average with equal weight on "
+        "Ours, as_published (the paper's). The last column is our average with equal weight on "
         "the four timing and venting cells. Depths under 10 m and over 95 m are extrapolated.",
     )
     for at in np.flatnonzero(_DEPTHS % 50 == 0).tolist():

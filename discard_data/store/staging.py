@@ -14,6 +14,8 @@ from discard_data.store.manifest import Import
 
 
 class Staging:
+    splits_recaptures = True
+
     def __init__(self, folder: Path, import_id: int, reader: Reader, layout: Layout) -> None:
         self._folder, self._id, self._reader, self._layout = folder, import_id, reader, layout
         self.imports: dict[str, Import] = {}

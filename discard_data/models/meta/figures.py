@@ -56,6 +56,8 @@ def _add_bubbles(fit: MetaFit, page: Page, observed: pl.DataFrame) -> None:
     for name in design.ranges:
         curve = curves(fit)[name]
         values = curve[name]
+        if curve.height == 2:
+            continue
         figure, (panel,) = figures.panels()
         weights = 1 / observed["variance"].to_numpy()
         panel.scatter(

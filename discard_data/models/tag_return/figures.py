@@ -50,6 +50,8 @@ def _add_raw_shares(fit: Fit, page: Page, caught: np.ndarray) -> None:
             fit._data.frame[column].cast(pl.Float64).to_numpy(), _WIDTHS.get(column)
         )
         sizes = members.sum(axis=1)
+        full = sizes >= min(_LEAST_IN_BIN, sizes.max())
+        centres, members, sizes = centres[full], members[full], sizes[full]
         panel.scatter(
             centres,
             (members & caught).sum(axis=1) / sizes,
@@ -61,7 +63,9 @@ def _add_raw_shares(fit: Fit, page: Page, caught: np.ndarray) -> None:
         )
         panel.set(xlabel=figures.label(column), ylabel="Share recaptured", ylim=(0, None))
     page.figure(
-        figure, "Raw share of fish recaptured. A point's area grows with the number tagged."
+        figure,
+        f"Raw share recaptured, in bins of {_LEAST_IN_BIN} fish or more. A point's area grows "
+        "with the number tagged.",
     )
 
 
