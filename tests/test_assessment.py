@@ -66,6 +66,12 @@ def test_an_unobserved_stratum_is_never_zero(tanks):
     )
 
 
+def test_a_year_with_no_observers_can_borrow_from_all_years(tanks):
+    totals = in_memory(pl.DataFrame({"year": [2022, 2023], "discards": 100.0}))
+    first, second = dd.dead_discards(tanks[1], OBSERVER, totals, uncovered="borrow")["estimate"]
+    assert first == pytest.approx(second)
+
+
 def test_dead_discard_intervals_cover_the_truth():
     """Each round redraws all three things: the tank study, the observed trips and the totals."""
     model, rng, covered = (

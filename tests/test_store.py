@@ -155,5 +155,6 @@ def test_bundled_data():
     assert dd.sql("SELECT count(*), count(DISTINCT study) FROM meta_estimates").row(0) == (74, 11)
     assert dd.sql("SELECT count(DISTINCT source) FROM published_estimates").item() == 4
     assert dd.list_datasets()["citation", "licence"].null_count().row(0) == (0, 0)
+    assert dd.sql("SELECT 1 AS n, INTERVAL 2 DAY AS gap").row(0) == (1, "2 days")
     with pytest.raises(dd.InputError, match="only the bundled tables"):
         dd.sql("FROM observer")

@@ -30,7 +30,7 @@ def _borrow(
     borrowed = np.zeros(strata.table.height, dtype=bool)
     fleet = ["fleet"] * ("fleet" in strata.keys)
     for keys in (["year", *fleet], fleet):
-        if keys and keys != strata.keys and not (rates.covered | borrowed).all():
+        if keys != strata.keys and not (rates.covered | borrowed).all():
             wider = strata.rates(records, at, True, keys)
             takes = ~rates.covered & ~borrowed & wider.covered
             rates.draws[:, takes], rates.central[:, takes] = (

@@ -97,6 +97,8 @@ class Strata:
 
     def lookup(self, groups: pl.DataFrame, keys: list[str]) -> np.ndarray:
         """For each stratum, its row in `groups`, or -1."""
+        if not keys:
+            return np.zeros(self.table.height, dtype=int)
         numbered = groups.select(
             pl.col(key).cast(self.table.schema[key]) for key in keys
         ).with_row_index("_at")
@@ -110,7 +112,7 @@ class Strata:
         observer_error: bool,
         keys: list[str] | None = None,
     ) -> Rates:
-        keys = keys or self.keys
+        keys = self.keys if keys is None else keys
         found = self.fit._averages(records, keys, at, observer_error)
         rows = self.lookup(found.groups, keys)
 

@@ -18,10 +18,18 @@ def run_query(
 ) -> pl.DataFrame:
     try:
         rows = connection.sql(query, params=parameters)
-        return pl.DataFrame() if rows is None else rows.pl()
+        if rows is None:
+            return pl.DataFrame()
+        if any("INTERVAL" in str(kind) for kind in rows.types):  # polars has no such type
+            columns = [
+                f"#{at}{'::VARCHAR' * ('INTERVAL' in str(kind))} AS {views.quote(name)}"
+                for at, (name, kind) in enumerate(zip(rows.columns, rows.types), start=1)
+            ]
+            rows = rows.project(", ".join(columns))
+        return rows.pl()
     except duckdb.IOException:
         raise
-    except duckdb.Error as error:
+    except (duckdb.Error, pl.exceptions.ComputeError) as error:
         raise InputError(f"The SQL failed. {error}") from error
 
 

@@ -51,11 +51,13 @@ def critical_value(degrees_of_freedom: float | None, interval: float) -> float:
 def _report_corrections(model: "Meta", data: Prepared) -> None:
     corrected = data.frame.filter((pl.col("_deaths") == 0) | (pl.col("_deaths") == pl.col("n")))
     if corrected.height:
+        rows = listed(
+            f"{file} row {line}" for file, line in corrected["_file", "_line"].iter_rows()
+        )
         data.caution(
             f"Continuity correction: {model.correction:g} was added to the deaths and the "
             f"survivors of {counted(corrected.height, 'estimate')} with none of one or the other "
-            f"({corrected['_file'][0]}, row {listed(corrected['_line'])}). --method nuts needs no "
-            "correction."
+            f"({rows}). --method nuts needs no correction."
         )
 
 

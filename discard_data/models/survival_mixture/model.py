@@ -74,7 +74,7 @@ class SurvivalMixture(Model):
             parse_fixed(text)
 
     def _fixed_texts(self) -> list[str]:
-        return [self.fixed] if isinstance(self.fixed, str) else list(self.fixed)
+        return [self.fixed] if isinstance(self.fixed, str) else list(map(str, self.fixed))
 
     def _prepare(self, tables: Tables, data: Prepared) -> None:
         preparation.prepare(self, data)

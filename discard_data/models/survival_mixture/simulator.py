@@ -70,7 +70,9 @@ def simulate(
     covariates: Any,
 ) -> Simulation:
     sizes = list(fish) if isinstance(fish, Sequence) else [fish] * 3
-    require_positive(fish=min(sizes, default=0), duration_h=duration_h, groups=groups)
+    for size in sizes or [0]:
+        require_positive(fish=size)
+    require_positive(duration_h=duration_h, groups=groups)
     if censoring is not None and (len(censoring) != 3 or min(censoring) <= 0):
         raise InputError(
             "censoring is three positive numbers: the beta's a and b, and its greatest time in "

@@ -119,7 +119,7 @@ def simulate(
     effort: float,
     covariates: Any,
 ) -> Simulation:
-    require_positive(fish=fish - 1, years=years, cells=cells, effort=effort)
+    require_positive(fish=fish, years=years, cells=cells, effort=effort)
     if model.study_end is not None:
         raise InputError("A simulated study sets its own dates. Drop study_end, and give years.")
     rng = np.random.default_rng(seed)
