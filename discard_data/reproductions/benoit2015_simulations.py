@@ -1,5 +1,6 @@
 """The simulation studies of Benoît et al. (2015): Tables 1, 3 and 4, and figures 7 and 8."""
 
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -75,7 +76,7 @@ class Case:
             [self.design],
             truth=self.truth,
             replicates=replicates,
-            seed=run.seed,
+            seed=run.seed + zlib.crc32(name.encode()),  # cases of one design are not to share luck
             out=out,
             method=method,
             **options,
@@ -175,7 +176,7 @@ def _bias_table(
                     row["truth"],
                     row["mean"],
                     row["median"],
-                    f"{100 * row['relative_bias']:.1f} ± {error:.1f}",
+                    f"{100 * row['relative_bias']:.1f}\u00a0±\u00a0{error:.1f}",
                     f"{published:g}",
                     row["coverage"],
                     row["failed_checks"],
@@ -295,17 +296,17 @@ def add_generic_cases(run: Run, page: Page, replicates: int) -> None:
         page, estimates.filter(delayed), "delay_h", "Delay (hours)", "Figure 8: cases with delays."
     )
     named = estimates.filter(pl.col("quantity").str.contains(r"^(discard_mortality|delay_h)\["))
-    biases = named.with_columns((100 * pl.col("relative_bias")).round()).pivot(
+    biases = named.with_columns((pl.col("relative_bias") * 100).round()).pivot(
         "quantity", index="case", values="relative_bias"
     )
     page.table(
         biases.rename(
             lambda name: (
                 name.replace("discard_mortality", "mortality")
-                .replace("[vitality=", ", class ")
+                .replace("[vitality=", " ")
                 .rstrip("]")
             )
         ),
-        "Relative bias (%) under maximum likelihood. The paper reports at most 20% for "
+        "Relative bias (%) by class, under maximum likelihood. The paper reports at most 20% for "
         "mortality in cases 1 to 17, and highly biased delays.",
     )

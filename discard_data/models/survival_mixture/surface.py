@@ -27,6 +27,7 @@ class Surface:
         self.anchors = Anchors.of(self.likelihood)
         self._derived = Derived(data)
         lower, upper = np.array([_LIMITS[part] for part in self.anchors.parts], dtype=float).T
+        upper[self.anchors.parts == "delay"] = np.log(self.likelihood.time.max())
         # With a shape below 1 the likelihood grows without limit as a delay nears a death.
         unbounded = "delay" in data.designs and (self.likelihood.kind == DIED_AT).any()
         shapes = (
