@@ -32,7 +32,7 @@ def doctor() -> pl.DataFrame:
             "CmdStan",
             folder and engines.CmdStan(folder).version,
             "optional: used for Stan where installed",
-            None if folder else engines.GET_CMDSTAN,
+            engines.cmdstan_obstacle(),
         ),
         ("great-expectations", _version("great-expectations"), "validation", None),
         ("R", r.version or None, "compare, and REML", r.fault),

@@ -59,6 +59,13 @@ def test_the_same_seed_gives_the_same_draws(cmdstan, engine, model):
     assert not first.equals(other)
 
 
+def test_a_cmdstan_too_old_for_cmdstanpy_is_passed_over(cmdstan, monkeypatch):
+    monkeypatch.setattr("cmdstanpy.__version__", "2.0.0")
+    monkeypatch.setattr("cmdstanpy.cmdstan_version", lambda: (2, 36))
+    assert engines.choose("auto").name == "stanli"
+    assert "cmdstanpy<2" in dd.doctor().filter(component="CmdStan")["fix"].item()
+
+
 def test_without_cmdstan_the_embedded_engine_is_used(monkeypatch, tmp_path):
     monkeypatch.setenv("HOME", str(tmp_path))
     assert engines.choose("auto").name == "stanli"

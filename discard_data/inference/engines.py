@@ -22,7 +22,10 @@ from discard_data.resources import shipped
 
 STATISTICS = ("lp__", "energy__", "divergent__", "treedepth__", "n_leapfrog__")
 MAX_TREEDEPTH = 10
-GET_CMDSTAN = "Install it with: python -m cmdstanpy.install_cmdstan (or set CMDSTAN to its folder)."
+_OLDEST_FOR_CMDSTANPY_2 = (2, 37)
+_GET_CMDSTAN = (
+    "Install it with: python -m cmdstanpy.install_cmdstan (or set CMDSTAN to its folder)."
+)
 Draws = dict[str, np.ndarray]
 
 
@@ -187,10 +190,26 @@ class CmdStan:
             return found | {name: run.method_variables()[name].T for name in STATISTICS}
 
 
+def cmdstan_obstacle() -> str | None:
+    """Why CmdStan cannot be used, with the fix; None if it can."""
+    if find_cmdstan() is None:
+        return f"CmdStan was not found. {_GET_CMDSTAN}"
+    driver, version = _cmdstanpy().__version__, _cmdstanpy().cmdstan_version()
+    if not driver.startswith("1.") and version and version < _OLDEST_FOR_CMDSTANPY_2:
+        return (
+            f"CmdStan {version[0]}.{version[1]} is too old for cmdstanpy {driver}. "
+            'Upgrade CmdStan, or run: pip install "cmdstanpy<2".'
+        )
+    return None
+
+
 def choose(name: str) -> Engine:
     if name not in ("auto", "cmdstan", "stanli"):
         raise InputError(f'There is no engine "{name}". Use auto, cmdstan or stanli.')
-    folder = None if name == "stanli" else find_cmdstan()
-    if folder is None and name == "cmdstan":
-        raise SetupError(f"CmdStan was not found. {GET_CMDSTAN} Or use --engine stanli.")
-    return CmdStan(folder) if folder else Embedded()
+    if name == "stanli":
+        return Embedded()
+    if obstacle := cmdstan_obstacle():
+        if name == "cmdstan":
+            raise SetupError(f"{obstacle} Or use --engine stanli.")
+        return Embedded()
+    return CmdStan(str(find_cmdstan()))
