@@ -8,7 +8,7 @@ r_packages=(metafor loo posterior jsonlite processx)
 debian=(r-base-core r-base-dev libtirpc-dev)
 extras=""
 if [ "$mode" = dev ]; then
-  r_packages+=(testthat lintr roxygen2 knitr survival rjags)
+  r_packages+=(testthat lintr roxygen2 rjags)
   debian+=(jags g++ git)
   extras="[dev]"
 fi
