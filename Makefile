@@ -1,5 +1,6 @@
 PYTHON ?= python3
 REPLICATES ?= 200
+SEED ?= 1
 BIN := .venv/bin
 export PYTHON
 
@@ -36,7 +37,7 @@ bench: dev
 		$(BIN)/python -m benchmarks $(CASES)
 
 calibrate: setup
-	$(BIN)/python -m benchmarks.calibrate $(REPLICATES)
+	$(BIN)/python -m benchmarks.calibrate $(REPLICATES) $(SEED) $(MODELS)
 
 coverage-study: setup
 	$(BIN)/discard-data reproduce shertzer2018 --replicates 100 --out build/shertzer2018

@@ -44,12 +44,15 @@ STUDIES: dict[str, tuple[Any, dict[str, Any]]] = {
 }
 
 
-def main(replicates: int) -> None:
+def main(replicates: int, seed: int, names: list[str]) -> None:
     tables = []
-    for name, (model, design) in STUDIES.items():
+    for name in names or STUDIES:
+        model, design = STUDIES[name]
         print(f"Calibrating {name}", file=sys.stderr)
         options = {"method": "nuts", "chains": 2, "draws": 500, "target_accept": 0.95}
-        study = dd.design_study(model, [design], truth="prior", replicates=replicates, **options)
+        study = dd.design_study(
+            model, [design], truth="prior", replicates=replicates, seed=seed, **options
+        )
         tables.append(
             study.summary.select(
                 pl.lit(name).alias("model"),
@@ -70,4 +73,4 @@ def main(replicates: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]))
+    main(int(sys.argv[1]), int(sys.argv[2]), sys.argv[3:])
