@@ -71,15 +71,9 @@ def integrated_log_likelihood(fish, values, fixed=None):
         return tau * math.exp(-m * t) * (pi * (hazard + m) * alive + (1 - pi) * m)
 
     def area(a, b):
-        return integrate.quad(
-            density,
-            a,
-            b,
-            points=[t0] if a < t0 < b else None,
-            epsabs=1e-13,
-            epsrel=1e-13,
-            limit=400,
-        )[0]
+        # Quadrature is told where the Weibull's deaths lie, or it could step over them.
+        bends = [t for t in t0 + np.array([0, 1, 3, 10, 50]) / alpha if a < t < b] or None
+        return integrate.quad(density, a, b, points=bends, epsabs=1e-13, epsrel=1e-13, limit=400)[0]
 
     t, kind = fish["time_h"], fish["censoring"]
     if kind == "none":

@@ -25,7 +25,7 @@ from discard_data.store.tables import Tables
 # The paper's N(0, 10) is read as a variance. As an SD it would put nearly all of the prior on
 # probabilities of 0 and 1, and let alpha and gamma drift far along their ridge.
 _PAPER_SD = np.sqrt(10)
-_TAUGHT_LITTLE = 0.4
+_TAUGHT_LITTLE = 0.5
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -73,7 +73,7 @@ def starting_point(
         best = usable_optimum(find_optima(surface, rng, 20))["point"]
         timing = np.isin(surface.anchors.parts, ["rate", "delay"])
         anchor, log_shape = (
-            np.where(timing, np.maximum(best[:-1], -8) - 0.2, anchor),
+            np.where(timing, np.clip(best[:-1], anchor - 5, anchor + 5) - 0.2, anchor),
             max(best[-1], 0.4),
         )
     return {
