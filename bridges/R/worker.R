@@ -13,7 +13,10 @@ child_environment <- function() {
 }
 
 stop_worker <- function() {
-  if (!is.null(session$worker)) session$worker$kill_tree()
+  if (!is.null(session$worker)) {
+    session$worker$kill_tree()
+    session$worker$wait(10000)
+  }
   session$worker <- NULL
 }
 
