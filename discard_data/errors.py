@@ -1,5 +1,6 @@
 """The errors and warnings that discard-data raises."""
 
+import inspect
 import warnings
 
 
@@ -44,4 +45,8 @@ class RWarning(DiscardDataWarning):
 
 
 def warn(message: str, category: type[DiscardDataWarning] = DataWarning) -> None:
-    warnings.warn(message, category, stacklevel=3)
+    """Warn from the user's own line: Python shows a message once a line, and ours never change."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,5 +1,6 @@
 """Progress on standard error, as plain lines that suit terminals, logs and R alike."""
 
+import logging
 import os
 import sys
 import time
@@ -29,6 +30,17 @@ def quiet() -> Iterator[None]:
         yield
     finally:
         _silenced.reset(token)
+
+
+@contextmanager
+def muted(logger: logging.Logger) -> Iterator[None]:
+    """Silence a library's log for a while. The user's own calls of it are not ours to silence."""
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
 
 
 class Progress:

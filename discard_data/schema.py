@@ -1,7 +1,7 @@
 """The table declarations in schemas/, from which reading, validation and docs derive."""
 
 import tomllib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
@@ -33,6 +33,7 @@ class Column:
     range: list[float] = field(default_factory=list)
     typical: list[float] = field(default_factory=list)
     hint: str = ""
+    if_blank: str = ""
     missing: str | None = None
     choices: dict[str, list[str]] = field(default_factory=dict)
     unit_like: str | None = None
@@ -94,9 +95,11 @@ def table_schema(name: str) -> Table:
 
 
 @cache
-def covariate_schema() -> Table:
-    """For tables of conditions to predict at: any shared quantity, and none required."""
-    common = _read("common")
-    names = ("date", "fleet", "depth_m", "sst_c", "length_mm", "vitality")
-    columns = {name: _column(name, {}, common) for name in names}
-    return Table("covariates", "a set of conditions", columns, [])
+def records_schema() -> Table:
+    """For records to predict over: the observer table's columns, with none required."""
+    columns = {
+        name: replace(column, required=False)
+        for name, column in table_schema("observer").columns.items()
+    }
+    columns["count"] = replace(columns["count"], type="number")  # it may be a weight
+    return Table("records", "a set of conditions", columns, [])

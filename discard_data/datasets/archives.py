@@ -8,7 +8,7 @@ import polars as pl
 
 from discard_data.errors import InputError, warn
 from discard_data.files import PathLike
-from discard_data.progress import say
+from discard_data.progress import muted, say
 from discard_data.store.store import Store
 from discard_data.text import listed
 
@@ -60,9 +60,10 @@ class Archive:
         cache = user_cache_path("discard-data") / "archives" / self.commit
         if not (cache / name).exists():
             say(f"Downloading {name}")
-        pooch.get_logger().setLevel("ERROR")
         try:
-            return Path(pooch.retrieve(url, f"sha256:{self.files[name]}", fname=name, path=cache))
+            with muted(pooch.get_logger()):
+                checksum = f"sha256:{self.files[name]}"
+                return Path(pooch.retrieve(url, checksum, fname=name, path=cache))
         except (OSError, ValueError) as error:
             cause = "its checksum is wrong" if "hash" in str(error) else "the download failed"
             raise InputError(f'Cannot get "{name}": {cause}. {self._instructions()}') from error

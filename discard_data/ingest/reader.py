@@ -1,5 +1,6 @@
 """Reading a source into typed batches, with a record of everything that was decided."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -9,7 +10,7 @@ from typing import Any, Protocol
 
 import polars as pl
 
-from discard_data.errors import InputError
+from discard_data.errors import InputError, warn
 from discard_data.ingest import limits, shapes
 from discard_data.ingest.cells import as_text, blank_rows
 from discard_data.ingest.convert import EXPECTED, convert
@@ -17,16 +18,20 @@ from discard_data.ingest.dates import hour_of_day
 from discard_data.ingest.grid import LINE, Grid
 from discard_data.ingest.headers import Field, HeaderMatcher
 from discard_data.ingest.layout import Layout
+from discard_data.ingest.rival_dates import RivalDates
 from discard_data.ingest.shapes import ROW
 from discard_data.ingest.sources import open_grid
 from discard_data.ingest.split_dates import with_joined_date
 from discard_data.ingest.survey import Reading, Survey
 from discard_data.schema import Column, Table
-from discard_data.text import counted, listed, snake
+from discard_data.text import counted, listed, snake, squash
 
 UNREADABLE = {ROW: pl.UInt32, LINE: pl.UInt32} | dict.fromkeys(
     ("field", "column", "value", "message"), pl.String
 )
+
+
+_ANY_DATE = ("date", "tripdate", "sampledate", "eventdate")
 
 
 class Sink(Protocol):
@@ -45,6 +50,7 @@ class Outcome:
     unreadable: pl.DataFrame
     levels: dict[str, list[str]]
     notes: list[str]
+    date_dispute: str | None = None
 
 
 class Reader:
@@ -59,6 +65,7 @@ class Reader:
         matcher = HeaderMatcher(table, layout)
         self.grid: Grid = open_grid(source, layout, matcher.recognises, scratch)
         dated = table.columns.get("date") or table.columns.get("period_start")
+        self._written = self.grid
         if dated and dated.name not in layout.columns | layout.values:
             self.grid = with_joined_date(self.grid, dated)
         self.fields = matcher.match(self.grid.name, self.grid.header)
@@ -160,6 +167,8 @@ class Reader:
             raise InputError(
                 f"{self.grid.name} has a header but no rows of values. Check the file."
             )
+        if outcome.date_dispute:
+            self._require_one_date(outcome.date_dispute)
         decided = [*self.grid.notes, *self._column_notes(), *survey.notes(final), *outcome.notes]
         outcome.notes = list(dict.fromkeys(decided))
         return outcome
@@ -171,7 +180,9 @@ class Reader:
         pool: ThreadPoolExecutor,
     ) -> Outcome:
         outcome = Outcome(0, pl.DataFrame(schema=UNREADABLE), {}, [])
-        tally = {"blank": 0, "gaps": 0}
+        tally = {"blank": 0, "gaps": 0, "survivors": 0}
+        kinds: Counter[str] = Counter()
+        rivals = RivalDates(self.fields) if self._date_is_open() else None
         splitter = shapes.RecaptureSplitter(self.table)
         has_recaptures = any(f.column and f.column.moves_to for f in self.fields)
         for batch in self._batches(tally):
@@ -184,7 +195,17 @@ class Reader:
                 ):
                     outcome.levels[column.name] = batch[column.position].dtype.categories.to_list()  # type: ignore[attr-defined]
             if self._layout.censoring:
-                frame = shapes.censoring_from_flags(frame, list(self._layout.censoring))
+                frame = shapes.censoring_from_flags(
+                    frame, list(self._layout.censoring), self.grid.name
+                )
+                kinds.update(dict(frame["censoring"].drop_nulls().value_counts().iter_rows()))
+            if "study_length_h" in self.table.columns and "study_length_h" in frame.columns:
+                unreadable = faults.filter(field="time_h")[LINE].implode()
+                blank = frame["time_h"].is_null() & ~frame[LINE].is_in(unreadable)
+                frame, timed = shapes.with_survivors_timed(frame, blank)
+                tally["survivors"] += timed
+            if rivals:
+                rivals.look_at(batch, frame["date"], readings["date"].order)
             if self._layout.wide:
                 frame = shapes.lengthen(frame, self._wide, self._layout.wide)
                 gaps = frame["effort"].is_null() & ~frame[LINE].is_in(faults[LINE].implode())
@@ -211,7 +232,38 @@ class Reader:
             outcome.notes.append(
                 f"{counted(tally['gaps'], 'blank cell')} of effort: stored as unknown, not as zero."
             )
+        if kinds:
+            shares = (f"{count:,} {shapes.FATES.get(k, k)}" for k, count in sorted(kinds.items()))
+            outcome.notes.append(f"Rows by censoring: {listed(shares)}.")
+        if tally["survivors"]:
+            outcome.notes.append(
+                f"Gave the study's length to {counted(tally['survivors'], 'row')} of survivors "
+                "with no time."
+            )
+        if rivals:
+            outcome.date_dispute = rivals.disagreement(self.headers["date"])
         return outcome
+
+    def _date_is_open(self) -> bool:
+        """Whether neither the user nor the header says what the date is the date of."""
+        stated = "date" in self._layout.columns | self._layout.values
+        if stated or not any(f.name == "date" and f.column for f in self.fields):
+            return False
+        return squash(self.headers["date"]) in _ANY_DATE
+
+    def _require_one_date(self, disagreement: str) -> None:
+        """A typed column under our own name, or a date made from parts, is taken as chosen."""
+        (chosen,) = (f for f in self.fields if f.name == "date")
+        is_typed = chosen.header == "date" and self._date_arrived_typed(chosen)
+        if not (is_typed or self.grid is not self._written):
+            raise InputError(
+                f"{self.grid.name}: {disagreement} Choose one with --column date=HEADER, or "
+                "remove the other."
+            )
+        warn(f"{self.grid.name}: {disagreement} The first is used.")
+
+    def _date_arrived_typed(self, column: Field) -> bool:
+        return next(self.grid.batches())[column.position].dtype == pl.Date
 
     def _typed(
         self, batch: pl.DataFrame, readings: dict[str, Reading], pool: ThreadPoolExecutor
@@ -287,17 +339,21 @@ class _InMemory(list[pl.DataFrame]):
         self.append(batch)
 
 
-def read_frame(
-    table: Table, source: Any, layout: Layout | None = None, *, hours: bool = False
-) -> pl.DataFrame:
-    """A small table, read whole and unvalidated; an unreadable cell is an error."""
+def read_whole(reader: Reader) -> pl.DataFrame:
+    """A small table in memory, unvalidated; an unreadable cell is an error."""
     batches = _InMemory()
-    with TemporaryDirectory() as scratch:
-        reader = Reader(table, source, layout or Layout(), Path(scratch), hours=hours)
-        outcome = reader.read_into(batches)
+    outcome = reader.read_into(batches)
     for fault in outcome.unreadable.head(1).iter_rows(named=True):
         raise InputError(
             f'{reader.grid.name}, row {fault[LINE]}, column "{fault["column"]}": '
             f"{fault['value']} {fault['message']}"
         )
-    return pl.concat(batches).drop(ROW, LINE)
+    factors = [pl.col(name).cast(pl.Enum(levels)) for name, levels in outcome.levels.items()]
+    return pl.concat(batches).drop(ROW, LINE).with_columns(factors)
+
+
+def read_frame(
+    table: Table, source: Any, layout: Layout | None = None, *, hours: bool = False
+) -> pl.DataFrame:
+    with TemporaryDirectory() as scratch:
+        return read_whole(Reader(table, source, layout or Layout(), Path(scratch), hours=hours))

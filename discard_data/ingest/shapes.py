@@ -11,6 +11,12 @@ from discard_data.schema import Table
 from discard_data.text import fold, listed, squash
 
 ROW = "_row"
+FATES = {
+    "none": "died at their time (none)",
+    "right": "alive (right)",
+    "left": "dead by their time (left)",
+    "interval": "died within an interval",
+}
 
 
 def require_wide_headers(source: str, wide: list[Field], axis: str) -> None:
@@ -47,8 +53,11 @@ def require_censoring_kinds(table: Table, kinds: list[str]) -> None:
             )
 
 
-def censoring_from_flags(frame: pl.DataFrame, kinds: list[str]) -> pl.DataFrame:
-    """A fish with no flag set died on time, or is alive if it is deaths that are flagged."""
+def censoring_from_flags(frame: pl.DataFrame, kinds: list[str], source: str) -> pl.DataFrame:
+    """A fish with no flag set is alive if deaths are flagged, and died if the living are.
+
+    A `censoring` column, which only a stated value can give, says what it is instead.
+    """
     flags = {kind: pl.col(CENSORING_FLAG + kind) for kind in kinds}
     if "none" in flags:
         # A fish known only to be dead by some time is often flagged as dead as well.
@@ -60,8 +69,17 @@ def censoring_from_flags(frame: pl.DataFrame, kinds: list[str]) -> pl.DataFrame:
         ignore_nulls=True,
     )
     unflagged = "right" if "none" in kinds else "none"
-    if unflagged in kinds:
+    if "censoring" in frame.columns:
+        unflagged = frame["censoring"][0]
+    elif unflagged in kinds:
         unflagged = "neither dead nor alive"
+    elif not {"none", "right"} & set(kinds):
+        for line in frame.filter(*(flag == 0 for flag in flags.values()))[LINE].head(1):
+            raise InputError(
+                f"{source}, row {line}: a fish not flagged as {' or '.join(kinds)}-censored could "
+                "be alive, or dead at that very time. Add --value censoring=right if such fish "
+                "were alive, --value censoring=none if they died, or --censoring right=COLUMN."
+            )
     censoring = (
         pl.when(pl.any_horizontal([flag.is_null() for flag in flags.values()]))
         .then(None)
@@ -70,6 +88,15 @@ def censoring_from_flags(frame: pl.DataFrame, kinds: list[str]) -> pl.DataFrame:
         .otherwise(raised)
     )
     return frame.with_columns(censoring=censoring).drop([CENSORING_FLAG + kind for kind in kinds])
+
+
+def with_survivors_timed(frame: pl.DataFrame, blank: pl.Series) -> tuple[pl.DataFrame, int]:
+    """Survivors whose time is `blank` get the study's length. Also returns how many did."""
+    untimed = (
+        blank & (frame["censoring"] == "right") & frame["study_length_h"].is_not_null()
+    ).fill_null(False)
+    timed = pl.when(untimed).then("study_length_h").otherwise("time_h")
+    return frame.with_columns(time_h=timed), int(untimed.sum())
 
 
 class RecaptureSplitter:

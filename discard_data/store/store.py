@@ -103,9 +103,13 @@ class Store:
 
         return self._read(run)
 
-    def _frame(self, manifest: Manifest, name: str) -> pl.DataFrame:
-        entries = manifest.of(name)
-        paths = [self.path / path for entry in entries for path in entry.files]
+    def _frame(self, manifest: Manifest, name: str, *, aside: bool = False) -> pl.DataFrame:
+        entries = [entry for entry in manifest.of(name) if entry.set_aside_files or not aside]
+        paths = [
+            self.path / path
+            for entry in entries
+            for path in (entry.set_aside_files if aside else entry.files)
+        ]
         rows = views.parquet_rows(paths) if paths else views.no_rows(table_schema(name))
         with views.new_connection() as connection:
             frame = connection.sql(f"FROM {rows}").pl()
@@ -134,7 +138,11 @@ class Store:
             return Tables(
                 {name: self._frame(manifest, name) for name in names if manifest.of(name)},
                 Findings(findings.filter(pl.col("table_name").is_in(names))),
-                {name: sum(entry.rows_set_aside for entry in manifest.of(name)) for name in names},
+                {
+                    name: self._frame(manifest, name, aside=True)
+                    for name in names
+                    if any(entry.set_aside_files for entry in manifest.of(name))
+                },
             )
 
         return self._read(load)

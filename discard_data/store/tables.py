@@ -8,6 +8,7 @@ import polars as pl
 
 from discard_data.errors import InputError
 from discard_data.store import views
+from discard_data.store.calendar import names_in, with_calendar
 from discard_data.validation.findings import Findings
 
 SIMULATED = "simulated"
@@ -37,9 +38,10 @@ def filter_rows(frame: pl.DataFrame, where: str | None) -> pl.DataFrame:
     """The rows for which an SQL condition is true, with their types and order unchanged."""
     if where is None:
         return frame
+    dated = with_calendar(frame, names_in(where))
     with views.new_connection() as connection:
         try:
-            rows = connection.from_arrow(plain(frame).with_row_index("_position").to_arrow())
+            rows = connection.from_arrow(plain(dated).with_row_index("_position").to_arrow())
             kept = rows.filter(where).project("_position").pl().to_series()
         except duckdb.Error as error:
             raise InputError(f'The condition "{where}" failed. {error}') from error
@@ -62,7 +64,7 @@ class Tables:
 
     frames: dict[str, pl.DataFrame]
     findings: Findings = field(default_factory=Findings)
-    rows_set_aside: dict[str, int] = field(default_factory=dict)
+    set_aside: dict[str, pl.DataFrame] = field(default_factory=dict)
 
     def get(self, name: str) -> pl.DataFrame | None:
         frame = self.frames.get(name)

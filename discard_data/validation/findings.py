@@ -93,6 +93,8 @@ class ValidationError(InputError):
         faults = findings.sentences("error")
         more = [f"... and {len(faults) - _MOST_SHOWN} more kinds."] * (len(faults) > _MOST_SHOWN)
         advice = "Nothing was stored. Correct the file, or add --set-aside to store any good rows."
+        if findings.errors.filter(table_name="survival", rule="missing_value").height:
+            advice = "Nothing was stored. Leaving such fish out can bias mortality: complete them."
         super().__init__("\n".join([*faults[:_MOST_SHOWN], *more, advice]))
 
     def __reduce__(self) -> tuple[type, tuple[Findings]]:

@@ -1,10 +1,14 @@
 """Great Expectations suites, built from the table declarations."""
 
 import json
+import logging
 import os
-from collections.abc import Collection
+import warnings
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +16,7 @@ from discard_data.files import PathLike, write_file
 from discard_data.schema import TABLES, Column, Table, table_schema
 from discard_data.text import listed
 
+_ANALYTICS = "GX_ANALYTICS_ENABLED"
 _DATES = (datetime(1900, 1, 1), datetime(2100, 1, 1))
 _UNIT_NAMES = {None: "", "proportion": "", "c": " °C"}
 
@@ -32,11 +37,27 @@ class Check:
     arguments: dict[str, Any]
 
 
+@contextmanager
+def _without_analytics() -> Iterator[None]:
+    unset = _ANALYTICS not in os.environ
+    os.environ.setdefault(_ANALYTICS, "false")
+    try:
+        yield
+    finally:
+        if unset:
+            os.environ.pop(_ANALYTICS, None)
+
+
+@cache
 def great_expectations() -> Any:
     """The library, imported on first use because that takes seconds."""
-    os.environ.setdefault("GX_ANALYTICS_ENABLED", "false")
-    import great_expectations as gx
+    with _without_analytics(), warnings.catch_warnings():
+        show = warnings.showwarning
+        import great_expectations as gx
 
+        # Its import sends every later warning of the program to a log that nobody reads.
+        if warnings.showwarning is not show:
+            logging.captureWarnings(False)
     return gx
 
 
@@ -50,6 +71,7 @@ def column_checks(column: Column, unit_stated: bool = True) -> list[Check]:
     name, checks = column.name, []
     if severity := "error" if column.required else column.missing:
         message = "needs a value." if severity == "error" else f"leaves {name} unknown."
+        message = f"{message} {column.if_blank}".strip()
         checks.append(
             Check(
                 "missing_value", severity, name, name, message, "ExpectColumnValuesToNotBeNull", {}
@@ -119,7 +141,8 @@ def build_suite(name: str, checks: list[Check]) -> Any:
 
 def new_context() -> Any:
     gx = great_expectations()
-    context = gx.get_context(mode="ephemeral")
+    with _without_analytics():
+        context = gx.get_context(mode="ephemeral")
     context.variables.progress_bars = gx.data_context.types.base.ProgressBarsConfig(globally=False)
     return context
 

@@ -1,0 +1,83 @@
+"""Records to predict over, read as an import would read them, whatever way they arrive."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import polars as pl
+
+from discard_data.errors import InputError
+from discard_data.ingest.headers import Field, HeaderMatcher
+from discard_data.ingest.layout import Layout
+from discard_data.ingest.reader import Reader, read_whole
+from discard_data.ingest.sources import as_frame
+from discard_data.ingest.split_dates import PART_HEADERS
+from discard_data.schema import Table, records_schema
+from discard_data.text import snake, squash
+
+# With it no row of a frame is blank, so none is skipped uncounted.
+_PLACE = "place_in_frame"
+
+
+def _require_known_units(source: str, fields: list[Field], rows: pl.DataFrame) -> None:
+    """Where the header gave no unit, the values must be plausible in ours."""
+    for field in fields:
+        if field.column and field.column.unit and not field.unit:
+            low, high = field.column.typical or field.column.range
+            for value in rows.filter(~pl.col(field.name).is_between(low, high))[field.name].head(1):
+                raise InputError(
+                    f'{source}, column "{field.header}": {value:g} is outside {low:g} to {high:g}. '
+                    f'Put the unit in the header, as in "{field.name}".'
+                )
+
+
+def _read(table: Table, source: Any) -> tuple[pl.DataFrame, list[Field]]:
+    """A column matched by an alias stays under its own name too, as a fit may know it by that."""
+    with TemporaryDirectory() as scratch:
+        reader = Reader(table, source, Layout(), Path(scratch))
+        taken = {field.name for field in reader.fields}
+        reader.fields += [
+            Field(field.position, field.header, snake(field.header))
+            for field in reader.fields
+            if snake(field.header) not in taken and field.column
+        ]
+        rows = read_whole(reader)
+    _require_known_units(reader.grid.name, reader.fields, rows)
+    fields = sorted(reader.fields, key=lambda field: int(field.position))
+    return rows, [field for field in fields if field.name in rows.columns]
+
+
+def _read_frame(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
+    matcher = HeaderMatcher(table, Layout())
+
+    def needs_reading(series: pl.Series) -> bool:
+        known = matcher.recognises(series.name) or squash(series.name) in PART_HEADERS
+        is_text = series.dtype in (pl.String, pl.Boolean, pl.Date, pl.Datetime)
+        return (known or is_text) and not series.name.startswith("_")
+
+    unread = [series.name for series in frame if not needs_reading(series)]
+    if frame.is_empty() or len(unread) == frame.width:
+        return frame
+    rows, fields = _read(table, frame.drop(unread).with_columns(pl.row_index(_PLACE)))
+    columns = []
+    for field in fields:
+        is_ours = field.column or field.name != snake(field.header) or field.name in PART_HEADERS
+        name = field.name if is_ours else field.header
+        columns.append((field.header, rows[field.name].alias(name)))
+    columns += [(name, frame[name]) for name in unread]
+    place = {name.strip(): at for at, name in enumerate(frame.columns)}
+    columns.sort(key=lambda column: place.get(column[0].strip(), len(place)))
+    return pl.DataFrame([series for _, series in columns if series.name != _PLACE])
+
+
+def read_loose(source: Any, only: Collection[str] | None = None) -> pl.DataFrame:
+    """A file or data frame, with the observer table's columns (or `only` some) recognised."""
+    table = records_schema()
+    if only is not None:
+        table = replace(table, columns={n: c for n, c in table.columns.items() if n in only})
+    if isinstance(source, str | Path):
+        rows, fields = _read(table, source)
+        return rows.select(field.name for field in fields)
+    return _read_frame(table, as_frame(source))
