@@ -23,13 +23,15 @@ data {
   int<lower=1> n_batches;
   vector[n_batches] first_fraction;
   int<lower=0> n_linear;
-  matrix[n_batches, n_linear] linear;
+  matrix[n_batches, n_linear] linear;  // the terms of survival, and those of reporting
+  int<lower=0> n_central;
+  matrix[n_central, n_linear] central_linear;  // its distinct rows, less those of outlying fish
   int<lower=0> n_thresholds;
   int<lower=0> n_levels;
   vector[n_levels] level;  // each threshold covariate's distinct values, end to end
   array[n_thresholds + 1] int level_start;
   array[n_thresholds, n_batches] int batch_level;
-  vector[n_thresholds] origin;
+  vector<lower=0>[n_thresholds] bend;
 
   // Recaptured fish enter through totals, but for the encounter itself.
   int<lower=1> n_caught;
@@ -91,15 +93,15 @@ transformed parameters {
   real gamma = log_unreported + log_inv_logit(-logit_in_vain);  // log hazard of death or tag loss
   real alpha_0;  // log hazard of an encounter at no effort
   real beta_0;  // log psi under the best conditions
-  real best_linear = 0;  // linear terms count from the best batch, so that psi cannot pass 1
+  real best_linear = 0;  // linear terms count from the best central fish, to keep psi below 1
   {
     real log_in_vain = log_unreported + log_inv_logit(logit_in_vain);
     real log_reported_at_best = log_reported;
     for (k in 1:n_thresholds) {
-      log_reported_at_best += exp(rho[k]) * mean(softplus_from(typical_level[k], theta[k], origin[k]));
+      log_reported_at_best += exp(rho[k]) * mean(hinge(typical_level[k], theta[k], bend[k]));
     }
     if (n_linear > 0) {
-      best_linear = max(linear * beta);
+      best_linear = max(central_linear * beta);
       log_reported_at_best += best_linear - dot_product(typical_linear, beta);
     }
     beta_0 = log_inv_logit(log_reported_at_best - log_in_vain);
@@ -120,10 +122,11 @@ model {
   if (n_fleets > 0) hazard = exp(alpha_0 + effort * alpha);
   for (k in 1:n_thresholds) {
     int n = level_start[k + 1] - level_start[k];
-    vector[n] effect = -exp(rho[k]) * softplus_from(segment(level, level_start[k], n), theta[k], origin[k]);
+    vector[n] effect = -exp(rho[k]) * hinge(segment(level, level_start[k], n), theta[k], bend[k]);
     log_at_risk += effect[batch_level[k]];
   }
-  if (n_linear > 0) log_at_risk += linear * beta;
+  // An outlying fish has no say in what is best, so its own psi is held to 1.
+  if (n_linear > 0) log_at_risk = fmin(log_at_risk + linear * beta, -loss * first_fraction);
 
   target += dot_product(caught_by_batch, log_at_risk) - loss * later_periods
             - dot_product(escaped, hazard) + sum(log1m_exp(-hazard[caught_slot] .* caught_exposure));

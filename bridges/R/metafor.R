@@ -15,13 +15,15 @@ metafor_model <- function(deaths, n, moderators, names, study, test, nested, cor
     # rma.mv has no Knapp-Hartung adjustment; its counterpart is a t test.
     arguments <- c(arguments, list(
       V = effects$vi, random = ~ 1 | study / estimate, data = effects,
-      test = if (test == "wald") "z" else "t"
+      test = if (test == "wald") "z" else "t", sparse = length(study) > 150
     ))
     return(do.call(metafor::rma.mv, arguments))
   }
-  do.call(metafor::rma, c(arguments, list(
-    vi = effects$vi, test = if (test == "wald") "z" else "knha"
-  )))
+  arguments <- c(arguments, list(vi = effects$vi, test = if (test == "wald") "z" else "knha"))
+  tryCatch(do.call(metafor::rma, arguments), error = function(e) {
+    # Fisher scoring can circle the optimum; shorter steps reach it.
+    do.call(metafor::rma, c(arguments, list(control = list(stepadj = 0.2, maxiter = 5000))))
+  })
 }
 
 # rma.mv reports no I squared. This is the share that rma reports, with both variances summed.
@@ -29,12 +31,6 @@ nested_i2 <- function(model) {
   leverage <- stats::hat(model$X / sqrt(model$vi), intercept = FALSE)
   typical_variance <- (model$k - model$p) / sum((1 - leverage) / model$vi)
   100 * sum(model$sigma2) / (sum(model$sigma2) + typical_variance)
-}
-
-# 95% limits for tau squared (Q-profile), or each variance of a nested model (profile likelihood).
-variance_limits <- function(model) {
-  if (!inherits(model, "rma.mv")) return(stats::confint(model)$random[1, 2:3])
-  vapply(1:2, function(at) stats::confint(model, sigma2 = at)$random[1, 2:3], numeric(2))
 }
 
 metafor_numbers <- function(with_limits, ...) {
@@ -52,7 +48,7 @@ metafor_numbers <- function(with_limits, ...) {
     q_m = as.numeric(model$QM),
     q_m_p = as.numeric(model$QMp),
     log_likelihood = as.numeric(stats::logLik(model)),
-    variance_limits = as.numeric(if (with_limits) variance_limits(model) else NA)
+    variance_limits = as.numeric(if (with_limits) stats::confint(model)$random[1, 2:3] else NA)
   )
 }
 

@@ -71,7 +71,11 @@ Baselines = Annotated[
 ]
 BaselineAt = Annotated[
     Texts,
-    many("--baseline-at", "NAME=VALUE", "The best conditions, for a fit that gives the baseline."),
+    many(
+        "--baseline-at",
+        "NAME=VALUE",
+        "The reference conditions, for a fit that gives the baseline.",
+    ),
 ]
 Formulas = Annotated[
     Texts,
@@ -83,7 +87,9 @@ Settings = Annotated[Texts, many("--set", "NAME=VALUE", "Any other setting of th
 Priors = Annotated[
     Texts, many("--prior", "NAME=PRIOR", 'Replace a prior, as in "gamma=normal(-2, 1)".')
 ]
-References = Annotated[Texts, many("--reference", "NAME=LEVEL", "A category's reference level.")]
+References = Annotated[
+    Texts, many("--reference", "NAME=VALUE", "The level or number that a covariate counts from.")
+]
 Truth = Annotated[Texts, many("--truth", "NAME=VALUE", "A true parameter value.")]
 
 

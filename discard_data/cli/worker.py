@@ -47,7 +47,10 @@ def metafor_arguments(fit: Any) -> dict[str, Any]:
 def curves(fit: Any) -> dict[str, Any]:
     from discard_data.inference.fit_report import curves, mortality_axis
 
-    return {"curves": curves(fit) or {"overall": fit.predict()}, "axis": mortality_axis(fit)}
+    return {
+        "curves": curves(fit) or {"overall": fit.predict(baseline_survival=1)},
+        "axis": mortality_axis(fit),
+    }
 
 
 def simulate_into(model: Any, store: Any, **design: Any) -> Any:

@@ -7,32 +7,36 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 from scipy import sparse
-from scipy.special import expit, logit
 
 from discard_data.errors import InputError, warn
-from discard_data.inference.design import find_column, with_calendar
+from discard_data.inference.design import find_column
 from discard_data.inference.records import beyond_range, fish_counts, with_covariates
+from discard_data.inference.totals import BY_FISH, Totals
+from discard_data.inference.trips import SamplingError, require_trips, trip_numbers
 from discard_data.progress import Progress
-from discard_data.text import counted, listed
+from discard_data.store.calendar import with_calendar
+from discard_data.text import counted, listed, squash
 
 if TYPE_CHECKING:
     from discard_data.inference.fit import Fit
 
 BLOCK_VALUES = 2_000_000
 _MOST_RESULT_VALUES = 50_000_000
+_NOTABLE_GAP = 0.02
 
 
 @dataclass(frozen=True)
 class Averages:
-    """`groups` has a row per group; `draws` and `best` have a column, NaN where it has no fish.
+    """`groups` has a row per group, and the arrays a column: NaN where it has no fish.
 
-    `as_observed` is `draws` without the error of sampling the fleet.
+    `draws` give intervals. `central` gives point estimates: it has no error of sampling the fleet
+    or its study, and under a likelihood method it is the best value throughout.
     """
 
     groups: pl.DataFrame
     draws: np.ndarray
-    as_observed: np.ndarray
-    best: np.ndarray | None
+    central: np.ndarray
+    weights: list[str]
 
 
 def blocks(total: int, values_each: int) -> Iterator[slice]:
@@ -56,55 +60,6 @@ def distinct_rows(frame: pl.DataFrame, columns: list[str]) -> tuple[pl.DataFrame
     return distinct, found["_at"].to_numpy().astype(np.int64)
 
 
-class _SamplingError:
-    """The error of a mean over only some trips (or fish): a ratio estimator's, with t tails."""
-
-    def __init__(
-        self,
-        frame: pl.DataFrame,
-        group: np.ndarray,
-        pattern: np.ndarray,
-        weights: sparse.csr_array,
-        counts: np.ndarray,
-    ) -> None:
-        self._weights, self._fish = weights, weights.sum(axis=1)
-        trips = frame.select(pl.col("^trip_id$"), _group=pl.Series(group))
-        if "trip_id" in trips.columns and trips["trip_id"].null_count():
-            raise InputError(
-                f"trip_id is missing in {counted(trips['trip_id'].null_count(), 'record')}. Fill "
-                "it in, or drop the column."
-            )
-        units, unit = distinct_rows(trips, trips.columns)
-        self._unit_group = units["_group"].to_numpy()
-        self._unit_weights = sparse.csr_array(
-            (counts, (unit, pattern)), shape=(units.height, weights.shape[1])
-        )
-        self._to_group = sparse.csr_array(
-            (np.ones(units.height), (self._unit_group, np.arange(units.height))),
-            shape=(weights.shape[0], units.height),
-        )
-        self.trips = self._to_group.sum(axis=1)
-        self._by_trip = self.trips > 1
-        self._units = np.where(self._by_trip, self.trips, self._fish)
-
-    def added(self, mortality: np.ndarray, means: np.ndarray, noise: np.ndarray) -> np.ndarray:
-        """`mortality` is (patterns, draws); `means` and `noise` are (groups, draws)."""
-        fish, units = self._fish[:, None], self._units[:, None]
-        unit_fish = self._unit_weights.sum(axis=1)[:, None]
-        residuals = self._unit_weights @ mortality - unit_fish * means[self._unit_group]
-        squares = np.where(
-            self._by_trip[:, None],
-            self._to_group @ residuals**2,
-            self._weights @ mortality**2 - fish * means**2,
-        )
-        error = np.sqrt(np.maximum(squares, 0) * units / np.maximum(units - 1, 1)) / fish
-        inside = np.clip(means, 1e-12, 1 - 1e-12)
-        return expit(logit(inside) + noise * error / (inside * (1 - inside)))
-
-    def noise(self, rng: np.random.Generator, draws: int) -> np.ndarray:
-        return rng.standard_t(np.maximum(self._units - 1, 1)[:, None], (len(self._units), draws))
-
-
 def _warn_of_gaps(fit: "Fit", frame: pl.DataFrame, counts: np.ndarray, usable: np.ndarray) -> None:
     lacking = [name for name in fit.covariates if frame[name].null_count()]
     if not counts[usable].sum():
@@ -119,62 +74,111 @@ def _warn_of_gaps(fit: "Fit", frame: pl.DataFrame, counts: np.ndarray, usable: n
         )
 
 
+class _Fish:
+    """The records that can be averaged over, by group and by pattern of covariates."""
+
+    def __init__(
+        self, fit: "Fit", records: pl.DataFrame, by: list[str], at: Mapping[str, Any] | None
+    ) -> None:
+        by = [find_column(records, name, "The table of records") for name in by]
+        records = with_calendar(records, by)
+        groups, group = distinct_rows(records, by)
+        if groups.height * fit.draws_kept > _MOST_RESULT_VALUES:
+            raise InputError(
+                f"{listed(by)} make {groups.height:,} groups, too many to hold draws for. Group "
+                "by less, or use predict."
+            )
+        frame, counts = with_covariates(fit, records, at), fish_counts(records)
+        gaps = [frame[name].is_null().to_numpy() for name in fit.covariates]
+        usable = ~np.logical_or.reduce([np.zeros(frame.height, bool), *gaps])
+        _warn_of_gaps(fit, frame, counts, usable)
+
+        def tally(rows: np.ndarray, weights: np.ndarray) -> pl.Series:
+            total = pl.Series(np.bincount(rows, weights, groups.height))
+            return total.cast(pl.Int64) if (total == total.round()).all() else total
+
+        left_out = tally(group[~usable], counts[~usable])
+        usable &= counts > 0
+        self.records, frame = records.filter(usable), frame.filter(usable)
+        self.counts, self.group = counts[usable], group[usable]
+        self.trip = trip_numbers(self.records)
+        beyond = beyond_range(fit, frame, self.counts, ("fish", "fish"))
+        columns = {"fish": tally(self.group, self.counts)}
+        if self.trip is not None:
+            trips = pl.DataFrame({"group": self.group, "trip": self.trip}).drop_nulls().unique()
+            columns["trips"] = tally(trips["group"].to_numpy(), np.ones(trips.height))
+        self.groups = groups.with_columns(
+            **columns,
+            fish_left_out=left_out,
+            fish_extrapolated=tally(self.group, self.counts * beyond),
+        )
+        self.patterns, self.pattern = distinct_rows(frame, fit.covariates)
+
+    def weights(self, factors: np.ndarray) -> sparse.csr_array:
+        shape = (self.groups.height, self.patterns.height)
+        return sparse.csr_array((self.counts * factors, (self.group, self.pattern)), shape)
+
+
+def _means(weights: sparse.csr_array, mortality: np.ndarray) -> np.ndarray:
+    """From mortality shaped (draws, patterns), to (draws, groups)."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.asarray((weights @ mortality.T).T / weights.sum(axis=1))
+
+
+def _warn_if_totals_disagree(fish: _Fish, totals: Totals, mortality: np.ndarray) -> None:
+    factors = totals.weights(fish.records, fish.counts, fish.group).factors
+    alike, weighted = (
+        np.nan_to_num(_means(fish.weights(f), mortality).mean(axis=0))
+        for f in (np.ones(len(factors)), factors)
+    )
+    worst = np.abs(weighted - alike).argmax()
+    if abs(weighted[worst] - alike[worst]) > _NOTABLE_GAP:
+        warn(
+            "These rates count every observed fish alike, but the fish were not observed in "
+            f"proportion to the discard totals: weighted by those, {alike[worst]:.2f} becomes "
+            f"{weighted[worst]:.2f}. dead-discards and export use the totals."
+        )
+
+
 def average(
     fit: "Fit",
     records: pl.DataFrame,
     by: list[str],
     at: Mapping[str, Any] | None,
     observer_error: bool,
+    *,
+    weigh_by: Totals | None = None,
+    compare_with: Totals | None = None,
 ) -> Averages:
-    by = [find_column(records, name, "The table of records") for name in by]
-    records = with_calendar(records, by)
-    groups, group = distinct_rows(records, by)
-    if groups.height * fit.draws_kept > _MOST_RESULT_VALUES:
-        raise InputError(
-            f"{listed(by)} make {groups.height:,} groups, too many to hold draws for. Group by "
-            "less, or use predict."
-        )
-    frame, counts = with_covariates(fit, records, at), fish_counts(records)
-    usable = np.logical_and.reduce(
-        [np.ones(frame.height, bool), *(frame[c].is_not_null().to_numpy() for c in fit.covariates)]
-    )
-    _warn_of_gaps(fit, frame, counts, usable)
-
-    def tally(rows: np.ndarray, weights: np.ndarray) -> pl.Series:
-        total = np.bincount(rows, weights, groups.height)
-        return (
-            pl.Series(total).cast(pl.Int64) if (total == total.round()).all() else pl.Series(total)
-        )
-
-    left_out = tally(group[~usable], counts[~usable])
-    usable &= counts > 0
-    frame, counts, group = frame.filter(usable), counts[usable], group[usable]
-    beyond = beyond_range(fit, frame, counts, ("fish", "fish"))
-    groups = groups.with_columns(
-        fish=tally(group, counts),
-        fish_left_out=left_out,
-        fish_extrapolated=tally(group, counts * beyond),
-    )
-    patterns, pattern = distinct_rows(frame, fit.covariates)
-    weights = sparse.csr_array((counts, (group, pattern)), shape=(groups.height, patterns.height))
-    fish = groups["fish"].to_numpy()[:, None]
-    predict = fit.model._predictor(fit._data, patterns)
-    error = _SamplingError(frame, group, pattern, weights, counts) if observer_error else None
-    noise = (
-        error.noise(np.random.default_rng([fit.seed, 2]), fit.draws_kept) if error else np.empty(0)
-    )
-    draws = np.empty((fit.draws_kept, groups.height))
-    as_observed = np.empty_like(draws) if error else draws
+    fish = _Fish(fit, records, by, at)
+    groups, factors = fish.groups, np.ones(len(fish.counts))
+    kinds = [BY_FISH] * groups.height
+    if weigh_by:
+        found = weigh_by.weights(fish.records, fish.counts, fish.group)
+        factors, kinds[: len(found.kinds)] = found.factors, found.kinds
+        for doubt in found.doubts:
+            warn(doubt)
+    weights, predict = fish.weights(factors), fit.model._predictor(fit._data, fish.patterns)
+    error = None
+    if observer_error:
+        require_trips(fish.records, fish.trip)
+    if observer_error and {*map(squash, fit.covariates)} - {*map(squash, at or {})}:
+        rows = (fish.group, fish.pattern, fish.counts, factors)
+        error = SamplingError(weights, rows, fish.trip, fit.seed)
+        error.warn_of_few_trips()
+    if compare_with:
+        _warn_if_totals_disagree(fish, compare_with, predict(fit._best or fit._thinned(20)))
+    draws, central = np.empty((2, fit.draws_kept, groups.height))
     progress = Progress("averaging", fit.draws_kept)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        for block in blocks(fit.draws_kept, frame.height if error else patterns.height):
-            mortality = predict(fit._values(block)).T
-            means = weights @ mortality / fish
-            as_observed[block] = means.T
-            if error:
-                draws[block] = error.added(mortality, means, noise[:, block]).T
-            progress.reach(block.stop)
-        best = None if fit._best is None else (weights @ predict(fit._best).T / fish)[:, 0]
-    if error and "trip_id" in frame.columns:
-        groups = groups.with_columns(trips=pl.Series(error.trips).cast(pl.Int64))
-    return Averages(groups.drop("_all", strict=False), draws, as_observed, best)
+    for block in blocks(fit.draws_kept, len(fish.counts) if error else fish.patterns.height):
+        typical = predict(fit._values(block))
+        mortality = fit._in_a_new_study(typical, block)
+        draws[block] = means = _means(weights, mortality)
+        if error:
+            draws[block] = error.added(mortality.T, means.T).T
+        if fit._best is None:
+            central[block] = _means(weights, fit._over_studies(typical, block))
+        progress.reach(block.stop)
+    if fit._best is not None:
+        central[:] = _means(weights, fit._over_studies(predict(fit._best), None))
+    return Averages(groups.drop("_all", strict=False), draws, central, kinds)

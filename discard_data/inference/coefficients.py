@@ -1,26 +1,57 @@
 """Default priors and well-scaled coordinates for regression coefficients."""
 
-import numpy as np
+from collections.abc import Mapping
+from dataclasses import replace
 
-from discard_data.inference.design import Design, spreads
+import numpy as np
+import polars as pl
+
+from discard_data.inference.design import Design, coordinates, spreads
 from discard_data.inference.priors import Prior
+from discard_data.inference.scales import tamed
+
+
+def _at_means(design: Design, rows: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """The design matrix measured from the means, and the map to its coefficients."""
+    means = {name: float(tamed(design.values(rows, name)).mean()) for name in design.ranges}
+    centred = design.centred(rows, means).matrix(rows)
+    return centred, coordinates(design.matrix(rows), centred)
 
 
 def coefficient_priors(
-    design: Design, matrix: np.ndarray, names: list[str], centre: float, scale: float
+    design: Design, rows: pl.DataFrame, names: list[str], centre: float, scale: float
 ) -> dict[str, Prior]:
-    """Normal priors: `scale` around `centre` for a typical row, and per SD of a covariate."""
+    """Normal priors: `scale` around `centre` for a typical row, and per SD of a covariate.
+
+    They are set at the covariates' means, so that no unit or origin matters.
+    """
+    matrix, moves = _at_means(design, rows)
     units = spreads(design, matrix)
     numeric = np.array([any(part[0] != "category" for part in product) for product in design.parts])
-    # The intercept is the value at zero, which may lie far outside the data.
-    reach = np.sqrt(1 + ((matrix.mean(axis=0) / units)[numeric] ** 2).sum())
+    # A term that cannot be centred, such as a lone square, may lie far from zero.
+    typical = np.array([tamed(column).mean() for column in matrix.T])
+    reach = np.sqrt(1 + ((typical / units)[numeric] ** 2).sum())
     levels = constant_coefficients(matrix).round(6) == 1
+    moved = np.abs((moves - np.eye(len(names))) * units[:, None] / units).max(axis=1) > 1e-6
     return {
-        name: Prior.of("normal", centre, scale * reach)
-        if is_level
-        else Prior.of("normal", 0, scale / unit)
-        for name, is_level, unit in zip(names, levels, units)
+        name: replace(
+            Prior.of("normal", centre, scale * reach)
+            if is_level
+            else Prior.of("normal", 0, scale / unit),
+            at_means=bool(at_means),
+        )
+        for name, is_level, unit, at_means in zip(names, levels, units, moved)
     }
+
+
+def prior_map(
+    design: Design, rows: pl.DataFrame, names: list[str], priors: Mapping[str, Prior]
+) -> np.ndarray:
+    """The matrix that takes coefficients to the values that their priors are on."""
+    at_means = np.array([name in priors and priors[name].at_means for name in names])
+    if not at_means.any():
+        return np.eye(len(names))
+    return np.where(at_means[:, None], _at_means(design, rows)[1], np.eye(len(names)))
 
 
 def constant_coefficients(matrix: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,33 +10,26 @@ import polars as pl
 
 from discard_data.errors import InputError
 from discard_data.inference.formula import Factor, parse
+from discard_data.inference.scales import spread
 from discard_data.ingest.cells import YES_NO, as_text
+from discard_data.store.calendar import calendar_names
 from discard_data.text import choose_from, fold, listed, squash
 
+Reference = Mapping[str, str | float]
 INTERCEPT = "intercept"
 _FEW_ROWS = 500
-_CALENDAR = ("year", "quarter", "month")
+_BEND_IN_SDS = 0.2
 _ALWAYS_CATEGORICAL = ("vitality",)
 
 
 def find_column(frame: pl.DataFrame, name: str, where: str) -> str:
     """The column that `name` means, whatever its case or spacing."""
     columns = [column for column in frame.columns if not column.startswith("_")]
-    columns += [part for part in _CALENDAR if "date" in columns and part not in columns]
+    columns += [part for part in calendar_names(frame) if part not in columns]
     for column in [name] * (name in columns) + columns:
         if squash(column) == squash(name):
             return column
     raise InputError(f'{where} has no column "{name}". {choose_from(name, columns)}')
-
-
-def with_calendar(frame: pl.DataFrame, wanted: list[str]) -> pl.DataFrame:
-    """Year, quarter and month come from the date, even where the file had its own."""
-    if frame.schema.get("date") != pl.Date:
-        return frame
-    parts = [part for part in _CALENDAR if part in wanted]
-    return frame.with_columns(
-        getattr(pl.col("date").dt, part)().cast(pl.Int64).alias(part) for part in parts
-    )
 
 
 def formula_columns(formula: str, frame: pl.DataFrame, where: str) -> list[str]:
@@ -93,13 +86,18 @@ def _as_numbers(values: pl.Series) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Design:
-    """`parts[j]` lists the [kind, column, level or power] whose product is column `names[j]`."""
+    """`parts[j]` lists the [kind, column, level or power] whose product is column `names[j]`.
+
+    A numeric covariate is measured from its entry in `centres`, if it has one.
+    """
 
     names: list[str]
     parts: list[list[list[Any]]]
     levels: dict[str, list[str]]
     ranges: dict[str, list[float]]
     thresholds: list[str]
+    bends: dict[str, float] = field(default_factory=dict)
+    centres: dict[str, float] = field(default_factory=dict)
 
     @property
     def covariates(self) -> list[str]:
@@ -110,7 +108,7 @@ class Design:
         cls,
         formula: str,
         frame: pl.DataFrame,
-        reference: Mapping[str, str],
+        reference: Reference,
         *,
         thresholds: bool = False,
     ) -> "Design":
@@ -145,8 +143,43 @@ class Design:
             spanned.add(frozenset(term))
             parts += [list(reversed(product)) for product in itertools.product(*reversed(options))]
         names = [":".join(map(_part_name, product)) or INTERCEPT for product in parts]
-        design = cls(names, parts, levels, ranges, [term[0].column for term in hinged])
+        bends = {
+            hinge.column: hinge.bend or _BEND_IN_SDS * spread(_as_numbers(frame[hinge.column]))
+            for (hinge,) in hinged
+        }
+        if len(bends) < len(hinged):
+            raise InputError(f'"{formula}" has two thresholds in one covariate. Keep one.')
+        design = cls(names, parts, levels, ranges, list(bends), bends)
         design._require_estimable(formula, frame)
+        return design.centred(frame, design.stated_numbers(reference))
+
+    def stated_numbers(self, reference: Reference) -> dict[str, float]:
+        """The entries of `reference` that are for numeric covariates."""
+        numbers = {}
+        for column in self.ranges:
+            if (value := stated(reference, column)) is not None:
+                text = fold(value)
+                try:
+                    numbers[column] = float(YES_NO.get(text, text))
+                except ValueError:
+                    numbers[column] = np.nan
+                is_logged = any(["log", column, 1.0] in product for product in self.parts)
+                if not np.isfinite(numbers[column]) or (is_logged and numbers[column] <= 0):
+                    raise InputError(
+                        f"The reference of {column} must be a number{' above 0' * is_logged}, "
+                        f'not "{value}".'
+                    )
+        return numbers
+
+    def centred(self, frame: pl.DataFrame, centres: Mapping[str, float]) -> "Design":
+        """The same model, with covariates measured from `centres` where that leaves it the same."""
+        design = self
+        for column, centre in centres.items():
+            moved = replace(design, centres=design.centres | {column: centre})
+            old, new = design.matrix(frame), moved.matrix(frame)
+            gaps = old - new @ coordinates(old, new)
+            if (np.linalg.norm(gaps, axis=0) <= 1e-7 * np.linalg.norm(old, axis=0)).all():
+                design = moved
         return design
 
     def _require_estimable(self, formula: str, frame: pl.DataFrame) -> None:
@@ -191,7 +224,10 @@ class Design:
                         f"log({column}) needs values above 0, and one is {values.min():g}. Leave "
                         "such rows out with --where."
                     )
-                matrix[:, at] *= np.log(values) if kind == "log" else values**detail
+                centre = self.centres.get(column, float(kind == "log"))
+                matrix[:, at] *= (
+                    np.log(values / centre) if kind == "log" else (values - centre) ** detail
+                )
         return matrix
 
     def _codes(self, values: pl.Series) -> np.ndarray:
@@ -236,11 +272,20 @@ def _refuse_spoilt_numbers(values: pl.Series) -> None:
         )
 
 
-def _ordered_levels(values: pl.Series, reference: Mapping[str, str]) -> list[str]:
-    levels = levels_of(values)
-    wanted = next(
-        (fold(v) for name, v in reference.items() if squash(name) == squash(values.name)), None
-    )
+def stated(reference: Reference, column: str) -> str | float | None:
+    return next((v for name, v in reference.items() if squash(name) == squash(column)), None)
+
+
+def coordinates(matrix: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """The columns of `matrix` as combinations of those of `basis`, whatever their sizes."""
+    sizes = np.linalg.norm(basis, axis=0)
+    sizes[sizes == 0] = 1
+    return np.asarray(np.linalg.lstsq(basis / sizes, matrix)[0] / sizes[:, None])
+
+
+def _ordered_levels(values: pl.Series, reference: Reference) -> list[str]:
+    levels, level = levels_of(values), stated(reference, values.name)
+    wanted = None if level is None else fold(level)
     if wanted is not None and wanted not in map(fold, levels):
         raise InputError(
             f'No row has {values.name} "{wanted}", so it cannot be the reference. '
@@ -260,5 +305,5 @@ def spreads(design: Design, matrix: np.ndarray) -> np.ndarray:
     """A natural unit for each column: its standard deviation if numeric, else 1."""
     numeric = [any(part[0] != "category" for part in product) for product in design.parts]
     two_valued = [len(np.unique(column)) <= 2 for column in matrix.T]
-    sizes = np.where(two_valued, np.ptp(matrix, axis=0), matrix.std(axis=0))
+    sizes = np.where(two_valued, np.ptp(matrix, axis=0), list(map(spread, matrix.T)))
     return np.where(np.array(numeric, dtype=bool) & (sizes > 0), sizes, 1.0)

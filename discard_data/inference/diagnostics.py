@@ -1,6 +1,6 @@
 """Checks on a fit, each with its value and what to try if it fails."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,6 +20,20 @@ class Check:
 
     def __str__(self) -> str:
         return f"pass  {self.finding}" if self.passed else f"FAIL  {self.finding} {self.remedy}"
+
+
+@dataclass
+class Review:
+    """What a fit's assumptions came to: checks, cautions that warn, and notes that do not."""
+
+    checks: list[Check] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def __add__(self, other: "Review") -> "Review":
+        return Review(
+            self.checks + other.checks, self.cautions + other.cautions, self.notes + other.notes
+        )
 
 
 def convergence(draws: Draws) -> dict[str, dict[str, float]]:

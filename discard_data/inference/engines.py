@@ -2,7 +2,6 @@
 
 import hashlib
 import io
-import logging
 import os
 import re
 from collections.abc import Iterator
@@ -17,7 +16,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from discard_data.errors import FitError, InputError, SetupError
-from discard_data.progress import Progress, say
+from discard_data.progress import Progress, muted, say
 from discard_data.resources import shipped
 
 STATISTICS = ("lp__", "energy__", "divergent__", "treedepth__", "n_leapfrog__")
@@ -118,9 +117,14 @@ class Embedded:
 def _cmdstanpy() -> Any:
     import cmdstanpy
 
-    # Failures reach the user as errors and diagnostics; the log would say them twice.
-    cmdstanpy.utils.get_logger().setLevel(logging.CRITICAL)
     return cmdstanpy
+
+
+@contextmanager
+def _without_log() -> Iterator[None]:
+    """Failures reach the user as errors and diagnostics; the log would say them twice."""
+    with muted(_cmdstanpy().utils.get_logger()):
+        yield
 
 
 def find_cmdstan() -> str | None:
@@ -139,6 +143,7 @@ class CmdStan:
         self._folder = folder
         self.version = ".".join(map(str, _cmdstanpy().cmdstan_version() or ["unknown"]))
 
+    @_without_log()
     def compiled(self, code: str) -> Any:
         from filelock import FileLock
         from platformdirs import user_cache_path
@@ -161,6 +166,7 @@ class CmdStan:
                 finished.write_text(str(model.exe_file))
         return _cmdstanpy().CmdStanModel(exe_file=finished.read_text())
 
+    @_without_log()
     def sample(
         self, code: str, data: dict[str, Any], inits: list[dict[str, Any]], settings: Sampling
     ) -> Draws:

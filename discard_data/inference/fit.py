@@ -17,10 +17,11 @@ from discard_data.inference.engines import Draws
 from discard_data.inference.prepared import Prepared
 from discard_data.inference.records import beyond_range, names_of, read_records, with_covariates
 from discard_data.inference.summaries import density_mode, summarise
+from discard_data.inference.totals import Totals
 from discard_data.progress import Progress
 from discard_data.report.page import shown
 from discard_data.store.tables import SIMULATED, is_simulated
-from discard_data.text import counted
+from discard_data.text import counted, listed
 
 if TYPE_CHECKING:
     from discard_data.inference.model import Model
@@ -130,6 +131,11 @@ class Fit:
     def _values(self, block: Any = slice(None)) -> dict[str, np.ndarray]:
         return {name: values.reshape(-1)[block] for name, values in self._estimate.draws.items()}
 
+    def _thinned(self, count: int) -> dict[str, np.ndarray]:
+        """At most `count` draws, evenly spaced."""
+        kept = self.draws_kept
+        return self._values(np.linspace(0, kept - 1, min(count, kept)).astype(int))
+
     def _labelled(self, frame: pl.DataFrame, records: pl.DataFrame | None = None) -> pl.DataFrame:
         simulated = self.simulated or (records is not None and is_simulated(records))
         return frame.with_columns(data=pl.lit(SIMULATED)) if simulated else frame
@@ -192,29 +198,35 @@ class Fit:
         ]
         return "\n".join([self._headline(), *lines, self._verdict(), *self.notes])
 
-    def _warn_if_failed(self) -> None:
-        if not self.ok:
+    def _warn_of_doubts(self) -> None:
+        """A fit is often used long after it was made, so its warnings go with every result."""
+        if failed := [check.name for check in self._estimate.checks if not check.passed]:
             warn(
-                "This fit failed its checks, so these numbers may be wrong. See check().",
+                f"This fit failed its checks ({listed(failed)}), so these numbers may be wrong. "
+                "See check().",
                 FitWarning,
             )
+        for caution in self._estimate.cautions:
+            warn(caution, FitWarning)
 
-    def _with_baselines(
-        self,
-        keys: pl.DataFrame,
-        draws: np.ndarray,
-        best: np.ndarray | None,
-        baseline_survival: Any,
-        interval: float,
-        point: str,
+    def _in_a_new_study(self, typical: np.ndarray, block: slice) -> np.ndarray:
+        """Draws of a fleet's mortality from those of the predictor, shaped (draws, rows)."""
+        return typical
+
+    def _over_studies(self, typical: np.ndarray, block: slice | None) -> np.ndarray:
+        """The mean of what `_in_a_new_study` draws; with no block, at the best values."""
+        return typical
+
+    def _summarised(
+        self, found: averaging.Averages, survival: baseline.Survival, interval: float, point: str
     ) -> pl.DataFrame:
-        tables = []
-        for survival in baseline.survivals(baseline_survival, self):
-            table = summarise(survival.applied(draws), interval, point, best)
-            if self.model._is_relative:
-                table = table.select(pl.lit(survival.label).alias("baseline_survival"), pl.all())
-            tables.append(table.hstack(keys.drop(table.columns, strict=False).get_columns()))
-        return pl.concat(tables, how="vertical_relaxed")
+        central = survival.applied(found.central)
+        best = central[0] if self._best else summarise(central, interval, point)["estimate"]
+        return _beside(
+            summarise(survival.applied(found.draws), interval, point, np.asarray(best)),
+            found.groups,
+            survival,
+        )
 
     def predict(
         self,
@@ -226,26 +238,30 @@ class Fit:
         point: str = "median",
     ) -> pl.DataFrame:
         """Mortality at each row of `conditions`: a data frame, a file, or the result of `grid`."""
-        self._warn_if_failed()
+        self._warn_of_doubts()
         rows = self._conditions(conditions, at)
-        tables, progress = [], Progress("predicting", rows.height)
+        survivals = baseline.survivals(baseline_survival, self)
+        parts: list[list[pl.DataFrame]] = [[] for _ in survivals]
+        progress = Progress("predicting", rows.height)
         for block in averaging.blocks(rows.height, self.draws_kept):
             predict = self.model._predictor(self._data, rows[block])
+            draws = predict(self._values())
             best = None if self._best is None else predict(self._best)[0]
-            table = self._with_baselines(
-                rows[block], predict(self._values()), best, baseline_survival, interval, point
-            )
-            tables.append(
-                table.with_columns(_baseline=pl.int_range(pl.len()) // (block.stop - block.start))
-            )
+            for part, survival in zip(parts, survivals):
+                part.append(summarise(survival.applied(draws), interval, point, best))
             progress.reach(block.stop)
-        table = pl.concat(tables).sort("_baseline", maintain_order=True)
+        table = pl.concat(
+            [_beside(pl.concat(part), rows, s) for part, s in zip(parts, survivals)],
+            how="vertical_relaxed",
+        )
         return self._labelled(_keys_first(table, rows.columns))
 
     def _conditions(self, conditions: Any, at: Mapping[str, Any] | None) -> pl.DataFrame:
         rows = with_covariates(
             self,
-            pl.DataFrame({"_all": [0]}) if conditions is None else read_records(conditions),
+            pl.DataFrame({"_all": [0]})
+            if conditions is None
+            else read_records(conditions, only=self.covariates),
             at,
         )
         for name in self.covariates:
@@ -263,10 +279,18 @@ class Fit:
         by: By,
         at: Mapping[str, Any] | None,
         observer_error: bool | None,
+        **totals: Totals | None,
     ) -> averaging.Averages:
-        self._warn_if_failed()
+        self._warn_of_doubts()
         wanted = self.model._observer_error if observer_error is None else observer_error
-        return averaging.average(self, records, names_of(by), at, wanted)
+        return averaging.average(self, records, names_of(by), at, wanted, **totals)
+
+    def _totals_beside(self, records: Any) -> Totals | None:
+        """Totals that cannot be used are no obstacle to a mean over observed fish."""
+        try:
+            return Totals.beside(records, self._data)
+        except InputError:
+            return None
 
     def mortality(
         self,
@@ -287,15 +311,20 @@ class Fit:
             by: columns to group by; year, quarter and month come from `date`.
             where: an SQL condition on the records.
             at: covariates to hold at one value, such as those that the records lack.
-            baseline_survival: for tag-return, the survival under the best conditions: a number
-                (1 if not given), "beta(a, b)", a `Baseline`, or a list of these.
+            baseline_survival: for tag-return, the survival under the reference conditions: a
+                number (1, with a warning, if not given), "beta(a, b)", a `Baseline`, or a list.
             observer_error: whether to add the error of having observed only some trips.
                 By default only survival-mixture does.
         """
         rows = read_records(records, where)
-        found = self._averages(rows, by, at, observer_error)
-        table = self._with_baselines(
-            found.groups, found.draws, found.best, baseline_survival, interval, point
+        totals = self._totals_beside(records)
+        found = self._averages(rows, by, at, observer_error, compare_with=totals)
+        table = pl.concat(
+            [
+                self._summarised(found, survival, interval, point)
+                for survival in baseline.survivals(baseline_survival, self)
+            ],
+            how="vertical_relaxed",
         )
         return self._labelled(_keys_first(table, found.groups.columns[: len(names_of(by))]), rows)
 
@@ -310,7 +339,8 @@ class Fit:
         observer_error: bool | None = None,
     ) -> tuple[pl.DataFrame, np.ndarray]:
         """The groups of `mortality`, and their draws as an array shaped (draws, groups)."""
-        found = self._averages(read_records(records, where), by, at, observer_error)
+        rows, totals = read_records(records, where), self._totals_beside(records)
+        found = self._averages(rows, by, at, observer_error, compare_with=totals)
         return found.groups, baseline.survival(baseline_survival, self).applied(found.draws)
 
     def to_arviz(self) -> Any:
@@ -331,6 +361,11 @@ class Fit:
         from discard_data.inference.storage import save
 
         return save(self, folder, report, records)
+
+
+def _beside(table: pl.DataFrame, keys: pl.DataFrame, survival: baseline.Survival) -> pl.DataFrame:
+    survival.warn_if_negative(table["estimate"])
+    return survival.labelled(table.hstack(keys.drop(table.columns, strict=False).get_columns()))
 
 
 def _keys_first(table: pl.DataFrame, keys: list[str]) -> pl.DataFrame:

@@ -20,8 +20,8 @@ from discard_data.text import fold
 
 RELATIVE = (
     "Every mortality here is relative to a stated baseline survival. Tag returns cannot tell "
-    "survival under the best conditions from the reporting rate, so that survival is assumed: "
-    "1 unless another value is shown, which makes the mortality a lower bound."
+    "survival from the reporting rate, so survival under the reference conditions is assumed: "
+    "1 unless another value is shown. Those conditions are: {}."
 )
 _MOST_TRACES = 12
 
@@ -32,9 +32,9 @@ def warnings_onto(page: Page) -> Iterator[None]:
     with warnings.catch_warnings(record=True) as raised:
         warnings.simplefilter("always", DiscardDataWarning)
         yield
-    if messages := dict.fromkeys(
-        str(w.message) for w in raised if issubclass(w.category, DiscardDataWarning)
-    ):
+    ours = (str(w.message) for w in raised if issubclass(w.category, DiscardDataWarning))
+    shown = [block["text"] for block in page.blocks if block["kind"] == "alert"]
+    if messages := [message for message in dict.fromkeys(ours) if message not in shown]:
         page.alert(" ".join(messages))
 
 
@@ -42,9 +42,10 @@ def open_with_alerts(fit: Fit, page: Page) -> None:
     if fit.simulated:
         page.alert("The data are simulated. Nothing here describes a real fishery.")
     if not fit.ok:
-        page.alert("This fit failed its checks. Do not use its numbers: see Diagnostics.")
+        failures = " ".join(f"{c.finding} {c.remedy}" for c in fit.checks if not c.passed)
+        page.alert(f"This fit failed its checks. Do not use its numbers. {failures}")
     if fit.model._is_relative:
-        page.text(RELATIVE)
+        page.text(RELATIVE.format(fit.model._baseline_conditions(fit._data)))
     for caution in fit._estimate.cautions:
         page.alert(caution)
 
@@ -90,10 +91,17 @@ def curves(fit: Fit) -> dict[str, pl.DataFrame]:
     typical = typical_conditions(fit)
     return {
         name: fit.predict(
-            {name: spread_of(fit, name)}, at={k: v for k, v in typical.items() if k != name}
+            {name: spread_of(fit, name)},
+            at={k: v for k, v in typical.items() if k != name},
+            baseline_survival=1,
         )
         for name in fit.covariates
     }
+
+
+def _limits(table: pl.DataFrame) -> tuple[float, float]:
+    """Fish that do better than a baseline have a mortality below zero."""
+    return max(min([0.0, *table["lower"].drop_nulls()]), -1), 1
 
 
 def add_curves(fit: Fit, page: Page) -> None:
@@ -108,7 +116,7 @@ def add_curves(fit: Fit, page: Page) -> None:
             else figures.whiskers
         )
         draw(panel, curve[name], curve)
-        panel.set(xlabel=figures.label(name), ylabel=mortality_axis(fit), ylim=(0, 1))
+        panel.set(xlabel=figures.label(name), ylabel=mortality_axis(fit), ylim=_limits(curve))
     others = (
         f" Covariates not on the axis are held at {held_at(fit)}."
         if len(fit.covariates) > 1
@@ -117,12 +125,10 @@ def add_curves(fit: Fit, page: Page) -> None:
     page.figure(figure, f"Mortality against each covariate, with 95% intervals.{others}")
 
 
-def add_fleet_rates(
-    fit: Fit, page: Page, records: pl.DataFrame, options: Mapping[str, Any]
-) -> None:
+def add_fleet_rates(fit: Fit, page: Page, records: Any, options: Mapping[str, Any]) -> None:
     page.section("Mortality over observed discards")
     was_simulated = page.simulated
-    page.simulated |= is_simulated(records)
+    page.simulated |= is_simulated(read_records(records))
     with warnings_onto(page):
         rates = {by: fit.mortality(records, by=by, **options) for by in ("month", "year")}
     figure, panels = figures.panels(2)
@@ -135,7 +141,7 @@ def add_fleet_rates(
             labels = [calendar.month_abbr[m] for m in part[by]] if by == "month" else part[by]
             name = f"Baseline survival {part['baseline_survival'][0]}" if relative else ""
             figures.whiskers(panel, labels, part, at, name, shift=0.2 * (at - (len(parts) - 1) / 2))
-        panel.set(ylabel="Mortality", ylim=(0, 1))
+        panel.set(ylabel="Mortality", ylim=_limits(table))
         if relative and by == "year":
             panel.legend()
     level = f"{options.get('interval', 0.95):.0%}"
@@ -156,9 +162,9 @@ def _add_posteriors(fit: Fit, page: Page) -> None:
         low, high = np.quantile(chains, [0.002, 0.998])
         edges = np.linspace(low - (high - low) / 4, high + (high - low) / 4 + 1e-12, 46)
         width = edges[1] - edges[0]
-        panel.stairs(
-            np.histogram(prior, edges)[0] / (prior.size * width), edges, fill=True, color="#d5dbe1"
-        )
+        if not fit._data.priors[name].at_means:  # such a prior is on another scale
+            heights = np.histogram(prior, edges)[0] / (prior.size * width)
+            panel.stairs(heights, edges, fill=True, color="#d5dbe1")
         for at, chain in enumerate(chains):
             panel.stairs(
                 np.histogram(chain, edges)[0] / (chain.size * width),
@@ -216,7 +222,7 @@ def fit_page(fit: Fit, records: Any, options: Mapping[str, Any]) -> Page:
         warnings.simplefilter("ignore", DiscardDataWarning)  # the alerts above have said it
         add_curves(fit, page)
         if records is not None:
-            add_fleet_rates(fit, page, read_records(records), options)
+            add_fleet_rates(fit, page, records, options)
         add_model_sections(fit, page)
         add_diagnostics(fit, page)
     add_data_account(fit, page)

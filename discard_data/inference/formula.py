@@ -1,6 +1,7 @@
 """Parsing formulas. They are read, never run: only the forms listed here have a meaning."""
 
 import ast
+import math
 import re
 from functools import lru_cache
 from typing import NamedTuple
@@ -8,13 +9,17 @@ from typing import NamedTuple
 from discard_data.errors import InputError
 
 _FUNCTIONS = {"C": "category", "factor": "category", "log": "log", "threshold": "threshold"}
-_FORMS = "column names, C(x), log(x), I(x^2) and threshold(x), joined by +, : and *"
+_FORMS = (
+    "column names, C(x), log(x), I(x^2), threshold(x) and threshold(x, bend=1), joined by +, : "
+    "and *"
+)
 
 
 class Factor(NamedTuple):
     kind: str  # value, category, log, power or threshold
     column: str
     power: float = 1.0
+    bend: float | None = None
 
 
 Term = tuple[Factor, ...]
@@ -33,6 +38,12 @@ def _factor(expression: str, is_name: bool) -> Factor | None:
     match call:
         case ast.Call(ast.Name(function), [ast.Name(column)], []) if function in _FUNCTIONS:
             return Factor(_FUNCTIONS[function], quoted[0] if quoted else column)
+        case ast.Call(
+            ast.Name("threshold"),
+            [ast.Name(column)],
+            [ast.keyword("bend", ast.Constant(int(bend) | float(bend)))],
+        ) if 0 < bend < math.inf:
+            return Factor("threshold", quoted[0] if quoted else column, bend=float(bend))
         case ast.Call(
             ast.Name("I"), [ast.BinOp(ast.Name(column), ast.Pow(), ast.Constant(int(power)))], []
         ):
@@ -54,10 +65,17 @@ def without_each_term(formula: str) -> dict[str, str]:
     }
 
 
+def joined(*formulas: str) -> str:
+    """One formula with an intercept and the terms of all."""
+    terms = (":".join(map(_spelling, term)) for text in formulas for term in parse(text)[1])
+    return "~ " + " + ".join(dict.fromkeys(["1", *terms]))
+
+
 def _spelling(factor: Factor) -> str:
     name = factor.column if factor.column.isidentifier() else f"`{factor.column}`"
     forms = {"value": name, "category": f"C({name})", "power": f"I({name}**{factor.power:g})"}
-    return forms.get(factor.kind, f"{factor.kind}({name})")
+    bend = "" if factor.bend is None else f", bend={factor.bend:.15g}"
+    return forms.get(factor.kind, f"{factor.kind}({name}{bend})")
 
 
 @lru_cache(maxsize=256)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, fields, replace
 from numbers import Integral, Real
 from types import UnionType
@@ -12,15 +13,17 @@ import polars as pl
 
 from discard_data.errors import FitWarning, InputError, warn
 from discard_data.inference import engines
-from discard_data.inference.diagnostics import convergence, sampler_checks
+from discard_data.inference.diagnostics import Check, Review, convergence, sampler_checks
 from discard_data.inference.engines import Draws, Sampling
 from discard_data.inference.fit import Estimate, Fit
 from discard_data.inference.formula import parse
+from discard_data.inference.omissions import KEY, Outcomes, omission_checks
 from discard_data.inference.prepared import Prepared
 from discard_data.inference.priors import Prior, resolve
 from discard_data.progress import say
+from discard_data.store.calendar import names_in
 from discard_data.store.store import read_tables
-from discard_data.store.tables import Tables
+from discard_data.store.tables import Tables, filter_rows
 from discard_data.text import choose_from, listed, squash
 
 if TYPE_CHECKING:
@@ -40,12 +43,13 @@ class Model(ABC):
     Attributes:
         priors: replacements for the defaults that `priors_for` lists, such as
             ``{"gamma": "normal(-2, 1)"}``.
-        reference: the reference level of a categorical covariate, such as ``{"season": "summer"}``.
+        reference: the level of a category, or the value of a number, that effects count from,
+            such as ``{"season": "summer", "depth_m": 10}``.
         missing: "error", or "drop" to leave out and count the rows that lack a covariate.
     """
 
     priors: Mapping[str, str] = field(default_factory=dict)
-    reference: Mapping[str, str] = field(default_factory=dict)
+    reference: Mapping[str, str | float] = field(default_factory=dict)
     missing: str = "error"
 
     name: ClassVar[str]
@@ -55,6 +59,8 @@ class Model(ABC):
     _choices: ClassVar[dict[str, tuple[Any, ...]]] = {}
     _fit_class: ClassVar[type[Fit]] = Fit
     _mortality_parts: ClassVar[tuple[str, ...]]  # the designs that mortality depends on
+    _outcome: ClassVar[str]  # what befell a fish, as in "died"
+    _outcome_columns: ClassVar[tuple[str, ...]]
     _is_relative: ClassVar[bool] = False
     _observer_error: ClassVar[bool] = False
     _warmup: ClassVar[int] = 1000
@@ -126,26 +132,64 @@ class Model(ABC):
     ) -> "Simulation":
         """Simulate a study from this model; each model adds the settings of its design."""
 
-    def _cautions(self, fit: Any) -> list[str]:
-        """What a reader should know about a fit that may have passed its checks."""
-        return []
+    @abstractmethod
+    def _outcomes(self, tables: Tables, rows: pl.DataFrame) -> Outcomes:
+        """The outcome of any rows of the main table, as stored."""
+
+    @abstractmethod
+    def _review(self, fit: Any) -> Review:
+        """Test this model's assumptions against a fit."""
+
+    def _upgraded(self, fit: Any) -> Review:
+        """Bring a fit of format version 1 up to date in place, and review it."""
+        return self._review(fit)
+
+    def _baseline_conditions(self, data: Prepared) -> str:
+        """For a relative model, the conditions whose survival is the baseline."""
+        return ""
 
     def _maximise(self, data: Prepared, seed: int, draws: int) -> Estimate:
         raise NotImplementedError
 
     def _prepared(self, source: Any, where: str | None) -> Prepared:
         tables = read_tables(getattr(source, "_tables_in_memory", source), self._tables)
-        data = Prepared.start(tables, self._tables[0], where)
+        data = Prepared.start(tables, self._tables, where)
         self._prepare(tables, data)
-        categories = [column for design in data.designs.values() for column in design.levels]
-        for column in self.reference:
-            if squash(column) not in map(squash, categories):
-                raise InputError(
-                    f'"{column}" has a reference level but is no category in a formula. '
-                    f"{choose_from(column, categories)}"
-                )
+        self._require_references(data)
         data.priors = resolve(data.priors, self.priors)
+        data.checks += self._omission_checks(tables, data)
         return data
+
+    def _require_references(self, data: Prepared) -> None:
+        known = [name for design in data.designs.values() for name in design.covariates]
+        for column in self.reference:
+            if squash(column) not in map(squash, known):
+                raise InputError(
+                    f'"{column}" has a reference but is in no formula. {choose_from(column, known)}'
+                )
+        for design in () if self._is_relative else data.designs.values():
+            for column in design.stated_numbers(self.reference).keys() - design.centres.keys():
+                raise InputError(
+                    f"Measuring {column} from its reference would change the model. Add the "
+                    "intercept and the lower terms to the formula, or drop the reference."
+                )
+
+    def _omission_checks(self, tables: Tables, data: Prepared) -> list[Check]:
+        table = self._tables[0]
+        stored = tables.require(table)
+        omitted = {why: stored.join(rows, on=KEY, how="semi") for why, rows in data.dropped.items()}
+        with suppress(KeyError, InputError):  # the condition may need a column that they lack
+            omitted["set aside at import"] = filter_rows(tables.set_aside[table], data.where)
+        # A condition chooses the fish to speak for, unless it is about outcomes or gaps.
+        if data.where and {*self._outcome_columns, "null"} & set(names_in(data.where)):
+            meeting = filter_rows(stored, data.where)
+            omitted[f"not meeting {data.where}"] = stored.join(meeting, on=KEY, how="anti")
+        return omission_checks(
+            stored.join(data.frame, on=KEY, how="semi"),
+            {why: rows for why, rows in omitted.items() if rows.height},
+            lambda rows: self._outcomes(tables, rows),
+            self._outcome,
+        )
 
     def priors_for(self, data: Any, *, where: str | None = None) -> dict[str, str]:
         """The priors that a fit to `data` would use, by parameter."""
@@ -216,7 +260,10 @@ class Model(ABC):
         else:
             estimate = self._maximise(prepared, seed, settings.draws)
         fit = self._fit_class(self, prepared, estimate, method, seed)
-        estimate.cautions += self._cautions(fit)
+        review = self._review(fit)
+        estimate.checks += prepared.checks + review.checks
+        estimate.cautions += review.cautions
+        prepared.notes += review.notes
         failures = [f"{c.finding} {c.remedy}" for c in estimate.checks if not c.passed]
         for message in failures + estimate.cautions:
             warn(message, FitWarning)

@@ -2,14 +2,17 @@
 
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import polars as pl
 
 from discard_data.errors import InputError, warn
-from discard_data.inference.design import Design, folded, formula_columns, levels_of, with_calendar
+from discard_data.inference.design import Design, find_column, folded, formula_columns, levels_of
+from discard_data.inference.diagnostics import Check
 from discard_data.inference.priors import Prior
+from discard_data.store.calendar import with_calendar
 from discard_data.store.tables import Tables, filter_rows, is_simulated
 from discard_data.text import counted, listed
 from discard_data.validation.findings import Findings
@@ -32,9 +35,14 @@ class Prepared:
     where: str | None = None
     simulated: bool = False
     species: list[str] = field(default_factory=list)
+    # These last only while a fit is made: rows dropped for a fault, and checks on the data.
+    dropped: dict[str, pl.DataFrame] = field(default_factory=dict)
+    checks: list[Check] = field(default_factory=list)
 
     @classmethod
-    def start(cls, tables: Tables, table: str, where: str | None) -> "Prepared":
+    def start(cls, tables: Tables, used: Sequence[str], where: str | None) -> "Prepared":
+        """Begin with the rows of the first of the `used` tables that meet `where`."""
+        table = used[0]
         everything = tables.require(table)
         rows = filter_rows(everything, where)
         if rows.is_empty():
@@ -48,9 +56,11 @@ class Prepared:
             data.notes.append(
                 f'Left out {counted(others.height, "row")} of {table} not meeting "{where}".'
             )
-        for name, count in tables.rows_set_aside.items():
-            if count:
-                data.caution(f"{counted(count, 'row')} of {name} set aside at import went unused.")
+        for name, aside in tables.set_aside.items():
+            if name in used:
+                data.caution(
+                    f"{counted(aside.height, 'row')} of {name} set aside at import went unused."
+                )
         if "species" in rows.columns:
             data.species = levels_of(rows["species"])
         if len(data.species) > 1:
@@ -70,13 +80,16 @@ class Prepared:
         )
         self.left_out = pl.concat([self.left_out, entries])
 
-    def drop(self, unwanted: pl.Expr, reason: str) -> None:
+    def drop(self, unwanted: pl.Expr, reason: str, *, by_design: bool = False) -> None:
+        """Leave rows out. Unless that is `by_design`, their outcomes should be like the rest's."""
         unwanted = unwanted.fill_null(False)
         rows = self.frame.filter(unwanted)
         if rows.height == self.frame.height:
             raise InputError(f"No rows are left to fit: every one {reason}.")
         if rows.height:
             self._record(rows, reason)
+            if not by_design:
+                self.dropped[f"each {reason}"] = rows
             self.frame = self.frame.filter(~unwanted)
             self.caution(f"Left out {counted(rows.height, 'row')}: each {reason}.")
 
@@ -86,6 +99,12 @@ class Prepared:
         if rows.height:
             more = f" (and {counted(rows.height - 1, 'more row')})" if rows.height > 1 else ""
             raise InputError(f"{rows['_file'][0]}, row {rows['_line'][0]}{more} {fault}. {fix}")
+
+    def column(self, name: str, table: str) -> str:
+        """The frame's name for the column that `name` means."""
+        found = find_column(self.frame, name, table)
+        self.frame = with_calendar(self.frame, [found])
+        return found
 
     def require_values(self, columns: list[str], missing: str) -> None:
         for column in columns:

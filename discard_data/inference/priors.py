@@ -23,19 +23,27 @@ _FORMS = {
 
 @dataclass(frozen=True)
 class Prior:
-    """A family and its numbers. A leading minus means that the value is the negative of a draw."""
+    """A family and its numbers. A leading minus means that the value is the negative of a draw.
+
+    With `at_means`, it is the prior of the coefficient's value at the covariates' means, not at 0.
+    """
 
     family: str
     numbers: tuple[float, ...]
+    at_means: bool = False
 
     @classmethod
     def of(cls, family: str, *numbers: float) -> "Prior":
         """A default, rounded so that what is printed is exactly what is used."""
-        return cls(family, tuple(float(f"{number:.4g}") for number in numbers))
+        rounded = [float(f"{number:.4g}") for number in numbers]
+        if family == "normal" and abs(numbers[0]) > numbers[1]:  # as finely as its SD
+            rounded[0] = round(float(numbers[0]), 3 - math.floor(math.log10(numbers[1])))
+        return cls(family, tuple(rounded))
 
     @classmethod
     def parse(cls, text: str) -> "Prior":
-        found = re.fullmatch(r"(-?[a-z]+)\((.*)\)", re.sub(r"[\s_]", "", str(text).lower()))
+        bare = re.sub(r"[\s_]", "", str(text).lower())
+        found = re.fullmatch(r"(-?[a-z]+)\((.*)\)(atmeans)?", bare)
         if not found or found[1] not in _FORMS:
             raise InputError(f'"{text}" is not a distribution. Write it like normal(20, 5).')
         family = found[1]
@@ -47,10 +55,11 @@ class Prior:
         floor = numbers[0] if valid and family == "uniform" else 0
         if not valid or numbers[-1] <= floor or (family == "beta" and numbers[0] <= 0):
             raise InputError(f'"{text}" is not a valid {_FORMS[family]}. Check its numbers.')
-        return cls(family, numbers)
+        return cls(family, numbers, bool(found[3]))
 
     def __str__(self) -> str:
-        return f"{self.family}({', '.join(f'{number:.15g}' for number in self.numbers)})"
+        numbers = ", ".join(f"{number:.15g}" for number in self.numbers)
+        return f"{self.family}({numbers}){' at means' * self.at_means}"
 
     def sample(self, rng: np.random.Generator, size: int) -> np.ndarray:
         family = self.family.lstrip("-")
@@ -73,6 +82,8 @@ def resolve(defaults: dict[str, Prior], stated: Mapping[str, str]) -> dict[str, 
         if name not in defaults:
             raise InputError(f'This model has no prior on "{name}". {choose_from(name, defaults)}')
         priors[name] = Prior.parse(text)
+        if priors[name].at_means and not defaults[name].at_means:
+            raise InputError(f'{name} is the same at any value of the covariates. Drop "at means".')
         if priors[name].family != defaults[name].family:
             raise InputError(
                 f"The prior on {name} must be {_FORMS[defaults[name].family]}, "

@@ -1,6 +1,6 @@
 """Records to predict over: read, completed and checked against what a fit has seen."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,12 +8,11 @@ import numpy as np
 import polars as pl
 
 from discard_data.errors import ExtrapolationWarning, InputError, warn
-from discard_data.inference.design import find_column, levels_of, with_calendar
-from discard_data.ingest.reader import read_frame
-from discard_data.ingest.sources import as_frame
-from discard_data.schema import covariate_schema
-from discard_data.store.store import Store
-from discard_data.store.tables import filter_rows
+from discard_data.inference.design import find_column, levels_of
+from discard_data.ingest.records import read_loose
+from discard_data.store.calendar import with_calendar
+from discard_data.store.store import Store, read_tables
+from discard_data.store.tables import Tables, filter_rows
 from discard_data.text import choose_from, counted, fold, listed, squash
 
 if TYPE_CHECKING:
@@ -25,25 +24,30 @@ def names_of(by: str | Sequence[str] | None) -> list[str]:
     return list(dict.fromkeys(part.strip() for part in parts if part.strip()))
 
 
-def read_records(source: Any, where: str | None = None) -> pl.DataFrame:
-    """A store's observer table, a file or a data frame."""
+def as_store(source: Any) -> Store | None:
     if isinstance(source, str | Path) and Path(source).is_dir():
-        source = Store(source)
-    if isinstance(source, Store):
-        frame = source.table("observer")
-        if frame.is_empty():
+        return Store(source)
+    return source if isinstance(source, Store) else None
+
+
+def read_records(
+    source: Any, where: str | None = None, only: Collection[str] | None = None
+) -> pl.DataFrame:
+    """A store's observer table, or a file or data frame read as an import would read it.
+
+    With `only`, no other of the observer table's columns is looked for under an alias.
+    """
+    if store := as_store(source):
+        tables = read_tables(store, ["observer"])
+        if tables.get("observer") is None:
             raise InputError(
                 "The store has no observer records. Add them with: discard-data import observer "
                 "FILE --store DIR"
             )
-    elif isinstance(source, str | Path):
-        frame = read_frame(covariate_schema(), source)
+        warn_of_set_aside(tables, "observer")
+        frame = tables.require("observer").select(pl.exclude("^_.*$"))
     else:
-        frame = as_frame(source)
-        if frame.schema.get("date", pl.Date) != pl.Date:
-            frame = frame.with_columns(
-                read_frame(covariate_schema(), frame.select("date", count=1))["date"]
-            )
+        frame = read_loose(source, None if only is None else {*only, "date", "species"})
     frame = filter_rows(frame, where)
     if frame.is_empty():
         raise InputError(
@@ -52,6 +56,12 @@ def read_records(source: Any, where: str | None = None) -> pl.DataFrame:
             else "There are no records to predict for."
         )
     return frame
+
+
+def warn_of_set_aside(tables: Tables, name: str) -> None:
+    if name in tables.set_aside:
+        rows = counted(tables.set_aside[name].height, "row")
+        warn(f"{rows} of {name} set aside at import went unused.")
 
 
 def with_covariates(fit: "Fit", frame: pl.DataFrame, at: Mapping[str, Any] | None) -> pl.DataFrame:

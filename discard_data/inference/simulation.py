@@ -77,6 +77,13 @@ def true_values(
     return values
 
 
+def from_prior_scale(
+    values: dict[str, float], names: list[str], moves: np.ndarray
+) -> dict[str, float]:
+    """`values` drawn from the priors, with the named ones turned from `prior_map`'s scale."""
+    return values | dict(zip(names, np.linalg.solve(moves, [values[n] for n in names]).tolist()))
+
+
 def one_draw(values: Mapping[str, float]) -> dict[str, np.ndarray]:
     return {name: np.array([value], dtype=float) for name, value in values.items()}
 

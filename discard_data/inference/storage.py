@@ -25,7 +25,7 @@ from discard_data.validation.findings import Findings
 if TYPE_CHECKING:
     from discard_data.inference.model import Model
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MARKER = "fit.json"
 
 
@@ -151,4 +151,22 @@ def load(folder: PathLike, build_model: Callable[..., "Model"]) -> Fit:
         model = build_model(saved["model"], **saved["settings"])
     except (OSError, KeyError, TypeError, pl.exceptions.PolarsError) as error:
         raise damaged(root, error) from error
-    return model._fit_class(model, data, estimate, saved["method"], saved["seed"])
+    fit = model._fit_class(model, data, estimate, saved["method"], saved["seed"])
+    if saved["format_version"] == 1:
+        _upgrade_from_version_1(fit)
+    return fit
+
+
+def _upgrade_from_version_1(fit: Fit) -> None:
+    """Correct what the saved draws allow, and caution about the rest. The checks stay as saved."""
+    review = fit.model._upgraded(fit)
+    faults = fit.left_out.filter(~pl.col("reason").str.starts_with("does not meet"))
+    if faults.height > fit.data.height / 100 or any("set aside" in note for note in fit.notes):
+        review.cautions.append(
+            "This fit was saved before the rows left out were checked for differing in outcome "
+            "from the rest. Fit it again."
+        )
+    failures = [f"{check.finding} {check.remedy}" for check in review.checks if not check.passed]
+    cautions = [*fit._estimate.cautions, *failures, *review.cautions]
+    fit._estimate.cautions = list(dict.fromkeys(cautions))
+    fit._data.notes += review.notes

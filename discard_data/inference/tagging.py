@@ -2,11 +2,18 @@
 
 from datetime import date, datetime
 
+import numpy as np
 import polars as pl
+from scipy import stats
 
 from discard_data.errors import InputError
+from discard_data.inference.diagnostics import Check
+from discard_data.inference.omissions import LEAST_SHIFT, Outcomes
 from discard_data.inference.prepared import Prepared
 from discard_data.store.tables import Tables
+from discard_data.text import counted
+
+_LEAST_EXPECTED = 5
 
 
 def as_date(value: object, name: str) -> date:
@@ -25,3 +32,60 @@ def recaptures_of(tables: Tables, data: Prepared) -> pl.DataFrame:
     return linked.rename(keys).join(
         data.frame, on=list(keys.values()), how="semi", maintain_order="left"
     )
+
+
+def _tags(rows: pl.DataFrame) -> pl.Series:
+    return rows["tag_id"].cast(pl.String).str.to_uppercase()
+
+
+def were_recaptured(tables: Tables, releases: pl.DataFrame) -> Outcomes:
+    """By any record at all, so that it can be said of rows that were set aside."""
+    sources = (tables.get("tag_recaptures"), tables.set_aside.get("tag_recaptures"))
+    reported = pl.concat([_tags(rows) for rows in sources if rows is not None])
+    seen = _tags(releases).is_in(reported.implode()).fill_null(False)
+    if "recaptured" in releases.columns:
+        seen |= (releases["recaptured"] == 1).fill_null(False)
+    return Outcomes(seen.to_numpy().astype(float), np.ones(releases.height))
+
+
+def lost_recaptures(tables: Tables, data: Prepared) -> list[Check]:
+    """A recapture that was set aside leaves its fish counted as not seen."""
+    if "tag_recaptures" not in tables.set_aside:
+        return []
+    lost, used = (
+        int(_tags(rows).is_in(_tags(data.frame).implode()).sum())
+        for rows in (tables.set_aside["tag_recaptures"], tables.require("tag_recaptures"))
+    )
+    return [
+        Check(
+            "recaptures_set_aside",
+            lost <= LEAST_SHIFT * used**0.5,
+            lost,
+            f"{counted(lost, 'recapture')} of these fish set aside at import, beside {used:,} "
+            "used, count as no recapture.",
+            "Correct them and import again, or leave those fish out with --where.",
+        )
+    ]
+
+
+def widen_for_clustering(column: str) -> str:
+    return (
+        f"This model has no random effect. Widen its intervals so or, if {column} is a condition "
+        "and not a grouping, put it in a formula."
+    )
+
+
+def misfit(observed: np.ndarray, expected: np.ndarray, fitted: int) -> float:
+    """The p-value of Pearson's test on counts, less `fitted` degrees of freedom.
+
+    Neighbouring bins are pooled until each expects five.
+    """
+    bins, gathered = np.zeros(len(expected), dtype=int), 0.0
+    for at, count in enumerate(expected[:-1]):
+        gathered += count
+        is_full = gathered >= _LEAST_EXPECTED and expected[at + 1 :].sum() >= _LEAST_EXPECTED
+        bins[at + 1], gathered = bins[at] + is_full, 0.0 if is_full else gathered
+    seen, due = np.bincount(bins, observed), np.bincount(bins, expected)
+    if len(due) <= fitted:
+        return 1.0
+    return float(stats.chi2.sf(((seen - due) ** 2 / due).sum(), len(due) - fitted))

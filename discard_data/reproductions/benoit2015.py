@@ -20,6 +20,9 @@ _POINTS = (
     "The plaice found dead within half an hour are left-censored at their recorded time. The "
     "public file holds the moribund class alone, whereas Table 2 shares the Weibull with three "
     "more classes.",
+    "The paper takes fish as independent, so the plaice fit asks for clusters=[]. By default it "
+    "fails the clustering check: plaice from one haul share their fate, and these intervals are "
+    "too narrow for a fleet.",
     "Likelihoods can have several optima, so each fit starts from many points and reports its "
     "rivals and boundaries.",
     "The data of case studies II and III were not available to us, so they are simulated from "
@@ -31,7 +34,10 @@ def reproduce(run: Run) -> Page:
     store = dd.Store(run.folder / "store")
     import_ices_survival(store, run.data)
     plaice = run.fit(
-        "plaice", dd.SurvivalMixture(capture="~ 1"), store, where="species = 'American plaice'"
+        "plaice",
+        dd.SurvivalMixture(capture="~ 1", clusters=[]),
+        store,
+        where="species = 'American plaice'",
     )
     cod = run.fit(
         "gulf_cod",

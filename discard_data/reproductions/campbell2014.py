@@ -47,6 +47,7 @@ def model(*, sector: bool = True) -> Any:
     return dd.Meta(
         formula=f"~ depth_m{' + sector' * sector} + timing * venting + season + circle_hook",
         reference=reference,
+        study_level=False,
     )
 
 
@@ -237,7 +238,8 @@ def reproduce(run: Run) -> Page:
                 f"{equal['estimate'][10]:.3f} in place of "
                 f"{curves['average']['estimate'][10]:.3f}. The paper's weighting is labelled "
                 "as_published; marginal() uses equal weights.",
-                "The paper treats each row as its own study. With a study level, the SE of the "
+                "The paper treats each row as its own study, so these fits ask for "
+                "study_level=false. With a study level, which is the default, the SE of the "
                 f"commercial effect rises from {errors[0]:.2f} to {errors[1]:.2f}, because that "
                 "effect rests on one study.",
             ]

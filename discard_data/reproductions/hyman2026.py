@@ -63,6 +63,8 @@ _DIFFERENCES = (
     "Fish with no length get the mean selectivity.",
     "Survival and the reporting rate appear only as a product, so every mortality is relative "
     "to a stated baseline survival.",
+    "The paper's softplus bends over one metre or degree and counts from 0, so the formulas here "
+    "ask for bend=1 and a reference of 0. By default the bend is a fifth of the covariate's SD.",
     "The study has 12 calendar quarters, where the text says 13. Our absolute ELPD is higher "
     "than Table 2's, so the archive may not be exactly what the paper fitted; the differences "
     "between models agree.",
@@ -79,9 +81,13 @@ def model(name: str = "g2") -> Any:
     priors |= dict.fromkeys(("alpha_private", "alpha_for_hire"), "normal(0, 2)")
     for column in _COVARIATES[name]:
         priors |= {f"beta_{column}": "-lognormal(0, 1)", f"theta_{column}": _THETA_PRIORS[column]}
-    terms = " + ".join(f"threshold({column})" for column in _COVARIATES[name]) or "1"
+    terms = " + ".join(f"threshold({column}, bend=1)" for column in _COVARIATES[name]) or "1"
     return dd.TagReturn(
-        survival=f"~ {terms}", priors=priors, study_end="2024-12-31", missing_length="mean"
+        survival=f"~ {terms}",
+        reference=dict.fromkeys(_COVARIATES[name], 0),
+        priors=priors,
+        study_end="2024-12-31",
+        missing_length="mean",
     )
 
 
@@ -195,7 +201,7 @@ def _add_projections(
     drawing.add_curves(page, fit, INTERVAL)
     with fit_report.warnings_onto(page):
         ours = {
-            by: fit.mortality(rows, by=by, interval=INTERVAL)
+            by: fit.mortality(rows, by=by, baseline_survival=1, interval=INTERVAL)
             for by, rows in (("month", recent), ("year", recent), ("years", charter))
         }
     theirs = {by: as_published(fit, charter if by == "years" else recent, by) for by in ours}

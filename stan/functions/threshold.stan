@@ -1,4 +1,4 @@
-// A smooth hinge: 0 at `origin`, flat below theta, and rising one for one above it.
-vector softplus_from(vector x, real theta, real origin) {
-  return log1p_exp(x - theta) - log1p_exp(origin - theta);
+// A smooth hinge: 0 well below theta, and rising one for one above it. Its bend is `bend` wide.
+vector hinge(vector x, real theta, real bend) {
+  return bend * log1p_exp((x - theta) / bend);
 }

@@ -64,13 +64,14 @@ def _add_learning(fit: HistoryFit, page: Page) -> None:
         "mean mortality of the fish as first released (B).",
     )
     page.table(fit.learning(), "95% intervals before and after the data.")
+    page.bullets(note for note in fit.notes if "ridge" in note or "rival" in note)
 
 
 def _add_checks(fit: HistoryFit, page: Page) -> None:
     data, frame = fit._data, fit._data.frame
     observed = history_matrix(data, frame)[0]
     count = int(np.clip(10 * BLOCK_VALUES // observed.size, 20, 500))
-    values = fit._values(np.linspace(0, fit.draws_kept - 1, count).astype(int))
+    values = fit._thinned(count)
     kept_share = frame["_kept"].to_numpy().sum() / observed[:, 1:].sum()
     replicated = simulate_captures(
         Terms.of_fish(data, frame),
@@ -112,8 +113,8 @@ def _add_checks(fit: HistoryFit, page: Page) -> None:
     panels[0].legend()
     page.figure(
         figure,
-        f"The observed fish against {count} studies replicated from the posterior (medians and "
-        "95% intervals).",
+        f"The observed fish against {len(replicated)} studies replicated from the posterior "
+        "(medians and 95% intervals).",
     )
 
 

@@ -1,7 +1,7 @@
 """A capture-history fit, with what only it can do."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
@@ -12,13 +12,18 @@ from discard_data.inference.summaries import summarise
 from discard_data.models.capture_history.histories import LENGTH
 from discard_data.models.capture_history.terms import Terms
 
+if TYPE_CHECKING:
+    from discard_data.models.capture_history.model import CaptureHistory
+
 
 class HistoryFit(Fit):
+    model: "CaptureHistory"
+
     def staying(
         self, conditions: Any = None, *, at: Mapping[str, Any] | None = None, interval: float = 0.95
     ) -> pl.DataFrame:
         """The chance of staying for a step: `phi1` ordinarily, `phi2` after a release."""
-        self._warn_if_failed()
+        self._warn_of_doubts()
         rows = self._conditions(conditions, at)
         terms = Terms.of(self._data, rows, self.model._mortality_parts)
         tables = [
@@ -29,14 +34,20 @@ class HistoryFit(Fit):
         ]
         return self._labelled(pl.concat(tables).drop("_all", strict=False))
 
-    def _prior_and_posterior(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-        """Draws of the release effect, and of the mean mortality of the fish as first released."""
-        rng, frame = np.random.default_rng([self.seed, 5]), self._data.frame
-        prior = {name: prior.sample(rng, 4000) for name, prior in self._data.priors.items()}
-        fish = frame.gather_every(max(frame.height // 200, 1))
+    def _as_first_released(self) -> pl.DataFrame:
+        """Some 200 of the fish, spread evenly over their covariates."""
+        fish = self._data.frame
         if "_lengths" in fish.columns:
             fish = fish.with_columns(pl.col("_lengths").arr.first().alias(LENGTH))
-        mortality, posterior = self.model._predictor(self._data, fish), self._values()
+        stride = max(fish.height // 200, 1)
+        return fish.sort(self.covariates or "tag_id").gather_every(stride, stride // 2)
+
+    def _prior_and_posterior(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """Draws of the release effect, and of the mean mortality of the fish as first released."""
+        rng = np.random.default_rng([self.seed, 5])
+        prior = {name: prior.sample(rng, 4000) for name, prior in self._data.priors.items()}
+        mortality = self.model._predictor(self._data, self._as_first_released())
+        posterior = self._values()
         return {
             "gamma": (prior["gamma"], posterior["gamma"]),
             "release mortality": (mortality(prior).mean(axis=1), mortality(posterior).mean(axis=1)),

@@ -7,7 +7,8 @@ import polars as pl
 
 from discard_data.errors import InputError
 from discard_data.inference.prepared import Prepared
-from discard_data.inference.tagging import as_date, recaptures_of
+from discard_data.inference.tagging import as_date, lost_recaptures, recaptures_of
+from discard_data.models.capture_history.occasions import Clock
 from discard_data.store.tables import Tables
 from discard_data.text import counted
 
@@ -88,18 +89,26 @@ def _events(model: "CaptureHistory", tables: Tables, data: Prepared) -> pl.DataF
 
 def _with_steps(model: "CaptureHistory", data: Prepared, events: pl.DataFrame) -> pl.DataFrame:
     """Give each fish its number of occasions, and each event the occasion that it falls in."""
-    events = events.with_columns(step=(pl.col("day") / model.step_days).ceil().cast(pl.Int64))
-    steps = pl.lit(model.steps or int(events["step"].to_numpy().max(initial=0)) + 1, pl.Int64)
-    if model.study_end is not None:
-        whole_steps = (
-            pl.lit(as_date(model.study_end, "study_end")) - pl.col("date")
-        ).dt.total_days() // model.step_days
-        data.drop(whole_steps < 1, "was released less than one step before the study's end")
-        steps = pl.min_horizontal(steps, whole_steps.cast(pl.Int64) + 1)
-    else:
+    clock = Clock.of(model.step_days, events["day"].to_numpy())
+    if clock.slack:
         data.notes.append(
-            "With no study_end, every fish is taken to have been catchable for the whole history."
+            f"Recaptures come on set occasions about {clock.days:.4g} days apart, so each counts "
+            "at the nearest one."
         )
+    events = events.with_columns(step=clock.step_of(pl.col("day")))
+    if model.study_end is None:
+        end = max(pl.concat([events["date"], data.frame["date"]]))
+        data.notes.append(
+            f"With no study_end, the study is taken to end with its last capture, on {end}."
+        )
+    else:
+        end = as_date(model.study_end, "study_end")
+    whole_steps = clock.whole_steps((pl.lit(end) - pl.col("date")).dt.total_days())
+    data.drop(
+        whole_steps < 1, "was released less than one step before the study's end", by_design=True
+    )
+    most = model.steps or int(events["step"].to_numpy().max(initial=0)) + 1
+    steps = pl.min_horizontal(pl.lit(most, pl.Int64), whole_steps + 1)
     data.frame = data.frame.with_columns(_steps=steps)
     return events
 
@@ -176,6 +185,7 @@ def _lengths(
 
 def build(model: "CaptureHistory", tables: Tables, data: Prepared, needs_length: bool) -> None:
     """Add to each fish: _steps, _caught (the later steps at which it was), _kept, and _lengths."""
+    data.checks += lost_recaptures(tables, data)
     events = _with_steps(model, data, _events(model, tables, data))
     if needs_length:
         measured = _measurements(data, events).select(pl.struct(_FISH)).to_series()

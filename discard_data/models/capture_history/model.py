@@ -1,7 +1,7 @@
 """The capture-history model: its settings and priors."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -10,22 +10,40 @@ import polars as pl
 
 from discard_data.errors import InputError
 from discard_data.inference.design import INTERCEPT, Design
-from discard_data.inference.engines import Draws
+from discard_data.inference.diagnostics import Review
+from discard_data.inference.engines import Draws, Sampling, choose
+from discard_data.inference.formula import joined
 from discard_data.inference.model import Model, Predictor, Values
+from discard_data.inference.omissions import Outcomes
 from discard_data.inference.prepared import Prepared
 from discard_data.inference.priors import Prior
 from discard_data.inference.simulation import Simulation, require_positive
-from discard_data.models.capture_history import histories, likelihood, posterior, simulator
+from discard_data.inference.tagging import were_recaptured
+from discard_data.models.capture_history import (
+    histories,
+    identification,
+    likelihood,
+    posterior,
+    review,
+    simulator,
+)
 from discard_data.models.capture_history.fit import HistoryFit
 from discard_data.models.capture_history.histories import LENGTH
-from discard_data.models.capture_history.terms import PREFIXES, Terms, by_step, slope_names
+from discard_data.models.capture_history.terms import (
+    PREFIXES,
+    Terms,
+    by_step,
+    slope_names,
+    standardise,
+)
+from discard_data.progress import quiet, say
 from discard_data.report.page import Page
 from discard_data.store.tables import Tables
 
 # The paper's N(0, 10) is read as a variance. As an SD it would put nearly all of the prior on
 # probabilities of 0 and 1, and let alpha and gamma drift far along their ridge.
 _PAPER_SD = np.sqrt(10)
-_TAUGHT_LITTLE = 0.5
+_RIVAL_DRAWS = 400
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,10 +63,12 @@ class CaptureHistory(Model):
         capture: formula for logit p.
         step_days: the length of a step, counted from each fish's release.
         steps: occasions in a history, release included. By default, up to the latest recapture.
-        study_end: the last day on which a recapture could be reported.
+        study_end: the last day on which a recapture could be reported. By default, that of
+            the last capture.
         growth_mm_per_day: growth after the last measurement. By default, the mean observed.
         max_length_mm: where growth stops. By default, the greatest length measured.
         length_scale: the (mean, SD) to standardise length by, in place of the data's.
+        clusters: the columns to check for clustering. By default, any that could be a grouping.
 
     >>> model = CaptureHistory()
     >>> list(model.priors_for(model.simulate()))
@@ -64,11 +84,13 @@ class CaptureHistory(Model):
     growth_mm_per_day: float | None = None
     max_length_mm: float | None = None
     length_scale: Sequence[float] | None = None
+    clusters: Sequence[str] | None = None
 
     name = "capture-history"
     _tables = ("tag_releases", "tag_recaptures")
     _parts = tuple(PREFIXES)
     _mortality_parts = ("stay", "release")
+    _outcome, _outcome_columns = "were recaptured", ("recaptured",)
     _fit_class = HistoryFit
     _warmup = 300
 
@@ -94,23 +116,16 @@ class CaptureHistory(Model):
         rows = by_step(data, data.frame, columns)
         data.state["standardisation"] = {}
         for part, formula in self._formulas().items():
-            design = data.designs[part] = Design.build(formula, rows, self.reference)
+            design = Design.build(formula, rows, self.reference)
             if INTERCEPT not in design.names:
                 raise InputError(f'"{formula}" needs its intercept. Drop the 0 or -1.')
-            scaling = [
-                (column.mean(), column.std(ddof=1)) if len(np.unique(column)) > 2 else (0.0, 1.0)
-                for column in design.matrix(rows).T[1:]
-            ]
-            if self.length_scale is not None and LENGTH in design.names:
-                scaling[design.names.index(LENGTH) - 1] = (
-                    self.length_scale[0],
-                    self.length_scale[1],
-                )
+            design, scaling = standardise(design, rows, self.length_scale)
+            data.designs[part] = design
             for name, (centre, scale) in zip(design.names[1:], scaling):
+                centre += design.centres.get(name, 0)
                 if (centre, scale) != (0, 1):
                     data.notes.append(
-                        f"In {part}, {name} is standardised by its mean, {centre:.4g}, and SD, "
-                        f"{scale:.4g}."
+                        f"In {part}, {name} is measured from {centre:.4g}, in units of {scale:.4g}."
                     )
             data.state["standardisation"][part] = [
                 [float(pair[at]) for pair in scaling] for at in (0, 1)
@@ -142,13 +157,38 @@ class CaptureHistory(Model):
     def _predictor(self, data: Prepared, conditions: pl.DataFrame) -> Predictor:
         return Terms.of(data, conditions, self._mortality_parts).mortality
 
-    def _cautions(self, fit: HistoryFit) -> list[str]:
-        return [
-            f"The data have taught little about {name}: its 95% interval is {kept:.0%} as wide as "
-            "the prior's, so the answer leans on the prior. Run sensitivity, or tag more fish."
-            for name, kept in fit.learning()["quantity", "width_ratio"].iter_rows()
-            if kept > _TAUGHT_LITTLE
-        ]
+    def _outcomes(self, tables: Tables, rows: pl.DataFrame) -> Outcomes:
+        return were_recaptured(tables, rows)
+
+    def _review(self, fit: HistoryFit) -> Review:
+        return identification.review(fit, self._rival(fit)) + review.review(fit, self.clusters)
+
+    def _rival(self, fit: HistoryFit) -> HistoryFit | None:
+        """A short fit in which recapture depends on whatever staying does."""
+        own = fit._data
+        if set(own.designs["stay"].covariates) <= set(own.designs["capture"].covariates):
+            return None
+        model = replace(self, capture=joined(self.capture, self.stay))
+        data = replace(own, designs={}, state=dict(own.state), notes=[])
+        model._specify(
+            data, list(dict.fromkeys(fit.covariates + own.designs["capture"].covariates))
+        )
+        data.priors |= {name: own.priors[name] for name in data.priors.keys() & own.priors.keys()}
+        settings = Sampling(
+            fit.seed, 2, self._warmup, _RIVAL_DRAWS, self._target_accept, self._metric
+        )
+        say("Fitting the rival, in which recapture depends on the same covariates.")
+        with quiet():
+            estimate = model._sample(data, choose(fit._estimate.engine or "auto"), settings)
+        return HistoryFit(model, data, estimate, "nuts", fit.seed)
+
+    def _upgraded(self, fit: HistoryFit) -> Review:
+        late = " Its late releases were also taken to be catchable after the study's end."
+        caution = (
+            "This fit was saved before its rival was fitted, and before captures on set occasions "
+            f"were counted at the nearest one.{late * (self.study_end is None)} Fit it again."
+        )
+        return Review(cautions=[caution])
 
     def _describe(self, fit: HistoryFit, page: Page) -> None:
         from discard_data.models.capture_history import figures

@@ -106,10 +106,11 @@ def simulate(
         **simulated_fleet(rng, 2021, 3, like),
     }
     mortality = true_mortality(model, data, one_draw(values))
+    last_day = releases["date"].to_numpy().max() + days * steps
     return Simulation(
         {name: t for name, t in tables.items() if t.height},
         values,
         releases,
         mortality,
-        {"steps": steps, "length_scale": scale},
+        {"steps": steps, "length_scale": scale, "study_end": str(model.study_end or last_day)},
     )

@@ -1,13 +1,16 @@
 """The three formulas, as standardised terms and the probabilities that they give."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 from scipy.special import expit, log_expit
 
+from discard_data.inference.design import Design
 from discard_data.inference.model import Values, stack
 from discard_data.inference.prepared import Prepared
+from discard_data.inference.scales import tamed
 from discard_data.models.capture_history.histories import LENGTH
 
 PREFIXES = {"stay": "beta", "release": "gamma", "capture": "p"}
@@ -27,6 +30,26 @@ def by_step(data: Prepared, fish: pl.DataFrame, columns: list[str]) -> pl.DataFr
         if LENGTH in columns
         else rows
     )
+
+
+def _centre_and_unit(values: np.ndarray) -> tuple[float, float]:
+    if len(np.unique(values)) <= 2:
+        return float(values.min()), float(np.ptp(values))
+    return float(tamed(values).mean()), float(tamed(values).std(ddof=1))
+
+
+def standardise(
+    design: Design, rows: pl.DataFrame, length_scale: Sequence[float] | None
+) -> tuple[Design, list[tuple[float, float]]]:
+    """The design with its covariates centred, and a centre and a unit for each of its slopes."""
+    stated = dict(design.centres)
+    centres = {name: _centre_and_unit(design.values(rows, name))[0] for name in design.ranges}
+    design = design.centred(rows, centres | stated)
+    scaling = dict(zip(design.names[1:], map(_centre_and_unit, design.matrix(rows).T[1:])))
+    if length_scale is not None and LENGTH in scaling:
+        scaling[LENGTH] = (length_scale[0] - design.centres.get(LENGTH, 0), length_scale[1])
+    scaling |= {name: (0.0, scaling[name][1]) for name in stated if name in scaling}
+    return design, list(scaling.values())
 
 
 def standardised(data: Prepared, part: str, rows: pl.DataFrame) -> np.ndarray:

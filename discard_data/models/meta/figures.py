@@ -8,6 +8,7 @@ from scipy.special import logit
 from discard_data.errors import DiscardDataError
 from discard_data.inference.fit_report import curves, held_at
 from discard_data.models.meta.fit import MetaFit
+from discard_data.models.meta.reml import observed_logits
 from discard_data.report import figures
 from discard_data.report.page import Page
 
@@ -18,14 +19,14 @@ def _observed(fit: MetaFit) -> pl.DataFrame:
     """Each estimate with its exact binomial interval, and its logit and that logit's variance."""
     frame = fit._data.frame
     deaths, n = frame["_deaths"].to_numpy(), frame["n"].to_numpy()
-    added = np.where((deaths == 0) | (deaths == n), fit.model.correction, 0)
+    logits, variances = observed_logits(fit.model, frame)
     return pl.DataFrame(
         {
             "estimate": deaths / n,
             "lower": np.nan_to_num(stats.beta.ppf(0.025, deaths, n - deaths + 1), nan=0),
             "upper": np.nan_to_num(stats.beta.ppf(0.975, deaths + 1, n - deaths), nan=1),
-            "logit": np.log((deaths + added) / (n - deaths + added)),
-            "variance": 1 / (deaths + added) + 1 / (n - deaths + added),
+            "logit": logits,
+            "variance": variances,
         }
     )
 

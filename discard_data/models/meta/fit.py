@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
-from scipy.special import expit
+from scipy import stats
+from scipy.special import expit, logit
 
 from discard_data import rbridge
 from discard_data.errors import InputError
@@ -20,11 +21,19 @@ from discard_data.inference.fit import Fit
 from discard_data.inference.model import stack
 from discard_data.inference.records import read_records
 from discard_data.inference.summaries import summarise
+from discard_data.ingest.sources import as_frame
 from discard_data.models.meta import influence, reml
 from discard_data.text import choose_from, fold
 
 if TYPE_CHECKING:
     from discard_data.models.meta.model import Meta
+
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
+
+
+def _as_written(source: Any) -> pl.DataFrame:
+    """A data frame's columns are coefficients' names here, and no aliases."""
+    return read_records(source, only=()) if isinstance(source, str | Path) else as_frame(source)
 
 
 class MetaFit(Fit):
@@ -34,6 +43,27 @@ class MetaFit(Fit):
         if self.method == "nuts":
             return super()._summary(interval, point)
         return reml.summary(self._estimate, self._designs[0].names, interval)
+
+    def _study_sd(self, block: slice | None) -> np.ndarray:
+        """The SD of a new study's logit, as a column."""
+        if self._best is not None:
+            return np.sqrt([[sum(self._estimate.details["variances"])]])
+        return np.sqrt(self._values(block)["tau2"])[:, None]
+
+    def _in_a_new_study(self, typical: np.ndarray, block: slice) -> np.ndarray:
+        """A fleet is one more study: all of its fish share that study's effect."""
+        ranks = np.random.default_rng([self.seed, 4]).permutation(self.draws_kept)[block]
+        # REML has one value of the variance, and a t allows for its error (Higgins et al. 2009).
+        frame = self._data.frame
+        studies = frame.height if self.model.study_level is False else frame["_study"].n_unique()
+        freedom = max(studies - 2, 2) if self._best else np.inf
+        effects = stats.t.ppf((ranks + 0.5) / self.draws_kept, freedom)[:, None]
+        return np.asarray(expit(logit(typical) + effects * self._study_sd(block)))
+
+    def _over_studies(self, typical: np.ndarray, block: slice | None) -> np.ndarray:
+        centre, sd = logit(typical), self._study_sd(block)
+        terms = (weight * expit(centre + node * sd) for node, weight in zip(_NODES, _WEIGHTS))
+        return np.asarray(sum(terms) / _WEIGHTS.sum())
 
     def _from_terms(self, rows: np.ndarray, interval: float, point: str = "median") -> pl.DataFrame:
         """Mortality at rows of the design, with intervals for the mean and for a new study."""
@@ -78,9 +108,9 @@ class MetaFit(Fit):
         interval: float = 0.95,
         point: str = "median",
     ) -> pl.DataFrame:
-        """Mortality at each row of moderators, with its confidence and prediction intervals."""
+        """The median study's mortality at each row, with confidence and prediction intervals."""
         baseline.survivals(baseline_survival, self)
-        self._warn_if_failed()
+        self._warn_of_doubts()
         rows = self._conditions(conditions, at)
         return self._beside(rows, self._from_terms(self._designs[0].matrix(rows), interval, point))
 
@@ -96,8 +126,13 @@ class MetaFit(Fit):
         `weights` is "equal", "data" (each level's share of the estimates), or either of those or
         shares by level for each moderator. The result's `weights` column states them.
         """
+        self._warn_of_doubts()
         design = self._designs[0]
-        rows = pl.DataFrame({"_all": [0]}) if conditions is None else read_records(conditions)
+        rows = (
+            pl.DataFrame({"_all": [0]})
+            if conditions is None
+            else read_records(conditions, only=self.covariates)
+        )
         averaged = [name for name in design.levels if name not in rows.columns]
         stated = dict.fromkeys(averaged, weights) if isinstance(weights, str) else weights
         for name in stated.keys() - averaged:
@@ -140,7 +175,8 @@ class MetaFit(Fit):
 
     def combination(self, multipliers: Any, interval: float = 0.95) -> pl.DataFrame:
         """Mortality from a table with a column of multipliers for each coefficient."""
-        rows, names = read_records(multipliers), self._designs[0].names
+        self._warn_of_doubts()
+        rows, names = _as_written(multipliers), self._designs[0].names
         if set(rows.columns) != set(names):
             raise InputError(
                 f"Give a column for each coefficient, and no other: {', '.join(names)}."

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, gammaln, log_expit
 
-from discard_data.inference.coefficients import whitening
+from discard_data.inference.coefficients import prior_map, whitening
 from discard_data.inference.design import INTERCEPT
 from discard_data.inference.engines import Draws
 from discard_data.inference.model import Values, stack, unstack
@@ -19,9 +19,18 @@ def _studies(data: Prepared) -> list[str]:
     return sorted(data.frame["_study"].unique()) if "tau_study" in data.priors else []
 
 
+def _from_prior_scale(data: Prepared) -> np.ndarray:
+    """Stan's coefficients are on their priors' scale."""
+    design = data.designs["formula"]
+    return np.linalg.inv(prior_map(design, data.frame, design.names, data.priors))
+
+
 def stan_data(data: Prepared) -> dict[str, Any]:
     design, frame, studies = data.designs["formula"], data.frame, _studies(data)
-    matrix, prior = design.matrix(frame), as_rows(data.priors, design.names)
+    matrix, prior = (
+        design.matrix(frame) @ _from_prior_scale(data),
+        as_rows(data.priors, design.names),
+    )
     deaths = frame["_deaths"].to_numpy()
     return {
         "n_estimates": frame.height,
@@ -52,7 +61,7 @@ def starting_point(stan: dict[str, Any], rng: np.random.Generator) -> dict[str, 
 
 def name_draws(data: Prepared, raw: Draws) -> Draws:
     names, studies = data.designs["formula"].names, _studies(data)
-    named = unstack(raw, "beta", names)
+    named = unstack({"beta": raw["beta"] @ _from_prior_scale(data).T}, "beta", names)
     if names == [INTERCEPT]:
         named["mortality"] = expit(named[INTERCEPT])
     taus = {"tau_estimate": raw["tau_estimate"]} | unstack(

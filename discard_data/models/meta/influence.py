@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from discard_data import rbridge
 from discard_data.errors import FitWarning, warn
 from discard_data.inference import engines
 from discard_data.inference.model import stack
@@ -52,11 +51,11 @@ def _by_reml(
 ) -> pl.DataFrame:
     design = fit._data.designs["formula"]
     kept = ~np.isin(design.names, design.aliased(matrix))
-    given = reml.arguments(fit.model, frame, matrix[:, kept], np.array(design.names)[kept].tolist())
-    found = rbridge.call("metafor", "metafor_numbers", with_limits=False, **given)
+    names = np.array(design.names)[kept].tolist()
+    found = reml.numbers(fit.model, frame, matrix[:, kept], names, with_limits=False)
     estimate, reach = np.full((2, len(kept)), np.nan)
     estimate[kept] = found["coefficients"]
-    errors = np.sqrt(np.diag(found["covariance"].reshape(kept.sum(), -1)))
+    errors = np.sqrt(np.diag(found["covariance"]))
     reach[kept] = reml.critical_value(found["degrees_of_freedom"][0], interval) * errors
     return pl.DataFrame(
         {"estimate": estimate, "lower": estimate - reach, "upper": estimate + reach}

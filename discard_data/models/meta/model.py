@@ -1,7 +1,7 @@
 """The meta model: its settings, data and simulator."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,23 +9,26 @@ import polars as pl
 from scipy.special import expit
 
 from discard_data.errors import InputError
-from discard_data.inference.coefficients import coefficient_priors
+from discard_data.inference.coefficients import coefficient_priors, prior_map
 from discard_data.inference.design import Design, folded
+from discard_data.inference.diagnostics import Review
 from discard_data.inference.engines import Draws
 from discard_data.inference.fit import Estimate
 from discard_data.inference.model import Model, Predictor, Values, stack
+from discard_data.inference.omissions import Outcomes
 from discard_data.inference.prepared import Prepared
 from discard_data.inference.priors import Prior
 from discard_data.inference.simulation import (
     Simulation,
     fishing_conditions,
+    from_prior_scale,
     one_draw,
     require_positive,
     simulated_fleet,
     true_mortality,
     true_values,
 )
-from discard_data.models.meta import hierarchical, influence, reml
+from discard_data.models.meta import hierarchical, reml, review
 from discard_data.models.meta.fit import MetaFit
 from discard_data.report.page import Page
 from discard_data.store.tables import Tables
@@ -44,6 +47,11 @@ _RESULT_NAMES = {
 }
 
 
+def _deaths(rows: pl.DataFrame) -> pl.Expr:
+    given = {"deaths": pl.col("deaths"), "mortality": pl.col("mortality") * pl.col("n")}
+    return pl.coalesce(given[name] for name in given if name in rows.columns).cast(pl.Float64)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Meta(Model):
     """A random-effects regression of published mortalities, on the logit scale.
@@ -51,12 +59,12 @@ class Meta(Model):
         logit(mortality) = moderators * coefficients + study effect + estimate effect
 
     `tau2` is the variance of the effects together. With formula "~ 1", `mortality` is the
-    pooled proportion.
+    rate of the median study. A fleet's rate, from `Fit.mortality`, is the mean over studies.
 
     Attributes:
         formula: the moderators, with interactions if wanted.
-        study_level: whether estimates are nested in studies. By default they are under "nuts",
-            and are not under "reml", which then is the analysis of Campbell et al.
+        study_level: whether estimates are nested in studies. By default they are, wherever a
+            study repeats. False gives the analysis of Campbell et al.
         test: "wald" or "knapp-hartung", under "reml".
         correction: under "reml", added to the deaths and the survivors where either is zero.
 
@@ -78,6 +86,7 @@ class Meta(Model):
         "test": ("wald", "knapp-hartung"),
         "study_level": (None, True, False),
     }
+    _outcome, _outcome_columns = "died", ("deaths", "mortality")
     _fit_class = MetaFit
     _metric = "diag_e"
     _warmup = 500
@@ -90,11 +99,8 @@ class Meta(Model):
                 f'"{name}" is a result of the model, so it cannot be a moderator. Rename or drop '
                 "it."
             )
-        given = [pl.col("deaths")] * ("deaths" in data.frame.columns) + [
-            pl.col("mortality") * pl.col("n")
-        ] * ("mortality" in data.frame.columns)
         data.frame = data.frame.with_columns(
-            _deaths=pl.coalesce(given).cast(pl.Float64), _study=folded(data.frame["study"])
+            _deaths=_deaths(data.frame), _study=folded(data.frame["study"])
         )
         if fractional := data.frame.filter(
             (pl.col("_deaths") - pl.col("_deaths").round()).abs() > 1e-6
@@ -105,7 +111,7 @@ class Meta(Model):
             )
         design = Design.build(self.formula, data.frame, self.reference)
         data.designs, data.outcomes = {"formula": design}, ["_study", "n", "_deaths"]
-        data.priors = coefficient_priors(design, design.matrix(data.frame), design.names, 0, 2)
+        data.priors = coefficient_priors(design, data.frame, design.names, 0, 2)
         data.priors["tau_estimate"] = Prior.of("halfnormal", 1)
         if self.study_level is not False:
             data.priors["tau_study"] = Prior.of("halfnormal", 1)
@@ -132,8 +138,21 @@ class Meta(Model):
         matrix = design.matrix(conditions)
         return lambda values: expit(stack(values, design.names) @ matrix.T)
 
-    def _cautions(self, fit: MetaFit) -> list[str]:
-        return influence.single_study_cautions(fit._data)
+    def _outcomes(self, tables: Tables, rows: pl.DataFrame) -> Outcomes:
+        shares = rows.select(_deaths(rows) / pl.col("n")).to_series().to_numpy()
+        return Outcomes(shares, np.ones(rows.height))
+
+    def _review(self, fit: MetaFit) -> Review:
+        return review.review(fit)
+
+    def _upgraded(self, fit: MetaFit) -> Review:
+        if fit.method == "reml":  # which then nested estimates only when asked to
+            fit.model = replace(self, study_level=bool(self.study_level))
+        caution = (
+            "This fit was saved when a fleet's rate was that of the median study. It is now the "
+            "mean over studies, with their spread in its interval, so those results have changed."
+        )
+        return Review(cautions=[caution]) + self._review(fit)
 
     def _describe(self, fit: MetaFit, page: Page) -> None:
         from discard_data.models.meta import figures
@@ -168,6 +187,9 @@ class Meta(Model):
         design = data.designs["formula"]
         defaults = {"intercept": -1.5, "depth_m": 0.025, "tau_estimate": 0.4, "tau_study": 0.3}
         values = true_values(defaults, data.priors, truth, rng)
+        if truth == "prior":
+            moves = prior_map(design, data.frame, design.names, data.priors)
+            values = from_prior_scale(values, design.names, moves)
         expected = design.matrix(data.frame) @ [values[name] for name in design.names]
         effects = rng.normal(0, values.get("tau_study", 0), int(studies))[study] + rng.normal(
             0, values["tau_estimate"], len(study)

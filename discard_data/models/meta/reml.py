@@ -8,16 +8,25 @@ from scipy import stats
 from scipy.special import expit
 
 from discard_data import rbridge
-from discard_data.errors import InputError
+from discard_data.errors import FitError, InputError
+from discard_data.inference.coefficients import whitening
 from discard_data.inference.design import INTERCEPT
 from discard_data.inference.diagnostics import Check
 from discard_data.inference.fit import Estimate
 from discard_data.inference.prepared import Prepared
 from discard_data.inference.summaries import tails
+from discard_data.models.meta.variances import RestrictedLikelihood
 from discard_data.text import counted, listed
 
 if TYPE_CHECKING:
     from discard_data.models.meta.model import Meta
+
+_WORST_CONDITION = 1e5
+
+
+def is_nested(model: "Meta", frame: pl.DataFrame) -> bool:
+    """Estimates are nested in studies wherever a study repeats, unless that is turned off."""
+    return model.study_level is not False and 1 < frame["_study"].n_unique() < frame.height
 
 
 def arguments(
@@ -32,7 +41,7 @@ def arguments(
         "names": names,
         "study": frame.select(spelling).to_series().to_list(),
         "test": model.test,
-        "nested": bool(model.study_level),
+        "nested": is_nested(model, frame),
         "correction": model.correction,
     }
 
@@ -40,6 +49,36 @@ def arguments(
 def full_arguments(model: "Meta", data: Prepared) -> dict[str, Any]:
     design = data.designs["formula"]
     return arguments(model, data.frame, design.matrix(data.frame), design.names)
+
+
+def observed_logits(model: "Meta", frame: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Each estimate's logit and its variance, as metafor's escalc gives them."""
+    deaths, n = frame["_deaths"].to_numpy(), frame["n"].to_numpy()
+    added = np.where((deaths == 0) | (deaths == n), model.correction, 0)
+    dead, alive = deaths + added, n - deaths + added
+    return np.log(dead / alive), 1 / dead + 1 / alive
+
+
+def numbers(
+    model: "Meta", frame: pl.DataFrame, matrix: np.ndarray, names: list[str], with_limits: bool
+) -> dict[str, np.ndarray]:
+    """metafor's results. Moderators on very unlike scales, which it would refuse, are evened."""
+    basis = np.eye(len(names))
+    if is_evened := np.linalg.cond(matrix) > _WORST_CONDITION:
+        basis = whitening(matrix)
+        basis /= basis[0, 0] if names[0] == INTERCEPT else 1
+    given = arguments(model, frame, matrix @ basis, names)
+    try:
+        found = rbridge.call("metafor", "metafor_numbers", with_limits=with_limits, **given)
+    except FitError as error:
+        raise FitError(f"{error} Where deaths are few, use --method nuts.") from error
+    found["coefficients"] = basis @ found["coefficients"]
+    found["covariance"] = basis @ found["covariance"].reshape(len(names), -1) @ basis.T
+    if is_evened:
+        ratios = np.abs(found["coefficients"]) / np.sqrt(np.diag(found["covariance"]))
+        freedom = np.nan_to_num(found["degrees_of_freedom"][0], nan=np.inf, posinf=np.inf)
+        found["p_values"] = 2 * stats.t.sf(ratios, freedom)
+    return found
 
 
 def critical_value(degrees_of_freedom: float | None, interval: float) -> float:
@@ -74,13 +113,19 @@ def estimate(model: "Meta", data: Prepared, seed: int, draws: int) -> Estimate:
             "study_level."
         )
     _report_corrections(model, data)
-    found = rbridge.call(
-        "metafor", "metafor_numbers", with_limits=True, **full_arguments(model, data)
-    )
-    coefficients, covariance = (
-        found.pop("coefficients"),
-        found.pop("covariance").reshape(len(names), -1),
-    )
+    nested = is_nested(model, data.frame)
+    if nested and model.study_level is None:
+        data.notes.append(
+            "Studies repeat, so estimates are nested in them. --set study_level=false takes each "
+            "for a study of its own."
+        )
+    matrix = data.designs["formula"].matrix(data.frame)
+    found = numbers(model, data.frame, matrix, names, with_limits=not nested)
+    coefficients, covariance = found.pop("coefficients"), found.pop("covariance")
+    if nested:
+        study = data.frame["_study"].rank("dense").to_numpy() - 1
+        likelihood = RestrictedLikelihood(*observed_logits(model, data.frame), matrix, study)
+        found["variance_limits"] = np.array(likelihood.limits(found["variances"].tolist(), 0.95))
     details: dict[str, Any] = {
         name: values.tolist()
         if name in ("p_values", "variances", "variance_limits")
@@ -128,7 +173,7 @@ def summary(estimate: Estimate, names: list[str], interval: float) -> pl.DataFra
     if names == [INTERCEPT]:
         rows.append(("mortality", *expit(rows[0][1:4]), None, None))
     variances = details["variances"]
-    # metafor gave the variances' limits at 95% only.
+    # The variances' limits were found at 95% only.
     limits = details["variance_limits"] if interval == 0.95 else [None] * 4
     if len(variances) == 1:
         rows.append(("tau2", variances[0], *limits[:2], None, None))

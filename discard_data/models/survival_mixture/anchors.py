@@ -1,6 +1,7 @@
 """Coordinates for the optimiser and the sampler: each term as one class's linear predictor.
 
 In them every bound is a plain limit on one number, whatever the covariates' units or coding.
+The classes are ordinary ones: at an extreme fish, a limit would cut a plausible slope short.
 """
 
 from dataclasses import dataclass
@@ -25,6 +26,8 @@ class Anchors:
         rows, parts, classes = [], [], []
         for name, part in likelihood.parts.items():
             own = part.matrix[:, part.matrix.any(axis=0)]
+            if name != "delay":  # whose ceiling needs the extremes
+                own = own / (1 + likelihood.remoteness[name][:, None] ** 2 / 2)
             if own.size:
                 chosen = np.sort(
                     linalg.qr(np.linalg.qr(own)[0].T, mode="r", pivoting=True)[1][: own.shape[1]]
@@ -54,6 +57,9 @@ class Anchors:
         scale = np.log(np.r_[np.median(deaths), rng.choice(deaths, count - 1)])
         centres = {"affected": 0, "rate": -scale, "capture": 0.5, "natural": -1, "delay": scale - 1}
         points = rng.uniform(-reach, reach, (count, len(self.parts)))
+        for name, part in likelihood.parts.items():
+            farthest = np.abs(points @ (part.matrix @ self.basis).T).max(axis=1, keepdims=True)
+            points[:, self.parts == name] /= np.maximum(farthest / (4 * reach), 1)
         for at, part in enumerate(self.parts):
             points[:, at] += centres[part]
         below = self.ceiling + np.log(rng.uniform(0.1, 0.95, points.shape))

@@ -20,7 +20,7 @@ def add_survival_curves(fit: MixtureFit, page: Page) -> None:
     classes, class_of = distinct_rows(data.frame, categories)
     if classes.height > _MOST_CURVES:
         classes, class_of = distinct_rows(data.frame, [])
-    values = fit._best or fit._values(slice(None, None, max(fit.draws_kept // 100, 1)))
+    values = fit._best or fit._thinned(100)
     figure, (panel,) = figures.panels(height=3.6)
     methods, rng = set(), np.random.default_rng(fit.seed)
     for at, row in enumerate(classes.iter_rows(named=True)):

@@ -14,6 +14,7 @@ from discard_data.inference.summaries import summarise
 from discard_data.models.survival_mixture import intervals, outputs
 from discard_data.models.survival_mixture.parts import PARTS, covariates_of
 from discard_data.models.survival_mixture.surface import Surface
+from discard_data.store.calendar import with_calendar
 
 if TYPE_CHECKING:
     from discard_data.models.survival_mixture.model import SurvivalMixture
@@ -45,7 +46,9 @@ class MixtureFit(Fit):
                 else intervals.profile(Surface(self._data), np.array(details["point"]), interval)
             )
             rows = [
-                row if None in limits[row[0]] else [*row[:2], *limits[row[0]], "profile"]
+                row
+                if None in limits[row[0]]
+                else [*row[:2], *np.array(limits[row[0]], dtype=float), "profile"]
                 for row in rows
             ]
         return pl.DataFrame(
@@ -56,7 +59,7 @@ class MixtureFit(Fit):
         columns = covariates_of(self._data, *PARTS)
         if conditions is None:
             return distinct_rows(self._data.frame, columns)[0]
-        rows = read_records(conditions)
+        rows = with_calendar(read_records(conditions, only=columns), columns)
         for name in columns:
             if name not in rows.columns or rows[name].null_count():
                 raise InputError(f"Each row needs a value of {name}. Add it.")
@@ -65,7 +68,7 @@ class MixtureFit(Fit):
     def _table(
         self, rows: pl.DataFrame, function: outputs.Function, interval: float
     ) -> pl.DataFrame:
-        self._warn_if_failed()
+        self._warn_of_doubts()
         table = summarise(
             function(self._values()),
             interval,

@@ -1,14 +1,32 @@
 """Profile-likelihood and bootstrap intervals around a maximum."""
 
+from functools import partial
+
 import numpy as np
 from scipy import optimize, stats
-from scipy.special import logit
+from scipy.special import expit, log_expit, logit
 
 from discard_data.inference.averaging import blocks
 from discard_data.inference.summaries import tails
 from discard_data.models.survival_mixture.climb import minimise
-from discard_data.models.survival_mixture.surface import Surface
+from discard_data.models.survival_mixture.parts import SHAPE
+from discard_data.models.survival_mixture.surface import GREATEST_SHAPE, Surface
 from discard_data.progress import Progress
+
+Box = tuple[np.ndarray, np.ndarray]
+Limit = float | str | None  # "inf" and "-inf" are text, which JSON can hold
+_FARTHEST_START = 5.0
+_WIDENINGS = (1, 3, 9)
+
+
+def _reweighted(
+    surface: Surface, counts: np.ndarray, pulls: np.ndarray, points: np.ndarray, which: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`pulls` are the imaginary fish's weights, signed by the way that each pulls its anchor."""
+    values, gradients = surface(points, counts[which])
+    linear = np.sign(pulls[which]) * points
+    values -= (np.abs(pulls[which]) * log_expit(linear)).sum(axis=1)
+    return values, gradients - pulls[which] * expit(-linear)
 
 
 def bootstrap(
@@ -18,20 +36,27 @@ def bootstrap(
     rng: np.random.Generator,
     count: int,
 ) -> tuple[np.ndarray, int]:
-    """The optimum for each of `count` resamples of the fish, and how many did not converge."""
-    observed = surface.likelihood.count
+    """The optimum for each of `count` reweightings of the fish, and how many did not converge.
+
+    Each fish gets an exponential weight, and so does one imaginary fish in each anchor's class,
+    dead in half of the refits. For a plain share that gives the mid-P interval, even at 0 deaths.
+    """
+    observed, parts = surface.likelihood.count, np.append(surface.anchors.parts, "")
     guess = covariance + np.diag(np.diag(covariance) == 0) / observed.sum()
+    deadly = (parts == "affected").astype(float) - (parts == "capture")
+    start = np.where(deadly != 0, np.clip(point, -_FARTHEST_START, _FARTHEST_START), point)
     refits, unsettled, progress = [], 0, Progress("bootstrap", count)
     for block in blocks(count, 10 * len(observed)):
-        counts = rng.multinomial(
-            observed.sum(), observed / observed.sum(), block.stop - block.start
+        size = block.stop - block.start
+        sides = deadly * (-1) ** np.arange(block.start, block.stop)[:, None]
+        objective = partial(
+            _reweighted,
+            surface,
+            rng.gamma(observed, size=(size, len(observed))),
+            sides * rng.exponential(size=sides.shape),
         )
         points, _, converged = minimise(
-            lambda trial, which, counts=counts: surface(trial, counts[which]),  # type: ignore[misc]
-            np.tile(point, (len(counts), 1)),
-            surface.lower,
-            surface.upper,
-            guess,
+            objective, np.tile(start, (size, 1)), surface.lower, surface.upper, guess
         )
         refits.append(points)
         unsettled += int((~converged).sum())
@@ -49,9 +74,9 @@ def _unbounded(name: str, values: np.ndarray) -> np.ndarray:
 
 
 def _farthest(
-    surface: Surface, point: np.ndarray, name: str, sign: int, allowed: float
-) -> float | None:
-    """The most extreme value of a quantity at which the likelihood is still within reach."""
+    surface: Surface, point: np.ndarray, name: str, sign: int, allowed: float, box: Box
+) -> np.ndarray | None:
+    """Where in `box` a quantity is most extreme, with the likelihood still within reach."""
     nudges = np.vstack([np.zeros(len(point)), 1e-6 * np.eye(len(point))])
 
     def distance(trial: np.ndarray) -> tuple[float, np.ndarray]:
@@ -65,41 +90,57 @@ def _farthest(
     }
     start = point
     for _ in range(4):
-        box = optimize.Bounds(surface.lower, surface.upper)
-        start = _edge(surface, start, -distance(start)[1], allowed)
+        start = _edge(surface, start, -distance(start)[1], allowed, box)
         found = optimize.minimize(
             distance,
             start,
             jac=True,
             method="SLSQP",
-            bounds=box,
+            bounds=optimize.Bounds(*box),
             constraints=within_reach,
             options={"ftol": 1e-8, "maxiter": 200},
         )
         if surface(found.x[None])[0][0] < allowed + 1e-3:
             if found.success:
-                return float(surface.named(found.x[None])[name][0])
+                return np.asarray(found.x)
             start = found.x
     return None
 
 
-def _edge(surface: Surface, start: np.ndarray, direction: np.ndarray, allowed: float) -> np.ndarray:
+def _edge(
+    surface: Surface, start: np.ndarray, direction: np.ndarray, allowed: float, box: Box
+) -> np.ndarray:
     """The last point within reach on a line. From a flat boundary, SLSQP would overshoot."""
     if not direction.any():
         return start
     lengths = np.r_[0, np.geomspace(1e-3, 30, 60)][:, None]
-    line = np.clip(
-        start + lengths * direction / np.abs(direction).max(), surface.lower, surface.upper
-    )
+    line = np.clip(start + lengths * direction / np.abs(direction).max(), *box)
     return np.asarray(line[max(int(np.cumprod(surface(line)[0] <= allowed).sum()) - 1, 0)])
 
 
-def profile(surface: Surface, point: np.ndarray, interval: float) -> dict[str, list[float | None]]:
+def _limit(surface: Surface, point: np.ndarray, name: str, sign: int, allowed: float) -> Limit:
+    """The optimiser's bounds must not pass for a limit, so they retreat while they matter."""
+    value = None
+    for factor in _WIDENINGS:
+        box = surface.widened(factor)
+        found = _farthest(surface, point, name, sign, allowed, box)
+        if found is None:
+            return value
+        before, value, point = value, float(surface.named(found[None])[name][0]), found
+        pressed = np.isclose(found, box, atol=1e-3) & (np.array(box) != surface.widened(2 * factor))
+        if name == SHAPE and value > GREATEST_SHAPE - 1e-3:
+            break
+        if not pressed.any() or (before is not None and np.isclose(value, before, 1e-3, 1e-6)):
+            return value
+    return str(sign * np.inf) if abs(value or 0) > 1 else value
+
+
+def profile(surface: Surface, point: np.ndarray, interval: float) -> dict[str, list[Limit]]:
     """Lower and upper limits for each quantity; None where the search failed."""
     allowed = surface(point[None])[0][0] + stats.norm.ppf(tails(interval)[1]) ** 2 / 2
     names = list(surface.named(point[None]))
     limits, progress = {}, Progress("profile intervals", len(names))
     for name in names:
-        limits[name] = [_farthest(surface, point, name, sign, allowed) for sign in (-1, 1)]
+        limits[name] = [_limit(surface, point, name, sign, allowed) for sign in (-1, 1)]
         progress.reach(len(limits))
     return limits

@@ -13,6 +13,7 @@ from scipy.special import log_expit
 
 from discard_data.inference.averaging import distinct_rows
 from discard_data.inference.prepared import Prepared
+from discard_data.inference.scales import spread
 from discard_data.models.survival_mixture.parts import (
     HOURS_PER_YEAR,
     PARTS,
@@ -95,6 +96,15 @@ def _died_within(
 _BY_KIND = {DIED_AT: _died_at, ALIVE: _alive, DEAD_BY: _died_within, DIED_WITHIN: _died_within}
 
 
+def _remoteness(data: Prepared, part: str, classes: pl.DataFrame) -> np.ndarray:
+    """How many SDs each class is from the middle of a part's numeric covariates, at most."""
+    design, distances = data.designs.get(part), [np.zeros(classes.height)]
+    for values in [design.values(classes, name) for name in design.ranges] if design else []:
+        if len(np.unique(values)) > 2:
+            distances.append(np.abs(values - np.median(values)) / spread(values))
+    return np.asarray(np.max(distances, axis=0))
+
+
 class Likelihood:
     """Fish with the same class and fate are one row, with a `count`; `row_of` maps fish to rows."""
 
@@ -108,6 +118,7 @@ class Likelihood:
         self.kind, self.class_of = rows[:, 0].astype(int), rows[:, 1].astype(int)
         self.start, self.time = rows[:, 2], rows[:, 3]
         self.parts = {part: Part.of(data, part, self.classes) for part in PARTS}
+        self.remoteness = {part: _remoteness(data, part, self.classes) for part in PARTS}
         self._free = [part for part in PARTS if self.parts[part].free.any()]
         self._on = {
             part: bool((self.parts[part].fixed != 0).any()) for part in ("natural", "delay")
@@ -133,7 +144,8 @@ class Likelihood:
         """Each row's log-likelihood; with `counts`, the total's gradient by beta and log shape."""
         log_affected, log_immune = self._log_shares("affected", beta, shift)
         log_released, log_killed = self._log_shares("capture", beta)
-        log_rate = np.log(self.parts["rate"].value(beta))
+        rate = self.parts["rate"]
+        log_rate = np.where(rate.free, beta @ rate.matrix.T, np.log(rate.fixed))
         natural, delay = (
             self.parts[part].value(beta) if on else None for part, on in self._on.items()
         )

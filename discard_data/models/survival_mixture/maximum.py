@@ -131,8 +131,7 @@ def estimate(model: "SurvivalMixture", data: Prepared, seed: int, draws: int) ->
             not limits,
             len(limits),
             f"On a boundary: {listed(limits) or 'nothing'}.",
-            "Profile intervals hold, but resampled ones (and so fleet rates) are too narrow "
-            f"there. {_USE_PRIORS}",
+            f"The data set a limit there on one side only, and Wald intervals fail. {_USE_PRIORS}",
         ),
         Check(
             "hessian",

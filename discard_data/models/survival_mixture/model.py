@@ -7,18 +7,27 @@ from typing import Any, ClassVar
 import numpy as np
 import polars as pl
 
+from discard_data.inference.diagnostics import Review
 from discard_data.inference.engines import Draws
 from discard_data.inference.fit import Estimate
 from discard_data.inference.model import Model, Predictor, Values
+from discard_data.inference.omissions import Outcomes
 from discard_data.inference.prepared import Prepared
 from discard_data.inference.simulation import Simulation, require_positive
-from discard_data.models.survival_mixture import maximum, outputs, posterior, preparation, simulator
+from discard_data.models.survival_mixture import (
+    maximum,
+    outputs,
+    posterior,
+    preparation,
+    review,
+    simulator,
+)
 from discard_data.models.survival_mixture.fit import MixtureFit
 from discard_data.models.survival_mixture.parts import PARTS, parse_fixed
 from discard_data.report.page import Page
 from discard_data.store.tables import Tables
 
-_LEVELLED_OFF = 0.95
+_DIED = {"none": 1.0, "left": 1.0, "interval": 1.0, "right": 0.0}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +49,7 @@ class SurvivalMixture(Model):
         random: a column, such as haul, that adds a random intercept to `affected` ("nuts" only).
         starts: how many points maximum likelihood starts from.
         intervals: "profile", "bootstrap" or "wald", for the summary under "ml".
+        clusters: the columns to check for clustering. By default, any that could be a grouping.
 
     >>> model = SurvivalMixture(intervals="wald")
     >>> "discard_mortality" in model.fit(model.simulate(fish=50)).parameters
@@ -56,6 +66,7 @@ class SurvivalMixture(Model):
     random: str | None = None
     starts: int = 40
     intervals: str = "profile"
+    clusters: Sequence[str] | None = None
 
     name = "survival-mixture"
     _tables = ("survival",)
@@ -63,6 +74,7 @@ class SurvivalMixture(Model):
     _mortality_parts = ("affected", "capture", "affected_classes", "capture_classes")
     _methods = ("ml", "nuts")
     _choices: ClassVar[dict[str, tuple[Any, ...]]] = {"intervals": ("profile", "bootstrap", "wald")}
+    _outcome, _outcome_columns = "died", ("censoring", "time_h", "time_end_h")
     _fit_class = MixtureFit
     _observer_error = True
     _warmup = 500
@@ -99,19 +111,17 @@ class SurvivalMixture(Model):
     def _predictor(self, data: Prepared, conditions: pl.DataFrame) -> Predictor:
         return outputs.quantity(data, "discard_mortality", conditions)
 
-    def _cautions(self, fit: MixtureFit) -> list[str]:
-        data, ended = fit._data, fit._data.frame["_time"].to_numpy().max()
-        values = fit._best or fit._values(slice(None, None, max(fit.draws_kept // 200, 1)))
-        needed = np.median(
-            outputs.time_to(data, fit._classes(None), _LEVELLED_OFF)(values), axis=0
-        ).max()
-        if needed <= ended:
-            return []
-        return [
-            f"The study ended at {ended:.4g} h, before the curve levelled off: "
-            f"{_LEVELLED_OFF:.0%} of the deaths take {needed:.4g} h. Post-release mortality is an "
-            "extrapolation; monitor the fish for longer."
-        ]
+    def _outcomes(self, tables: Tables, rows: pl.DataFrame) -> Outcomes:
+        kind = rows["censoring"].cast(pl.String)
+        died = kind.replace_strict(_DIED, default=None, return_dtype=pl.Float64).to_numpy()
+        counts = rows["count"].fill_null(1) if "count" in rows.columns else np.ones(rows.height)
+        return Outcomes(died, np.asarray(counts, dtype=float))
+
+    def _review(self, fit: MixtureFit) -> Review:
+        return review.review(fit)
+
+    def _upgraded(self, fit: MixtureFit) -> Review:
+        return review.of_version_1(fit) + self._review(fit)
 
     def _describe(self, fit: MixtureFit, page: Page) -> None:
         from discard_data.models.survival_mixture import figures

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from scipy.linalg import block_diag
 from scipy.special import expit
 
 from discard_data.errors import InputError
+from discard_data.inference.coefficients import prior_map
 from discard_data.inference.design import folded
 from discard_data.inference.model import Values, stack
 from discard_data.inference.prepared import Prepared
@@ -61,6 +63,15 @@ def term_names(data: Prepared, part: str) -> list[str]:
 
 def all_terms(data: Prepared) -> list[str]:
     return [name for part in PARTS for name in term_names(data, part)]
+
+
+def terms_prior_map(data: Prepared) -> np.ndarray:
+    """From every part's coefficients to the values that their priors are on."""
+    maps = []
+    for part in (part for part in PARTS if part in data.designs):
+        free = data.frame.filter(np.isnan(fixed_values(data.state["fixed"], part, data.frame)))
+        maps.append(prior_map(data.designs[part], free, term_names(data, part), data.priors))
+    return np.asarray(block_diag(*maps))
 
 
 def covariates_of(data: Prepared, *parts: str) -> list[str]:

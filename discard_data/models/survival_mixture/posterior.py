@@ -18,6 +18,7 @@ from discard_data.models.survival_mixture.parts import (
     all_terms,
     coefficients,
     shapes,
+    terms_prior_map,
 )
 from discard_data.models.survival_mixture.surface import Surface
 
@@ -34,13 +35,14 @@ def stan_data(data: Prepared) -> dict[str, Any]:
         [timed & no_natural[likelihood.class_of], timed, likelihood.kind == ALIVE], [1, 2, 3], 4
     )
     order = np.argsort(run, kind="stable")
+    moves = terms_prior_map(data)  # Stan's coefficients are on their priors' scale
     return {
         "n_classes": classes.height,
         "n_terms": len(anchors.parts),
-        "design": np.array([part.matrix for part in parts]),
+        "design": np.array([part.matrix for part in parts]) @ np.linalg.inv(moves),
         "is_free": np.array([part.free for part in parts], dtype=float),
         "fixed": np.nan_to_num([part.fixed for part in parts]),
-        "basis": anchors.basis,
+        "basis": moves @ anchors.basis,
         "ceiling": np.minimum(anchors.ceiling, _OUT_OF_REACH),
         "n_shapes": len(shape),
         "fixed_shape": data.state[SHAPE] or 1.0,
@@ -85,7 +87,8 @@ def starting_point(
 
 
 def name_draws(data: Prepared, raw: Draws) -> Draws:
-    named = unstack(raw, "beta", all_terms(data))
+    beta = raw["beta"] @ np.linalg.inv(terms_prior_map(data)).T
+    named = unstack({"beta": beta}, "beta", all_terms(data))
     if SHAPE in data.priors:
         named[SHAPE] = np.exp(raw["log_shape"][..., 0])
     if groups := data.state["groups"]:

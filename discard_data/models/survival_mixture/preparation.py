@@ -7,7 +7,7 @@ import polars as pl
 
 from discard_data.errors import InputError
 from discard_data.inference.coefficients import coefficient_priors
-from discard_data.inference.design import Design, find_column, folded, levels_of
+from discard_data.inference.design import Design, folded, levels_of
 from discard_data.inference.prepared import Prepared
 from discard_data.inference.priors import Prior
 from discard_data.models.survival_mixture.likelihood import ALIVE, DEAD_BY, DIED_AT, DIED_WITHIN
@@ -32,8 +32,8 @@ _MOST_FISH = 5_000_000
 def prepare(model: "SurvivalMixture", data: Prepared) -> None:
     rules = [parse_fixed(text) for text in model._fixed_texts()]
     for rule in (rule for rule in rules if rule["column"]):
-        rule["column"] = find_column(data.frame, rule["column"], "survival")
-    group = find_column(data.frame, model.random, "survival") if model.random else None
+        rule["column"] = data.column(rule["column"], "survival")
+    group = data.column(model.random, "survival") if model.random else None
     data.require_covariates(list(model._formulas().values()), "survival", model.missing)
     data.require_values(
         [name for name in (group, *(rule["column"] for rule in rules)) if name], model.missing
@@ -110,9 +110,7 @@ def _build_designs(model: "SurvivalMixture", data: Prepared, rules: list[dict]) 
         free = frame.filter(np.isnan(fixed_values(data.state["fixed"], part, frame)))
         if free.height:
             design = data.designs[part] = Design.build(getattr(model, part), free, model.reference)
-            data.priors |= coefficient_priors(
-                design, design.matrix(free), term_names(data, part), *defaults[part]
-            )
+            data.priors |= coefficient_priors(design, free, term_names(data, part), *defaults[part])
     if not data.priors:
         raise InputError("Every part is fixed, so there is nothing to estimate. Free one.")
     for rule in (rule for rule in rules if rule["column"]):

@@ -16,6 +16,7 @@ from discard_data.inference.prepared import Prepared
 from discard_data.inference.simulation import (
     Simulation,
     fishing_conditions,
+    from_prior_scale,
     one_draw,
     require_positive,
     simulated_fleet,
@@ -29,9 +30,11 @@ from discard_data.models.survival_mixture.parts import (
     PARTS,
     SHAPE,
     Part,
+    all_terms,
     coefficients,
     shapes,
     term_names,
+    terms_prior_map,
 )
 from discard_data.store.tables import Tables
 
@@ -94,6 +97,8 @@ def simulate(
     )
     data = model._prepared(Tables({"survival": table}), None)
     values = true_values(_default_truth(data, duration_h), data.priors, truth, rng)
+    if truth == "prior":
+        values = from_prior_scale(values, all_terms(data), terms_prior_map(data))
     draw = one_draw(values)
     beta, effects = (
         coefficients(data, draw),

@@ -39,6 +39,14 @@ class Surface:
         self.upper = np.append(np.minimum(upper, self.anchors.ceiling - 1e-7), np.log(shapes[1]))
         self.estimated = self.lower < self.upper
 
+    def widened(self, factor: float) -> tuple[np.ndarray, np.ndarray]:
+        """The bounds, with those that only stand for 0, 1 or infinity moved farther out."""
+        parts = np.append(self.anchors.parts, SHAPE)
+        return (
+            np.where(parts != SHAPE, factor, 1) * self.lower,
+            np.where(np.isin(parts, [SHAPE, "delay"]), 1, factor) * self.upper,
+        )
+
     def __call__(
         self, points: np.ndarray, counts: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:

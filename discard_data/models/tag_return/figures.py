@@ -12,6 +12,7 @@ from discard_data.inference.fit import Fit
 from discard_data.inference.summaries import summarise
 from discard_data.models.tag_return.likelihood import recapture_chances
 from discard_data.models.tag_return.preparation import NEVER
+from discard_data.models.tag_return.review import contributions
 from discard_data.report import figures
 from discard_data.report.page import Page
 
@@ -102,9 +103,7 @@ class _Replicates:
 
 def _replicate(fit: Fit) -> _Replicates:
     frame, rng = fit._data.frame, np.random.default_rng([fit.seed, 3])
-    values = fit._values(
-        np.linspace(0, fit.draws_kept - 1, min(_REPLICATES, fit.draws_kept)).astype(int)
-    )
+    values = fit._thinned(_REPLICATES)
     count = len(values["gamma"])
     found = _Replicates(
         np.full((count, frame.height), NEVER, dtype=np.int16), np.zeros(frame.height)
@@ -192,6 +191,13 @@ def _add_covariate_checks(fit: Fit, page: Page, caught: np.ndarray, replicated: 
 def describe(fit: Fit, page: Page) -> None:
     caught_in, released = (fit._data.frame[name].to_numpy() for name in ("_caught", "_released"))
     caught = caught_in != NEVER
+    if fit.covariates:
+        page.section("What each term adds")
+        page.table(
+            contributions(fit),
+            "The rise in the tagged fish's mean mortality that each term brings, with its 95% "
+            "interval. Where support_z is below 2, the recaptures alone do not show the effect.",
+        )
     page.section("Releases and recaptures")
     page.text(f"{caught.sum():,} of {len(caught):,} fish were recaptured.")
     _add_raw_shares(fit, page, caught)

@@ -1,5 +1,6 @@
 """Releases, recaptures, effort and selectivity, as one row per fish."""
 
+from dataclasses import replace
 from datetime import date
 from typing import TYPE_CHECKING
 
@@ -9,8 +10,8 @@ import polars as pl
 from discard_data.errors import InputError
 from discard_data.inference.design import INTERCEPT, Design, folded
 from discard_data.inference.prepared import Prepared
-from discard_data.inference.tagging import as_date, recaptures_of
-from discard_data.models.tag_return import periods
+from discard_data.inference.tagging import as_date, lost_recaptures, recaptures_of
+from discard_data.models.tag_return import periods, terms
 from discard_data.models.tag_return.effort import (
     WHOLE_AREA,
     chosen_effort,
@@ -18,7 +19,7 @@ from discard_data.models.tag_return.effort import (
     grid_cells,
 )
 from discard_data.store.tables import Tables
-from discard_data.text import counted
+from discard_data.text import counted, listed
 
 if TYPE_CHECKING:
     from discard_data.models.tag_return.model import TagReturn
@@ -36,7 +37,7 @@ def prepare(model: "TagReturn", tables: Tables, data: Prepared) -> None:
     period = model.period or (
         "quarter" if effort is None else periods.longest_starting_on(effort["period_start"])
     )
-    data.require_covariates([model.survival], "tag_releases", model.missing)
+    data.require_covariates([model.survival, model.reporting], "tag_releases", model.missing)
     _assign_cells(model, data, effort)
     selective = _applies_selectivity(model, tables, data)
     _assign_fates(model, tables, data, period, effort)
@@ -48,25 +49,40 @@ def prepare(model: "TagReturn", tables: Tables, data: Prepared) -> None:
         "was recaptured though its selectivity is 0",
         "Correct the curve or the length.",
     )
-    design = Design.build(model.survival, data.frame, model.reference, thresholds=True)
-    if INTERCEPT not in design.names or set(design.thresholds) & set(design.names):
-        raise InputError(
-            f'"{model.survival}" needs its intercept, and cannot have both x and threshold(x). '
-            "Simplify it."
-        )
+    _build_designs(model, data)
     cells = sorted(data.frame["_cell"].unique(), key=lambda cell: (len(cell), cell))
     data.frame = data.frame.with_columns(pl.col("_cell").replace_strict(cells, range(len(cells))))
-    data.designs, data.outcomes = (
-        {"survival": design},
-        ["tag_id", "date", "_released", "_caught", "_fraction", "_last"],
-    )
+    data.outcomes = ["tag_id", "date", "_released", "_caught", "_fraction", "_last"]
+    data.checks += lost_recaptures(tables, data)
     data.state |= {
+        "reference": terms.reference_conditions(data, model.reference),
         "cells": cells,
         "fleets": [] if effort is None else sorted(effort["fleet"].unique()),
     }
     data.state["effort"] = (
         [] if effort is None else effort_array(data, effort, model.missing_effort).tolist()
     )
+
+
+def _build_designs(model: "TagReturn", data: Prepared) -> None:
+    for part, formula in model._formulas().items():
+        design = data.designs[part] = Design.build(
+            formula, data.frame, model.reference, thresholds=part == "survival"
+        )
+        if INTERCEPT not in design.names or set(design.thresholds) & set(design.names):
+            raise InputError(
+                f'"{formula}" needs its intercept, and cannot have both x and threshold(x). '
+                "Simplify it."
+            )
+    survival, reporting = data.designs["survival"], data.designs["reporting"]
+    both = replace(survival, names=[*survival.names, *reporting.names[1:]])
+    columns = np.hstack([survival.matrix(data.frame), reporting.matrix(data.frame)[:, 1:]])
+    shared = [name for name in reporting.covariates if name in survival.covariates]
+    if shared := shared or both.aliased(columns):
+        raise InputError(
+            f"Tag returns cannot tell the effect of {listed(shared)} on reporting from the "
+            "survival terms. Keep it in one of the two formulas."
+        )
 
 
 def _assign_cells(model: "TagReturn", data: Prepared, effort: pl.DataFrame | None) -> None:
@@ -211,7 +227,7 @@ def _assign_fates(
     released, caught = (
         periods.numbers(pl.col(name), period) for name in ("date", "_recapture_date")
     )
-    data.drop(released > last, "was released after the study's end")
+    data.drop(released > last, "was released after the study's end", by_design=True)
     # Such recaptures are in the store only if the user allowed them at import.
     data.drop(caught < released, f"was recaptured in a {period} before that of its release")
     remarks = {

@@ -13,13 +13,14 @@ from discard_data.inference.prepared import Prepared
 from discard_data.inference.simulation import (
     Simulation,
     fishing_conditions,
+    from_prior_scale,
     one_draw,
     require_positive,
     simulated_fleet,
     true_mortality,
     true_values,
 )
-from discard_data.models.tag_return import likelihood, periods
+from discard_data.models.tag_return import likelihood, periods, terms
 from discard_data.models.tag_return.effort import grid_cells
 from discard_data.store.tables import Tables
 
@@ -87,11 +88,11 @@ def _default_truth(data: Prepared) -> dict[str, float]:
 
 
 def _recapture_periods(
-    data: Prepared, truth: dict[str, float], survival: np.ndarray, rng: np.random.Generator
+    data: Prepared, truth: dict[str, float], psi: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     fish, state = data.frame, data.state
     released, cell = fish["_released"].to_numpy(), fish["_cell"].to_numpy()
-    at_risk = rng.random(fish.height) < np.exp(truth["beta_0"]) * survival
+    at_risk = rng.random(fish.height) < psi
     caught = np.full(fish.height, -1)
     for period in range(state["periods"]):
         time = np.where(released == period, fish["_fraction"], released < period)
@@ -132,11 +133,13 @@ def simulate(
         stand_in, None
     )
     values = true_values(_default_truth(data), data.priors, truth, rng)
+    if truth == "prior":
+        values = from_prior_scale(values, terms.linear_names(data), terms.linear_prior_map(data))
     values["alpha_0"] += float(np.log(effort))
     draw = one_draw(values)
-    draw[likelihood.BEST_LINEAR] = likelihood.best_linear(data, draw)
+    draw[terms.BEST_LINEAR] = terms.best_linear(data, draw)
     mortality = true_mortality(model, data, draw)
-    caught = _recapture_periods(data, values, 1 - mortality(data.frame), rng)
+    caught = _recapture_periods(data, values, np.exp(terms.log_psi(data, data.frame, draw)[0]), rng)
     period, first = data.state["period"], data.state["first_period"]
     rows = []
     for (tag, released), at in zip(

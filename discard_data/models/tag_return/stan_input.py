@@ -8,33 +8,38 @@ from discard_data.inference.engines import Draws
 from discard_data.inference.model import unstack
 from discard_data.inference.prepared import Prepared
 from discard_data.inference.priors import as_rows
-from discard_data.models.tag_return.likelihood import (
-    BEST_LINEAR,
-    effort_names,
-    linear_names,
-    origin,
-)
+from discard_data.models.tag_return import terms
+from discard_data.models.tag_return.likelihood import effort_names
 from discard_data.models.tag_return.preparation import NEVER
 from discard_data.models.tag_return.tracks import tracks_and_blends
+
+
+def _as_sampled(data: Prepared, linear: np.ndarray) -> np.ndarray:
+    """Linear terms from their means, for coefficients on the scale of their priors."""
+    centre = terms.linear_matrix(data, data.frame).mean(axis=0)
+    return np.asarray((linear - centre) @ np.linalg.inv(terms.linear_prior_map(data)))
 
 
 def _batches(data: Prepared) -> tuple[dict[str, Any], np.ndarray]:
     design, frame = data.designs["survival"], data.frame
     hinged = [design.values(frame, column) for column in design.thresholds]
-    rows = np.column_stack([frame["_fraction"], *hinged, design.matrix(frame)[:, 1:]])
+    rows = np.column_stack([frame["_fraction"], *hinged, terms.linear_matrix(data, frame)])
     batches, batch = np.unique(rows, axis=0, return_inverse=True)
     levels = [np.unique(batches[:, 1 + at], return_inverse=True) for at in range(len(hinged))]
+    central = terms.central_linear(data)
     return {
         "n_batches": len(batches),
         "first_fraction": batches[:, 0],
-        "n_linear": len(design.names) - 1,
-        "linear": batches[:, 1 + len(hinged) :],
+        "n_linear": central.shape[1],
+        "linear": _as_sampled(data, batches[:, 1 + len(hinged) :]),
+        "n_central": len(central),
+        "central_linear": _as_sampled(data, central),
         "n_thresholds": len(hinged),
         "n_levels": sum(len(distinct) for distinct, _ in levels),
         "level": np.concatenate([[], *(distinct for distinct, _ in levels)]),
         "level_start": np.cumsum([1, *(len(distinct) for distinct, _ in levels)]),
         "batch_level": np.array([which + 1 for _, which in levels], dtype=int),
-        "origin": np.array([origin(design, column) for column in design.thresholds]),
+        "bend": np.array([design.bends[column] for column in design.thresholds]),
     }, batch
 
 
@@ -102,7 +107,7 @@ def _typical(data: Prepared, effort: np.ndarray) -> dict[str, Any]:
         "typical_level": np.array(
             [np.quantile(design.values(fish, c), octiles) for c in design.thresholds]
         ),
-        "typical_linear": design.matrix(fish)[:, 1:].mean(axis=0),
+        "typical_linear": _as_sampled(data, terms.linear_matrix(data, fish)).mean(axis=0),
         "typical_effort": effort[slots.to_numpy()].mean(axis=0),
         "typical_selectivity": fish["_selectivity"].mean(),
     }
@@ -134,7 +139,7 @@ def _names(data: Prepared) -> dict[str, list[str]]:
         "alpha": effort_names(data),
         "rho": [f"beta_{column}" for column in design.thresholds],
         "theta": [f"theta_{column}" for column in design.thresholds],
-        "beta": linear_names(design),
+        "beta": terms.linear_names(data),
     }
 
 
@@ -167,7 +172,11 @@ def stan_data(data: Prepared) -> dict[str, Any]:
 
 def name_draws(data: Prepared, raw: Draws) -> Draws:
     named = {name: raw[name] for name in ("gamma", "alpha_0", "beta_0")}
+    best = raw["best_linear"]
+    if terms.linear_names(data):
+        raw = raw | {"beta": raw["beta"] @ np.linalg.inv(terms.linear_prior_map(data)).T}
+        best = best + raw["beta"] @ terms.linear_matrix(data, data.frame).mean(axis=0)
     for vector, names in _names(data).items():
         found = unstack(raw, vector, names)
         named |= {name: -np.exp(v) for name, v in found.items()} if vector == "rho" else found
-    return {name: named[name] for name in data.priors} | {BEST_LINEAR: raw["best_linear"]}
+    return {name: named[name] for name in data.priors} | {terms.BEST_LINEAR: best}

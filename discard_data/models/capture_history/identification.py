@@ -1,0 +1,113 @@
+"""What the histories can say of the release effect, which their two products do not fix.
+
+The data give phi2 * p and phi1 * (1 - p). Every p between two limits fits those equally well, with
+mortality from 0 to 1 - phi2 * p / (1 - phi1 * (1 - p)). Only covariates or priors can choose.
+"""
+
+import numpy as np
+from scipy import stats
+from scipy.special import expit
+
+from discard_data.inference.diagnostics import Check, Review
+from discard_data.inference.model import stack
+from discard_data.models.capture_history.fit import HistoryFit
+from discard_data.models.capture_history.terms import Terms, slope_names
+from discard_data.text import listed
+
+_LEVEL, _TAUGHT_LITTLE = 0.01, 0.5
+# A prior pins p if its SD is this share of the ridge's length, and alpha if its SD is below this.
+_PINNING_SHARE, _PINNING_SD = 0.2, 0.3
+_WHAT_HELPS = (
+    "More tags will not help. Tracked fish would, or known catchability, given as a prior such as "
+    '--prior "p=beta(a, b)".'
+)
+
+
+def _mean_mortality(fit: HistoryFit) -> str:
+    means = fit.model._predictor(fit._data, fit._as_first_released())(fit._values()).mean(axis=1)
+    return "{:.2f} ({:.2f} to {:.2f})".format(*np.quantile(means, [0.5, 0.025, 0.975]))
+
+
+def _ridge(fit: HistoryFit) -> tuple[float, float]:
+    """The greatest mean mortality along the ridge, and the ridge's length in p."""
+    terms, values = Terms.of(fit._data, fit._as_first_released()), fit._thinned(200)
+    p = terms.catches(values)
+    at_once = expit(terms.logit_stays(values, True)) * p
+    unseen = expit(terms.logit_stays(values, False)) * (1 - p)
+    length = 1 - unseen - at_once / (at_once + unseen)
+    return float(np.median((1 - at_once / (1 - unseen)).mean(axis=1))), float(np.median(length))
+
+
+def _slopes_of_its_own(fit: HistoryFit, part: str, other: str, source: HistoryFit) -> list[str]:
+    """A part's slopes in `fit` whose covariates the `other` part of `source` lacks."""
+    theirs = set(source._data.designs[other].covariates)
+    return [
+        name
+        for name, product in zip(slope_names(fit._data, part), fit._data.designs[part].parts[1:])
+        if not {column for _, column, _ in product} <= theirs
+    ]
+
+
+def _p_of_no_effect(fit: HistoryFit, names: list[str]) -> float:
+    if not names:
+        return 1.0
+    draws = stack(fit._values(), names)
+    mean = draws.mean(axis=0)
+    return float(
+        stats.chi2.sf(mean @ np.linalg.pinv(np.atleast_2d(np.cov(draws.T))) @ mean, len(mean))
+    )
+
+
+def _identified(fit: HistoryFit, ridge: str, length: float) -> Check:
+    priors = fit._data.priors
+    pinned = (
+        stats.beta.std(*priors["p"].numbers) < _PINNING_SHARE * length
+        or priors["alpha"].numbers[1] < _PINNING_SD
+    )
+    slopes = _slopes_of_its_own(fit, "stay", "capture", fit)
+    slopes += _slopes_of_its_own(fit, "capture", "stay", fit)
+    if pinned or _p_of_no_effect(fit, slopes) < _LEVEL:
+        source = "a prior" if pinned else f"the assumed straight line in {listed(slopes)}"
+        return Check("identified", True, None, f"The release effect is identified by {source}.", "")
+    finding = (
+        "The release effect is not identified: no covariate is seen to move staying or recapture "
+        f"alone, so the data cannot tell a death from a missed capture. {ridge} The estimate is "
+        "the prior's."
+    )
+    return Check("identified", False, None, finding, _WHAT_HELPS)
+
+
+def _rival(fit: HistoryFit, rival: HistoryFit) -> Review:
+    covariates = listed(rival._data.designs["capture"].covariates)
+    p_value = _p_of_no_effect(rival, _slopes_of_its_own(rival, "capture", "capture", fit))
+    shown = (
+        f"The rival model, in which recapture depends on {covariates}, gives the tagged fish a "
+        f"mean mortality of {_mean_mortality(rival)}, against {_mean_mortality(fit)} here."
+    )
+    if p_value >= _LEVEL:
+        finding = f"Recapture is not seen to depend on {covariates} (p = {p_value:.2g})."
+        return Review([Check("rival", True, p_value, finding, "")], notes=[shown])
+    finding = (
+        f"The chance of recapture depends on {covariates} (p = {p_value:.1g}), and this fit takes "
+        f"that for release mortality. {shown}"
+    )
+    remedy = f'Fit --formula "capture={rival.model._formulas()["capture"]}". {_WHAT_HELPS}'
+    return Review([Check("rival", False, p_value, finding, remedy)])
+
+
+def review(fit: HistoryFit, rival: HistoryFit | None) -> Review:
+    greatest, length = _ridge(fit)
+    ridge = f"Along the flat ridge of the likelihood, mean mortality runs from 0 to {greatest:.2f}."
+    identified = _identified(fit, ridge, length)
+    found = Review([identified])
+    if identified.passed:
+        found.notes.append(
+            f"{identified.finding} {ridge} Tracked fish or known catchability would test it."
+        )
+    found.cautions += [
+        f"The data have taught little about {name}: its 95% interval is {kept:.0%} as wide as the "
+        "prior's, so the answer leans on the prior. Run sensitivity."
+        for name, kept in fit.learning()["quantity", "width_ratio"].iter_rows()
+        if kept > _TAUGHT_LITTLE
+    ]
+    return found + _rival(fit, rival) if rival else found

@@ -1,0 +1,113 @@
+"""Whether every release is followed by its next recapture as the model expects."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+from scipy.special import expit
+
+from discard_data.inference.clustering import review_clustering
+from discard_data.inference.diagnostics import Check, Review
+from discard_data.inference.tagging import misfit, widen_for_clustering
+from discard_data.models.capture_history.fit import HistoryFit
+from discard_data.models.capture_history.likelihood import history_matrix
+from discard_data.models.capture_history.terms import Terms
+
+_DRAWS, _LEVEL = 20, 0.005
+
+
+class Releases(NamedTuple):
+    """A row for each release, first or later. Column k is the k + 1st step after it."""
+
+    fish: np.ndarray
+    step: np.ndarray
+    observed: np.ndarray  # whether the next recapture was then
+    expected: np.ndarray
+
+
+def _releases(fit: HistoryFit) -> Releases:
+    data = fit._data
+    terms, (caught, _, end) = Terms.of_fish(data, data.frame), history_matrix(data, data.frame)
+    fish, step = np.nonzero(caught & (np.arange(caught.shape[1]) < end[:, None]))
+    later = step[:, None] + np.arange(1, caught.shape[1])
+    followed, later = later <= end[fish, None], np.minimum(later, caught.shape[1] - 1)
+    seen = caught[fish[:, None], later] & followed
+    expected, thinned = np.zeros(later.shape), fit._thinned(_DRAWS)
+    for draw in range(len(thinned["p"])):
+        values = {name: column[draw : draw + 1] for name, column in thinned.items()}
+        phi1, phi2 = (
+            expit(terms.logit_stays(values, k)).reshape(caught.shape) for k in (False, True)
+        )
+        catches = terms.catches(values).reshape(caught.shape)[fish[:, None], later]
+        onward = phi1[fish[:, None], later] * (1 - catches)
+        present = np.column_stack([phi2[fish, step], onward[:, :-1]]).cumprod(axis=1)
+        expected += present * catches * followed / len(thinned["p"])
+    return Releases(fish, step, seen & (seen.cumsum(axis=1) == 1), expected)
+
+
+def _check(name: str, p_value: float, holds: str, fault: str, remedy: str) -> Check:
+    passed = not p_value < _LEVEL
+    return Check(
+        name, passed, p_value, holds if passed else f"{fault} (p = {p_value:.1g}).", remedy
+    )
+
+
+def _first_release(releases: Releases) -> Check:
+    chance, is_first = releases.expected.sum(axis=1), releases.step == 0
+    gaps, variances = (
+        np.bincount(is_first, values, 2)
+        for values in (releases.observed.sum(axis=1) - chance, chance * (1 - chance))
+    )
+    z = (gaps[1] / variances[1] - gaps[0] / variances[0]) if variances.all() else 0.0
+    z /= np.sqrt((1 / np.maximum(variances, 1e-12)).sum())
+    return _check(
+        "first_release",
+        float(2 * stats.norm.sf(abs(z))),
+        "Fish are seen again as often after their first release as after later ones.",
+        f"Fish are seen again {'less' if z < 0 else 'more'} often after their first release than "
+        "after later ones, as with tagging deaths, shed tags, passing fish or unequal catchability",
+        "The model takes all releases and fish alike. Add what differs to a formula.",
+    )
+
+
+def _steady_capture(fit: HistoryFit, releases: Releases) -> Check:
+    lags = releases.step[:, None] + np.arange(1, releases.observed.shape[1] + 1)
+    days = (lags * fit.model.step_days).astype("timedelta64[D]")
+    dates = fit._data.frame["date"].to_numpy()[releases.fish, None] + days
+    # Mid-month keeps a yearly occasion on the 1st from straddling two months.
+    months = (dates + np.timedelta64(15, "D")).astype("datetime64[M]").astype(int).ravel()
+    observed, expected = releases.observed.ravel(), releases.expected.ravel()
+    p_values = [
+        misfit(np.bincount(bins, observed), np.bincount(bins, expected), 1)
+        for bins in (months % 12, (months - months.min()) // 12)
+    ]
+    return _check(
+        "steady_capture",
+        min(1.0, 2 * min(p_values)),
+        "Recaptures do not rise and fall with the season or year.",
+        "Recaptures rise and fall with the season or year, as when fishing effort varies",
+        "The model takes recapture to be steady. Use tag-return, which takes effort, or steps of "
+        "a year.",
+    )
+
+
+def review(fit: HistoryFit, clusters: Sequence[str] | None) -> Review:
+    releases = _releases(fit)
+    gaps = _check(
+        "time_at_large",
+        misfit(releases.observed.sum(axis=0), releases.expected.sum(axis=0), 3),
+        "The times between captures are as the model expects.",
+        "The times between captures are not as the model expects, as with deaths that take over "
+        "a step or unequal catchability",
+        "Try a longer step_days.",
+    )
+    fish = fit._data.frame.height
+    residuals = np.bincount(
+        releases.fish, (releases.observed - releases.expected).sum(axis=1), fish
+    )
+    recaptured = (fit._data.frame["_caught"].list.len() > 0).to_numpy()
+    checks = [_first_release(releases), gaps, _steady_capture(fit, releases)]
+    return Review(checks) + review_clustering(
+        fit._data, clusters, residuals, recaptured, widen_for_clustering
+    )

@@ -1,0 +1,77 @@
+"""The meta model's assumptions, tested against a fit."""
+
+import numpy as np
+from scipy import stats
+from scipy.special import expit
+
+from discard_data.inference.diagnostics import Check, Review
+from discard_data.inference.model import stack
+from discard_data.models.meta import influence, reml
+from discard_data.models.meta.fit import MetaFit
+from discard_data.text import counted
+
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
+_WINDOW = np.arange(-40, 41)
+_MOST_BIAS = 0.5  # in standard errors
+_LEAST_STUDIES = 8
+
+
+def _approximation_bias(fit: MetaFit) -> tuple[float, float]:
+    """How far REML's mean logit would be off if the fitted model were true, and its SE.
+
+    An observed logit and its weight both come from the same few deaths, which biases their mean.
+    """
+    design, details = fit._data.designs["formula"], fit._estimate.details
+    matrix, tau2 = design.matrix(fit._data.frame), sum(details["variances"])
+    centre = (matrix @ stack(fit._best or {}, design.names)[0])[:, None, None]
+    n = fit._data.frame["n"].to_numpy()[:, None, None]
+    share = expit(centre + np.sqrt(tau2) * _NODES[:, None])
+    # Every count is taken where they are few, and counts an eighth of an SD apart where many.
+    stride = np.ceil(np.sqrt(n * share * (1 - share)) / 8)
+    counts = np.round(n * share) + stride * _WINDOW
+    chances = stats.binom.pmf(counts, n, share) * stride * _WEIGHTS[:, None]
+    deaths = np.clip(counts, 0, n)
+    added = np.where((deaths == 0) | (deaths == n), fit.model.correction, 0)
+    weights = chances / (1 / (deaths + added) + 1 / (n - deaths + added) + tau2)
+    errors = np.log((deaths + added) / (n - deaths + added)) - centre
+    by_estimate = weights.sum(axis=(1, 2))
+    typical = by_estimate @ matrix / by_estimate.sum()
+    bias = (weights * errors).sum() / weights.sum()
+    return float(bias), float(np.sqrt(typical @ np.array(details["covariance"]) @ typical))
+
+
+def _normal_approximation(fit: MetaFit) -> Check:
+    bias, error = _approximation_bias(fit)
+    passed = abs(bias) <= _MOST_BIAS * error
+    finding = (
+        "The estimates have enough deaths and survivors for REML's normal approximation."
+        if passed
+        else "The estimates have too few deaths or survivors for REML's normal approximation, "
+        f"which biases the mean logit by about {bias:+.2f} (its SE is {error:.2f})."
+    )
+    remedy = "Use --method nuts, whose binomial likelihood is exact."
+    return Check("normal_approximation", passed, bias / error, finding, remedy)
+
+
+def review(fit: MetaFit) -> Review:
+    frame, found = fit._data.frame, Review(cautions=influence.single_study_cautions(fit._data))
+    studies = frame["_study"].n_unique()
+    found.notes.append(
+        "predict gives the median study's rate. Fleet rates, dead discards and exports take the "
+        "mean over studies, and their intervals carry the spread between studies."
+    )
+    if fit.model.study_level is False and 1 < studies < frame.height:
+        found.cautions.append(
+            f"{frame.height:,} estimates come from {studies:,} studies but are taken as "
+            "independent, so the intervals may be too narrow. Fit again without study_level=false "
+            "to nest them."
+        )
+    if fit.method == "reml":
+        found.checks.append(_normal_approximation(fit))
+        allows_for_it = fit.model.test != "wald" and not reml.is_nested(fit.model, frame)
+        if studies < _LEAST_STUDIES and not allows_for_it:
+            found.cautions.append(
+                f"With only {counted(studies, 'study', 'studies')} the spread between them is "
+                "poorly known, and REML's intervals are too narrow. Use --method nuts."
+            )
+    return found

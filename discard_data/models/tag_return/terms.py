@@ -1,0 +1,152 @@
+"""The survival and reporting formulas: their terms' effects, and the conditions they count from."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import polars as pl
+from scipy.linalg import block_diag
+
+from discard_data.inference.coefficients import prior_map
+from discard_data.inference.design import Design, Reference
+from discard_data.inference.model import Values, stack
+from discard_data.inference.prepared import Prepared
+from discard_data.inference.scales import central_rows
+
+PREFIXES = {"survival": "beta", "reporting": "reporting"}
+BEST_LINEAR = "_best_linear"
+_OUTLYING = 0.01
+Effect = Callable[[Values], np.ndarray]
+
+
+def part_names(data: Prepared, part: str) -> list[str]:
+    """A name for each column of a part's design. The intercept's stands for no parameter."""
+    return [f"{PREFIXES[part]}_{name}" for name in data.designs[part].names]
+
+
+def linear_names(data: Prepared) -> list[str]:
+    return [name for part in PREFIXES for name in part_names(data, part)[1:]]
+
+
+def linear_matrix(data: Prepared, fish: pl.DataFrame) -> np.ndarray:
+    return np.hstack([data.designs[part].matrix(fish)[:, 1:] for part in PREFIXES])
+
+
+def linear_prior_map(data: Prepared) -> np.ndarray:
+    maps = [
+        prior_map(data.designs[part], data.frame, part_names(data, part), data.priors)[1:, 1:]
+        for part in PREFIXES
+    ]
+    return np.asarray(block_diag(*maps))
+
+
+def central_linear(data: Prepared) -> np.ndarray:
+    """The distinct rows of linear terms, less those of the few fish at a covariate's extremes."""
+    matrix = linear_matrix(data, data.frame)
+    if not matrix.size:
+        return matrix[:0]
+    plain = [
+        design.values(data.frame, name)
+        for design in data.designs.values()
+        for name in linear_covariates(design)
+        if name in design.ranges
+    ]
+    is_level = np.isin(matrix, (0, 1)).all(axis=0)
+    central = central_rows(np.column_stack([*plain, matrix[:, is_level]]), _OUTLYING)
+    return np.unique(matrix[central] if central.mean() > 0.5 else matrix, axis=0)
+
+
+def best_linear(data: Prepared, values: Values) -> np.ndarray:
+    """In each draw, the linear terms of the central fish that they favour most."""
+    rows, slopes = central_linear(data), stack(values, linear_names(data))
+    return np.array([max(rows @ draw, default=0.0) for draw in slopes])
+
+
+def linear_covariates(design: Design) -> list[str]:
+    return list(dict.fromkeys(part[1] for product in design.parts for part in product))
+
+
+def reference_conditions(data: Prepared, stated: Reference) -> dict[str, Any]:
+    """Those stated; else a category's first level and a number's mean. Fixed before any fit.
+
+    A threshold that has no entry counts from its plateau.
+    """
+    design = data.designs["survival"]
+    usual = {
+        name: design.levels[name][0]
+        if name in design.levels
+        else float(design.values(data.frame, name).mean())
+        for name in linear_covariates(design)
+    }
+    return usual | design.stated_numbers(stated)
+
+
+def described(data: Prepared) -> str:
+    reference = data.state["reference"]
+    conditions = [
+        f"{name} well below its threshold"
+        if name not in reference
+        else f"{name} = {reference[name]:{'.6g' if isinstance(reference[name], float) else ''}}"
+        for name in data.designs["survival"].covariates
+    ]
+    return ", ".join(conditions) or "all fish"
+
+
+def hinge(design: Design, column: str, x: np.ndarray | float, values: Values) -> np.ndarray:
+    """A threshold's effect on log survival, shaped (draws, x)."""
+    bend, beyond = design.bends[column], x - values[f"theta_{column}"][:, None]
+    return np.asarray(values[f"beta_{column}"][:, None] * bend * np.logaddexp(0, beyond / bend))
+
+
+def _threshold(design: Design, column: str, rows: pl.DataFrame, start: float | None) -> Effect:
+    distinct, which = np.unique(design.values(rows, column), return_inverse=True)
+
+    def effect(values: Values) -> np.ndarray:
+        at_start = 0 if start is None else hinge(design, column, start, values)
+        return (hinge(design, column, distinct, values) - at_start)[:, which]
+
+    return effect
+
+
+def _linear(names: list[str], matrix: np.ndarray) -> Effect:
+    return lambda values: stack(values, names) @ matrix.T
+
+
+def survival_effects(data: Prepared, rows: pl.DataFrame) -> dict[str, Effect]:
+    """Each survival term's effect on log survival, from the reference, shaped (draws, rows)."""
+    design, reference = data.designs["survival"], data.state["reference"]
+    effects = {
+        f"threshold({column})": _threshold(design, column, rows, reference.get(column))
+        for column in design.thresholds
+    }
+    if len(design.names) > 1:
+        start = design.matrix(pl.DataFrame({name: [value] for name, value in reference.items()}))
+        matrix, names = design.matrix(rows) - start, np.array(part_names(data, "survival"))
+        labels = np.array([":".join(part[1] for part in product) for product in design.parts])
+        for label in dict.fromkeys(labels[1:].tolist()):
+            own = labels == label
+            effects[label] = _linear(names[own].tolist(), matrix[:, own])
+    return effects
+
+
+def mortality(data: Prepared, rows: pl.DataFrame) -> Effect:
+    """Relative to the reference. Fish that do better than it are below zero, and stay so."""
+    effects = survival_effects(data, rows).values()
+
+    def evaluate(values: Values) -> np.ndarray:
+        total = np.zeros((len(values["beta_0"]), rows.height))
+        for effect in effects:
+            total += effect(values)
+        return -np.expm1(total) + 0.0
+
+    return evaluate
+
+
+def log_psi(data: Prepared, fish: pl.DataFrame, values: Values) -> np.ndarray:
+    """The log chance of surviving release and being reported if met, shaped (draws, fish)."""
+    design = data.designs["survival"]
+    total = _linear(linear_names(data), linear_matrix(data, fish))(values)
+    total += (values["beta_0"] - values[BEST_LINEAR])[:, None]
+    for column in design.thresholds:
+        total += _threshold(design, column, fish, None)(values)
+    return np.asarray(np.minimum(total, 0))

@@ -1,0 +1,38 @@
+"""A fit of format version 1, whose linear terms counted from each draw's most favoured fish."""
+
+from dataclasses import replace
+
+from discard_data.inference.design import Design, Reference
+from discard_data.inference.diagnostics import Review
+from discard_data.inference.fit import Fit
+from discard_data.inference.scales import spread
+from discard_data.models.tag_return import terms
+
+_WIDEST_BEND = 0.5  # in SDs
+
+
+def from_version_1(fit: Fit, stated: Reference) -> Review:
+    data, draws, found = fit._data, fit._estimate.draws, Review()
+    design = data.designs["survival"]
+    design = data.designs["survival"] = replace(design, bends=dict.fromkeys(design.thresholds, 1.0))
+    data.designs["reporting"] = Design.build("~ 1", data.frame, {})
+    # Its thresholds counted from 0, or from their least value if that was lower.
+    origins = {column: min(0.0, design.ranges[column][0]) for column in design.thresholds}
+    data.state["reference"] = origins | terms.reference_conditions(data, stated)
+    for column, origin in origins.items():
+        at_origin = terms.hinge(design, column, origin, fit._values())
+        draws[terms.BEST_LINEAR] = draws[terms.BEST_LINEAR] + at_origin.reshape(
+            draws["gamma"].shape
+        )
+        if _WIDEST_BEND * spread(design.values(data.frame, column)) < 1:
+            found.cautions.append(
+                f"This fit was saved when the bend of threshold({column}) was one unit wide, "
+                "which is too wide for that covariate and inflates mortality. Fit it again."
+            )
+    if len(design.names) > 1:
+        found.cautions.append(
+            "This fit was saved when mortality counted from the most favourable fish, which "
+            f"inflated it. It now counts from {terms.described(data)}, so its results have "
+            "changed. To count from other conditions, fit it again with --reference."
+        )
+    return found
