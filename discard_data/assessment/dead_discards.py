@@ -12,15 +12,7 @@ from discard_data.inference import baseline
 from discard_data.inference.fit import By, Fit
 from discard_data.inference.records import fish_counts, read_records
 from discard_data.inference.summaries import summarise
-from discard_data.progress import say
 from discard_data.text import counted
-
-
-def _with_trips(records: pl.DataFrame) -> pl.DataFrame:
-    if "trip_id" in records.columns or "date" not in records.columns:
-        return records
-    say("The observer records have no trip_id, so each date counts as one trip.")
-    return records.with_columns(trip_id="date")
 
 
 def _borrow(
@@ -65,8 +57,9 @@ def dead_discards(
     """
     if uncovered not in ("report", "borrow"):
         raise InputError(f'uncovered cannot be "{uncovered}". Use report or borrow.')
+    baseline.require_more_than_the_default(baseline_survival, fit)
     strata = Strata(fit, observer, totals)
-    records = _with_trips(strata.aligned(read_records(observer, where)))
+    records = strata.aligned(read_records(observer, where))
     rates, (groups, group) = strata.rates(records, at, True), strata.grouped(by)
     stated = strata.table["discards"].to_numpy()
     borrowed = (
@@ -95,17 +88,15 @@ def dead_discards(
         table = summarise(
             summed(dead(discards, survival.applied(rates.draws)), group), interval, best=centre
         )
-        label = {"baseline_survival": pl.lit(survival.label)} if fit.model._is_relative else {}
-        tables.append(
-            groups.with_columns(**label)
-            .hstack(table)
-            .with_columns(
-                discards=summed(stated, group),
-                mortality=(table["estimate"] / pl.Series(summed(stated, group))).fill_nan(None),
-                fish_observed=summed(rates.fish, group),
-                strata_uncovered=summed(unknown, group),
-                strata_borrowed=summed(borrowed, group),
-            )
+        table = groups.hstack(table).with_columns(
+            discards=summed(stated, group),
+            mortality=(table["estimate"] / pl.Series(summed(stated, group))).fill_nan(None),
+            fish_observed=summed(rates.fish, group),
+            trips_observed=pl.Series(summed(rates.trips, group)).cast(pl.Int64, strict=False),
+            strata_uncovered=summed(unknown, group),
+            strata_borrowed=summed(borrowed, group),
         )
+        survival.warn_if_negative(table["mortality"])
+        tables.append(survival.labelled(table).select(*groups.columns, pl.exclude(groups.columns)))
     table = pl.concat(tables, how="vertical_relaxed").drop("_all", strict=False)
     return fit._labelled(fit._labelled(table, records), strata.source)

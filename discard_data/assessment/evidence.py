@@ -40,9 +40,10 @@ def _row(
     )
     basis = ["mean over observed fish" if usable else "mean over its own data"]
     basis += [f"{name} {value}" for name, value in (at or {}).items() if name in fit.covariates]
-    basis += (
-        [f"baseline survival {found['baseline_survival']}"] if "baseline_survival" in found else []
-    )
+    if "baseline_survival" in found:
+        basis.append(
+            f"baseline survival {found['baseline_survival']} for {found['baseline_conditions']}"
+        )
     basis += [] if fit.ok else ["FAILED its checks"]
     kind = "fit to simulated data" if "data" in found else "fit"
     return (

@@ -10,23 +10,48 @@ import polars as pl
 from discard_data.assessment.ss3 import Block, ControlFile, Rate, beta_shapes, describe_blocks
 from discard_data.errors import InputError, warn
 from discard_data.files import PathLike, csv_text, write_file
-from discard_data.inference.design import folded, levels_of, with_calendar
+from discard_data.inference import baseline
+from discard_data.inference.design import folded, levels_of
 from discard_data.inference.fit import By, Fit
-from discard_data.inference.records import read_records
+from discard_data.inference.records import names_of, read_records
+from discard_data.inference.totals import Totals
 from discard_data.progress import say
+from discard_data.store.calendar import with_calendar
 from discard_data.store.store import Store
 from discard_data.text import choose_from, fold, listed
 
 
-def _rates(fit: Fit, records: pl.DataFrame, force: bool, **options: Any) -> pl.DataFrame:
-    """The rows of `Fit.mortality`, with the mean and SD that a prior needs."""
+def _rates(
+    fit: Fit,
+    records: pl.DataFrame,
+    totals: Totals | None,
+    force: bool,
+    by: By,
+    at: Mapping[str, Any] | None,
+    baseline_survival: Any,
+) -> pl.DataFrame:
+    """The rates that dead discards imply, with the mean and SD that a prior needs."""
     if not (fit.ok or force):
+        failed = listed(check.name for check in fit.checks if not check.passed)
         raise InputError(
-            "This fit failed its checks, so it is not exported. Mend it (see check), or add "
-            "--force."
+            f"This fit failed its checks, so it is not exported. Mend it (see check: {failed}), or "
+            "add --force."
         )
-    draws, table = fit.mortality_draws(records, **options)[1], fit.mortality(records, **options)
-    return table.with_columns(mean=draws.mean(axis=0), sd=draws.std(axis=0, ddof=1)).fill_nan(None)
+    baseline.require_more_than_the_default(baseline_survival, fit)
+    survival = baseline.survival(baseline_survival, fit)
+    found = fit._averages(records, by, at, True, weigh_by=totals)
+    table, draws = fit._summarised(found, survival, 0.95, "median"), survival.applied(found.draws)
+    if (table["estimate"] < 0).any():
+        raise InputError(
+            f"A mortality below zero cannot be exported: the reference ({survival.conditions}) is "
+            "not the best case. Fit again with --reference, or state its --baseline-survival."
+        )
+    keys = found.groups.columns[: len(names_of(by))]
+    table = table.select(*keys, pl.exclude(keys)).with_columns(
+        mean=draws.mean(axis=0), sd=draws.std(axis=0, ddof=1), weights=pl.Series(found.weights)
+    )
+    say(f"Rates are weighted by: {'; '.join(dict.fromkeys(found.weights))}.")
+    return fit._labelled(table.fill_nan(None), records)
 
 
 def _records(
@@ -85,7 +110,8 @@ def export_ss3(
 ) -> pl.DataFrame:
     """Copy a Stock Synthesis 3.30 control file with one fleet's discard mortality replaced.
 
-    Returns the rates written. Without `by_block`, the one rate goes into every time block too.
+    Returns the rates written, which are weighted by the discard totals if `records` is a store
+    that has them. Without `by_block`, the one rate goes into every time block too.
 
     Args:
         fleet: the fleet's name or number in the control file.
@@ -115,6 +141,9 @@ def export_ss3(
     fish = _of_fleet(
         _records(fit, records, where, at), file.fleet, observer_fleet, where is not None
     )
+    totals = Totals.beside(records, fit._data) if fish.columns != ["count"] else None
+    if totals and "fleet" not in fish.columns:
+        totals = totals.of_fleet(file.fleet)
     labels, years = ["all years"], pl.lit("all years")
     if by_block or blocks:
         fish = with_calendar(fish, ["year"])
@@ -129,10 +158,11 @@ def export_ss3(
     table = _rates(
         fit,
         fish.with_columns(years=years),
+        totals,
         force,
-        by="years",
-        at=at,
-        baseline_survival=baseline_survival,
+        "years",
+        at,
+        baseline_survival,
     ).drop_nulls("estimate")
     rates = {
         row["years"]: Rate(*np.round([row["estimate"], row["mean"], row["sd"]], 4).tolist())
@@ -166,16 +196,11 @@ def export_csv(
     baseline_survival: Any = None,
     force: bool = False,
 ) -> pl.DataFrame:
-    """Write mortality as a tidy CSV, with each rate's mean, SD and matching beta shapes."""
+    """Write mortality as a tidy CSV, with each rate's mean, SD, weights and beta shapes."""
     fish = _records(fit, records, where, at)
-    table = _rates(
-        fit,
-        fish,
-        force,
-        by=by if fish.columns != ["count"] else None,
-        at=at,
-        baseline_survival=baseline_survival,
-    )
+    observed = fish.columns != ["count"]
+    totals = Totals.beside(records, fit._data) if observed else None
+    table = _rates(fit, fish, totals, force, by if observed else None, at, baseline_survival)
     shapes = np.array(
         [beta_shapes(mean or np.nan, sd or np.nan) for mean, sd in table["mean", "sd"].iter_rows()]
     )

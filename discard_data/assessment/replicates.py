@@ -5,9 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from discard_data.errors import DiscardDataError, DiscardDataWarning, SetupError
+from discard_data.inference.averaging import blocks, distinct_rows
 from discard_data.inference.engines import cores
 from discard_data.inference.model import Model
 from discard_data.inference.summaries import summarise
@@ -48,14 +50,16 @@ class Replicate:
                 f"mortality[{','.join(f'{k}={v}' for k, v in one.row(0, named=True).items())}]"
             ] = one
         for name, fish in groups.items():
-            found, truth = (
-                fit._averages(fish, None, None, False),
-                float(simulation.mortality(fish).mean()),
+            patterns, pattern = distinct_rows(fit._conditions(fish, None), fit.covariates)
+            predict = fit.model._predictor(fit._data, patterns)
+            shares, truth = np.bincount(pattern) / fish.height, simulation.mortality(fish).mean()
+            means = np.concatenate(
+                [predict(fit._values(b)) @ shares for b in blocks(fit.draws_kept, len(shares))]
             )
-            estimate = summarise(found.draws, self.interval, best=found.best).row(0, named=True)
+            best = None if fit._best is None else predict(fit._best) @ shares
             rows.append(
-                {"quantity": name, "truth": truth, "rank": float((found.draws < truth).mean())}
-                | estimate
+                {"quantity": name, "truth": float(truth), "rank": float((means < truth).mean())}
+                | summarise(means[:, None], self.interval, best=best).row(0, named=True)
             )
         return fit.ok, rows
 

@@ -44,19 +44,22 @@ def _simpler_models(fit: Fit, tables: Tables) -> Iterator[tuple[str, Model]]:
         for term, simpler in without_each_term(formula).items():
             model = fit.model.replace(**{part: simpler}, priors={}, reference={})
             data = model._prepared(tables, fit._data.where)
-            categories = [
-                squash(name) for design in data.designs.values() for name in design.levels
+            covariates = [
+                squash(name) for design in data.designs.values() for name in design.covariates
             ]
             yield (
                 f"{part} without {term}",
                 model.replace(
                     priors={
-                        name: text for name, text in fit.model.priors.items() if name in data.priors
+                        name: text
+                        for name, text in fit.model.priors.items()
+                        if name in data.priors
+                        and (data.priors[name].at_means or not Prior.parse(text).at_means)
                     },
                     reference={
                         name: level
                         for name, level in fit.model.reference.items()
-                        if squash(name) in categories
+                        if squash(name) in covariates
                     },
                 ),
             )
@@ -100,7 +103,7 @@ def sensitivity(
         {
             "kind": "fit",
             "scenario": "as fitted",
-            **headline(fit, fish, at, None, interval),
+            **headline(fit, fish, at, 1, interval),
             "ok": fit.ok,
         }
     ]
@@ -159,6 +162,7 @@ def sensitivity(
         "lower",
         "upper",
         "ok",
+        *["baseline_conditions"] * fit.model._is_relative,
     ]
     table = pl.DataFrame(
         [[row.get(name) for name in columns] for row in rows],

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,14 +9,11 @@ import polars as pl
 
 from discard_data.errors import InputError, warn
 from discard_data.inference.averaging import distinct_rows
-from discard_data.inference.design import folded, with_calendar
 from discard_data.inference.fit import By, Fit
-from discard_data.inference.prepared import Prepared
-from discard_data.inference.records import names_of
-from discard_data.store.store import Store, read_tables
+from discard_data.inference.records import as_store, names_of
+from discard_data.inference.totals import Totals, with_even_fleets
+from discard_data.store.calendar import with_calendar
 from discard_data.text import counted, listed
-
-_KEYS = ("year", "fleet", "month")
 
 
 @dataclass
@@ -30,6 +26,7 @@ class Rates:
     draws: np.ndarray
     central: np.ndarray
     fish: np.ndarray
+    trips: np.ndarray
 
     @property
     def covered(self) -> np.ndarray:
@@ -40,31 +37,11 @@ class Strata:
     """`table` has a row per stratum: its `keys`, `discards` and `cv`."""
 
     def __init__(self, fit: Fit, observer: Any, totals: Any) -> None:
-        if totals is None and not (
-            isinstance(observer, Store)
-            or (isinstance(observer, str | Path) and Path(observer).is_dir())
-        ):
+        if totals is None and not as_store(observer):
             raise InputError("Give totals, or a store that holds both observer and discard_totals.")
-        rows = read_tables(observer if totals is None else totals, ["discard_totals"]).require(
-            "discard_totals"
-        )
-        rows = Prepared(
-            fit._data.frame.select(pl.col("^species$")), species=fit._data.species
-        ).belonging(rows)
-        self.keys = [key for key in _KEYS if key in rows.columns]
+        found = Totals.read(observer if totals is None else totals, fit._data)
+        rows, self.keys = found.rows, found.keys
         self.fit, self.source = fit, rows
-        rows = _with_even_fleets(rows)
-        checked = Prepared(rows)
-        checked.refuse(
-            pl.any_horizontal(pl.col(self.keys).is_null()),
-            f"lacks one of {listed(self.keys)}, which other totals have",
-            "Stratify all totals alike.",
-        )
-        checked.refuse(
-            pl.struct(self.keys).is_duplicated(),
-            "shares its stratum with another total",
-            "Keep one species' totals, or sum them.",
-        )
         cv = (
             rows["cv"]
             if "cv" in rows.columns
@@ -78,16 +55,16 @@ class Strata:
         self.table = rows.select(*self.keys, "discards", cv=cv.fill_null(0)).sort(self.keys)
 
     def discard_draws(self) -> np.ndarray:
-        """Independent lognormal totals, each with its stated value as the median."""
+        """Independent lognormal totals, each with its stated value as the mean."""
         sigma = np.sqrt(np.log1p(self.table["cv"].to_numpy() ** 2))
         noise = np.random.default_rng([self.fit.seed, 6]).normal(
             size=(self.fit.draws_kept, self.table.height)
         )
-        return np.asarray(self.table["discards"].to_numpy() * np.exp(sigma * noise))
+        return np.asarray(self.table["discards"].to_numpy() * np.exp(sigma * noise - sigma**2 / 2))
 
     def aligned(self, records: pl.DataFrame) -> pl.DataFrame:
         """Observer records with the totals' keys."""
-        records = _with_even_fleets(with_calendar(records, self.keys))
+        records = with_even_fleets(with_calendar(records, self.keys))
         for key in set(self.keys) - set(records.columns):
             raise InputError(
                 f"The totals are by {key}, but the observer records have none. Add it, or sum the "
@@ -119,16 +96,13 @@ class Strata:
         def spread(values: np.ndarray) -> np.ndarray:
             return np.where(rows >= 0, values[:, rows], np.nan)
 
-        centre = (
-            found.as_observed
-            if found.best is None
-            else np.tile(found.best, (self.fit.draws_kept, 1))
+        fish, trips = (
+            np.where(rows >= 0, found.groups[name].to_numpy()[rows], 0)
+            if name in found.groups.columns
+            else np.full(len(rows), np.nan)
+            for name in ("fish", "trips")
         )
-        return Rates(
-            spread(found.draws),
-            spread(centre),
-            np.where(rows >= 0, found.groups["fish"].to_numpy()[rows], 0),
-        )
+        return Rates(spread(found.draws), spread(found.central), fish, trips)
 
     def grouped(self, by: By) -> tuple[pl.DataFrame, np.ndarray]:
         """The groups that `by` makes of the strata, and each stratum's group."""
@@ -144,10 +118,6 @@ class Strata:
             " ".join(map(str, row))
             for row in self.table.filter(which).select(self.keys).iter_rows()
         )
-
-
-def _with_even_fleets(frame: pl.DataFrame) -> pl.DataFrame:
-    return frame.with_columns(folded(frame["fleet"])) if "fleet" in frame.columns else frame
 
 
 def summed(values: np.ndarray, group: np.ndarray) -> np.ndarray:

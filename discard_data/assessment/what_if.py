@@ -104,6 +104,7 @@ def what_if(
         raise InputError("Say what changes: --move FROM=TO for months, or --depth-limit METRES.")
     if displaced not in _DISPLACED:
         raise InputError(f'displaced cannot be "{displaced}". Use {listed(_DISPLACED)}.')
+    baseline.require_more_than_the_default(baseline_survival, fit)
     strata, assumptions = Strata(fit, observer, totals), []
     records, transfer = strata.aligned(read_records(observer, where)), np.eye(strata.table.height)
     if move:
@@ -159,10 +160,12 @@ def what_if(
         interval,
         best=change,
     )
-    label = {"baseline_survival": pl.lit(survival.label)} if fit.model._is_relative else {}
+    survival.warn_if_negative(
+        pl.Series(before / summed(np.maximum(stated, 1), group), nan_to_null=True)
+    )
     table = (
-        groups.with_columns(**label)
-        .hstack(table)
+        survival.labelled(groups.hstack(table))
+        .select(*groups.columns, pl.exclude(groups.columns))
         .with_columns(
             dead_before=pl.Series(before).fill_nan(None),
             dead_after=pl.Series(after).fill_nan(None),
