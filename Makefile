@@ -1,10 +1,11 @@
 PYTHON ?= python3
 REPLICATES ?= 200
+FITS ?= 40
 SEED ?= 1
 BIN := .venv/bin
 export PYTHON
 
-.PHONY: setup demo test dev lint pytest check-r bench calibrate coverage-study dictionary
+.PHONY: setup demo test test-slow dev lint pytest check-r bench calibrate assumptions coverage-study dictionary
 
 setup:
 	@bash scripts/setup.sh
@@ -26,7 +27,10 @@ lint: dev
 	@bash scripts/lint-r.sh
 
 pytest: dev
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m "not slow"
+
+test-slow: dev
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m slow
 
 check-r: dev
 	@bash scripts/check-r.sh
@@ -38,6 +42,11 @@ bench: dev
 
 calibrate: setup
 	$(BIN)/python -m benchmarks.calibrate $(REPLICATES) $(SEED) $(MODELS)
+	$(MAKE) assumptions
+
+# MODELS picks studies by any words of their names.
+assumptions: setup
+	$(BIN)/python -m benchmarks.assumptions $(FITS) $(SEED) $(MODELS)
 
 coverage-study: setup
 	$(BIN)/discard-data reproduce shertzer2018 --replicates 100 --out build/shertzer2018

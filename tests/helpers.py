@@ -69,10 +69,20 @@ def log_jacobian(function, point, step=1e-3):
     return np.linalg.slogdet(np.array(columns))[1]
 
 
-def log_prior(priors, values):
+def at_means(data, values):
+    """Each prior's subject. For these tests' formulas, only a lone intercept can be "at means"."""
+    moved = dict(values)
+    for name in (name for name, prior in data.priors.items() if prior.at_means):
+        prefix = name.removesuffix("intercept")
+        slopes = [column for column in data.frame.columns if prefix + column in values]
+        moved[name] += sum(values[prefix + column] * data.frame[column].mean() for column in slopes)
+    return moved
+
+
+def log_prior(data, values):
     """The density of each parameter on its own scale."""
-    total = 0.0
-    for name, prior in priors.items():
+    total, values = 0.0, at_means(data, values)
+    for name, prior in data.priors.items():
         value = -values[name] if prior.family.startswith("-") else values[name]
         family, numbers = prior.family.lstrip("-"), prior.numbers
         if family == "lognormal":
@@ -93,7 +103,7 @@ def stan_log_likelihood(model, data, seed=1):
     effects = sum(
         stats.norm.logpdf(values[name], 0, values["group_sd"]) for name in names[len(data.priors) :]
     )
-    return density - jacobian - log_prior(data.priors, values) - effects, values
+    return density - jacobian - log_prior(data, values) - effects, values
 
 
 def assert_recovers(fit, truth, interval=0.995):
@@ -102,6 +112,15 @@ def assert_recovers(fit, truth, interval=0.995):
     assert len(rows) >= len(fit.priors)
     for row in rows:
         assert row["lower"] <= truth[row["parameter"]] <= row["upper"], row
+
+
+def failed(fit):
+    """What each failed check says, by its name."""
+    return {c.name: f"{c.finding} {c.remedy}" for c in fit.checks if not c.passed}
+
+
+def interval(table):
+    return table["estimate", "lower", "upper"].row(0)
 
 
 def estimates(table, key="parameter"):

@@ -46,8 +46,9 @@ def test_dead_discards_by_hand(tanks):
     assert (annual["estimate"], annual["mortality"], annual["fish_observed"]) == pytest.approx(
         (sum(expected), sum(expected) / 1700, 11)
     )
-    # Fleet b's fish are all alike, so its interval is the fit's alone.
-    alone = dd.dead_discards(fit, OBSERVER, TOTALS)["lower", "upper"].row(2)
+    # Where several trips are all alike, the interval is the fit's alone.
+    alike = pl.concat([OBSERVER[3].with_columns(date=date(2022, 8, day)) for day in (1, 2, 3)])
+    alone = dd.dead_discards(fit, alike, TOTALS)["lower", "upper"].row(2)
     assert alone == pytest.approx(
         200 * np.quantile(fit.draws()["discard_mortality[vitality=2]"], [0.025, 0.975])
     )
@@ -184,7 +185,8 @@ def test_evidence_side_by_side(tagging, tanks, tmp_path):
         out=tmp_path / "e.html",
     )
     assert table["conditions"][:2].to_list() == [
-        "mean over observed fish; baseline survival 0.9",
+        "mean over observed fish; baseline survival 0.9 for depth_m well below its threshold, "
+        "sst_c well below its threshold",
         "mean over its own data",
     ]
     assert table["kind"].to_list() == ["fit to simulated data"] * 2 + ["published"] * 3

@@ -83,7 +83,7 @@ RECAPTURES = [
 
 
 def test_histories_and_lengths_by_hand():
-    data = histories(RELEASES, RECAPTURES)
+    data = histories(RELEASES, RECAPTURES, study_end=START + timedelta(60))
     assert data.frame["_caught", "_kept", "_steps"].rows() == [
         ([2], False, 5),
         ([4], True, 5),
@@ -121,7 +121,9 @@ def test_no_fish_is_unseen_after_the_studys_end():
 
 def test_a_release_on_the_day_of_a_recapture_continues_the_history():
     data = histories(
-        [*RELEASES, ("A", 20, 540.0), ("A", 35, 555.0)], [*RECAPTURES, ("A", 35, None, None)]
+        [*RELEASES, ("A", 20, 540.0), ("A", 35, 555.0)],
+        [*RECAPTURES, ("A", 35, None, None)],
+        study_end=START + timedelta(60),
     )
     assert data.frame["tag_id", "_caught"].rows() == [
         ("A", [2, 4]),

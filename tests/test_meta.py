@@ -48,17 +48,22 @@ def assert_same_as_metafor(fit, new, expected):
     np.testing.assert_allclose(ends, expected["predicted"], atol=1e-8, rtol=0)
 
 
-def test_red_snapper_equals_metafor(tmp_path):
+@pytest.mark.parametrize("study_level", [None, False])
+def test_red_snapper_equals_metafor(tmp_path, study_level):
     table, formula = (
         dd.load_dataset("red_snapper"),
         "~ depth_m + sector + timing * venting + season",
     )
     new = table.select(pl.exclude("note"))[[0, 20, 50]]
     assert_same_as_metafor(
-        dd.Meta(formula=formula).fit(table),
+        dd.Meta(formula=formula, study_level=study_level).fit(table),
         new,
         directly(
-            tmp_path, table.with_columns(deaths=pl.col("mortality") * pl.col("n")), formula, new
+            tmp_path,
+            table.with_columns(deaths=pl.col("mortality") * pl.col("n")),
+            formula,
+            new,
+            nested=study_level is None,
         ),
     )
 
@@ -82,7 +87,7 @@ def test_zero_cells_and_missing_values_equal_metafor(tmp_path, seed, test, neste
 
 
 def test_the_pooled_rate_and_the_real_r_object(tmp_path):
-    fit = dd.Meta().fit(dd.load_dataset("red_snapper"))
+    fit = dd.Meta(study_level=False).fit(dd.load_dataset("red_snapper"))
     found = estimates(fit.summary())
     assert found["mortality"] == pytest.approx(special.expit(found["intercept"]))
     assert next(iter(fit.r_object().rclass)) == "rma.uni"
@@ -93,6 +98,17 @@ def test_the_pooled_rate_and_the_real_r_object(tmp_path):
         fit.save_rds(tmp_path / "a 'fit'.rds"),
     ).stdout
     assert float(printed) == pytest.approx(found["tau2"])
+
+
+def test_limits_of_nested_variances_are_metafors(tmp_path):
+    fit = dd.Meta(formula="~ depth_m").fit(generated(3).drop_nulls("depth_m"))
+    script = (
+        "library(metafor); m <- readRDS(commandArgs(TRUE)); "
+        "for (k in 1:2) cat(confint(m, sigma2 = k, control = list(tol = 1e-7))$random[1, 2:3], '')"
+    )
+    printed = run("Rscript", "-e", script, fit.save_rds(tmp_path / "fit.rds")).stdout
+    ours = fit.summary().filter(pl.col("parameter").str.starts_with("tau2_"))["lower", "upper"]
+    np.testing.assert_allclose(np.ravel(ours), list(map(float, printed.split())), atol=1e-5)
 
 
 def test_names_and_levels_never_run_as_r_code(tmp_path, monkeypatch):
@@ -224,7 +240,7 @@ def test_stan_density_is_the_plain_hierarchy():
     )
     constant = np.linalg.slogdet(stan_model(model, data)[1]["basis"])[1]
     assert density + constant == pytest.approx(
-        plain + log_prior(data.priors, derived(point)[0]) + log_jacobian(natural, point),
+        plain + log_prior(data, derived(point)[0]) + log_jacobian(natural, point),
         abs=1e-8,
         rel=0,
     )

@@ -15,7 +15,13 @@ R4SS = (
     "line\r\n10\t60\t30\t30\t9\t0\t2\t0\t0\t0\t0\t0\t0\t0\t#_SizeSel_PDis_1_Long_line(1)\r\n0.1\t9\t0\t1\t9\t0\t-4\t0\t0\t0\t0\t0\t0\t0\t#_SizeSel_PDis_2_Long_line(1)\r\n0\t0.2\t0.1\t0.1\t9\t6\t3\t0\t0\t0\t0\t0\t1\t2\t#_SizeSel_PDis_3_Long_line(1)\r\n-9\t9\t2\t0\t9\t0\t-4\t0\t0\t0\t0\t0\t0\t0\t#_SizeSel_PDis_4_Long_line(1)\r\n0\t1\t0.1\t0.1\t9\t0\t-4\t#_SizeSel_PDis_3_Long_line(1)_BLK1repl_2021\r\n0\t1\t0.1\t0.1\t9\t0\t-4\t#_SizeSel_PDis_3_Long_line(1)_BLK1repl_2022\r\n999"
 )
 OBSERVER = pl.DataFrame(
-    {"date": [date(year, 6, 1) for year in (2020, 2021, 2023)], "vitality": [1, 2, 3]}
+    [
+        (date(year, 6, day), vitality)
+        for vitality, year in enumerate((2020, 2021, 2023), start=1)
+        for day in (1, 2, 3)
+    ],
+    schema=["date", "vitality"],
+    orient="row",
 )
 
 
@@ -64,7 +70,7 @@ def test_rates_by_block_with_a_beta_prior(tanks, tmp_path):
         ({"fleet": "trawl"}, 'no fleet "trawl".*Long_line, line'),
         ({"fleet": "line"}, "line has no discard mortality parameters"),
         ({"blocks": [(2021, 2023)]}, "blocks do not match.*2021-2021, 2022-2023"),
-        ({"by_block": True, "records": OBSERVER[:2]}, "no fish was observed in 2022-2023"),
+        ({"by_block": True, "records": OBSERVER[:6]}, "no fish was observed in 2022-2023"),
         ({"text": R4SS.replace("repl_2022", "repl_2024")}, "do not match"),
         ({"text": R4SS.replace("\t1\t2\t#", "\t1\t1\t#")}, "line 10 varies in time"),
         ({"text": "just some text"}, "names no fleets"),

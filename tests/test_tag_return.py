@@ -25,7 +25,7 @@ def following(start, months):
     return period_start(start + timedelta(days=31 * months), months)
 
 
-def paper_log_likelihoods(fish, effort, curve, values, end, months=3):
+def paper_log_likelihoods(fish, effort, curve, values, bends, end, months=3):
     """Hyman et al. (2026), section 2.2, a fish at a time from the raw tables."""
     first = period_start(min(f["date"] for f in fish), months)
     effort = {
@@ -39,19 +39,23 @@ def paper_log_likelihoods(fish, effort, curve, values, end, months=3):
     known = [np.interp(f["length_mm"], *curve) for f in fish if f["length_mm"] is not None]
 
     def linear(f):
-        return values.get("beta_vented", 0) * f.get("vented", 0) + values.get("beta_hook[j]", 0) * (
-            f.get("hook") == "j"
+        return (
+            values.get("beta_vented", 0) * f.get("vented", 0)
+            + values.get("beta_hook[j]", 0) * (f.get("hook") == "j")
+            + values.get("reporting_length_mm", 0) * (f["length_mm"] or 0)
         )
 
-    best, results = max(map(linear, fish)), []
+    lengths = sorted(f["length_mm"] or 0 for f in fish)
+    tail = math.ceil(len(fish) / 100)
+    central = [f for f in fish if lengths[tail - 1] <= (f["length_mm"] or 0) <= lengths[-tail - 1]]
+    best, results = max(map(linear, central if "reporting_length_mm" in values else fish)), []
     for f in fish:
         log_psi = values["beta_0"] + linear(f) - best
-        for x in ("depth_m", "sst_c"):
-            if f"theta_{x}" in values:
-                theta = values[f"theta_{x}"]
-                log_psi += values[f"beta_{x}"] * (
-                    math.log(1 + math.exp(f[x] - theta)) - math.log(1 + math.exp(-theta))
-                )
+        for x, bend in bends.items():
+            # The paper also takes off log(1 + exp(-theta)), a constant that beta_0 absorbs.
+            beyond = (f[x] - values[f"theta_{x}"]) / bend
+            log_psi += values[f"beta_{x}"] * bend * math.log(1 + math.exp(beyond))
+        log_psi = min(log_psi, 0)
         sigma = np.mean(known) if f["length_mm"] is None else np.interp(f["length_mm"], *curve)
         start = period_start(f["date"], months)
         v = (following(start, months) - f["date"]).days / (following(start, months) - start).days
@@ -78,13 +82,25 @@ def paper_log_likelihoods(fish, effort, curve, values, end, months=3):
     return np.array(results)
 
 
+def tamed_sd(values):
+    ordered = sorted(values)
+    low, high = (ordered[math.ceil(share * len(values)) - 1] for share in (0.05, 0.95))
+    return np.std([min(max(value, 2 * low - high), 2 * high - low) for value in values])
+
+
 def assert_matches_the_paper(model, data, fish, effort, selectivity, end, months=3):
     stan, values = stan_log_likelihood(model, data)
+    bends = {
+        x: 1 if f"threshold({x}, bend=1)" in model.survival else 0.2 * tamed_sd(fish[x].to_list())
+        for x in ("depth_m", "sst_c")
+        if f"threshold({x}" in model.survival
+    }
     expected = paper_log_likelihoods(
         fish.to_dicts(),
         effort,
         (selectivity["length_mm"], selectivity["selectivity"]),
         values,
+        bends,
         end,
         months,
     )
@@ -99,6 +115,7 @@ def assert_matches_the_paper(model, data, fish, effort, selectivity, end, months
     [
         ({"survival": "~ threshold(depth_m) + threshold(sst_c) + vented + hook"}, 3),
         ({"survival": "~ threshold(sst_c)", "period": "month", "fleets": ["a", "b", "c"]}, 1),
+        ({"survival": "~ threshold(depth_m, bend=1) + hook", "reporting": "~ length_mm"}, 3),
         ({"period": "year", "fleets": []}, 12),
     ],
 )
