@@ -8,13 +8,15 @@ new_model <- function(.name, ...) {
 #' Each function describes a model, for [dd_fit()]. Formulas are one-sided, and may hold column
 #' names, `factor(x)`, `log(x)`, `I(x^2)` and interactions. They are read, never evaluated.
 #'
-#' * `dd_tag_return()`: survival relative to the best conditions, from which tags come back
-#'   (Hyman et al. 2026). Its formula may also hold `threshold(x)`.
+#' * `dd_tag_return()`: survival relative to the `reference` conditions, from which tags come
+#'   back (Hyman et al. 2026). Its formula may also hold `threshold(x)` and
+#'   `threshold(x, bend = 1)`.
 #' * `dd_capture_history()`: release mortality from repeated recaptures (Shertzer et al. 2018).
 #' * `dd_survival_mixture()`: tank, cage and telemetry studies (Benoit et al. 2015).
 #' * `dd_meta()`: meta-analysis of published estimates (Campbell et al. 2014).
 #'
 #' @param survival Post-release survival.
+#' @param reporting What changes the chance that a tag is reported, and is not death.
 #' @param stay,release Staying in the system, and the effect of a release on it.
 #' @param capture The chance of capture, or, in the mixture, of being alive at release.
 #' @param affected,rate The share of fish that will die of their capture, and how soon.
@@ -25,14 +27,15 @@ new_model <- function(.name, ...) {
 #' @return A model.
 #' @examples
 #' dd_tag_return(~ threshold(depth_m), priors = c(theta_depth_m = "normal(20, 5)"))
+#' dd_tag_return(~depth_m, reporting = ~length_mm, reference = c(depth_m = 10))
 #' dd_meta(~ depth_m + season, reference = c(season = "summer"))
 #' @name models
 NULL
 
 #' @rdname models
 #' @export
-dd_tag_return <- function(survival = ~1, ...) {
-  new_model("tag-return", survival = survival, ...)
+dd_tag_return <- function(survival = ~1, ..., reporting = ~1) {
+  new_model("tag-return", survival = survival, reporting = reporting, ...)
 }
 
 #' @rdname models

@@ -8,7 +8,7 @@
 \alias{dd_meta}
 \title{The four models}
 \usage{
-dd_tag_return(survival = ~1, ...)
+dd_tag_return(survival = ~1, ..., reporting = ~1)
 
 dd_capture_history(stay = ~length_mm, release = ~1, capture = ~1, ...)
 
@@ -29,6 +29,8 @@ dd_meta(formula = ~1, ...)
 \item{...}{Other settings, named as in Python: \code{priors} and \code{reference} (named vectors) and
 \code{missing} for every model, and each model's own, such as \code{study_end} or \code{study_level}.}
 
+\item{reporting}{What changes the chance that a tag is reported, and is not death.}
+
 \item{stay, release}{Staying in the system, and the effect of a release on it.}
 
 \item{capture}{The chance of capture, or, in the mixture, of being alive at release.}
@@ -48,8 +50,9 @@ names, \code{factor(x)}, \code{log(x)}, \code{I(x^2)} and interactions. They are
 }
 \details{
 \itemize{
-\item \code{dd_tag_return()}: survival relative to the best conditions, from which tags come back
-(Hyman et al. 2026). Its formula may also hold \code{threshold(x)}.
+\item \code{dd_tag_return()}: survival relative to the \code{reference} conditions, from which tags come
+back (Hyman et al. 2026). Its formula may also hold \code{threshold(x)} and
+\code{threshold(x, bend = 1)}.
 \item \code{dd_capture_history()}: release mortality from repeated recaptures (Shertzer et al. 2018).
 \item \code{dd_survival_mixture()}: tank, cage and telemetry studies (Benoit et al. 2015).
 \item \code{dd_meta()}: meta-analysis of published estimates (Campbell et al. 2014).
@@ -57,5 +60,6 @@ names, \code{factor(x)}, \code{log(x)}, \code{I(x^2)} and interactions. They are
 }
 \examples{
 dd_tag_return(~ threshold(depth_m), priors = c(theta_depth_m = "normal(20, 5)"))
+dd_tag_return(~depth_m, reporting = ~length_mm, reference = c(depth_m = 10))
 dd_meta(~ depth_m + season, reference = c(season = "summer"))
 }

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from scipy import stats
 from scipy.special import log_expit
 
 from discard_data.inference.averaging import distinct_rows
 from discard_data.inference.prepared import Prepared
-from discard_data.inference.scales import spread
 from discard_data.models.survival_mixture.parts import (
     HOURS_PER_YEAR,
     PARTS,
@@ -101,7 +101,8 @@ def _remoteness(data: Prepared, part: str, classes: pl.DataFrame) -> np.ndarray:
     design, distances = data.designs.get(part), [np.zeros(classes.height)]
     for values in [design.values(classes, name) for name in design.ranges] if design else []:
         if len(np.unique(values)) > 2:
-            distances.append(np.abs(values - np.median(values)) / spread(values))
+            sd = stats.iqr(np.unique(values), scale="normal")  # which no wild value can move
+            distances.append(np.abs(values - np.median(values)) / sd)
     return np.asarray(np.max(distances, axis=0))
 
 
