@@ -52,7 +52,7 @@ class Verdict(NamedTuple):
 
 @dataclass(frozen=True)
 class Study:
-    """`cause` is what a warning must say to count. A well-designed study has none, and any counts."""
+    """`cause` is what a warning must say to count. A sound study has none, and any counts."""
 
     name: str
     model: Any

@@ -131,7 +131,7 @@ def test_survivors_already_stored_as_deaths_fail_a_check():
 def test_survivors_with_no_time_need_the_studys_length(tmp_path):
     dead = np.arange(60) >= 19
     rows = monitored(dead).with_columns(pl.when(pl.Series(dead)).then("time_h"))
-    with pytest.raises(dd.ValidationError, match="study's length.*study_length_h") as raised:
+    with pytest.raises(dd.ValidationError, match=r"study's length.*study_length_h") as raised:
         dd.Store(tmp_path / "a").add("survival", rows)
     assert "--set-aside" not in str(raised.value)
     whole, partial = dd.Store(tmp_path / "b"), dd.Store(tmp_path / "c")
