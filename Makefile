@@ -5,13 +5,16 @@ SEED ?= 1
 BIN := .venv/bin
 export PYTHON
 
-.PHONY: setup demo test test-slow dev lint pytest check-r bench calibrate assumptions coverage-study dictionary
+.PHONY: setup demo quick test test-slow dev lint pytest check-r bench calibrate assumptions coverage-study dictionary
 
 setup:
 	@bash scripts/setup.sh
 
 demo: setup
 	$(BIN)/discard-data demo --out build/demo $(if $(DATA),--data "$(DATA)")
+
+quick: lint
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m "not samples and not slow"
 
 test: lint pytest check-r
 

@@ -13,6 +13,7 @@ import polars as pl
 import discard_data as dd
 from discard_data.cli.options import Format
 from discard_data.cli.printing import show
+from discard_data.fitting.model import FitOptions
 
 # Priors that depend on the outcomes are replaced: calibration needs them fixed beforehand.
 _MIXTURE_PRIORS = {
@@ -49,7 +50,7 @@ def main(replicates: int, seed: int, names: list[str]) -> None:
     for name in names or STUDIES:
         model, design = STUDIES[name]
         print(f"Calibrating {name}", file=sys.stderr)
-        options = {"method": "nuts", "chains": 2, "draws": 500, "target_accept": 0.95}
+        options: FitOptions = {"method": "nuts", "chains": 2, "draws": 500, "target_accept": 0.95}
         study = dd.design_study(
             model, [design], truth="prior", replicates=replicates, seed=seed, **options
         )

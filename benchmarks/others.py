@@ -11,7 +11,7 @@ import discard_data as dd
 from benchmarks.measuring import HERE, SCRATCH, Result, best_time, reference_data, run_r, timed
 from discard_data.datasets.archives import ICES_SURVIVAL
 from discard_data.datasets.bundled import FOLDER
-from discard_data.inference.diagnostics import convergence
+from discard_data.engines.mixing import convergence
 from discard_data.models.capture_history.likelihood import history_matrix
 from discard_data.reproductions import campbell2014
 from discard_data.store.store import read_tables
@@ -40,10 +40,11 @@ def run_jags(
     fit: Any, folder: Path, burn_in: int, iterations: int
 ) -> tuple[float, dict[str, np.ndarray]]:
     """One chain of the paper's latent-state form, on the histories and lengths of `fit`."""
-    data = fit._data
-    caught, last, _ = history_matrix(data, data.frame)
-    (mean,), (sd,) = data.state["standardisation"]["stay"]
-    kept = data.frame["_kept"].to_numpy()[:, None] & (np.arange(caught.shape[1]) >= last[:, None])
+    data = fit.internals.data
+    caught, last, end = history_matrix(data, data.frame)
+    (mean,), (sd,) = data.state.standardisation["stay"]
+    mean += data.designs["stay"].centres["length_mm"]
+    kept = np.arange(caught.shape[1]) >= end[:, None]  # as is a fish at the study's end
     given = {
         "caught": caught.astype(int),
         "kept": kept.astype(int),

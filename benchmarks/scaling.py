@@ -29,7 +29,7 @@ def gradient_with(times: int) -> float:
 
 def loo_with(folder: str, times: int) -> float:
     fit = dd.load_fit(folder)
-    fit._data.frame = pl.concat([fit._data.frame] * times)
+    fit.internals.data.frame = pl.concat([fit.internals.data.frame] * times)
     return timed(lambda: dd.loo(fit))[0]
 
 

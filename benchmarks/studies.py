@@ -40,7 +40,8 @@ def _delay_in_days(fit: Any, played: Played, seed: int) -> Answer:
 
 
 def _january(fit: Any, played: Played, seed: int) -> Answer:
-    dead = dd.dead_discards(fit, played.tables["observer"], Tables(played.tables)).head(1)
+    totals = Tables(played.tables)
+    dead = dd.dead_discards(fit, played.tables["observer"], totals).head(1)
     return dead.select(pl.col("estimate", "lower", "upper") / pl.col("discards")), played.mortality
 
 
@@ -63,7 +64,7 @@ class Study:
 
     @property
     def samples(self) -> bool:
-        return self.options.get("method", self.model._methods[0]) == "nuts"
+        return self.options.get("method", self.model.definition.methods[0]) == "nuts"
 
     def fit(self, seed: int) -> Any:
         tables = Tables(self.play(seed).tables)

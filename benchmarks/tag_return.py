@@ -1,14 +1,17 @@
 """The triggerfish model g2, against the paper's equations as a per-fish loop on CmdStan."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 import stanli
 
 from benchmarks.measuring import HERE, Result, timed, triggerfish
-from discard_data.inference import engines
-from discard_data.inference.diagnostics import convergence
+from discard_data.engines import stan as engines
+from discard_data.engines.mixing import convergence
+from discard_data.engines.stan import StanValues
+from discard_data.fitting.route import prepared_for
+from discard_data.models.tag_return.definition import TagDefinition
+from discard_data.models.tag_return.settings import TagData
 from discard_data.reproductions import hyman2026
 
 # Milliseconds a gradient inside the sampler, at a step so small that every tree is full.
@@ -27,12 +30,13 @@ _NEAR_THE_MODE = {
 }
 
 
-def prepared() -> Any:
-    return hyman2026.model()._prepared(triggerfish(), hyman2026.NOT_DEEP_HOOKED)
+def prepared() -> TagData:
+    model = hyman2026.model()
+    return prepared_for(model.definition, model, triggerfish(), hyman2026.NOT_DEEP_HOOKED)
 
 
-def _baseline_data(data: Any) -> dict[str, Any]:
-    fish, effort = data.frame, dict(zip(data.state["fleets"], data.state["effort"]))
+def _baseline_data(data: TagData) -> StanValues:
+    fish, effort = data.frame, dict(zip(data.state.fleets, data.state.effort))
     columns = {
         "fraction": "_fraction",
         "selectivity": "_selectivity",
@@ -42,8 +46,8 @@ def _baseline_data(data: Any) -> dict[str, Any]:
     numbered = {"cell": "_cell", "released": "_released", "recaptured": "_caught"}
     return {
         "n_fish": fish.height,
-        "n_periods": data.state["periods"],
-        "n_cells": len(data.state["cells"]),
+        "n_periods": data.state.periods,
+        "n_cells": len(data.state.cells),
         "private_effort": effort["private"],
         "for_hire_effort": effort["for_hire"],
         **{name: fish[column].to_numpy() for name, column in columns.items()},
@@ -51,7 +55,7 @@ def _baseline_data(data: Any) -> dict[str, Any]:
     }
 
 
-def on_cmdstan(code: str, data: dict[str, Any], start: dict[str, Any], iterations: int) -> Timer:
+def on_cmdstan(code: str, data: StanValues, start: StanValues, iterations: int) -> Timer:
     model = engines.choose("cmdstan").compiled(code)  # type: ignore[attr-defined]
     fixed = {
         "chains": 1,
@@ -69,7 +73,7 @@ def on_cmdstan(code: str, data: dict[str, Any], start: dict[str, Any], iteration
     return measure
 
 
-def on_stanli(code: str, data: dict[str, Any], start: dict[str, Any], iterations: int) -> Timer:
+def on_stanli(code: str, data: StanValues, start: StanValues, iterations: int) -> Timer:
     model = stanli.Model(stan_code=code, data=data)
     fixed = {
         "chains": 1,
@@ -89,14 +93,10 @@ def on_stanli(code: str, data: dict[str, Any], start: dict[str, Any], iterations
     return measure
 
 
-def our_problem(data: Any) -> tuple[str, dict[str, Any], dict[str, Any]]:
-    model = hyman2026.model()
-    stan_data = model._stan_data(data)
-    return (
-        engines.program("tag_return"),
-        stan_data,
-        model._starting_point(data, stan_data, np.random.default_rng(1)),
-    )
+def our_problem(data: TagData) -> tuple[str, StanValues, StanValues]:
+    posterior = TagDefinition.posterior
+    given, (start,) = posterior.problem(data, seed=1, chains=1)
+    return posterior.code, given, start
 
 
 def gradient_cases() -> Iterator[Result]:

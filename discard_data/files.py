@@ -1,5 +1,6 @@
 """Writing files so that an interrupt leaves the old state or the new, never a mixture."""
 
+import math
 import os
 import shutil
 import uuid
@@ -107,3 +108,14 @@ def csv_text(frame: pl.DataFrame) -> str:
             series = pl.select(defused(pl.lit(series.cast(pl.String)))).to_series()
         columns.append(series.alias(header))
     return pl.DataFrame(columns).write_csv()
+
+
+def plain_json(value: object) -> object:
+    """`value` with NumPy's types as Python's, and what JSON cannot hold as null."""
+    if isinstance(value, dict):
+        return {str(key): plain_json(item) for key, item in value.items()}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [plain_json(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

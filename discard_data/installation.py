@@ -5,8 +5,7 @@ from importlib import metadata
 
 import polars as pl
 
-from discard_data import rbridge
-from discard_data.inference import engines
+from discard_data.engines import rbridge, stan
 
 _OPTIONAL = {
     "xarray": "conversion to ArviZ, and NetCDF",
@@ -24,15 +23,15 @@ def _version(package: str) -> str | None:
 
 def doctor() -> pl.DataFrame:
     """A row per component: the version `found`, what it is `needed_for`, and any `fix`."""
-    r, folder = rbridge.probe(), engines.find_cmdstan()
+    r, folder = rbridge.probe(), stan.find_cmdstan()
     rows = [
         ("discard-data", _version("discard-data"), f"on Python {platform.python_version()}", None),
-        ("stanli", engines.Embedded.version, "the embedded Stan engine", None),
+        ("stanli", stan.Embedded.version, "the embedded Stan engine", None),
         (
             "CmdStan",
-            folder and engines.CmdStan(folder).version,
+            folder and stan.CmdStan(folder).version,
             "optional: used for Stan where installed",
-            engines.cmdstan_obstacle(),
+            stan.cmdstan_obstacle(),
         ),
         ("great-expectations", _version("great-expectations"), "validation", None),
         ("R", r.version or None, "compare, and REML", r.fault),

@@ -49,7 +49,7 @@ fi
 
 if r_is_ready; then
   if ! .venv/bin/python -c 'import rpy2.rinterface' 2>/dev/null; then
-    rpy2=$(.venv/bin/python -c 'from discard_data.rbridge import probe; print(probe().rpy2_wanted)')
+    rpy2=$(.venv/bin/python -c 'from discard_data.engines.rbridge import probe; print(probe().rpy2_wanted)')
     .venv/bin/python -m pip install --quiet "$rpy2" ||
       { apt_install python3-dev r-base-dev libtirpc-dev &&
         .venv/bin/python -m pip install --quiet "$rpy2"; } ||

@@ -1,5 +1,8 @@
 import os
 import platform
+import shutil
+import sys
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -7,7 +10,8 @@ from hypothesis import HealthCheck, settings
 
 import discard_data as dd
 from discard_data.datasets.archives import import_triggerfish
-from tests.helpers import ROOT
+from discard_data.fitting.sampling import Posterior
+from tests.helpers import OFFLINE, ROOT, new_environment, run
 
 settings.register_profile(
     "seeded",
@@ -70,3 +74,56 @@ def tanks():
     model = dd.SurvivalMixture(affected="~ vitality", intervals="bootstrap")
     study = model.simulate(seed=2, fish=80)
     return study, model.fit(study)
+
+
+@pytest.fixture(scope="session")
+def repository(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("repository")
+    for name in (
+        "discard_data",
+        "bridges",
+        "stan",
+        "schemas",
+        "pyproject.toml",
+        "README.md",
+        "LICENSE",
+        ".gitignore",
+    ):
+        (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, folder / name)
+    for command in (
+        ["init"],
+        ["add", "."],
+        ["-c", "user.name=test", "-c", "user.email=test@example.invalid", "commit", "-m", "Copy"],
+    ):
+        run("git", *command, cwd=folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def from_wheel(repository, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("installed") / "with a space"
+    run(sys.executable, "-m", "pip", "wheel", *OFFLINE, "--wheel-dir", folder.parent, repository)
+    (wheel,) = folder.parent.glob("*.whl")
+    assert {name.split("/")[0] for name in zipfile.ZipFile(wheel).namelist()} == {
+        "discard_data",
+        f"discard_data-{dd.__version__}.dist-info",
+    }
+    return new_environment(folder, wheel)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "tagging" in item.fixturenames:
+            item.add_marker("samples")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """Keeps make quick quick."""
+    with pytest.MonkeyPatch.context() as patch:
+        if not (item.get_closest_marker("samples") or item.get_closest_marker("slow")):
+            patch.setattr(
+                Posterior, "sample", lambda *_: pytest.fail("Mark this test: it samples.")
+            )
+        return (yield)

@@ -2,15 +2,17 @@ import os
 import re
 import subprocess
 import sys
+import sysconfig
 from pathlib import Path
 
 import numpy as np
 import stanli
 from scipy import stats
 
-from discard_data.inference.engines import program
+from discard_data.fitting.route import prepared_for
 
 ROOT = Path(__file__).resolve().parents[1]
+OFFLINE = ("--no-deps", "--no-build-isolation", "--no-index", "--quiet")
 
 
 def run(*arguments, check=True, cwd=None, **environment):
@@ -34,23 +36,29 @@ def written(path, content):
     return path
 
 
+def prepared(model, data, where=None):
+    return prepared_for(model.definition, model, data, where)
+
+
 def stan_model(model, data):
-    stan_data = model._stan_data(data)
-    return stanli.Model(stan_code=program(model.name.replace("-", "_")), data=stan_data), stan_data
+    given = model.definition.posterior.data(data)
+    return stanli.Model(stan_code=model.definition.posterior.code, data=given), given
 
 
 def stan_draw(model, data, seed):
     """A starting point: Stan's log density, its raw coordinates, and what Stan derives there."""
-    compiled, stan_data = stan_model(model, data)
-    start = compiled.unconstrain(
-        model._starting_point(data, stan_data, np.random.default_rng(seed))
-    )
+    compiled = stan_model(model, data)[0]
+    (first,) = model.definition.posterior.problem(data, seed, chains=1)[1]
+    start = compiled.unconstrain(first)
 
     def derived(point):
         still = {"warmup": 0, "adapt_engaged": False, "step_size": 1e-300, "max_depth": 1}
         found = compiled.sample(chains=1, samples=1, inits=point, refresh=0, **still)
         raw = {name: np.asarray(found[name])[None] for name in (*found.variables, "lp__")}
-        return {name: values.item() for name, values in model._name_draws(data, raw).items()}, raw
+        return {
+            name: values.item()
+            for name, values in model.definition.posterior.names(data, raw).items()
+        }, raw
 
     return compiled.log_prob_grad(start)[0], start, derived
 
@@ -133,3 +141,17 @@ def code_blocks(path, language):
     )
     assert blocks, f"{path.name} has no {language} code"
     return blocks
+
+
+def new_environment(folder, source):
+    """Its own copy of discard-data, and this environment's copies of the dependencies."""
+    run(sys.executable, "-m", "venv", "--without-pip", folder)
+    (next(folder.glob("lib/*/site-packages")) / "dependencies.pth").write_text(
+        sysconfig.get_path("purelib")
+    )
+    python = folder / "bin/python"
+    run(python, "-m", "pip", "install", "--ignore-installed", *OFFLINE, source)
+    assert run(
+        python, "-c", "import discard_data; print(discard_data.__file__)", cwd=folder
+    ).stdout.startswith(str(folder))
+    return python

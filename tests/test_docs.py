@@ -12,6 +12,7 @@ import pytest
 import discard_data as dd
 from tests.helpers import ROOT, code_blocks, run
 
+pytestmark = pytest.mark.samples
 VIGNETTES = ROOT / "vignettes"
 
 

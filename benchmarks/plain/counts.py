@@ -79,7 +79,7 @@ def fleet(seed: int, trips: list[int]) -> Played:
     ]
     month = np.repeat(np.arange(len(trips)), trips)
     poor = rng.binomial(40, rng.beta(1.6, 2.4, len(month)))
-    first = (np.datetime64(START, "M") + month).astype("datetime64[D]")
+    first = (START.astype("datetime64[M]") + month).astype("datetime64[D]")
     observer = table(
         date=np.repeat(first, 2),
         trip_id=np.repeat(np.arange(len(month)), 2),

@@ -17,7 +17,11 @@ metafor_model <- function(deaths, n, moderators, names, study, test, nested, cor
       V = effects$vi, random = ~ 1 | study / estimate, data = effects,
       test = if (test == "wald") "z" else "t", sparse = length(study) > 150
     ))
-    return(do.call(metafor::rma.mv, arguments))
+    return(tryCatch(do.call(metafor::rma.mv, arguments), error = function(e) {
+      # nlminb can give up where a variance is near zero; the simplex does not.
+      simplex <- list(optimizer = "optim", optmethod = "Nelder-Mead", reltol = 1e-12, maxit = 5000)
+      do.call(metafor::rma.mv, c(arguments, list(control = simplex)))
+    }))
   }
   arguments <- c(arguments, list(vi = effects$vi, test = if (test == "wald") "z" else "knha"))
   tryCatch(do.call(metafor::rma, arguments), error = function(e) {

@@ -27,7 +27,7 @@ current_worker <- function() {
     python <- dd_setup()
     session$folder <- getwd()
     session$worker <- processx::process$new(
-      python, c("-P", "-m", "discard_data.cli.worker"),
+      python, c("-P", "-m", "discard_data.r_worker"),
       stdin = "|", stdout = "|", stderr = "|", env = child_environment(),
       encoding = "UTF-8", cleanup_tree = TRUE
     )

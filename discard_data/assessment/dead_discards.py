@@ -1,23 +1,20 @@
 """Dead discards: each stratum's mortality times its total."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import polars as pl
 
 from discard_data.assessment.strata import Rates, Strata, dead, summed
 from discard_data.errors import InputError, warn
-from discard_data.inference import baseline
-from discard_data.inference.fit import By, Fit
-from discard_data.inference.records import fish_counts, read_records
-from discard_data.inference.summaries import summarise
+from discard_data.prediction import baseline
+from discard_data.prediction.baseline import BaselineSurvivals
+from discard_data.prediction.records import At, By, Records, fish_counts, read_records
+from discard_data.prediction.source import MortalitySource
+from discard_data.prediction.summaries import summarise
+from discard_data.store.tables import Tables
 from discard_data.text import counted
 
 
-def _borrow(
-    strata: Strata, rates: Rates, records: pl.DataFrame, at: Mapping[str, Any] | None
-) -> np.ndarray:
+def _borrow(strata: Strata, rates: Rates, records: pl.DataFrame, at: At) -> np.ndarray:
     """Give uncovered strata their fleet's rate for the year, or for all years. Returns which."""
     borrowed = np.zeros(strata.table.height, dtype=bool)
     fleet = ["fleet"] * ("fleet" in strata.keys)
@@ -34,14 +31,14 @@ def _borrow(
 
 
 def dead_discards(
-    fit: Fit,
-    observer: Any,
-    totals: Any = None,
+    fit: MortalitySource,
+    observer: Records,
+    totals: Records | Tables | None = None,
     *,
     by: By = None,
     where: str | None = None,
-    at: Mapping[str, Any] | None = None,
-    baseline_survival: Any = None,
+    at: At = None,
+    baseline_survival: BaselineSurvivals = None,
     uncovered: str = "report",
     interval: float = 0.95,
 ) -> pl.DataFrame:
@@ -55,10 +52,11 @@ def dead_discards(
         uncovered: "report" leaves a stratum with no observed fish unknown, and any sum that holds
             it. "borrow" gives it the rate of its fleet in that year, or else in all years.
     """
+    source = fit.mortality_source()
     if uncovered not in ("report", "borrow"):
         raise InputError(f'uncovered cannot be "{uncovered}". Use report or borrow.')
-    baseline.require_more_than_the_default(baseline_survival, fit)
-    strata = Strata(fit, observer, totals)
+    baseline.require_more_than_the_default(baseline_survival, source)
+    strata = Strata(source, observer, totals)
     records = strata.aligned(read_records(observer, where))
     rates, (groups, group) = strata.rates(records, at, True), strata.grouped(by)
     stated = strata.table["discards"].to_numpy()
@@ -83,7 +81,7 @@ def dead_discards(
     if unmatched.height:
         warn(f"{fish_counts(unmatched).sum():,.0f} observed fish are in strata that have no total.")
     discards, tables = strata.discard_draws(), []
-    for survival in baseline.survivals(baseline_survival, fit):
+    for survival in baseline.survivals(baseline_survival, source):
         centre = np.median(summed(dead(stated, survival.applied(rates.central)), group), axis=0)
         table = summarise(
             summed(dead(discards, survival.applied(rates.draws)), group), interval, best=centre
@@ -99,4 +97,4 @@ def dead_discards(
         survival.warn_if_negative(table["mortality"])
         tables.append(survival.labelled(table).select(*groups.columns, pl.exclude(groups.columns)))
     table = pl.concat(tables, how="vertical_relaxed").drop("_all", strict=False)
-    return fit._labelled(fit._labelled(table, records), strata.source)
+    return source.labelled(table, records, strata.totals)

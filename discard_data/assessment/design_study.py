@@ -9,22 +9,30 @@ from importlib import metadata
 from inspect import signature
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Unpack, cast
 
 import polars as pl
 from filelock import FileLock
 from scipy import stats
 
-from discard_data.assessment.replicates import Replicate, run_locally, run_on_cluster
+from discard_data.assessment.replicates import Replicate, Result, run_locally, run_on_cluster
 from discard_data.errors import FitError, FitWarning, InputError, warn
-from discard_data.files import PathLike, cannot_write, csv_text, require_replaceable, write_file
-from discard_data.inference.model import Model
-from discard_data.inference.records import read_records
-from discard_data.inference.simulation import require_positive
-from discard_data.inference.storage import plain_json
+from discard_data.files import (
+    PathLike,
+    cannot_write,
+    csv_text,
+    plain_json,
+    require_replaceable,
+    write_file,
+)
+from discard_data.fitting.model import FitOptions, Model
+from discard_data.fitting.settings import require_positive, settings_of
+from discard_data.fitting.simulation import Truth
+from discard_data.prediction.records import Records, read_records
 from discard_data.progress import Progress, say
 from discard_data.text import choose_from
 
+Designs = Mapping[str, object] | Sequence[Mapping[str, object]] | None
 _LOG, _SETUP = "replicates.jsonl", "study.json"
 _NUMBERS = ("truth", "estimate", "lower", "upper", "rank")
 
@@ -37,8 +45,8 @@ class DesignStudy:
     replicates: pl.DataFrame
 
 
-def _canonical(value: Any) -> str:
-    def spelled(item: Any) -> str:
+def _canonical(value: object) -> str:
+    def spelled(item: object) -> str:
         return (
             hashlib.sha256(item.write_csv().encode()).hexdigest()
             if isinstance(item, pl.DataFrame)
@@ -48,9 +56,7 @@ def _canonical(value: Any) -> str:
     return json.dumps(plain_json(value), sort_keys=True, default=spelled)
 
 
-def designs_for(
-    model: Model, designs: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
-) -> list[dict[str, Any]]:
+def designs_for(model: Model, designs: Designs) -> list[dict[str, object]]:
     if isinstance(designs, Mapping):
         axes = [
             list(values) if isinstance(values, list | tuple | range) else [values]
@@ -69,7 +75,7 @@ def designs_for(
     return list({_canonical(dict(design)): dict(design) for design in designs or [{}]}.values())
 
 
-def _finished(folder: Path, setup: str) -> dict[str, dict[str, Any]]:
+def _finished(folder: Path, setup: str) -> dict[str, Result]:
     """The replicates that an earlier run of this same study left in `folder`."""
     if (folder / _SETUP).exists() and (folder / _SETUP).read_text(encoding="utf-8") != setup:
         raise InputError(
@@ -115,18 +121,18 @@ def _summary(results: pl.DataFrame, replicates: int, calibrating: bool) -> pl.Da
 
 def design_study(
     model: Model,
-    designs: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
+    designs: Designs = None,
     *,
     replicates: int = 100,
-    truth: Mapping[str, float] | str | None = None,
-    covariates: Any = None,
-    conditions: Any = None,
+    truth: Truth = None,
+    covariates: Records | None = None,
+    conditions: Records | None = None,
     seed: int = 1,
     interval: float = 0.95,
     out: PathLike | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
-    **fit_options: Any,
+    **fit_options: Unpack[FitOptions],
 ) -> DesignStudy:
     """Simulate and refit `model` under each design, and report bias, interval width and coverage.
 
@@ -140,12 +146,11 @@ def design_study(
         fit_options: passed to `model.fit`. The engine is "stanli" unless one is named.
     """
     require_positive(replicates=replicates, workers=1 if workers is None else workers)
-    grid, options = designs_for(model, designs), {"engine": "stanli", **fit_options}
-    for name in options.keys() - (
-        known := ("method", "engine", "chains", "warmup", "draws", "target_accept")
-    ):
+    grid = designs_for(model, designs)
+    options: FitOptions = {"engine": "stanli", **fit_options}
+    for name in options.keys() - (known := list(FitOptions.__annotations__)):
         raise InputError(f'A design study has no option "{name}". {choose_from(name, known)}')
-    shared = {
+    shared: dict[str, object] = {
         "truth": truth,
         "covariates": None if covariates is None else read_records(covariates),
     }
@@ -154,7 +159,7 @@ def design_study(
         [
             metadata.version("discard-data"),
             model.name,
-            model._settings(),
+            settings_of(model),
             shared,
             rows,
             seed,
@@ -226,7 +231,7 @@ def design_study(
 
 def _run(
     tasks: list[Replicate], folder: Path, setup: str, workers: int | None, scheduler: str | None
-) -> dict[str, dict[str, Any]]:
+) -> dict[str, Result]:
     require_replaceable(folder, _SETUP)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -245,7 +250,7 @@ def _run(
                 run_on_cluster(waiting, scheduler) if scheduler else run_locally(waiting, workers)
             )
             for count, result in enumerate(results, start=1):
-                done[result["key"]] = plain_json(result)
+                done[result["key"]] = cast(Result, plain_json(result))
                 print(json.dumps(done[result["key"]]), file=log, flush=True)
                 progress.reach(count)
     return done

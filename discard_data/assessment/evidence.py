@@ -1,16 +1,16 @@
 """Several fits and the published estimates, side by side."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
 
 import polars as pl
 
-from discard_data.assessment.headline import headline, own_conditions
+from discard_data.assessment.headline import headline
 from discard_data.datasets.bundled import load_dataset
 from discard_data.errors import InputError
 from discard_data.files import PathLike
-from discard_data.inference.fit import Fit
-from discard_data.inference.records import read_records
+from discard_data.prediction.baseline import BaselineSurvivals
+from discard_data.prediction.records import At, Records, read_records
+from discard_data.prediction.source import Mortality, MortalitySource
 from discard_data.report import figures
 from discard_data.report.page import Page
 from discard_data.text import choose_from, fold
@@ -22,50 +22,44 @@ _COLUMNS = (
 )
 
 
-def _row(
+def _rows(
     label: str,
-    fit: Fit,
+    source: Mortality,
     records: pl.DataFrame | None,
-    at: Mapping[str, Any] | None,
-    survival: Any,
+    at: At,
+    survival: BaselineSurvivals,
     interval: float,
-) -> tuple[Any, ...]:
-    usable = records is not None and set(fit.covariates) <= {*records.columns, *(at or {})}
-    found = headline(
-        fit,
-        records if usable and records is not None else own_conditions(fit),
-        at,
-        survival,
-        interval,
-    )
-    basis = ["mean over observed fish" if usable else "mean over its own data"]
-    basis += [f"{name} {value}" for name, value in (at or {}).items() if name in fit.covariates]
-    if "baseline_survival" in found:
-        basis.append(
-            f"baseline survival {found['baseline_survival']} for {found['baseline_conditions']}"
+) -> Iterator[tuple[object, ...]]:
+    """One for each baseline."""
+    fish, over = source.studied, "mean over its own data"
+    if records is not None and set(source.covariates) <= {*records.columns, *(at or {})}:
+        fish, over = records, "mean over observed fish"
+    held = [f"{name} {value}" for name, value in (at or {}).items() if name in source.covariates]
+    for found in headline(source, fish, at, survival, interval).iter_rows(named=True):
+        basis = [over, *held]
+        if source.is_relative:
+            basis.append(
+                f"baseline survival {found['baseline_survival']} for {source.baseline_conditions}"
+            )
+        basis += ["FAILED its checks"] * bool(source.failed_checks)
+        yield (
+            label,
+            ", ".join(source.species) or None,
+            "; ".join(basis),
+            *(found[name] for name in ("estimate", "lower", "upper")),
+            interval,
+            "fit to simulated data" if "data" in found else "fit",
         )
-    basis += [] if fit.ok else ["FAILED its checks"]
-    kind = "fit to simulated data" if "data" in found else "fit"
-    return (
-        label,
-        ", ".join(fit._data.species) or None,
-        "; ".join(basis),
-        found["estimate"],
-        found["lower"],
-        found["upper"],
-        interval,
-        kind,
-    )
 
 
 def evidence(
-    fits: Mapping[str, Fit],
-    records: Any = None,
+    fits: Mapping[str, MortalitySource],
+    records: Records | None = None,
     *,
     species: str | None = None,
     where: str | None = None,
-    at: Mapping[str, Any] | None = None,
-    baseline_survival: Any = None,
+    at: At = None,
+    baseline_survival: BaselineSurvivals = None,
     interval: float = 0.95,
     out: PathLike | None = None,
 ) -> pl.DataFrame:
@@ -85,7 +79,11 @@ def evidence(
                 f"{choose_from(species, published['species'].unique().sort())}"
             )
         published = published.filter(pl.col("species").str.to_lowercase() == fold(species))
-    rows = [_row(label, fit, fish, at, baseline_survival, interval) for label, fit in fits.items()]
+    rows = [
+        row
+        for label, fit in fits.items()
+        for row in _rows(label, fit.mortality_source(), fish, at, baseline_survival, interval)
+    ]
     table = pl.concat(
         [
             pl.DataFrame(rows, schema=_COLUMNS, orient="row"),

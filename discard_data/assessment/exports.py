@@ -1,8 +1,7 @@
 """A fit's mortality, written for an assessment model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -10,37 +9,43 @@ import polars as pl
 from discard_data.assessment.ss3 import Block, ControlFile, Rate, beta_shapes, describe_blocks
 from discard_data.errors import InputError, warn
 from discard_data.files import PathLike, csv_text, write_file
-from discard_data.inference import baseline
-from discard_data.inference.design import folded, levels_of
-from discard_data.inference.fit import By, Fit
-from discard_data.inference.records import names_of, read_records
-from discard_data.inference.totals import Totals
+from discard_data.prediction import baseline
+from discard_data.prediction.averaging import average
+from discard_data.prediction.baseline import BaselineSurvival
+from discard_data.prediction.rates import summarised
+from discard_data.prediction.records import At, By, Records, names_of, read_records
+from discard_data.prediction.source import Mortality, MortalitySource
+from discard_data.prediction.totals import Totals
 from discard_data.progress import say
 from discard_data.store.calendar import with_calendar
+from discard_data.store.columns import folded, levels_of
 from discard_data.store.store import Store
 from discard_data.text import choose_from, fold, listed
 
 
 def _rates(
-    fit: Fit,
+    source: Mortality,
     records: pl.DataFrame,
     totals: Totals | None,
     force: bool,
     by: By,
-    at: Mapping[str, Any] | None,
-    baseline_survival: Any,
+    at: At,
+    baseline_survival: BaselineSurvival,
 ) -> pl.DataFrame:
     """The rates that dead discards imply, with the mean and SD that a prior needs."""
-    if not (fit.ok or force):
-        failed = listed(check.name for check in fit.checks if not check.passed)
+    if source.failed_checks and not force:
+        failed = listed(source.failed_checks)
         raise InputError(
             f"This fit failed its checks, so it is not exported. Mend it (see check: {failed}), or "
             "add --force."
         )
-    baseline.require_more_than_the_default(baseline_survival, fit)
-    survival = baseline.survival(baseline_survival, fit)
-    found = fit._averages(records, by, at, True, weigh_by=totals)
-    table, draws = fit._summarised(found, survival, 0.95, "median"), survival.applied(found.draws)
+    baseline.require_more_than_the_default(baseline_survival, source)
+    survival = baseline.survival(baseline_survival, source)
+    found = average(source, records, names_of(by), at, True, weigh_by=totals)
+    table, draws = (
+        summarised(source, found, survival, 0.95, "median"),
+        survival.applied(found.draws),
+    )
     if (table["estimate"] < 0).any():
         raise InputError(
             f"A mortality below zero cannot be exported: the reference ({survival.conditions}) is "
@@ -51,24 +56,22 @@ def _rates(
         mean=draws.mean(axis=0), sd=draws.std(axis=0, ddof=1), weights=pl.Series(found.weights)
     )
     say(f"Rates are weighted by: {'; '.join(dict.fromkeys(found.weights))}.")
-    return fit._labelled(table.fill_nan(None), records)
+    return source.labelled(table.fill_nan(None), records)
 
 
-def _records(
-    fit: Fit, source: Any, where: str | None, at: Mapping[str, Any] | None
-) -> pl.DataFrame:
+def _records(source: Mortality, given: Records | None, where: str | None, at: At) -> pl.DataFrame:
     """Observer records; a rate that depends on nothing else needs none."""
-    nothing_observed = source is None or (
-        isinstance(source, Store) and not source.sql("SELECT count(*) FROM observer").item()
+    nothing_observed = given is None or (
+        isinstance(given, Store) and not given.sql("SELECT count(*) FROM observer").item()
     )
-    if nothing_observed and set(fit.covariates) <= set(at or {}):
+    if nothing_observed and set(source.covariates) <= set(at or {}):
         return pl.DataFrame({"count": [1]})
-    if source is None:
+    if given is None:
         raise InputError(
-            f"Mortality depends on {listed(fit.covariates)}. Give observer records, or fix each "
+            f"Mortality depends on {listed(source.covariates)}. Give observer records, or fix each "
             "with --at."
         )
-    return read_records(source, where)
+    return read_records(given, where)
 
 
 def _of_fleet(
@@ -92,8 +95,8 @@ def _of_fleet(
 
 
 def export_ss3(
-    fit: Fit,
-    records: Any = None,
+    fit: MortalitySource,
+    records: Records | None = None,
     *,
     control: PathLike,
     fleet: str,
@@ -104,8 +107,8 @@ def export_ss3(
     phase: int | None = None,
     observer_fleet: str | None = None,
     where: str | None = None,
-    at: Mapping[str, Any] | None = None,
-    baseline_survival: Any = None,
+    at: At = None,
+    baseline_survival: BaselineSurvival = None,
     force: bool = False,
 ) -> pl.DataFrame:
     """Copy a Stock Synthesis 3.30 control file with one fleet's discard mortality replaced.
@@ -123,6 +126,7 @@ def export_ss3(
         observer_fleet: whose records to use, or "all". By default, any fleet of the same name.
         force: export a fit that failed its checks.
     """
+    source = fit.mortality_source()
     try:
         file = ControlFile(Path(control).read_bytes(), Path(control).name, str(fleet))
     except OSError as error:
@@ -139,9 +143,9 @@ def export_ss3(
             "one rate."
         )
     fish = _of_fleet(
-        _records(fit, records, where, at), file.fleet, observer_fleet, where is not None
+        _records(source, records, where, at), file.fleet, observer_fleet, where is not None
     )
-    totals = Totals.beside(records, fit._data) if fish.columns != ["count"] else None
+    totals = Totals.beside(records, source.species) if fish.columns != ["count"] else None
     if totals and "fleet" not in fish.columns:
         totals = totals.of_fleet(file.fleet)
     labels, years = ["all years"], pl.lit("all years")
@@ -156,7 +160,7 @@ def export_ss3(
         for block, label in zip(file.blocks, labels[1:]):
             years = pl.when(pl.col("year").is_between(*block)).then(pl.lit(label)).otherwise(years)
     table = _rates(
-        fit,
+        source,
         fish.with_columns(years=years),
         totals,
         force,
@@ -186,26 +190,27 @@ def export_ss3(
 
 
 def export_csv(
-    fit: Fit,
-    records: Any = None,
+    fit: MortalitySource,
+    records: Records | None = None,
     *,
     out: PathLike,
     by: By = "year",
     where: str | None = None,
-    at: Mapping[str, Any] | None = None,
-    baseline_survival: Any = None,
+    at: At = None,
+    baseline_survival: BaselineSurvival = None,
     force: bool = False,
 ) -> pl.DataFrame:
     """Write mortality as a tidy CSV, with each rate's mean, SD, weights and beta shapes."""
-    fish = _records(fit, records, where, at)
+    source = fit.mortality_source()
+    fish = _records(source, records, where, at)
     observed = fish.columns != ["count"]
-    totals = Totals.beside(records, fit._data) if observed else None
-    table = _rates(fit, fish, totals, force, by if observed else None, at, baseline_survival)
+    totals = Totals.beside(records, source.species) if observed else None
+    table = _rates(source, fish, totals, force, by if observed else None, at, baseline_survival)
     shapes = np.array(
         [beta_shapes(mean or np.nan, sd or np.nan) for mean, sd in table["mean", "sd"].iter_rows()]
     )
     table = table.with_columns(
-        beta_a=shapes[:, 0], beta_b=shapes[:, 1], model=pl.lit(fit.model.name)
+        beta_a=shapes[:, 0], beta_b=shapes[:, 1], model=pl.lit(source.name)
     ).fill_nan(None)
     write_file(out, csv_text(table))
     return table

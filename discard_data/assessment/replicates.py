@@ -3,40 +3,50 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 import polars as pl
 
+from discard_data.draws import blocks
+from discard_data.engines.stan import cores
 from discard_data.errors import DiscardDataError, DiscardDataWarning, SetupError
-from discard_data.inference.averaging import blocks, distinct_rows
-from discard_data.inference.engines import cores
-from discard_data.inference.model import Model
-from discard_data.inference.summaries import summarise
+from discard_data.fitting.model import FitOptions, Model, simulated
+from discard_data.prediction.records import conditions_for
+from discard_data.prediction.summaries import summarise
 from discard_data.progress import quiet
+from discard_data.store.columns import distinct_rows
 
 MEAN_MORTALITY = "mean_mortality"
+
+
+class Result(TypedDict):
+    key: str
+    ok: bool
+    error: str | None
+    rows: list[dict[str, object]]
 
 
 @dataclass(frozen=True)
 class Replicate:
     key: str
     model: Model
-    design: dict[str, Any]
+    design: dict[str, object]
     seed: int
     conditions: pl.DataFrame | None
     interval: float
-    fit_options: dict[str, Any]
+    fit_options: FitOptions
 
-    def _quantities(self) -> tuple[bool, list[dict[str, Any]]]:
-        simulation = self.model.simulate(seed=self.seed, **self.design)
+    def _quantities(self) -> tuple[bool, list[dict[str, object]]]:
+        simulation = simulated(self.model, self.seed, self.design)
         fit = self.model.replace(**simulation.settings).fit(
             simulation, seed=self.seed, **self.fit_options
         )
-        summary = fit._summary(self.interval, "median").filter(
+        source = fit.mortality_source()
+        summary = fit.summary(self.interval).filter(
             pl.col("parameter").is_in(list(simulation.truth))
         )
-        draws, rows = fit._values(), []
+        draws, rows = fit.internals.estimate.values(), []
         for row in summary.iter_rows(named=True):
             name, truth = row["parameter"], simulation.truth[row["parameter"]]
             rank = float((draws[name] < truth).mean()) if name in draws else None
@@ -50,20 +60,20 @@ class Replicate:
                 f"mortality[{','.join(f'{k}={v}' for k, v in one.row(0, named=True).items())}]"
             ] = one
         for name, fish in groups.items():
-            patterns, pattern = distinct_rows(fit._conditions(fish, None), fit.covariates)
-            predict = fit.model._predictor(fit._data, patterns)
+            patterns, pattern = distinct_rows(conditions_for(source, fish, None), fit.covariates)
+            predict = source.at(patterns)
             shares, truth = np.bincount(pattern) / fish.height, simulation.mortality(fish).mean()
             means = np.concatenate(
-                [predict(fit._values(b)) @ shares for b in blocks(fit.draws_kept, len(shares))]
+                [predict(b) @ shares for b in blocks(fit.draws_kept, len(shares))]
             )
-            best = None if fit._best is None else predict(fit._best) @ shares
+            best = predict(None) @ shares if source.has_best else None
             rows.append(
                 {"quantity": name, "truth": float(truth), "rank": float((means < truth).mean())}
                 | summarise(means[:, None], self.interval, best=best).row(0, named=True)
             )
         return fit.ok, rows
 
-    def run(self) -> dict[str, Any]:
+    def run(self) -> Result:
         """A study that cannot be fitted, such as one with no deaths, is a result too."""
         with warnings.catch_warnings(), quiet():
             warnings.simplefilter("ignore", DiscardDataWarning)
@@ -76,14 +86,14 @@ class Replicate:
         return {"key": self.key, "ok": ok, "error": None, "rows": rows}
 
 
-def run_locally(replicates: list[Replicate], workers: int | None) -> Iterator[dict[str, Any]]:
+def run_locally(replicates: list[Replicate], workers: int | None) -> Iterator[Result]:
     from joblib import Parallel, delayed
 
     pool = Parallel(n_jobs=workers or cores(), return_as="generator_unordered")
     yield from pool(delayed(Replicate.run)(replicate) for replicate in replicates)
 
 
-def run_on_cluster(replicates: list[Replicate], address: str) -> Iterator[dict[str, Any]]:
+def run_on_cluster(replicates: list[Replicate], address: str) -> Iterator[Result]:
     try:
         from distributed import Client, as_completed
     except ImportError as error:

@@ -2,19 +2,22 @@
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import cast
 
 import polars as pl
 
-from discard_data.assessment.headline import headline, own_conditions
+from discard_data.assessment.headline import headline
+from discard_data.distributions import Prior
 from discard_data.errors import DiscardDataWarning, FitWarning, InputError, warn
-from discard_data.inference.fit import Fit
-from discard_data.inference.formula import without_each_term
-from discard_data.inference.model import Model
-from discard_data.inference.priors import Prior
-from discard_data.inference.records import read_records
+from discard_data.fitting.fit import Fit
+from discard_data.fitting.model import Model
+from discard_data.fitting.route import Data, prepared_for, tables_of
+from discard_data.fitting.settings import formulas_of
+from discard_data.formulas.design import covariates_in
+from discard_data.formulas.syntax import without_each_term
+from discard_data.prediction.baseline import BaselineSurvival
+from discard_data.prediction.records import At, Records, read_records
 from discard_data.progress import quiet, say
-from discard_data.store.store import read_tables
 from discard_data.store.tables import Tables
 from discard_data.text import choose_from, listed, squash
 
@@ -24,7 +27,7 @@ _LEAST_SHIFT = 0.01
 
 
 def _prior_scenarios(
-    fit: Fit, vary: Sequence[str] | None, stated: Mapping[str, Mapping[str, str]]
+    fit: Fit[Model], vary: Sequence[str] | None, stated: Mapping[str, Mapping[str, str]]
 ) -> Iterator[tuple[str, Model]]:
     for name in fit.priors if vary is None else vary:
         if name not in fit.priors:
@@ -39,14 +42,12 @@ def _prior_scenarios(
         yield label, fit.model.replace(priors={**fit.model.priors, **priors})
 
 
-def _simpler_models(fit: Fit, tables: Tables) -> Iterator[tuple[str, Model]]:
-    for part, formula in fit.model._formulas().items():
+def _simpler_models(fit: Fit[Model], tables: Tables) -> Iterator[tuple[str, Model]]:
+    for part, formula in formulas_of(fit.model).items():
         for term, simpler in without_each_term(formula).items():
             model = fit.model.replace(**{part: simpler}, priors={}, reference={})
-            data = model._prepared(tables, fit._data.where)
-            covariates = [
-                squash(name) for design in data.designs.values() for name in design.covariates
-            ]
+            data = prepared_for(model.definition, model, tables, fit.internals.data.where)
+            covariates = list(map(squash, covariates_in(data.designs.values())))
             yield (
                 f"{part} without {term}",
                 model.replace(
@@ -67,14 +68,14 @@ def _simpler_models(fit: Fit, tables: Tables) -> Iterator[tuple[str, Model]]:
 
 def sensitivity(
     fit: Fit,
-    data: Any,
-    records: Any = None,
+    data: Data,
+    records: Records | None = None,
     *,
     where: str | None = None,
-    at: Mapping[str, Any] | None = None,
+    at: At = None,
     vary: Sequence[str] | None = None,
     priors: Mapping[str, Mapping[str, str]] | None = None,
-    baseline_survival: Sequence[Any] | None = None,
+    baseline_survival: Sequence[BaselineSurvival] | None = None,
     models: Mapping[str, Model] | None = None,
     interval: float = 0.95,
 ) -> pl.DataFrame:
@@ -92,46 +93,35 @@ def sensitivity(
         baseline_survival: other baselines for tag-return. By default 0.925 and 0.85.
         models: other models by name. By default, the fit's without each term in turn.
     """
-    tables = read_tables(getattr(data, "_tables_in_memory", data), [*fit.model._tables, "observer"])
+    fit = cast("Fit[Model]", fit)
+    source, own, definition = fit.mortality_source(), fit.internals.data, fit.model.definition
+    tables = tables_of(data, [*definition.tables, "observer"])
     if records is None:
         records = tables.get("observer")
         if records is None:
             say("There are no observer records, so mortality is averaged over the fitted rows.")
-            records = fit._data.frame.drop("count", strict=False) if where else own_conditions(fit)
+            records = own.frame.drop("count", strict=False) if where else source.studied
     fish = read_records(records, where)
-    rows = [
-        {
-            "kind": "fit",
-            "scenario": "as fitted",
-            **headline(fit, fish, at, 1, interval),
-            "ok": fit.ok,
-        }
-    ]
+
+    def result(kind: str, label: str, one: Fit, survival: BaselineSurvival) -> pl.DataFrame:
+        table = headline(one.mortality_source(), fish, at, survival, interval)
+        return table.with_columns(kind=pl.lit(kind), scenario=pl.lit(label), ok=one.ok)
+
+    rows = [result("fit", "as fitted", fit, 1)]
     with warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore", DiscardDataWarning
-        )  # each refit would repeat the first fit's
-        if fit.model._prepared(tables, fit._data.where).digest(
-            outcomes_only=True
-        ) != fit._data.digest(outcomes_only=True):
+        # Each refit would repeat the first fit's.
+        warnings.simplefilter("ignore", DiscardDataWarning)
+        again = prepared_for(definition, fit.model, tables, own.where)
+        if again.digest(outcomes_only=True) != own.digest(outcomes_only=True):
             raise InputError(
                 "These are not the data that the fit was made from. Give its store, or fit again."
             )
-        reference = headline(fit, fish, at, None, 0.95)
-        for survival in (
-            (_USUAL_BASELINES if baseline_survival is None else baseline_survival)
-            if fit.model._is_relative
-            else ()
-        ):
-            found = headline(fit, fish, at, survival, interval)
-            rows.append(
-                {
-                    "kind": "baseline",
-                    "scenario": f"baseline survival {found['baseline_survival']}",
-                    **found,
-                    "ok": fit.ok,
-                }
-            )
+        lower, upper = headline(source, fish, at, None, 0.95)["lower", "upper"].row(0)
+        baselines = _USUAL_BASELINES if baseline_survival is None else baseline_survival
+        for survival in baselines if source.is_relative else ():
+            found = result("baseline", "", fit, survival)
+            label = f"baseline survival {found['baseline_survival'].item()}"
+            rows.append(found.with_columns(scenario=pl.lit(label)))
         scenarios = [("prior", *scenario) for scenario in _prior_scenarios(fit, vary, priors or {})]
         scenarios += [
             ("model", *scenario)
@@ -140,45 +130,31 @@ def sensitivity(
         for number, (kind, label, model) in enumerate(scenarios, start=1):
             say(f"Refit {number} of {len(scenarios)}: {label}")
             with quiet():
-                method = fit.method if fit.method in model._methods else None
-                refit = model.fit(tables, where=fit._data.where, method=method, seed=fit.seed)
-            rows.append(
-                {
-                    "kind": kind,
-                    "scenario": label,
-                    **headline(refit, fish, at, None, interval),
-                    "ok": refit.ok,
-                }
-            )
-    shift, least = (
-        pl.col("estimate") - rows[0]["estimate"],
-        max(_LEAST_SHIFT, (reference["upper"] - reference["lower"]) / 8),
-    )
+                method = fit.method if fit.method in model.definition.methods else None
+                refit = model.fit(tables, where=own.where, method=method, seed=fit.seed)
+            rows.append(result(kind, label, refit, None))
+    first = rows[0]["estimate"].item()
+    shift, least = pl.col("estimate") - first, max(_LEAST_SHIFT, (upper - lower) / 8)
     columns = [
         "kind",
         "scenario",
-        *["baseline_survival"] * fit.model._is_relative,
+        *["baseline_survival"] * source.is_relative,
         "estimate",
         "lower",
         "upper",
         "ok",
-        *["baseline_conditions"] * fit.model._is_relative,
+        *["baseline_conditions"] * source.is_relative,
     ]
-    table = pl.DataFrame(
-        [[row.get(name) for name in columns] for row in rows],
-        schema=columns,
-        orient="row",
-        infer_schema_length=None,
-    )
+    table = pl.concat(rows, how="diagonal_relaxed").select(columns)
     table = table.with_columns(change=shift, sensitive=shift.abs() > least)
     if (moved := table.filter("sensitive", kind="prior")).height:
         changes = listed(
             f"{row['estimate']:.2f} with {row['scenario']}" for row in moved.iter_rows(named=True)
         )
         warn(
-            f"The rate depends on the priors: {rows[0]['estimate']:.2f} as fitted, but {changes}.",
+            f"The rate depends on the priors: {first:.2f} as fitted, but {changes}.",
             FitWarning,
         )
     if (failed := table.filter(~pl.col("ok"))).height:
         warn(f"These fits failed their checks: {listed(failed['scenario'])}.", FitWarning)
-    return fit._labelled(table, fish)
+    return source.labelled(table, fish)

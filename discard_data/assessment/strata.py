@@ -1,18 +1,18 @@
 """Discard totals lined up with the mortality of each of their strata."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from discard_data.errors import InputError, warn
-from discard_data.inference.averaging import distinct_rows
-from discard_data.inference.fit import By, Fit
-from discard_data.inference.records import as_store, names_of
-from discard_data.inference.totals import Totals, with_even_fleets
+from discard_data.prediction.averaging import average
+from discard_data.prediction.records import At, By, Records, as_store, names_of
+from discard_data.prediction.source import Mortality
+from discard_data.prediction.totals import Totals, with_even_fleets
 from discard_data.store.calendar import with_calendar
+from discard_data.store.columns import distinct_rows
+from discard_data.store.tables import Tables
 from discard_data.text import counted, listed
 
 
@@ -36,12 +36,14 @@ class Rates:
 class Strata:
     """`table` has a row per stratum: its `keys`, `discards` and `cv`."""
 
-    def __init__(self, fit: Fit, observer: Any, totals: Any) -> None:
+    def __init__(
+        self, source: Mortality, observer: Records, totals: Records | Tables | None
+    ) -> None:
         if totals is None and not as_store(observer):
             raise InputError("Give totals, or a store that holds both observer and discard_totals.")
-        found = Totals.read(observer if totals is None else totals, fit._data)
+        found = Totals.read(observer if totals is None else totals, source.species)
         rows, self.keys = found.rows, found.keys
-        self.fit, self.source = fit, rows
+        self.source, self.totals = source, rows
         cv = (
             rows["cv"]
             if "cv" in rows.columns
@@ -57,8 +59,8 @@ class Strata:
     def discard_draws(self) -> np.ndarray:
         """Independent lognormal totals, each with its stated value as the mean."""
         sigma = np.sqrt(np.log1p(self.table["cv"].to_numpy() ** 2))
-        noise = np.random.default_rng([self.fit.seed, 6]).normal(
-            size=(self.fit.draws_kept, self.table.height)
+        noise = np.random.default_rng([self.source.seed, 6]).normal(
+            size=(self.source.draws, self.table.height)
         )
         return np.asarray(self.table["discards"].to_numpy() * np.exp(sigma * noise - sigma**2 / 2))
 
@@ -85,12 +87,12 @@ class Strata:
     def rates(
         self,
         records: pl.DataFrame,
-        at: Mapping[str, Any] | None,
+        at: At,
         observer_error: bool,
         keys: list[str] | None = None,
     ) -> Rates:
         keys = self.keys if keys is None else keys
-        found = self.fit._averages(records, keys, at, observer_error)
+        found = average(self.source, records, keys, at, observer_error)
         rows = self.lookup(found.groups, keys)
 
         def spread(values: np.ndarray) -> np.ndarray:

@@ -1,18 +1,19 @@
 """The change in dead discards under a shift of season or a depth limit."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from discard_data.assessment.strata import Rates, Strata, dead, summed
 from discard_data.errors import InputError, warn
-from discard_data.inference import baseline
-from discard_data.inference.fit import By, Fit
-from discard_data.inference.records import read_records
-from discard_data.inference.summaries import summarise
 from discard_data.ingest.dates import MONTHS
+from discard_data.prediction import baseline
+from discard_data.prediction.baseline import BaselineSurvival
+from discard_data.prediction.records import At, By, Records, read_records
+from discard_data.prediction.source import MortalitySource
+from discard_data.prediction.summaries import summarise
+from discard_data.store.tables import Tables
 from discard_data.text import counted, fold, listed
 
 _DISPLACED = {
@@ -26,7 +27,7 @@ _ALWAYS = (
 )
 
 
-def _month(value: Any) -> int:
+def _month(value: object) -> int:
     months = MONTHS | {str(number): number for number in range(1, 13)}
     if fold(value) not in months:
         raise InputError(f'"{value}" is not a month. Use 1 to 12, or its name.')
@@ -60,7 +61,7 @@ def _add_destinations(strata: Strata, move: dict[int, int], share: float) -> np.
 def _under_limit(
     strata: Strata,
     records: pl.DataFrame,
-    at: Mapping[str, Any] | None,
+    at: At,
     limit: float,
     displaced: str,
 ) -> Rates:
@@ -77,18 +78,18 @@ def _under_limit(
 
 
 def what_if(
-    fit: Fit,
-    observer: Any,
-    totals: Any = None,
+    fit: MortalitySource,
+    observer: Records,
+    totals: Records | Tables | None = None,
     *,
-    move: Mapping[Any, Any] | None = None,
+    move: Mapping[int, int] | Mapping[str, str] | None = None,
     share: float = 1.0,
     depth_limit_m: float | None = None,
     displaced: str = "limit",
     by: By = "year",
     where: str | None = None,
-    at: Mapping[str, Any] | None = None,
-    baseline_survival: Any = None,
+    at: At = None,
+    baseline_survival: BaselineSurvival = None,
     interval: float = 0.95,
 ) -> pl.DataFrame:
     """The change in dead discards (`estimate`, `lower`, `upper`), with its `assumptions`.
@@ -100,12 +101,13 @@ def what_if(
         displaced: what becomes of deeper discards: caught at the "limit", caught like the
             "shallower" ones, or they "stop".
     """
+    source = fit.mortality_source()
     if not move and depth_limit_m is None:
         raise InputError("Say what changes: --move FROM=TO for months, or --depth-limit METRES.")
     if displaced not in _DISPLACED:
         raise InputError(f'displaced cannot be "{displaced}". Use {listed(_DISPLACED)}.')
-    baseline.require_more_than_the_default(baseline_survival, fit)
-    strata, assumptions = Strata(fit, observer, totals), []
+    baseline.require_more_than_the_default(baseline_survival, source)
+    strata, assumptions = Strata(source, observer, totals), []
     records, transfer = strata.aligned(read_records(observer, where)), np.eye(strata.table.height)
     if move:
         months = {_month(source): _month(target) for source, target in move.items()}
@@ -125,13 +127,13 @@ def what_if(
                 "A depth limit needs each record's own depth_m. Add --where \"depth_m IS NOT "
                 'NULL", and no --at depth_m.'
             )
-        if "depth_m" not in fit.covariates:
+        if "depth_m" not in source.covariates:
             warn(
                 "This fit's mortality does not depend on depth, so a limit acts only through the "
                 "number and kind of fish."
             )
         assumptions.append(_DISPLACED[displaced].format(depth_limit_m))
-    rates, survival = strata.rates(records, at, False), baseline.survival(baseline_survival, fit)
+    rates, survival = strata.rates(records, at, False), baseline.survival(baseline_survival, source)
     new_rates, still_caught = rates, np.ones(strata.table.height)
     if depth_limit_m is not None:
         new_rates = _under_limit(strata, records, at, depth_limit_m, displaced)
@@ -172,4 +174,4 @@ def what_if(
             assumptions=pl.lit(" ".join([*assumptions, _ALWAYS])),
         )
     )
-    return fit._labelled(fit._labelled(table.drop("_all", strict=False), records), strata.source)
+    return source.labelled(table.drop("_all", strict=False), records, strata.totals)

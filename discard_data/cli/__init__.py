@@ -6,7 +6,6 @@ Commands import what they need as they run, so that --help and sql start quickly
 import os
 import sys
 import warnings
-from typing import Any
 
 from discard_data.cli import assessing, data, fitting, running  # noqa: F401  (they add commands)
 from discard_data.cli.options import app
@@ -19,7 +18,7 @@ BAD_INPUT = 2
 def main() -> None:
     shown: set[str] = set()
 
-    def show_once(message: Any, *_: Any, **__: Any) -> None:
+    def show_once(message: object, *_: object, **__: object) -> None:
         if str(message) not in shown:
             shown.add(str(message))
             print(f"warning: {printable(str(message))}", file=sys.stderr)

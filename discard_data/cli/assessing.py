@@ -80,7 +80,7 @@ def what_if(
         by=by,
         where=where,
         at=o.typed_pairs(at),
-        baseline_survival=o.baselines_from(baseline_survival, baseline_at),
+        baseline_survival=o.baseline_from(baseline_survival, baseline_at),
         interval=interval,
     )
     show(table.drop("assumptions") if style == Format.table else table, style)
@@ -232,13 +232,13 @@ def export_ss3(
         fleet=fleet,
         out=out,
         by_block=by_block,
-        blocks=[text.split("-") for text in block] if block else None,
+        blocks=[list(map(int, text.split("-"))) for text in block] if block else None,
         prior=prior,
         phase=phase,
         observer_fleet=observer_fleet,
         where=where,
         at=o.typed_pairs(at),
-        baseline_survival=o.baselines_from(baseline_survival, baseline_at),
+        baseline_survival=o.baseline_from(baseline_survival, baseline_at),
         force=force,
     )
     show(table, style)
@@ -258,7 +258,7 @@ def export_csv(
     force: Force = False,
 ) -> None:
     """Write mortality as a tidy CSV, with means, SDs and beta shapes."""
-    survival = o.baselines_from(baseline_survival, baseline_at)
+    survival = o.baseline_from(baseline_survival, baseline_at)
     dd.export_csv(
         dd.load_fit(fit),
         store and dd.Store(store),

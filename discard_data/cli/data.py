@@ -1,7 +1,7 @@
 """Commands for the store: import, validate, sql and their helpers."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, cast
 
 import typer
 
@@ -60,15 +60,16 @@ Mapping = Annotated[
 Html = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the findings as HTML.")]
 
 
-def _layout(given: dict[str, Any]) -> Any:
+def _layout(given: dict[str, object]) -> "dd.Layout":
     """The reading options among a command's arguments."""
+    from discard_data.ingest.layout import LayoutOptions
+
     lists = {"columns": "column", "units": "unit", "values": "value", "censoring": "censoring"}
     single = {
         name: given.get(name) for name in ("date_order", "decimal", "encoding", "sheet", "wide")
     }
-    return dd.Layout.of(
-        given["mapping"], **single, **{name: pairs(given.get(flag)) for name, flag in lists.items()}
-    )
+    paired = {name: pairs(cast(Texts, given.get(flag))) for name, flag in lists.items()}
+    return dd.Layout.of(cast(Path | None, given["mapping"]), **cast(LayoutOptions, single | paired))
 
 
 @app.command("import")
@@ -137,7 +138,9 @@ def validate(
     style: As = Format.table,
 ) -> None:
     """Check a file, storing nothing. Rules across tables need --store."""
-    findings = dd.validate(table, file, store=store and dd.Store(store), mapping=_layout(locals()))
+    findings = dd.validate(
+        table, file, store=dd.Store(store) if store else None, mapping=_layout(locals())
+    )
     if html:
         findings.to_html(html)
     if style == Format.table:

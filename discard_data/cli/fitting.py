@@ -111,25 +111,28 @@ def predict(
 ) -> None:
     """Mortality averaged over a store's observer records, or at given conditions."""
     loaded = dd.load_fit(fit)
-    shared = {
-        "at": o.typed_pairs(at),
-        "baseline_survival": o.baselines_from(baseline_survival, baseline_at),
-        "interval": interval,
-        "point": point,
-    }
+    held, survival = o.typed_pairs(at), o.baselines_from(baseline_survival, baseline_at)
     if sum(map(bool, (store, grid, conditions))) > 1 or ((by or where) and not store):
         raise dd.InputError(
             "Give one of --store, --grid and --conditions. --by and --where go with --store."
         )
     if store:
-        show(
-            loaded.mortality(
-                dd.Store(store), by=by, where=where, observer_error=observer_error, **shared
-            ),
-            style,
+        table = loaded.mortality(
+            dd.Store(store),
+            by=by,
+            where=where,
+            at=held,
+            baseline_survival=survival,
+            observer_error=observer_error,
+            interval=interval,
+            point=point,
         )
     else:
-        show(loaded.predict(conditions or dd.grid(**o.axes(grid)), **shared), style)
+        rows = conditions or dd.grid(**o.axes(grid))
+        table = loaded.predict(
+            rows, at=held, baseline_survival=survival, interval=interval, point=point
+        )
+    show(table, style)
 
 
 @app.command()
@@ -174,11 +177,11 @@ def simulate(
     import polars as pl
 
     from discard_data.assessment.design_study import designs_for
+    from discard_data.fitting.model import simulated
 
     chosen = o.model_from(model, formula, setting)
-    study = chosen.simulate(
-        seed=seed, truth=o.number_pairs(truth), **designs_for(chosen, [o.typed_pairs(design)])[0]
-    )
+    (size,) = designs_for(chosen, [o.typed_pairs(design)])
+    study = simulated(chosen, seed, size | {"truth": o.number_pairs(truth)})
     study.to_store(store)
     show(
         pl.DataFrame(

@@ -4,12 +4,16 @@ import json
 import re
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
 import discard_data as dd
 from discard_data.errors import InputError
+
+if TYPE_CHECKING:
+    from discard_data.fitting.model import Model
+    from discard_data.prediction.baseline import BaselineSurvival, BaselineSurvivals
 
 FAILED_CHECKS = 3
 app = typer.Typer(
@@ -28,7 +32,7 @@ class Format(StrEnum):
     json = "json"
 
 
-def many(flag: str, metavar: str, help: str) -> Any:
+def many(flag: str, metavar: str, help: str) -> object:
     return typer.Option(flag, metavar=metavar, help=f"{help} May be repeated.")
 
 
@@ -104,7 +108,7 @@ def pairs(texts: Texts) -> dict[str, str]:
     return found
 
 
-def typed(text: str) -> Any:
+def typed(text: str) -> object:
     """A number, true, false, null or a JSON list if the text is one; else the text."""
     try:
         return json.loads(text.lower() if text.lower() in ("true", "false") else text)
@@ -112,25 +116,26 @@ def typed(text: str) -> Any:
         return float(text) if re.fullmatch(r"[+-]?\.\d+", text) else text
 
 
-def typed_pairs(texts: Texts) -> dict[str, Any]:
+def typed_pairs(texts: Texts) -> dict[str, object]:
     return {name: typed(value) for name, value in pairs(texts).items()}
 
 
 def number_pairs(texts: Texts) -> dict[str, float]:
-    found = typed_pairs(texts)
-    for name, value in found.items():
+    found = {}
+    for name, value in typed_pairs(texts).items():
         if not isinstance(value, int | float):
             raise InputError(f'{name} must be a number, not "{value}".')
+        found[name] = value
     return found
 
 
-def axes(texts: Texts) -> dict[str, list[Any]]:
+def axes(texts: Texts) -> dict[str, list[object]]:
     """NAME=a,b,c or NAME=from:to:step, as lists of values."""
-    found = {}
+    found: dict[str, list[object]] = {}
     for name, text in pairs(texts).items():
         ends = [typed(part) for part in text.split(":")]
         if len(ends) == 3 and all(isinstance(end, int | float) for end in ends):
-            start, stop, step = ends
+            start, stop, step = cast("list[float]", ends)
             if not (step > 0 and 0 <= (stop - start) / step <= 100_000):
                 raise InputError(
                     f'"{text}" should run upwards as FROM:TO:STEP, in at most 100,000 steps.'
@@ -149,20 +154,21 @@ def axes(texts: Texts) -> dict[str, list[Any]]:
 
 def model_from(
     name: str, formulas: Texts, settings: Texts, priors: Texts = None, references: Texts = None
-) -> Any:
-    from discard_data.models import build_model, model_class
+) -> "Model":
+    from discard_data.fitting.settings import formula_parts
+    from discard_data.models.catalogue import build_model, model_class
 
-    first = model_class(name)._parts[0]
+    first = formula_parts(model_class(name))[0]
     stated = pairs(
         [text if re.match(r"\s*\w+\s*=", text) else f"{first}={text}" for text in formulas or []]
     )
     options = {key.replace("-", "_"): value for key, value in typed_pairs(settings).items()}
     return build_model(
-        name, **{**options, **stated, "priors": pairs(priors), "reference": pairs(references)}
+        name, {**options, **stated, "priors": pairs(priors), "reference": pairs(references)}
     )
 
 
-def baselines_from(texts: Texts, at: Texts) -> Any:
+def baselines_from(texts: Texts, at: Texts) -> "BaselineSurvivals":
     """One baseline, a list of several, or None."""
     found = [
         dd.Baseline(dd.load_fit(text), typed_pairs(at)) if Path(text).is_dir() else text
@@ -171,7 +177,14 @@ def baselines_from(texts: Texts, at: Texts) -> Any:
     return found[0] if len(found) == 1 else found or None
 
 
-def named_fits(folders: list[Path]) -> dict[str, Any]:
+def baseline_from(texts: Texts, at: Texts) -> "BaselineSurvival":
+    found = baselines_from(texts, at)
+    if isinstance(found, list):
+        raise InputError("This takes one baseline survival, not several.")
+    return cast("BaselineSurvival", found)
+
+
+def named_fits(folders: list[Path]) -> "dict[str, dd.Fit[Model]]":
     names = [folder.resolve().name for folder in folders]
     distinct = len(set(names)) == len(names)
     return {

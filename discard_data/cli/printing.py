@@ -3,7 +3,7 @@
 import json
 import sys
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from discard_data.cli.options import Format
 from discard_data.text import printable
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 
-def _for_json(value: Any) -> Any:
+def _for_json(value: object) -> object:
     if isinstance(value, Decimal):
         return int(value) if value == value.to_integral_value() else float(value)
     return str(value)

@@ -1,7 +1,7 @@
 """Commands that run a whole analysis, or check the installation."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,10 +10,13 @@ from discard_data.cli import options as o
 from discard_data.cli.options import Format, app
 from discard_data.cli.printing import show
 
+if TYPE_CHECKING:
+    from discard_data.reproductions.shared import Outcome
+
 Data = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder of the authors' files.")]
 
 
-def _finish(result: Any) -> None:
+def _finish(result: "Outcome") -> None:
     show(result.table, Format.table)
     print("", *result.remarks, *(f"Report: {path}" for path in result.reports), sep="\n")
     if not result.ok:

@@ -2,7 +2,6 @@
 
 import tomllib
 from pathlib import Path
-from typing import Any
 
 import duckdb
 import polars as pl
@@ -11,7 +10,7 @@ from discard_data.errors import InputError
 from discard_data.files import PathLike
 from discard_data.store import views
 from discard_data.store.store import Store
-from discard_data.store.tables import run_query
+from discard_data.store.tables import Parameters, run_query
 from discard_data.text import choose_from
 
 FOLDER = Path(__file__).with_name("data")
@@ -38,7 +37,9 @@ def list_datasets() -> pl.DataFrame:
     )
 
 
-def sql(query: str, store: Store | PathLike | None = None, parameters: Any = None) -> pl.DataFrame:
+def sql(
+    query: str, store: Store | PathLike | None = None, parameters: Parameters = None
+) -> pl.DataFrame:
     """Query a store or, with none, the bundled tables. There, meta_estimates is red_snapper."""
     if store is not None:
         return (store if isinstance(store, Store) else Store(store)).sql(query, parameters)

@@ -1,7 +1,6 @@
 """One column of cells to one typed column."""
 
 from collections.abc import Callable
-from typing import Any
 
 import polars as pl
 
@@ -63,7 +62,7 @@ def _plain_numbers(cells: pl.Series, reading: Reading) -> pl.Series | None:
     return values
 
 
-def _each(text: pl.Series, read: Callable[[str], Any], dtype: Any) -> pl.Series:
+def _each(text: pl.Series, read: Callable[[str], object], dtype: type[pl.DataType]) -> pl.Series:
     return pl.Series([None if value is None else read(value) for value in text], dtype=dtype)
 
 

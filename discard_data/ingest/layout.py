@@ -1,15 +1,30 @@
 """What the user says about a file that the file does not say itself."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
-from typing import Any
+from typing import TypedDict, Unpack
 
 from discard_data.errors import InputError
 from discard_data.files import PathLike, write_file
 from discard_data.text import choose_from
 
 _ALLOWED = {"date_order": ("mdy", "dmy", "ymd"), "decimal": (".", ","), "wide": ("cell", "fleet")}
+
+
+class LayoutOptions(TypedDict, total=False):
+    """The attributes of `Layout`, as keyword arguments."""
+
+    columns: Mapping[str, str] | None
+    units: Mapping[str, str] | None
+    values: Mapping[str, object] | None
+    censoring: Mapping[str, str] | None
+    date_order: str | None
+    decimal: str | None
+    encoding: str | None
+    sheet: str | None
+    wide: str | None
 
 
 @dataclass(frozen=True)
@@ -52,9 +67,11 @@ class Layout:
         write_file(path, json.dumps(stated, indent=2, ensure_ascii=False) + "\n")
 
     @classmethod
-    def of(cls, mapping: "Layout | PathLike | None" = None, **options: Any) -> "Layout":
+    def of(
+        cls, mapping: "Layout | PathLike | None" = None, **options: Unpack[LayoutOptions]
+    ) -> "Layout":
         """A saved mapping, or none, with `options` laid over it."""
-        stated: dict[str, Any] = {}
+        stated = {}
         if isinstance(mapping, Layout):
             stated = asdict(mapping)
         elif mapping is not None:

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, Protocol
+from typing import Protocol
 
 import polars as pl
 
@@ -20,7 +20,7 @@ from discard_data.ingest.headers import Field, HeaderMatcher
 from discard_data.ingest.layout import Layout
 from discard_data.ingest.rival_dates import RivalDates
 from discard_data.ingest.shapes import ROW
-from discard_data.ingest.sources import open_grid
+from discard_data.ingest.sources import Source, open_grid
 from discard_data.ingest.split_dates import with_joined_date
 from discard_data.ingest.survey import Reading, Survey
 from discard_data.schema import Column, Table
@@ -55,7 +55,7 @@ class Outcome:
 
 class Reader:
     def __init__(
-        self, table: Table, source: Any, layout: Layout, scratch: Path, *, hours: bool = False
+        self, table: Table, source: Source, layout: Layout, scratch: Path, *, hours: bool = False
     ) -> None:
         """With `hours`, the date's time of day is kept as a column `hour`, if there is none."""
         shapes.require_censoring_kinds(table, list(layout.censoring))
@@ -353,7 +353,7 @@ def read_whole(reader: Reader) -> pl.DataFrame:
 
 
 def read_frame(
-    table: Table, source: Any, layout: Layout | None = None, *, hours: bool = False
+    table: Table, source: Source, layout: Layout | None = None, *, hours: bool = False
 ) -> pl.DataFrame:
     with TemporaryDirectory() as scratch:
         return read_whole(Reader(table, source, layout or Layout(), Path(scratch), hours=hours))

@@ -4,7 +4,6 @@ from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 import polars as pl
 
@@ -12,7 +11,7 @@ from discard_data.errors import InputError
 from discard_data.ingest.headers import Field, HeaderMatcher
 from discard_data.ingest.layout import Layout
 from discard_data.ingest.reader import Reader, read_whole
-from discard_data.ingest.sources import as_frame
+from discard_data.ingest.sources import Source, as_frame
 from discard_data.ingest.split_dates import PART_HEADERS
 from discard_data.schema import Table, records_schema
 from discard_data.text import snake, squash
@@ -33,7 +32,7 @@ def _require_known_units(source: str, fields: list[Field], rows: pl.DataFrame) -
                 )
 
 
-def _read(table: Table, source: Any) -> tuple[pl.DataFrame, list[Field]]:
+def _read(table: Table, source: Source) -> tuple[pl.DataFrame, list[Field]]:
     """A column matched by an alias stays under its own name too, as a fit may know it by that."""
     with TemporaryDirectory() as scratch:
         reader = Reader(table, source, Layout(), Path(scratch))
@@ -72,7 +71,7 @@ def _read_frame(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
     return pl.DataFrame([series for _, series in columns if series.name != _PLACE])
 
 
-def read_loose(source: Any, only: Collection[str] | None = None) -> pl.DataFrame:
+def read_loose(source: Source, only: Collection[str] | None = None) -> pl.DataFrame:
     """A file or data frame, with the observer table's columns (or `only` some) recognised."""
     table = records_schema()
     if only is not None:

@@ -1,16 +1,18 @@
 """Opening each kind of source (text, workbook, Parquet, data frame) as a grid."""
 
 import hashlib
+import os
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Literal, Protocol, cast
 
 import polars as pl
 import pyarrow as pa
 from pyarrow import parquet
 
 from discard_data.errors import InputError
+from discard_data.files import PathLike
 from discard_data.ingest import limits
 from discard_data.ingest.delimited import DelimitedFile
 from discard_data.ingest.encoding import as_utf8
@@ -18,12 +20,27 @@ from discard_data.ingest.grid import HEADER_SEARCH_ROWS, LINE, Grid, Recogniser,
 from discard_data.ingest.layout import Layout
 from discard_data.text import choose_from, counted, listed
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _BATCH_ROWS = 500_000
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
-def open_grid(source: Any, layout: Layout, recognise: Recogniser, scratch: Path) -> Grid:
-    if isinstance(source, str) or hasattr(source, "__fspath__"):
+class ArrowTable(Protocol):
+    """A pandas or Arrow table, or anything else that streams as one."""
+
+    def __arrow_c_stream__(self) -> object: ...
+
+
+Frame = (
+    pl.DataFrame | pl.LazyFrame | ArrowTable | Mapping[str, object] | Sequence[Mapping[str, object]]
+)
+Source = PathLike | Frame
+
+
+def open_grid(source: Source, layout: Layout, recognise: Recogniser, scratch: Path) -> Grid:
+    if isinstance(source, str | os.PathLike):
         grid = _file_grid(Path(source).expanduser(), layout, recognise, scratch)
     else:
         grid = _frame_grid(as_frame(source))
@@ -31,7 +48,7 @@ def open_grid(source: Any, layout: Layout, recognise: Recogniser, scratch: Path)
     return grid
 
 
-def as_frame(source: Any) -> pl.DataFrame:
+def as_frame(source: Source) -> pl.DataFrame:
     """A polars, pandas or Arrow table, or a dict of columns, as a polars frame."""
     if isinstance(source, pl.DataFrame):
         return source
@@ -39,11 +56,11 @@ def as_frame(source: Any) -> pl.DataFrame:
         return source.collect()
     try:
         if type(source).__module__.startswith("pandas"):
-            named_index = any(source.index.names)
-            source = source.reset_index() if named_index else source
-            return pl.DataFrame([_from_pandas(str(name), data) for name, data in source.items()])
+            table = cast("pd.DataFrame", source)
+            table = table.reset_index() if any(table.index.names) else table
+            return pl.DataFrame([_from_pandas(str(name), data) for name, data in table.items()])
         if isinstance(source, dict | list) or hasattr(source, "__arrow_c_stream__"):
-            return pl.DataFrame(source, strict=False)
+            return pl.DataFrame(cast("list[object]", source), strict=False)
     except (pl.exceptions.PolarsError, pa.ArrowException, TypeError, ValueError) as error:
         raise InputError(f"The data frame cannot be read: {error}") from error
     raise InputError(
@@ -51,7 +68,7 @@ def as_frame(source: Any) -> pl.DataFrame:
     )
 
 
-def _from_pandas(name: str, column: Any) -> pl.Series:
+def _from_pandas(name: str, column: "pd.Series") -> pl.Series:
     if str(column.dtype) == "category":
         levels = pl.Enum([str(level) for level in column.cat.categories])
         return _from_pandas(name, column.astype("string")).cast(levels)
@@ -148,7 +165,9 @@ def _parquet_grid(path: Path) -> Grid:
 def _workbook_grid(path: Path, sheet: str | None, recognise: Recogniser) -> Grid:
     import fastexcel
 
-    def cells(name: str, dtype: Any, rows: int | None = None) -> pl.DataFrame:
+    def cells(
+        name: str, dtype: Literal["string", "float"] | None, rows: int | None = None
+    ) -> pl.DataFrame:
         return book.load_sheet(
             name, header_row=None, skip_rows=0, n_rows=rows, dtypes=dtype
         ).to_polars()

@@ -1,7 +1,7 @@
 """Joining sea surface temperature to records from a local NetCDF grid."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 import polars as pl
@@ -9,10 +9,14 @@ import polars as pl
 from discard_data.errors import InputError, SetupError, warn
 from discard_data.files import PathLike
 from discard_data.ingest import units
-from discard_data.ingest.layout import Layout
+from discard_data.ingest.layout import Layout, LayoutOptions
 from discard_data.ingest.reader import read_frame
+from discard_data.ingest.sources import Source
 from discard_data.schema import table_schema
 from discard_data.text import choose_from, counted, squash
+
+if TYPE_CHECKING:
+    from xarray import DataArray, Dataset
 
 _EARTH_RADIUS_KM = 6371.0
 _NAMES = {
@@ -31,7 +35,7 @@ _NAMES = {
 }
 
 
-def _find(grid: Any, what: str, stated: str | None = None) -> Any:
+def _find(grid: "Dataset", what: str, stated: str | None = None) -> "DataArray":
     for name in grid.variables:
         if name == stated or (stated is None and str(name).lower() in _NAMES[what]):
             return grid[name]
@@ -60,7 +64,7 @@ def _to_celsius(values: np.ndarray, unit: str) -> np.ndarray:
     )
 
 
-def _at_surface(temperature: Any, kept: set[str]) -> Any:
+def _at_surface(temperature: "DataArray", kept: set[str]) -> "DataArray":
     for axis in set(temperature.dims) - kept:
         if temperature.sizes[axis] > 1 and axis not in temperature.coords:
             raise InputError(
@@ -71,7 +75,7 @@ def _at_surface(temperature: Any, kept: set[str]) -> Any:
 
 
 def _nearest(
-    grid: Any,
+    grid: "Dataset",
     variable: str | None,
     places: np.ndarray,
     moments: np.ndarray,
@@ -113,7 +117,7 @@ def _nearest(
 
 
 def add_sst(
-    records: Any,
+    records: Source,
     grid: PathLike,
     *,
     table: str = "observer",
@@ -121,7 +125,7 @@ def add_sst(
     max_km: float = 10,
     max_hours: float = 24,
     mapping: Layout | PathLike | None = None,
-    **layout: Any,
+    **layout: Unpack[LayoutOptions],
 ) -> pl.DataFrame:
     """Records with `sst_c` from the nearest grid cell and time step, with no interpolation.
 

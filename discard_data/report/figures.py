@@ -1,19 +1,23 @@
 """The look of every figure, and the marks that several figures share."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
 
 import matplotlib as mpl
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+if TYPE_CHECKING:
+    from matplotlib.typing import RcKeyType
 
 # Okabe and Ito's palette, which readers with any colour vision can tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
-_STYLE: Any = {
+_STYLE: "dict[RcKeyType, object]" = {
     "font.size": 9,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -60,14 +64,19 @@ def title(panel: Axes, text: str) -> None:
     panel.set_title(text, loc="center")
 
 
-def band(panel: Axes, x: Any, table: pl.DataFrame, index: int = 0, name: str = "") -> None:
+def band(panel: Axes, x: ArrayLike, table: pl.DataFrame, index: int = 0, name: str = "") -> None:
     """A line through `estimate`, shaded from `lower` to `upper`."""
     panel.fill_between(x, table["lower"], table["upper"], color=colour(index), alpha=0.18, lw=0)
     panel.plot(x, table["estimate"], color=colour(index), label=name)
 
 
 def whiskers(
-    panel: Axes, x: Any, table: pl.DataFrame, index: int = 0, name: str = "", shift: float = 0
+    panel: Axes,
+    x: Iterable[object],
+    table: pl.DataFrame,
+    index: int = 0,
+    name: str = "",
+    shift: float = 0,
 ) -> None:
     """A point at `estimate`, with a line from `lower` to `upper`, for each label in `x`."""
     at = np.arange(table.height)

@@ -5,7 +5,7 @@ import io
 import math
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _MOST_ROWS = 300
 
 
-def shown(value: Any) -> str:
+def shown(value: object) -> str:
     """A cell as it is printed: three decimals, or three digits of a small number."""
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
@@ -37,7 +37,7 @@ def shown(value: Any) -> str:
 class Page:
     def __init__(self, title: str, *, simulated: bool = False) -> None:
         self.title = title
-        self.blocks: list[dict[str, Any]] = []
+        self.blocks: list[dict[str, object]] = []
         # While set, every figure and table says that its data are simulated.
         self.simulated = simulated
 

@@ -2,12 +2,13 @@
 
 import polars as pl
 
-import discard_data as dd
 from discard_data.datasets.archives import import_ices_survival
-from discard_data.inference import fit_report
+from discard_data.fitting import report
+from discard_data.models.survival_mixture.model import SurvivalMixture
 from discard_data.report.page import Page
 from discard_data.reproductions import benoit2015_simulations as simulations
 from discard_data.reproductions.shared import Run, by_name
+from discard_data.store.store import Store
 
 _REPLICATES = 50
 _POINTS = (
@@ -31,17 +32,17 @@ _POINTS = (
 
 
 def reproduce(run: Run) -> Page:
-    store = dd.Store(run.folder / "store")
+    store = Store(run.folder / "store")
     import_ices_survival(store, run.data)
     plaice = run.fit(
         "plaice",
-        dd.SurvivalMixture(capture="~ 1", clusters=[]),
+        SurvivalMixture(capture="~ 1", clusters=[]),
         store,
         where="species = 'American plaice'",
     )
     cod = run.fit(
         "gulf_cod",
-        dd.SurvivalMixture(affected="~ vitality"),
+        SurvivalMixture(affected="~ vitality"),
         store,
         where="species = 'Atlantic cod' AND vitality <= 3",
     )
@@ -73,9 +74,9 @@ def reproduce(run: Run) -> Page:
         ("Southern Gulf of St Lawrence cod, vitality 1 to 3", cod),
     ):
         own = Page(name)
-        fit_report.add_model_sections(fit, own)
+        report.add_model_sections(fit.internals, own)
         page.section(name)
-        fit_report.open_with_alerts(fit, page)
+        report.open_with_alerts(fit.internals, page)
         page.blocks += [block for block in own.blocks if block["kind"] != "section"]
         page.table(pl.DataFrame({"check": list(map(str, fit.checks))}), "Checks.")
     page.section("Where we differ from the paper")

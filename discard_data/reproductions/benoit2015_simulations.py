@@ -3,14 +3,15 @@
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import polars as pl
 from scipy.special import logit
 
-import discard_data as dd
+from discard_data.assessment.design_study import DesignStudy, design_study
 from discard_data.files import csv_text, write_file
+from discard_data.fitting.model import FitOptions
+from discard_data.models.survival_mixture.model import SurvivalMixture
 from discard_data.progress import say
 from discard_data.report import figures
 from discard_data.report.page import Page
@@ -35,9 +36,9 @@ class Case:
     censoring: Sequence[float] = _TELEMETRY_CENSORING
 
     @property
-    def model(self) -> Any:
+    def model(self) -> SurvivalMixture:
         natural = {0: None, 1: "~ 1", 3: _BY_CLASS}[len(self.natural)]
-        return dd.SurvivalMixture(
+        return SurvivalMixture(
             affected=_BY_CLASS,
             natural=natural,
             delay=_BY_CLASS if self.delay_h else None,
@@ -46,7 +47,7 @@ class Case:
         )
 
     @property
-    def design(self) -> dict[str, Any]:
+    def design(self) -> dict[str, object]:
         return {
             "fish": list(self.fish),
             "duration_h": self.duration_h,
@@ -65,20 +66,20 @@ class Case:
             truth |= {f"{part}_{name}": value for name, value in zip(names, values)}
         return truth
 
-    def study(self, run: Run, name: str, replicates: int, method: str = "ml") -> Any:
+    def study(self, run: Run, name: str, replicates: int, method: str = "ml") -> DesignStudy:
         say(f"Simulating {name.replace('_', ' ')} ({method}).")
-        options = (
+        options: FitOptions = (
             {"draws": 200} if method == "ml" else {"chains": 2, "draws": 750, "target_accept": 0.9}
         )
+        options["method"] = method
         out = run.folder / "simulations" / f"{name}_{method}"
-        return dd.design_study(
+        return design_study(
             self.model,
             [self.design],
             truth=self.truth,
             replicates=replicates,
             seed=run.seed + zlib.crc32(name.encode()),  # cases of one design are not to share luck
             out=out,
-            method=method,
             **options,
         )
 
@@ -155,7 +156,7 @@ _TABLE_4 = dict(
 
 
 def _bias_table(
-    run: Run, name: str, paper: dict[str, float], studies: dict[str, Any]
+    run: Run, name: str, paper: dict[str, float], studies: dict[str, DesignStudy]
 ) -> pl.DataFrame:
     rows = []
     for quantity, published in paper.items():

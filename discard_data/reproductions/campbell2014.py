@@ -1,17 +1,22 @@
 """Campbell et al. (2014): a meta-analysis of red snapper release mortality."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 import polars as pl
 from scipy.special import logit
 
-import discard_data as dd
-from discard_data.inference import fit_report
+from discard_data.datasets.bundled import load_dataset
+from discard_data.errors import DiscardDataWarning
+from discard_data.files import PathLike
+from discard_data.fitting import report
+from discard_data.models.meta.fit import MetaFit
+from discard_data.models.meta.model import Meta
+from discard_data.prediction.records import grid
 from discard_data.report import figures
 from discard_data.report.page import Page
 from discard_data.reproductions.shared import Run, by_name
+from discard_data.store.store import Store
 
 _INTERACTION = "timing[immediate]:venting[vented]"
 _SEASONS = ("winter", "spring", "fall", "summer", "annual")
@@ -32,32 +37,32 @@ _TERMS = {
 _DEPTHS = np.arange(0, 101, 5)
 
 
-def snapper_store(folder: Any) -> Any:
+def snapper_store(folder: PathLike) -> Store:
     """The bundled table in a store, with circle hooks set against J and mixed hooks together."""
-    store = dd.Store(folder)
-    table = dd.load_dataset("red_snapper").with_columns(circle_hook=pl.col("hook") == "circle")
+    store = Store(folder)
+    table = load_dataset("red_snapper").with_columns(circle_hook=pl.col("hook") == "circle")
     store.add("meta_estimates", table, values={"species": "Red snapper"}, replace=True)
     return store
 
 
-def model(*, sector: bool = True) -> Any:
+def model(*, sector: bool = True) -> Meta:
     reference = {"timing": "delayed", "venting": "not vented", "season": "summer"} | (
         {"sector": "recreational"} if sector else {}
     )
-    return dd.Meta(
+    return Meta(
         formula=f"~ depth_m{' + sector' * sector} + timing * venting + season + circle_hook",
         reference=reference,
         study_level=False,
     )
 
 
-def _curve(fit: Any, changes: dict[str, float]) -> pl.DataFrame:
+def _curve(fit: MetaFit[Meta], changes: dict[str, float]) -> pl.DataFrame:
     """Mortality by depth under the paper's weights: 0.2 a season, and 0.5 for other terms."""
     weights = {name: 0.2 if name.startswith("season") else 0.5 for name, *_ in _TERMS.values()}
-    return fit.combination(dd.grid(**{**weights, "intercept": 1, "depth_m": _DEPTHS, **changes}))
+    return fit.combination(grid(**{**weights, "intercept": 1, "depth_m": _DEPTHS, **changes}))
 
 
-def _columns_of_table_4(fit: Any) -> dict[str, pl.DataFrame]:
+def _columns_of_table_4(fit: MetaFit[Meta]) -> dict[str, pl.DataFrame]:
     seasons = {
         s: {f"season[{other}]": float(other == s) for other in _SEASONS if other != "summer"}
         for s in _SEASONS
@@ -70,7 +75,7 @@ def _columns_of_table_4(fit: Any) -> dict[str, pl.DataFrame]:
     return {name: _curve(fit, changes) for name, changes in columns.items()}
 
 
-def _add_coefficients(run: Run, page: Page, fit: Any, recreational: bool) -> None:
+def _add_coefficients(run: Run, page: Page, fit: MetaFit[Meta], recreational: bool) -> None:
     ours, suffix, rows = by_name(fit.summary()), "_recreational" * recreational, []
     for quantity, (name, *tables) in _TERMS.items():
         if paper := tables[recreational]:
@@ -130,7 +135,7 @@ def _add_table_4(
 
 
 def _add_average_figure(
-    page: Page, fit: Any, average: pl.DataFrame, equal: pl.DataFrame, paper: list[float]
+    page: Page, fit: MetaFit[Meta], average: pl.DataFrame, equal: pl.DataFrame, paper: list[float]
 ) -> None:
     figure, panels = figures.panels(2)
     share, n = fit.data["mortality"].to_numpy(), fit.data["n"].to_numpy()
@@ -166,7 +171,7 @@ def _add_average_figure(
 
 
 def _add_group_figures(
-    page: Page, fit: Any, curves: dict[str, pl.DataFrame], paper: dict[str, list[float]]
+    page: Page, fit: MetaFit[Meta], curves: dict[str, pl.DataFrame], paper: dict[str, list[float]]
 ) -> None:
     treatments = {
         f"{timing}, {venting}": _curve(
@@ -206,16 +211,16 @@ def reproduce(run: Run) -> Page:
         "doi:10.7755/FB.112.4.5. The estimates are its Table 1, model-transcribed."
     )
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", dd.DiscardDataWarning)  # the page states each of them
+        warnings.simplefilter("ignore", DiscardDataWarning)  # the page states each of them
         recreational = run.fit(
             "recreational", model(sector=False), store, where="sector = 'recreational'"
         )
         nested = run.fit("study_level", model().replace(study_level=True), store)
         curves, equal = (
             _columns_of_table_4(fit),
-            fit.marginal(dd.grid(depth_m=_DEPTHS, circle_hook=0.5)),
+            fit.marginal(grid(depth_m=_DEPTHS, circle_hook=0.5)),
         )
-        published = dd.load_dataset("published_estimates").filter(source="Campbell et al. 2014")
+        published = load_dataset("published_estimates").filter(source="Campbell et al. 2014")
         paper = {
             name: published.filter(pl.col("conditions").str.starts_with(name))["estimate"].to_list()
             for name in curves
@@ -244,7 +249,7 @@ def reproduce(run: Run) -> Page:
                 "effect rests on one study.",
             ]
         )
-        fit_report.open_with_alerts(fit, page)
-        fit_report.add_model_sections(fit, page)
-    fit_report.add_data_account(fit, page)
+        report.open_with_alerts(fit.internals, page)
+        report.add_model_sections(fit.internals, page)
+    report.add_data_account(fit.internals, page)
     return page

@@ -1,18 +1,23 @@
 """Hyman et al. (2026): depth, temperature and the post-release mortality of gray triggerfish."""
 
 import warnings
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 import polars as pl
 
-import discard_data as dd
 from discard_data.datasets.archives import import_triggerfish
-from discard_data.inference import fit_report
-from discard_data.inference.summaries import summarise
+from discard_data.datasets.bundled import load_dataset
+from discard_data.errors import DiscardDataWarning, SetupError
+from discard_data.fitting import report
+from discard_data.fitting.comparison import compare
+from discard_data.fitting.fit import Fit
+from discard_data.models.tag_return.model import TagReturn
+from discard_data.prediction.summaries import summarise
 from discard_data.report.page import Page
 from discard_data.reproductions import hyman2026_figures as drawing
 from discard_data.reproductions.shared import Run, by_name, with_interval
+from discard_data.store.store import Store
 
 INTERVAL = 0.8
 NOT_DEEP_HOOKED, CHARTER = "deep_hooked = 0", "fleet = 'c'"
@@ -75,14 +80,14 @@ _DIFFERENCES = (
 )
 
 
-def model(name: str = "g2") -> Any:
+def model(name: str = "g2") -> TagReturn:
     """One of the paper's three models, with the priors of the authors' code."""
     priors = {"gamma": "normal(-2.67, 1)", "alpha_0": "normal(-4, 1)", "beta_0": "-lognormal(0, 1)"}
     priors |= dict.fromkeys(("alpha_private", "alpha_for_hire"), "normal(0, 2)")
     for column in _COVARIATES[name]:
         priors |= {f"beta_{column}": "-lognormal(0, 1)", f"theta_{column}": _THETA_PRIORS[column]}
     terms = " + ".join(f"threshold({column}, bend=1)" for column in _COVARIATES[name]) or "1"
-    return dd.TagReturn(
+    return TagReturn(
         survival=f"~ {terms}",
         reference=dict.fromkeys(_COVARIATES[name], 0),
         priors=priors,
@@ -91,7 +96,7 @@ def model(name: str = "g2") -> Any:
     )
 
 
-def as_published(fit: Any, records: pl.DataFrame, by: str, baseline: float = 1.0) -> pl.DataFrame:
+def as_published(fit: Fit, records: pl.DataFrame, by: str, baseline: float = 1.0) -> pl.DataFrame:
     """Mean mortality with the softplus of the authors' projections."""
     draws, groups = (
         fit.draws(),
@@ -116,11 +121,11 @@ def as_published(fit: Any, records: pl.DataFrame, by: str, baseline: float = 1.0
     )
 
 
-def _add_table_2(run: Run, page: Page, fits: dict[str, Any]) -> None:
+def _add_table_2(run: Run, page: Page, fits: Mapping[str, Fit]) -> None:
     page.section("Table 2: model choice")
     try:
-        ranking = dd.compare(fits)
-    except dd.SetupError as error:
+        ranking = compare(fits)
+    except SetupError as error:
         run.remarks.append(f"The models were not compared, so g2 is used as in the paper. {error}")
         page.alert(run.remarks[-1])
         return
@@ -135,7 +140,7 @@ def _add_table_2(run: Run, page: Page, fits: dict[str, Any]) -> None:
         ),
         "PSIS-LOO. The simplest model within 4 of the best ELPD is chosen.",
     )
-    for name, row in by_name(ranking, "model").items():
+    for name, row in zip(ranking["model"], ranking.iter_rows(named=True)):
         run.record(f"elpd_{name}", row["elpd"], _TABLE_2[name][0])
         run.record(f"delta_elpd_{name}", row["delta_elpd"], _TABLE_2[name][1])
     run.remarks.append(
@@ -144,7 +149,7 @@ def _add_table_2(run: Run, page: Page, fits: dict[str, Any]) -> None:
     page.text(run.remarks[-1])
 
 
-def _add_table_3(run: Run, page: Page, fit: Any) -> None:
+def _add_table_3(run: Run, page: Page, fit: Fit) -> None:
     page.section("Table 3: parameters of g2")
     ours, rows = by_name(fit.summary(INTERVAL)), []
     for quantity, (name, *paper) in _TABLE_3.items():
@@ -162,10 +167,10 @@ def _add_table_3(run: Run, page: Page, fit: Any) -> None:
     page.table(pl.DataFrame(rows, schema=columns, orient="row"), "Estimates with 80% intervals.")
 
 
-def _add_table_4(run: Run, page: Page, fit: Any, recent: pl.DataFrame) -> None:
+def _add_table_4(run: Run, page: Page, fit: Fit, recent: pl.DataFrame) -> None:
     page.section("Table 4: annual mortality")
     paper = by_name(
-        dd.load_dataset("published_estimates").filter(source="Hyman et al. 2026"), "conditions"
+        load_dataset("published_estimates").filter(source="Hyman et al. 2026"), "conditions"
     )
     rows = []
     for baseline in BASELINES:
@@ -195,11 +200,11 @@ def _add_table_4(run: Run, page: Page, fit: Any, recent: pl.DataFrame) -> None:
 
 
 def _add_projections(
-    run: Run, page: Page, fit: Any, charter: pl.DataFrame, recent: pl.DataFrame
+    run: Run, page: Page, fit: Fit, charter: pl.DataFrame, recent: pl.DataFrame
 ) -> None:
     page.section("Mortality by depth, temperature, month and year")
     drawing.add_curves(page, fit, INTERVAL)
-    with fit_report.warnings_onto(page):
+    with report.warnings_onto(page):
         ours = {
             by: fit.mortality(rows, by=by, baseline_survival=1, interval=INTERVAL)
             for by, rows in (("month", recent), ("year", recent), ("years", charter))
@@ -218,7 +223,9 @@ def _add_projections(
         run.record(f"mortality_{label}", by_name(ours[by], by)[key], _IN_RESULTS[label])
 
 
-def _add_printed_priors(run: Run, page: Page, fits: dict[str, Any], recent: pl.DataFrame) -> None:
+def _add_printed_priors(
+    run: Run, page: Page, fits: Mapping[str, Fit], recent: pl.DataFrame
+) -> None:
     page.section("Sensitivity to the priors")
     rows = []
     for label, fit in fits.items():
@@ -237,13 +244,13 @@ def _add_printed_priors(run: Run, page: Page, fits: dict[str, Any], recent: pl.D
 
 
 def reproduce(run: Run) -> Page:
-    store = dd.Store(run.folder / "store")
+    store = Store(run.folder / "store")
     import_triggerfish(store, run.data)
     fits = {name: run.fit(name, model(name), store, where=NOT_DEEP_HOOKED) for name in _COVARIATES}
     best = fits["g2"]
     printed = run.fit(
         "g2_printed_priors",
-        model().replace(priors=best.model.priors | PRINTED_PRIORS),
+        model().replace(priors={**best.model.priors, **PRINTED_PRIORS}),
         store,
         where=NOT_DEEP_HOOKED,
     )
@@ -264,10 +271,10 @@ def reproduce(run: Run) -> Page:
         f"Wildlife Research Institute. {best.data.height:,} fish are fitted; the paper reports "
         "3,744."
     )
-    fit_report.open_with_alerts(best, page)
+    report.open_with_alerts(best.internals, page)
     _add_table_2(run, page, fits)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", dd.DiscardDataWarning)  # shown once, beside the projections
+        warnings.simplefilter("ignore", DiscardDataWarning)  # shown once, beside the projections
         _add_table_3(run, page, best)
         _add_table_4(run, page, best, recent)
         _add_projections(run, page, best, charter, recent)
@@ -278,9 +285,9 @@ def reproduce(run: Run) -> Page:
     page.bullets(_DIFFERENCES)
     page.section("Map of releases")
     drawing.add_map(page, best.data)
-    fit_report.add_model_sections(best, page)
-    fit_report.add_diagnostics(best, page)
-    fit_report.add_data_account(best, page)
+    report.add_model_sections(best.internals, page)
+    report.add_diagnostics(best.internals, page)
+    report.add_data_account(best.internals, page)
     store.findings().to_html(run.folder / "findings.html")
     repeats = store.findings().table.filter(
         pl.col("rule").is_in(

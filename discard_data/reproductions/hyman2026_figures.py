@@ -1,12 +1,12 @@
 """The figures of the triggerfish reproduction."""
 
 import calendar
-from typing import Any
 
 import numpy as np
 import polars as pl
 
-import discard_data as dd
+from discard_data.fitting.fit import Fit
+from discard_data.prediction.records import grid
 from discard_data.report import figures
 from discard_data.report.page import Page
 
@@ -17,10 +17,10 @@ _RASTER_COLUMNS = 33
 def add_map(page: Page, fish: pl.DataFrame) -> None:
     cells, counts = np.unique(fish["cell"].cast(pl.Int64).to_numpy(), return_counts=True)
     row, column = (values - values.min() for values in np.divmod(cells - 1, _RASTER_COLUMNS))
-    grid = np.full((row.max() + 1, column.max() + 1), np.nan)
-    grid[row, column] = counts
+    tallies = np.full((row.max() + 1, column.max() + 1), np.nan)
+    tallies[row, column] = counts
     figure, (panel,) = figures.panels(height=2.9)
-    figure.colorbar(panel.imshow(grid, cmap="Blues", vmin=0), label="Fish released", shrink=0.8)
+    figure.colorbar(panel.imshow(tallies, cmap="Blues", vmin=0), label="Fish released", shrink=0.8)
     for y, x, cell, count in zip(row, column, cells, counts):
         panel.text(
             x,
@@ -39,14 +39,14 @@ def add_map(page: Page, fish: pl.DataFrame) -> None:
     )
 
 
-def add_curves(page: Page, fit: Any, interval: float) -> None:
+def add_curves(page: Page, fit: Fit, interval: float) -> None:
     figure, (panel,) = figures.panels(height=3.4)
     depths = np.arange(20, 71)
     for at, sst in enumerate((15, 22.5, 30)):
         figures.band(
             panel,
             depths,
-            fit.predict(dd.grid(depth_m=depths, sst_c=sst), interval=interval),
+            fit.predict(grid(depth_m=depths, sst_c=sst), interval=interval),
             (0, 2, 1)[at],
             f"{sst} °C",
         )

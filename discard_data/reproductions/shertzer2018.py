@@ -3,8 +3,11 @@
 import numpy as np
 import polars as pl
 
-import discard_data as dd
-from discard_data.inference import fit_report
+from discard_data.assessment.design_study import design_study
+from discard_data.datasets.bundled import load_dataset
+from discard_data.fitting import report
+from discard_data.models.capture_history.model import CaptureHistory
+from discard_data.prediction.records import grid
 from discard_data.progress import say
 from discard_data.report import figures
 from discard_data.report.page import Page
@@ -27,10 +30,10 @@ _CHOICES = (
 
 def _add_coverage(run: Run, page: Page, replicates: int) -> None:
     say(f"Refitting {replicates} simulated studies.")
-    study = dd.design_study(
-        dd.CaptureHistory(),
+    study = design_study(
+        CaptureHistory(),
         replicates=replicates,
-        conditions=dd.grid(length_mm=_LENGTHS),
+        conditions=grid(length_mm=_LENGTHS),
         seed=run.seed,
         out=run.folder / "coverage",
     )
@@ -64,15 +67,17 @@ def reproduce(run: Run) -> Page:
     )
     page.alert(_NOT_THE_DATA)
     run.remarks.append(_NOT_THE_DATA)
-    study = dd.CaptureHistory().simulate(seed=run.seed)
+    study = CaptureHistory().simulate(seed=run.seed)
     fit = run.fit(
-        "simulated", dd.CaptureHistory(**study.settings), study.to_store(run.folder / "store")
+        "simulated",
+        CaptureHistory().replace(**study.settings),
+        study.to_store(run.folder / "store"),
     )
-    paper = dd.load_dataset("published_estimates").filter(source="Shertzer et al. 2018")
-    lengths, rows = dd.grid(length_mm=_LENGTHS), []
+    paper = load_dataset("published_estimates").filter(source="Shertzer et al. 2018")
+    lengths, rows = grid(length_mm=_LENGTHS), []
     page.section("Mortality by length")
-    with fit_report.warnings_onto(page):
-        fitted, drawn = fit.predict(lengths), dd.grid(length_mm=np.linspace(400, 1000, 61))
+    with report.warnings_onto(page):
+        fitted, drawn = fit.predict(lengths), grid(length_mm=np.linspace(400, 1000, 61))
     for length, published, converted, ours in zip(
         _LENGTHS,
         paper.iter_rows(named=True),
@@ -92,7 +97,7 @@ def reproduce(run: Run) -> Page:
     )
     page.simulated = True
     figure, (panel,) = figures.panels()
-    with fit_report.warnings_onto(Page("")):  # the alert above covers this curve too
+    with report.warnings_onto(Page("")):  # the alert above covers this curve too
         figures.band(panel, drawn["length_mm"], fit.predict(drawn), 0, "Fit to simulated data")
     panel.plot(
         drawn["length_mm"],
@@ -124,14 +129,14 @@ def reproduce(run: Run) -> Page:
         ),
         "Parameters, with 95% intervals.",
     )
-    for name, row in by_name(summary).items():
+    for name, row in zip(summary["parameter"], summary.iter_rows(named=True)):
         run.record(f"simulated_{name}", row, study.truth[name], "simulated")
-    fit_report.open_with_alerts(fit, page)
-    fit_report.add_model_sections(fit, page)
+    report.open_with_alerts(fit.internals, page)
+    report.add_model_sections(fit.internals, page)
     if run.replicates:
         _add_coverage(run, page, run.replicates)
     page.section("Choices that the paper leaves open")
     page.bullets(_CHOICES)
-    fit_report.add_diagnostics(fit, page)
-    fit_report.add_data_account(fit, page)
+    report.add_diagnostics(fit.internals, page)
+    report.add_data_account(fit.internals, page)
     return page

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 from filelock import FileLock, Timeout
@@ -15,6 +14,7 @@ from discard_data.errors import InputError
 from discard_data.files import cannot_write, sync
 from discard_data.ingest.layout import Layout
 from discard_data.ingest.reader import Reader
+from discard_data.ingest.sources import Source
 from discard_data.progress import say
 from discard_data.schema import TABLES, table_schema
 from discard_data.store import views
@@ -48,7 +48,7 @@ class ImportResult:
 @dataclass(frozen=True)
 class Request:
     table: str
-    source: Any
+    source: Source
     layout: Layout
     replace: bool = False
     set_aside: bool = False

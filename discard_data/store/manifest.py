@@ -21,7 +21,7 @@ class Import:
     file: str
     sha256: str
     imported_at: str
-    layout: dict[str, Any]
+    layout: dict[str, object]
     headers: dict[str, str]
     rows: int = 0
     rows_set_aside: int = 0

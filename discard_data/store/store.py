@@ -1,27 +1,27 @@
 """The store: validated tables on disk, read through SQL."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Unpack, cast
 
-import duckdb
 import polars as pl
 
-from discard_data.errors import InputError, StoreError, warn
+from discard_data.errors import InputError, warn
 from discard_data.files import PathLike
-from discard_data.ingest.layout import Layout
+from discard_data.ingest.layout import Layout, LayoutOptions
+from discard_data.ingest.sources import Source
 from discard_data.progress import say
 from discard_data.schema import TABLES, table_schema
 from discard_data.store import views
-from discard_data.store.manifest import NAME, Manifest, damaged, read_manifest
-from discard_data.store.tables import Tables, filter_rows, run_query
+from discard_data.store.manifest import Manifest, read_manifest
+from discard_data.store.reading import stored_frame, stored_tables, with_manifest
+from discard_data.store.tables import Parameters, Tables, filter_rows, run_query
 from discard_data.validation.findings import Findings
 
 if TYPE_CHECKING:
     from discard_data.store.importing import ImportResult
 
-Result = TypeVar("Result")
 _ORIGIN = ("_import", "_row", "_line", "_file")
 
 
@@ -46,13 +46,13 @@ class Store:
     def add(
         self,
         table: str,
-        source: Any,
+        source: Source,
         *,
         replace: bool = False,
         set_aside: bool = False,
         allow: Sequence[str] = (),
         mapping: Layout | PathLike | None = None,
-        **layout: Any,
+        **layout: Unpack[LayoutOptions],
     ) -> "ImportResult":
         """Read, validate and store a file or a data frame. An error stores nothing.
 
@@ -73,25 +73,7 @@ class Store:
             warn(sentence)
         return result
 
-    def _read(self, work: Callable[[Manifest], Result]) -> Result:
-        """Run `work` on one state of the store, starting again if a writer retires its files."""
-        if not (self.path / NAME).exists():
-            raise StoreError(
-                f"There is no store at {self.path}. Check the path, or create one with "
-                "discard-data import."
-            )
-        while True:
-            manifest = read_manifest(self.path)
-            try:
-                return work(manifest)
-            except (duckdb.Error, OSError, pl.exceptions.PolarsError) as error:
-                if read_manifest(self.path).generation != manifest.generation:
-                    continue
-                if str(self.path) in str(error) or not isinstance(error, duckdb.IOException):
-                    raise damaged(self.path, error) from error
-                raise InputError(f"The SQL failed. {error}") from error
-
-    def sql(self, query: str, parameters: Any = None) -> pl.DataFrame:
+    def sql(self, query: str, parameters: Parameters = None) -> pl.DataFrame:
         """Run DuckDB SQL over the tables and views. `parameters` fill its ? or $name marks."""
 
         def run(manifest: Manifest) -> pl.DataFrame:
@@ -101,51 +83,20 @@ class Store:
                     views.define_checks(connection, TABLES)
                 return _with_factors(run_query(connection, query, parameters), manifest)
 
-        return self._read(run)
-
-    def _frame(self, manifest: Manifest, name: str, *, aside: bool = False) -> pl.DataFrame:
-        entries = [entry for entry in manifest.of(name) if entry.set_aside_files or not aside]
-        paths = [
-            self.path / path
-            for entry in entries
-            for path in (entry.set_aside_files if aside else entry.files)
-        ]
-        rows = views.parquet_rows(paths) if paths else views.no_rows(table_schema(name))
-        with views.new_connection() as connection:
-            frame = connection.sql(f"FROM {rows}").pl()
-        for column in dict.fromkeys(column for entry in entries for column in entry.levels):
-            stated = [level for entry in entries for level in entry.levels.get(column, [])]
-            held = frame[column].cast(pl.String)
-            levels = pl.Enum(list(dict.fromkeys([*stated, *held.drop_nulls().unique().sort()])))
-            frame = frame.with_columns(held.cast(levels))
-        files = {entry.id: entry.file for entry in entries}
-        return frame.with_columns(
-            _file=pl.col("_import").replace_strict(files, default=None, return_dtype=pl.String)
-        )
+        return with_manifest(self.path, run)
 
     def table(self, name: str, where: str | None = None) -> pl.DataFrame:
         """A table's rows, or those that meet an SQL condition, in the order imported."""
-        frame = self._read(lambda manifest: self._frame(manifest, table_schema(name).name))
+        frame = with_manifest(
+            self.path, lambda manifest: stored_frame(self.path, manifest, table_schema(name).name)
+        )
         return filter_rows(frame.drop(_ORIGIN), where)
 
     def findings(self) -> Findings:
         """What validation has to say about the rows now stored or set aside."""
-        return Findings(self._read(lambda m: views.findings_frame(self.path, m)).drop("import_id"))
-
-    def _tables(self, names: Sequence[str]) -> Tables:
-        def load(manifest: Manifest) -> Tables:
-            findings = views.findings_frame(self.path, manifest).drop("import_id")
-            return Tables(
-                {name: self._frame(manifest, name) for name in names if manifest.of(name)},
-                Findings(findings.filter(pl.col("table_name").is_in(names))),
-                {
-                    name: self._frame(manifest, name, aside=True)
-                    for name in names
-                    if any(entry.set_aside_files for entry in manifest.of(name))
-                },
-            )
-
-        return self._read(load)
+        return Findings(
+            with_manifest(self.path, lambda m: views.findings_frame(self.path, m)).drop("import_id")
+        )
 
 
 def _with_factors(result: pl.DataFrame, manifest: Manifest) -> pl.DataFrame:
@@ -161,7 +112,7 @@ def _with_factors(result: pl.DataFrame, manifest: Manifest) -> pl.DataFrame:
     return result
 
 
-def read_tables(data: Any, names: Sequence[str]) -> Tables:
+def read_tables(data: Source | Store | Tables, names: Sequence[str]) -> Tables:
     """The named tables as they are now, from a store or from sources that are validated here.
 
     `data` is a store or its folder, a dict of sources by table, or one source of the first table.
@@ -171,22 +122,23 @@ def read_tables(data: Any, names: Sequence[str]) -> Tables:
     if isinstance(data, str | Path) and not Path(data).is_file():
         data = Store(data)
     if isinstance(data, Store):
-        return data._tables(names)
-    sources = data if isinstance(data, dict) and set(data) & set(TABLES) else {names[0]: data}
+        return stored_tables(data.path, names)
+    is_by_table = isinstance(data, dict) and set(data) & set(TABLES)
+    sources = cast("dict[str, Source]", data if is_by_table else {names[0]: data})
     with TemporaryDirectory() as folder:
         store = Store(folder)
         for name in sorted(sources, key=lambda name: TABLES.index(table_schema(name).name)):
             store.add(name, sources[name])
-        return store._tables(names)
+        return stored_tables(store.path, names)
 
 
 def validate(
     table: str,
-    source: Any,
+    source: Source,
     *,
     store: Store | None = None,
     mapping: Layout | PathLike | None = None,
-    **layout: Any,
+    **layout: Unpack[LayoutOptions],
 ) -> Findings:
     """Check a file or data frame, storing nothing. Rules across tables need a `store`."""
     from discard_data.store.importing import Proposal, Request, propose
@@ -204,4 +156,4 @@ def validate(
         stored = views.findings_frame(root, manifest).drop("import_id")
         return Findings(stored.filter(table_name=table))
 
-    return store._read(run) if store else run(Manifest())
+    return with_manifest(store.path, run) if store else run(Manifest())

@@ -1,7 +1,7 @@
 """Tables held in memory: what a model reads, from a store or from a simulator."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import duckdb
 import polars as pl
@@ -12,10 +12,11 @@ from discard_data.store.calendar import names_in, with_calendar
 from discard_data.validation.findings import Findings
 
 SIMULATED = "simulated"
+Parameters = Sequence[object] | Mapping[str, object] | None
 
 
 def run_query(
-    connection: duckdb.DuckDBPyConnection, query: str, parameters: Any = None
+    connection: duckdb.DuckDBPyConnection, query: str, parameters: Parameters = None
 ) -> pl.DataFrame:
     try:
         rows = connection.sql(query, params=parameters)

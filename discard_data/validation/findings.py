@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TypedDict, cast
 
 import polars as pl
 
@@ -11,7 +11,7 @@ from discard_data.files import PathLike
 from discard_data.report.page import Page
 from discard_data.text import counted
 
-FINDING_COLUMNS: dict[str, Any] = {
+FINDING_COLUMNS: dict[str, type[pl.DataType]] = {
     "severity": pl.String,
     "rule": pl.String,
     "table_name": pl.String,
@@ -27,7 +27,16 @@ MOST_LISTED = 1_000
 _MOST_SHOWN = 12
 
 
-def _sentence(finding: dict[str, Any]) -> str:
+class _Finding(TypedDict):
+    file: str
+    row: int
+    column_name: str | None
+    value: str | None
+    message: str
+    rows_affected: int
+
+
+def _sentence(finding: _Finding) -> str:
     value = finding["value"]
     value = "the blank cell" if value is None else value[:80] + "…" * (len(value) > 80)
     column = f', column "{finding["column_name"]}"' if finding["column_name"] else ""
@@ -59,7 +68,7 @@ class Findings:
         first = self.table.filter(severity=severity).unique(
             SAME_FAULT, keep="first", maintain_order=True
         )
-        return [_sentence(finding) for finding in first.iter_rows(named=True)]
+        return [_sentence(cast(_Finding, finding)) for finding in first.iter_rows(named=True)]
 
     def __str__(self) -> str:
         lines = [

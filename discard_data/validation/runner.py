@@ -4,15 +4,13 @@ Great Expectations takes pandas frames, so it is shown each column's extremes fi
 those fail, the column's distinct values. DuckDB then finds the rows that hold the rejected ones.
 """
 
-from typing import Any
-
 import duckdb
 import polars as pl
 
 from discard_data.errors import DiscardDataError
 from discard_data.validation.suites import Check, build_suite, new_context
 
-FAILURE_COLUMNS: dict[str, Any] = {
+FAILURE_COLUMNS: dict[str, type[pl.DataType]] = {
     "_import": pl.Int32,
     "_row": pl.UInt32,
     "_line": pl.UInt32,
@@ -100,6 +98,6 @@ class Runner:
         return pl.concat(found)
 
 
-def as_failures(rows: pl.DataFrame, **constants: Any) -> pl.DataFrame:
+def as_failures(rows: pl.DataFrame, **constants: object) -> pl.DataFrame:
     filled = rows.with_columns(pl.lit(value).alias(name) for name, value in constants.items())
     return filled.select(pl.col(name).cast(dtype) for name, dtype in FAILURE_COLUMNS.items())

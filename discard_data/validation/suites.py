@@ -4,17 +4,22 @@ import json
 import logging
 import os
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cache
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 from discard_data.files import PathLike, write_file
 from discard_data.schema import TABLES, Column, Table, table_schema
 from discard_data.text import listed
+
+if TYPE_CHECKING:
+    from great_expectations import ExpectationSuite
+    from great_expectations.data_context import EphemeralDataContext
 
 _ANALYTICS = "GX_ANALYTICS_ENABLED"
 _DATES = (datetime(1900, 1, 1), datetime(2100, 1, 1))
@@ -34,7 +39,7 @@ class Check:
     subject: str
     message: str
     expectation: str
-    arguments: dict[str, Any]
+    arguments: Mapping[str, object]
 
 
 @contextmanager
@@ -49,7 +54,7 @@ def _without_analytics() -> Iterator[None]:
 
 
 @cache
-def great_expectations() -> Any:
+def great_expectations() -> ModuleType:
     """The library, imported on first use because that takes seconds."""
     with _without_analytics(), warnings.catch_warnings():
         show = warnings.showwarning
@@ -61,7 +66,9 @@ def great_expectations() -> Any:
     return gx
 
 
-def _between(column: Column, rule: str, severity: str, ends: Any, message: str) -> Check:
+def _between(
+    column: Column, rule: str, severity: str, ends: Sequence[object], message: str
+) -> Check:
     arguments = {"min_value": ends[0], "max_value": ends[1]}
     name = column.name
     return Check(rule, severity, name, name, message, "ExpectColumnValuesToBeBetween", arguments)
@@ -125,7 +132,7 @@ def rule_checks(table: Table, names: Collection[str]) -> list[Check]:
     ]
 
 
-def build_suite(name: str, checks: list[Check]) -> Any:
+def build_suite(name: str, checks: list[Check]) -> "ExpectationSuite":
     gx = great_expectations()
     expectations = [
         getattr(gx.expectations, check.expectation)(
@@ -139,7 +146,7 @@ def build_suite(name: str, checks: list[Check]) -> Any:
     return gx.ExpectationSuite(name=name, expectations=expectations)
 
 
-def new_context() -> Any:
+def new_context() -> "EphemeralDataContext":
     gx = great_expectations()
     with _without_analytics():
         context = gx.get_context(mode="ephemeral")

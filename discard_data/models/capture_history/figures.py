@@ -3,29 +3,33 @@
 import numpy as np
 import polars as pl
 
-from discard_data.inference.averaging import BLOCK_VALUES
-from discard_data.inference.fit_report import spread_of, typical_conditions
-from discard_data.inference.summaries import summarise
+from discard_data.draws import BLOCK_VALUES
+from discard_data.fitting.report import spread_of, typical_conditions
 from discard_data.models.capture_history.fit import HistoryFit
+from discard_data.models.capture_history.learning import learning, prior_and_posterior
 from discard_data.models.capture_history.likelihood import history_matrix, simulate_captures
+from discard_data.models.capture_history.settings import HistoryFitted
 from discard_data.models.capture_history.terms import Terms
+from discard_data.prediction.summaries import summarise
 from discard_data.report import figures
 from discard_data.report.page import Page
 
 
-def _add_staying(fit: HistoryFit, page: Page) -> None:
-    numeric = [name for design in fit._designs for name in design.ranges]
+def _add_staying(fit: HistoryFitted, page: Page) -> None:
+    numeric = [name for design in fit.designs for name in design.ranges]
     if not numeric:
         page.table(
-            fit.staying(at=typical_conditions(fit)),
+            HistoryFit(fit).staying(at=typical_conditions(fit)),
             "The chance of staying for a step: phi1 ordinarily, phi2 after a release.",
         )
         return
     name, values = numeric[0], spread_of(fit, numeric[0])
     at = {key: value for key, value in typical_conditions(fit).items() if key != name}
     curves = [
-        *fit.staying({name: values}, at=at).partition_by("quantity", maintain_order=True),
-        fit.predict({name: values}, at=at),
+        *HistoryFit(fit)
+        .staying({name: values}, at=at)
+        .partition_by("quantity", maintain_order=True),
+        HistoryFit(fit).predict({name: values}, at=at),
     ]
     figure, panels = figures.panels(3)
     for panel, curve, axis in zip(
@@ -42,9 +46,9 @@ def _add_staying(fit: HistoryFit, page: Page) -> None:
     )
 
 
-def _add_learning(fit: HistoryFit, page: Page) -> None:
+def _add_learning(fit: HistoryFitted, page: Page) -> None:
     figure, panels = figures.panels(2, height=2.6)
-    for panel, (name, (prior, posterior)) in zip(panels, fit._prior_and_posterior().items()):
+    for panel, (name, (prior, posterior)) in zip(panels, prior_and_posterior(fit).items()):
         edges = np.histogram_bin_edges(np.r_[prior, posterior], 40).tolist()
         panel.hist(prior, edges, density=True, color="#d5dbe1", label="Prior")
         panel.hist(
@@ -63,15 +67,15 @@ def _add_learning(fit: HistoryFit, page: Page) -> None:
         "The release effect is weakly identified. Its prior and posterior (A), and those of the "
         "mean mortality of the fish as first released (B).",
     )
-    page.table(fit.learning(), "95% intervals before and after the data.")
+    page.table(learning(fit), "95% intervals before and after the data.")
     page.bullets(note for note in fit.notes if "ridge" in note or "rival" in note)
 
 
-def _add_checks(fit: HistoryFit, page: Page) -> None:
-    data, frame = fit._data, fit._data.frame
+def _add_checks(fit: HistoryFitted, page: Page) -> None:
+    data, frame = fit.data, fit.data.frame
     observed = history_matrix(data, frame)[0]
     count = int(np.clip(10 * BLOCK_VALUES // observed.size, 20, 500))
-    values = fit._thinned(count)
+    values = fit.estimate.thinned(count)
     kept_share = frame["_kept"].to_numpy().sum() / observed[:, 1:].sum()
     replicated = simulate_captures(
         Terms.of_fish(data, frame),
@@ -118,7 +122,7 @@ def _add_checks(fit: HistoryFit, page: Page) -> None:
     )
 
 
-def describe(fit: HistoryFit, page: Page) -> None:
+def describe(fit: HistoryFitted, page: Page) -> None:
     page.section("Staying in the system")
     _add_staying(fit, page)
     page.section("What the data taught")

@@ -1,31 +1,33 @@
 """Dated releases and recaptures, as a capture history and a length at every step."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import polars as pl
 
 from discard_data.errors import InputError
-from discard_data.inference.prepared import Prepared
-from discard_data.inference.tagging import as_date, lost_recaptures, recaptures_of
+from discard_data.fitting.prepared import Prepared
+from discard_data.fitting.rows import Rows
 from discard_data.models.capture_history.occasions import Clock
+from discard_data.models.capture_history.settings import (
+    LENGTH,
+    HistoryData,
+    HistorySettings,
+    HistoryState,
+)
+from discard_data.models.tagging import as_date, lost_recaptures, recaptures_of
+from discard_data.store.columns import refuse
 from discard_data.store.tables import Tables
 from discard_data.text import counted
 
-if TYPE_CHECKING:
-    from discard_data.models.capture_history.model import CaptureHistory
-
-LENGTH = "length_mm"
 _FISH = ["_import", "_row"]
 _MOST_CELLS = 20_000_000
 
 
-def _count(data: Prepared, count: int, noun: str, what: str) -> None:
+def _count(data: Rows, count: int, noun: str, what: str) -> None:
     if count:
         data.caution(f"{counted(count, noun, 'fish' if noun == 'fish' else None)} {what}.")
 
 
-def _events(model: "CaptureHistory", tables: Tables, data: Prepared) -> pl.DataFrame:
+def _events(model: HistorySettings, tables: Tables, data: Rows) -> pl.DataFrame:
     """Every capture after a fish's first release: _import, _row, day, length_mm, fate."""
     columns = [*_FISH, "date", LENGTH, "fate", "_file", "_line"]
     absent = pl.DataFrame(schema={LENGTH: pl.Float64, "fate": pl.String})
@@ -73,13 +75,14 @@ def _events(model: "CaptureHistory", tables: Tables, data: Prepared) -> pl.DataF
     )
     events = events.with_columns(day=(pl.col("date") - pl.col("released")).dt.total_days())
     kept_on = pl.col("date").filter(pl.col("fate") == "kept").min().over(_FISH)
-    checked = Prepared(events)
-    checked.refuse(
+    refuse(
+        events,
         pl.col("day") < 0,
         "is a recapture before the fish's release",
         "Correct it, or leave the fish out with --where.",
     )
-    checked.refuse(
+    refuse(
+        events,
         pl.col("date") > kept_on,
         "is a recapture of a fish that had been kept",
         "Correct the fate or the tag number.",
@@ -87,7 +90,7 @@ def _events(model: "CaptureHistory", tables: Tables, data: Prepared) -> pl.DataF
     return events
 
 
-def _with_steps(model: "CaptureHistory", data: Prepared, events: pl.DataFrame) -> pl.DataFrame:
+def _with_steps(model: HistorySettings, data: Rows, events: pl.DataFrame) -> pl.DataFrame:
     """Give each fish its number of occasions, and each event the occasion that it falls in."""
     clock = Clock.of(model.step_days, events["day"].to_numpy())
     if clock.slack:
@@ -113,7 +116,7 @@ def _with_steps(model: "CaptureHistory", data: Prepared, events: pl.DataFrame) -
     return events
 
 
-def _measurements(data: Prepared, events: pl.DataFrame) -> pl.DataFrame:
+def _measurements(data: Rows, events: pl.DataFrame) -> pl.DataFrame:
     firsts = data.frame.select(*_FISH, LENGTH, day=pl.lit(0, pl.Int64), step=pl.lit(0, pl.Int64))
     return (
         pl.concat([firsts, events.select(firsts.columns)], how="vertical_relaxed")
@@ -122,9 +125,7 @@ def _measurements(data: Prepared, events: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _lengths(
-    model: "CaptureHistory", data: Prepared, events: pl.DataFrame, steps: int
-) -> np.ndarray:
+def _lengths(model: HistorySettings, data: HistoryData, events: pl.DataFrame) -> np.ndarray:
     measured = _measurements(data, events)
     change = measured.group_by(_FISH, maintain_order=True).agg(
         rate=(pl.col(LENGTH).last() - pl.col(LENGTH).first())
@@ -160,13 +161,13 @@ def _lengths(
         "measured shorter than before; the lengths are used as recorded",
     )
     data.notes.append(f"Unobserved lengths grow by {growth:.3g} mm a day, up to {greatest:g} mm.")
-    data.state |= {"growth_mm_per_day": growth, "max_length_mm": greatest}
+    data.state.growth_mm_per_day, data.state.max_length_mm = growth, greatest
     known = (
         measured.unique([*_FISH, "step"], keep="last", maintain_order=True)
         .group_by(_FISH)
         .agg("step", LENGTH)
     )
-    grid, lengths = np.arange(steps), []
+    grid, lengths = np.arange(data.state.steps), []
     for at, length in (
         data.frame.select(_FISH)
         .join(known, on=_FISH, maintain_order="left")["step", LENGTH]
@@ -183,7 +184,7 @@ def _lengths(
     return np.array(lengths)
 
 
-def build(model: "CaptureHistory", tables: Tables, data: Prepared, needs_length: bool) -> None:
+def build(model: HistorySettings, tables: Tables, data: Rows, needs_length: bool) -> HistoryData:
     """Add to each fish: _steps, _caught (the later steps at which it was), _kept, and _lengths."""
     data.checks += lost_recaptures(tables, data)
     events = _with_steps(model, data, _events(model, tables, data))
@@ -230,12 +231,11 @@ def build(model: "CaptureHistory", tables: Tables, data: Prepared, needs_length:
         raise InputError(
             f"{steps:,} steps for {data.frame.height:,} fish is too many. Lengthen step_days."
         )
-    data.state["steps"] = steps
     data.notes.append(
         f"Histories have up to {steps} occasions, {model.step_days:g} days apart, counted from "
         "each fish's release."
     )
+    built = Prepared.of(data, HistoryState(steps), ["tag_id", "date", "_steps", "_caught", "_kept"])
     if needs_length:
-        data.frame = data.frame.with_columns(
-            _lengths=pl.Series(_lengths(model, data, events, steps))
-        )
+        built.frame = built.frame.with_columns(_lengths=pl.Series(_lengths(model, built, events)))
+    return built

@@ -4,17 +4,26 @@ The data give phi2 * p and phi1 * (1 - p). Every p between two limits fits those
 mortality from 0 to 1 - phi2 * p / (1 - phi1 * (1 - p)). Only covariates or priors can choose.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import stats
 from scipy.special import expit
 
-from discard_data.inference.diagnostics import Check, Review
-from discard_data.inference.model import stack
-from discard_data.models.capture_history.fit import HistoryFit
+from discard_data.draws import stack
+from discard_data.engines.stan import Sampling, choose
+from discard_data.fitting.checks import Check, Review
+from discard_data.formulas.design import covariates_in
+from discard_data.formulas.syntax import joined
+from discard_data.models.capture_history.designs import specify
+from discard_data.models.capture_history.learning import as_first_released, learning
+from discard_data.models.capture_history.posterior import POSTERIOR
+from discard_data.models.capture_history.settings import HistoryFitted
 from discard_data.models.capture_history.terms import Terms, slope_names
+from discard_data.progress import quiet, say
 from discard_data.text import listed
 
-_LEVEL, _TAUGHT_LITTLE = 0.01, 0.5
+_LEVEL, _TAUGHT_LITTLE, _RIVAL_DRAWS = 0.01, 0.5, 400
 # A prior pins p if its SD is this share of the ridge's length, and alpha if its SD is below this.
 _PINNING_SHARE, _PINNING_SD = 0.2, 0.3
 _WHAT_HELPS = (
@@ -23,14 +32,14 @@ _WHAT_HELPS = (
 )
 
 
-def _mean_mortality(fit: HistoryFit) -> str:
-    means = fit.model._predictor(fit._data, fit._as_first_released())(fit._values()).mean(axis=1)
+def _mean_mortality(fit: HistoryFitted) -> str:
+    means = fit.predictor(as_first_released(fit))(fit.estimate.values()).mean(axis=1)
     return "{:.2f} ({:.2f} to {:.2f})".format(*np.quantile(means, [0.5, 0.025, 0.975]))
 
 
-def _ridge(fit: HistoryFit) -> tuple[float, float]:
+def _ridge(fit: HistoryFitted) -> tuple[float, float]:
     """The greatest mean mortality along the ridge, and the ridge's length in p."""
-    terms, values = Terms.of(fit._data, fit._as_first_released()), fit._thinned(200)
+    terms, values = Terms.of(fit.data, as_first_released(fit)), fit.estimate.thinned(200)
     p = terms.catches(values)
     at_once = expit(terms.logit_stays(values, True)) * p
     unseen = expit(terms.logit_stays(values, False)) * (1 - p)
@@ -38,28 +47,30 @@ def _ridge(fit: HistoryFit) -> tuple[float, float]:
     return float(np.median((1 - at_once / (1 - unseen)).mean(axis=1))), float(np.median(length))
 
 
-def _slopes_of_its_own(fit: HistoryFit, part: str, other: str, source: HistoryFit) -> list[str]:
+def _slopes_of_its_own(
+    fit: HistoryFitted, part: str, other: str, source: HistoryFitted
+) -> list[str]:
     """A part's slopes in `fit` whose covariates the `other` part of `source` lacks."""
-    theirs = set(source._data.designs[other].covariates)
+    theirs = set(source.data.designs[other].covariates)
     return [
         name
-        for name, product in zip(slope_names(fit._data, part), fit._data.designs[part].parts[1:])
+        for name, product in zip(slope_names(fit.data, part), fit.data.designs[part].parts[1:])
         if not {column for _, column, _ in product} <= theirs
     ]
 
 
-def _p_of_no_effect(fit: HistoryFit, names: list[str]) -> float:
+def _p_of_no_effect(fit: HistoryFitted, names: list[str]) -> float:
     if not names:
         return 1.0
-    draws = stack(fit._values(), names)
+    draws = stack(fit.estimate.values(), names)
     mean = draws.mean(axis=0)
     return float(
         stats.chi2.sf(mean @ np.linalg.pinv(np.atleast_2d(np.cov(draws.T))) @ mean, len(mean))
     )
 
 
-def _identified(fit: HistoryFit, ridge: str, length: float) -> Check:
-    priors = fit._data.priors
+def _identified(fit: HistoryFitted, ridge: str, length: float) -> Check:
+    priors = fit.data.priors
     pinned = (
         stats.beta.std(*priors["p"].numbers) < _PINNING_SHARE * length
         or priors["alpha"].numbers[1] < _PINNING_SD
@@ -77,8 +88,27 @@ def _identified(fit: HistoryFit, ridge: str, length: float) -> Check:
     return Check("identified", False, None, finding, _WHAT_HELPS)
 
 
-def _rival(fit: HistoryFit, rival: HistoryFit) -> Review:
-    covariates = listed(rival._data.designs["capture"].covariates)
+def _fit_rival(fit: HistoryFitted) -> HistoryFitted | None:
+    """A short fit in which recapture depends on whatever staying does."""
+    own = fit.data
+    if set(own.designs["stay"].covariates) <= set(own.designs["capture"].covariates):
+        return None
+    model = fit.model.replace(capture=joined(fit.model.capture, fit.model.stay))
+    data = replace(own, designs={}, state=replace(own.state, standardisation={}), notes=[])
+    specify(model, data, covariates_in(own.designs.values()))
+    data.priors |= {name: own.priors[name] for name in data.priors.keys() & own.priors.keys()}
+    settings = Sampling(
+        fit.seed, 2, POSTERIOR.warmup, _RIVAL_DRAWS, POSTERIOR.target_accept, POSTERIOR.metric
+    )
+    say("Fitting the rival, in which recapture depends on the same covariates.")
+    with quiet():
+        engine = choose(fit.estimate.engine or "auto")
+        estimate = POSTERIOR.sample(model.name, data, engine, settings)
+    return replace(fit, model=model, data=data, estimate=estimate)
+
+
+def _rival(fit: HistoryFitted, rival: HistoryFitted) -> Review:
+    covariates = listed(rival.data.designs["capture"].covariates)
     p_value = _p_of_no_effect(rival, _slopes_of_its_own(rival, "capture", "capture", fit))
     shown = (
         f"The rival model, in which recapture depends on {covariates}, gives the tagged fish a "
@@ -91,11 +121,11 @@ def _rival(fit: HistoryFit, rival: HistoryFit) -> Review:
         f"The chance of recapture depends on {covariates} (p = {p_value:.1g}), and this fit takes "
         f"that for release mortality. {shown}"
     )
-    remedy = f'Fit --formula "capture={rival.model._formulas()["capture"]}". {_WHAT_HELPS}'
+    remedy = f'Fit --formula "capture={rival.model.capture}". {_WHAT_HELPS}'
     return Review([Check("rival", False, p_value, finding, remedy)])
 
 
-def review(fit: HistoryFit, rival: HistoryFit | None) -> Review:
+def review(fit: HistoryFitted) -> Review:
     greatest, length = _ridge(fit)
     ridge = f"Along the flat ridge of the likelihood, mean mortality runs from 0 to {greatest:.2f}."
     identified = _identified(fit, ridge, length)
@@ -107,7 +137,8 @@ def review(fit: HistoryFit, rival: HistoryFit | None) -> Review:
     found.cautions += [
         f"The data have taught little about {name}: its 95% interval is {kept:.0%} as wide as the "
         "prior's, so the answer leans on the prior. Run sensitivity."
-        for name, kept in fit.learning()["quantity", "width_ratio"].iter_rows()
+        for name, kept in learning(fit)["quantity", "width_ratio"].iter_rows()
         if kept > _TAUGHT_LITTLE
     ]
+    rival = _fit_rival(fit)
     return found + _rival(fit, rival) if rival else found

@@ -4,14 +4,16 @@ import numpy as np
 import polars as pl
 from scipy.special import expit
 
-from discard_data.inference.model import Values
-from discard_data.inference.prepared import Prepared
+from discard_data.draws import Values
+from discard_data.models.capture_history.settings import HistoryData
 from discard_data.models.capture_history.terms import Terms
 
 
-def history_matrix(data: Prepared, fish: pl.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def history_matrix(
+    data: HistoryData, fish: pl.DataFrame
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Captures by fish and step, each fish's last capture, and the step it is followed to."""
-    caught = np.zeros((fish.height, data.state["steps"]), dtype=bool)
+    caught = np.zeros((fish.height, data.state.steps), dtype=bool)
     caught[:, 0] = True
     for row, steps in enumerate(fish["_caught"].to_list()):
         caught[row, steps] = True
@@ -19,11 +21,11 @@ def history_matrix(data: Prepared, fish: pl.DataFrame) -> tuple[np.ndarray, np.n
     return caught, last, np.where(fish["_kept"], last, fish["_steps"].to_numpy() - 1)
 
 
-def log_likelihood(data: Prepared, values: Values, rows: slice) -> np.ndarray:
+def log_likelihood(data: HistoryData, values: Values, rows: slice) -> np.ndarray:
     fish = data.frame[rows]
     terms, (caught, last, end) = Terms.of_fish(data, fish), history_matrix(data, fish)
     total, seen_again = np.zeros((2, len(values["p"]), fish.height))
-    for step in reversed(range(data.state["steps"] - 1)):
+    for step in reversed(range(data.state.steps - 1)):
         stays = expit(terms.at_step(step).logit_stays(values, caught[:, step]))
         catches = terms.at_step(step + 1).catches(values)
         total += np.log(
@@ -42,7 +44,7 @@ def simulate_captures(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Captures shaped (draws, fish, steps), and whether each fish's last ended with it kept."""
     shape = (len(values["p"]), len(steps))
-    caught = np.zeros((*shape, terms.data.state["steps"]), dtype=bool)
+    caught = np.zeros((*shape, terms.data.state.steps), dtype=bool)
     caught[..., 0] = True
     present, kept = np.ones(shape, dtype=bool), np.zeros(shape, dtype=bool)
     for step in range(1, caught.shape[2]):

@@ -1,22 +1,23 @@
 """The data that stan/capture_history.stan takes, and its output under the user's names."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
+from discard_data.draws import Draws, unstack
+from discard_data.engines.stan import StanValues, program
 from discard_data.errors import InputError
-from discard_data.inference.engines import Draws
-from discard_data.inference.model import unstack
-from discard_data.inference.prepared import Prepared
-from discard_data.inference.priors import as_rows
-from discard_data.models.capture_history.likelihood import history_matrix
+from discard_data.fitting.priors import as_rows
+from discard_data.fitting.sampling import Posterior
+from discard_data.models.capture_history.likelihood import history_matrix, log_likelihood
+from discard_data.models.capture_history.settings import HistoryData
 from discard_data.models.capture_history.terms import Terms, slope_names
 
 _VECTORS = {"stay": "beta", "release": "release_effect", "capture": "capture_effect"}
 
 
-def stan_data(data: Prepared) -> dict[str, Any]:
-    steps, matrices = data.state["steps"], Terms.of_fish(data, data.frame).matrices
+def stan_data(data: HistoryData) -> StanValues:
+    steps, matrices = data.state.steps, Terms.of_fish(data, data.frame).matrices
     caught, last, end = history_matrix(data, data.frame)
     before_last = np.arange(steps) < last[:, None]
     survived, waited = np.flatnonzero(before_last & caught), np.flatnonzero(before_last & ~caught)
@@ -48,7 +49,9 @@ def stan_data(data: Prepared) -> dict[str, Any]:
     }
 
 
-def starting_point(stan: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
+def starting_point(
+    data: HistoryData, stan: Mapping[str, np.ndarray], rng: np.random.Generator
+) -> StanValues:
     slopes = {
         vector: rng.uniform(-0.3, 0.3, stan[f"n_{part}"]) for part, vector in _VECTORS.items()
     }
@@ -57,8 +60,18 @@ def starting_point(stan: dict[str, Any], rng: np.random.Generator) -> dict[str, 
     return {"both": both, "least_p": phi1 * survives * p / both, "p": p, **slopes}
 
 
-def name_draws(data: Prepared, raw: Draws) -> Draws:
+def name_draws(data: HistoryData, raw: Draws) -> Draws:
     named = {name: raw[name] for name in ("alpha", "gamma", "p")}
     for part, vector in _VECTORS.items():
         named |= unstack(raw, vector, slope_names(data, part))
     return {name: named[name] for name in data.priors}
+
+
+POSTERIOR = Posterior(
+    code=program("capture_history"),
+    data=stan_data,
+    start=starting_point,
+    names=name_draws,
+    log_likelihood=log_likelihood,
+    warmup=300,
+)

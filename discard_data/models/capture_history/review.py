@@ -1,18 +1,17 @@
 """Whether every release is followed by its next recapture as the model expects."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 from scipy.special import expit
 
-from discard_data.inference.clustering import review_clustering
-from discard_data.inference.diagnostics import Check, Review
-from discard_data.inference.tagging import misfit, widen_for_clustering
-from discard_data.models.capture_history.fit import HistoryFit
+from discard_data.fitting.checks import Check, Review
+from discard_data.fitting.clustering import review_clustering
 from discard_data.models.capture_history.likelihood import history_matrix
+from discard_data.models.capture_history.settings import HistoryFitted
 from discard_data.models.capture_history.terms import Terms
+from discard_data.models.tagging import misfit, widen_for_clustering
 
 _DRAWS, _LEVEL = 20, 0.005
 
@@ -26,14 +25,14 @@ class Releases(NamedTuple):
     expected: np.ndarray
 
 
-def _releases(fit: HistoryFit) -> Releases:
-    data = fit._data
+def _releases(fit: HistoryFitted) -> Releases:
+    data = fit.data
     terms, (caught, _, end) = Terms.of_fish(data, data.frame), history_matrix(data, data.frame)
     fish, step = np.nonzero(caught & (np.arange(caught.shape[1]) < end[:, None]))
     later = step[:, None] + np.arange(1, caught.shape[1])
     followed, later = later <= end[fish, None], np.minimum(later, caught.shape[1] - 1)
     seen = caught[fish[:, None], later] & followed
-    expected, thinned = np.zeros(later.shape), fit._thinned(_DRAWS)
+    expected, thinned = np.zeros(later.shape), fit.estimate.thinned(_DRAWS)
     for draw in range(len(thinned["p"])):
         values = {name: column[draw : draw + 1] for name, column in thinned.items()}
         phi1, phi2 = (
@@ -71,10 +70,10 @@ def _first_release(releases: Releases) -> Check:
     )
 
 
-def _steady_capture(fit: HistoryFit, releases: Releases) -> Check:
+def _steady_capture(fit: HistoryFitted, releases: Releases) -> Check:
     lags = releases.step[:, None] + np.arange(1, releases.observed.shape[1] + 1)
     days = (lags * fit.model.step_days).astype("timedelta64[D]")
-    dates = fit._data.frame["date"].to_numpy()[releases.fish, None] + days
+    dates = fit.data.frame["date"].to_numpy()[releases.fish, None] + days
     # Mid-month keeps a yearly occasion on the 1st from straddling two months.
     months = (dates + np.timedelta64(15, "D")).astype("datetime64[M]").astype(int).ravel()
     observed, expected = releases.observed.ravel(), releases.expected.ravel()
@@ -92,7 +91,7 @@ def _steady_capture(fit: HistoryFit, releases: Releases) -> Check:
     )
 
 
-def review(fit: HistoryFit, clusters: Sequence[str] | None) -> Review:
+def review(fit: HistoryFitted) -> Review:
     releases = _releases(fit)
     gaps = _check(
         "time_at_large",
@@ -102,12 +101,12 @@ def review(fit: HistoryFit, clusters: Sequence[str] | None) -> Review:
         "a step or unequal catchability",
         "Try a longer step_days.",
     )
-    fish = fit._data.frame.height
+    fish = fit.data.frame.height
     residuals = np.bincount(
         releases.fish, (releases.observed - releases.expected).sum(axis=1), fish
     )
-    recaptured = (fit._data.frame["_caught"].list.len() > 0).to_numpy()
+    recaptured = (fit.data.frame["_caught"].list.len() > 0).to_numpy()
     checks = [_first_release(releases), gaps, _steady_capture(fit, releases)]
     return Review(checks) + review_clustering(
-        fit._data, clusters, residuals, recaptured, widen_for_clustering
+        fit.data, fit.model.clusters, residuals, recaptured, widen_for_clustering
     )

@@ -1,31 +1,28 @@
 """Simulated capture-history studies."""
 
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
 import polars as pl
 
 from discard_data.errors import InputError
-from discard_data.inference.prepared import Prepared
-from discard_data.inference.priors import resolve
-from discard_data.inference.simulation import (
+from discard_data.fitting.prepared import Prepared
+from discard_data.fitting.priors import resolve
+from discard_data.fitting.settings import formulas_of, require_positive
+from discard_data.fitting.simulation import (
     Simulation,
+    Truth,
     fishing_conditions,
     one_draw,
-    require_positive,
     simulated_fleet,
     true_mortality,
     true_values,
 )
-from discard_data.inference.tagging import as_date
-from discard_data.models.capture_history.histories import LENGTH
+from discard_data.ingest.sources import Source
+from discard_data.models.capture_history.definition import HistoryDefinition
+from discard_data.models.capture_history.designs import specify
 from discard_data.models.capture_history.likelihood import simulate_captures
+from discard_data.models.capture_history.settings import LENGTH, HistorySettings, HistoryState
 from discard_data.models.capture_history.terms import Terms
-
-if TYPE_CHECKING:
-    from discard_data.models.capture_history.model import CaptureHistory
+from discard_data.models.tagging import as_date
 
 # From Shertzer et al. (2018). The paper gives the SD of length but not its mean: 816 mm is the
 # value at which its medians give its mortalities.
@@ -35,14 +32,14 @@ _GROWTH, _GREATEST = 0.49, 1029.0
 
 
 def simulate(
-    model: "CaptureHistory",
+    model: HistorySettings,
     seed: int,
-    truth: Mapping[str, float] | str | None,
+    truth: Truth,
     fish: int,
     steps: int,
     effort: float,
     kept_share: float,
-    covariates: Any,
+    covariates: Source | None,
 ) -> Simulation:
     require_positive(fish=fish, steps=steps, effort=effort)
     if model.step_days != int(model.step_days):
@@ -78,13 +75,13 @@ def simulate(
         releases.with_columns(
             _steps=followed, _lengths=pl.Series(lengths), _file=pl.lit(""), _line=0
         ),
-        state={"steps": steps},
+        state=HistoryState(steps),
     )
     columns = data.require_covariates(
-        list(model._formulas().values()), "the simulated releases", "error"
+        list(formulas_of(model).values()), "the simulated releases", "error"
     )
     scale = model.length_scale or (PAPER_LENGTH_SCALE if covariates is None else None)
-    replace(model, length_scale=scale)._specify(data, columns)
+    specify(model.replace(length_scale=scale), data, columns)
     values = true_values(PAPER_MEDIANS, resolve(data.priors, model.priors), truth, rng)
     values["p"] = 1 - (1 - values["p"]) ** effort
     (caught,), (kept,) = simulate_captures(
@@ -105,7 +102,7 @@ def simulate(
         "tag_recaptures": recaptures,
         **simulated_fleet(rng, 2021, 3, like),
     }
-    mortality = true_mortality(model, data, one_draw(values))
+    mortality = true_mortality(HistoryDefinition().predictor, data, one_draw(values))
     last_day = releases["date"].to_numpy().max() + days * steps
     return Simulation(
         {name: t for name, t in tables.items() if t.height},

@@ -6,18 +6,19 @@ from scipy import stats
 from scipy.special import logit
 
 from discard_data.errors import DiscardDataError
-from discard_data.inference.fit_report import curves, held_at
+from discard_data.fitting.report import curves, held_at
 from discard_data.models.meta.fit import MetaFit
 from discard_data.models.meta.reml import observed_logits
+from discard_data.models.meta.settings import MetaFitted
 from discard_data.report import figures
 from discard_data.report.page import Page
 
 _MOST_IN_FOREST = 150
 
 
-def _observed(fit: MetaFit) -> pl.DataFrame:
+def _observed(fit: MetaFitted) -> pl.DataFrame:
     """Each estimate with its exact binomial interval, and its logit and that logit's variance."""
-    frame = fit._data.frame
+    frame = fit.data.frame
     deaths, n = frame["_deaths"].to_numpy(), frame["n"].to_numpy()
     logits, variances = observed_logits(fit.model, frame)
     return pl.DataFrame(
@@ -31,9 +32,9 @@ def _observed(fit: MetaFit) -> pl.DataFrame:
     )
 
 
-def _add_forest(fit: MetaFit, page: Page, observed: pl.DataFrame, fitted: pl.DataFrame) -> None:
-    frame = fit._data.frame
-    order = frame.select(pl.arg_sort_by("_study", *fit._designs[0].ranges, "_line")).to_series()[
+def _add_forest(fit: MetaFitted, page: Page, observed: pl.DataFrame, fitted: pl.DataFrame) -> None:
+    frame = fit.data.frame
+    order = frame.select(pl.arg_sort_by("_study", *fit.designs[0].ranges, "_line")).to_series()[
         :_MOST_IN_FOREST
     ]
     names = [
@@ -52,8 +53,8 @@ def _add_forest(fit: MetaFit, page: Page, observed: pl.DataFrame, fitted: pl.Dat
     )
 
 
-def _add_bubbles(fit: MetaFit, page: Page, observed: pl.DataFrame) -> None:
-    design = fit._designs[0]
+def _add_bubbles(fit: MetaFitted, page: Page, observed: pl.DataFrame) -> None:
+    design = fit.designs[0]
     for name in design.ranges:
         curve = curves(fit)[name]
         values = curve[name]
@@ -62,7 +63,7 @@ def _add_bubbles(fit: MetaFit, page: Page, observed: pl.DataFrame) -> None:
         figure, (panel,) = figures.panels()
         weights = 1 / observed["variance"].to_numpy()
         panel.scatter(
-            design.values(fit._data.frame, name),
+            design.values(fit.data.frame, name),
             observed["estimate"],
             s=6 + 220 * weights / weights.max(),
             color="grey",
@@ -107,12 +108,12 @@ def _add_funnel(page: Page, observed: pl.DataFrame, fitted: pl.DataFrame, tau2: 
     )
 
 
-def _add_influence(fit: MetaFit, page: Page) -> None:
+def _add_influence(fit: MetaFitted, page: Page) -> None:
     if fit.method != "reml":
         return
     page.section("Leaving out one study")
     try:
-        table = fit.leave_one_study_out()
+        table = MetaFit(fit).leave_one_study_out()
     except DiscardDataError as error:
         page.text(f"The refits could not be run. {error}")
         return
@@ -123,9 +124,12 @@ def _add_influence(fit: MetaFit, page: Page) -> None:
     )
 
 
-def describe(fit: MetaFit, page: Page) -> None:
+def describe(fit: MetaFitted, page: Page) -> None:
     page.section("The estimates")
-    observed, fitted = _observed(fit), fit.predict(fit._data.frame.select("n", *fit.covariates))
+    observed, fitted = (
+        _observed(fit),
+        MetaFit(fit).predict(fit.data.frame.select("n", *fit.covariates)),
+    )
     _add_forest(fit, page, observed, fitted)
     _add_bubbles(fit, page, observed)
     _add_funnel(page, observed, fitted, fit.summary().filter(parameter="tau2")["estimate"].item())

@@ -1,22 +1,22 @@
 """How much the result leans on single studies."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import cast
 
 import numpy as np
 import polars as pl
 
+from discard_data.draws import stack
+from discard_data.engines.stan import Sampling, choose
 from discard_data.errors import FitWarning, warn
-from discard_data.inference import engines
-from discard_data.inference.model import stack
-from discard_data.inference.prepared import Prepared
-from discard_data.inference.summaries import summarise
+from discard_data.fitting.estimate import Sampled
+from discard_data.fitting.prepared import Prepared
 from discard_data.models.meta import reml
+from discard_data.models.meta.hierarchical import POSTERIOR
+from discard_data.models.meta.settings import MetaFitted
+from discard_data.prediction.summaries import summarise
 from discard_data.progress import Progress, quiet
 from discard_data.text import listed
-
-if TYPE_CHECKING:
-    from discard_data.models.meta.fit import MetaFit
 
 
 def estimable(matrix: np.ndarray) -> np.ndarray:
@@ -47,9 +47,9 @@ def single_study_cautions(data: Prepared) -> list[str]:
 
 
 def _by_reml(
-    fit: "MetaFit", frame: pl.DataFrame, matrix: np.ndarray, interval: float
+    fit: MetaFitted, frame: pl.DataFrame, matrix: np.ndarray, interval: float
 ) -> pl.DataFrame:
-    design = fit._data.designs["formula"]
+    design = fit.data.designs["formula"]
     kept = ~np.isin(design.names, design.aliased(matrix))
     names = np.array(design.names)[kept].tolist()
     found = reml.numbers(fit.model, frame, matrix[:, kept], names, with_limits=False)
@@ -62,27 +62,26 @@ def _by_reml(
     )
 
 
-def _by_nuts(fit: "MetaFit", frame: pl.DataFrame, study: str, interval: float) -> pl.DataFrame:
-    settings = engines.Sampling(**fit._estimate.details["sampling"])
+def _by_nuts(fit: MetaFitted, frame: pl.DataFrame, study: str, interval: float) -> pl.DataFrame:
+    settings = Sampling(**cast(Sampled, fit.estimate.details)["sampling"])
     with quiet():
-        refit = fit.model._sample(
-            replace(fit._data, frame=frame, notes=[]), engines.choose("auto"), settings
+        refit = POSTERIOR.sample(
+            fit.model.name, replace(fit.data, frame=frame, notes=[]), choose("auto"), settings
         )
-    if not all(check.passed for check in refit.checks):
+    if refit.failures:
         warn(f"The refit without {study} failed its checks.", FitWarning)
-    values = {name: draws.ravel() for name, draws in refit.draws.items()}
-    return summarise(stack(values, fit._data.designs["formula"].names), interval)
+    return summarise(stack(refit.values(), fit.data.designs["formula"].names), interval)
 
 
-def leave_one_study_out(fit: "MetaFit", interval: float) -> pl.DataFrame:
-    design, studies = fit._data.designs["formula"], _studies(fit._data)
+def leave_one_study_out(fit: MetaFitted, interval: float) -> pl.DataFrame:
+    design, studies = fit.data.designs["formula"], _studies(fit.data)
     matrix, tables, progress = (
-        design.matrix(fit._data.frame),
+        design.matrix(fit.data.frame),
         [],
         Progress("leaving out studies", len(studies)),
     )
     for study, others in studies:
-        frame = fit._data.frame.filter(others)
+        frame = fit.data.frame.filter(others)
         known = np.zeros(len(design.names), dtype=bool)
         table = pl.DataFrame(
             dict.fromkeys(("estimate", "lower", "upper"), np.full(len(known), np.nan))

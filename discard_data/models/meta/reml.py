@@ -1,37 +1,54 @@
 """The REML fit, which is metafor's."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TypedDict, cast
 
 import numpy as np
 import polars as pl
 from scipy import stats
 from scipy.special import expit
 
-from discard_data import rbridge
+from discard_data.engines import rbridge
 from discard_data.errors import FitError, InputError
-from discard_data.inference.coefficients import whitening
-from discard_data.inference.design import INTERCEPT
-from discard_data.inference.diagnostics import Check
-from discard_data.inference.fit import Estimate
-from discard_data.inference.prepared import Prepared
-from discard_data.inference.summaries import tails
+from discard_data.fitting.checks import Check
+from discard_data.fitting.estimate import Estimate
+from discard_data.fitting.prepared import Prepared
+from discard_data.formulas.design import INTERCEPT
+from discard_data.formulas.standardising import whitening
+from discard_data.models.meta.settings import MetaFitted, MetaSettings
 from discard_data.models.meta.variances import RestrictedLikelihood
+from discard_data.prediction.summaries import tails
 from discard_data.text import counted, listed
-
-if TYPE_CHECKING:
-    from discard_data.models.meta.model import Meta
 
 _WORST_CONDITION = 1e5
 
 
-def is_nested(model: "Meta", frame: pl.DataFrame) -> bool:
+class Details(TypedDict):
+    """What metafor found. A number that is not finite is None once it has been saved."""
+
+    covariance: list[list[float]]
+    p_values: list[float]
+    degrees_of_freedom: float | None
+    variances: list[float]
+    variance_limits: list[float | None]
+    i2: float
+    q_e: float
+    q_e_p: float
+    q_m: float
+    q_m_p: float
+
+
+def details_of(estimate: Estimate) -> Details:
+    return cast(Details, estimate.details)
+
+
+def is_nested(model: MetaSettings, frame: pl.DataFrame) -> bool:
     """Estimates are nested in studies wherever a study repeats, unless that is turned off."""
     return model.study_level is not False and 1 < frame["_study"].n_unique() < frame.height
 
 
 def arguments(
-    model: "Meta", frame: pl.DataFrame, matrix: np.ndarray, names: list[str]
-) -> dict[str, Any]:
+    model: MetaSettings, frame: pl.DataFrame, matrix: np.ndarray, names: list[str]
+) -> dict[str, object]:
     """What `metafor_model` in bridges/R/metafor.R takes."""
     spelling = pl.col("study").cast(pl.String).first().over("_study")
     return {
@@ -46,12 +63,14 @@ def arguments(
     }
 
 
-def full_arguments(model: "Meta", data: Prepared) -> dict[str, Any]:
-    design = data.designs["formula"]
-    return arguments(model, data.frame, design.matrix(data.frame), design.names)
+def metafor_arguments(fit: MetaFitted) -> dict[str, object]:
+    if fit.method != "reml":
+        raise InputError("Only a REML fit has a metafor object. Refit with --method reml.")
+    design, frame = fit.designs[0], fit.data.frame
+    return arguments(fit.model, frame, design.matrix(frame), design.names)
 
 
-def observed_logits(model: "Meta", frame: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+def observed_logits(model: MetaSettings, frame: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """Each estimate's logit and its variance, as metafor's escalc gives them."""
     deaths, n = frame["_deaths"].to_numpy(), frame["n"].to_numpy()
     added = np.where((deaths == 0) | (deaths == n), model.correction, 0)
@@ -60,7 +79,11 @@ def observed_logits(model: "Meta", frame: pl.DataFrame) -> tuple[np.ndarray, np.
 
 
 def numbers(
-    model: "Meta", frame: pl.DataFrame, matrix: np.ndarray, names: list[str], with_limits: bool
+    model: MetaSettings,
+    frame: pl.DataFrame,
+    matrix: np.ndarray,
+    names: list[str],
+    with_limits: bool,
 ) -> dict[str, np.ndarray]:
     """metafor's results. Moderators on very unlike scales, which it would refuse, are evened."""
     basis = np.eye(len(names))
@@ -87,7 +110,7 @@ def critical_value(degrees_of_freedom: float | None, interval: float) -> float:
     return float(stats.t.ppf(upper, degrees_of_freedom) if known else stats.norm.ppf(upper))
 
 
-def _report_corrections(model: "Meta", data: Prepared) -> None:
+def _report_corrections(model: MetaSettings, data: Prepared) -> None:
     corrected = data.frame.filter((pl.col("_deaths") == 0) | (pl.col("_deaths") == pl.col("n")))
     if corrected.height:
         rows = listed(
@@ -100,7 +123,7 @@ def _report_corrections(model: "Meta", data: Prepared) -> None:
         )
 
 
-def estimate(model: "Meta", data: Prepared, seed: int, draws: int) -> Estimate:
+def estimate(model: MetaSettings, data: Prepared, seed: int, draws: int) -> Estimate:
     names, rows = data.designs["formula"].names, data.frame.height
     if rows <= len(names):
         raise InputError(
@@ -121,19 +144,20 @@ def estimate(model: "Meta", data: Prepared, seed: int, draws: int) -> Estimate:
         )
     matrix = data.designs["formula"].matrix(data.frame)
     found = numbers(model, data.frame, matrix, names, with_limits=not nested)
+    log_likelihood = float(found.pop("log_likelihood")[0])
     coefficients, covariance = found.pop("coefficients"), found.pop("covariance")
     if nested:
         study = data.frame["_study"].rank("dense").to_numpy() - 1
         likelihood = RestrictedLikelihood(*observed_logits(model, data.frame), matrix, study)
-        found["variance_limits"] = np.array(likelihood.limits(found["variances"].tolist(), 0.95))
-    details: dict[str, Any] = {
+        found["variance_limits"] = likelihood.limits(found["variances"], 0.95)
+    details = {
         name: values.tolist()
         if name in ("p_values", "variances", "variance_limits")
         else float(values[0])
         for name, values in found.items()
     }
     details["covariance"] = covariance.tolist()
-    rng, freedom = np.random.default_rng(seed), details["degrees_of_freedom"]
+    rng, freedom = np.random.default_rng(seed), float(found["degrees_of_freedom"][0])
     deviations = rng.multivariate_normal(np.zeros(len(names)), covariance, draws, method="eigh")
     if np.isfinite(freedom):
         deviations /= np.sqrt(rng.chisquare(freedom, (draws, 1)) / freedom)
@@ -156,7 +180,7 @@ def estimate(model: "Meta", data: Prepared, seed: int, draws: int) -> Estimate:
         sampled,
         [check],
         best,
-        details.pop("log_likelihood"),
+        log_likelihood,
         "metafor",
         details=details,
         versions=versions,
@@ -164,9 +188,9 @@ def estimate(model: "Meta", data: Prepared, seed: int, draws: int) -> Estimate:
 
 
 def summary(estimate: Estimate, names: list[str], interval: float) -> pl.DataFrame:
-    details, best = estimate.details, estimate.best or {}
+    details, best = details_of(estimate), estimate.best or {}
     reach = critical_value(details["degrees_of_freedom"], interval)
-    rows: list[tuple[Any, ...]] = [
+    rows: list[tuple[object, ...]] = [
         (name, best[name], best[name] - reach * se, best[name] + reach * se, se, p)
         for name, se, p in zip(names, np.sqrt(np.diag(details["covariance"])), details["p_values"])
     ]

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import stats
 from scipy.special import expit
 
-from discard_data.inference.diagnostics import Check, Review
-from discard_data.inference.model import stack
+from discard_data.draws import stack
+from discard_data.fitting.checks import Check, Review
 from discard_data.models.meta import influence, reml
-from discard_data.models.meta.fit import MetaFit
+from discard_data.models.meta.settings import MetaFitted
 from discard_data.text import counted
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
@@ -16,15 +16,15 @@ _MOST_BIAS = 0.5  # in standard errors
 _LEAST_STUDIES = 8
 
 
-def _approximation_bias(fit: MetaFit) -> tuple[float, float]:
+def _approximation_bias(fit: MetaFitted) -> tuple[float, float]:
     """How far REML's mean logit would be off if the fitted model were true, and its SE.
 
     An observed logit and its weight both come from the same few deaths, which biases their mean.
     """
-    design, details = fit._data.designs["formula"], fit._estimate.details
-    matrix, tau2 = design.matrix(fit._data.frame), sum(details["variances"])
-    centre = (matrix @ stack(fit._best or {}, design.names)[0])[:, None, None]
-    n = fit._data.frame["n"].to_numpy()[:, None, None]
+    design, details = fit.data.designs["formula"], reml.details_of(fit.estimate)
+    matrix, tau2 = design.matrix(fit.data.frame), sum(details["variances"])
+    centre = (matrix @ stack(fit.estimate.values(None), design.names)[0])[:, None, None]
+    n = fit.data.frame["n"].to_numpy()[:, None, None]
     share = expit(centre + np.sqrt(tau2) * _NODES[:, None])
     # Every count is taken where they are few, and counts an eighth of an SD apart where many.
     stride = np.ceil(np.sqrt(n * share * (1 - share)) / 8)
@@ -40,7 +40,7 @@ def _approximation_bias(fit: MetaFit) -> tuple[float, float]:
     return float(bias), float(np.sqrt(typical @ np.array(details["covariance"]) @ typical))
 
 
-def _normal_approximation(fit: MetaFit) -> Check:
+def _normal_approximation(fit: MetaFitted) -> Check:
     bias, error = _approximation_bias(fit)
     passed = abs(bias) <= _MOST_BIAS * error
     finding = (
@@ -53,8 +53,8 @@ def _normal_approximation(fit: MetaFit) -> Check:
     return Check("normal_approximation", passed, bias / error, finding, remedy)
 
 
-def review(fit: MetaFit) -> Review:
-    frame, found = fit._data.frame, Review(cautions=influence.single_study_cautions(fit._data))
+def review(fit: MetaFitted) -> Review:
+    frame, found = fit.data.frame, Review(cautions=influence.single_study_cautions(fit.data))
     studies = frame["_study"].n_unique()
     found.notes.append(
         "predict gives the median study's rate. Fleet rates, dead discards and exports take the "

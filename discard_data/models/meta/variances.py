@@ -4,12 +4,12 @@ They are metafor's, whose own search refits the whole model at every step, for m
 table. Within a study the covariance is a diagonal plus a constant, which inverts in closed form.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize
 
-_FARTHEST = 1e3
+from discard_data.engines.profile import Box, profile
+
+_FAR = 100.0
 
 
 class RestrictedLikelihood:
@@ -30,23 +30,26 @@ class RestrictedLikelihood:
             np.log(shrinkage).sum() - np.log(weights).sum() + np.log(terms).sum() + residual
         )
 
-    def _profile(self, value: float, which: int) -> float:
-        def at(root: float) -> float:
-            return self.deviance(*(root**2, value) if which else (value, root**2))
+    def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        def half(point: np.ndarray) -> float:
+            return self.deviance(*point) / 2
 
-        return min(at(0), optimize.minimize_scalar(at, bounds=(0, 10), method="bounded").fun)
+        slopes = [optimize.approx_fprime(point, half, 1e-7) for point in points]
+        return np.array(list(map(half, points))), np.array(slopes)
 
-    def limits(self, best: Sequence[float], interval: float) -> list[float]:
+    def named(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        return dict(zip(("between", "within"), points.T))
+
+    def unbounded(self, name: str, values: np.ndarray) -> np.ndarray:
+        return values
+
+    def widened(self, factor: float) -> Box:
+        return np.zeros(2), np.full(2, factor * _FAR)
+
+    def is_endless(self, name: str, value: float) -> bool:
+        return False
+
+    def limits(self, best: np.ndarray, interval: float) -> np.ndarray:
         """The lower and upper limits of each variance in turn; NaN where there is none."""
-        allowed, found = self.deviance(*best) + stats.chi2.ppf(interval, 1), []
-
-        def excess(value: float, which: int) -> float:
-            return float(self._profile(value, which) - allowed)
-
-        for which, value in enumerate(best):
-            for end, otherwise in ((0, 0.0), (_FARTHEST, np.nan)):
-                crosses = excess(end, which) > 0
-                found.append(
-                    optimize.brentq(excess, value, end, (which,)) if crosses else otherwise
-                )
-        return found
+        found = np.array(list(profile(self, best, interval).values()), dtype=float).ravel()
+        return np.where(np.isfinite(found), found.round(10), np.nan)

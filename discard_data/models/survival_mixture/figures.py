@@ -3,24 +3,26 @@
 import numpy as np
 import polars as pl
 
-from discard_data.inference.averaging import distinct_rows
 from discard_data.models.survival_mixture import nonparametric, outputs
 from discard_data.models.survival_mixture.fit import MixtureFit
+from discard_data.models.survival_mixture.parts import fitted_classes
+from discard_data.models.survival_mixture.settings import PARTS, MixtureFitted
 from discard_data.report import figures
 from discard_data.report.page import Page
+from discard_data.store.columns import distinct_rows
 
 _MOST_CURVES = 7
 
 
-def add_survival_curves(fit: MixtureFit, page: Page) -> None:
-    data = fit._data
+def add_survival_curves(fit: MixtureFitted, page: Page) -> None:
+    data = fit.data
     categories = list(
         dict.fromkeys(name for design in data.designs.values() for name in design.levels)
     )
     classes, class_of = distinct_rows(data.frame, categories)
     if classes.height > _MOST_CURVES:
         classes, class_of = distinct_rows(data.frame, [])
-    values = fit._best or fit._thinned(100)
+    values = fit.estimate.typical(100)
     figure, (panel,) = figures.panels(height=3.6)
     methods, rng = set(), np.random.default_rng(fit.seed)
     for at, row in enumerate(classes.iter_rows(named=True)):
@@ -29,7 +31,7 @@ def add_survival_curves(fit: MixtureFit, page: Page) -> None:
         method, observed = nonparametric.curve(fish, times, rng)
         methods.add(method)
         some = fish.gather_every(max(fish.height // 100, 1)).select(
-            "_time", *outputs.covariates_of(data, *fit.model._parts)
+            "_time", *outputs.covariates_of(data, *PARTS)
         )
         rows = some.join(pl.DataFrame({"_at": times}), how="cross", maintain_order="left_right")
         fitted = (
@@ -63,26 +65,27 @@ def add_survival_curves(fit: MixtureFit, page: Page) -> None:
     )
 
 
-def describe(fit: MixtureFit, page: Page) -> None:
+def describe(fit: MixtureFitted, page: Page) -> None:
+    results = MixtureFit(fit)
     page.section("Survival over time")
     add_survival_curves(fit, page)
-    if fit._classes(None).height <= outputs.MOST_CLASSES:
+    if fitted_classes(fit.data).height <= outputs.MOST_CLASSES:
         source = (
             ""
             if fit.method == "nuts"
             else f" Intervals are {'Wald' if fit.model.intervals == 'wald' else 'bootstrap'}."
         )
         page.table(
-            fit.by_class(),
+            results.by_class(),
             "Mortality by class, with 95% intervals. Post-release mortality is of the fish "
             f"alive at release.{source}",
         )
         page.table(
-            fit.time_to(0.95),
+            results.time_to(0.95),
             f"Hours by which 95% of the post-release deaths have occurred.{source}",
         )
     if fit.method == "ml":
         page.section("Optima")
-        aicc = "" if fit.aicc is None else f", and AICc is {fit.aicc:.2f}"
-        page.text(f"The log-likelihood, for time in hours, is {fit.log_likelihood:.3f}{aicc}.")
-        page.table(fit.optima(), f"Where the {fit.model.starts} starts ended.")
+        aicc = "" if results.aicc is None else f", and AICc is {results.aicc:.2f}"
+        page.text(f"The log-likelihood, for time in hours, is {results.log_likelihood:.3f}{aicc}.")
+        page.table(results.optima(), f"Where the {fit.model.starts} starts ended.")

@@ -5,25 +5,19 @@ capture. The gradient is each term's own, weighted by that term's share of the s
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import polars as pl
 from scipy import stats
 from scipy.special import log_expit
 
-from discard_data.inference.averaging import distinct_rows
-from discard_data.inference.prepared import Prepared
-from discard_data.models.survival_mixture.parts import (
-    HOURS_PER_YEAR,
-    PARTS,
-    SHAPE,
-    Part,
-    covariates_of,
-)
+from discard_data.models.survival_mixture.parts import HOURS_PER_YEAR, SHAPE, Part, covariates_of
+from discard_data.models.survival_mixture.settings import PARTS, MixtureData
+from discard_data.store.columns import distinct_rows
 
 DIED_AT, ALIVE, DEAD_BY, DIED_WITHIN = 1, 2, 3, 4
-Slopes = dict[str, Any]  # derivatives by log rate, log shape, log delay and log M
+Numbers = np.ndarray | float
+Slopes = dict[str, Numbers]  # derivatives by log rate, log shape, log delay and log M
 
 
 @dataclass(frozen=True)
@@ -32,8 +26,8 @@ class _Process:
 
     log_rate: np.ndarray
     shape: np.ndarray
-    natural: Any
-    delay: Any
+    natural: Numbers
+    delay: Numbers
 
     def weibull(self, time: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, Slopes]:
         """The cumulative hazard and its log, the time since onset, and the hazard's slopes."""
@@ -41,13 +35,15 @@ class _Process:
         since = np.where(begun, time - self.delay, 1.0)
         log_hazard = np.minimum(self.shape * (self.log_rate + np.log(since)), 300)
         hazard = np.exp(log_hazard) * begun
-        slopes = {"rate": self.shape * hazard, SHAPE: hazard * log_hazard}
+        slopes: Slopes = {"rate": self.shape * hazard, SHAPE: hazard * log_hazard}
         if np.ndim(self.delay):
             slopes["delay"] = -slopes["rate"] * self.delay / since
         return hazard, log_hazard, since, slopes
 
 
-def _alive(process: _Process, start: np.ndarray, time: np.ndarray) -> tuple[Any, Slopes, Any, Any]:
+def _alive(
+    process: _Process, start: np.ndarray, time: np.ndarray
+) -> tuple[Numbers, Slopes, Numbers, Numbers]:
     """As each kind does: log-likelihood and slopes if affected, then if immune (by log M)."""
     hazard, _, _, slopes = process.weibull(time)
     background = process.natural * time
@@ -61,7 +57,7 @@ def _alive(process: _Process, start: np.ndarray, time: np.ndarray) -> tuple[Any,
 
 def _died_at(
     process: _Process, start: np.ndarray, time: np.ndarray
-) -> tuple[Any, Slopes, Any, Any]:
+) -> tuple[Numbers, Slopes, Numbers, Numbers]:
     hazard, log_hazard, since, slopes = process.weibull(time)
     log_force = np.where(
         time > process.delay, np.log(process.shape) + log_hazard - np.log(since), -np.inf
@@ -81,13 +77,13 @@ def _died_at(
 
 def _died_within(
     process: _Process, start: np.ndarray, time: np.ndarray
-) -> tuple[Any, Slopes, Any, Any]:
+) -> tuple[Numbers, Slopes, Numbers, Numbers]:
     (before, _, _, early), (by_end, _, _, late) = process.weibull(start), process.weibull(time)
     early["natural"], late["natural"] = process.natural * start, process.natural * time
     background = late["natural"] - early["natural"]
     within = by_end - before + background
     odds = np.where(within > 1e-300, 1 / np.expm1(within), 0)
-    slopes = {name: odds * (late[name] - early[name]) - early[name] for name in late}
+    slopes: Slopes = {name: odds * (late[name] - early[name]) - early[name] for name in late}
     immune = np.log(-np.expm1(-background)) - early["natural"]
     immune_slope = np.where(background > 0, background / np.expm1(background), 0) - early["natural"]
     return np.log(-np.expm1(-within)) - before - early["natural"], slopes, immune, immune_slope
@@ -96,7 +92,7 @@ def _died_within(
 _BY_KIND = {DIED_AT: _died_at, ALIVE: _alive, DEAD_BY: _died_within, DIED_WITHIN: _died_within}
 
 
-def _remoteness(data: Prepared, part: str, classes: pl.DataFrame) -> np.ndarray:
+def _remoteness(data: MixtureData, part: str, classes: pl.DataFrame) -> np.ndarray:
     """How many SDs each class is from the middle of a part's numeric covariates, at most."""
     design, distances = data.designs.get(part), [np.zeros(classes.height)]
     for values in [design.values(classes, name) for name in design.ranges] if design else []:
@@ -109,8 +105,8 @@ def _remoteness(data: Prepared, part: str, classes: pl.DataFrame) -> np.ndarray:
 class Likelihood:
     """Fish with the same class and fate are one row, with a `count`; `row_of` maps fish to rows."""
 
-    def __init__(self, data: Prepared, fish: pl.DataFrame) -> None:
-        columns = covariates_of(data, *PARTS) + ["_group"] * bool(data.state["groups"])
+    def __init__(self, data: MixtureData, fish: pl.DataFrame) -> None:
+        columns = covariates_of(data, *PARTS) + ["_group"] * bool(data.state.groups)
         self.classes, class_of = distinct_rows(fish, columns)
         keys = np.column_stack([fish["_kind"], class_of, fish["_start"], fish["_time"]])
         rows, self.row_of, self.count = np.unique(
@@ -130,7 +126,7 @@ class Likelihood:
         }
 
     def _log_shares(
-        self, name: str, beta: np.ndarray, shift: Any = 0
+        self, name: str, beta: np.ndarray, shift: np.ndarray | float = 0
     ) -> tuple[np.ndarray, np.ndarray]:
         part = self.parts[name]
         linear = beta @ part.matrix.T + shift
@@ -140,7 +136,11 @@ class Likelihood:
 
     @np.errstate(all="ignore")
     def evaluate(
-        self, beta: np.ndarray, shape: np.ndarray, counts: np.ndarray | None = None, shift: Any = 0
+        self,
+        beta: np.ndarray,
+        shape: np.ndarray,
+        counts: np.ndarray | None = None,
+        shift: np.ndarray | float = 0,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each row's log-likelihood; with `counts`, the total's gradient by beta and log shape."""
         log_affected, log_immune = self._log_shares("affected", beta, shift)
@@ -166,8 +166,8 @@ class Likelihood:
                 process, self.start[rows], self.time[rows]
             )
             first = total = (log_released + log_affected)[:, of] + if_affected
-            affected: Any = 1.0
-            immune: Any = 0.0
+            affected: Numbers = 1.0
+            immune: Numbers = 0.0
             if kind != DIED_AT or natural is not None:
                 second = (log_released + log_immune)[:, of] + if_immune
                 total = np.logaddexp(first, second)

@@ -1,65 +1,39 @@
-"""Maximum likelihood from many starts, with an account of what is wrong with the maximum."""
+"""The maximum-likelihood estimate, its intervals, and an account of what is wrong with it."""
 
-from typing import TYPE_CHECKING, Any
+from typing import NotRequired, cast
 
 import numpy as np
+import polars as pl
 
-from discard_data.errors import FitError, InputError
-from discard_data.inference.diagnostics import Check
-from discard_data.inference.fit import Estimate
-from discard_data.inference.prepared import Prepared
-from discard_data.models.survival_mixture import intervals
-from discard_data.models.survival_mixture.climb import minimise
+from discard_data.draws import stack
+from discard_data.engines.optimiser import hessian
+from discard_data.engines.profile import Limit, profile
+from discard_data.errors import InputError
+from discard_data.fitting.checks import Check
+from discard_data.fitting.estimate import Estimate, Maximised
+from discard_data.models.survival_mixture.bootstrap import bootstrap
 from discard_data.models.survival_mixture.likelihood import ALIVE
+from discard_data.models.survival_mixture.optima import (
+    USE_PRIORS,
+    Optimum,
+    find_optima,
+    rival_check,
+    usable_optimum,
+)
+from discard_data.models.survival_mixture.settings import (
+    MixtureData,
+    MixtureFitted,
+    MixtureSettings,
+)
 from discard_data.models.survival_mixture.surface import GREATEST_SHAPE, Surface
-from discard_data.text import counted, listed
-
-if TYPE_CHECKING:
-    from discard_data.models.survival_mixture.model import SurvivalMixture
-
-_SAME_VALUE = 1e-3
-_SPIKE_SHAPE = 20.0
-_USE_PRIORS = "Simplify the formulas, fix that part, or use --method nuts."
+from discard_data.prediction.summaries import summarise
+from discard_data.text import listed
 
 
-def find_optima(surface: Surface, rng: np.random.Generator, starts: int) -> list[dict[str, Any]]:
-    """The distinct optima that the starts reach, highest first."""
-    scale = np.eye(len(surface.lower)) * 8 / surface.likelihood.count.sum()
-    points, values, converged = minimise(
-        lambda p, _: surface(p), surface.starts(rng, starts), surface.lower, surface.upper, scale
-    )
-    optima: list[dict[str, Any]] = []
-    for at in np.argsort(values, kind="stable"):
-        if optima and -values[at] > optima[-1]["log_likelihood"] - _SAME_VALUE:
-            optima[-1]["starts"] += 1
-            optima[-1]["converged"] |= bool(converged[at])
-        elif np.isfinite(values[at]):
-            optima.append(
-                {
-                    "log_likelihood": -values[at],
-                    "starts": 1,
-                    "converged": bool(converged[at]),
-                    "point": points[at],
-                }
-            )
-    if not optima:
-        raise FitError(
-            "No start gave the data any likelihood. Check the fixed parts against the deaths."
-        )
-    named = surface.named(np.array([optimum["point"] for optimum in optima]))
-    for at, optimum in enumerate(optima):
-        optimum["shape"] = float(np.exp(optimum["point"][-1]))
-        optimum["spike"] = bool(surface.estimated[-1] and optimum["shape"] > _SPIKE_SHAPE)
-        optimum["mortality"] = {
-            name: values[at]
-            for name, values in named.items()
-            if name.startswith("discard_mortality")
-        }
-    return optima
-
-
-def usable_optimum(optima: list[dict[str, Any]]) -> dict[str, Any]:
-    return next((optimum for optimum in optima if not optimum["spike"]), optima[0])
+class Details(Maximised):
+    point: list[float]
+    optima: list[Optimum]
+    profile: NotRequired[dict[str, list[Limit]]]
 
 
 def _onto_boundaries(surface: Surface, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -75,30 +49,8 @@ def _onto_boundaries(surface: Surface, point: np.ndarray) -> tuple[np.ndarray, n
     return point, at_limit
 
 
-def _rival_check(chosen: dict[str, Any], optima: list[dict[str, Any]]) -> Check:
-    def differs(other: dict[str, Any]) -> bool:
-        return any(
-            abs(value - chosen["mortality"][name]) > 0.02
-            for name, value in other["mortality"].items()
-        )
-
-    rivals = [o for o in optima if o is not chosen and o["converged"] and not o["spike"]]
-    close = [o for o in rivals if o["log_likelihood"] > chosen["log_likelihood"] - 2 and differs(o)]
-    finding = (
-        f"{counted(chosen['starts'], 'start')} reached this optimum. Rival optima: {len(rivals)}, "
-        f"of which {len(close)} are nearly as likely and give another mortality."
-    )
-    return Check(
-        "rival_optima",
-        not close,
-        len(close),
-        finding,
-        f"The data cannot choose between them; see optima(). {_USE_PRIORS}",
-    )
-
-
-def estimate(model: "SurvivalMixture", data: Prepared, seed: int, draws: int) -> Estimate:
-    if data.state["groups"]:
+def estimate(model: MixtureSettings, data: MixtureData, seed: int, draws: int) -> Estimate:
+    if data.state.groups:
         raise InputError("A random intercept needs --method nuts.")
     if (data.frame["_kind"] == ALIVE).all():
         raise InputError(
@@ -110,7 +62,7 @@ def estimate(model: "SurvivalMixture", data: Prepared, seed: int, draws: int) ->
     point, at_limit = _onto_boundaries(surface, chosen["point"])
     inside = surface.estimated & ~at_limit
     curvatures, directions = (
-        np.linalg.eigh(surface.hessian(point, inside)) if inside.any() else (np.ones(0), np.eye(0))
+        np.linalg.eigh(hessian(surface, point, inside)) if inside.any() else (np.ones(0), np.eye(0))
     )
     flat = curvatures < 1e-3
     vague = [
@@ -124,14 +76,14 @@ def estimate(model: "SurvivalMixture", data: Prepared, seed: int, draws: int) ->
             chosen["converged"],
             None,
             f"The optimiser {'converged' if chosen['converged'] else 'did not converge'}.",
-            f"Try --set starts=200. {_USE_PRIORS}",
+            f"Try --set starts=200. {USE_PRIORS}",
         ),
         Check(
             "boundary",
             not limits,
             len(limits),
             f"On a boundary: {listed(limits) or 'nothing'}.",
-            f"The data set a limit there on one side only, and Wald intervals fail. {_USE_PRIORS}",
+            f"The data set a limit there on one side only, and Wald intervals fail. {USE_PRIORS}",
         ),
         Check(
             "hessian",
@@ -140,9 +92,9 @@ def estimate(model: "SurvivalMixture", data: Prepared, seed: int, draws: int) ->
             f"The Hessian is singular: the data do not determine {listed(vague)}."
             if flat.any()
             else "The Hessian is invertible.",
-            _USE_PRIORS,
+            USE_PRIORS,
         ),
-        _rival_check(chosen, optima),
+        rival_check(chosen, optima),
     ]
     cautions = []
     if optima[0]["spike"]:
@@ -162,7 +114,7 @@ def estimate(model: "SurvivalMixture", data: Prepared, seed: int, draws: int) ->
             surface.upper,
         )
     else:
-        sampled, unsettled = intervals.bootstrap(surface, point, covariance, rng, draws)
+        sampled, unsettled = bootstrap(surface, point, covariance, rng, draws)
         if unsettled > draws / 20:
             cautions.append(
                 f"{unsettled} of {draws} bootstrap refits stopped short of an optimum; they are "
@@ -173,20 +125,48 @@ def estimate(model: "SurvivalMixture", data: Prepared, seed: int, draws: int) ->
         data.frame.height,
         int(surface.estimated.sum()),
     )
-    details = {
+    details: Details = {
         "parameters": size,
         "aicc": -2 * log_likelihood + 2 * size * fish / (fish - size - 1)
         if fish > size + 1
         else None,
         "point": point.tolist(),
         "optima": [
-            {key: value for key, value in optimum.items() if key != "point"}
-            | {"chosen": optimum is chosen}
+            cast(
+                Optimum,
+                {k: v for k, v in optimum.items() if k != "point"} | {"chosen": optimum is chosen},
+            )
             for optimum in optima
         ],
     }
     if model.intervals == "profile":
-        details["profile"] = intervals.profile(surface, point, 0.95)
+        details["profile"] = profile(surface, point, 0.95)
     best = {name: float(values[0]) for name, values in surface.named(point[None]).items()}
     named = {name: values[None, :] for name, values in surface.named(sampled).items()}
     return Estimate(named, checks, best, log_likelihood, cautions=cautions, details=details)
+
+
+def summary(fit: MixtureFitted, interval: float) -> pl.DataFrame:
+    estimate, kind, names = fit.estimate, fit.model.intervals, fit.estimate.parameters
+    best = stack(estimate.values(None), names)[0]
+    table = summarise(stack(estimate.values(), names), interval, best=best)
+    rows = [
+        [name, *numbers, "wald" if kind == "wald" else "bootstrap"]
+        for name, numbers in zip(names, table.rows())
+    ]
+    if kind == "profile":
+        details = cast(Details, estimate.details)
+        limits = (
+            details["profile"]
+            if interval == 0.95
+            else profile(Surface(fit.data), np.array(details["point"]), interval)
+        )
+        rows = [
+            row
+            if None in limits[name]
+            else [*row[:2], *np.array(limits[name], dtype=float), "profile"]
+            for name, row in zip(names, rows)
+        ]
+    return pl.DataFrame(
+        rows, schema=["parameter", "estimate", "lower", "upper", "interval"], orient="row"
+    )

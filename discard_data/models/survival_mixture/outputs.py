@@ -5,9 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import polars as pl
 
-from discard_data.inference.averaging import distinct_rows
-from discard_data.inference.model import Values
-from discard_data.inference.prepared import Prepared
+from discard_data.draws import Values
+from discard_data.formulas.groups import mean_over_groups
 from discard_data.models.survival_mixture.parts import (
     GROUP_SD,
     HOURS_PER_YEAR,
@@ -16,9 +15,10 @@ from discard_data.models.survival_mixture.parts import (
     covariates_of,
     shapes,
 )
+from discard_data.models.survival_mixture.settings import MixtureData
+from discard_data.store.columns import distinct_rows
 
 MOST_CLASSES = 24
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(41)
 # Each quantity, with the parts that it depends on.
 QUANTITIES = {
     "discard_mortality": ("affected", "capture"),
@@ -31,7 +31,7 @@ QUANTITIES = {
 Function = Callable[[Values], np.ndarray]
 
 
-def part_value(data: Prepared, name: str, classes: pl.DataFrame) -> Function:
+def part_value(data: MixtureData, name: str, classes: pl.DataFrame) -> Function:
     """A part in each class, averaged over the groups that a random intercept allows."""
     part = Part.of(data, name, classes)
 
@@ -39,30 +39,27 @@ def part_value(data: Prepared, name: str, classes: pl.DataFrame) -> Function:
         beta = coefficients(data, values)
         if name != "affected" or GROUP_SD not in values:
             return part.value(beta)
-        terms = [
-            weight * part.value(beta, node * values[GROUP_SD][:, None])
-            for node, weight in zip(_NODES, _WEIGHTS)
-        ]
-        return np.asarray(np.sum(terms, axis=0) / _WEIGHTS.sum())
+        sd = values[GROUP_SD][:, None]
+        return mean_over_groups(lambda effect: part.value(beta, effect * sd), 41)
 
     return evaluate
 
 
-def quantity(data: Prepared, name: str, classes: pl.DataFrame) -> Function:
+def quantity(data: MixtureData, name: str, classes: pl.DataFrame) -> Function:
     first, *others = (part_value(data, part, classes) for part in QUANTITIES[name])
     if name == "discard_mortality":
         return lambda values: 1 - others[0](values) * (1 - first(values))
     return (lambda values: 1 - first(values)) if name == "capture_mortality" else first
 
 
-def time_to(data: Prepared, classes: pl.DataFrame, share: float) -> Function:
+def time_to(data: MixtureData, classes: pl.DataFrame, share: float) -> Function:
     rate, delay = (part_value(data, part, classes) for part in ("rate", "delay"))
     return lambda values: (
         delay(values) + (-np.log1p(-share)) ** (1 / shapes(data, values)) / rate(values)
     )
 
 
-def survival(data: Prepared, rows: pl.DataFrame, times: np.ndarray) -> Function:
+def survival(data: MixtureData, rows: pl.DataFrame, times: np.ndarray) -> Function:
     parts = {
         name: part_value(data, name, rows)
         for name in ("affected", "rate", "capture", "natural", "delay")
@@ -88,7 +85,7 @@ def class_label(row: dict[str, object]) -> str:
 class Derived:
     """The quantities of a summary: each for every class of the covariates that it depends on."""
 
-    def __init__(self, data: Prepared) -> None:
+    def __init__(self, data: MixtureData) -> None:
         self._functions: list[tuple[list[str], Function]] = []
         has_capture = "capture" in data.designs or "capture_classes" in data.designs
         for name, parts in QUANTITIES.items():

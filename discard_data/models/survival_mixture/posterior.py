@@ -1,16 +1,16 @@
 """The data that stan/survival_mixture.stan takes, and its output under the user's names."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
-from discard_data.inference.engines import Draws
-from discard_data.inference.model import Values, stack, unstack
-from discard_data.inference.prepared import Prepared
-from discard_data.inference.priors import as_rows
+from discard_data.draws import Draws, Values, unstack
+from discard_data.engines.stan import StanValues, program
+from discard_data.fitting.priors import as_rows
+from discard_data.fitting.sampling import Posterior
 from discard_data.models.survival_mixture.anchors import Anchors
 from discard_data.models.survival_mixture.likelihood import ALIVE, DEAD_BY, DIED_AT, Likelihood
-from discard_data.models.survival_mixture.maximum import find_optima, usable_optimum
+from discard_data.models.survival_mixture.optima import find_optima, usable_optimum
 from discard_data.models.survival_mixture.outputs import Derived
 from discard_data.models.survival_mixture.parts import (
     GROUP_SD,
@@ -20,16 +20,16 @@ from discard_data.models.survival_mixture.parts import (
     shapes,
     terms_prior_map,
 )
+from discard_data.models.survival_mixture.settings import MixtureData
 from discard_data.models.survival_mixture.surface import Surface
 
 _OUT_OF_REACH = 100.0
 
 
-def stan_data(data: Prepared) -> dict[str, Any]:
-    likelihood, groups = Likelihood(data, data.frame), data.state["groups"]
+def stan_data(data: MixtureData) -> StanValues:
+    likelihood, groups = Likelihood(data, data.frame), data.state.grouping
     anchors, parts, classes = Anchors.of(likelihood), likelihood.parts.values(), likelihood.classes
     shape = [SHAPE] * (SHAPE in data.priors)
-    members = [(classes["_group"] == group).to_numpy() for group in groups]
     timed, no_natural = likelihood.kind == DIED_AT, likelihood.parts["natural"].fixed == 0
     run = np.select(
         [timed & no_natural[likelihood.class_of], timed, likelihood.kind == ALIVE], [1, 2, 3], 4
@@ -45,9 +45,9 @@ def stan_data(data: Prepared) -> dict[str, Any]:
         "basis": moves @ anchors.basis,
         "ceiling": np.minimum(anchors.ceiling, _OUT_OF_REACH),
         "n_shapes": len(shape),
-        "fixed_shape": data.state[SHAPE] or 1.0,
+        "fixed_shape": data.state.shape or 1.0,
         "n_groups": len(groups),
-        "in_group": np.array(members, dtype=float).reshape(len(groups), classes.height).T,
+        "in_group": groups.indicators(classes),
         "n_rows": len(likelihood.kind),
         "ends": np.searchsorted(run[order], np.arange(5), side="right"),
         "class_of": likelihood.class_of[order] + 1,
@@ -62,8 +62,8 @@ def stan_data(data: Prepared) -> dict[str, Any]:
 
 
 def starting_point(
-    data: Prepared, stan: dict[str, Any], rng: np.random.Generator
-) -> dict[str, Any]:
+    data: MixtureData, stan: Mapping[str, np.ndarray], rng: np.random.Generator
+) -> StanValues:
     surface = Surface(data)
     anchor, log_shape = (
         surface.anchors.scattered(surface.likelihood, rng, 1, 0.7)[0],
@@ -81,31 +81,37 @@ def starting_point(
     return {
         "anchor": anchor,
         "log_shape": np.full(stan["n_shapes"], log_shape),
-        "group_sd": rng.uniform(0.2, 0.8, min(stan["n_groups"], 1)),
+        "group_sd": rng.uniform(0.2, 0.8, min(int(stan["n_groups"]), 1)),
         "group_raw": rng.uniform(-0.5, 0.5, stan["n_groups"]),
     }
 
 
-def name_draws(data: Prepared, raw: Draws) -> Draws:
+def name_draws(data: MixtureData, raw: Draws) -> Draws:
     beta = raw["beta"] @ np.linalg.inv(terms_prior_map(data)).T
     named = unstack({"beta": beta}, "beta", all_terms(data))
     if SHAPE in data.priors:
         named[SHAPE] = np.exp(raw["log_shape"][..., 0])
-    if groups := data.state["groups"]:
+    if groups := data.state.grouping:
         named[GROUP_SD] = raw["group_sd"][..., 0]
-        effects = unstack(raw, "group_raw", [f"_group[{group}]" for group in groups])
+        effects = unstack(raw, "group_raw", groups.names())
         named |= {name: named[GROUP_SD] * values for name, values in effects.items()}
     derived = Derived(data)({name: values.ravel() for name, values in named.items()})
     return named | {name: values.reshape(raw["lp__"].shape) for name, values in derived.items()}
 
 
-def log_likelihood(data: Prepared, values: Values, rows: slice) -> np.ndarray:
+def log_likelihood(data: MixtureData, values: Values, rows: slice) -> np.ndarray:
     likelihood = Likelihood(data, data.frame[rows])
-    shift = (
-        stack(values, [f"_group[{group}]" for group in likelihood.classes["_group"]])
-        if data.state["groups"]
-        else 0
-    )
+    shift = data.state.grouping.effects(values, likelihood.classes)
     return likelihood.evaluate(coefficients(data, values), shapes(data, values), shift=shift)[0][
         :, likelihood.row_of
     ]
+
+
+POSTERIOR = Posterior(
+    code=program("survival_mixture"),
+    data=stan_data,
+    start=starting_point,
+    names=name_draws,
+    log_likelihood=log_likelihood,
+    warmup=500,
+)

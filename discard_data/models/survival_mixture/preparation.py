@@ -1,63 +1,69 @@
 """The survival table as one row per fish, with each part's design and default priors."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import polars as pl
 
+from discard_data.distributions import Prior
 from discard_data.errors import InputError
-from discard_data.inference.coefficients import coefficient_priors
-from discard_data.inference.design import Design, folded, levels_of
-from discard_data.inference.prepared import Prepared
-from discard_data.inference.priors import Prior
+from discard_data.fitting.prepared import Prepared
+from discard_data.fitting.priors import coefficient_priors
+from discard_data.fitting.rows import Rows
+from discard_data.fitting.settings import formulas_of
+from discard_data.formulas.design import Design
+from discard_data.formulas.groups import Groups
 from discard_data.models.survival_mixture.likelihood import ALIVE, DEAD_BY, DIED_AT, DIED_WITHIN
 from discard_data.models.survival_mixture.parts import (
     GROUP_SD,
-    PARTS,
     SHAPE,
     WHEN_OFF,
     fixed_values,
-    parse_fixed,
     term_names,
 )
+from discard_data.models.survival_mixture.settings import (
+    PARTS,
+    MixtureData,
+    MixtureSettings,
+    MixtureState,
+    Rule,
+    rules_of,
+)
+from discard_data.store.columns import folded, levels_of
 from discard_data.text import choose_from, counted, fold
-
-if TYPE_CHECKING:
-    from discard_data.models.survival_mixture.model import SurvivalMixture
 
 _KINDS = {"none": DIED_AT, "right": ALIVE, "left": DEAD_BY, "interval": DIED_WITHIN}
 _MOST_FISH = 5_000_000
 
 
-def prepare(model: "SurvivalMixture", data: Prepared) -> None:
-    rules = [parse_fixed(text) for text in model._fixed_texts()]
+def prepare(model: MixtureSettings, rows: Rows) -> MixtureData:
+    rules = rules_of(model)
     for rule in (rule for rule in rules if rule["column"]):
-        rule["column"] = data.column(rule["column"], "survival")
-    group = data.column(model.random, "survival") if model.random else None
-    data.require_covariates(list(model._formulas().values()), "survival", model.missing)
-    data.require_values(
+        rule["column"] = rows.column(rule["column"], "survival")
+    group = rows.column(model.random, "survival") if model.random else None
+    rows.require_covariates(formulas_of(model).values(), "survival", model.missing)
+    rows.require_values(
         [name for name in (group, *(rule["column"] for rule in rules)) if name], model.missing
     )
-    _one_row_per_fish(data)
+    _one_row_per_fish(rows)
     off = [
-        {"part": part, "value": value, "column": "", "levels": []}
+        Rule(part=part, value=value, column="", levels=[])
         for part, value in WHEN_OFF.items()
         if getattr(model, part) is None
     ]
-    data.state = {"fixed": off + rules, SHAPE: model.shape, "groups": []}
+    state = MixtureState(off + rules, model.shape, [])
+    data = Prepared.of(rows, state, ["_kind", "_start", "_time"])
     if group:
         data.frame = data.frame.with_columns(_group=folded(data.frame[group]))
-        data.state["groups"] = sorted(data.frame["_group"].unique())
-        if len(data.state["groups"]) < 2:
+        state.groups = Groups.of(data.frame, "_group").levels
+        if len(state.groups) < 2:
             raise InputError(
                 f"{group} has one value, and a random intercept needs several. Drop it."
             )
     _build_designs(model, data, rules)
     _refuse_impossible_fates(data)
-    data.outcomes = ["_kind", "_start", "_time"]
+    return data
 
 
-def _one_row_per_fish(data: Prepared) -> None:
+def _one_row_per_fish(data: Rows) -> None:
     if "count" in data.frame.columns:
         counts = data.frame["count"].fill_null(1).to_numpy()
         if not 0 < counts.sum() <= _MOST_FISH:
@@ -86,7 +92,7 @@ def _one_row_per_fish(data: Prepared) -> None:
     )
 
 
-def _build_designs(model: "SurvivalMixture", data: Prepared, rules: list[dict]) -> None:
+def _build_designs(model: MixtureSettings, data: MixtureData, rules: list[Rule]) -> None:
     frame = data.frame
     timed = frame.filter(pl.col("_kind").is_in([DIED_AT, DIED_WITHIN]))["_time"]
     times = (timed if timed.len() else frame["_time"]).to_numpy()
@@ -107,7 +113,7 @@ def _build_designs(model: "SurvivalMixture", data: Prepared, rules: list[dict]) 
         }
         if known:
             data.designs[f"{part}_classes"] = Design([], [], known, {}, [])
-        free = frame.filter(np.isnan(fixed_values(data.state["fixed"], part, frame)))
+        free = frame.filter(np.isnan(fixed_values(data.state.fixed, part, frame)))
         if free.height:
             design = data.designs[part] = Design.build(getattr(model, part), free, model.reference)
             data.priors |= coefficient_priors(design, free, term_names(data, part), *defaults[part])
@@ -122,13 +128,13 @@ def _build_designs(model: "SurvivalMixture", data: Prepared, rules: list[dict]) 
             )
     if model.shape is None:
         data.priors[SHAPE] = Prior.of("lognormal", 0.2, 0.7)
-    if data.state["groups"]:
+    if data.state.groups:
         data.priors[GROUP_SD] = Prior.of("halfnormal", 1)
 
 
-def _refuse_impossible_fates(data: Prepared) -> None:
+def _refuse_impossible_fates(data: MixtureData) -> None:
     """Deaths that the model, as fixed, gives no chance."""
-    fixed = {part: pl.Series(fixed_values(data.state["fixed"], part, data.frame)) for part in PARTS}
+    fixed = {part: pl.Series(fixed_values(data.state.fixed, part, data.frame)) for part in PARTS}
     by_capture = (pl.col("_kind") == DEAD_BY) & (fixed["capture"] != 1)
     unexplained = (pl.col("_kind") != ALIVE) & ~by_capture
     data.refuse(

@@ -3,16 +3,14 @@
 import numpy as np
 import polars as pl
 
-from discard_data.inference.averaging import distinct_rows
-from discard_data.inference.clustering import review_clustering
-from discard_data.inference.coefficients import constant_coefficients
-from discard_data.inference.design import find_column
-from discard_data.inference.diagnostics import Check, Review
-from discard_data.inference.model import stack
+from discard_data.fitting.checks import Check, Review
+from discard_data.fitting.clustering import review_clustering
+from discard_data.formulas.standardising import constant_coefficients
 from discard_data.models.survival_mixture import outputs
-from discard_data.models.survival_mixture.fit import MixtureFit
 from discard_data.models.survival_mixture.likelihood import ALIVE, DIED_AT, Likelihood
-from discard_data.models.survival_mixture.parts import coefficients, shapes
+from discard_data.models.survival_mixture.parts import coefficients, fitted_classes, shapes
+from discard_data.models.survival_mixture.settings import MixtureFitted
+from discard_data.store.columns import distinct_rows, find_column
 from discard_data.text import counted
 
 _LEVELLED_OFF, _LATE_SHARE = 0.95, 0.03
@@ -20,10 +18,10 @@ _DEATHS_FOR_A_DELAY = 100
 _FEW = 10
 
 
-def _levelling_off(fit: MixtureFit) -> list[str]:
-    data, ended = fit._data, fit._data.frame["_time"].to_numpy().max()
-    time_to = outputs.time_to(data, fit._classes(None), _LEVELLED_OFF)
-    needed = np.median(time_to(fit._best or fit._thinned(200)), axis=0).max()
+def _levelling_off(fit: MixtureFitted) -> list[str]:
+    data, ended = fit.data, fit.data.frame["_time"].to_numpy().max()
+    time_to = outputs.time_to(data, fitted_classes(fit.data), _LEVELLED_OFF)
+    needed = np.median(time_to(fit.estimate.typical(200)), axis=0).max()
     if needed <= ended:
         return []
     return [
@@ -33,9 +31,9 @@ def _levelling_off(fit: MixtureFit) -> list[str]:
     ]
 
 
-def _still_dying(fit: MixtureFit) -> list[str]:
+def _still_dying(fit: MixtureFitted) -> list[str]:
     """Unlike the fitted curve, a count of late deaths owes nothing to the Weibull."""
-    frame = fit._data.frame
+    frame = fit.data.frame
     survivors, deaths = (frame.filter((pl.col("_kind") == ALIVE) == k) for k in (True, False))
     if fit.model.natural is not None or survivors.is_empty():
         return []
@@ -51,9 +49,9 @@ def _still_dying(fit: MixtureFit) -> list[str]:
     ]
 
 
-def _delay(fit: MixtureFit) -> list[str]:
-    design = fit._data.designs.get("delay")
-    deaths = int((fit._data.frame["_kind"] != ALIVE).sum())
+def _delay(fit: MixtureFitted) -> list[str]:
+    design = fit.data.designs.get("delay")
+    deaths = int((fit.data.frame["_kind"] != ALIVE).sum())
     if design is None or (
         fit.method == "nuts" and deaths >= _DEATHS_FOR_A_DELAY * len(design.names)
     ):
@@ -65,8 +63,8 @@ def _delay(fit: MixtureFit) -> list[str]:
     ]
 
 
-def _deaths_at_the_end(fit: MixtureFit) -> Check:
-    frame = fit._data.frame
+def _deaths_at_the_end(fit: MixtureFitted) -> Check:
+    frame = fit.data.frame
     end, timed = frame["_time"].to_numpy().max(), frame.filter(_kind=DIED_AT)["_time"]
     heaped = int((timed == end).sum())
     passed = heaped < max(5, timed.len() / 4)
@@ -80,17 +78,16 @@ def _deaths_at_the_end(fit: MixtureFit) -> Check:
     return Check("deaths_at_end", passed, heaped, finding, remedy)
 
 
-def _residuals(fit: MixtureFit) -> np.ndarray:
+def _residuals(fit: MixtureFitted) -> np.ndarray:
     """Each fish's score for a rise in mortality: about 1 if it died, less its expected risk."""
-    data, values = fit._data, fit._best or fit._thinned(20)
+    data, values = fit.data, fit.estimate.typical(20)
     likelihood, beta = Likelihood(data, data.frame), coefficients(data, values)
     signs = {"affected": 1, "capture": -1}
     direction = np.zeros(beta.shape[1])
     for name in [name for name in signs if name in data.designs] or ["rate"]:
         part = likelihood.parts[name]
         direction += signs.get(name, 1) * constant_coefficients(part.matrix[part.free])
-    groups: list[str] = likelihood.classes["_group"].to_list() if data.state["groups"] else []
-    shift = stack(values, [f"_group[{group}]" for group in groups]) if groups else 0
+    shift = data.state.grouping.effects(values, likelihood.classes)
     ahead, behind = (
         likelihood.evaluate(beta + step * direction, shapes(data, values), shift=shift)[0]
         for step in (1e-4, -1e-4)
@@ -98,8 +95,8 @@ def _residuals(fit: MixtureFit) -> np.ndarray:
     return np.asarray(np.nan_to_num((ahead - behind).mean(axis=0) / 2e-4)[likelihood.row_of])
 
 
-def review(fit: MixtureFit) -> Review:
-    data, model = fit._data, fit.model
+def review(fit: MixtureFitted) -> Review:
+    data, model = fit.data, fit.model
     clustering = review_clustering(
         data,
         model.clusters,
@@ -117,10 +114,10 @@ def review(fit: MixtureFit) -> Review:
     )
 
 
-def of_version_1(fit: MixtureFit) -> Review:
+def of_version_1(fit: MixtureFitted) -> Review:
     """Its bootstrap resampled the fish alone, and an extreme fish could cut a profile short."""
-    data = fit._data
-    categories = list({name: 0 for design in fit._designs for name in design.levels})
+    data = fit.data
+    categories = list({name: 0 for design in fit.designs for name in design.levels})
     fates = data.frame.select(*categories, _died=pl.col("_kind") != ALIVE)
     rarest = np.bincount(distinct_rows(fates, fates.columns)[1]).min()
     has_numbers = any(design.ranges for design in data.designs.values())

@@ -4,30 +4,31 @@ The paper inverts the survival curve numerically. Drawing each cause of death an
 earliest gives the same distribution exactly.
 """
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
 
 from discard_data.errors import InputError
-from discard_data.inference.coefficients import constant_coefficients
-from discard_data.inference.prepared import Prepared
-from discard_data.inference.simulation import (
+from discard_data.fitting.route import prepared_for
+from discard_data.fitting.settings import require_positive
+from discard_data.fitting.simulation import (
     Simulation,
+    Truth,
     fishing_conditions,
     from_prior_scale,
     one_draw,
-    require_positive,
     simulated_fleet,
     true_mortality,
     true_values,
 )
+from discard_data.formulas.standardising import constant_coefficients
+from discard_data.ingest.sources import Source
+from discard_data.models.survival_mixture.definition import MixtureDefinition
 from discard_data.models.survival_mixture.outputs import Derived
 from discard_data.models.survival_mixture.parts import (
     GROUP_SD,
     HOURS_PER_YEAR,
-    PARTS,
     SHAPE,
     Part,
     all_terms,
@@ -36,13 +37,11 @@ from discard_data.models.survival_mixture.parts import (
     term_names,
     terms_prior_map,
 )
+from discard_data.models.survival_mixture.settings import PARTS, MixtureData, MixtureSettings
 from discard_data.store.tables import Tables
 
-if TYPE_CHECKING:
-    from discard_data.models.survival_mixture.model import SurvivalMixture
 
-
-def _default_truth(data: Prepared, duration: float) -> dict[str, float]:
+def _default_truth(data: MixtureData, duration: float) -> dict[str, float]:
     """Mortality that rises with the vitality class, and deaths well within the study."""
     truth = {SHAPE: 1.5, GROUP_SD: 0.7}
     levels = {
@@ -63,14 +62,14 @@ def _default_truth(data: Prepared, duration: float) -> dict[str, float]:
 
 
 def simulate(
-    model: "SurvivalMixture",
+    model: MixtureSettings,
     seed: int,
-    truth: Mapping[str, float] | str | None,
+    truth: Truth,
     fish: int | Sequence[int],
     duration_h: float,
     censoring: Sequence[float] | None,
     groups: int,
-    covariates: Any,
+    covariates: Source | None,
 ) -> Simulation:
     sizes = list(fish) if isinstance(fish, Sequence) else [fish] * 3
     for size in sizes or [0]:
@@ -95,7 +94,7 @@ def simulate(
         time_h=float(duration_h),
         censoring=pl.lit("right"),
     )
-    data = model._prepared(Tables({"survival": table}), None)
+    data = prepared_for(MixtureDefinition(), model, Tables({"survival": table}))
     values = true_values(_default_truth(data, duration_h), data.priors, truth, rng)
     if truth == "prior":
         values = from_prior_scale(values, all_terms(data), terms_prior_map(data))
@@ -129,5 +128,8 @@ def simulate(
     )
     derived = {name: float(value[0]) for name, value in Derived(data)(draw).items()}
     return Simulation(
-        {"survival": table, **fleet}, values | derived, table, true_mortality(model, data, draw)
+        {"survival": table, **fleet},
+        values | derived,
+        table,
+        true_mortality(MixtureDefinition().predictor, data, draw),
     )

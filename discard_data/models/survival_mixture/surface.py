@@ -1,13 +1,14 @@
 """The negative log-likelihood as the optimiser sees it: a function of the anchors and log shape."""
 
 import numpy as np
+from scipy.special import logit
 
-from discard_data.inference.averaging import blocks
-from discard_data.inference.prepared import Prepared
+from discard_data.draws import blocks
 from discard_data.models.survival_mixture.anchors import Anchors
 from discard_data.models.survival_mixture.likelihood import DIED_AT, Likelihood
 from discard_data.models.survival_mixture.outputs import Derived, class_label
 from discard_data.models.survival_mixture.parts import SHAPE, all_terms, covariates_of
+from discard_data.models.survival_mixture.settings import MixtureData
 
 # Limits on the link scale, each far enough out to stand for 0, 1 or infinity.
 _LIMITS = {
@@ -21,7 +22,7 @@ GREATEST_SHAPE = 50.0
 
 
 class Surface:
-    def __init__(self, data: Prepared) -> None:
+    def __init__(self, data: MixtureData) -> None:
         self._data, self._terms = data, all_terms(data)
         self.likelihood = Likelihood(data, data.frame)
         self.anchors = Anchors.of(self.likelihood)
@@ -31,8 +32,8 @@ class Surface:
         # With a shape below 1 the likelihood grows without limit as a delay nears a death.
         unbounded = "delay" in data.designs and (self.likelihood.kind == DIED_AT).any()
         shapes = (
-            (data.state[SHAPE],) * 2
-            if data.state[SHAPE]
+            (data.state.shape,) * 2
+            if data.state.shape
             else (1.0 if unbounded else 0.05, GREATEST_SHAPE)
         )
         self.lower = np.append(lower, np.log(shapes[0]))
@@ -40,7 +41,6 @@ class Surface:
         self.estimated = self.lower < self.upper
 
     def widened(self, factor: float) -> tuple[np.ndarray, np.ndarray]:
-        """The bounds, with those that only stand for 0, 1 or infinity moved farther out."""
         parts = np.append(self.anchors.parts, SHAPE)
         return (
             np.where(parts != SHAPE, factor, 1) * self.lower,
@@ -74,17 +74,21 @@ class Surface:
         shapes = rng.uniform(np.log(0.5), np.log(4), (count, 1))
         return np.hstack([self.anchors.scattered(self.likelihood, rng, count, 1.5), shapes])
 
-    def hessian(self, point: np.ndarray, which: np.ndarray) -> np.ndarray:
-        """Second derivatives among the coordinates in `which`, by differences of the gradient."""
-        steps = 1e-5 * np.eye(len(point))[which]
-        ahead, behind = np.split(self(np.vstack([point + steps, point - steps]))[1][:, which], 2)
-        return np.asarray((ahead - behind + (ahead - behind).T) / 4e-5)
-
     def named(self, points: np.ndarray) -> dict[str, np.ndarray]:
         values = dict(zip(self._terms, self.anchors.basis @ points[:, :-1].T))
         if self.estimated[-1]:
             values[SHAPE] = np.exp(points[:, -1])
         return values | self._derived(values)
+
+    def unbounded(self, name: str, values: np.ndarray) -> np.ndarray:
+        stem = name.partition("[")[0]
+        if stem.endswith("_mortality"):
+            return np.asarray(logit(np.clip(values, 1e-15, 1 - 1e-15)))
+        is_positive = stem in ("shape", "rate_per_h", "natural_mortality_per_year", "delay_h")
+        return np.log(np.maximum(values, 1e-300)) if is_positive else values
+
+    def is_endless(self, name: str, value: float) -> bool:
+        return name == SHAPE and value > GREATEST_SHAPE - 1e-3
 
     def label(self, coordinate: int | np.integer) -> str:
         if coordinate == len(self.anchors.parts):

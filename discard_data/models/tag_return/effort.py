@@ -4,9 +4,9 @@ import numpy as np
 import polars as pl
 
 from discard_data.errors import InputError
-from discard_data.inference.design import folded
-from discard_data.inference.prepared import Prepared
 from discard_data.models.tag_return import periods
+from discard_data.models.tag_return.settings import TagData
+from discard_data.store.columns import folded, refuse
 from discard_data.text import choose_from, counted, fold
 
 WHOLE_AREA = "all"
@@ -51,17 +51,21 @@ def chosen_effort(
         rows = rows.with_columns(
             folded(rows["cell"]) if "cell" in rows.columns else pl.lit(WHOLE_AREA).alias("cell")
         )
-    checked = Prepared(rows)
-    checked.refuse(
-        pl.col("cell").is_null(), "is effort with no cell", "Give all effort a cell, or none of it."
+    refuse(
+        rows,
+        pl.col("cell").is_null(),
+        "is effort with no cell",
+        "Give all effort a cell, or none of it.",
     )
-    checked.refuse(
+    refuse(
+        rows,
         pl.col("period_start").dt.day() != 1,
         "has a period_start that is not the first of a month",
         "Correct it.",
     )
     if not gridded:
-        checked.refuse(
+        refuse(
+            rows,
             pl.struct(key).is_duplicated(),
             "shares its fleet, cell and period with another row of effort",
             "Give the releases a species or dataset that picks one, or set cell_degrees to sum "
@@ -70,10 +74,10 @@ def chosen_effort(
     return rows.group_by(key).agg(pl.col("effort").sort().sum())
 
 
-def effort_array(data: Prepared, rows: pl.DataFrame, missing: str) -> np.ndarray:
+def effort_array(data: TagData, rows: pl.DataFrame, missing: str) -> np.ndarray:
     """Effort shaped (fleets, periods, cells), each fleet divided by its greatest value."""
     state = data.state
-    period, fleets, cells = state["period"], state["fleets"], state["cells"]
+    period, fleets, cells = state.period, state.fleets, state.cells
     given = periods.longest_starting_on(rows["period_start"])
     parts = periods.MONTHS_IN[period] // periods.MONTHS_IN[given]
     if parts == 0 and rows["period_start"].n_unique() > 1:
@@ -85,22 +89,22 @@ def effort_array(data: Prepared, rows: pl.DataFrame, missing: str) -> np.ndarray
         rows.group_by(
             "fleet",
             "cell",
-            at=periods.numbers(pl.col("period_start"), period) - state["first_period"],
+            at=periods.numbers(pl.col("period_start"), period) - state.first_period,
         )
         .agg(pl.col("effort").sort().sum(), parts=pl.len())
         .filter(
             pl.col("parts") >= parts,
             pl.col("cell").is_in(cells),
-            pl.col("at").is_between(0, state["periods"] - 1),
+            pl.col("at").is_between(0, state.periods - 1),
         )
     )
-    effort = np.full((len(fleets), state["periods"], len(cells)), np.nan)
+    effort = np.full((len(fleets), state.periods, len(cells)), np.nan)
     position = {cell: at for at, cell in enumerate(cells)}
     for fleet, cell, at, value, _ in totals.iter_rows():
         effort[fleets.index(fleet), at, position[cell]] = value
-    first_release = np.full(len(cells), state["periods"])
+    first_release = np.full(len(cells), state.periods)
     np.minimum.at(first_release, data.frame["_cell"].to_numpy(), data.frame["_released"].to_numpy())
-    gaps = np.isnan(effort) & (np.arange(state["periods"])[:, None] >= first_release)
+    gaps = np.isnan(effort) & (np.arange(state.periods)[:, None] >= first_release)
     if gaps.any():
         effort = _fill(data, effort, gaps, missing)
     effort = np.nan_to_num(effort)  # what is still unknown is before any fish was at large there
@@ -110,20 +114,20 @@ def effort_array(data: Prepared, rows: pl.DataFrame, missing: str) -> np.ndarray
             f"The fleet {fleet} has no effort where fish were tagged. Name the others with --set "
             "fleets=."
         )
-    state["greatest_effort"] = dict(zip(fleets, greatest.tolist()))
+    state.greatest_effort = dict(zip(fleets, greatest.tolist()))
     return effort / greatest[:, None, None]
 
 
-def _fill(data: Prepared, effort: np.ndarray, gaps: np.ndarray, missing: str) -> np.ndarray:
+def _fill(data: TagData, effort: np.ndarray, gaps: np.ndarray, missing: str) -> np.ndarray:
     state, known = data.state, ~np.isnan(effort)
     fillable = known.any(axis=1, keepdims=True) if missing == "mean" else missing == "zero"
     for fleet, at, cell in np.argwhere(gaps & ~np.asarray(fillable))[:1]:
-        start = periods.first_day(state["first_period"] + at, state["period"])
+        start = periods.first_day(state.first_period + at, state.period)
         fills = "zero" if missing == "mean" else "zero or =mean"
         raise InputError(
             f"Effort is missing or incomplete for {counted(gaps.sum(), 'combination')} of fleet, "
-            f"cell and {state['period']} with fish at large, such as {state['fleets'][fleet]} in "
-            f"cell {state['cells'][cell]} from {start}. Import it, end the study earlier with "
+            f"cell and {state.period} with fish at large, such as {state.fleets[fleet]} in "
+            f"cell {state.cells[cell]} from {start}. Import it, end the study earlier with "
             f"--set study_end=, or fill it with --set missing_effort={fills}."
         )
     means = np.nansum(effort, axis=1, keepdims=True) / np.maximum(

@@ -7,12 +7,12 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from discard_data.inference.averaging import blocks
-from discard_data.inference.fit import Fit
-from discard_data.inference.summaries import summarise
+from discard_data.draws import blocks
 from discard_data.models.tag_return.likelihood import recapture_chances
 from discard_data.models.tag_return.preparation import NEVER
 from discard_data.models.tag_return.review import contributions
+from discard_data.models.tag_return.settings import TagFitted
+from discard_data.prediction.summaries import summarise
 from discard_data.report import figures
 from discard_data.report.page import Page
 
@@ -21,9 +21,9 @@ _LEAST_IN_BIN = 10
 _WIDTHS = {"depth_m": 3.0, "sst_c": 1.0}
 
 
-def _numeric_columns(fit: Fit) -> list[str]:
-    frame = fit._data.frame
-    names = dict.fromkeys([*fit._data.designs["survival"].ranges, "depth_m", "sst_c", "length_mm"])
+def _numeric_columns(fit: TagFitted) -> list[str]:
+    frame = fit.data.frame
+    names = dict.fromkeys([*fit.data.designs["survival"].ranges, "depth_m", "sst_c", "length_mm"])
     return [
         n
         for n in names
@@ -41,14 +41,14 @@ def _bins(values: np.ndarray, width: float | None) -> tuple[np.ndarray, np.ndarr
     return centres, rounded == centres[:, None]
 
 
-def _add_raw_shares(fit: Fit, page: Page, caught: np.ndarray) -> None:
+def _add_raw_shares(fit: TagFitted, page: Page, caught: np.ndarray) -> None:
     columns = _numeric_columns(fit)
     if not columns:
         return
     figure, panels = figures.panels(len(columns))
     for panel, column in zip(panels, columns):
         centres, members = _bins(
-            fit._data.frame[column].cast(pl.Float64).to_numpy(), _WIDTHS.get(column)
+            fit.data.frame[column].cast(pl.Float64).to_numpy(), _WIDTHS.get(column)
         )
         sizes = members.sum(axis=1)
         full = sizes >= min(_LEAST_IN_BIN, sizes.max())
@@ -70,8 +70,8 @@ def _add_raw_shares(fit: Fit, page: Page, caught: np.ndarray) -> None:
     )
 
 
-def _add_map(fit: Fit, page: Page) -> None:
-    frame = fit._data.frame
+def _add_map(fit: TagFitted, page: Page) -> None:
+    frame = fit.data.frame
     if {"latitude", "longitude"} <= set(frame.columns) and (
         placed := frame.drop_nulls(["latitude", "longitude"])
     ).height:
@@ -86,7 +86,7 @@ def _add_map(fit: Fit, page: Page) -> None:
         )
         figure.colorbar(tiles, label="Fish released", shrink=0.8)
         page.figure(figure, f"Where {placed.height:,} of the {frame.height:,} fish were released.")
-    elif len(cells := fit._data.state["cells"]) > 1:
+    elif len(cells := fit.data.state.cells) > 1:
         figure, (panel,) = figures.panels(height=2.4)
         panel.bar(cells, np.bincount(frame["_cell"]), color=figures.colour(0))
         panel.set(xlabel="Cell", ylabel="Fish released")
@@ -101,9 +101,9 @@ class _Replicates:
     expected: np.ndarray
 
 
-def _replicate(fit: Fit) -> _Replicates:
-    frame, rng = fit._data.frame, np.random.default_rng([fit.seed, 3])
-    values = fit._thinned(_REPLICATES)
+def _replicate(fit: TagFitted) -> _Replicates:
+    frame, rng = fit.data.frame, np.random.default_rng([fit.seed, 3])
+    values = fit.estimate.thinned(_REPLICATES)
     count = len(values["gamma"])
     found = _Replicates(
         np.full((count, frame.height), NEVER, dtype=np.int16), np.zeros(frame.height)
@@ -111,7 +111,7 @@ def _replicate(fit: Fit) -> _Replicates:
     for block in blocks(frame.height, count):
         fish = frame[block]
         luck, so_far = rng.random((count, fish.height)), np.zeros((count, fish.height))
-        for period, chance in enumerate(recapture_chances(fit._data, values, fish)):
+        for period, chance in enumerate(recapture_chances(fit.data, values, fish)):
             now = (luck >= so_far) & (luck < so_far + chance)
             found.lag[:, block] = np.where(
                 now, period - fish["_released"].to_numpy(), found.lag[:, block]
@@ -128,8 +128,10 @@ def _observed_over_replicated(
     panel.plot(x, observed, "o", ms=3.5, color="black", label="Observed")
 
 
-def _add_overall_checks(fit: Fit, page: Page, lag: np.ndarray, replicates: _Replicates) -> None:
-    caught, period = lag != NEVER, fit._data.state["period"]
+def _add_overall_checks(
+    fit: TagFitted, page: Page, lag: np.ndarray, replicates: _Replicates
+) -> None:
+    caught, period = lag != NEVER, fit.data.state.period
     figure, (total, calibration, times, cumulative) = figures.panels(4, across=2, height=2.8)
     total.hist((replicates.lag != NEVER).mean(axis=1), bins=25, color=figures.colour(0), alpha=0.45)
     total.axvline(caught.mean(), color="black")
@@ -145,7 +147,7 @@ def _add_overall_checks(fit: Fit, page: Page, lag: np.ndarray, replicates: _Repl
         ms=4,
     )
     calibration.set(xlabel="Predicted chance of recapture", ylabel="Observed share")
-    steps = np.arange(fit._data.state["periods"])
+    steps = np.arange(fit.data.state.periods)
     counts = np.array(
         [
             np.bincount(row[row != NEVER], minlength=len(steps))
@@ -167,13 +169,15 @@ def _add_overall_checks(fit: Fit, page: Page, lag: np.ndarray, replicates: _Repl
     )
 
 
-def _add_covariate_checks(fit: Fit, page: Page, caught: np.ndarray, replicated: np.ndarray) -> None:
+def _add_covariate_checks(
+    fit: TagFitted, page: Page, caught: np.ndarray, replicated: np.ndarray
+) -> None:
     columns = _numeric_columns(fit)
     if not columns:
         return
     figure, panels = figures.panels(len(columns))
     for panel, column in zip(panels, columns):
-        centres, members = _bins(fit._data.frame[column].cast(pl.Float64).to_numpy(), None)
+        centres, members = _bins(fit.data.frame[column].cast(pl.Float64).to_numpy(), None)
         full = members.sum(axis=1) >= _LEAST_IN_BIN
         if full.any():
             shares = np.column_stack([replicated[:, m].mean(axis=1) for m in members[full]])
@@ -188,8 +192,8 @@ def _add_covariate_checks(fit: Fit, page: Page, caught: np.ndarray, replicated: 
     )
 
 
-def describe(fit: Fit, page: Page) -> None:
-    caught_in, released = (fit._data.frame[name].to_numpy() for name in ("_caught", "_released"))
+def describe(fit: TagFitted, page: Page) -> None:
+    caught_in, released = (fit.data.frame[name].to_numpy() for name in ("_caught", "_released"))
     caught = caught_in != NEVER
     if fit.covariates:
         page.section("What each term adds")

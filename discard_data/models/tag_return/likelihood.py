@@ -5,30 +5,28 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from discard_data.inference.model import Values, stack
-from discard_data.inference.prepared import Prepared
+from discard_data.draws import Values, stack
 from discard_data.models.tag_return import terms
 from discard_data.models.tag_return.preparation import NEVER
+from discard_data.models.tag_return.settings import TagData
 
 
-def effort_names(data: Prepared) -> list[str]:
+def effort_names(data: TagData) -> list[str]:
     """A fleet coded 0 must not take the intercept's name."""
-    return [f"alpha_{'fleet_' * (fleet == '0')}{fleet}" for fleet in data.state["fleets"]]
+    return [f"alpha_{'fleet_' * (fleet == '0')}{fleet}" for fleet in data.state.fleets]
 
 
-def recapture_chances(data: Prepared, values: Values, fish: pl.DataFrame) -> Iterator[np.ndarray]:
+def recapture_chances(data: TagData, values: Values, fish: pl.DataFrame) -> Iterator[np.ndarray]:
     """For each period in turn, the chance of a report in it, shaped (draws, fish)."""
     state = data.state
-    effort = np.array(state["effort"]).reshape(
-        len(state["fleets"]), state["periods"], len(state["cells"])
-    )
+    effort = np.array(state.effort).reshape(len(state.fleets), state.periods, len(state.cells))
     slopes = stack(values, effort_names(data))
     loss = np.exp(values["gamma"])[:, None]
     released, cell, fraction, selectivity = (
         fish[n].to_numpy() for n in ("_released", "_cell", "_fraction", "_selectivity")
     )
     at_risk = np.exp(terms.log_psi(data, fish, values))
-    for period in range(state["periods"]):
+    for period in range(state.periods):
         time = np.where(released == period, fraction, released < period)
         if not time.any():
             yield np.zeros_like(at_risk)
@@ -41,7 +39,7 @@ def recapture_chances(data: Prepared, values: Values, fish: pl.DataFrame) -> Ite
         at_risk *= 1 - met
 
 
-def log_likelihood(data: Prepared, values: Values, rows: slice) -> np.ndarray:
+def log_likelihood(data: TagData, values: Values, rows: slice) -> np.ndarray:
     fish = data.frame[rows]
     caught = fish["_caught"].to_numpy()
     ever, observed = np.zeros((2, len(values["gamma"]), fish.height))

@@ -2,15 +2,15 @@
 
 from dataclasses import replace
 from datetime import date
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
 from discard_data.errors import InputError
-from discard_data.inference.design import INTERCEPT, Design, folded
-from discard_data.inference.prepared import Prepared
-from discard_data.inference.tagging import as_date, lost_recaptures, recaptures_of
+from discard_data.fitting.prepared import Prepared
+from discard_data.fitting.rows import Rows
+from discard_data.fitting.settings import formulas_of
+from discard_data.formulas.design import INTERCEPT, Design
 from discard_data.models.tag_return import periods, terms
 from discard_data.models.tag_return.effort import (
     WHOLE_AREA,
@@ -18,29 +18,32 @@ from discard_data.models.tag_return.effort import (
     effort_array,
     grid_cells,
 )
+from discard_data.models.tag_return.settings import TagData, TagSettings, TagState
+from discard_data.models.tagging import as_date, lost_recaptures, recaptures_of
+from discard_data.store.columns import folded, refuse
 from discard_data.store.tables import Tables
 from discard_data.text import counted, listed
-
-if TYPE_CHECKING:
-    from discard_data.models.tag_return.model import TagReturn
 
 NEVER = -1
 
 
-def prepare(model: "TagReturn", tables: Tables, data: Prepared) -> None:
+def prepare(model: TagSettings, tables: Tables, rows: Rows) -> TagData:
     effort = None
     if model.fleets is None or len(model.fleets):
         fleets = (
             model.fleets.split(",") if isinstance(model.fleets, str) else list(model.fleets or [])
         )
-        effort = chosen_effort(data.belonging(tables.require("effort")), fleets, model.cell_degrees)
+        effort = chosen_effort(rows.belonging(tables.require("effort")), fleets, model.cell_degrees)
     period = model.period or (
         "quarter" if effort is None else periods.longest_starting_on(effort["period_start"])
     )
-    data.require_covariates([model.survival, model.reporting], "tag_releases", model.missing)
-    _assign_cells(model, data, effort)
-    selective = _applies_selectivity(model, tables, data)
-    _assign_fates(model, tables, data, period, effort)
+    rows.require_covariates(formulas_of(model).values(), "tag_releases", model.missing)
+    _assign_cells(model, rows, effort)
+    selective = _applies_selectivity(model, tables, rows)
+    state = _assign_fates(model, tables, rows, period, effort)
+    data = Prepared.of(
+        rows, state, ["tag_id", "date", "_released", "_caught", "_fraction", "_last"]
+    )
     data.frame = data.frame.with_columns(
         _selectivity=_selectivity(model, tables, data) if selective else 1.0
     )
@@ -52,20 +55,16 @@ def prepare(model: "TagReturn", tables: Tables, data: Prepared) -> None:
     _build_designs(model, data)
     cells = sorted(data.frame["_cell"].unique(), key=lambda cell: (len(cell), cell))
     data.frame = data.frame.with_columns(pl.col("_cell").replace_strict(cells, range(len(cells))))
-    data.outcomes = ["tag_id", "date", "_released", "_caught", "_fraction", "_last"]
     data.checks += lost_recaptures(tables, data)
-    data.state |= {
-        "reference": terms.reference_conditions(data, model.reference),
-        "cells": cells,
-        "fleets": [] if effort is None else sorted(effort["fleet"].unique()),
-    }
-    data.state["effort"] = (
-        [] if effort is None else effort_array(data, effort, model.missing_effort).tolist()
-    )
+    state.reference, state.cells = terms.reference_conditions(data, model.reference), cells
+    if effort is not None:
+        state.fleets = sorted(effort["fleet"].unique())
+        state.effort = effort_array(data, effort, model.missing_effort).tolist()
+    return data
 
 
-def _build_designs(model: "TagReturn", data: Prepared) -> None:
-    for part, formula in model._formulas().items():
+def _build_designs(model: TagSettings, data: TagData) -> None:
+    for part, formula in formulas_of(model).items():
         design = data.designs[part] = Design.build(
             formula, data.frame, model.reference, thresholds=part == "survival"
         )
@@ -85,7 +84,7 @@ def _build_designs(model: "TagReturn", data: Prepared) -> None:
         )
 
 
-def _assign_cells(model: "TagReturn", data: Prepared, effort: pl.DataFrame | None) -> None:
+def _assign_cells(model: TagSettings, data: Rows, effort: pl.DataFrame | None) -> None:
     if model.cell_degrees is not None:
         if not (model.cell_degrees > 0 and {"latitude", "longitude"} <= set(data.frame.columns)):
             raise InputError(
@@ -105,7 +104,7 @@ def _assign_cells(model: "TagReturn", data: Prepared, effort: pl.DataFrame | Non
     data.frame = data.frame.with_columns(_cell=folded(data.frame["cell"]))
 
 
-def _applies_selectivity(model: "TagReturn", tables: Tables, data: Prepared) -> bool:
+def _applies_selectivity(model: TagSettings, tables: Tables, data: Rows) -> bool:
     """Whether selectivity is used; if so, fish with no length are dealt with first."""
     choice = model.selectivity
     if not callable(choice) and choice not in ("auto", "table", "none"):
@@ -137,7 +136,7 @@ def _applies_selectivity(model: "TagReturn", tables: Tables, data: Prepared) -> 
     return True
 
 
-def _selectivity(model: "TagReturn", tables: Tables, data: Prepared) -> np.ndarray:
+def _selectivity(model: TagSettings, tables: Tables, data: Rows) -> np.ndarray:
     choice, lengths = model.selectivity, data.frame["length_mm"].cast(pl.Float64).to_numpy()
     measured = ~np.isnan(lengths)
     values = np.empty(len(lengths))
@@ -157,9 +156,10 @@ def _selectivity(model: "TagReturn", tables: Tables, data: Prepared) -> np.ndarr
     return values
 
 
-def _interpolate(tables: Tables, data: Prepared, lengths: np.ndarray) -> np.ndarray:
+def _interpolate(tables: Tables, data: Rows, lengths: np.ndarray) -> np.ndarray:
     curve = data.belonging(tables.require("selectivity")).sort("length_mm")
-    Prepared(curve).refuse(
+    refuse(
+        curve,
         pl.col("length_mm").is_duplicated(),
         "is one of several selectivities at its length",
         "Give the releases a species or dataset that picks one curve.",
@@ -176,9 +176,7 @@ def _interpolate(tables: Tables, data: Prepared, lengths: np.ndarray) -> np.ndar
     return np.interp(lengths, known, curve["selectivity"].to_numpy())
 
 
-def _last_period(
-    model: "TagReturn", data: Prepared, period: str, effort: pl.DataFrame | None
-) -> int:
+def _last_period(model: TagSettings, data: Rows, period: str, effort: pl.DataFrame | None) -> int:
     if model.study_end is not None:
         end = as_date(model.study_end, "study_end")
         last = periods.number(end, period)
@@ -206,8 +204,8 @@ def _last_period(
 
 
 def _assign_fates(
-    model: "TagReturn", tables: Tables, data: Prepared, period: str, effort: pl.DataFrame | None
-) -> None:
+    model: TagSettings, tables: Tables, data: Rows, period: str, effort: pl.DataFrame | None
+) -> TagState:
     firsts = (
         recaptures_of(tables, data)
         .group_by("_import", "_row")
@@ -253,8 +251,8 @@ def _assign_fates(
             "The model needs some fish that were recaptured and some that were not. Check "
             "tag_recaptures and --where."
         )
-    data.state = {"period": period, "first_period": first, "periods": last - first + 1}
     data.notes.append(
         f"The study runs for {counted(last - first + 1, period)}, from "
         f"{periods.first_day(first, period)} to {periods.last_day(last, period)}."
     )
+    return TagState(period, first, last - first + 1)

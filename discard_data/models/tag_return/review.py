@@ -1,23 +1,22 @@
 """The tag-return model's assumptions, tested against a fit."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 from scipy import stats
 
-from discard_data.inference.averaging import blocks
-from discard_data.inference.clustering import restatements, review_clustering
-from discard_data.inference.design import Reference, stated
-from discard_data.inference.diagnostics import Check, Review
-from discard_data.inference.fit import Fit
-from discard_data.inference.scales import spread
-from discard_data.inference.summaries import summarise
-from discard_data.inference.tagging import misfit, widen_for_clustering
+from discard_data.draws import blocks
+from discard_data.fitting.checks import Check, Review
+from discard_data.fitting.clustering import restatements, review_clustering
+from discard_data.formulas.design import stated
+from discard_data.formulas.scales import spread
 from discard_data.models.tag_return import terms
 from discard_data.models.tag_return.likelihood import recapture_chances
 from discard_data.models.tag_return.preparation import NEVER
+from discard_data.models.tag_return.settings import TagFitted
+from discard_data.models.tagging import misfit, widen_for_clustering
+from discard_data.prediction.summaries import summarise
 from discard_data.text import listed
 
 _DRAWS, _MOST_FISH = 60, 5000
@@ -35,11 +34,11 @@ class Expected(NamedTuple):
     by_period: np.ndarray
 
 
-def _expected(fit: Fit) -> Expected:
-    frame, values = fit._data.frame, fit._thinned(_DRAWS)
-    (ever, timed), by_period = np.zeros((2, frame.height)), np.zeros(fit._data.state["periods"])
+def _expected(fit: TagFitted) -> Expected:
+    frame, values = fit.data.frame, fit.estimate.thinned(_DRAWS)
+    (ever, timed), by_period = np.zeros((2, frame.height)), np.zeros(fit.data.state.periods)
     for block in blocks(frame.height, _DRAWS):
-        for period, chances in enumerate(recapture_chances(fit._data, values, frame[block])):
+        for period, chances in enumerate(recapture_chances(fit.data, values, frame[block])):
             chance = chances.mean(axis=0)
             ever[block] += chance
             timed[block] += period * chance
@@ -47,16 +46,16 @@ def _expected(fit: Fit) -> Expected:
     return Expected(np.clip(ever, 1e-12, 1 - 1e-6), timed / np.maximum(ever, 1e-300), by_period)
 
 
-def _caught(fit: Fit) -> np.ndarray:
-    return np.asarray(fit._data.frame["_caught"].to_numpy() != NEVER)
+def _caught(fit: TagFitted) -> np.ndarray:
+    return np.asarray(fit.data.frame["_caught"].to_numpy() != NEVER)
 
 
-def _support(fit: Fit, ever: np.ndarray) -> dict[str, float]:
+def _support(fit: TagFitted, ever: np.ndarray) -> dict[str, float]:
     """For each term, the standard errors by which the recaptures alone show its fitted effect.
 
     This is one scoring step of a binomial regression on the terms' mean effects, with no prior.
     """
-    data, values = fit._data, fit._thinned(_DRAWS)
+    data, values = fit.data, fit.estimate.thinned(_DRAWS)
     parts = [
         {
             name: effect(values).mean(axis=0)
@@ -76,11 +75,11 @@ def _support(fit: Fit, ever: np.ndarray) -> dict[str, float]:
     return support
 
 
-def contributions(fit: Fit, expected: Expected | None = None) -> pl.DataFrame:
+def contributions(fit: TagFitted, expected: Expected | None = None) -> pl.DataFrame:
     """What each survival term adds to the tagged fish's mean mortality, and on what evidence."""
-    frame, values = fit._data.frame.sort(fit.covariates), fit._thinned(400)
+    frame, values = fit.data.frame.sort(fit.covariates), fit.estimate.thinned(400)
     fish = frame.gather_every(frame.height // _MOST_FISH + 1)
-    effects = {name: f(values) for name, f in terms.survival_effects(fit._data, fish).items()}
+    effects = {name: f(values) for name, f in terms.survival_effects(fit.data, fish).items()}
     total = sum(effects.values())
     added = [(np.exp(total - effect) - np.exp(total)).mean(axis=1) for effect in effects.values()]
     support = list(_support(fit, (expected or _expected(fit)).ever).values())
@@ -89,9 +88,9 @@ def contributions(fit: Fit, expected: Expected | None = None) -> pl.DataFrame:
     )
 
 
-def _review_terms(fit: Fit, expected: Expected) -> Review:
+def _review_terms(fit: TagFitted, expected: Expected) -> Review:
     found, unsupported = Review(), []
-    thresholds = [f"threshold({column})" for column in fit._data.designs["survival"].thresholds]
+    thresholds = [f"threshold({column})" for column in fit.data.designs["survival"].thresholds]
     for term, added, lower, upper, support in contributions(fit, expected).iter_rows():
         source = "the data show it" if support >= _LEAST_SUPPORT else "the data do not show it"
         if term in thresholds and support < _LEAST_SUPPORT:
@@ -113,10 +112,10 @@ def _review_terms(fit: Fit, expected: Expected) -> Review:
     return found
 
 
-def _baseline_cautions(fit: Fit, reference: Reference) -> list[str]:
-    data, cautions = fit._data, []
-    design, start = data.designs["survival"], data.state["reference"]
-    linear = terms.linear_covariates(design)
+def _baseline_cautions(fit: TagFitted) -> list[str]:
+    data, cautions = fit.data, []
+    design, reference = data.designs["survival"], fit.model.reference
+    linear, start = terms.linear_covariates(design), design.stated_numbers(data.state.reference)
     if unstated := [name for name in linear if stated(reference, name) is None]:
         cautions.append(
             f"No reference was stated for {listed(unstated)}, so mortality counts from a number's "
@@ -132,7 +131,7 @@ def _baseline_cautions(fit: Fit, reference: Reference) -> list[str]:
                 f"{low:.4g} to {high:.4g}, so part of every mortality is an extrapolation."
             )
         if name in design.thresholds and start.get(name, -np.inf) < edge:
-            theta = float(np.median(fit._values()[f"theta_{name}"]))
+            theta = float(np.median(fit.estimate.values()[f"theta_{name}"]))
             if theta < edge:
                 cautions.append(
                     f"Few fish were tagged below the threshold in {name} ({theta:.4g}), so the "
@@ -149,9 +148,9 @@ def _baseline_cautions(fit: Fit, reference: Reference) -> list[str]:
     return cautions
 
 
-def _review_timing(fit: Fit, expected: Expected) -> Review:
+def _review_timing(fit: TagFitted, expected: Expected) -> Review:
     """Death on release changes how many tags come back, but not when."""
-    data, caught = fit._data, _caught(fit)
+    data, caught = fit.data, _caught(fit)
     periods = data.frame["_caught"].to_numpy()[caught]
     found, design = Review(), data.designs["survival"]
     late = periods - expected.period[caught]
@@ -186,20 +185,20 @@ def _review_timing(fit: Fit, expected: Expected) -> Review:
     return found
 
 
-def review(fit: Fit, reference: Reference, clusters: Sequence[str] | None) -> Review:
+def review(fit: TagFitted) -> Review:
     expected, caught = _expected(fit), _caught(fit)
     found = Review(
-        cautions=_baseline_cautions(fit, reference),
-        notes=[f"Mortality is relative to the survival of: {terms.described(fit._data)}."],
+        cautions=_baseline_cautions(fit),
+        notes=[f"Mortality is relative to the survival of: {terms.described(fit.data)}."],
     )
-    design = fit._data.designs["survival"]
+    design = fit.data.designs["survival"]
     found.notes += [
         f"The bend of threshold({name}) is {bend:.3g} wide." for name, bend in design.bends.items()
     ]
     if fit.covariates:
         found += _review_terms(fit, expected) + _review_timing(fit, expected)
     residuals = caught - expected.ever
-    exempt = restatements(fit._data.frame, ["_released", "_caught"])
+    exempt = restatements(fit.data.frame, ["_released", "_caught"])
     return found + review_clustering(
-        fit._data, clusters, residuals, caught, widen_for_clustering, exempt
+        fit.data, fit.model.clusters, residuals, caught, widen_for_clustering, exempt
     )

@@ -1,37 +1,40 @@
 """Simulated tagging studies, played out fish by fish and period by period."""
 
-from collections.abc import Mapping
-from dataclasses import replace
 from datetime import date
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
 
 from discard_data.errors import InputError
-from discard_data.inference.prepared import Prepared
-from discard_data.inference.simulation import (
+from discard_data.fitting.route import prepared_for
+from discard_data.fitting.settings import require_positive
+from discard_data.fitting.simulation import (
     Simulation,
+    Truth,
     fishing_conditions,
     from_prior_scale,
     one_draw,
-    require_positive,
     simulated_fleet,
     true_mortality,
     true_values,
 )
+from discard_data.ingest.sources import Source
 from discard_data.models.tag_return import likelihood, periods, terms
+from discard_data.models.tag_return.definition import TagDefinition
 from discard_data.models.tag_return.effort import grid_cells
+from discard_data.models.tag_return.settings import TagData, TagSettings
 from discard_data.store.tables import Tables
-
-if TYPE_CHECKING:
-    from discard_data.models.tag_return.model import TagReturn
 
 _FIRST_YEAR = 2021
 
 
 def _design(
-    model: "TagReturn", rng: np.random.Generator, fish: int, years: int, cells: int, covariates: Any
+    model: TagSettings,
+    rng: np.random.Generator,
+    fish: int,
+    years: int,
+    cells: int,
+    covariates: Source | None,
 ) -> dict[str, pl.DataFrame]:
     """Everything that is settled before any fish is recaptured."""
     period, degrees = model.period or "quarter", model.cell_degrees or 0.25
@@ -77,8 +80,8 @@ def _design(
     }
 
 
-def _default_truth(data: Prepared) -> dict[str, float]:
-    years = periods.MONTHS_IN[data.state["period"]] / 12
+def _default_truth(data: TagData) -> dict[str, float]:
+    years = periods.MONTHS_IN[data.state.period] / 12
     truth = {"gamma": np.log(years), "alpha_0": np.log(1.2 * years), "beta_0": -0.9}
     truth |= dict.fromkeys(likelihood.effort_names(data), 0.8)
     for column in data.designs["survival"].thresholds:
@@ -88,17 +91,17 @@ def _default_truth(data: Prepared) -> dict[str, float]:
 
 
 def _recapture_periods(
-    data: Prepared, truth: dict[str, float], psi: np.ndarray, rng: np.random.Generator
+    data: TagData, truth: dict[str, float], psi: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     fish, state = data.frame, data.state
     released, cell = fish["_released"].to_numpy(), fish["_cell"].to_numpy()
     at_risk = rng.random(fish.height) < psi
     caught = np.full(fish.height, -1)
-    for period in range(state["periods"]):
+    for period in range(state.periods):
         time = np.where(released == period, fish["_fraction"], released < period)
         log_hazard = truth["alpha_0"] + sum(
             truth[name] * np.array(effort[period])[cell]
-            for name, effort in zip(likelihood.effort_names(data), state["effort"])
+            for name, effort in zip(likelihood.effort_names(data), state.effort)
         )
         at_risk &= rng.random(fish.height) < np.exp(-np.exp(truth["gamma"]) * time)
         met = at_risk & (
@@ -111,14 +114,14 @@ def _recapture_periods(
 
 
 def simulate(
-    model: "TagReturn",
+    model: TagSettings,
     seed: int,
-    truth: Mapping[str, float] | str | None,
+    truth: Truth,
     fish: int,
     years: int,
     cells: int,
     effort: float,
-    covariates: Any,
+    covariates: Source | None,
 ) -> Simulation:
     require_positive(fish=fish, years=years, cells=cells, effort=effort)
     if model.study_end is not None:
@@ -129,18 +132,17 @@ def simulate(
     stand_in = Tables(
         tables | {"tag_recaptures": tables["tag_releases"].select("tag_id", "date").head(1)}
     )
-    data = replace(model, study_end=date(_FIRST_YEAR + int(years) - 1, 12, 31))._prepared(
-        stand_in, None
-    )
+    ended = model.replace(study_end=date(_FIRST_YEAR + int(years) - 1, 12, 31))
+    data = prepared_for(TagDefinition(), ended, stand_in)
     values = true_values(_default_truth(data), data.priors, truth, rng)
     if truth == "prior":
         values = from_prior_scale(values, terms.linear_names(data), terms.linear_prior_map(data))
     values["alpha_0"] += float(np.log(effort))
     draw = one_draw(values)
     draw[terms.BEST_LINEAR] = terms.best_linear(data, draw)
-    mortality = true_mortality(model, data, draw)
+    mortality = true_mortality(terms.mortality, data, draw)
     caught = _recapture_periods(data, values, np.exp(terms.log_psi(data, data.frame, draw)[0]), rng)
-    period, first = data.state["period"], data.state["first_period"]
+    period, first = data.state.period, data.state.first_period
     rows = []
     for (tag, released), at in zip(
         data.frame.filter(caught >= 0)["tag_id", "date"].iter_rows(), caught[caught >= 0]

@@ -1,26 +1,26 @@
 """The fish as stan/tag_return.stan takes them, and its output under the user's names."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
-from discard_data.inference.engines import Draws
-from discard_data.inference.model import unstack
-from discard_data.inference.prepared import Prepared
-from discard_data.inference.priors import as_rows
+from discard_data.draws import Draws, unstack
+from discard_data.engines.stan import StanValues
+from discard_data.fitting.priors import as_rows
 from discard_data.models.tag_return import terms
 from discard_data.models.tag_return.likelihood import effort_names
 from discard_data.models.tag_return.preparation import NEVER
+from discard_data.models.tag_return.settings import TagData
 from discard_data.models.tag_return.tracks import tracks_and_blends
 
 
-def _as_sampled(data: Prepared, linear: np.ndarray) -> np.ndarray:
+def _as_sampled(data: TagData, linear: np.ndarray) -> np.ndarray:
     """Linear terms from their means, for coefficients on the scale of their priors."""
     centre = terms.linear_matrix(data, data.frame).mean(axis=0)
     return np.asarray((linear - centre) @ np.linalg.inv(terms.linear_prior_map(data)))
 
 
-def _batches(data: Prepared) -> tuple[dict[str, Any], np.ndarray]:
+def _batches(data: TagData) -> tuple[dict[str, object], np.ndarray]:
     design, frame = data.designs["survival"], data.frame
     hinged = [design.values(frame, column) for column in design.thresholds]
     rows = np.column_stack([frame["_fraction"], *hinged, terms.linear_matrix(data, frame)])
@@ -45,7 +45,7 @@ def _batches(data: Prepared) -> tuple[dict[str, Any], np.ndarray]:
 
 def _recaptured(
     fish: dict[str, np.ndarray], cells: int, periods: int, batches: int
-) -> dict[str, Any]:
+) -> dict[str, object]:
     steps = np.arange(periods)[:, None]
     time = np.where(steps == fish["_released"], fish["_fraction"], steps > fish["_released"])
     exposure = time * fish["_selectivity"]
@@ -62,7 +62,7 @@ def _recaptured(
     }
 
 
-def _unseen(fish: dict[str, np.ndarray], cells: int, periods: int) -> dict[str, Any]:
+def _unseen(fish: dict[str, np.ndarray], cells: int, periods: int) -> dict[str, object]:
     keys = np.column_stack(
         [fish[name] for name in ("_released", "_cell", "_selectivity", "batch", "_fraction")]
     )
@@ -99,9 +99,9 @@ def _unseen(fish: dict[str, np.ndarray], cells: int, periods: int) -> dict[str, 
     }
 
 
-def _typical(data: Prepared, effort: np.ndarray) -> dict[str, Any]:
+def _typical(data: TagData, effort: np.ndarray) -> dict[str, object]:
     design, fish = data.designs["survival"], data.frame.filter(data.frame["_caught"] != NEVER)
-    slots = fish["_cell"] + len(data.state["cells"]) * fish["_caught"]
+    slots = fish["_cell"] + len(data.state.cells) * fish["_caught"]
     octiles = (np.arange(8) + 0.5) / 8
     return {
         "typical_level": np.array(
@@ -113,7 +113,9 @@ def _typical(data: Prepared, effort: np.ndarray) -> dict[str, Any]:
     }
 
 
-def starting_point(stan: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
+def starting_point(
+    data: TagData, stan: Mapping[str, np.ndarray], rng: np.random.Generator
+) -> StanValues:
     """Scattered around the crude rates of return, with covariates of mild effect."""
 
     def near_prior(name: str) -> np.ndarray:
@@ -132,7 +134,7 @@ def starting_point(stan: dict[str, Any], rng: np.random.Generator) -> dict[str, 
     }
 
 
-def _names(data: Prepared) -> dict[str, list[str]]:
+def _names(data: TagData) -> dict[str, list[str]]:
     """The user's name for each element of each Stan vector."""
     design = data.designs["survival"]
     return {
@@ -143,18 +145,18 @@ def _names(data: Prepared) -> dict[str, list[str]]:
     }
 
 
-def stan_data(data: Prepared) -> dict[str, Any]:
+def stan_data(data: TagData) -> dict[str, object]:
     cells, periods, fleets = (
-        len(data.state["cells"]),
-        data.state["periods"],
-        len(data.state["fleets"]),
+        len(data.state.cells),
+        data.state.periods,
+        len(data.state.fleets),
     )
     batches, batch = _batches(data)
     columns = ("_released", "_caught", "_cell", "_fraction", "_selectivity")
     fish = {name: data.frame[name].to_numpy() for name in columns} | {"batch": batch}
     unseen = fish["_caught"] == NEVER
     priors = {"base": ["gamma", "alpha_0", "beta_0"], **_names(data)}
-    effort = np.array(data.state["effort"]).reshape(fleets, cells * periods).T
+    effort = np.array(data.state.effort).reshape(fleets, cells * periods).T
     return {
         "n_periods": periods,
         "n_cells": cells,
@@ -163,14 +165,14 @@ def stan_data(data: Prepared) -> dict[str, Any]:
         **_typical(data, effort),
         **batches,
         **_recaptured(
-            {name: v[~unseen] for name, v in fish.items()}, cells, periods, batches["n_batches"]
+            {name: v[~unseen] for name, v in fish.items()}, cells, periods, batch.max() + 1
         ),
         **_unseen({name: v[unseen] for name, v in fish.items()}, cells, periods),
         **{f"prior_{vector}": as_rows(data.priors, names) for vector, names in priors.items()},
     }
 
 
-def name_draws(data: Prepared, raw: Draws) -> Draws:
+def name_draws(data: TagData, raw: Draws) -> Draws:
     named = {name: raw[name] for name in ("gamma", "alpha_0", "beta_0")}
     best = raw["best_linear"]
     if terms.linear_names(data):

@@ -1,17 +1,16 @@
 """The survival and reporting formulas: their terms' effects, and the conditions they count from."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import polars as pl
 from scipy.linalg import block_diag
 
-from discard_data.inference.coefficients import prior_map
-from discard_data.inference.design import Design, Reference
-from discard_data.inference.model import Values, stack
-from discard_data.inference.prepared import Prepared
-from discard_data.inference.scales import central_rows
+from discard_data.draws import Values, stack
+from discard_data.fitting.priors import prior_map
+from discard_data.formulas.design import Design, Reference
+from discard_data.formulas.scales import central_rows
+from discard_data.models.tag_return.settings import TagData
 
 PREFIXES = {"survival": "beta", "reporting": "reporting"}
 BEST_LINEAR = "_best_linear"
@@ -19,20 +18,20 @@ _OUTLYING = 0.01
 Effect = Callable[[Values], np.ndarray]
 
 
-def part_names(data: Prepared, part: str) -> list[str]:
+def part_names(data: TagData, part: str) -> list[str]:
     """A name for each column of a part's design. The intercept's stands for no parameter."""
     return [f"{PREFIXES[part]}_{name}" for name in data.designs[part].names]
 
 
-def linear_names(data: Prepared) -> list[str]:
+def linear_names(data: TagData) -> list[str]:
     return [name for part in PREFIXES for name in part_names(data, part)[1:]]
 
 
-def linear_matrix(data: Prepared, fish: pl.DataFrame) -> np.ndarray:
+def linear_matrix(data: TagData, fish: pl.DataFrame) -> np.ndarray:
     return np.hstack([data.designs[part].matrix(fish)[:, 1:] for part in PREFIXES])
 
 
-def linear_prior_map(data: Prepared) -> np.ndarray:
+def linear_prior_map(data: TagData) -> np.ndarray:
     maps = [
         prior_map(data.designs[part], data.frame, part_names(data, part), data.priors)[1:, 1:]
         for part in PREFIXES
@@ -40,7 +39,7 @@ def linear_prior_map(data: Prepared) -> np.ndarray:
     return np.asarray(block_diag(*maps))
 
 
-def central_linear(data: Prepared) -> np.ndarray:
+def central_linear(data: TagData) -> np.ndarray:
     """The distinct rows of linear terms, less those of the few fish at a covariate's extremes."""
     matrix = linear_matrix(data, data.frame)
     if not matrix.size:
@@ -56,7 +55,7 @@ def central_linear(data: Prepared) -> np.ndarray:
     return np.unique(matrix[central] if central.mean() > 0.5 else matrix, axis=0)
 
 
-def best_linear(data: Prepared, values: Values) -> np.ndarray:
+def best_linear(data: TagData, values: Values) -> np.ndarray:
     """In each draw, the linear terms of the central fish that they favour most."""
     rows, slopes = central_linear(data), stack(values, linear_names(data))
     return np.array([max(rows @ draw, default=0.0) for draw in slopes])
@@ -66,13 +65,13 @@ def linear_covariates(design: Design) -> list[str]:
     return list(dict.fromkeys(part[1] for product in design.parts for part in product))
 
 
-def reference_conditions(data: Prepared, stated: Reference) -> dict[str, Any]:
+def reference_conditions(data: TagData, stated: Reference) -> dict[str, str | float]:
     """Those stated; else a category's first level and a number's mean. Fixed before any fit.
 
     A threshold that has no entry counts from its plateau.
     """
     design = data.designs["survival"]
-    usual = {
+    usual: dict[str, str | float] = {
         name: design.levels[name][0]
         if name in design.levels
         else float(design.values(data.frame, name).mean())
@@ -81,8 +80,8 @@ def reference_conditions(data: Prepared, stated: Reference) -> dict[str, Any]:
     return usual | design.stated_numbers(stated)
 
 
-def described(data: Prepared) -> str:
-    reference = data.state["reference"]
+def described(data: TagData) -> str:
+    reference = data.state.reference
     conditions = [
         f"{name} well below its threshold"
         if name not in reference
@@ -112,11 +111,12 @@ def _linear(names: list[str], matrix: np.ndarray) -> Effect:
     return lambda values: stack(values, names) @ matrix.T
 
 
-def survival_effects(data: Prepared, rows: pl.DataFrame) -> dict[str, Effect]:
+def survival_effects(data: TagData, rows: pl.DataFrame) -> dict[str, Effect]:
     """Each survival term's effect on log survival, from the reference, shaped (draws, rows)."""
-    design, reference = data.designs["survival"], data.state["reference"]
+    design, reference = data.designs["survival"], data.state.reference
+    starts = design.stated_numbers(reference)
     effects = {
-        f"threshold({column})": _threshold(design, column, rows, reference.get(column))
+        f"threshold({column})": _threshold(design, column, rows, starts.get(column))
         for column in design.thresholds
     }
     if len(design.names) > 1:
@@ -129,7 +129,7 @@ def survival_effects(data: Prepared, rows: pl.DataFrame) -> dict[str, Effect]:
     return effects
 
 
-def mortality(data: Prepared, rows: pl.DataFrame) -> Effect:
+def mortality(data: TagData, rows: pl.DataFrame) -> Effect:
     """Relative to the reference. Fish that do better than it are below zero, and stay so."""
     effects = survival_effects(data, rows).values()
 
@@ -142,7 +142,7 @@ def mortality(data: Prepared, rows: pl.DataFrame) -> Effect:
     return evaluate
 
 
-def log_psi(data: Prepared, fish: pl.DataFrame, values: Values) -> np.ndarray:
+def log_psi(data: TagData, fish: pl.DataFrame, values: Values) -> np.ndarray:
     """The log chance of surviving release and being reported if met, shaped (draws, fish)."""
     design = data.designs["survival"]
     total = _linear(linear_names(data), linear_matrix(data, fish))(values)

@@ -2,25 +2,25 @@
 
 from dataclasses import replace
 
-from discard_data.inference.design import Design, Reference
-from discard_data.inference.diagnostics import Review
-from discard_data.inference.fit import Fit
-from discard_data.inference.scales import spread
+from discard_data.fitting.checks import Review
+from discard_data.formulas.design import Design
+from discard_data.formulas.scales import spread
 from discard_data.models.tag_return import terms
+from discard_data.models.tag_return.settings import TagFitted
 
 _WIDEST_BEND = 0.5  # in SDs
 
 
-def from_version_1(fit: Fit, stated: Reference) -> Review:
-    data, draws, found = fit._data, fit._estimate.draws, Review()
+def from_version_1(fit: TagFitted) -> Review:
+    data, draws, found = fit.data, fit.estimate.draws, Review()
     design = data.designs["survival"]
     design = data.designs["survival"] = replace(design, bends=dict.fromkeys(design.thresholds, 1.0))
     data.designs["reporting"] = Design.build("~ 1", data.frame, {})
     # Its thresholds counted from 0, or from their least value if that was lower.
     origins = {column: min(0.0, design.ranges[column][0]) for column in design.thresholds}
-    data.state["reference"] = origins | terms.reference_conditions(data, stated)
+    data.state.reference = origins | terms.reference_conditions(data, fit.model.reference)
     for column, origin in origins.items():
-        at_origin = terms.hinge(design, column, origin, fit._values())
+        at_origin = terms.hinge(design, column, origin, fit.estimate.values())
         draws[terms.BEST_LINEAR] = draws[terms.BEST_LINEAR] + at_origin.reshape(
             draws["gamma"].shape
         )

@@ -1,0 +1,1 @@
+"""Stan, the optimiser with its profile intervals, and R. They know no model."""

@@ -1,0 +1,104 @@
+"""Profile-likelihood limits of any quantity that follows from a point."""
+
+from typing import Protocol
+
+import numpy as np
+from scipy import optimize, stats
+
+from discard_data.progress import Progress
+
+Box = tuple[np.ndarray, np.ndarray]
+Limit = float | str | None  # "inf" and "-inf" are text, which JSON can hold
+_WIDENINGS = (1, 3, 9)
+
+
+class Profiled(Protocol):
+    """A negative log-likelihood and its quantities. Points are shaped (points, coordinates)."""
+
+    def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The value and the gradient at each point."""
+
+    def named(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        """Each quantity at each point."""
+
+    def unbounded(self, name: str, values: np.ndarray) -> np.ndarray:
+        """A quantity on the scale where it can move freely."""
+
+    def widened(self, factor: float) -> Box:
+        """The bounds, with those that only stand for 0, 1 or infinity moved farther out."""
+
+    def is_endless(self, name: str, value: float) -> bool:
+        """Whether a quantity has reached a bound that stands for infinity and cannot move."""
+
+
+def _farthest(
+    surface: Profiled, point: np.ndarray, name: str, sign: int, allowed: float, box: Box
+) -> np.ndarray | None:
+    """Where in `box` a quantity is most extreme, with the likelihood still within reach."""
+    nudges = np.vstack([np.zeros(len(point)), 1e-6 * np.eye(len(point))])
+
+    def distance(trial: np.ndarray) -> tuple[float, np.ndarray]:
+        values = -sign * surface.unbounded(name, surface.named(trial + nudges)[name])
+        return values[0], (values[1:] - values[0]) / 1e-6
+
+    within_reach = {
+        "type": "ineq",
+        "fun": lambda trial: allowed - min(surface(trial[None])[0][0], allowed + 1e4),
+        "jac": lambda trial: -surface(trial[None])[1][0],
+    }
+    start = point
+    for _ in range(4):
+        start = _edge(surface, start, -distance(start)[1], allowed, box)
+        found = optimize.minimize(
+            distance,
+            start,
+            jac=True,
+            method="SLSQP",
+            bounds=optimize.Bounds(*box),
+            constraints=within_reach,
+            options={"ftol": 1e-8, "maxiter": 200},
+        )
+        if surface(found.x[None])[0][0] < allowed + 1e-3:
+            if found.success:
+                return np.asarray(found.x)
+            start = found.x
+    return None
+
+
+def _edge(
+    surface: Profiled, start: np.ndarray, direction: np.ndarray, allowed: float, box: Box
+) -> np.ndarray:
+    """The last point within reach on a line. From a flat boundary, SLSQP would overshoot."""
+    if not direction.any():
+        return start
+    lengths = np.r_[0, np.geomspace(1e-3, 30, 60)][:, None]
+    line = np.clip(start + lengths * direction / np.abs(direction).max(), *box)
+    return np.asarray(line[max(int(np.cumprod(surface(line)[0] <= allowed).sum()) - 1, 0)])
+
+
+def _limit(surface: Profiled, point: np.ndarray, name: str, sign: int, allowed: float) -> Limit:
+    """The optimiser's bounds must not pass for a limit, so they retreat while they matter."""
+    value = None
+    for factor in _WIDENINGS:
+        box = surface.widened(factor)
+        found = _farthest(surface, point, name, sign, allowed, box)
+        if found is None:
+            return value
+        before, value, point = value, float(surface.named(found[None])[name][0]), found
+        pressed = np.isclose(found, box, atol=1e-3) & (np.array(box) != surface.widened(2 * factor))
+        if surface.is_endless(name, value):
+            break
+        if not pressed.any() or (before is not None and np.isclose(value, before, 1e-3, 1e-6)):
+            return value
+    return str(sign * np.inf) if abs(value or 0) > 1 else value
+
+
+def profile(surface: Profiled, point: np.ndarray, interval: float) -> dict[str, list[Limit]]:
+    """Lower and upper limits for each quantity; None where the search failed."""
+    allowed = surface(point[None])[0][0] + stats.norm.ppf((1 + interval) / 2) ** 2 / 2
+    names = list(surface.named(point[None]))
+    limits, progress = {}, Progress("profile intervals", len(names))
+    for name in names:
+        limits[name] = [_limit(surface, point, name, sign, allowed) for sign in (-1, 1)]
+        progress.reach(len(limits))
+    return limits

@@ -1,0 +1,1 @@
+"""What a model must provide, and the route from its data to a saved, checked fit."""

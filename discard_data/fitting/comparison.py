@@ -1,0 +1,136 @@
+"""Comparing fits of the same data: PSIS-LOO for posteriors, AICc for maximum likelihood."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import cast
+
+import numpy as np
+import polars as pl
+
+from discard_data.draws import blocks
+from discard_data.engines import rbridge
+from discard_data.errors import FitWarning, InputError, warn
+from discard_data.fitting.definition import Fitted
+from discard_data.fitting.estimate import Maximised
+from discard_data.fitting.fit import Fit
+from discard_data.progress import Progress
+from discard_data.text import counted
+
+# Within this of the best ELPD, the simplest model is chosen (Hyman et al. 2026).
+ELPD_MARGIN = 4.0
+_AICC_MARGIN = 2.0
+_MOST_PARETO_K = 0.7
+
+
+def log_likelihood_blocks(fit: Fitted) -> Iterator[np.ndarray]:
+    """The pointwise log-likelihood, (draws, rows), a block of rows at a time."""
+    posterior = fit.definition.posterior
+    if fit.method != "nuts" or posterior is None:
+        raise InputError(
+            f"LOO needs a posterior, and this fit is by {fit.method}. Fit it with --method nuts."
+        )
+    rows, values = fit.data.frame.height, fit.estimate.values()
+    progress = Progress("leave-one-out", rows)
+    for block in blocks(rows, fit.estimate.size):
+        yield posterior.log_likelihood(fit.data, values, block)
+        progress.reach(block.stop)
+
+
+def loo(fit: Fit) -> pl.DataFrame:
+    """PSIS-LOO by R's loo package: `elpd`, `p_loo` and `pareto_k` for each fitted row."""
+    chains = fit.internals.estimate.chains
+    table = pl.concat(
+        pl.DataFrame(rbridge.call("loo", "psis_pointwise", log_lik=block, chains=chains))
+        for block in log_likelihood_blocks(fit.internals)
+    )
+    return fit.internals.data.frame.select(file="_file", row="_line").hstack(table)
+
+
+def _by_loo(fits: Mapping[str, Fit]) -> pl.DataFrame:
+    pointwise = {name: loo(fit) for name, fit in fits.items()}
+    best = max((table["elpd"].to_numpy() for table in pointwise.values()), key=np.sum)
+    rows = []
+    for name, table in pointwise.items():
+        elpd, k = table["elpd"].to_numpy(), table["pareto_k"].to_numpy()
+        if high := int((k > _MOST_PARETO_K).sum()):
+            warn(
+                f"{name}: Pareto k is above {_MOST_PARETO_K} for {counted(high, 'row')}, so its "
+                "ELPD is unreliable. loo() names them.",
+                FitWarning,
+            )
+        rows.append(
+            {
+                "model": name,
+                "elpd": elpd.sum(),
+                "se": np.sqrt(len(elpd)) * elpd.std(ddof=1),
+                "delta_elpd": (elpd - best).sum(),
+                "se_delta": np.sqrt(len(elpd)) * (elpd - best).std(ddof=1),
+                "looic": -2 * elpd.sum(),
+                "p_loo": table["p_loo"].sum(),
+                "max_pareto_k": k.max(),
+                "high_pareto_k": high,
+                "parameters": len(fits[name].priors),
+            }
+        )
+    return choose_simplest(
+        pl.DataFrame(rows).sort("elpd", descending=True), pl.col("delta_elpd") >= -ELPD_MARGIN
+    )
+
+
+def _by_aicc(fits: Mapping[str, Fit]) -> pl.DataFrame:
+    rows = [
+        {
+            "model": name,
+            "log_likelihood": fit.log_likelihood,
+            "aicc": cast(Maximised, fit.internals.estimate.details)["aicc"],
+            "parameters": cast(Maximised, fit.internals.estimate.details)["parameters"],
+        }
+        for name, fit in fits.items()
+    ]
+    table = (
+        pl.DataFrame(rows)
+        .sort("aicc", nulls_last=True)
+        .with_columns(delta_aicc=pl.col("aicc") - pl.col("aicc").min())
+    )
+    return choose_simplest(table, pl.col("delta_aicc") <= _AICC_MARGIN)
+
+
+def choose_simplest(ranked: pl.DataFrame, near_best: pl.Expr) -> pl.DataFrame:
+    chosen = ranked.filter(near_best).sort("parameters", maintain_order=True)["model"].first()
+    return ranked.with_columns(chosen=pl.col("model").eq_missing(chosen))
+
+
+def compare(fits: Mapping[str, Fit] | Sequence[Fit]) -> pl.DataFrame:
+    """Rank fits of the same data. `chosen` marks the simplest within 4 of the best ELPD.
+
+    Maximum-likelihood fits are ranked by AICc instead, with a margin of 2.
+    """
+    named = (
+        dict(fits)
+        if isinstance(fits, Mapping)
+        else {f"fit {at}": fit for at, fit in enumerate(fits, start=1)}
+    )
+    if not named:
+        raise InputError("There is nothing to compare. Give two or more fits.")
+    (first_name, first), *others = named.items()
+    for name, fit in others:
+        same = (fit.model.name, fit.internals.data.digest(outcomes_only=True)) == (
+            first.model.name,
+            first.internals.data.digest(outcomes_only=True),
+        )
+        if not same:
+            raise InputError(
+                f"{first_name} ({first.data.height:,} rows) and {name} "
+                f"({fit.data.height:,} rows) are fits of different data, so they cannot be "
+                "compared. Refit with the same rows, using --where."
+            )
+    methods = {fit.method for fit in named.values()}
+    if methods not in ({"nuts"}, {"ml"}):
+        raise InputError(
+            f"Fits by {' and '.join(sorted(methods))} cannot be compared. Refit them all with "
+            "--method nuts."
+        )
+    for name, fit in named.items():
+        if not fit.ok:
+            warn(f"{name} failed its checks, so its place in the ranking may be wrong.", FitWarning)
+    table = _by_loo(named) if methods == {"nuts"} else _by_aicc(named)
+    return first.mortality_source().labelled(table)

@@ -1,0 +1,145 @@
+"""What a model must provide to the machinery, and what the machinery hands back to it."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
+
+import numpy as np
+import polars as pl
+
+from discard_data.draws import Values
+from discard_data.errors import InputError
+from discard_data.fitting.checks import Review
+from discard_data.fitting.estimate import Estimate
+from discard_data.fitting.omissions import Outcome
+from discard_data.fitting.prepared import Prepared, StateT, StateT_co
+from discard_data.fitting.rows import Rows
+from discard_data.fitting.sampling import Posterior
+from discard_data.fitting.settings import Settings, SettingsT_co, formulas_of
+from discard_data.formulas.design import Design, covariates_in
+from discard_data.prediction.source import Curve, Mortality
+from discard_data.report.page import Page
+from discard_data.store.tables import Tables
+from discard_data.text import counted
+
+# From parameter values to mortality, shaped (draws, conditions).
+Predictor = Callable[[Values], np.ndarray]
+SettingsT_contra = TypeVar("SettingsT_contra", bound=Settings, contravariant=True)
+
+
+class Definition(Protocol[SettingsT_contra, StateT]):
+    """A subclass needs `tables`, `state_type`, `prepare`, `predictor`, and one way to fit.
+
+    Attributes:
+        tables: those that it reads, the main one first.
+        methods: the default first. "nuts" needs a `posterior`, and any other needs `maximise`.
+        mortality_parts: the designs that mortality depends on; by default, all.
+        outcome: lets the rows left out be compared with the rest.
+        is_relative: whether mortality counts from the reference conditions.
+    """
+
+    tables: tuple[str, ...]
+    state_type: type[StateT]
+    methods: tuple[str, ...] = ("nuts",)
+    posterior: Posterior[StateT] | None = None
+    mortality_parts: tuple[str, ...] | None = None
+    outcome: Outcome | None = None
+    is_relative: bool = False
+
+    @abstractmethod
+    def prepare(self, model: SettingsT_contra, tables: Tables, rows: Rows) -> Prepared[StateT]:
+        """From the main table's rows, to the data with its designs and default priors."""
+
+    @abstractmethod
+    def predictor(self, data: Prepared[StateT], conditions: pl.DataFrame) -> Predictor: ...
+
+    def maximise(
+        self, model: SettingsT_contra, data: Prepared[StateT], seed: int, draws: int
+    ) -> Estimate:
+        raise InputError(f"{model.name} has no likelihood method. Use --method nuts.")
+
+    def summary(
+        self, fit: "Fitted[SettingsT_contra, StateT]", interval: float, point: str
+    ) -> pl.DataFrame:
+        return fit.estimate.posterior_summary(interval, point)
+
+    def source(self, fit: "Fitted[SettingsT_contra, StateT]", usual: Mortality) -> Mortality:
+        """Add what only this model knows, such as a baseline or a spread between studies."""
+        return usual
+
+    def review(self, fit: "Fitted[SettingsT_contra, StateT]") -> Review:
+        """Test the model's assumptions against a fit."""
+        return Review()
+
+    def upgrade(self, fit: "Fitted[SettingsT_contra, StateT]") -> Review:
+        """Bring a fit of format version 1 up to date in place, and review it."""
+        return self.review(fit)
+
+    def describe(self, fit: "Fitted[SettingsT_contra, StateT]", page: Page) -> None:
+        """Add the model's own sections to a report."""
+        return
+
+
+@dataclass(eq=False)
+class Fitted(Generic[SettingsT_co, StateT_co]):
+    """The insides of a fit. A user holds the `Fit` around it."""
+
+    model: SettingsT_co
+    definition: Definition[SettingsT_co, StateT_co]
+    data: Prepared[StateT_co]
+    estimate: Estimate
+    method: str
+    seed: int
+
+    @property
+    def designs(self) -> list[Design]:
+        """Those that mortality depends on."""
+        parts = self.definition.mortality_parts or self.data.designs
+        return [design for part, design in self.data.designs.items() if part in parts]
+
+    @property
+    def covariates(self) -> list[str]:
+        return covariates_in(self.designs)
+
+    @property
+    def priors(self) -> dict[str, str]:
+        return {name: str(p) for name, p in self.data.priors.items() if self.method == "nuts"}
+
+    @property
+    def notes(self) -> list[str]:
+        return self.data.notes + self.estimate.cautions
+
+    @property
+    def headline(self) -> str:
+        formulas = "; ".join(f"{part} {text}" for part, text in formulas_of(self.model).items())
+        rows = counted(self.data.frame.height, "simulated row" if self.data.simulated else "row")
+        return f"{self.model.name} fit by {self.method} to {rows}: {formulas}"
+
+    def summary(self, interval: float = 0.95, point: str = "median") -> pl.DataFrame:
+        return self.definition.summary(self, interval, point)
+
+    def predictor(self, conditions: pl.DataFrame) -> Predictor:
+        return self.definition.predictor(self.data, conditions)
+
+    def _curve(self, conditions: pl.DataFrame) -> Curve:
+        predict = self.predictor(conditions)
+        return lambda pick: predict(self.estimate.values(pick))
+
+    @property
+    def source(self) -> Mortality:
+        usual = Mortality(
+            name=self.model.name,
+            draws=self.estimate.size,
+            at=self._curve,
+            covariates=self.covariates,
+            seed=self.seed,
+            has_best=self.estimate.best is not None,
+            ranges=[(c, low, high) for d in self.designs for c, (low, high) in d.ranges.items()],
+            species=self.data.species,
+            simulated=self.data.simulated,
+            failed_checks=[check.name for check in self.estimate.failures],
+            cautions=self.estimate.cautions,
+            studied=self.data.frame.select("_line", *self.covariates),
+        )
+        return self.definition.source(self, usual)

@@ -1,0 +1,105 @@
+"""What a method of fitting produced."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TypedDict, cast
+
+import numpy as np
+import polars as pl
+
+from discard_data.draws import Draws, Pick, evenly
+from discard_data.engines.mixing import Mixing
+from discard_data.fitting.checks import Check
+from discard_data.prediction.summaries import density_mode, summarise
+
+
+class SamplingFields(TypedDict):
+    seed: int
+    chains: int
+    warmup: int
+    draws: int
+    target_accept: float
+    metric: str
+
+
+class Sampled(TypedDict):
+    """The details of a run of NUTS."""
+
+    sampling: SamplingFields
+    convergence: Mixing
+
+
+class Maximised(TypedDict):
+    """The details that every maximum-likelihood fit has."""
+
+    parameters: int
+    aicc: float | None
+
+
+@dataclass
+class Estimate:
+    """Draws are (chains, draws); a likelihood method also has `best`. `details` must be JSON."""
+
+    draws: Draws
+    checks: list[Check]
+    best: dict[str, float] | None = None
+    log_likelihood: float | None = None
+    engine: str | None = None
+    cautions: list[str] = field(default_factory=list)
+    details: Mapping[str, object] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def chains(self) -> int:
+        return len(next(iter(self.draws.values())))
+
+    @property
+    def size(self) -> int:
+        return int(next(iter(self.draws.values())).size)
+
+    @property
+    def parameters(self) -> list[str]:
+        """A leading _ keeps a name from the user, as a trailing __ does Stan's statistics."""
+        return [name for name in self.draws if not (name.startswith("_") or name.endswith("__"))]
+
+    @property
+    def failures(self) -> list[Check]:
+        return [check for check in self.checks if not check.passed]
+
+    def values(self, pick: Pick = slice(None)) -> dict[str, np.ndarray]:
+        if pick is None:
+            return {name: np.array([value]) for name, value in (self.best or {}).items()}
+        return {name: values.reshape(-1)[pick] for name, values in self.draws.items()}
+
+    def thinned(self, count: int) -> dict[str, np.ndarray]:
+        return self.values(evenly(self.size, count))
+
+    def typical(self, count: int) -> dict[str, np.ndarray]:
+        """The best values if there are any, and else at most `count` draws."""
+        return self.values(None) or self.thinned(count)
+
+    def table(self, names: Iterable[str]) -> pl.DataFrame:
+        """A row per draw: `chain`, `draw` and each of `names`."""
+        length, values = self.size // self.chains, self.values()
+        index = {
+            "chain": np.repeat(np.arange(1, self.chains + 1), length),
+            "draw": np.tile(np.arange(1, length + 1), self.chains),
+        }
+        return pl.DataFrame(index | {name: values[name] for name in names})
+
+    def posterior_summary(self, interval: float, point: str) -> pl.DataFrame:
+        draws = self.table(self.parameters).drop("chain", "draw").to_numpy()
+        convergence = cast(Sampled, self.details)["convergence"]
+        mixing = [convergence.get(name, {}) for name in self.parameters]
+        return summarise(draws, interval, point).select(
+            pl.Series("parameter", self.parameters),
+            pl.all(),
+            median=np.median(draws, axis=0),
+            mean=draws.mean(axis=0),
+            mode=pl.Series([density_mode(column) for column in draws.T]),
+            sd=draws.std(axis=0, ddof=1),
+            **{
+                key: pl.Series([row.get(key) for row in mixing], dtype=pl.Float64)
+                for key in ("r_hat", "ess_bulk", "ess_tail")
+            },
+        )

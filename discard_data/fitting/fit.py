@@ -1,0 +1,228 @@
+"""The result of fitting any model, as a user holds it."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Generic, Unpack
+
+import numpy as np
+import polars as pl
+
+from discard_data.files import PathLike
+from discard_data.fitting import arviz
+from discard_data.fitting.checks import Check
+from discard_data.fitting.definition import Fitted
+from discard_data.fitting.prepared import StateT_co
+from discard_data.fitting.saving import save
+from discard_data.fitting.settings import SettingsT_co
+from discard_data.prediction.baseline import BaselineSurvival, BaselineSurvivals, survival
+from discard_data.prediction.rates import RateOptions, mean_rates, over_observed, rates_at
+from discard_data.prediction.records import At, By, Records
+from discard_data.prediction.source import Mortality
+from discard_data.report.page import shown
+from discard_data.text import counted
+
+if TYPE_CHECKING:
+    from xarray import DataTree
+
+
+class Fit(Generic[SettingsT_co, StateT_co]):
+    """A fitted model. Get one from `Model.fit` or `load_fit`.
+
+    `internals` is for the package and those who write a model; it may change in any release.
+    """
+
+    def __init__(self, internals: Fitted[SettingsT_co, StateT_co]) -> None:
+        self.internals = internals
+
+    @property
+    def model(self) -> SettingsT_co:
+        """The model, with its settings."""
+        return self.internals.model
+
+    @property
+    def method(self) -> str:
+        """One of "nuts", "ml" and "reml"."""
+        return self.internals.method
+
+    @property
+    def seed(self) -> int:
+        return self.internals.seed
+
+    @property
+    def ok(self) -> bool:
+        """Whether every check passed."""
+        return not self.internals.estimate.failures
+
+    @property
+    def checks(self) -> list[Check]:
+        """Each check's `name`, whether it `passed`, its `value`, `finding` and `remedy`."""
+        return list(self.internals.estimate.checks)
+
+    @property
+    def simulated(self) -> bool:
+        return self.internals.data.simulated
+
+    @property
+    def parameters(self) -> list[str]:
+        return self.internals.estimate.parameters
+
+    @property
+    def priors(self) -> dict[str, str]:
+        return self.internals.priors
+
+    @property
+    def notes(self) -> list[str]:
+        """Every choice that changed the data, and every caution about the result."""
+        return self.internals.notes
+
+    @property
+    def left_out(self) -> pl.DataFrame:
+        """The file, row and reason of each row that the fit did not use."""
+        return self.internals.data.left_out
+
+    @property
+    def data(self) -> pl.DataFrame:
+        """The rows that were fitted."""
+        return self.internals.data.frame.select(pl.exclude("^_.*$"))
+
+    @property
+    def log_likelihood(self) -> float | None:
+        """The maximum, for a likelihood method; restricted, for REML."""
+        return self.internals.estimate.log_likelihood
+
+    @property
+    def covariates(self) -> list[str]:
+        """The columns that mortality depends on."""
+        return self.internals.covariates
+
+    @property
+    def draws_kept(self) -> int:
+        return self.internals.estimate.size
+
+    def mortality_source(self) -> Mortality:
+        """All that dead discards and exports take from a fit."""
+        return self.internals.source
+
+    def draws(self) -> pl.DataFrame:
+        """A row per draw: `chain`, `draw` and each parameter."""
+        return self.internals.estimate.table(self.parameters)
+
+    def summary(self, interval: float = 0.95, point: str = "median") -> pl.DataFrame:
+        """`parameter, estimate, lower, upper`, and more. `point` is "median", "mean" or "mode"."""
+        return self.internals.source.labelled(self.internals.summary(interval, point))
+
+    def _verdict(self) -> str:
+        checks = self.checks
+        return (
+            f"Passed {counted(len(checks), 'check')}." if self.ok else "\n".join(map(str, checks))
+        )
+
+    def check(self) -> dict[str, bool]:
+        """Print one line if all is well, or each check with its remedy; return them by name."""
+        print(self._verdict())
+        return {check.name: check.passed for check in self.checks}
+
+    def __repr__(self) -> str:
+        return f"<{self.internals.headline}>"
+
+    def __str__(self) -> str:
+        rows = self.summary().select("parameter", "estimate", "lower", "upper").rows()
+        width = max(len(row[0]) for row in rows)
+        lines = [
+            f"{name:<{width}}" + "".join(f"{shown(v):>11}" for v in values)
+            for name, *values in [("", "estimate", "2.5%", "97.5%"), *rows]
+        ]
+        return "\n".join([self.internals.headline, *lines, self._verdict(), *self.notes])
+
+    def predict(
+        self,
+        conditions: Records | None = None,
+        *,
+        at: At = None,
+        baseline_survival: BaselineSurvivals = None,
+        interval: float = 0.95,
+        point: str = "median",
+    ) -> pl.DataFrame:
+        """Mortality at each row of `conditions`: a data frame, a file, or the result of `grid`.
+
+        For a meta-analysis it is the median study's, with prediction intervals too.
+        """
+        return rates_at(
+            self.internals.source,
+            conditions,
+            at=at,
+            baseline_survival=baseline_survival,
+            interval=interval,
+            point=point,
+        )
+
+    def mortality(
+        self,
+        records: Records,
+        *,
+        by: By = None,
+        where: str | None = None,
+        at: At = None,
+        baseline_survival: BaselineSurvivals = None,
+        observer_error: bool | None = None,
+        interval: float = 0.95,
+        point: str = "median",
+    ) -> pl.DataFrame:
+        """Mortality averaged over observed fish, draw by draw.
+
+        Args:
+            records: observer records, or a `Store` that holds them. `count` weights a record.
+            by: columns to group by; year, quarter and month come from `date`.
+            where: an SQL condition on the records.
+            at: covariates to hold at one value, such as those that the records lack.
+            baseline_survival: for tag-return, the survival under the reference conditions: a
+                number (1, with a warning, if not given), "beta(a, b)", a `Baseline`, or a list.
+            observer_error: whether to add the error of having observed only some trips.
+                By default only survival-mixture does.
+        """
+        return mean_rates(
+            self.internals.source,
+            records,
+            by=by,
+            where=where,
+            at=at,
+            baseline_survival=baseline_survival,
+            observer_error=observer_error,
+            interval=interval,
+            point=point,
+        )
+
+    def mortality_draws(
+        self,
+        records: Records,
+        *,
+        by: By = None,
+        where: str | None = None,
+        at: At = None,
+        baseline_survival: BaselineSurvival = None,
+        observer_error: bool | None = None,
+    ) -> tuple[pl.DataFrame, np.ndarray]:
+        """The groups of `mortality`, and their draws as an array shaped (draws, groups)."""
+        source = self.internals.source
+        found = over_observed(source, records, by, where, at, observer_error)[1]
+        return found.groups, survival(baseline_survival, source).applied(found.draws)
+
+    def to_arviz(self) -> "DataTree":
+        """The draws and sampler statistics as the xarray DataTree that ArviZ takes."""
+        return arviz.data_tree(self.internals.estimate.draws, self.parameters)
+
+    def report(
+        self, path: PathLike, records: Records | None = None, **options: Unpack[RateOptions]
+    ) -> Path:
+        """Write the HTML report; with `records` and `mortality`'s options, fleet rates too."""
+        from discard_data.fitting.report import fit_page
+
+        return fit_page(self.internals, records, options).write(path)
+
+    def save(
+        self, folder: PathLike, *, report: bool = True, records: Records | None = None
+    ) -> Path:
+        """Write the fit's folder, whole or not at all. `load_fit` reads it without Stan or R.
+
+        With observer `records`, or a store that has some, the report shows their mortality too.
+        """
+        return save(self.internals, folder, report, records)

@@ -1,0 +1,86 @@
+"""Opening a fit's folder, of any format version."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import cast
+
+import polars as pl
+
+from discard_data.distributions import Prior
+from discard_data.errors import StoreError
+from discard_data.files import PathLike
+from discard_data.fitting.checks import Check
+from discard_data.fitting.definition import Fitted
+from discard_data.fitting.estimate import Estimate
+from discard_data.fitting.fit import Fit
+from discard_data.fitting.model import Model
+from discard_data.fitting.prepared import Prepared
+from discard_data.fitting.saving import FORMAT_VERSION, MARKER
+from discard_data.formulas.design import Design
+from discard_data.store.manifest import damaged, read_versioned
+from discard_data.validation.findings import Findings
+
+
+def load(folder: PathLike, build_model: Callable[[str, Mapping[str, object]], Model]) -> Fit[Model]:
+    root = Path(folder).expanduser()
+    if not (root / MARKER).exists():
+        raise StoreError(
+            f"There is no fit at {folder}: it has no {MARKER}. Name the folder that fit --out "
+            "wrote."
+        )
+    saved = read_versioned(root / MARKER, FORMAT_VERSION)
+
+    def frame(name: str) -> pl.DataFrame:
+        return pl.read_parquet((root / f"{name}.parquet").read_bytes())
+
+    try:
+        table = frame("draws")
+        chains = table["chain"].n_unique()
+        draws = {s.name: s.to_numpy().reshape(chains, -1) for s in table.drop("chain", "draw")}
+        model = build_model(saved["model"], saved["settings"])
+        data = Prepared(
+            frame("data"),
+            saved["notes"],
+            frame("left_out"),
+            Findings(frame("findings")),
+            saved["where"],
+            saved["simulated"],
+            saved["species"],
+            state=model.definition.state_type(**saved["state"]),
+            outcomes=saved["outcomes"],
+            designs={part: Design(**design) for part, design in saved["designs"].items()},
+            priors={name: Prior.parse(text) for name, text in saved["priors"].items()},
+        )
+        estimate = Estimate(
+            draws,
+            [Check(**check) for check in saved["diagnostics"].values()],
+            saved["best"],
+            saved["log_likelihood"],
+            saved["engine"],
+            saved["cautions"],
+            saved["details"],
+            saved["versions"],
+        )
+    except (OSError, KeyError, TypeError, pl.exceptions.PolarsError) as error:
+        raise damaged(root, error) from error
+    fit = Fitted(model, model.definition, data, estimate, saved["method"], saved["seed"])
+    if saved["format_version"] == 1:
+        _upgrade_from_version_1(fit)
+    return cast("Fit[Model]", model.fit_class(fit))
+
+
+def _upgrade_from_version_1(fit: Fitted) -> None:
+    """Correct what the saved draws allow, and caution about the rest. The checks stay as saved."""
+    review = fit.definition.upgrade(fit)
+    faults = fit.data.left_out.filter(~pl.col("reason").str.starts_with("does not meet"))
+    if faults.height > fit.data.frame.height / 100 or any(
+        "set aside" in note for note in fit.notes
+    ):
+        review.cautions.append(
+            "This fit was saved before the rows left out were checked for differing in outcome "
+            "from the rest. Fit it again."
+        )
+    failures = [f"{check.finding} {check.remedy}" for check in review.checks if not check.passed]
+    cautions = [*fit.estimate.cautions, *failures, *review.cautions]
+    fit.estimate.cautions = list(dict.fromkeys(cautions))
+    fit.data.notes += review.notes

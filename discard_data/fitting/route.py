@@ -1,0 +1,138 @@
+"""The one route from data to a fit: prepare, estimate, review."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from discard_data.engines.stan import Engine, Sampling, choose
+from discard_data.errors import FitWarning, InputError, warn
+from discard_data.fitting.definition import Definition, Fitted
+from discard_data.fitting.estimate import Estimate
+from discard_data.fitting.omissions import omission_checks
+from discard_data.fitting.prepared import Prepared, StateT
+from discard_data.fitting.priors import resolve
+from discard_data.fitting.rows import Rows
+from discard_data.fitting.sampling import Posterior, second_try
+from discard_data.fitting.settings import Settings, SettingsT
+from discard_data.fitting.simulation import Simulation
+from discard_data.formulas.design import covariates_in
+from discard_data.ingest.sources import Source
+from discard_data.progress import say
+from discard_data.store.store import Store, read_tables
+from discard_data.store.tables import Tables
+from discard_data.text import choose_from, listed, squash
+
+Data = Source | Store | Tables | Simulation
+_DRAWS = 1000
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `Model.fit`. None leaves a choice to the model."""
+
+    method: str | None
+    engine: str
+    seed: int
+    chains: int
+    warmup: int | None
+    draws: int | None
+    target_accept: float | None
+
+    def __post_init__(self) -> None:
+        if not (
+            0 <= self.seed < 2**31
+            and self.chains >= 1
+            and all(count is None or count >= 10 for count in (self.draws, self.warmup))
+            and (self.target_accept is None or 0 < self.target_accept < 1)
+        ):
+            raise InputError(
+                "Use a seed from 0 to 2147483647, at least 1 chain, at least 10 draws and 10 of "
+                "warm-up, and a target_accept between 0 and 1."
+            )
+
+
+def tables_of(data: Data, names: Sequence[str]) -> Tables:
+    return Tables(data.tables) if isinstance(data, Simulation) else read_tables(data, names)
+
+
+def _require_references(model: Settings, data: Prepared, is_relative: bool) -> None:
+    known = covariates_in(data.designs.values())
+    for column in model.reference:
+        if squash(column) not in map(squash, known):
+            raise InputError(
+                f'"{column}" has a reference but is in no formula. {choose_from(column, known)}'
+            )
+    for design in () if is_relative else data.designs.values():
+        for column in design.stated_numbers(model.reference).keys() - design.centres.keys():
+            raise InputError(
+                f"Measuring {column} from its reference would change the model. Add the "
+                "intercept and the lower terms to the formula, or drop the reference."
+            )
+
+
+def prepared_for(
+    definition: Definition[SettingsT, StateT],
+    model: SettingsT,
+    source: Data,
+    where: str | None = None,
+) -> Prepared[StateT]:
+    tables = tables_of(source, definition.tables)
+    data = definition.prepare(model, tables, Rows.start(tables, definition.tables, where))
+    _require_references(model, data, definition.is_relative)
+    data.priors = resolve(data.priors, model.priors)
+    if definition.outcome:
+        data.checks += omission_checks(tables, definition.tables[0], data, definition.outcome)
+    return data
+
+
+def _sampled(
+    posterior: Posterior[StateT], name: str, data: Prepared[StateT], engine: Engine, asked: Request
+) -> Estimate:
+    settings = Sampling(
+        asked.seed,
+        asked.chains,
+        asked.warmup or posterior.warmup,
+        asked.draws or _DRAWS,
+        asked.target_accept or posterior.target_accept,
+        posterior.metric,
+    )
+    estimate = posterior.sample(name, data, engine, settings)
+    better = second_try(estimate, settings, asked.draws is None, asked.target_accept is None)
+    if better is None:
+        return estimate
+    data.notes.append(
+        f"A first run failed on {listed(check.name for check in estimate.failures)}, so it was "
+        f"repeated with {better.draws:,} draws a chain at a target acceptance of "
+        f"{better.target_accept}."
+    )
+    say(data.notes[-1])
+    return posterior.sample(name, data, engine, better)
+
+
+def fitted_to(
+    definition: Definition[SettingsT, StateT],
+    model: SettingsT,
+    source: Data,
+    where: str | None,
+    asked: Request,
+) -> Fitted[SettingsT, StateT]:
+    method = asked.method or definition.methods[0]
+    if method not in definition.methods:
+        raise InputError(
+            f'{model.name} has no method "{method}". Use {" or ".join(definition.methods)}.'
+        )
+    if method != "nuts" and model.priors:
+        raise InputError(f"Priors play no part in {method}. Drop them, or add --method nuts.")
+    engine = choose(asked.engine) if method == "nuts" else None
+    data = prepared_for(definition, model, source, where)
+    if engine and definition.posterior:
+        estimate = _sampled(definition.posterior, model.name, data, engine, asked)
+    else:
+        estimate = definition.maximise(model, data, asked.seed, asked.draws or _DRAWS)
+    fit = Fitted(model, definition, data, estimate, method, asked.seed)
+    review = definition.review(fit)
+    estimate.checks += data.checks + review.checks
+    estimate.cautions += review.cautions
+    data.notes += review.notes
+    for message in [f"{c.finding} {c.remedy}" for c in estimate.failures] + estimate.cautions:
+        warn(message, FitWarning)
+    return fit

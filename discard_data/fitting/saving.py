@@ -1,0 +1,82 @@
+"""A fit's folder: JSON, CSV and Parquet, and nothing that runs when it is loaded."""
+
+import json
+from dataclasses import asdict
+from importlib import metadata
+from pathlib import Path
+
+from discard_data.errors import InputError
+from discard_data.files import PathLike, csv_text, new_folder, plain_json
+from discard_data.fitting.definition import Fitted
+from discard_data.fitting.settings import settings_of
+from discard_data.prediction.records import Records
+from discard_data.progress import say
+
+FORMAT_VERSION = 2
+MARKER = "fit.json"
+
+
+def describe(fit: Fitted) -> object:
+    data, estimate = fit.data, fit.estimate
+    libraries = {
+        name: metadata.version(name) for name in ("discard-data", "numpy", "scipy", "polars")
+    }
+    content = {
+        "format_version": FORMAT_VERSION,
+        "model": fit.model.name,
+        "method": fit.method,
+        "engine": estimate.engine,
+        "ok": not estimate.failures,
+        "simulated": data.simulated,
+        "seed": fit.seed,
+        "settings": settings_of(fit.model),
+        "where": data.where,
+        "priors": fit.priors,
+        "versions": libraries | estimate.versions,
+        "data_hash": data.digest(),
+        "rows": data.frame.height,
+        "log_likelihood": estimate.log_likelihood,
+        "diagnostics": {check.name: asdict(check) for check in estimate.checks},
+        "notes": data.notes,
+        "cautions": estimate.cautions,
+        "best": estimate.best,
+        "details": estimate.details,
+        "species": data.species,
+        "outcomes": data.outcomes,
+        "designs": {part: asdict(design) for part, design in data.designs.items()},
+        "state": asdict(data.state),
+    }
+    return plain_json(content)
+
+
+def _write_report(fit: Fitted, path: Path, records: Records | None) -> None:
+    """Records that the fit cannot use are no reason to lose the fit."""
+    from discard_data.fitting.report import fit_page
+
+    try:
+        fit_page(fit, records, {}).write(path)
+    except InputError as error:
+        if records is None:
+            raise
+        say(f"The report leaves out monthly and annual rates. {error}")
+        fit_page(fit, None, {}).write(path)
+
+
+def save(fit: Fitted, folder: PathLike, report: bool, records: Records | None) -> Path:
+    with new_folder(folder, MARKER, stale=("report.html",)) as scratch:
+        frames = {
+            "draws": fit.estimate.table(fit.estimate.draws),
+            "data": fit.data.frame,
+            "left_out": fit.data.left_out,
+            "findings": fit.data.findings.table,
+        }
+        for name, frame in frames.items():
+            with (scratch / f"{name}.parquet").open("wb") as file:
+                frame.write_parquet(file)
+        (scratch / "summary.csv").write_bytes(csv_text(fit.source.labelled(fit.summary())).encode())
+        if report:
+            _write_report(fit, scratch / "report.html", records)
+        (scratch / MARKER).write_bytes(
+            json.dumps(describe(fit), indent=1, ensure_ascii=False, default=str).encode()
+        )
+    return Path(folder)

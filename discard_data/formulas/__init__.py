@@ -1,0 +1,1 @@
+"""A formula and rows, to design matrices: once, for every model."""

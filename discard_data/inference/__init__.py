@@ -1,1 +1,0 @@
-"""What every model shares: formulas, priors, Stan engines, diagnostics and the Fit."""

@@ -1,0 +1,56 @@
+"""What the capture-history model provides to the machinery."""
+
+import polars as pl
+
+from discard_data.fitting.checks import Review
+from discard_data.fitting.definition import Definition, Predictor
+from discard_data.fitting.rows import Rows
+from discard_data.fitting.settings import formulas_of
+from discard_data.models.capture_history import histories, identification, review
+from discard_data.models.capture_history.designs import specify
+from discard_data.models.capture_history.posterior import POSTERIOR
+from discard_data.models.capture_history.settings import (
+    LENGTH,
+    HistoryData,
+    HistoryFitted,
+    HistorySettings,
+    HistoryState,
+)
+from discard_data.models.capture_history.terms import MORTALITY_PARTS, Terms
+from discard_data.models.tagging import RECAPTURED
+from discard_data.report.page import Page
+from discard_data.store.tables import Tables
+
+
+class HistoryDefinition(Definition[HistorySettings, HistoryState]):
+    tables = ("tag_releases", "tag_recaptures")
+    state_type = HistoryState
+    mortality_parts = MORTALITY_PARTS
+    outcome = RECAPTURED
+    posterior = POSTERIOR
+
+    def prepare(self, model: HistorySettings, tables: Tables, rows: Rows) -> HistoryData:
+        formulas = formulas_of(model).values()
+        columns = rows.require_covariates(formulas, "tag_releases", model.missing, exempt=LENGTH)
+        data = histories.build(model, tables, rows, LENGTH in columns)
+        specify(model, data, columns)
+        return data
+
+    def predictor(self, data: HistoryData, conditions: pl.DataFrame) -> Predictor:
+        return Terms.of(data, conditions, MORTALITY_PARTS).mortality
+
+    def review(self, fit: HistoryFitted) -> Review:
+        return identification.review(fit) + review.review(fit)
+
+    def upgrade(self, fit: HistoryFitted) -> Review:
+        late = " Its late releases were also taken to be catchable after the study's end."
+        caution = (
+            "This fit was saved before its rival was fitted, and before captures on set occasions "
+            f"were counted at the nearest one.{late * (fit.model.study_end is None)} Fit it again."
+        )
+        return Review(cautions=[caution])
+
+    def describe(self, fit: HistoryFitted, page: Page) -> None:
+        from discard_data.models.capture_history import figures
+
+        figures.describe(fit, page)

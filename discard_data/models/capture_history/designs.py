@@ -1,0 +1,42 @@
+"""The three formulas' designs over every fish and step, and their default priors."""
+
+import numpy as np
+
+from discard_data.distributions import Prior
+from discard_data.errors import InputError
+from discard_data.fitting.settings import formulas_of
+from discard_data.formulas.design import INTERCEPT, Design
+from discard_data.formulas.standardising import standardise
+from discard_data.models.capture_history.settings import LENGTH, HistoryData, HistorySettings
+from discard_data.models.capture_history.terms import by_step, slope_names
+
+# The paper's N(0, 10) is read as a variance. As an SD it would put nearly all of the prior on
+# probabilities of 0 and 1, and let alpha and gamma drift far along their ridge.
+_PAPER_SD = np.sqrt(10)
+
+
+def specify(model: HistorySettings, data: HistoryData, columns: list[str]) -> None:
+    """Give `data` its designs and default priors."""
+    rows = by_step(data, data.frame, columns)
+    fixed = {} if model.length_scale is None else {LENGTH: model.length_scale}
+    for part, formula in formulas_of(model).items():
+        design = Design.build(formula, rows, model.reference)
+        if INTERCEPT not in design.names:
+            raise InputError(f'"{formula}" needs its intercept. Drop the 0 or -1.')
+        design, scaling = standardise(design, rows, fixed)
+        data.designs[part], data.state.standardisation[part] = design, scaling
+        for name, centre, scale in zip(design.names[1:], *scaling):
+            centre += design.centres.get(name, 0)
+            if (centre, scale) != (0, 1):
+                data.notes.append(
+                    f"In {part}, {name} is measured from {centre:.4g}, in units of {scale:.4g}."
+                )
+    wide = Prior.of("normal", 0, _PAPER_SD)
+    data.priors = {
+        "alpha": wide,
+        **dict.fromkeys(slope_names(data, "stay"), wide),
+        "gamma": Prior.of("-halfnormal", _PAPER_SD),
+        **dict.fromkeys(slope_names(data, "release"), Prior.of("normal", 0, 0.5)),
+        "p": Prior.of("beta", 1, 1),
+        **dict.fromkeys(slope_names(data, "capture"), Prior.of("normal", 0, 1)),
+    }

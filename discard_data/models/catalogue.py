@@ -1,0 +1,32 @@
+"""Models by name, as commands and saved fits give them."""
+
+from collections.abc import Mapping
+from importlib import import_module
+
+from discard_data.errors import InputError
+from discard_data.files import PathLike
+from discard_data.fitting.fit import Fit
+from discard_data.fitting.loading import load
+from discard_data.fitting.model import DEFINED, Model
+from discard_data.text import choose_from
+
+MODELS = ("tag-return", "capture-history", "survival-mixture", "meta")
+
+
+def model_class(name: str) -> type[Model]:
+    """One of ours, or any other that has been imported."""
+    if name in MODELS:
+        import_module(f"{__package__}.{name.replace('-', '_')}.model")
+    if name not in DEFINED:
+        known = dict.fromkeys([*MODELS, *DEFINED])
+        raise InputError(f'There is no model "{name}". {choose_from(name, known)}')
+    return DEFINED[name]
+
+
+def build_model(name: str, settings: Mapping[str, object]) -> Model:
+    return model_class(name)().replace(**settings)
+
+
+def load_fit(folder: PathLike) -> Fit[Model]:
+    """Open a folder written by `Fit.save`. This needs neither Stan nor R."""
+    return load(folder, build_model)

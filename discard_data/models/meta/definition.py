@@ -1,0 +1,122 @@
+"""What the meta model provides to the machinery."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+from scipy.special import expit
+
+from discard_data.distributions import Prior
+from discard_data.draws import stack
+from discard_data.errors import InputError
+from discard_data.fitting.checks import Review
+from discard_data.fitting.definition import Definition, Predictor
+from discard_data.fitting.estimate import Estimate
+from discard_data.fitting.omissions import Outcome, Outcomes
+from discard_data.fitting.prepared import Prepared, State
+from discard_data.fitting.priors import coefficient_priors
+from discard_data.fitting.rows import Rows
+from discard_data.fitting.settings import require_positive
+from discard_data.formulas.design import Design
+from discard_data.models.meta import reml, review
+from discard_data.models.meta.hierarchical import POSTERIOR
+from discard_data.models.meta.rates import BetweenStudies, rates_from_terms
+from discard_data.models.meta.settings import MetaFitted, MetaSettings
+from discard_data.prediction.source import Mortality
+from discard_data.report.page import Page
+from discard_data.store.columns import folded
+from discard_data.store.tables import Tables
+
+_RESULT_NAMES = {
+    "mortality",
+    "deaths",
+    "tau2",
+    "tau2_study",
+    "tau2_estimate",
+    "tau_study",
+    "tau_estimate",
+    "i2",
+    "q_e",
+    "q_m",
+}
+
+
+def _deaths(rows: pl.DataFrame) -> pl.Expr:
+    given = {"deaths": pl.col("deaths"), "mortality": pl.col("mortality") * pl.col("n")}
+    return pl.coalesce(given[name] for name in given if name in rows.columns).cast(pl.Float64)
+
+
+def _died(tables: Tables, rows: pl.DataFrame) -> Outcomes:
+    shares = rows.select(_deaths(rows) / pl.col("n")).to_series().to_numpy()
+    return Outcomes(shares, np.ones(rows.height))
+
+
+class MetaDefinition(Definition[MetaSettings, State]):
+    tables = ("meta_estimates",)
+    state_type = State
+    methods = ("reml", "nuts")
+    outcome = Outcome("died", ("deaths", "mortality"), _died)
+    posterior = POSTERIOR
+
+    def prepare(self, model: MetaSettings, tables: Tables, rows: Rows) -> Prepared:
+        data = Prepared.of(rows, State(), ["_study", "n", "_deaths"])
+        require_positive(correction=model.correction)
+        columns = data.require_covariates([model.formula], "meta_estimates", model.missing)
+        for name in _RESULT_NAMES & set(columns):
+            raise InputError(
+                f'"{name}" is a result of the model, so it cannot be a moderator. Rename or drop '
+                "it."
+            )
+        data.frame = data.frame.with_columns(
+            _deaths=_deaths(data.frame), _study=folded(data.frame["study"])
+        )
+        if fractional := data.frame.filter(
+            (pl.col("_deaths") - pl.col("_deaths").round()).abs() > 1e-6
+        ).height:
+            data.notes.append(
+                f"Deaths are no whole number in {fractional} of the estimates, and enter the "
+                "likelihood unrounded."
+            )
+        design = Design.build(model.formula, data.frame, model.reference)
+        data.designs = {"formula": design}
+        data.priors = coefficient_priors(design, data.frame, design.names, 0, 2)
+        data.priors["tau_estimate"] = Prior.of("halfnormal", 1)
+        if model.study_level is not False:
+            data.priors["tau_study"] = Prior.of("halfnormal", 1)
+        return data
+
+    def predictor(self, data: Prepared, conditions: pl.DataFrame) -> Predictor:
+        design = data.designs["formula"]
+        matrix = design.matrix(conditions)
+        return lambda values: expit(stack(values, design.names) @ matrix.T)
+
+    def maximise(self, model: MetaSettings, data: Prepared, seed: int, draws: int) -> Estimate:
+        return reml.estimate(model, data, seed, 4 * draws)
+
+    def summary(self, fit: MetaFitted, interval: float, point: str) -> pl.DataFrame:
+        if fit.method == "nuts":
+            return fit.estimate.posterior_summary(interval, point)
+        return reml.summary(fit.estimate, fit.designs[0].names, interval)
+
+    def source(self, fit: MetaFitted, usual: Mortality) -> Mortality:
+        def exact(rows: pl.DataFrame, interval: float, point: str) -> pl.DataFrame:
+            return rates_from_terms(fit, fit.designs[0].matrix(rows), interval, point)
+
+        return replace(usual, spread=BetweenStudies(fit), exact=exact)
+
+    def review(self, fit: MetaFitted) -> Review:
+        return review.review(fit)
+
+    def upgrade(self, fit: MetaFitted) -> Review:
+        if fit.method == "reml":  # which then nested estimates only when asked to
+            fit.model = fit.model.replace(study_level=bool(fit.model.study_level))
+        caution = (
+            "This fit was saved when a fleet's rate was that of the median study. It is now the "
+            "mean over studies, with their spread in its interval, so those results have changed."
+        )
+        return Review(cautions=[caution]) + self.review(fit)
+
+    def describe(self, fit: MetaFitted, page: Page) -> None:
+        from discard_data.models.meta import figures
+
+        figures.describe(fit, page)

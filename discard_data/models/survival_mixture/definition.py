@@ -1,0 +1,71 @@
+"""What the survival mixture provides to the machinery."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from discard_data.fitting.checks import Review
+from discard_data.fitting.definition import Definition, Predictor
+from discard_data.fitting.estimate import Estimate
+from discard_data.fitting.omissions import Outcome, Outcomes
+from discard_data.fitting.rows import Rows
+from discard_data.models.survival_mixture import maximum, outputs, preparation, review
+from discard_data.models.survival_mixture.posterior import POSTERIOR
+from discard_data.models.survival_mixture.settings import (
+    MixtureData,
+    MixtureFitted,
+    MixtureSettings,
+    MixtureState,
+)
+from discard_data.prediction.source import Mortality
+from discard_data.report.page import Page
+from discard_data.store.tables import Tables
+
+_DIED = {"none": 1.0, "left": 1.0, "interval": 1.0, "right": 0.0}
+
+
+def _died(tables: Tables, rows: pl.DataFrame) -> Outcomes:
+    kind = rows["censoring"].cast(pl.String)
+    died = kind.replace_strict(_DIED, default=None, return_dtype=pl.Float64).to_numpy()
+    counts = rows["count"].fill_null(1) if "count" in rows.columns else np.ones(rows.height)
+    return Outcomes(died, np.asarray(counts, dtype=float))
+
+
+class MixtureDefinition(Definition[MixtureSettings, MixtureState]):
+    tables = ("survival",)
+    state_type = MixtureState
+    methods = ("ml", "nuts")
+    mortality_parts = ("affected", "capture", "affected_classes", "capture_classes")
+    outcome = Outcome("died", ("censoring", "time_h", "time_end_h"), _died)
+    posterior = POSTERIOR
+
+    def prepare(self, model: MixtureSettings, tables: Tables, rows: Rows) -> MixtureData:
+        return preparation.prepare(model, rows)
+
+    def predictor(self, data: MixtureData, conditions: pl.DataFrame) -> Predictor:
+        return outputs.quantity(data, "discard_mortality", conditions)
+
+    def maximise(
+        self, model: MixtureSettings, data: MixtureData, seed: int, draws: int
+    ) -> Estimate:
+        return maximum.estimate(model, data, seed, draws)
+
+    def summary(self, fit: MixtureFitted, interval: float, point: str) -> pl.DataFrame:
+        if fit.method == "nuts":
+            return fit.estimate.posterior_summary(interval, point)
+        return maximum.summary(fit, interval)
+
+    def source(self, fit: MixtureFitted, usual: Mortality) -> Mortality:
+        return replace(usual, observer_error=True)
+
+    def review(self, fit: MixtureFitted) -> Review:
+        return review.review(fit)
+
+    def upgrade(self, fit: MixtureFitted) -> Review:
+        return review.of_version_1(fit) + self.review(fit)
+
+    def describe(self, fit: MixtureFitted, page: Page) -> None:
+        from discard_data.models.survival_mixture import figures
+
+        figures.describe(fit, page)

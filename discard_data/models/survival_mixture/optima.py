@@ -1,0 +1,88 @@
+"""The optima that many starts reach, and whether a rival is nearly as likely."""
+
+from typing import TypedDict
+
+import numpy as np
+
+from discard_data.engines.optimiser import minimise
+from discard_data.errors import FitError
+from discard_data.fitting.checks import Check
+from discard_data.models.survival_mixture.surface import Surface
+from discard_data.text import counted
+
+_SAME_VALUE = 1e-3
+_SPIKE_SHAPE = 20.0
+USE_PRIORS = "Simplify the formulas, fix that part, or use --method nuts."
+
+
+class Optimum(TypedDict, total=False):
+    log_likelihood: float
+    starts: int
+    converged: bool
+    point: np.ndarray
+    shape: float
+    spike: bool
+    mortality: dict[str, float]
+    chosen: bool
+
+
+def find_optima(surface: Surface, rng: np.random.Generator, starts: int) -> list[Optimum]:
+    """The distinct optima that the starts reach, highest first."""
+    scale = np.eye(len(surface.lower)) * 8 / surface.likelihood.count.sum()
+    points, values, converged = minimise(
+        lambda p, _: surface(p), surface.starts(rng, starts), surface.lower, surface.upper, scale
+    )
+    optima: list[Optimum] = []
+    for at in np.argsort(values, kind="stable"):
+        if optima and -values[at] > optima[-1]["log_likelihood"] - _SAME_VALUE:
+            optima[-1]["starts"] += 1
+            optima[-1]["converged"] |= bool(converged[at])
+        elif np.isfinite(values[at]):
+            optima.append(
+                {
+                    "log_likelihood": -values[at],
+                    "starts": 1,
+                    "converged": bool(converged[at]),
+                    "point": points[at],
+                }
+            )
+    if not optima:
+        raise FitError(
+            "No start gave the data any likelihood. Check the fixed parts against the deaths."
+        )
+    named = surface.named(np.array([optimum["point"] for optimum in optima]))
+    for at, optimum in enumerate(optima):
+        optimum["shape"] = float(np.exp(optimum["point"][-1]))
+        optimum["spike"] = bool(surface.estimated[-1] and optimum["shape"] > _SPIKE_SHAPE)
+        optimum["mortality"] = {
+            name: values[at]
+            for name, values in named.items()
+            if name.startswith("discard_mortality")
+        }
+    return optima
+
+
+def usable_optimum(optima: list[Optimum]) -> Optimum:
+    return next((optimum for optimum in optima if not optimum["spike"]), optima[0])
+
+
+def rival_check(chosen: Optimum, optima: list[Optimum]) -> Check:
+    def differs(other: Optimum) -> bool:
+        return any(
+            abs(value - chosen["mortality"][name]) > 0.02
+            for name, value in other["mortality"].items()
+        )
+
+    rivals = [o for o in optima if o is not chosen and o["converged"] and not o["spike"]]
+    close = [o for o in rivals if o["log_likelihood"] > chosen["log_likelihood"] - 2 and differs(o)]
+    finding = (
+        f"{counted(chosen['starts'], 'start')} reached this optimum. Rival optima: {len(rivals)}, "
+        f"of which {len(close)} are nearly as likely and give another mortality."
+    )
+    return Check(
+        "rival_optima",
+        not close,
+        len(close),
+        finding,
+        f"The data cannot choose between them; see optima(). {USE_PRIORS}",
+    )

@@ -1,0 +1,88 @@
+"""What the tag-return model provides to the machinery."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from discard_data.distributions import Prior
+from discard_data.engines.stan import program
+from discard_data.fitting.checks import Review
+from discard_data.fitting.definition import Definition, Predictor
+from discard_data.fitting.priors import coefficient_priors
+from discard_data.fitting.rows import Rows
+from discard_data.fitting.sampling import Posterior
+from discard_data.formulas.scales import tamed
+from discard_data.models.tag_return import (
+    likelihood,
+    preparation,
+    review,
+    stan_input,
+    terms,
+    upgrade,
+)
+from discard_data.models.tag_return.periods import MONTHS_IN
+from discard_data.models.tag_return.settings import TagData, TagFitted, TagSettings, TagState
+from discard_data.models.tagging import RECAPTURED
+from discard_data.prediction.source import Mortality
+from discard_data.report.page import Page
+from discard_data.store.tables import Tables
+
+
+def _default_priors(data: TagData) -> dict[str, Prior]:
+    design, years = data.designs["survival"], MONTHS_IN[data.state.period] / 12
+    priors = {
+        "gamma": Prior.of("normal", np.log(0.6 * years), 1),
+        "alpha_0": Prior.of("normal", np.log(0.5 * years), 1.5),
+        **dict.fromkeys(likelihood.effort_names(data), Prior.of("normal", 0, 1.5)),
+        "beta_0": Prior.of("-lognormal", 0, 1),
+    }
+    for column in design.thresholds:
+        values = tamed(design.values(data.frame, column))
+        priors[f"beta_{column}"] = Prior.of("-lognormal", np.log(0.3 / values.std()), 1)
+        priors[f"theta_{column}"] = Prior.of("normal", values.mean(), values.std())
+    for part in terms.PREFIXES:
+        names = terms.part_names(data, part)
+        slopes = coefficient_priors(data.designs[part], data.frame, names, 0, 1)
+        priors |= {name: slopes[name] for name in names[1:]}
+    return priors
+
+
+class TagDefinition(Definition[TagSettings, TagState]):
+    tables = ("tag_releases", "tag_recaptures", "effort", "selectivity")
+    state_type = TagState
+    mortality_parts = ("survival",)
+    outcome = RECAPTURED
+    is_relative = True
+    posterior = Posterior(
+        code=program("tag_return"),
+        data=stan_input.stan_data,
+        start=stan_input.starting_point,
+        names=stan_input.name_draws,
+        log_likelihood=likelihood.log_likelihood,
+        warmup=400,
+        target_accept=0.95,
+    )
+
+    def prepare(self, model: TagSettings, tables: Tables, rows: Rows) -> TagData:
+        data = preparation.prepare(model, tables, rows)
+        data.priors = _default_priors(data)
+        return data
+
+    def predictor(self, data: TagData, conditions: pl.DataFrame) -> Predictor:
+        return terms.mortality(data, conditions)
+
+    def source(self, fit: TagFitted, usual: Mortality) -> Mortality:
+        conditions = terms.described(fit.data)
+        return replace(usual, baseline_conditions=conditions, reference=fit.data.state.reference)
+
+    def review(self, fit: TagFitted) -> Review:
+        return review.review(fit)
+
+    def upgrade(self, fit: TagFitted) -> Review:
+        return upgrade.from_version_1(fit) + self.review(fit)
+
+    def describe(self, fit: TagFitted, page: Page) -> None:
+        from discard_data.models.tag_return import figures
+
+        figures.describe(fit, page)

@@ -1,0 +1,94 @@
+"""What the two tagging models share."""
+
+from datetime import date, datetime
+
+import numpy as np
+import polars as pl
+from scipy import stats
+
+from discard_data.errors import InputError
+from discard_data.fitting.checks import Check
+from discard_data.fitting.omissions import LEAST_SHIFT, Outcome, Outcomes
+from discard_data.fitting.rows import Rows
+from discard_data.store.tables import Tables
+from discard_data.text import counted
+
+_LEAST_EXPECTED = 5
+
+
+def as_date(value: object, name: str) -> date:
+    if isinstance(value, datetime):
+        return value.date()
+    try:
+        return value if isinstance(value, date) else date.fromisoformat(str(value))
+    except ValueError as error:
+        raise InputError(f'{name} must be a date such as 2024-12-31, not "{value}".') from error
+
+
+def recaptures_of(tables: Tables, data: Rows) -> pl.DataFrame:
+    """The recaptures of the releases being fitted, under their release's _import and _row."""
+    linked = tables.linked_recaptures().drop("_import", "_row")
+    keys = {"release_import": "_import", "release_row": "_row"}
+    return linked.rename(keys).join(
+        data.frame, on=list(keys.values()), how="semi", maintain_order="left"
+    )
+
+
+def _tags(rows: pl.DataFrame) -> pl.Series:
+    return rows["tag_id"].cast(pl.String).str.to_uppercase()
+
+
+def _were_recaptured(tables: Tables, releases: pl.DataFrame) -> Outcomes:
+    """By any record at all, so that it can be said of rows that were set aside."""
+    sources = (tables.get("tag_recaptures"), tables.set_aside.get("tag_recaptures"))
+    reported = pl.concat([_tags(rows) for rows in sources if rows is not None])
+    seen = _tags(releases).is_in(reported.implode()).fill_null(False)
+    if "recaptured" in releases.columns:
+        seen |= (releases["recaptured"] == 1).fill_null(False)
+    return Outcomes(seen.to_numpy().astype(float), np.ones(releases.height))
+
+
+RECAPTURED = Outcome("were recaptured", ("recaptured",), _were_recaptured)
+
+
+def lost_recaptures(tables: Tables, data: Rows) -> list[Check]:
+    """A recapture that was set aside leaves its fish counted as not seen."""
+    if "tag_recaptures" not in tables.set_aside:
+        return []
+    lost, used = (
+        int(_tags(rows).is_in(_tags(data.frame).implode()).sum())
+        for rows in (tables.set_aside["tag_recaptures"], tables.require("tag_recaptures"))
+    )
+    return [
+        Check(
+            "recaptures_set_aside",
+            lost <= LEAST_SHIFT * used**0.5,
+            lost,
+            f"{counted(lost, 'recapture')} of these fish set aside at import, beside {used:,} "
+            "used, count as no recapture.",
+            "Correct them and import again, or leave those fish out with --where.",
+        )
+    ]
+
+
+def widen_for_clustering(column: str) -> str:
+    return (
+        f"This model has no random effect. Widen its intervals so or, if {column} is a condition "
+        "and not a grouping, put it in a formula."
+    )
+
+
+def misfit(observed: np.ndarray, expected: np.ndarray, fitted: int) -> float:
+    """The p-value of Pearson's test on counts, less `fitted` degrees of freedom.
+
+    Neighbouring bins are pooled until each expects five.
+    """
+    bins, gathered = np.zeros(len(expected), dtype=int), 0.0
+    for at, count in enumerate(expected[:-1]):
+        gathered += count
+        is_full = gathered >= _LEAST_EXPECTED and expected[at + 1 :].sum() >= _LEAST_EXPECTED
+        bins[at + 1], gathered = bins[at] + is_full, 0.0 if is_full else gathered
+    seen, due = np.bincount(bins, observed), np.bincount(bins, expected)
+    if len(due) <= fitted:
+        return 1.0
+    return float(stats.chi2.sf(((seen - due) ** 2 / due).sum(), len(due) - fitted))

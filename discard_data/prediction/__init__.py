@@ -1,0 +1,1 @@
+"""From any source of mortality draws to rates: records, weights, averages and baselines."""

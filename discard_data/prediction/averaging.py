@@ -1,0 +1,165 @@
+"""Mortality averaged over groups of records, draw by draw, in bounded memory."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from scipy import sparse
+
+from discard_data.draws import blocks, evenly
+from discard_data.errors import InputError, warn
+from discard_data.prediction.records import At, beyond_range, fish_counts, with_covariates
+from discard_data.prediction.source import Mortality
+from discard_data.prediction.totals import BY_FISH, Totals
+from discard_data.prediction.trips import SamplingError, require_trips, trip_numbers
+from discard_data.progress import Progress
+from discard_data.store.calendar import with_calendar
+from discard_data.store.columns import distinct_rows, find_column
+from discard_data.text import counted, listed, squash
+
+_MOST_RESULT_VALUES = 50_000_000
+_NOTABLE_GAP = 0.02
+
+
+@dataclass(frozen=True)
+class Averages:
+    """`groups` has a row per group, and the arrays a column: NaN where it has no fish.
+
+    `draws` give intervals. `central` gives point estimates: it has no error of sampling the fleet
+    or its study, and under a likelihood method it is the best value throughout.
+    """
+
+    groups: pl.DataFrame
+    draws: np.ndarray
+    central: np.ndarray
+    weights: list[str]
+
+
+def _warn_of_gaps(
+    source: Mortality, frame: pl.DataFrame, counts: np.ndarray, usable: np.ndarray
+) -> None:
+    lacking = [name for name in source.covariates if frame[name].null_count()]
+    if not counts[usable].sum():
+        raise InputError(
+            f"No record has {'fish' if not lacking else 'a value for ' + listed(lacking)}. Fill "
+            "it in, or use --at."
+        )
+    if lacking:
+        warn(
+            f"Left out {counts[~usable].sum():,.0f} of {counted(counts.sum(), 'fish', 'fish')} "
+            f"with no {' or '.join(lacking)}; the averages stand on the others."
+        )
+
+
+class _Fish:
+    """The records that can be averaged over, by group and by pattern of covariates."""
+
+    def __init__(self, source: Mortality, records: pl.DataFrame, by: list[str], at: At) -> None:
+        by = [find_column(records, name, "The table of records") for name in by]
+        records = with_calendar(records, by)
+        groups, group = distinct_rows(records, by)
+        if groups.height * source.draws > _MOST_RESULT_VALUES:
+            raise InputError(
+                f"{listed(by)} make {groups.height:,} groups, too many to hold draws for. Group "
+                "by less, or use predict."
+            )
+        frame, counts = with_covariates(source, records, at), fish_counts(records)
+        gaps = [frame[name].is_null().to_numpy() for name in source.covariates]
+        usable = ~np.logical_or.reduce([np.zeros(frame.height, bool), *gaps])
+        _warn_of_gaps(source, frame, counts, usable)
+
+        def tally(rows: np.ndarray, weights: np.ndarray) -> pl.Series:
+            total = pl.Series(np.bincount(rows, weights, groups.height))
+            return total.cast(pl.Int64) if (total == total.round()).all() else total
+
+        left_out = tally(group[~usable], counts[~usable])
+        usable &= counts > 0
+        self.records, frame = records.filter(usable), frame.filter(usable)
+        self.counts, self.group = counts[usable], group[usable]
+        self.trip = trip_numbers(self.records)
+        beyond = beyond_range(source, frame, self.counts, ("fish", "fish"))
+        columns = {"fish": tally(self.group, self.counts)}
+        if self.trip is not None:
+            trips = pl.DataFrame({"group": self.group, "trip": self.trip}).drop_nulls().unique()
+            columns["trips"] = tally(trips["group"].to_numpy(), np.ones(trips.height))
+        self.groups = groups.with_columns(
+            **columns,
+            fish_left_out=left_out,
+            fish_extrapolated=tally(self.group, self.counts * beyond),
+        )
+        self.patterns, self.pattern = distinct_rows(frame, source.covariates)
+
+    def weights(self, factors: np.ndarray) -> sparse.csr_array:
+        shape = (self.groups.height, self.patterns.height)
+        return sparse.csr_array((self.counts * factors, (self.group, self.pattern)), shape)
+
+
+def _means(weights: sparse.csr_array, mortality: np.ndarray) -> np.ndarray:
+    """From mortality shaped (draws, patterns), to (draws, groups)."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.asarray((weights @ mortality.T).T / weights.sum(axis=1))
+
+
+def _warn_if_totals_disagree(fish: _Fish, totals: Totals, mortality: np.ndarray) -> None:
+    factors = totals.weights(fish.records, fish.counts, fish.group).factors
+    alike, weighted = (
+        np.nan_to_num(_means(fish.weights(f), mortality).mean(axis=0))
+        for f in (np.ones(len(factors)), factors)
+    )
+    worst = np.abs(weighted - alike).argmax()
+    if abs(weighted[worst] - alike[worst]) > _NOTABLE_GAP:
+        warn(
+            "These rates count every observed fish alike, but the fish were not observed in "
+            f"proportion to the discard totals: weighted by those, {alike[worst]:.2f} becomes "
+            f"{weighted[worst]:.2f}. dead-discards and export use the totals."
+        )
+
+
+def average(
+    source: Mortality,
+    records: pl.DataFrame,
+    by: list[str],
+    at: At,
+    observer_error: bool | None,
+    *,
+    weigh_by: Totals | None = None,
+    compare_with: Totals | None = None,
+) -> Averages:
+    source.warn_of_doubts()
+    fish = _Fish(source, records, by, at)
+    groups, factors = fish.groups, np.ones(len(fish.counts))
+    kinds = [BY_FISH] * groups.height
+    if weigh_by:
+        found = weigh_by.weights(fish.records, fish.counts, fish.group)
+        factors, kinds[: len(found.kinds)] = found.factors, found.kinds
+        for doubt in found.doubts:
+            warn(doubt)
+    weights, predict = fish.weights(factors), source.at(fish.patterns)
+    error, spread = None, source.spread
+    if observer_error is None:
+        observer_error = source.observer_error
+    if observer_error:
+        require_trips(fish.records, fish.trip)
+    if observer_error and {*map(squash, source.covariates)} - {*map(squash, at or {})}:
+        rows = (fish.group, fish.pattern, fish.counts, factors)
+        error = SamplingError(weights, rows, fish.trip, source.seed)
+        error.warn_of_few_trips()
+    if compare_with:
+        _warn_if_totals_disagree(
+            fish, compare_with, predict(None if source.has_best else evenly(source.draws, 20))
+        )
+    draws, central = np.empty((2, source.draws, groups.height))
+    progress = Progress("averaging", source.draws)
+    for block in blocks(source.draws, len(fish.counts) if error else fish.patterns.height):
+        typical = predict(block)
+        mortality = spread.drawn(typical, block) if spread else typical
+        draws[block] = means = _means(weights, mortality)
+        if error:
+            draws[block] = error.added(mortality.T, means.T).T
+        if not source.has_best:
+            central[block] = _means(weights, spread.mean(typical, block) if spread else typical)
+        progress.reach(block.stop)
+    if source.has_best:
+        best = predict(None)
+        central[:] = _means(weights, spread.mean(best, None) if spread else best)
+    return Averages(groups.drop("_all", strict=False), draws, central, kinds)

@@ -1,0 +1,155 @@
+"""The survival under the reference conditions, which a relative model has to assume."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from discard_data.distributions import Prior
+from discard_data.errors import FitWarning, InputError, warn
+from discard_data.formulas.design import stated
+from discard_data.prediction.averaging import average
+from discard_data.prediction.source import Mortality, MortalitySource
+from discard_data.text import fold
+
+_ONLY_BASELINE = (
+    "With no term in its survival formula, this fit estimates no mortality: its 0 is only the "
+    "default baseline survival of 1."
+)
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """Baseline survival taken from another fit, at the conditions in `at`."""
+
+    fit: MortalitySource
+    at: Mapping[str, object] = field(default_factory=dict)
+
+
+BaselineSurvival = float | str | Path | Prior | np.ndarray | Baseline | MortalitySource | None
+BaselineSurvivals = BaselineSurvival | Sequence[BaselineSurvival]
+
+
+@dataclass(frozen=True)
+class Survival:
+    label: float | str
+    draws: np.ndarray
+    conditions: str = ""  # those that it is the survival under; none, for an absolute model
+
+    def labelled(self, table: pl.DataFrame) -> pl.DataFrame:
+        """A table of results, with the baseline first and its conditions last."""
+        if not self.conditions:
+            return table
+        return table.select(
+            pl.lit(self.label).alias("baseline_survival"),
+            pl.exclude("baseline_survival", "baseline_conditions"),
+            baseline_conditions=pl.lit(self.conditions),
+        )
+
+    def warn_if_negative(self, mortality: pl.Series) -> None:
+        if self.conditions and (mortality < -5e-4).any():
+            least = mortality.drop_nulls().to_numpy().min()
+            warn(
+                f"Mortality comes out below zero ({least:.3f}): such fish do better than "
+                f"the reference ({self.conditions}), so it is not the best case. Name the best "
+                "conditions with --reference.",
+                FitWarning,
+            )
+
+    def applied(self, mortality: np.ndarray) -> np.ndarray:
+        return mortality if self.label == 1 else 1 - self.draws[:, None] * (1 - mortality)
+
+
+def _from_fit(baseline: Baseline, source: Mortality) -> tuple[str, np.ndarray]:
+    other = baseline.fit.mortality_source()
+    for name, value in baseline.at.items():
+        reference = stated(source.reference, name)
+        if reference is not None and fold(reference) != fold(value):
+            warn(
+                f"The baseline survival is for {name}={value}, but the tag returns count from "
+                f"{name}={reference}. Make --baseline-at and --reference agree.",
+                FitWarning,
+            )
+    if other.is_relative:
+        raise InputError(
+            f"A {other.name} fit is itself relative. Take the baseline from a survival "
+            "study or a meta-analysis."
+        )
+    if needed := [name for name in other.covariates if name not in baseline.at]:
+        raise InputError(
+            f"The baseline fit depends on {', '.join(needed)}. Name the best conditions with "
+            f"--baseline-at {needed[0]}=VALUE, or Baseline(fit, at={{...}})."
+        )
+    if other.failed_checks:
+        warn("The fit that gives the baseline survival failed its checks.", FitWarning)
+    held = "".join(f", {name}={value}" for name, value in baseline.at.items())
+    found = average(other, pl.DataFrame({"count": [1]}), [], baseline.at, False)
+    return f"{'simulated ' * other.simulated}{other.name} fit{held}", 1 - found.draws[:, 0]
+
+
+def survival(value: BaselineSurvivals, source: Mortality) -> Survival:
+    """One baseline, with a value for each of the fit's draws."""
+    if isinstance(value, str | Path):
+        try:
+            value = float(str(value))
+        except ValueError:
+            value = Prior.parse(str(value))
+    if isinstance(value, Sequence):
+        raise InputError("This takes one baseline survival, not several.")
+    is_number = isinstance(value, int | float | np.number)
+    if not source.is_relative and not (value is None or (is_number and value == 1)):
+        raise InputError(
+            f"A {source.name} fit gives absolute mortality. Drop the baseline survival."
+        )
+    size, rng = source.draws, np.random.default_rng([source.seed, 1])
+    label: float | str
+    if value is None or isinstance(value, int | float | np.number):
+        label = 1.0 if value is None else float(value)
+        draws = np.full(size, label)
+    elif isinstance(value, Prior):
+        if value.family not in ("beta", "uniform"):
+            raise InputError(
+                f"A survival cannot follow {value}. Use beta(a, b) or uniform(lower, upper)."
+            )
+        label, draws = str(value), value.sample(rng, size)
+    else:
+        label, pool = (
+            ("draws", value)
+            if isinstance(value, np.ndarray)
+            else _from_fit(value if isinstance(value, Baseline) else Baseline(value), source)
+        )
+        draws = rng.choice(pool.ravel(), size, replace=pool.size < size)
+    if not ((draws >= 0) & (draws <= 1)).all() or label == 0:
+        raise InputError(
+            "A baseline survival is a probability above 0 and at most 1, such as 0.925, not "
+            f"{label}."
+        )
+    conditions = source.baseline_conditions
+    if value is None and conditions:
+        lower_bound = (
+            "Deaths under those conditions are not counted."
+            if source.covariates
+            else _ONLY_BASELINE
+        )
+        warn(
+            f"No baseline survival was stated, so it is taken to be 1 for: {conditions}. "
+            f"{lower_bound} State it with --baseline-survival.",
+            FitWarning,
+        )
+    return Survival(label, draws, conditions)
+
+
+def require_more_than_the_default(value: BaselineSurvivals, source: Mortality) -> None:
+    """An assessment must not be handed a zero that nobody estimated or chose."""
+    if source.is_relative and not source.covariates and value is None:
+        raise InputError(
+            f"{_ONLY_BASELINE} Give the survival formula a term, or state a baseline with "
+            "--baseline-survival."
+        )
+
+
+def survivals(value: BaselineSurvivals, source: Mortality) -> list[Survival]:
+    values = (value or [None]) if isinstance(value, list | tuple) else [value]
+    return [survival(one, source) for one in values]

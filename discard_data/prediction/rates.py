@@ -1,0 +1,116 @@
+"""Tables of mortality: at rows of conditions, and averaged over observed fish."""
+
+from typing import TypedDict
+
+import numpy as np
+import polars as pl
+
+from discard_data.draws import blocks
+from discard_data.errors import InputError
+from discard_data.prediction import baseline
+from discard_data.prediction.averaging import Averages, average
+from discard_data.prediction.baseline import BaselineSurvivals
+from discard_data.prediction.records import At, By, Records, conditions_for, names_of, read_records
+from discard_data.prediction.source import Mortality
+from discard_data.prediction.summaries import summarise
+from discard_data.prediction.totals import Totals
+from discard_data.progress import Progress
+
+
+def _beside(table: pl.DataFrame, keys: pl.DataFrame, survival: baseline.Survival) -> pl.DataFrame:
+    survival.warn_if_negative(table["estimate"])
+    return survival.labelled(table.hstack(keys.drop(table.columns, strict=False).get_columns()))
+
+
+def _keys_first(table: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
+    names = [name for name in dict.fromkeys([*keys, *table.columns]) if not name.startswith("_")]
+    return pl.DataFrame([table[name] for name in names])
+
+
+def rates_at(
+    source: Mortality,
+    conditions: Records | None = None,
+    *,
+    at: At = None,
+    baseline_survival: BaselineSurvivals = None,
+    interval: float = 0.95,
+    point: str = "median",
+) -> pl.DataFrame:
+    source.warn_of_doubts()
+    rows = conditions_for(source, conditions, at)
+    survivals = baseline.survivals(baseline_survival, source)
+    if source.exact and not source.is_relative:
+        table = _beside(source.exact(rows, interval, point), rows, survivals[0])
+        return source.labelled(_keys_first(table, rows.columns))
+    parts: list[list[pl.DataFrame]] = [[] for _ in survivals]
+    progress = Progress("predicting", rows.height)
+    for block in blocks(rows.height, source.draws):
+        curve = source.at(rows[block])
+        draws, best = curve(slice(None)), curve(None) if source.has_best else None
+        for part, survival in zip(parts, survivals):
+            centre = None if best is None else np.median(survival.applied(best), axis=0)
+            part.append(summarise(survival.applied(draws), interval, point, centre))
+        progress.reach(block.stop)
+    table = pl.concat(
+        [_beside(pl.concat(part), rows, s) for part, s in zip(parts, survivals)],
+        how="vertical_relaxed",
+    )
+    return source.labelled(_keys_first(table, rows.columns))
+
+
+def summarised(
+    source: Mortality, found: Averages, survival: baseline.Survival, interval: float, point: str
+) -> pl.DataFrame:
+    central = survival.applied(found.central)
+    best = summarise(central, interval, "median" if source.has_best else point)["estimate"]
+    table = summarise(survival.applied(found.draws), interval, point, np.asarray(best))
+    return _beside(table, found.groups, survival)
+
+
+def over_observed(
+    source: Mortality,
+    records: Records,
+    by: By,
+    where: str | None,
+    at: At,
+    observer_error: bool | None,
+) -> tuple[pl.DataFrame, Averages]:
+    """The records as read, and the means over them with every fish counting alike."""
+    rows = read_records(records, where)
+    try:
+        totals = Totals.beside(records, source.species)
+    except InputError:  # totals that cannot be used are no obstacle to this mean
+        totals = None
+    return rows, average(source, rows, names_of(by), at, observer_error, compare_with=totals)
+
+
+class RateOptions(TypedDict, total=False):
+    where: str | None
+    at: At
+    baseline_survival: BaselineSurvivals
+    observer_error: bool | None
+    interval: float
+    point: str
+
+
+def mean_rates(
+    source: Mortality,
+    records: Records,
+    *,
+    by: By = None,
+    where: str | None = None,
+    at: At = None,
+    baseline_survival: BaselineSurvivals = None,
+    observer_error: bool | None = None,
+    interval: float = 0.95,
+    point: str = "median",
+) -> pl.DataFrame:
+    rows, found = over_observed(source, records, by, where, at, observer_error)
+    table = pl.concat(
+        [
+            summarised(source, found, survival, interval, point)
+            for survival in baseline.survivals(baseline_survival, source)
+        ],
+        how="vertical_relaxed",
+    )
+    return source.labelled(_keys_first(table, found.groups.columns[: len(names_of(by))]), rows)

@@ -1,0 +1,177 @@
+"""Records to predict over: read, completed and checked against what a fit has seen."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+
+from discard_data.errors import ExtrapolationWarning, InputError, warn
+from discard_data.ingest.records import read_loose
+from discard_data.ingest.sources import Source
+from discard_data.prediction.source import Mortality
+from discard_data.store.calendar import with_calendar
+from discard_data.store.columns import as_numbers, find_column, levels_of
+from discard_data.store.store import Store, read_tables
+from discard_data.store.tables import Tables, filter_rows
+from discard_data.text import choose_from, counted, fold, listed, squash
+
+By = str | Sequence[str] | None
+# Covariates held at one value.
+At = Mapping[str, object] | None
+Records = Source | Store
+
+
+def names_of(by: By) -> list[str]:
+    parts = by.split(",") if isinstance(by, str) else list(by or [])
+    return list(dict.fromkeys(part.strip() for part in parts if part.strip()))
+
+
+def as_store(source: object) -> Store | None:
+    if isinstance(source, str | Path) and Path(source).is_dir():
+        return Store(source)
+    return source if isinstance(source, Store) else None
+
+
+def read_records(
+    source: Records, where: str | None = None, only: Collection[str] | None = None
+) -> pl.DataFrame:
+    """A store's observer table, or a file or data frame read as an import would read it.
+
+    With `only`, no other of the observer table's columns is looked for under an alias.
+    """
+    if store := as_store(source):
+        tables = read_tables(store, ["observer"])
+        if tables.get("observer") is None:
+            raise InputError(
+                "The store has no observer records. Add them with: discard-data import observer "
+                "FILE --store DIR"
+            )
+        warn_of_set_aside(tables, "observer")
+        frame = tables.require("observer").select(pl.exclude("^_.*$"))
+    else:
+        frame = read_loose(
+            cast("Source", source), None if only is None else {*only, "date", "species"}
+        )
+    frame = filter_rows(frame, where)
+    if frame.is_empty():
+        raise InputError(
+            f'No record meets "{where}". Loosen the condition.'
+            if where
+            else "There are no records to predict for."
+        )
+    return frame
+
+
+def warn_of_set_aside(tables: Tables, name: str) -> None:
+    if name in tables.set_aside:
+        rows = counted(tables.set_aside[name].height, "row")
+        warn(f"{rows} of {name} set aside at import went unused.")
+
+
+def with_covariates(source: Mortality, frame: pl.DataFrame, at: At) -> pl.DataFrame:
+    """`frame` with each covariate under the fit's name for it, and those in `at` held fixed."""
+    known = {squash(name): name for name in source.covariates}
+    for name in at or {}:
+        if squash(name) not in known:
+            raise InputError(
+                f'The fit does not depend on "{name}". {choose_from(name, source.covariates)}'
+            )
+    fixed = {known[squash(name)]: pl.lit(value) for name, value in (at or {}).items()}
+    frame = with_calendar(frame, source.covariates).with_columns(**fixed)
+    for name in source.covariates:
+        try:
+            found = frame[find_column(frame, name, "The table to predict for")].alias(name)
+        except InputError as error:
+            raise InputError(f"{error} Or hold it at one value with --at {name}=VALUE.") from None
+        if found.dtype.is_float():
+            found = found.replace([np.inf, -np.inf], None).fill_nan(None)
+        frame = frame.with_columns(found)
+    _require_species(source, frame)
+    return frame
+
+
+def _require_species(source: Mortality, frame: pl.DataFrame) -> None:
+    if "species" not in frame.columns:
+        return
+    present = levels_of(frame["species"])
+    fitted = source.species
+    foreign = [name for name in present if fold(name) not in map(fold, fitted)]
+    if foreign and len(present) > 1:
+        raise InputError(
+            f"The records hold several species ({listed(present)}). Choose one with --where "
+            f"\"species = '{(fitted or present)[0]}'\"."
+        )
+    if foreign and fitted:
+        warn(
+            f"The records are of {foreign[0]}, but the fit is of {listed(fitted)}.",
+            ExtrapolationWarning,
+        )
+
+
+def fish_counts(frame: pl.DataFrame) -> np.ndarray:
+    if "count" not in frame.columns:
+        return np.ones(frame.height)
+    counts = frame["count"].cast(pl.Float64, strict=False).to_numpy()
+    if bad := int((~(counts >= 0)).sum()):
+        raise InputError(
+            f"count is missing or negative in {counted(bad, 'record')}. Give each record its "
+            "number of fish."
+        )
+    return counts
+
+
+def beyond_range(
+    source: Mortality, frame: pl.DataFrame, weights: np.ndarray, noun: tuple[str, str]
+) -> np.ndarray:
+    """Which rows lie outside the fitted range of a covariate. Warns of them."""
+    beyond = np.zeros(frame.height, dtype=bool)
+    for column, low, high in source.ranges:
+        values = as_numbers(frame[column])
+        rows = (values < low) | (values > high)
+        if rows.any():
+            warn(
+                f"{column} is outside the fitted range, {low:.4g} to {high:.4g}, for "
+                f"{weights[rows].sum():,.0f} of {counted(weights.sum(), *noun)}. Mortality "
+                "there is extrapolated.",
+                ExtrapolationWarning,
+            )
+        beyond |= rows
+    return beyond
+
+
+def conditions_for(source: Mortality, conditions: Records | None, at: At) -> pl.DataFrame:
+    """Rows to predict at, each with every covariate. With none given, one row."""
+    rows = with_covariates(
+        source,
+        pl.DataFrame({"_all": [0]})
+        if conditions is None
+        else read_records(conditions, only=source.covariates),
+        at,
+    )
+    for name in source.covariates:
+        if gaps := rows[name].null_count():
+            raise InputError(
+                f"{name} is missing in {counted(gaps, 'row')} to predict for. Fill it in, or "
+                "remove them."
+            )
+    beyond_range(source, rows, np.ones(rows.height), ("row", "rows"))
+    return rows
+
+
+def grid(**values: object) -> pl.DataFrame:
+    """Every combination of the given values, to predict at.
+
+    >>> grid(depth_m=[20, 40], sst_c=[15, 22.5, 30]).height
+    6
+    """
+    frame = pl.DataFrame({"_all": [0]})
+    for name, given in values.items():
+        is_one = isinstance(given, str) or np.ndim(cast("ArrayLike", given)) == 0
+        column = [given] if is_one else list(cast("Iterable[object]", given))
+        frame = frame.join(
+            pl.DataFrame({name: column}, strict=False), how="cross", maintain_order="left_right"
+        )
+    return frame.drop("_all") if values else frame

@@ -1,0 +1,91 @@
+"""All that prediction and assessment know of where mortality comes from."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+import polars as pl
+
+from discard_data.draws import Pick
+from discard_data.errors import FitWarning, warn
+from discard_data.store.tables import SIMULATED, is_simulated
+from discard_data.text import listed
+
+# Mortality at some rows of conditions, shaped (picked draws, rows).
+Curve = Callable[[Pick], np.ndarray]
+
+
+class Spread(Protocol):
+    """How a fleet's mortality differs from the typical one that a `Curve` gives."""
+
+    def drawn(self, typical: np.ndarray, block: slice) -> np.ndarray:
+        """One fleet for each draw."""
+
+    def mean(self, typical: np.ndarray, pick: Pick) -> np.ndarray:
+        """The mean over fleets."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mortality:
+    """Draws of mortality under any conditions. Only the first three attributes are needed.
+
+    Attributes:
+        name: what messages and exports call it.
+        draws: how many there are.
+        at: from rows of the covariates, to their `Curve`.
+        has_best: whether a curve takes None, and gives a likelihood method's best value.
+        ranges: a covariate with the least and greatest value studied; beyond is extrapolation.
+        baseline_conditions: if mortality is relative, the conditions that it counts from.
+        reference: those conditions, by covariate.
+        observer_error: whether averages add the error of observing some trips, unless told.
+        exact: from rows, an interval and a kind of point, to a summary not made from the draws.
+        studied: the conditions of the fish behind the draws.
+    """
+
+    name: str
+    draws: int
+    at: Callable[[pl.DataFrame], Curve]
+    covariates: list[str] = field(default_factory=list)
+    seed: int = 1
+    has_best: bool = False
+    ranges: Sequence[tuple[str, float, float]] = ()
+    species: Sequence[str] = ()
+    simulated: bool = False
+    failed_checks: Sequence[str] = ()
+    cautions: Sequence[str] = ()
+    baseline_conditions: str = ""
+    reference: Mapping[str, str | float] = field(default_factory=dict)
+    observer_error: bool = False
+    spread: Spread | None = None
+    exact: Callable[[pl.DataFrame, float, str], pl.DataFrame] | None = None
+    studied: pl.DataFrame = field(default_factory=lambda: pl.DataFrame({"count": [1]}))
+
+    def mortality_source(self) -> "Mortality":
+        return self
+
+    @property
+    def is_relative(self) -> bool:
+        return bool(self.baseline_conditions)
+
+    def warn_of_doubts(self) -> None:
+        """A fit is often used long after it was made, so its warnings go with every result."""
+        if self.failed_checks:
+            warn(
+                f"This fit failed its checks ({listed(self.failed_checks)}), so these numbers may "
+                "be wrong. See check().",
+                FitWarning,
+            )
+        for caution in self.cautions:
+            warn(caution, FitWarning)
+
+    def labelled(self, table: pl.DataFrame, *inputs: pl.DataFrame) -> pl.DataFrame:
+        """A result, called simulated if these draws or any of its `inputs` are."""
+        simulated = self.simulated or any(map(is_simulated, inputs))
+        return table.with_columns(data=pl.lit(SIMULATED)) if simulated else table
+
+
+class MortalitySource(Protocol):
+    """A `Fit`, a `Mortality`, or anything else that can give one."""
+
+    def mortality_source(self) -> Mortality: ...

@@ -1,0 +1,1 @@
+"""The child process behind the R package: a front end, beside the command line."""

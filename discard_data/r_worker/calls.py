@@ -1,0 +1,115 @@
+"""One call from R: what it may name, and its answer with any warnings or error."""
+
+import inspect
+import json
+import sys
+import warnings
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+
+import discard_data as dd
+from discard_data.r_worker import wire
+
+if TYPE_CHECKING:
+    from discard_data.fitting.model import Model
+
+Answer = TypeVar("Answer")
+_NOT_FOR_R = ("internals", "mortality_source", "definition", "fit_class")
+
+
+def log_likelihood(fit: "dd.Fit", path: str) -> dict[str, object]:
+    """Write the pointwise log-likelihood as raw doubles, a column after another, for R's loo."""
+    from discard_data.fitting.comparison import log_likelihood_blocks
+
+    with Path(path).open("wb") as file:
+        for block in log_likelihood_blocks(fit.internals):
+            file.write(np.ascontiguousarray(block.T, dtype="<f8").tobytes())
+    return {
+        "draws": fit.draws_kept,
+        "rows": fit.data.height,
+        "chains": fit.internals.estimate.chains,
+        "hash": fit.internals.data.digest(outcomes_only=True),
+    }
+
+
+def metafor_arguments(fit: "dd.Fit") -> dict[str, object]:
+    from discard_data.models.meta import reml
+    from discard_data.models.meta.fit import MetaFit
+
+    if not isinstance(fit, MetaFit):
+        raise dd.InputError(
+            f"A {fit.model.name} fit has no metafor object. Only a meta-analysis does."
+        )
+    return reml.metafor_arguments(fit.internals)
+
+
+def curves(fit: "dd.Fit") -> dict[str, object]:
+    from discard_data.fitting.report import curves, mortality_axis
+
+    return {
+        "curves": curves(fit.internals) or {"overall": fit.predict(baseline_survival=1)},
+        "axis": mortality_axis(fit.internals),
+    }
+
+
+def simulate_into(model: "Model", store: "dd.Store", **design: object) -> "dd.Simulation":
+    simulation = _checked_call(model.simulate, design)
+    simulation.to_store(store.path)
+    return simulation
+
+
+_HELPERS: dict[str, Callable[..., object]] = {
+    helper.__name__: helper for helper in (log_likelihood, metafor_arguments, curves, simulate_into)
+}
+
+
+def _checked_call(function: Callable[..., Answer], arguments: dict[str, object]) -> Answer:
+    try:
+        inspect.signature(function).bind(**arguments)
+    except TypeError as error:
+        raise dd.InputError(
+            f"{function.__name__}: {error}. See its help page for the arguments."
+        ) from error
+    return function(**arguments)
+
+
+def _call(name: str, on: object, arguments: dict[str, object]) -> object:
+    if on is None and name in _HELPERS:
+        return _checked_call(_HELPERS[name], arguments)
+    if name.startswith("_") or name in _NOT_FOR_R or not hasattr(on or dd, name):
+        raise dd.InputError(
+            f'{type(on).__name__ if on else "discard-data"} has no "{name}". See ?dd_result.'
+        )
+    found = getattr(on or dd, name)
+    return _checked_call(found, arguments) if callable(found) else found
+
+
+def _condition(raised: BaseException) -> dict[str, object]:
+    ours = [
+        kind.__name__ for kind in type(raised).__mro__ if kind.__module__.startswith("discard_data")
+    ]
+    message = str(raised) if ours else f"{type(raised).__name__}: {raised}"
+    return {
+        "classes": ours,
+        "message": message,
+        "findings": wire.encode(getattr(raised, "findings", None)),
+    }
+
+
+def answer(request: bytes) -> str:
+    reply: dict[str, object] = {}
+    with warnings.catch_warnings(record=True) as raised, redirect_stdout(sys.stderr):
+        warnings.simplefilter("always", dd.DiscardDataWarning)
+        try:
+            call = json.loads(request, object_hook=wire.decode)
+            reply["value"] = wire.encode(_call(call["name"], call.get("on"), call["arguments"]))
+        except Exception as error:  # every failure goes to R as a condition, never as a traceback
+            reply["error"] = _condition(error)
+    distinct = {
+        str(w.message): w.message for w in raised if isinstance(w.message, dd.DiscardDataWarning)
+    }
+    return json.dumps(reply | {"warnings": list(map(_condition, distinct.values()))})

@@ -1,0 +1,146 @@
+"""Values as the R package sends and receives them: JSON, with tagged objects for the rest."""
+
+import base64
+import dataclasses
+from decimal import Decimal
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+import discard_data as dd
+from discard_data.files import plain_json
+
+TAG = ".type"
+_FROM_R: dict[str, type[pl.DataType]] = {
+    "double": pl.Float64,
+    "integer": pl.Int64,
+    "logical": pl.Boolean,
+    "character": pl.String,
+}
+_GREATEST_R_INTEGER = 2**31 - 1
+
+
+def _column_from(column: dict[str, Any]) -> pl.Series:
+    name, kind, values = column["name"], column["kind"], column["values"]
+    if kind == "factor":
+        return pl.Series(name, values, dtype=pl.Enum(column["levels"]))
+    if kind == "date":
+        return pl.Series(name, values, dtype=pl.Int32).cast(pl.Date)
+    # Doubles travel as text, which keeps all 17 digits and the infinities.
+    return pl.Series(name, values, dtype=pl.String if kind == "double" else _FROM_R[kind]).cast(
+        _FROM_R[kind]
+    )
+
+
+def _fit_from(files: dict[str, str]) -> "dd.Fit":
+    with TemporaryDirectory() as folder:
+        for name, content in files.items():
+            (Path(folder) / Path(name).name).write_bytes(base64.b64decode(content))
+        return dd.load_fit(folder)
+
+
+def decode(value: dict[str, Any]) -> object:
+    """An object hook for json.loads."""
+    match value.get(TAG):
+        case "frame":
+            return pl.DataFrame([_column_from(column) for column in value["columns"]])
+        case "number":
+            return float(value["text"])
+        case "store":
+            return dd.Store(value["path"])
+        case "model":
+            from discard_data.models.catalogue import build_model
+
+            return build_model(value["name"], value["settings"])
+        case "fit":
+            return _fit_from(value["files"])
+        case "baseline":
+            return dd.Baseline(value["fit"], value["at"] or {})
+    return value
+
+
+def _column_for(series: pl.Series) -> dict[str, object]:
+    column: dict[str, object] = {"name": series.name}
+    if isinstance(series.dtype, pl.Enum):
+        return column | {
+            "kind": "factor",
+            "values": series.to_list(),
+            "levels": series.dtype.categories.to_list(),
+        }
+    if series.dtype == pl.Date:
+        return column | {"kind": "date", "values": series.cast(pl.Int32).to_list()}
+    if series.dtype == pl.Datetime:
+        return column | {"kind": "time", "values": (series.dt.epoch("us") / 1e6).to_list()}
+    if series.dtype == pl.Boolean or series.dtype == pl.Null:
+        return column | {"kind": "logical", "values": series.to_list()}
+    if not series.dtype.is_numeric():
+        return column | {
+            "kind": "character",
+            "values": [None if v is None else str(v) for v in series.to_list()],
+        }
+    numbers = series.cast(pl.Float64)
+    whole = series.dtype.is_integer() and not (numbers.abs() > _GREATEST_R_INTEGER).any()
+    infinite = {
+        sign: (numbers == value).arg_true().to_list()
+        for sign, value in (("plus", np.inf), ("minus", -np.inf))
+    }
+    return column | {
+        "kind": "integer" if whole else "double",
+        "values": plain_json(numbers.to_list()),
+        **infinite,
+    }
+
+
+def _fit_for(fit: "dd.Fit") -> dict[str, object]:
+    """The fit's files go inside the R object, so that saveRDS and knitr caches keep it whole."""
+    with TemporaryDirectory() as folder:
+        files = {
+            path.name: base64.b64encode(path.read_bytes()).decode()
+            for path in fit.save(folder, report=False).iterdir()
+        }
+    facts = {
+        name: getattr(fit, name)
+        for name in (
+            "ok",
+            "method",
+            "seed",
+            "simulated",
+            "notes",
+            "covariates",
+            "priors",
+            "log_likelihood",
+        )
+    }
+    return {
+        TAG: "fit",
+        "files": files,
+        "model": fit.model.name,
+        "text": str(fit),
+        "summary": encode(fit.summary()),
+        **{name: plain_json(fact) for name, fact in facts.items()},
+    }
+
+
+def encode(value: object) -> object:
+    if isinstance(value, pl.DataFrame):
+        return {TAG: "frame", "columns": [_column_for(series) for series in value]}
+    if isinstance(value, dd.Fit):
+        return _fit_for(value)
+    if isinstance(value, dd.Findings):
+        return encode(value.table)
+    if isinstance(value, dd.Simulation):
+        return {"tables": encode(value.tables), "truth": plain_json(value.truth)}
+    if isinstance(value, np.ndarray) and value.ndim == 2:
+        return encode(pl.DataFrame(value, orient="row"))
+    if dataclasses.is_dataclass(value):
+        return {
+            field.name: encode(getattr(value, field.name)) for field in dataclasses.fields(value)
+        } | {"text": str(value)}
+    if isinstance(value, dict):
+        return {key: encode(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [encode(item) for item in value]
+    return str(value) if isinstance(value, Path | Decimal) else plain_json(value)

@@ -1,0 +1,114 @@
+"""Columns and categories of a table, whatever their case or spacing."""
+
+from collections.abc import Callable
+
+import numpy as np
+import polars as pl
+
+from discard_data.errors import InputError
+from discard_data.ingest.cells import YES_NO, as_text
+from discard_data.store.calendar import calendar_names
+from discard_data.text import choose_from, counted, fold, listed, squash
+
+_FEW_ROWS = 500
+
+
+def find_column(frame: pl.DataFrame, name: str, where: str) -> str:
+    """The column that `name` means, whatever its case or spacing."""
+    columns = [column for column in frame.columns if not column.startswith("_")]
+    columns += [part for part in calendar_names(frame) if part not in columns]
+    for column in [name] * (name in columns) + columns:
+        if squash(column) == squash(name):
+            return column
+    raise InputError(f'{where} has no column "{name}". {choose_from(name, columns)}')
+
+
+def folded(values: pl.Series) -> pl.Series:
+    """Categories with case and spacing evened out."""
+    return mapped(values, fold, pl.String)
+
+
+def mapped(
+    values: pl.Series, function: Callable[[str], object], dtype: type[pl.DataType]
+) -> pl.Series:
+    """`function` of each value's text, computed once for each distinct value."""
+    text = as_text(values)
+    if text.len() <= _FEW_ROWS:  # a polars query costs more than it saves here
+        return pl.Series(
+            values.name,
+            [None if value is None else function(value) for value in text.to_list()],
+            dtype=dtype,
+        )
+    distinct = text.drop_nulls().unique()
+    return text.replace_strict(
+        distinct,
+        pl.Series(list(map(function, distinct)), dtype=dtype),
+        default=None,
+        return_dtype=dtype,
+    )
+
+
+def levels_of(values: pl.Series) -> list[str]:
+    """A factor's own order if it has one, else sorted; one spelling for each."""
+    ordered = values.cast(pl.String) if values.dtype == pl.Categorical else values
+    spelled = as_text(ordered.drop_nulls().unique().sort()).to_list()
+    if ordered.dtype == pl.String:
+        spelled.sort(key=fold)
+    usual: dict[str, str] = {}
+    for level in spelled:
+        usual.setdefault(fold(level), level)
+    return list(usual.values())
+
+
+def as_numbers(values: pl.Series) -> np.ndarray:
+    if values.dtype.is_numeric() or values.dtype == pl.Boolean:
+        return values.cast(pl.Float64).to_numpy()
+    text = folded(values)
+    numbers = text.replace({word: str(flag) for word, flag in YES_NO.items()}).cast(
+        pl.Float64, strict=False
+    )
+    for value in text.filter(numbers.is_null()).head(1):
+        raise InputError(f'{values.name} must be a number, and "{value}" is not. Correct it.')
+    return numbers.to_numpy()
+
+
+def distinct_rows(frame: pl.DataFrame, columns: list[str]) -> tuple[pl.DataFrame, np.ndarray]:
+    """The sorted distinct combinations of `columns`, and which one each row has."""
+    if not columns:
+        return pl.DataFrame({"_all": [0]}), np.zeros(frame.height, dtype=np.int64)
+    rows = frame.select(columns)
+    distinct = rows.unique().sort(columns, nulls_last=True)
+    found = rows.join(
+        distinct.with_row_index("_at"),
+        on=columns,
+        how="left",
+        nulls_equal=True,
+        maintain_order="left",
+    )
+    return distinct, found["_at"].to_numpy().astype(np.int64)
+
+
+def refuse(frame: pl.DataFrame, faulty: pl.Expr, fault: str, fix: str) -> None:
+    """Stop if any row is faulty, naming the first."""
+    rows = frame.filter(faulty)
+    if rows.height:
+        more = f" (and {counted(rows.height - 1, 'more row')})" if rows.height > 1 else ""
+        raise InputError(f"{rows['_file'][0]}, row {rows['_line'][0]}{more} {fault}. {fix}")
+
+
+def belonging(
+    rows: pl.DataFrame, main: pl.DataFrame, caution: Callable[[str], None]
+) -> pl.DataFrame:
+    """The rows of a supporting table that go with the species and dataset of `main`."""
+    for column in ("species", "dataset"):
+        if column in rows.columns and column in main.columns:
+            ours = folded(main[column]).drop_nulls().unique()
+            matches = folded(rows[column]).is_in(ours.implode())
+            if matches.any():
+                rows = rows.filter(matches.fill_null(True))
+            elif column == "species" and ours.len() and matches.null_count() < matches.len():
+                caution(
+                    f"{rows['_file'][0]} is for {listed(levels_of(rows[column]))}, not "
+                    f"{listed(levels_of(main[column]))}."
+                )
+    return rows

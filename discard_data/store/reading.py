@@ -1,0 +1,72 @@
+"""Reading one consistent state of a store, while others may be writing to it."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+import duckdb
+import polars as pl
+
+from discard_data.errors import InputError, StoreError
+from discard_data.schema import table_schema
+from discard_data.store import views
+from discard_data.store.manifest import NAME, Manifest, damaged, read_manifest
+from discard_data.store.tables import Tables
+from discard_data.validation.findings import Findings
+
+Result = TypeVar("Result")
+
+
+def with_manifest(root: Path, work: Callable[[Manifest], Result]) -> Result:
+    """Run `work` on one state of the store, starting again if a writer retires its files."""
+    if not (root / NAME).exists():
+        raise StoreError(
+            f"There is no store at {root}. Check the path, or create one with discard-data import."
+        )
+    while True:
+        manifest = read_manifest(root)
+        try:
+            return work(manifest)
+        except (duckdb.Error, OSError, pl.exceptions.PolarsError) as error:
+            if read_manifest(root).generation != manifest.generation:
+                continue
+            if str(root) in str(error) or not isinstance(error, duckdb.IOException):
+                raise damaged(root, error) from error
+            raise InputError(f"The SQL failed. {error}") from error
+
+
+def stored_frame(root: Path, manifest: Manifest, name: str, *, aside: bool = False) -> pl.DataFrame:
+    entries = [entry for entry in manifest.of(name) if entry.set_aside_files or not aside]
+    paths = [
+        root / path
+        for entry in entries
+        for path in (entry.set_aside_files if aside else entry.files)
+    ]
+    rows = views.parquet_rows(paths) if paths else views.no_rows(table_schema(name))
+    with views.new_connection() as connection:
+        frame = connection.sql(f"FROM {rows}").pl()
+    for column in dict.fromkeys(column for entry in entries for column in entry.levels):
+        stated = [level for entry in entries for level in entry.levels.get(column, [])]
+        held = frame[column].cast(pl.String)
+        levels = pl.Enum(list(dict.fromkeys([*stated, *held.drop_nulls().unique().sort()])))
+        frame = frame.with_columns(held.cast(levels))
+    files = {entry.id: entry.file for entry in entries}
+    return frame.with_columns(
+        _file=pl.col("_import").replace_strict(files, default=None, return_dtype=pl.String)
+    )
+
+
+def stored_tables(root: Path, names: Sequence[str]) -> Tables:
+    def load(manifest: Manifest) -> Tables:
+        findings = views.findings_frame(root, manifest).drop("import_id")
+        return Tables(
+            {name: stored_frame(root, manifest, name) for name in names if manifest.of(name)},
+            Findings(findings.filter(pl.col("table_name").is_in(names))),
+            {
+                name: stored_frame(root, manifest, name, aside=True)
+                for name in names
+                if any(entry.set_aside_files for entry in manifest.of(name))
+            },
+        )
+
+    return with_manifest(root, load)

@@ -1,0 +1,79 @@
+"""The same programs on a real CmdStan and on the embedded engine."""
+
+import numpy as np
+import pytest
+from arviz_stats.base import array_stats
+
+import discard_data as dd
+from discard_data.engines import stan
+
+pytestmark = pytest.mark.samples
+CASES = {
+    "tag-return": (
+        dd.TagReturn(survival="~ threshold(depth_m) + vented"),
+        {"fish": 700, "years": 2, "cells": 2},
+    ),
+    "capture-history": (dd.CaptureHistory(steps=8), {"fish": 150, "effort": 2}),
+    "survival-mixture": (
+        dd.SurvivalMixture(affected="~ vitality", capture="~ 1", delay="~ 1"),
+        {"fish": 40},
+    ),
+    "meta": (dd.Meta(formula="~ depth_m"), {}),
+}
+SHORT = {"method": "nuts", "chains": 2, "warmup": 100, "draws": 30, "target_accept": 0.8}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", CASES)
+def test_the_engines_agree_within_monte_carlo_error(cmdstan, name):
+    model, design = CASES[name]
+    study = model.simulate(**design)
+    compiled, embedded = (
+        model.fit(study, method="nuts", engine=engine, seed=seed)
+        for engine, seed in (("auto", 1), ("stanli", 2))
+    )
+    assert (compiled.internals.estimate.engine, embedded.internals.estimate.engine) == (
+        "cmdstan",
+        "stanli",
+    )
+    assert compiled.parameters == embedded.parameters
+    for parameter in compiled.parameters:
+        draws = [fit.internals.estimate.draws[parameter] for fit in (compiled, embedded)]
+        error = np.hypot(*(array_stats.mcse(chains, method="mean") for chains in draws))
+        assert abs(draws[0].mean() - draws[1].mean()) < 4 * error < 0.3 * draws[0].std(), parameter
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("engine", ["cmdstan", "stanli"])
+@pytest.mark.parametrize(
+    "model",
+    [
+        dd.TagReturn(fleets=[]),
+        dd.CaptureHistory(stay="~ 1", release="~ vented", capture="~ hook"),
+        dd.SurvivalMixture(shape=1, random="haul"),
+        dd.Meta(study_level=False),
+    ],
+    ids=lambda model: model.name,
+)
+def test_the_same_seed_gives_the_same_draws(cmdstan, engine, model):
+    """These models also leave empty the parts of each program that the cases above fill."""
+    study = model.simulate(fish=150)
+    first, again, other = (
+        model.fit(study, engine=engine, seed=seed, **SHORT).draws() for seed in (7, 7, 8)
+    )
+    assert first.equals(again)
+    assert not first.equals(other)
+
+
+def test_a_cmdstan_too_old_for_cmdstanpy_is_passed_over(cmdstan, monkeypatch):
+    monkeypatch.setattr("cmdstanpy.__version__", "2.0.0")
+    monkeypatch.setattr("cmdstanpy.cmdstan_version", lambda: (2, 36))
+    assert stan.choose("auto").name == "stanli"
+    assert "cmdstanpy<2" in dd.doctor().filter(component="CmdStan")["fix"].item()
+
+
+def test_without_cmdstan_the_embedded_engine_is_used(monkeypatch, tmp_path):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    assert stan.choose("auto").name == "stanli"
+    with pytest.raises(dd.SetupError, match="install_cmdstan"):
+        stan.choose("cmdstan")

@@ -1,0 +1,81 @@
+"""The folders of tests/formats are frozen: every later release must open them, whole."""
+
+import json
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy.special import expit
+
+import discard_data as dd
+from tests.helpers import ROOT, estimates
+
+FORMATS = ROOT / "tests/formats"
+STORE = dd.Store(FORMATS / "1/store")
+# Version 1 gave these two wrongly. The tests below derive its values and the right ones.
+CORRECTED = {("1", "tag-return"), ("1", "meta")}
+
+
+def expected(version):
+    return json.loads((FORMATS / version / "expected.json").read_text())
+
+
+def mean_over_observed(mortality):
+    """`mortality` is shaped (..., records)."""
+    return np.average(mortality, axis=-1, weights=STORE.table("observer")["count"])
+
+
+def test_the_store_opens():
+    rows = expected("1")["rows"]
+    assert {name: STORE.table(name).height for name in rows} == rows
+    assert STORE.sql("SELECT count(*) FROM set_aside.observer").item() == 1
+
+
+@pytest.mark.samples
+@pytest.mark.parametrize("version", ["1", "2"])
+def test_fits_of_every_format_version_open(version, tmp_path):
+    for name, mortality in expected(version)["mortality"].items():
+        fit = dd.load_fit(FORMATS / version / name)
+        found = fit.mortality(STORE, observer_error=False)["estimate"].item()
+        if (version, name) not in CORRECTED:
+            assert found == pytest.approx(mortality, rel=1e-9)
+        saved = pl.read_csv(FORMATS / version / name / "summary.csv")
+        np.testing.assert_allclose(fit.summary()["estimate"], saved["estimate"])
+        again = dd.load_fit(fit.save(tmp_path / name))
+        assert again.mortality(STORE, observer_error=False)["estimate"].item() == found
+        assert (again.notes, again.ok) == (fit.notes, fit.ok)
+
+
+def test_an_old_tag_return_fit_is_counted_from_fixed_conditions_and_says_so():
+    fit, fish = dd.load_fit(FORMATS / "1/tag-return"), STORE.table("observer")
+    draws = {s.name: s.to_numpy()[:, None] for s in fit.draws()}
+    theta, hook = draws["theta_depth_m"], draws["beta_hook[j]"]
+    hinge = np.logaddexp(0, fish["depth_m"].to_numpy() - theta) - np.logaddexp(0, -theta)
+    from_circle = draws["beta_depth_m"] * hinge + hook * (fish["hook"] == "j").to_numpy()
+    old = np.median(mean_over_observed(1 - np.exp(from_circle - np.maximum(hook, 0))))
+    assert old == pytest.approx(expected("1")["mortality"]["tag-return"], rel=1e-9)
+    with pytest.warns(dd.FitWarning, match="most favourable fish.*hook = circle.*have changed"):
+        found = fit.mortality(STORE)["estimate"].item()
+    assert found == pytest.approx(np.median(mean_over_observed(1 - np.exp(from_circle))), rel=1e-9)
+
+
+def test_an_old_meta_fit_gives_the_mean_over_studies_and_says_so():
+    fit = dd.load_fit(FORMATS / "1/meta")
+    found = estimates(fit.summary())
+    logits = found["intercept"] + found["depth_m"] * STORE.table("observer")["depth_m"].to_numpy()
+    old = mean_over_observed(expit(logits))
+    assert old == pytest.approx(expected("1")["mortality"]["meta"], rel=1e-9)
+    effects = np.random.default_rng(1).normal(0, found["tau2"] ** 0.5, (200_000, 1))
+    with (
+        pytest.warns(dd.FitWarning, match="median study.*have changed"),
+        pytest.warns(dd.FitWarning, match="taken as independent"),
+    ):
+        mean = fit.mortality(STORE)["estimate"].item()
+    assert mean == pytest.approx(mean_over_observed(expit(logits + effects)).mean(), abs=1e-3)
+    assert next(iter(fit.r_object().rclass)) == "rma.uni"
+
+
+@pytest.mark.parametrize("name", ["capture-history", "survival-mixture"])
+def test_old_fits_that_only_a_refit_can_correct_warn_when_used(name):
+    with pytest.warns(dd.FitWarning, match="This fit was saved.*Fit it again"):
+        dd.load_fit(FORMATS / "1" / name).mortality(STORE)

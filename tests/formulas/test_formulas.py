@@ -1,0 +1,93 @@
+import io
+
+import numpy as np
+import polars as pl
+import pytest
+
+import discard_data as dd
+from discard_data.formulas.design import Design
+from discard_data.formulas.syntax import without_each_term
+from tests.helpers import run
+
+RNG = np.random.default_rng(1)
+FRAME = pl.DataFrame(
+    {
+        "x": RNG.uniform(1, 9, 60),
+        "z": RNG.normal(size=60),
+        "a": RNG.choice(["p", "q", "r"], 60),
+        "b": RNG.choice(["u", "v"], 60),
+        "k": RNG.integers(1, 4, 60),
+    }
+)
+LIKE_R = [
+    "~ 1",
+    "~ x + a",
+    "~ 0 + a + b",
+    "~ a * b",
+    "~ x * a",
+    "~ x:a",
+    "~ 0 + a:b",
+    "~ a / x",
+    "~ log(x) + I(z^2) + factor(k)",
+    "~ (x + z + b)^2",
+]
+
+
+def test_design_matrices_are_those_of_r(tmp_path):
+    FRAME.write_csv(tmp_path / "frame.csv")
+    script = (
+        "a <- commandArgs(TRUE); d <- read.csv(a[1]); for (f in a[-1]) { "
+        "write.table(model.matrix(as.formula(f), d), row.names = FALSE, col.names = FALSE); "
+        "cat('#') }"
+    )
+    printed = run("Rscript", "-e", script, tmp_path / "frame.csv", *LIKE_R).stdout.split("#")[:-1]
+    for formula, text in zip(LIKE_R, printed, strict=True):
+        np.testing.assert_allclose(
+            Design.build(formula, FRAME, {}).matrix(FRAME),
+            np.loadtxt(io.StringIO(text), ndmin=2),
+            err_msg=formula,
+        )
+
+
+def test_names_references_and_loose_spelling():
+    design = Design.build("~ X + a:`b` + a", FRAME, {"a": " Q"})
+    assert design.names[:5] == ["intercept", "x", "a[p]", "a[r]", "a[q]:b[v]"]
+    assert design.matrix(pl.DataFrame({"x": ["2"], "a": ["R "], "b": ["u"]}))[0, :4].tolist() == [
+        1,
+        2,
+        0,
+        1,
+    ]
+    with pytest.raises(dd.InputError, match=r'"s", which the fit never saw \(it knows q, p, r\)'):
+        design.matrix(pl.DataFrame({"x": [2], "a": ["s"], "b": ["u"]}))
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("~ __import__('os')", "no meaning"),
+        ("~ log(x + 1)", "no meaning"),
+        ("y ~ x", "one side"),
+        ("~ x +* (", "Cannot read"),
+        ("~ xx", 'Did you mean "x"'),
+        ("~ x + twice", "twice cannot be told apart"),
+        ("~ same", "same is 1.0 in every row"),
+        ("~ threshold(x)", "out of place"),
+        ("~ log(z)", "above 0"),
+        ("~ spoilt", "holds numbers and also 'oops'"),
+        ("~ 0", "no terms"),
+    ],
+)
+def test_bad_formulas(formula, message):
+    frame = FRAME.with_columns(
+        twice=2 * pl.col("x"), same=1, spoilt=pl.Series(["oops", *map(str, range(59))])
+    )
+    with pytest.raises(dd.InputError, match=message):
+        Design.build(formula, frame, {})
+
+
+def test_terms_are_dropped_only_where_no_interaction_holds_them():
+    assert without_each_term("~ threshold(x) + a * b") == {
+        "threshold(x)": "~ 1 + a + b + a:b",
+        "a:b": "~ 1 + threshold(x) + a + b",
+    }

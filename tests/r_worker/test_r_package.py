@@ -1,0 +1,78 @@
+"""The R package, installed, against the wheel."""
+
+import os
+
+import pytest
+
+import discard_data as dd
+from tests.helpers import ROOT, code_blocks, run
+
+pytestmark = pytest.mark.samples
+
+
+@pytest.fixture(scope="module")
+def rscript(from_wheel, tmp_path_factory):
+    library = tmp_path_factory.mktemp("library")
+    run("R", "CMD", "INSTALL", f"--library={library}", ROOT / "bridges")
+
+    def run_r(code, folder):
+        (folder / "script.R").write_text(code)
+        libraries = os.pathsep.join(filter(None, [str(library), os.environ.get("R_LIBS")]))
+        return run(
+            "Rscript", "script.R", cwd=folder, R_LIBS=libraries, DISCARD_DATA_PYTHON=str(from_wheel)
+        )
+
+    return run_r
+
+
+def test_the_r_vignette(rscript, tmp_path):
+    printed = rscript("\n".join(code_blocks(ROOT / "vignettes/r.md", "r")), tmp_path).stdout
+    assert all(text in printed for text in ("baseline_survival", "2023", "elpd_diff"))
+
+
+def test_the_r_example_in_the_readme(rscript, tmp_path):
+    assert "depth_m" in rscript("\n".join(code_blocks(ROOT / "README.md", "r")), tmp_path).stdout
+
+
+def test_r_and_python_give_the_same_fits_and_open_each_others(rscript, tmp_path):
+    cases = {
+        "tag_return": (
+            dd.TagReturn(survival="~ threshold(depth_m)", priors={"gamma": "normal(-1.5, 0.7)"}),
+            '~ threshold(depth_m), priors = c(gamma = "normal(-1.5, 0.7)")',
+        ),
+        "capture_history": (
+            dd.CaptureHistory(steps=8, growth_mm_per_day=1 / 3),
+            "steps = 8, growth_mm_per_day = 1 / 3",
+        ),
+        "survival_mixture": (
+            dd.SurvivalMixture(affected="~ vitality", capture="~ 1"),
+            "~ vitality, capture = ~ 1",
+        ),
+        "meta": (
+            dd.Meta(formula="~ depth_m + hook", reference={"hook": "j"}),
+            '~ depth_m + hook, reference = c(hook = "j")',
+        ),
+    }
+    lines, fits = ["library(discarddata)"], {}
+    for name, (model, arguments) in cases.items():
+        store = model.simulate(fish=200).to_store(tmp_path / name)
+        fits[name] = model.fit(store, seed=11, draws=200, engine="stanli")
+        fits[name].save(tmp_path / f"{name} python", report=False)
+        lines += [
+            # The tables pass through R's data frames, into a store made in R.
+            f"for (table in c({', '.join(map(repr, model.definition.tables))})) "
+            f'dd_import("{name} store", table, dd_table("{name}", table))',
+            f'fit <- dd_fit(dd_{name}({arguments}), dd_store("{name} store"), seed = 11, draws = '
+            '200, engine = "stanli")',
+            f'stopifnot(identical(coef(fit), coef(dd_load("{name} python"))))',
+            f'dd_save(fit, "{name} r", report = FALSE)',
+        ]
+    rscript("\n".join(lines), tmp_path)
+    for name, fit in fits.items():
+        assert dd.load_fit(tmp_path / f"{name} r").draws().equals(fit.draws())
+        table = fit.model.definition.tables[0]
+        assert (
+            dd.Store(tmp_path / f"{name} store")
+            .table(table)
+            .equals(dd.Store(tmp_path / name).table(table))
+        )

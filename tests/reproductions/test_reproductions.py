@@ -1,0 +1,115 @@
+import hashlib
+import json
+import threading
+from dataclasses import replace
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
+
+import polars as pl
+import pytest
+
+import discard_data as dd
+from discard_data.datasets.archives import Archive
+from discard_data.reproductions.benoit2015_simulations import TABLE_1
+from tests.helpers import ROOT, cli, estimates
+
+pytestmark = pytest.mark.samples
+
+
+def assert_meets_targets(folder, paper):
+    comparison = pl.read_csv(folder / "comparison.csv")
+    assert comparison.columns[:5] == ["quantity", "estimate", "lower", "upper", "published"]
+    found = estimates(comparison, "quantity")
+    for quantity, expected, tolerance, _ in pl.read_csv(
+        ROOT / f"tests/targets/{paper}.csv", infer_schema_length=None
+    ).iter_rows():
+        assert found[quantity] == pytest.approx(expected, abs=tolerance, rel=0), quantity
+    return (folder / "report.html").read_text()
+
+
+@pytest.mark.slow
+def test_hyman2026(reference_data, tmp_path):
+    done = cli(
+        "reproduce", "hyman2026", "--data", reference_data / "gray-triggerfish", "--out", tmp_path
+    )
+    assert "PSIS-LOO chooses g2;" in done.stdout
+    page = assert_meets_targets(tmp_path, "hyman2026")
+    assert all(
+        text in page
+        for text in (
+            "Table 2",
+            "Table 3",
+            "Table 4",
+            "hindcast",
+            "Posterior predictive checks",
+            "Rows left out",
+        )
+    )
+    for path in tmp_path.glob("fits/*/fit.json"):
+        values = {
+            name: check["value"]
+            for name, check in json.loads(path.read_text())["diagnostics"].items()
+        }
+        assert values["r_hat"] <= 1.01
+        assert min(values["ess_bulk"], values["ess_tail"]) >= 400
+        assert values["divergences"] == 0
+
+
+def test_campbell2014(tmp_path):
+    assert dd.reproduce("campbell2014", out=tmp_path).ok
+    page = assert_meets_targets(tmp_path, "campbell2014")
+    assert all(f"Figure {number}:" in page for number in (3, 4, 5, 6))
+    assert "rises from 0.42 to 0.72" in page
+
+
+def test_benoit2015(reference_data, tmp_path):
+    assert dd.reproduce(
+        "benoit2015", data=reference_data / "ices-survival", out=tmp_path, replicates=2
+    ).ok
+    assert "Figure 8" in assert_meets_targets(tmp_path, "benoit2015")
+    assert pl.read_csv(tmp_path / "table_1_cases.csv")["case"].n_unique() == 23
+    assert (
+        TABLE_1[17].fish[0],
+        TABLE_1[17].natural,
+        TABLE_1[22].shape,
+        TABLE_1[23].duration_h,
+    ) == (30, (2.71, 1.65, 0.05), 7.39, 60 * 24)
+
+
+def test_shertzer2018(tmp_path):
+    outcome = dd.reproduce("shertzer2018", out=tmp_path)
+    found = estimates(outcome.table, "quantity")
+    assert [found[f"mortality_{length}mm"] for length in (400, 700, 1000)] == pytest.approx(
+        [0.07, 0.34, 0.71], abs=0.03
+    )
+    assert dd.load_fit(tmp_path / "fits/simulated").data.height == 196
+    assert "The original data are not used" in (tmp_path / "report.html").read_text()
+
+
+def test_an_archive_is_downloaded_checked_and_explained(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    (tmp_path / "lab/fish/abc").mkdir(parents=True)
+    (tmp_path / "lab/fish/abc/their name.csv").write_text("x")
+    with HTTPServer(
+        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)
+    ) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        archive = Archive(
+            "lab/fish",
+            "abc",
+            {"a.csv": hashlib.sha256(b"x").hexdigest()},
+            {"a.csv": "their name.csv"},
+            f"http://127.0.0.1:{server.server_port}",
+        )
+        try:
+            with pytest.raises(dd.InputError, match="checksum is wrong"):
+                replace(archive, files={"a.csv": "0" * 64}).locate(None)
+            assert archive.locate(None)["a.csv"].read_text() == "x"
+        finally:
+            server.shutdown()
+    assert archive.locate(None)["a.csv"].exists()
+    with pytest.raises(
+        dd.InputError, match=r'Get "their name.csv" from https://github.com/lab/fish/tree/def'
+    ):
+        replace(archive, commit="def").locate(None)
