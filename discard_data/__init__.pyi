@@ -34,6 +34,8 @@ from .prediction.baseline import Baseline as Baseline
 from .prediction.records import grid as grid
 from .reproductions import reproduce as reproduce
 from .reproductions.demo import demo as demo
+from .spreadsheets.results import write_table as write_table
+from .spreadsheets.template import template as template
 from .store.store import Store as Store
 from .store.store import validate as validate
 from .validation.findings import Findings as Findings

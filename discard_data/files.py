@@ -13,6 +13,8 @@ import polars as pl
 from discard_data.errors import InputError, StoreError
 
 PathLike = str | os.PathLike[str]
+# Text that begins so gets an apostrophe in CSV, which an import takes off again.
+FORMULA_START = r"'*(?:\s*[=+\-@]|[\t\r])"
 
 
 def sync(path: Path) -> None:
@@ -95,7 +97,7 @@ def csv_text(frame: pl.DataFrame) -> str:
     """CSV in which no text can act as a spreadsheet formula."""
 
     def defused(text: pl.Expr) -> pl.Expr:
-        risky = text.str.contains(r"^\s*[=+\-@]|^[\t\r]")
+        risky = text.str.contains(f"^(?:{FORMULA_START})")
         is_number = text.str.contains(r"^[+-]?\d+(\.\d+)?$")
         return pl.when(risky & ~is_number).then("'" + text).otherwise(text)
 

@@ -40,6 +40,9 @@ class Column:
     moves_to: str | None = None
     periods: bool = False
     months: bool = False
+    adds_up: bool = False
+    hemispheres: str = ""
+    near: str = ""
 
     @property
     def sql_type(self) -> str:

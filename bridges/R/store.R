@@ -12,10 +12,13 @@
 #'   `dd_validate()` skips the rules across tables.
 #' @param table `"observer"`, `"tag_releases"`, `"tag_recaptures"`, `"effort"`, `"selectivity"`,
 #'   `"survival"`, `"meta_estimates"` or `"discard_totals"`.
-#' @param data A data frame, or the path of a CSV, TSV, xlsx or Parquet file.
-#' @param ... How to read it: named vectors `columns`, `units`, `values` and `censoring`; and
-#'   `date_order`, `decimal`, `encoding`, `sheet`, `wide` or a saved `mapping`.
-#' @param replace Whether to drop the table's earlier rows.
+#' @param data A data frame, or the path of a file: CSV, TSV, xlsx, Parquet, or that of R, SAS,
+#'   SPSS, Stata or MARK. `dd_import()` takes several paths too.
+#' @param ... How to read it: named vectors `columns`, `units`, `values`, `censoring` and `derive`;
+#'   `recode`, a list of named vectors; and `missing`, `where`, `occasions`, `groups`,
+#'   `date_order`, `day_numbers`, `decimal`, `encoding`, `sheet`, `wide` or a saved `mapping`.
+#' @param replace Whether to drop all of the table's earlier rows.
+#' @param supersede An earlier import whose rows to drop, named as for [dd_remove()].
 #' @param set_aside Whether to store the rows that pass, keeping the others in `set_aside.<table>`.
 #' @param allow Rules whose errors count as warnings.
 #' @param where An SQL condition.
@@ -39,10 +42,11 @@ dd_store <- function(path) {
 
 #' @rdname dd_store
 #' @export
-dd_import <- function(store, table, data, ..., replace = FALSE, set_aside = FALSE, allow = NULL) {
+dd_import <- function(store, table, data, ..., replace = FALSE, set_aside = FALSE, allow = NULL,
+                      supersede = NULL) {
   result <- call_python(
     "add", table = table, source = data, ..., replace = replace, set_aside = set_aside,
-    allow = as.list(allow), .on = as_store(store)
+    allow = as.list(allow), supersede = as.list(supersede), .on = as_store(store)
   )
   message(result$text)
   invisible(result)

@@ -1,4 +1,4 @@
-# Values as the Python side sends and receives them; its half is discard_data/cli/wire.py.
+# Values as the Python side sends and receives them; its half is discard_data/r_worker/wire.py.
 
 to_json <- function(value) {
   as.character(jsonlite::toJSON(value, auto_unbox = TRUE, null = "null", na = "null"))

@@ -17,7 +17,8 @@ dd_import(
   ...,
   replace = FALSE,
   set_aside = FALSE,
-  allow = NULL
+  allow = NULL,
+  supersede = NULL
 )
 
 dd_validate(table, data, store = NULL, ...)
@@ -35,16 +36,20 @@ dd_sql(query, store = NULL)
 \item{table}{\code{"observer"}, \code{"tag_releases"}, \code{"tag_recaptures"}, \code{"effort"}, \code{"selectivity"},
 \code{"survival"}, \code{"meta_estimates"} or \code{"discard_totals"}.}
 
-\item{data}{A data frame, or the path of a CSV, TSV, xlsx or Parquet file.}
+\item{data}{A data frame, or the path of a file: CSV, TSV, xlsx, Parquet, or that of R, SAS,
+SPSS, Stata or MARK. \code{dd_import()} takes several paths too.}
 
-\item{...}{How to read it: named vectors \code{columns}, \code{units}, \code{values} and \code{censoring}; and
-\code{date_order}, \code{decimal}, \code{encoding}, \code{sheet}, \code{wide} or a saved \code{mapping}.}
+\item{...}{How to read it: named vectors \code{columns}, \code{units}, \code{values}, \code{censoring} and \code{derive};
+\code{recode}, a list of named vectors; and \code{missing}, \code{where}, \code{occasions}, \code{groups},
+\code{date_order}, \code{day_numbers}, \code{decimal}, \code{encoding}, \code{sheet}, \code{wide} or a saved \code{mapping}.}
 
-\item{replace}{Whether to drop the table's earlier rows.}
+\item{replace}{Whether to drop all of the table's earlier rows.}
 
 \item{set_aside}{Whether to store the rows that pass, keeping the others in \verb{set_aside.<table>}.}
 
 \item{allow}{Rules whose errors count as warnings.}
+
+\item{supersede}{An earlier import whose rows to drop, named as for \code{\link[=dd_remove]{dd_remove()}}.}
 
 \item{where}{An SQL condition.}
 

@@ -47,7 +47,7 @@ def dead_discards(
     Args:
         observer: observer records, or a `Store` that holds them and `discard_totals`.
         totals: discard totals, if they are not in that store.
-        by: any of the totals' year, fleet and month to sum to. By default, every stratum.
+        by: any of the totals' year, fleet, and month or wave to sum to. By default, every stratum.
         where: an SQL condition on the observer records.
         uncovered: "report" leaves a stratum with no observed fish unknown, and any sum that holds
             it. "borrow" gives it the rate of its fleet in that year, or else in all years.

@@ -13,6 +13,7 @@ from discard_data.prediction.records import At, Records, read_records
 from discard_data.prediction.source import Mortality, MortalitySource
 from discard_data.report import figures
 from discard_data.report.page import Page
+from discard_data.spreadsheets.results import is_xlsx, write_table
 from discard_data.text import choose_from, fold
 
 _COLUMNS = (
@@ -68,7 +69,7 @@ def evidence(
     Args:
         records: observer records to average over, for each fit whose covariates they hold.
         species: show only this species' published estimates.
-        out: an HTML file to write the table and its figure to.
+        out: an HTML file to write the table and its figure to, or .xlsx for the table alone.
     """
     fish = None if records is None else read_records(records, where)
     published = load_dataset("published_estimates").filter("headline")
@@ -90,7 +91,9 @@ def evidence(
             published.with_columns(kind=pl.lit("published")).select(list(_COLUMNS)),
         ]
     )
-    if out is not None:
+    if out is not None and is_xlsx(out):
+        write_table(table, out)
+    elif out is not None:
         page = Page("Discard mortality: the evidence side by side")
         names = [
             " · ".join(filter(None, row))

@@ -8,7 +8,7 @@ import polars as pl
 
 from discard_data.assessment.ss3 import Block, ControlFile, Rate, beta_shapes, describe_blocks
 from discard_data.errors import InputError, warn
-from discard_data.files import PathLike, csv_text, write_file
+from discard_data.files import PathLike, write_file
 from discard_data.prediction import baseline
 from discard_data.prediction.averaging import average
 from discard_data.prediction.baseline import BaselineSurvival
@@ -17,6 +17,7 @@ from discard_data.prediction.records import At, By, Records, names_of, read_reco
 from discard_data.prediction.source import Mortality, MortalitySource
 from discard_data.prediction.totals import Totals
 from discard_data.progress import say
+from discard_data.spreadsheets.results import write_table
 from discard_data.store.calendar import with_calendar
 from discard_data.store.columns import folded, levels_of
 from discard_data.store.store import Store
@@ -200,7 +201,7 @@ def export_csv(
     baseline_survival: BaselineSurvival = None,
     force: bool = False,
 ) -> pl.DataFrame:
-    """Write mortality as a tidy CSV, with each rate's mean, SD, weights and beta shapes."""
+    """Write mortality as tidy CSV or .xlsx, with each rate's mean, SD, weights and beta shapes."""
     source = fit.mortality_source()
     fish = _records(source, records, where, at)
     observed = fish.columns != ["count"]
@@ -212,5 +213,5 @@ def export_csv(
     table = table.with_columns(
         beta_a=shapes[:, 0], beta_b=shapes[:, 1], model=pl.lit(source.name)
     ).fill_nan(None)
-    write_file(out, csv_text(table))
+    write_table(table, out)
     return table

@@ -9,8 +9,7 @@ from discard_data.errors import InputError, warn
 from discard_data.prediction.averaging import average
 from discard_data.prediction.records import At, By, Records, as_store, names_of
 from discard_data.prediction.source import Mortality
-from discard_data.prediction.totals import Totals, with_even_fleets
-from discard_data.store.calendar import with_calendar
+from discard_data.prediction.totals import Totals, with_keys
 from discard_data.store.columns import distinct_rows
 from discard_data.store.tables import Tables
 from discard_data.text import counted, listed
@@ -66,7 +65,12 @@ class Strata:
 
     def aligned(self, records: pl.DataFrame) -> pl.DataFrame:
         """Observer records with the totals' keys."""
-        records = with_even_fleets(with_calendar(records, self.keys))
+        own, records = records.get_column("wave", default=None), with_keys(records, self.keys)
+        if "wave" in self.source.covariates and own is not None and (own != records["wave"]).any():
+            raise InputError(
+                "The totals are by wave, a pair of months, and the fit's covariate wave is "
+                "something else. Import it under another name, and fit again."
+            )
         for key in set(self.keys) - set(records.columns):
             raise InputError(
                 f"The totals are by {key}, but the observer records have none. Add it, or sum the "

@@ -31,6 +31,7 @@ def dead_discards(
     ] = "report",
     interval: o.Interval = 0.95,
     style: o.As = Format.table,
+    out: o.TableFile = None,
 ) -> None:
     """Mortality times discard totals, by stratum."""
     survival = o.baselines_from(baseline_survival, baseline_at)
@@ -44,7 +45,7 @@ def dead_discards(
         uncovered=uncovered,
         interval=interval,
     )
-    show(table, style)
+    show(table, style, out)
 
 
 @app.command("what-if")
@@ -68,6 +69,7 @@ def what_if(
     baseline_at: o.BaselineAt = None,
     interval: o.Interval = 0.95,
     style: o.As = Format.table,
+    out: o.TableFile = None,
 ) -> None:
     """The change in dead discards if they move between months, or under a depth limit."""
     table = dd.what_if(
@@ -83,8 +85,8 @@ def what_if(
         baseline_survival=o.baseline_from(baseline_survival, baseline_at),
         interval=interval,
     )
-    show(table.drop("assumptions") if style == Format.table else table, style)
-    if style == Format.table:
+    show(table.drop("assumptions") if style == Format.table and not out else table, style, out)
+    if style == Format.table and not out:
         print(f"\nAssumptions: {table['assumptions'][0]}")
 
 
@@ -107,6 +109,7 @@ def sensitivity(
     baseline_survival: o.Baselines = None,
     interval: o.Interval = 0.95,
     style: o.As = Format.table,
+    out: o.TableFile = None,
 ) -> None:
     """How the mean mortality moves with the priors, the baseline survival and the model."""
     models = {name: other.model for name, other in o.named_fits(versus).items()} if versus else None
@@ -121,7 +124,7 @@ def sensitivity(
         priors={"; ".join(prior): o.pairs(prior)} if prior else None,
         baseline_survival=baseline_survival,
     )
-    show(table, style)
+    show(table, style, out)
 
 
 @app.command()

@@ -1,11 +1,12 @@
 """Commands for the store: import, validate, sql and their helpers."""
 
 from pathlib import Path
-from typing import Annotated, cast
+from typing import Annotated
 
 import typer
 
 import discard_data as dd
+from discard_data.cli import reading as r
 from discard_data.cli.options import (
     As,
     Format,
@@ -13,10 +14,10 @@ from discard_data.cli.options import (
     OutDir,
     OutFile,
     StoreDir,
+    TableFile,
     Texts,
     app,
     many,
-    pairs,
 )
 from discard_data.cli.printing import show
 from discard_data.text import printable
@@ -29,70 +30,45 @@ Table = Annotated[
         "meta_estimates or discard_totals.",
     ),
 ]
-File = Annotated[Path, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx or Parquet.")]
-Columns = Annotated[
-    Texts, many("--column", "NAME=SOURCE", "Which header holds one of our columns.")
-]
-Units = Annotated[Texts, many("--unit", "NAME=UNIT", "The unit in the file, as in depth_m=ft.")]
-Values = Annotated[
-    Texts, many("--value", "NAME=VALUE", "One value for every row, as in fleet=private.")
-]
-Censoring = Annotated[
-    Texts,
-    many(
-        "--censoring", "KIND=SOURCE", "A 0/1 column in which 1 means none, right, left or interval."
-    ),
-]
-DateOrder = Annotated[
-    str | None, typer.Option(metavar="mdy|dmy|ymd", help="For dates such as 03/04/22.")
-]
-Decimal = Annotated[
-    str | None, typer.Option(metavar=".|,", help="The decimal mark, for numbers such as 1,234.")
-]
-Encoding = Annotated[str | None, typer.Option(help="The code page of a file that is not Unicode.")]
-Sheet = Annotated[str | None, typer.Option(help="The worksheet to read.")]
-Wide = Annotated[
-    str | None, typer.Option(metavar="cell|fleet", help="Effort has a column for each of these.")
-]
-Mapping = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Reading options saved by --save-mapping.")
-]
+_FORMATS = (
+    "CSV, TSV, xlsx, Parquet, or the data file of R, SAS, SPSS, Stata or MARK; it may be zipped."
+)
+File = Annotated[Path, typer.Argument(metavar="FILE", help=_FORMATS)]
 Html = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the findings as HTML.")]
-
-
-def _layout(given: dict[str, object]) -> "dd.Layout":
-    """The reading options among a command's arguments."""
-    from discard_data.ingest.layout import LayoutOptions
-
-    lists = {"columns": "column", "units": "unit", "values": "value", "censoring": "censoring"}
-    single = {
-        name: given.get(name) for name in ("date_order", "decimal", "encoding", "sheet", "wide")
-    }
-    paired = {name: pairs(cast(Texts, given.get(flag))) for name, flag in lists.items()}
-    return dd.Layout.of(cast(Path | None, given["mapping"]), **cast(LayoutOptions, single | paired))
 
 
 @app.command("import")
 def import_file(
     table: Table,
-    file: File,
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help=_FORMATS)],
     store: StoreDir,
-    column: Columns = None,
-    unit: Units = None,
-    value: Values = None,
-    censoring: Censoring = None,
-    date_order: DateOrder = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    sheet: Sheet = None,
-    wide: Wide = None,
-    mapping: Mapping = None,
+    column: r.Columns = None,
+    unit: r.Units = None,
+    value: r.Values = None,
+    censoring: r.Censoring = None,
+    date_order: r.DateOrder = None,
+    decimal: r.Decimal = None,
+    encoding: r.Encoding = None,
+    sheet: r.Sheet = None,
+    wide: r.Wide = None,
+    day_numbers: r.DayNumbers = None,
+    missing: r.Missing = None,
+    recode: r.Recode = None,
+    derive: r.Derive = None,
+    where: r.RowFilter = None,
+    occasions: r.Occasions = None,
+    groups: r.GroupNames = None,
+    mapping: r.Mapping = None,
     save_mapping: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the reading options for another time.")
     ] = None,
     replace: Annotated[
-        bool, typer.Option("--replace", help="Drop the table's earlier rows.")
+        bool, typer.Option("--replace", help="Drop all of the table's earlier rows.")
     ] = False,
+    supersede: Annotated[
+        Texts,
+        many("--supersede", "FILE", "Drop the rows of this earlier import, by name or number."),
+    ] = None,
     set_aside: Annotated[
         bool,
         typer.Option(
@@ -102,11 +78,17 @@ def import_file(
     allow: Annotated[Texts, many("--allow", "RULE", "Treat a rule's errors as warnings.")] = None,
     html: Html = None,
 ) -> None:
-    """Read, validate and store a file. An error stores nothing."""
-    layout = _layout(locals())
+    """Read, validate and store files. An error stores nothing."""
+    layout = r.layout_from(locals())
     try:
         result = dd.Store(store).add(
-            table, file, replace=replace, set_aside=set_aside, allow=allow or (), mapping=layout
+            table,
+            files,
+            replace=replace,
+            supersede=supersede or (),
+            set_aside=set_aside,
+            allow=allow or (),
+            mapping=layout,
         )
     except dd.ValidationError as error:
         if html:
@@ -124,22 +106,29 @@ def validate(
     table: Table,
     file: File,
     store: MaybeStore = None,
-    column: Columns = None,
-    unit: Units = None,
-    value: Values = None,
-    censoring: Censoring = None,
-    date_order: DateOrder = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    sheet: Sheet = None,
-    wide: Wide = None,
-    mapping: Mapping = None,
+    column: r.Columns = None,
+    unit: r.Units = None,
+    value: r.Values = None,
+    censoring: r.Censoring = None,
+    date_order: r.DateOrder = None,
+    decimal: r.Decimal = None,
+    encoding: r.Encoding = None,
+    sheet: r.Sheet = None,
+    wide: r.Wide = None,
+    day_numbers: r.DayNumbers = None,
+    missing: r.Missing = None,
+    recode: r.Recode = None,
+    derive: r.Derive = None,
+    where: r.RowFilter = None,
+    occasions: r.Occasions = None,
+    groups: r.GroupNames = None,
+    mapping: r.Mapping = None,
     html: Html = None,
     style: As = Format.table,
 ) -> None:
     """Check a file, storing nothing. Rules across tables need --store."""
     findings = dd.validate(
-        table, file, store=dd.Store(store) if store else None, mapping=_layout(locals())
+        table, file, store=dd.Store(store) if store else None, mapping=r.layout_from(locals())
     )
     if html:
         findings.to_html(html)
@@ -156,9 +145,10 @@ def sql(
     query: Annotated[str, typer.Argument(metavar="QUERY")],
     store: MaybeStore = None,
     style: As = Format.table,
+    out: TableFile = None,
 ) -> None:
     """Query a store with DuckDB SQL or, with no store, the bundled data."""
-    show(dd.sql(query, store), style, rounded=False)
+    show(dd.sql(query, store), style, out, rounded=False)
 
 
 @app.command()
@@ -172,6 +162,12 @@ def datasets(style: As = Format.table) -> None:
             "{name} ({rows} rows)\n  {description}\n  Citation: {citation}\n  Licence: "
             "{licence}".format(**row)
         )
+
+
+@app.command()
+def template(table: Table, out: OutFile) -> None:
+    """Write a workbook to enter a table's rows in."""
+    print(dd.template(table, out))
 
 
 @app.command()
@@ -189,15 +185,13 @@ def add_sst(
     variable: Annotated[str | None, typer.Option(help="The grid's temperature variable.")] = None,
     max_km: Annotated[float, typer.Option(help="The farthest grid cell to use.")] = 10,
     max_hours: Annotated[float, typer.Option(help="The farthest time step to use.")] = 24,
-    column: Columns = None,
-    unit: Units = None,
-    date_order: DateOrder = None,
-    mapping: Mapping = None,
+    column: r.Columns = None,
+    unit: r.Units = None,
+    date_order: r.DateOrder = None,
+    mapping: r.Mapping = None,
 ) -> None:
-    """Write a copy of a file as CSV, with sst_c from the nearest grid cell and time."""
-    layout = _layout(locals())
-    from discard_data.files import csv_text, write_file
-
+    """Write a copy of a file as CSV or xlsx, with sst_c from the nearest grid cell and time."""
+    layout = r.layout_from(locals())
     records = dd.add_sst(
         file,
         grid,
@@ -207,4 +201,4 @@ def add_sst(
         max_hours=max_hours,
         mapping=layout,
     )
-    print(write_file(out, csv_text(records)))
+    print(dd.write_table(records, out))

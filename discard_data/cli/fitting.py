@@ -81,10 +81,12 @@ def priors(
 
 @app.command()
 def compare(
-    fits: Annotated[list[Path], typer.Argument(metavar="FIT...")], style: o.As = Format.table
+    fits: Annotated[list[Path], typer.Argument(metavar="FIT...")],
+    style: o.As = Format.table,
+    out: o.TableFile = None,
 ) -> None:
     """Rank fits of the same data by PSIS-LOO, or by AICc under ml."""
-    show(dd.compare(o.named_fits(fits)), style)
+    show(dd.compare(o.named_fits(fits)), style, out)
 
 
 @app.command()
@@ -108,6 +110,7 @@ def predict(
     interval: o.Interval = 0.95,
     point: Annotated[str, typer.Option(help="median, mean or mode.")] = "median",
     style: o.As = Format.table,
+    out: o.TableFile = None,
 ) -> None:
     """Mortality averaged over a store's observer records, or at given conditions."""
     loaded = dd.load_fit(fit)
@@ -132,7 +135,7 @@ def predict(
         table = loaded.predict(
             rows, at=held, baseline_survival=survival, interval=interval, point=point
         )
-    show(table, style)
+    show(table, style, out)
 
 
 @app.command()

@@ -30,6 +30,7 @@ class Format(StrEnum):
     table = "table"
     csv = "csv"
     json = "json"
+    xlsx = "xlsx"
 
 
 def many(flag: str, metavar: str, help: str) -> object:
@@ -44,6 +45,9 @@ MaybeStore = Annotated[
 ]
 OutDir = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write.")]
 OutFile = Annotated[Path, typer.Option("--out", metavar="FILE", help="The file to write.")]
+TableFile = Annotated[
+    Path | None, typer.Option("--out", metavar="FILE", help="Write the table to .xlsx or .csv.")
+]
 FitDir = Annotated[Path, typer.Argument(metavar="FIT", help="A folder written by fit.")]
 ModelName = Annotated[
     str,

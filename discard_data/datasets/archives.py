@@ -128,8 +128,8 @@ def import_triggerfish(store: Store, folder: PathLike | None) -> None:
 
 def import_ices_survival(store: Store, folder: PathLike | None) -> None:
     """The plaice and cod of Benoît et al. (2012), from ICES Cooperative Research Report 351."""
+    from discard_data.ingest.in_memory import read_frame
     from discard_data.ingest.layout import Layout
-    from discard_data.ingest.reader import read_frame
     from discard_data.schema import table_schema
 
     files, flags = ICES_SURVIVAL.locate(folder), {"right": "censored"}

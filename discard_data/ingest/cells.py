@@ -1,11 +1,32 @@
 """Cells of any source as clean text."""
 
+import re
+from collections.abc import Sequence
+
 import polars as pl
 
-_MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "<na>", "n.a.", "\\n"]
-_MISSING_UNLESS_TEXT = ["-", "--", "–", "—", ".", "?"]
+_MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "<na>", "n.a.", "\\n", "."]
+MISSING_UNLESS_TEXT = ["-", "--", "–", "—", "?"]
 YES_NO = {"yes": 1, "y": 1, "true": 1, "t": 1, "1": 1, "no": 0, "n": 0, "false": 0, "f": 0, "0": 0}
 _PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff"
+_OPENS_A_NOTE = re.compile(
+    r"(?i)(notes?|n\.?b\.?|sources?|key|legend|footnotes?|comments?|citation)\s*[:=]|[*†‡#]+\s*\D"
+    r"|\(\d+ rows?\b"
+)
+
+
+def is_remark(cells: Sequence[str | None], after_a_gap: bool) -> bool:
+    """Whether a row is a sentence about the table, which commas may have cut into cells."""
+    filled = [cell.strip() for cell in cells if cell and cell.strip()]
+    if not filled:
+        return False
+    if _OPENS_A_NOTE.match(filled[0]) and sum(cell[0].isdigit() for cell in filled) <= (
+        ":" in filled[0]
+    ):
+        return True
+    words = len(re.findall(r"[^\W\d]{2,}", filled[0]))
+    is_prose = len(filled) == 1 or not any(cell[0].isdigit() for cell in filled)
+    return is_prose and words >= (2 if after_a_gap else 5 * len(filled))
 
 
 def as_text(values: pl.Series) -> pl.Series:
@@ -24,7 +45,7 @@ def clean(text: pl.Series, *, free_text: bool = False) -> pl.Series:
     """Trimmed, with every spelling of a missing value as null."""
     # Spreadsheets write ="007" to keep leading zeros.
     value = pl.lit(text.str.strip_chars(_PADDING).str.replace(r'^="(\d+)"$', "$1"))
-    missing = _MISSING if free_text else _MISSING + _MISSING_UNLESS_TEXT
+    missing = _MISSING if free_text else _MISSING + MISSING_UNLESS_TEXT
     return pl.select(pl.when(~value.str.to_lowercase().is_in(missing)).then(value)).to_series()
 
 

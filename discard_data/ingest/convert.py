@@ -7,17 +7,46 @@ import polars as pl
 from discard_data.ingest import dates, units
 from discard_data.ingest.cells import YES_NO, as_text, clean
 from discard_data.ingest.headers import Field
-from discard_data.ingest.numbers import parse_numbers
+from discard_data.ingest.numbers import SCIENTIFIC, parse_degrees, parse_durations, parse_numbers
 from discard_data.ingest.survey import Reading
 from discard_data.text import fold, snake
 
 _TEXT_TYPES = ("id", "text", "label", "choice")
-EXPECTED = {
+_EXPECTED = {
     "number": "is not a number. Correct it, or leave the cell blank.",
     "integer": "is not a whole number. Correct it, or leave the cell blank.",
     "date": "is not a date. Write it like 2022-03-25, or check --date-order.",
     "flag": "is not yes, no, 1 or 0. Correct it.",
 }
+_ROUNDED = (
+    "is a code that a spreadsheet has turned into a number, in scientific notation or rounded. "
+    "Format that column as text, and enter the codes again."
+)
+# Where the form of a value tells why it could not be read.
+_CAUSES = {
+    "date": {
+        dates.DAY_NUMBER: "could be a day number of SAS, R or a spreadsheet, or a year run "
+        "together with its day or quarter. Say which with --day-numbers sas, r, excel, yyddd or "
+        "yyyyq.",
+        dates.SPLIT_YEAR: dates.FISCAL,
+    },
+    "number": {
+        r"^\d+:\d\d": "could be a time of day. If it is a duration, state its unit with --unit."
+    },
+}
+
+
+def explained(text: pl.Series, column: Field, reading: Reading) -> pl.Series:
+    """For cells that could not be read, the cause and the fix."""
+    message = pl.lit(_EXPECTED.get(reading.type, _ROUNDED))
+    if reading.type == "date" or (
+        column.column and column.column.unit == "h" and not reading.clock
+    ):
+        for pattern, cause in _CAUSES[reading.type].items():
+            message = (
+                pl.when(pl.col("text").str.contains(pattern)).then(pl.lit(cause)).otherwise(message)
+            )
+    return text.str.strip_chars().to_frame("text").with_columns(message=message)["message"]
 
 
 def convert(
@@ -28,12 +57,15 @@ def convert(
         return cells.cast(pl.String), None
     if reading.type == "empty":
         return pl.repeat(None, cells.len(), dtype=pl.Null, eager=True), None
-    values = _plain_numbers(cells, reading)
+    is_special = column.name == "wave" or column.unit == "hhmm"
+    values = None if is_special else _plain_numbers(cells, reading)
     unreadable = None
     if values is None:
         raw = as_text(cells)
         distinct = raw.unique()
         text = clean(distinct, free_text=reading.type in _TEXT_TYPES)
+        if column.column and column.name == "wave":
+            text = dates.wave_numbers(text)
         typed = _parse(text, column, reading)
         if typed.dtype == pl.String and typed.equals(distinct):
             return raw, None
@@ -66,15 +98,31 @@ def _each(text: pl.Series, read: Callable[[str], object], dtype: type[pl.DataTyp
     return pl.Series([None if value is None else read(value) for value in text], dtype=dtype)
 
 
+def _unless_rounded(codes: pl.Series) -> pl.Series:
+    """A spreadsheet keeps 15 digits of a number, and writes zeros for the rest."""
+    spoilt, long = codes.str.contains(SCIENTIFIC), codes.str.contains(r"^\d{16,}$")
+    if long.sum() > 1 and codes.filter(long).str.contains(r"^\d{15}0+$").all():
+        spoilt |= long
+    return pl.select(pl.when(~pl.lit(spoilt)).then(pl.lit(codes))).to_series()
+
+
 def _parse(text: pl.Series, column: Field, reading: Reading) -> pl.Series:
     declared = column.column
     if reading.type in ("number", "integer"):
         return _parse_numeric(text, column, reading)
     if reading.type == "date":
         periods = bool(declared and declared.periods)
-        return _each(text, lambda v: dates.readings(v, periods).get(reading.order), pl.Date)
+        written = _each(text, lambda v: dates.readings(v, periods).get(reading.order), pl.Date)
+        if not (counting := reading.day_numbers):
+            return written
+        numbered = _each(text, lambda v: dates.numbered_day(v, counting), pl.Date)
+        return numbered.zip_with(
+            text.str.contains(r"^\d{1,5}([.,]\d+)?$").fill_null(False), written
+        )
     if reading.type == "flag":
         return _each(text, lambda v: YES_NO.get(v.lower().removesuffix(".0")), pl.Int64)
+    if reading.type in ("id", "label"):
+        text = _unless_rounded(text)
     if reading.type == "label":
         return _each(text, fold, pl.String)
     if reading.type == "choice" and declared:
@@ -88,7 +136,14 @@ def _parse_numeric(text: pl.Series, column: Field, reading: Reading) -> pl.Serie
     if declared and declared.months:
         text = text.str.to_lowercase().replace({k: str(v) for k, v in dates.MONTHS.items()})
     values = parse_numbers(text, reading.mark)
-    if declared and declared.unit == "proportion":
+    if declared and declared.hemispheres and values.null_count() > text.null_count():
+        values = values.fill_null(parse_degrees(text, declared.hemispheres))
+    if reading.clock:
+        sixtieths, has_seconds = parse_durations(text)
+        if column.unit == "minutes":
+            sixtieths = (sixtieths * 60).zip_with(has_seconds, sixtieths)
+        values = sixtieths if column.unit == "hhmm" else values.fill_null(sixtieths)
+    if reading.percents or (declared and declared.unit == "proportion"):
         percents = parse_numbers(text.str.strip_suffix("%").str.strip_chars(), reading.mark)
         if column.unit != "percent":
             percents = units.convert(percents, "percent", "proportion")

@@ -4,6 +4,8 @@ import re
 from datetime import date, timedelta
 from functools import lru_cache
 
+import polars as pl
+
 ORDERS = ("mdy", "dmy", "ymd")
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
@@ -14,10 +16,17 @@ MONTHS = {
     for spelling in (name, name[:3], name[:4])
 }
 _TIME = re.compile(
-    r"[t\s,]+(\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:[ap]m)?)\s*(?:z|utc|[+-]\d\d:?\d\d)?$"
+    r"(?:[t\s,]+|(?<=[a-z]\d{4}):|(?<=[a-z]\d\d):)"
+    r"(\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:[ap]m)?)\s*(?:z|utc|[+-]\d\d:?\d\d)?$"
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[\s,.]+")
-_SERIAL_EPOCH = date(1899, 12, 30)
+_EPOCHS = {"excel": date(1899, 12, 30), "sas": date(1960, 1, 1), "r": date(1970, 1, 1)}
+FISCAL = (
+    "could be a fiscal or fishing year, whose first day is not known. Write each period's first "
+    "day, as in 2009-07-01."
+)
+DAY_NUMBER = r"^\d{3,5}([.,]\d+)?$"
+SPLIT_YEAR = r"(?i)^(fy\W*\d+(\W\d+)?|\d{4}\s*[-/–]\s*(\d\d|\d{4}))$"
 
 
 def hour_of_day(text: str) -> float | None:
@@ -43,6 +52,42 @@ def _build(year: str, month: int | str, day: int | str) -> date | None:
         return None
 
 
+def _day_of_year(year: str, day: int) -> date | None:
+    first = _build(year, 1, 1)
+    found = first and first + timedelta(days=day - 1)
+    return found if first and found and found.year == first.year else None
+
+
+def numbered_day(text: str, counting: str) -> date | None:
+    """A date written as one number, under one of `Layout.day_numbers`."""
+    if not re.fullmatch(r"\d{1,5}([.,]\d+)?", text):
+        return None
+    number = int(re.split("[.,]", text)[0])
+    if counting == "yyddd":
+        return _day_of_year(f"{number // 1000:02d}", number % 1000)
+    if counting == "yyyyq":
+        return _period(f"{number // 10} q{number % 10}")
+    return _EPOCHS[counting] + timedelta(days=number)
+
+
+def spans_two_years(text: str) -> bool:
+    """Whether a period such as 2009/10 could be a fiscal year."""
+    found = re.fullmatch(r"(\d{4})[-/](\d\d)", text)
+    return bool(found and (int(found[1]) + 1) % 100 == int(found[2]))
+
+
+def wave_numbers(text: pl.Series) -> pl.Series:
+    """MRIP's pairs of months as 1 to 6, with nothing for its whole year."""
+    names = _MONTH_NAMES.split()
+    pairs = {
+        f"{names[2 * at][:size]}/{names[2 * at + 1][:size]}": str(at + 1)
+        for at in range(6)
+        for size in (3, 9)
+    }
+    plain = text.str.to_lowercase().str.replace_all(r"^wave|\s", "").str.replace("-", "/")
+    return plain.replace(pairs | {"7": None, "annual": None})
+
+
 def _period(text: str) -> date | None:
     """2022, 2022-04, 2022 Q2, Q2 2022 or April 2022."""
     if found := re.fullmatch(r"(\d{4})\W*q([1-4])|q([1-4])\W*(\d{4})", text):
@@ -59,8 +104,11 @@ def _whatever_the_order(text: str) -> date | None:
         r"(\d{4})(\d\d)(\d\d)", text
     ):
         return _build(found[1], found[2], found[3])
-    if re.fullmatch(r"[1-7]\d{4}([.,]\d+)?", text):
-        return _SERIAL_EPOCH + timedelta(days=int(text[:5]))
+    if found := re.fullmatch(r"((?:19|20)\d\d)-?(\d{3})", text):
+        return _day_of_year(found[1], int(found[2]))
+    # A lower number could also be a day of SAS or R, or a two-digit year and its day.
+    if re.fullmatch(r"\d{5}([.,]\d+)?", text) and date.today().year % 100 + 1 < int(text[:2]) < 70:
+        return numbered_day(text, "excel")
     parts = re.findall(r"[a-z]+|\d+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
     named = [part for part in parts if part in MONTHS]
     numbers = [part for part in parts if part.isdecimal()]

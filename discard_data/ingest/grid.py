@@ -1,41 +1,102 @@
 """A source's cells before they have meaning: a header, and batches of rows beneath it."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import polars as pl
 
+from discard_data.errors import InputError
+from discard_data.schema import Column
+from discard_data.text import choose_from, listed
+
 LINE = "_line"
-HEADER_SEARCH_ROWS = 50
-Recogniser = Callable[[str], bool]
+BATCH_ROWS = 500_000
+# From a header to the column of ours that it names.
+Recogniser = Callable[[str], Column | None]
+
+
+class Doubt(NamedTuple):
+    """A warning about one cell, which reads on from its value."""
+
+    rule: str
+    line: int
+    header: str
+    value: str
+    message: str
 
 
 @dataclass
 class Grid:
-    """Batches have one column per header, named by position, and `LINE`."""
+    """Batches have one column per header, named by position, and `LINE`.
+
+    Attributes:
+        kind: "text", "workbook", or "typed" where the source gives each column a type.
+        is_small: whether there is just one batch.
+        sheet: which sheet, file or table of the source this is, if it can hold several.
+        units: by header, those that the source states apart from it.
+        remarks: titles and footnotes, by line.
+        recaptures: those that the rows imply, each with the ROW of its release.
+    """
 
     name: str
-    checksum: str
     header: list[str]
     batches: Callable[[], Iterator[pl.DataFrame]]
+    kind: str
+    is_small: bool
+    checksum: str = ""
+    header_line: int = 1
     delimiter: str | None = None
     sheet: str | None = None
+    units: dict[str, str] = field(default_factory=dict)
+    remarks: dict[int, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
+    recaptures: pl.DataFrame | None = None
+
+    def holding(self, rows: pl.DataFrame) -> "Grid":
+        """The same source with other cells: `rows` has `LINE`, and headers for its other names."""
+        cells = rows.drop(LINE)
+        batch = by_position(cells, 1).with_columns(rows[LINE].cast(pl.UInt32))
+        return replace(self, header=cells.columns, batches=lambda: iter([batch]), is_small=True)
+
+    def whole(self) -> pl.DataFrame:
+        batches = list(self.batches())
+        if not any(batch.height for batch in batches):
+            raise InputError(f"{self.name} has a header but no rows of values. Check the file.")
+        return pl.concat(batches, how="diagonal_relaxed")
 
 
-class HeaderRow(NamedTuple):
-    strength: tuple[int, int]
-    position: int
+def by_position(frame: pl.DataFrame, first_line: int) -> pl.DataFrame:
+    renamed = pl.DataFrame([series.alias(str(at)) for at, series in enumerate(frame)])
+    return renamed.with_row_index(LINE, offset=first_line)
 
 
-def find_header(rows: Sequence[Sequence[str | None]], recognise: Recogniser) -> HeaderRow:
-    """The first row with the most known names, and then the most words: titles have few."""
-    best = HeaderRow((0, 0), 0)
-    for index, row in enumerate(rows[:HEADER_SEARCH_ROWS]):
-        cells = [cell for cell in row if cell and cell.strip()]
-        words = sum(any(character.isalpha() for character in cell) for cell in cells)
-        strength = (sum(recognise(cell) for cell in cells), words)
-        if strength > best.strength:
-            best = HeaderRow(strength, index)
-    return best
+def typed_grid(name: str, frame: pl.DataFrame) -> Grid:
+    def batches() -> Iterator[pl.DataFrame]:
+        for start in range(0, frame.height, BATCH_ROWS):
+            yield by_position(frame.slice(start, BATCH_ROWS), start + 1)
+
+    for series in frame:
+        if series.dtype.is_nested() or series.dtype in (pl.Object, pl.Binary):
+            raise InputError(f'Column "{series.name}" holds {series.dtype}. Give one value a cell.')
+    return Grid(name, frame.columns, batches, "typed", frame.height <= BATCH_ROWS, header_line=0)
+
+
+def one_of_several(source: str, known: Mapping[str, int], noun: str) -> str:
+    """The sheet, file or table to read, from how many of our columns each has."""
+    likely = [name for name in known if known[name] > max(known.values()) / 2] or list(known)
+    if len(likely) > 1:
+        raise InputError(
+            f"{source} has several {noun}s that could be the table ({listed(likely)}). Name one "
+            "with --sheet."
+        )
+    return likely[0]
+
+
+def named_only(source: str, names: list[str], wanted: str | None, noun: str) -> list[str]:
+    if wanted is not None and wanted not in names:
+        raise InputError(f'{source} has no {noun} "{wanted}". {choose_from(wanted, names)}')
+    if not names:
+        raise InputError(f"{source} holds no {noun}. Give a file with a table in it.")
+    return names if wanted is None else [wanted]

@@ -1,15 +1,18 @@
 """Matching a file's headers to a table's columns."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from discard_data.errors import InputError
 from discard_data.ingest import units
+from discard_data.ingest.grid import Grid
 from discard_data.ingest.layout import Layout
 from discard_data.schema import Column, Table
 from discard_data.text import choose_from, listed, snake, squash
 
 CENSORING_FLAG = "_censoring_"
+_SCALED = re.compile(r"thousands|millions|(?<![\d,.])1?,?000'?s")
 _NO_NAME = re.compile(r"(unnamed\d+|indexlevel\d+)?")
 
 
@@ -35,8 +38,10 @@ class HeaderMatcher:
         self._names: dict[str, tuple[Column, str | None]] = {}
         for column in table.columns.values():
             self._learn(column)
-        stated = [*layout.columns.values(), *layout.censoring.values()]
-        self._stated = {squash(header) for header in stated}
+        self._stated = {
+            squash(header): table.columns.get(name) or Column(name, "extra", "")
+            for name, header in (layout.columns | layout.censoring).items()
+        }
 
     def _learn(self, column: Column) -> None:
         spellings = units.spellings(column.unit) if column.unit else {}
@@ -48,10 +53,11 @@ class HeaderMatcher:
                     if joined != spelling + stem or unit == "percent":
                         self._names.setdefault(joined, (column, unit))
 
-    def recognises(self, header: str) -> bool:
-        return squash(header) in self._names or squash(header) in self._stated
+    def recognises(self, header: str) -> Column | None:
+        return self._stated.get(squash(header)) or self._names.get(squash(header), (None,))[0]
 
-    def _position(self, source: str, header: list[str], wanted: str) -> int:
+    @staticmethod
+    def position(source: str, header: list[str], wanted: str) -> int:
         found = [at for at, name in enumerate(header) if name.strip() == wanted] or [
             at for at, name in enumerate(header) if squash(name) == squash(wanted)
         ]
@@ -60,6 +66,30 @@ class HeaderMatcher:
         if len(found) > 1:
             raise InputError(f'{source} has two columns called "{wanted}". Rename one.')
         return found[0]
+
+    def _unit_of(self, column: Column, header: str, grid: Grid) -> str | None:
+        """From the user, the header, or a row of units, which must not disagree with the header."""
+        apart, unit = grid.units.get(header.strip(), ""), self._unit(column, header, grid.name)
+        if (
+            column.adds_up
+            and column.name != "effort"
+            and (scale := _SCALED.search(f"{header} {apart}".lower()))
+        ):
+            raise InputError(
+                f'{grid.name}, column "{header}" is in {scale[0].strip()}. Give whole numbers with '
+                f'--derive, as in "{column.name}=1000 * {snake(header)}".'
+            )
+        if not (apart and column.unit) or column.name in self._layout.units:
+            return unit
+        found = units.find_unit(apart, column.unit)
+        if found is None or unit not in (None, found):
+            fault = "is not a known unit" if found is None else "is not the header's unit"
+            raise InputError(
+                f'{grid.name}, column "{header}": "{apart}" {fault}. Add --unit '
+                f"{column.name}=UNIT, "
+                f"with one of: {listed(units.units_for(column.unit))}."
+            )
+        return found
 
     def _unit(self, column: Column, header: str, source: str) -> str | None:
         written = self._layout.units.get(column.name)
@@ -88,10 +118,10 @@ class HeaderMatcher:
         """Our column names, each with the position of the header that fills it."""
         layout = self._layout
         claimed = {
-            name: self._position(source, header, wanted) for name, wanted in layout.columns.items()
+            name: self.position(source, header, wanted) for name, wanted in layout.columns.items()
         }
         for kind, wanted in layout.censoring.items():
-            claimed[CENSORING_FLAG + kind] = self._position(source, header, wanted)
+            claimed[CENSORING_FLAG + kind] = self.position(source, header, wanted)
         filled = {*claimed, *layout.values, *(["censoring"] if layout.censoring else [])}
         candidates: dict[str, list[int]] = {}
         for at, name in enumerate(header):
@@ -112,8 +142,8 @@ class HeaderMatcher:
             claimed[name] = (exact or found)[0]
         return claimed
 
-    def match(self, source: str, header: list[str]) -> list[Field]:
-        table = self._table
+    def match(self, grid: Grid) -> list[Field]:
+        table, source, header = self._table, grid.name, grid.header
         for name in self._layout.units:
             if name not in table.columns or table.columns[name].unit is None:
                 with_units = [column.name for column in table.columns.values() if column.unit]
@@ -128,7 +158,7 @@ class HeaderMatcher:
         for name, at in claimed.items():
             flag = Column(name, "flag", "") if name.startswith(CENSORING_FLAG) else None
             column = table.columns.get(name, flag)
-            unit = self._unit(column, header[at], source) if column else None
+            unit = self._unit_of(column, header[at], grid) if column else None
             fields.append(
                 Field(str(at), header[at].strip(), name if column else snake(name), column, unit)
             )
@@ -151,3 +181,23 @@ class HeaderMatcher:
             extras[name] = written
             fields.append(Field(str(at), written.strip(), name, unnamed=unnamed))
         return fields
+
+
+def column_notes(fields: list[Field], units_apart: Mapping[str, str]) -> list[str]:
+    notes = []
+    for column in fields:
+        declared = column.column
+        if declared is None and column.header in units_apart:
+            notes.append(
+                f'"{column.header}" is in {units_apart[column.header]}, and is not converted.'
+            )
+        if declared is None or column.name.startswith("_"):
+            continue
+        how = ""
+        if declared.unit and column.unit is None and declared.unit != "proportion":
+            how = f", taken to be in {declared.unit.replace('c', '°C')}"
+        elif column.unit and column.unit != declared.unit:
+            how = f", converted from {'°F' if column.unit == 'f' else column.unit}"
+        if how or snake(column.header) != column.name:
+            notes.append(f'"{column.header}" is {column.name}{how}.')
+    return notes

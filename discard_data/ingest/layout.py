@@ -1,16 +1,36 @@
 """What the user says about a file that the file does not say itself."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
+from datetime import date
 from pathlib import Path
-from typing import TypedDict, Unpack
+from typing import TypedDict, Unpack, cast
 
 from discard_data.errors import InputError
 from discard_data.files import PathLike, write_file
 from discard_data.text import choose_from
 
-_ALLOWED = {"date_order": ("mdy", "dmy", "ymd"), "decimal": (".", ","), "wide": ("cell", "fleet")}
+_ALLOWED = {
+    "date_order": ("mdy", "dmy", "ymd"),
+    "decimal": (".", ","),
+    "wide": ("cell", "fleet"),
+    "day_numbers": ("excel", "sas", "r", "yyddd", "yyyyq"),
+}
+EVERY_COLUMN = "*"
+
+
+def _text(value: object) -> str:
+    return "" if value is None else str(value)
+
+
+def _texts(values: object) -> list[str]:
+    several = isinstance(values, Iterable) and not isinstance(values, str)
+    return list(map(_text, cast("Iterable[object]", values) if several else [values]))
+
+
+def _by_header(codes: object) -> dict[str, object]:
+    return codes if isinstance(codes, dict) else {EVERY_COLUMN: codes}
 
 
 class LayoutOptions(TypedDict, total=False):
@@ -25,6 +45,13 @@ class LayoutOptions(TypedDict, total=False):
     encoding: str | None
     sheet: str | None
     wide: str | None
+    day_numbers: str | None
+    missing: Mapping[str, object] | Sequence[object] | float | None
+    recode: Mapping[str, Mapping[str, object]] | None
+    derive: Mapping[str, str] | None
+    where: str | None
+    occasions: Sequence[str | date] | None
+    groups: Sequence[str] | None
 
 
 @dataclass(frozen=True)
@@ -39,8 +66,16 @@ class Layout:
         date_order: "mdy", "dmy" or "ymd", for dates such as 03/04/22.
         decimal: "." or ",", for numbers such as 1,234.
         encoding: the code page of a text file that is not Unicode.
-        sheet: the worksheet of a workbook.
+        sheet: the sheet of a workbook, the file of a zip, or the data frame of an .rda.
         wide: "cell" or "fleet", for effort with one column for each.
+        day_numbers: what a date such as 22500 is: "excel", "sas" (and Stata), "r", "yyddd" or
+            "yyyyq".
+        missing: codes for a missing value: a list for every column, or lists by header.
+        recode: by header, values to their replacements: ``{"Released": {"TRUE": "released"}}``.
+        derive: a new column to its SQL, such as ``{"n": "alive + dead"}``.
+        where: an SQL condition on the rows to keep.
+        occasions: the date of each position in a capture history.
+        groups: the names of a MARK file's groups.
     """
 
     columns: dict[str, str] = field(default_factory=dict)
@@ -52,15 +87,37 @@ class Layout:
     encoding: str | None = None
     sheet: str | None = None
     wide: str | None = None
+    day_numbers: str | None = None
+    missing: dict[str, list[str]] = field(default_factory=dict)
+    recode: dict[str, dict[str, str]] = field(default_factory=dict)
+    derive: dict[str, str] = field(default_factory=dict)
+    where: str | None = None
+    occasions: list[str] = field(default_factory=list)
+    groups: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         for name, allowed in _ALLOWED.items():
             if getattr(self, name) not in (None, *allowed):
                 choices = " or ".join(f'"{choice}"' for choice in allowed)
                 raise InputError(f'{name} cannot be "{getattr(self, name)}". Use {choices}.')
-        for name in ("columns", "units", "values", "censoring"):
+        for name in ("columns", "units", "values", "censoring", "recode", "derive"):
             if not isinstance(getattr(self, name), dict):
                 raise InputError(f'{name} must be pairs of names, as in {{"depth_m": "..."}}.')
+        if not all(isinstance(pairs, dict) for pairs in self.recode.values()):
+            raise InputError('recode must be pairs by header, as in {"Sex": {"1": "male"}}.')
+        plain = {
+            "missing": {
+                header: _texts(codes) for header, codes in _by_header(self.missing).items()
+            },
+            "recode": {
+                header: {_text(old): _text(new) for old, new in pairs.items()}
+                for header, pairs in self.recode.items()
+            },
+            "occasions": _texts(self.occasions),
+            "groups": _texts(self.groups),
+        }
+        for name, value in plain.items():
+            object.__setattr__(self, name, value)
 
     def save(self, path: PathLike) -> None:
         stated = {name: value for name, value in asdict(self).items() if value}
@@ -81,7 +138,8 @@ class Layout:
                 raise InputError(
                     f"Cannot read the mapping {mapping}: {error}. Write one with --save-mapping."
                 ) from error
-        for name, value in options.items():
+        for name, given in options.items():
+            value = _by_header(given) if name == "missing" and given is not None else given
             if isinstance(value, dict):
                 stated[name] = {**stated.get(name, {}), **value}
             elif value is not None:

@@ -3,7 +3,7 @@
 from discard_data.errors import InputError
 
 FILE_BYTES = 20 * 10**9
-WORKBOOK_BYTES = 10**9  # unzipped: a workbook is read whole
+WHOLE_BYTES = 10**9  # unzipped, of a format that is read whole, as a workbook is
 LINE_BYTES = 10**6
 CELL_CHARACTERS = 100_000
 COLUMNS = 2_000

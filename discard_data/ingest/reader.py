@@ -3,24 +3,25 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Protocol
 
 import polars as pl
 
 from discard_data.errors import InputError, warn
-from discard_data.ingest import limits, shapes
-from discard_data.ingest.cells import as_text, blank_rows
-from discard_data.ingest.convert import EXPECTED, convert
+from discard_data.ingest import shapes
+from discard_data.ingest.arranging import arranged
+from discard_data.ingest.cells import as_text
+from discard_data.ingest.convert import convert, explained
 from discard_data.ingest.dates import hour_of_day
-from discard_data.ingest.grid import LINE, Grid
-from discard_data.ingest.headers import Field, HeaderMatcher
+from discard_data.ingest.doubts import Watch, near_headers, units_in_remarks
+from discard_data.ingest.grid import LINE, Doubt
+from discard_data.ingest.headers import Field, HeaderMatcher, column_notes
 from discard_data.ingest.layout import Layout
 from discard_data.ingest.rival_dates import RivalDates
 from discard_data.ingest.shapes import ROW
-from discard_data.ingest.sources import Source, open_grid
+from discard_data.ingest.sources import Source
 from discard_data.ingest.split_dates import with_joined_date
 from discard_data.ingest.survey import Reading, Survey
 from discard_data.schema import Column, Table
@@ -51,24 +52,33 @@ class Outcome:
     levels: dict[str, list[str]]
     notes: list[str]
     date_dispute: str | None = None
+    header_line: int = 1
+    doubts: list[Doubt] = field(default_factory=list)
 
 
 class Reader:
     def __init__(
-        self, table: Table, source: Source, layout: Layout, scratch: Path, *, hours: bool = False
+        self,
+        table: Table,
+        source: Source,
+        layout: Layout,
+        scratch: Path,
+        *,
+        hours: bool = False,
+        keep_sums: bool = False,
     ) -> None:
         """With `hours`, the date's time of day is kept as a column `hour`, if there is none."""
         shapes.require_censoring_kinds(table, list(layout.censoring))
         if layout.wide and table.name != "effort":
             raise InputError("--wide applies to the effort table only. Drop it.")
+        self.grid, layout = arranged(table, source, layout, scratch, keep_sums)
         self.table, self._layout = table, layout
         matcher = HeaderMatcher(table, layout)
-        self.grid: Grid = open_grid(source, layout, matcher.recognises, scratch)
         dated = table.columns.get("date") or table.columns.get("period_start")
         self._written = self.grid
         if dated and dated.name not in layout.columns | layout.values:
             self.grid = with_joined_date(self.grid, dated)
-        self.fields = matcher.match(self.grid.name, self.grid.header)
+        self.fields = matcher.match(self.grid)
         self._constants = self._constant_fields()
         self._wide: list[Field] = []
         if layout.wide:
@@ -121,26 +131,8 @@ class Reader:
             + "".join(fixes[name] for name in wanted if name in fixes)
         )
 
-    def _batches(self, tally: dict[str, int]) -> Iterator[pl.DataFrame]:
+    def _batches(self) -> Iterator[pl.DataFrame]:
         for batch in self.grid.batches():
-            blank = blank_rows(batch.drop(LINE))
-            if blank is not None:
-                tally["blank"] += int(blank.sum())
-                batch = batch.filter(~blank)
-            longest = batch.select(
-                pl.max_horizontal(0, pl.col(pl.String).str.len_bytes().max())
-            ).item()
-            if longest > limits.CELL_CHARACTERS:
-                longest = batch.select(
-                    pl.max_horizontal(pl.col(pl.String).str.len_chars().max())
-                ).item()
-            limits.require_within(
-                self.grid.name,
-                "characters in a cell",
-                longest,
-                limits.CELL_CHARACTERS,
-                "Shorten it.",
-            )
             if batch.height:
                 yield batch.with_columns(
                     pl.lit(str(self._layout.values[f.header])).alias(f.position)
@@ -158,18 +150,33 @@ class Reader:
                 used.append(survey.readings(final=False))
                 return used[-1]
 
-            outcome = self._read(sink, so_far, pool)
+            watch = Watch(self.fields)
+            outcome = self._read(sink, so_far, pool, watch)
             final = survey.readings(final=True)
             if any(readings != final for readings in used):
                 sink.clear()
-                outcome = self._read(sink, lambda _: final, pool)
+                watch = Watch(self.fields)
+                outcome = self._read(sink, lambda _: final, pool, watch)
         if not outcome.rows:
             raise InputError(
                 f"{self.grid.name} has a header but no rows of values. Check the file."
             )
         if outcome.date_dispute:
             self._require_one_date(outcome.date_dispute)
-        decided = [*self.grid.notes, *self._column_notes(), *survey.notes(final), *outcome.notes]
+        grid, own = self.grid, [f for f in self.fields if f not in self._wide]
+        outcome.header_line = grid.header_line
+        outcome.doubts = [
+            *grid.doubts,
+            *near_headers(grid, self.table, own, self._layout.columns),
+            *units_in_remarks(grid, own),
+            *watch.doubts(survey.spellings, grid.header_line),
+        ]
+        decided = [
+            *grid.notes,
+            *column_notes(own, grid.units),
+            *survey.notes(final),
+            *outcome.notes,
+        ]
         outcome.notes = list(dict.fromkeys(decided))
         return outcome
 
@@ -178,16 +185,20 @@ class Reader:
         sink: Sink,
         decide: Callable[[pl.DataFrame], dict[str, Reading]],
         pool: ThreadPoolExecutor,
+        watch: Watch,
     ) -> Outcome:
         outcome = Outcome(0, pl.DataFrame(schema=UNREADABLE), {}, [])
-        tally = {"blank": 0, "gaps": 0, "survivors": 0}
+        tally = {"gaps": 0, "survivors": 0}
         kinds: Counter[str] = Counter()
-        rivals = RivalDates(self.fields) if self._date_is_open() else None
+        in_sql = squash(" ".join(self._layout.derive.values()))  # such a column has its meaning
+        others = [column for column in self.fields if squash(column.header) not in in_sql]
+        rivals = RivalDates(others) if self._date_is_open() else None
         splitter = shapes.RecaptureSplitter(self.table)
         has_recaptures = any(f.column and f.column.moves_to for f in self.fields)
-        for batch in self._batches(tally):
+        for batch in self._batches():
             readings = decide(batch)
             frame, faults = self._typed(batch, readings, pool)
+            watch.look_at(batch, frame)
             for column in self.fields:
                 if (
                     readings[column.name].type == "factor"
@@ -217,6 +228,8 @@ class Reader:
                 faults = pl.concat([faults, self._contradictions(frame, faults)])
                 frame, recaptures = splitter.split(frame)
                 sink.add("tag_recaptures", recaptures)
+            if self.grid.recaptures is not None and sink.splits_recaptures:
+                sink.add("tag_recaptures", shapes.of_releases(self.grid.recaptures, frame))
             if faults.height:
                 rows = (
                     frame.filter(pl.col("effort").is_null())
@@ -226,8 +239,6 @@ class Reader:
                 faults = faults.join(rows.select(LINE, ROW), on=LINE).select(list(UNREADABLE))
                 outcome.unreadable = pl.concat([outcome.unreadable, faults])
             sink.add(self.table.name, frame)
-        if tally["blank"]:
-            outcome.notes.append(f"Skipped {counted(tally['blank'], 'blank row')}.")
         if tally["gaps"]:
             outcome.notes.append(
                 f"{counted(tally['gaps'], 'blank cell')} of effort: stored as unknown, not as zero."
@@ -279,12 +290,9 @@ class Reader:
             if unreadable is not None:
                 cells = batch.filter(unreadable)
                 name = "effort" if column in self._wide else column.name
-                message = EXPECTED[readings[column.name].type]
-                faults.append(
-                    _faults(
-                        cells[LINE], name, column.header, as_text(cells[column.position]), message
-                    )
-                )
+                text = as_text(cells[column.position])
+                message = explained(text, column, readings[column.name])
+                faults.append(_faults(cells[LINE], name, column.header, text, message))
         return pl.DataFrame(columns), pl.concat(faults)
 
     def _contradictions(self, frame: pl.DataFrame, known: pl.DataFrame) -> pl.DataFrame:
@@ -308,52 +316,10 @@ class Reader:
             names["censoring"] = " and ".join(self._layout.censoring.values())
         return names
 
-    def _column_notes(self) -> list[str]:
-        notes = []
-        for column in self.fields:
-            declared = column.column
-            if declared is None or column in self._wide or column.name.startswith("_"):
-                continue
-            how = ""
-            if declared.unit and column.unit is None and declared.unit != "proportion":
-                how = f", taken to be in {declared.unit.replace('c', '°C')}"
-            elif column.unit and column.unit != declared.unit:
-                how = f", converted from {'°F' if column.unit == 'f' else column.unit}"
-            if how or snake(column.header) != column.name:
-                notes.append(f'"{column.header}" is {column.name}{how}.')
-        return notes
-
 
 def _faults(
-    lines: pl.Series, name: str, header: str, values: pl.Series, message: str
+    lines: pl.Series, name: str, header: str, values: pl.Series, message: pl.Series | str
 ) -> pl.DataFrame:
     return lines.to_frame().with_columns(
         field=pl.lit(name), column=pl.lit(header), value=values, message=pl.lit(message)
     )
-
-
-class _InMemory(list[pl.DataFrame]):
-    splits_recaptures = False
-
-    def add(self, table: str, batch: pl.DataFrame) -> None:
-        self.append(batch)
-
-
-def read_whole(reader: Reader) -> pl.DataFrame:
-    """A small table in memory, unvalidated; an unreadable cell is an error."""
-    batches = _InMemory()
-    outcome = reader.read_into(batches)
-    for fault in outcome.unreadable.head(1).iter_rows(named=True):
-        raise InputError(
-            f'{reader.grid.name}, row {fault[LINE]}, column "{fault["column"]}": '
-            f"{fault['value']} {fault['message']}"
-        )
-    factors = [pl.col(name).cast(pl.Enum(levels)) for name, levels in outcome.levels.items()]
-    return pl.concat(batches).drop(ROW, LINE).with_columns(factors)
-
-
-def read_frame(
-    table: Table, source: Source, layout: Layout | None = None, *, hours: bool = False
-) -> pl.DataFrame:
-    with TemporaryDirectory() as scratch:
-        return read_whole(Reader(table, source, layout or Layout(), Path(scratch), hours=hours))

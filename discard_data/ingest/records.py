@@ -9,8 +9,9 @@ import polars as pl
 
 from discard_data.errors import InputError
 from discard_data.ingest.headers import Field, HeaderMatcher
+from discard_data.ingest.in_memory import read_whole
 from discard_data.ingest.layout import Layout
-from discard_data.ingest.reader import Reader, read_whole
+from discard_data.ingest.reader import Reader
 from discard_data.ingest.sources import Source, as_frame
 from discard_data.ingest.split_dates import PART_HEADERS
 from discard_data.schema import Table, records_schema
@@ -35,7 +36,9 @@ def _require_known_units(source: str, fields: list[Field], rows: pl.DataFrame) -
 def _read(table: Table, source: Source) -> tuple[pl.DataFrame, list[Field]]:
     """A column matched by an alias stays under its own name too, as a fit may know it by that."""
     with TemporaryDirectory() as scratch:
-        reader = Reader(table, source, Layout(), Path(scratch))
+        reader = Reader(
+            table, source, Layout(), Path(scratch), keep_sums=not isinstance(source, str | Path)
+        )
         taken = {field.name for field in reader.fields}
         reader.fields += [
             Field(field.position, field.header, snake(field.header))
@@ -52,7 +55,7 @@ def _read_frame(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
     matcher = HeaderMatcher(table, Layout())
 
     def needs_reading(series: pl.Series) -> bool:
-        known = matcher.recognises(series.name) or squash(series.name) in PART_HEADERS
+        known = matcher.recognises(series.name) is not None or squash(series.name) in PART_HEADERS
         is_text = series.dtype in (pl.String, pl.Boolean, pl.Date, pl.Datetime)
         return (known or is_text) and not series.name.startswith("_")
 

@@ -99,6 +99,12 @@ def with_survivors_timed(frame: pl.DataFrame, blank: pl.Series) -> tuple[pl.Data
     return frame.with_columns(time_h=timed), int(untimed.sum())
 
 
+def of_releases(recaptures: pl.DataFrame, releases: pl.DataFrame) -> pl.DataFrame:
+    """Recaptures, with what they take from the release in their ROW."""
+    shared = pl.col("tag_id", LINE, ROW, "^(release_id|species|dataset)$")
+    return recaptures.join(releases.select(shared), on=ROW, maintain_order="left")
+
+
 class RecaptureSplitter:
     """Releases with the recapture on the same row, as two tables joined by release_id."""
 

@@ -9,8 +9,8 @@ import polars as pl
 from discard_data.errors import InputError, SetupError, warn
 from discard_data.files import PathLike
 from discard_data.ingest import units
+from discard_data.ingest.in_memory import read_frame
 from discard_data.ingest.layout import Layout, LayoutOptions
-from discard_data.ingest.reader import read_frame
 from discard_data.ingest.sources import Source
 from discard_data.schema import table_schema
 from discard_data.text import choose_from, counted, squash

@@ -1,5 +1,6 @@
 """Working out from a whole file how to read the values that one cell leaves open."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -11,9 +12,10 @@ from discard_data.ingest.cells import YES_NO, as_text, clean
 from discard_data.ingest.grid import LINE, Grid
 from discard_data.ingest.headers import Field
 from discard_data.ingest.layout import Layout
-from discard_data.text import fold
+from discard_data.text import fold, squash
 
 _MOST_CATEGORIES = 200
+_TIMES_OF_DAY = ("time", "starttime", "timestart", "endtime", "timeend", "eventtime")
 _ORDER_NAMES = {"mdy": "month first", "dmy": "day first", "ymd": "year first"}
 
 
@@ -25,6 +27,9 @@ class Reading:
     mark: str = "."
     order: str = "mdy"
     respell: dict[str, str] = field(default_factory=dict)
+    day_numbers: str | None = None
+    clock: bool = False  # whether 1:30 is a duration
+    percents: bool = False
 
 
 @dataclass
@@ -35,6 +40,10 @@ class _Evidence:
     empty: bool = True
     has_times: bool = False
     has_words: bool = False
+    has_long_hours: bool = False
+    percents: set[bool] = field(default_factory=set)
+    # A period that may be a fiscal year; False once any other is seen.
+    split_year: tuple[int, str] | bool = True
     marks: set[str] = field(default_factory=set)
     unsure_number: tuple[int, str] | None = None
     order_sets: dict[frozenset[str], tuple[int, str]] = field(default_factory=dict)
@@ -73,6 +82,9 @@ class Survey:
 
         if seen.types & {"integer", "number"}:
             self._numbers(seen, values["text"], decide_type=len(seen.types) > 1)
+            seen.has_long_hours |= bool(
+                values["text"].str.contains(r"^(2[4-9]|[3-9]\d|\d{3,}):").any()
+            )
             unsure = values.filter(pl.col("text").str.contains(numbers.AMBIGUOUS))
             if cells.dtype.is_numeric():
                 seen.marks = {"typed"}
@@ -83,6 +95,9 @@ class Survey:
             seen.has_words |= bool(words.is_in(["yes", "no", "true", "false"]).any())
             if not words.is_in(list(YES_NO)).all():
                 seen.types.discard("flag")
+        if column.column and column.column.periods and seen.split_year and values.height:
+            example = (first_line(values["raw"][0]), values["text"][0])
+            seen.split_year = all(map(dates.spans_two_years, values["text"])) and example
         if "date" in seen.types:
             for orders, written, value in self._dates(seen, values, column):
                 seen.order_sets[orders] = (first_line(written), value)
@@ -104,24 +119,37 @@ class Survey:
         if cells.dtype != pl.String:
             return seen.marks == {"typed"} and "text" not in seen.types
         if "text" in seen.types:
-            if seen.marks != {"."} or cells.str.contains(r"^[+-]?0\d").any():
+            if (
+                seen.marks != {"."}
+                or True in seen.percents
+                or cells.str.contains(numbers.CODE).any()
+            ):
                 return False
             parsed = cells.cast(pl.Float64, strict=False)
             return parsed.null_count() == cells.null_count() and bool(parsed.is_finite().all())
         if not seen.marks:
             seen.marks = numbers.marks_shown(cells.head(200).drop_nulls())
-        others = [","] if seen.marks == {"."} else [",", "."]
+        others = [",", ":"] if seen.marks == {"."} else [",", ":", "."]
         return not cells.str.contains_any(others).any()
 
     @staticmethod
     def _numbers(seen: _Evidence, text: pl.Series, decide_type: bool) -> None:
         if decide_type:
-            parsed = numbers.parse_numbers(text, ".")
-            # Leading zeros and very long integers are codes, which arithmetic would spoil.
-            if parsed.null_count() or text.str.contains(r"^[+-]?0\d|^\d{16,}$").any():
+            is_open = "text" in seen.types
+            seen.percents |= set(text.str.ends_with("%").unique()) if is_open else set()
+            bare = text.str.strip_suffix("%").str.strip_chars() if is_open else text
+            parsed = numbers.parse_numbers(bare, ".")
+            if (
+                parsed.null_count()
+                or len(seen.percents) > 1
+                or text.str.contains(numbers.CODE).any()
+            ):
                 seen.types -= {"integer", "number"}
                 return
-            if not ((parsed == parsed.round()) & (parsed.abs() < 2.0**53)).all():
+            if (
+                True in seen.percents
+                or not ((parsed == parsed.round()) & (parsed.abs() < 2.0**53)).all()
+            ):
                 seen.types.discard("integer")
         seen.marks |= numbers.marks_shown(text)
 
@@ -170,10 +198,18 @@ class Survey:
         numeric = [e for e in self._seen.values() if e.types & {"integer", "number"}]
         marks = seen.marks or {mark for other in numeric for mark in other.marks} - {"typed"}
         # A workbook's true numbers reach us with points, so its text's commas settle nothing.
-        mixed = written == "." and self._grid.sheet is not None and "," in marks
+        mixed = written == "." and self._grid.kind == "workbook" and "," in marks
         if len(marks) == 1 and not mixed:
             return next(iter(marks))
-        if not marks and written == "." and self._grid.delimiter != ";":
+        # Where cells are parted by commas, the decimal mark is a point. Elsewhere it is trusted
+        # only in measurements, which seldom reach a thousand.
+        runs_large = column.column is not None and (
+            column.column.adds_up or column.column.unit == "mm"
+        )
+        in_doubt = self._grid.delimiter == ";" or (
+            self._grid.delimiter in ("\t", "|") and runs_large and column.unit in (None, "mm")
+        )
+        if not marks and written == "." and not in_doubt:
             return "."
         if not marks and written == "," and column.type == "integer":
             return "."
@@ -185,6 +221,8 @@ class Survey:
         return "."
 
     def _order(self, column: Field, final: bool) -> str | None:
+        if final and isinstance(example := self._seen[column.name].split_year, tuple):
+            raise InputError(f"{self._where(column, example)} {dates.FISCAL}")
         if self._layout.date_order:
             return self._layout.date_order
         shown = self._seen[column.name].order_sets
@@ -214,10 +252,28 @@ class Survey:
     def _respelling(self, column: Field) -> dict[str, str]:
         """Each variant of a category's case or spacing, to its commonest spelling."""
         counts = self._seen[column.name].spellings or Counter()
+        keys = {value: fold(value) for value in filter(None, counts)}
+        if {"yes", "no"} & set(keys.values()):
+            keys = {value: {"y": "yes", "n": "no"}.get(key, key) for value, key in keys.items()}
         usual: dict[str, str] = {}
-        for value in sorted(filter(None, counts), key=lambda v: (-counts[v], v)):
-            usual.setdefault(fold(value), value)
-        return {v: usual[fold(v)] for v in filter(None, counts) if usual[fold(v)] != v}
+        for value in sorted(keys, key=lambda v: (keys[v] != fold(v), -counts[v], v)):
+            usual.setdefault(keys[value], value)
+        return {value: usual[key] for value, key in keys.items() if usual[key] != value}
+
+    def _is_a_duration(self, column: Field) -> bool:
+        """A header such as Time could as well hold times of day."""
+        if not (column.column and column.column.unit == "h"):
+            return False
+        if column.unit is None:
+            is_plain = squash(column.header) not in _TIMES_OF_DAY
+            return is_plain or self._seen[column.name].has_long_hours
+        return column.unit in ("h", "minutes") or (
+            column.unit == "hhmm" and not re.search("start|end", column.header.lower())
+        )
+
+    def spellings(self, column: Field) -> list[str]:
+        """The values of a column of text, unless they are too many to be categories."""
+        return list(filter(None, self._seen[column.name].spellings or ()))
 
     def readings(self, *, final: bool) -> dict[str, Reading]:
         """The reading of each column; if `final`, what is still ambiguous is refused."""
@@ -229,7 +285,15 @@ class Survey:
                 kind = "text"
             mark = self._mark(column, final) if kind in ("integer", "number") else "."
             respell = self._respelling(column) if kind == "text" else {}
-            decided[column.name] = Reading(kind, mark, order or "mdy", respell)
+            decided[column.name] = Reading(
+                kind,
+                mark,
+                order or "mdy",
+                respell,
+                self._layout.day_numbers if column.column else None,
+                self._is_a_duration(column),
+                kind == "number" and True in self._seen[column.name].percents,
+            )
         return decided
 
     def notes(self, readings: dict[str, Reading]) -> list[str]:
@@ -240,6 +304,8 @@ class Survey:
                 notes.append("Left out the unnamed first column of row numbers.")
             if reading.type == "flag" and column.type == "extra":
                 notes.append(f'"{column.header}": yes and no are stored as 1 and 0.')
+            if reading.percents:
+                notes.append(f'"{column.header}": percentages are stored as proportions.')
             if reading.type == "date" and seen.has_times:
                 notes.append(f'"{column.header}": dates are stored without their time of day.')
             for variant, usual in reading.respell.items():

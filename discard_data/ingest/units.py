@@ -14,13 +14,27 @@ _METRES = {
 }
 _HOURS = {
     "h hr hrs hour hours": 1.0,
+    "hhmm hmm hhmmss hmmss": 1.0,
     "days day d": 24.0,
     "weeks week wk": 168.0,
     "minutes minute min mins": 1 / 60,
     "seconds second sec s": 1 / 3600,
 }
-_CELSIUS = {"c degc celsius degreesc oc": 1.0, "f degf fahrenheit degreesf of": 5 / 9}
+_CELSIUS = {
+    "c degc celsius degreesc degreec degreecelsius oc": 1.0,
+    "f degf fahrenheit degreesf degreef of": 5 / 9,
+}
 _SHARE = {"proportion prop fraction": 1.0, "percent pct percentage": 0.01}
+# They convert to nothing here, but show that a row holds units.
+_OTHERS = (
+    "kg g lb lbs oz t tonnes km nm nmi kt kts knots psu ppt mgl dd deg degrees decimaldegrees "
+    "degreesnorth degreeseast n no number numbers count fish thousands yyyymmdd ddmmyyyy mmddyyyy"
+)
+
+
+def is_a_unit(written: str) -> bool:
+    known = " ".join([*_METRES, *_HOURS, *_CELSIUS, *_SHARE, _OTHERS])
+    return squash(written) in known.split()
 
 
 def _family(stored: str) -> dict[str, float]:

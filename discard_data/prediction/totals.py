@@ -7,6 +7,8 @@ import numpy as np
 import polars as pl
 
 from discard_data.errors import warn
+from discard_data.ingest.cells import as_text
+from discard_data.ingest.dates import wave_numbers
 from discard_data.prediction.records import Records, as_store, warn_of_set_aside
 from discard_data.store.calendar import with_calendar
 from discard_data.store.columns import belonging, folded, refuse
@@ -14,12 +16,30 @@ from discard_data.store.store import read_tables
 from discard_data.store.tables import Tables
 from discard_data.text import counted, fold, listed
 
-_KEYS = ("year", "fleet", "month")
+_KEYS = ("year", "fleet", "month", "wave")
 BY_FISH = "observed fish"
 
 
 def with_even_fleets(frame: pl.DataFrame) -> pl.DataFrame:
     return frame.with_columns(folded(frame["fleet"])) if "fleet" in frame.columns else frame
+
+
+def with_keys(records: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
+    """Records with the totals' keys, as far as they have them or their dates give them."""
+    records = with_even_fleets(with_calendar(records, keys))
+    if "wave" in keys and records.schema.get("date") == pl.Date:
+        return records.with_columns(wave=(pl.col("date").dt.month().cast(pl.Int64) + 1) // 2)
+    return records
+
+
+def _with_usable_waves(rows: pl.DataFrame) -> pl.DataFrame:
+    """Months are finer than waves. In a store of format 1, wave can be of any type."""
+    if "wave" not in rows.columns:
+        return rows
+    waves = wave_numbers(as_text(rows["wave"])).cast(pl.Int64, strict=False)
+    if "month" in rows.columns or not waves.is_between(1, 6).any():
+        return rows.drop("wave")
+    return rows.with_columns(wave=waves)
 
 
 @dataclass(frozen=True)
@@ -45,6 +65,7 @@ class Totals:
         warn_of_set_aside(tables, "discard_totals")
         fitted = pl.DataFrame({"species": species}, schema={"species": pl.String})
         rows = with_even_fleets(belonging(tables.require("discard_totals"), fitted, warn))
+        rows = _with_usable_waves(rows)
         keys = [key for key in _KEYS if key in rows.columns]
         refuse(
             rows,
@@ -74,7 +95,7 @@ class Totals:
 
     def weights(self, fish: pl.DataFrame, counts: np.ndarray, group: np.ndarray) -> Weights:
         """Each stratum's fish share its total. A group with no total weighs its fish alike."""
-        fish = with_even_fleets(with_calendar(fish, self.keys))
+        fish = with_keys(fish, self.keys)
         keys = [key for key in self.keys if key in fish.columns]
         totals = self.rows.group_by(keys or None).agg(pl.col("discards").sum())
         strata = fish.select(pl.col(key).cast(totals.schema[key]) for key in keys)

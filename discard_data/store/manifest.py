@@ -1,14 +1,16 @@
 """manifest.json: the one file that says what a store holds. Replacing it commits a write."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from discard_data.errors import StoreError
 from discard_data.files import write_file
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 NAME = "manifest.json"
 
 
@@ -33,19 +35,53 @@ class Import:
 
 
 @dataclass
+class Change:
+    """What it takes to reverse one write: imports to take out and to put back, and the findings."""
+
+    action: str
+    at: str
+    added: list[int]
+    removed: list[Import]
+    findings_file: str | None
+
+
+def paths_of(imports: Iterable[Import], findings_file: str | None) -> set[str]:
+    held = {path for entry in imports for path in entry.files + entry.set_aside_files}
+    return held | ({findings_file} if findings_file else set())
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+@dataclass
 class Manifest:
+    """`history` can be undone and `undone` redone, each from its end. Version 1 had neither."""
+
     format_version: int = FORMAT_VERSION
     generation: int = 0
     imports: list[Import] = field(default_factory=list)
     findings_file: str | None = None
+    history: list[Change] = field(default_factory=list)
+    undone: list[Change] = field(default_factory=list)
 
     def of(self, table: str) -> list[Import]:
         return [entry for entry in self.imports if entry.table == table]
 
     @property
     def paths(self) -> set[str]:
-        held = {path for entry in self.imports for path in entry.files + entry.set_aside_files}
-        return held | ({self.findings_file} if self.findings_file else set())
+        return paths_of(self.imports, self.findings_file)
+
+    @property
+    def retired_paths(self) -> set[str]:
+        """Those that only an undo or a redo would bring back."""
+        changes = self.history + self.undone
+        return {p for c in changes for p in paths_of(c.removed, c.findings_file)} - self.paths
+
+    def change_to(self, later: "Manifest", action: str) -> Change:
+        ours, theirs = ({entry.id for entry in state.imports} for state in (self, later))
+        removed = [entry for entry in self.imports if entry.id not in theirs]
+        return Change(action, now(), sorted(theirs - ours), removed, self.findings_file)
 
     def write(self, root: Path) -> None:
         write_file(root / NAME, json.dumps(asdict(self), indent=1, ensure_ascii=False) + "\n")
@@ -76,6 +112,15 @@ def read_manifest(root: Path) -> Manifest:
         return Manifest()
     content = read_versioned(root / NAME, FORMAT_VERSION)
     try:
-        return Manifest(**{**content, "imports": [Import(**entry) for entry in content["imports"]]})
+        changes = {
+            key: [
+                Change(**c | {"removed": [Import(**e) for e in c["removed"]]})
+                for c in content.get(key, [])
+            ]
+            for key in ("history", "undone")
+        }
+        imports = [Import(**entry) for entry in content["imports"]]
+        state = content["generation"], imports, content["findings_file"]
+        return Manifest(FORMAT_VERSION, *state, **changes)
     except (KeyError, TypeError) as error:
         raise damaged(root / NAME, error) from error

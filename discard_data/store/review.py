@@ -1,17 +1,19 @@
 """Validating the store as it would be after an import."""
 
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 import duckdb
 import polars as pl
 
+from discard_data.ingest.grid import Doubt
 from discard_data.ingest.reader import Reader
 from discard_data.schema import TABLES, table_schema
 from discard_data.store import views
 from discard_data.store.manifest import Import, Manifest
-from discard_data.validation.findings import FINDING_COLUMNS, MOST_LISTED, SAME_FAULT
-from discard_data.validation.runner import Runner, as_failures
+from discard_data.validation.findings import FINDING_COLUMNS, MOST_LISTED, SAME_FAULT, Findings
+from discard_data.validation.runner import FAILURE_COLUMNS, Runner, as_failures
 from discard_data.validation.suites import column_checks, rule_checks
 
 
@@ -49,8 +51,8 @@ def _repeats(
     if len(manifest.of(new.table)) > 1:
         same = " AND ".join(f"t.{name} IS NOT DISTINCT FROM s.{name}" for name in names)
         message = (
-            "is on a row that an earlier import holds too. If this file supersedes that one, add "
-            "--replace."
+            "is on a row that an earlier import holds too. If this file takes that one's "
+            "place, undo this import and add --supersede FILE."
         )
         queries["already_stored", message] = (
             f"{select} AND EXISTS (FROM raw.{new.table} s WHERE s._import <> {new.id} AND {same})"
@@ -106,14 +108,30 @@ def review(
                 ]
             )
             found.append(failures.with_columns(table_name=pl.lit(entry.table)))
-        for name, wanted in rules.items():
-            if wanted and manifest.of(name):
-                views.define_checks(connection, [name])
-                failures = runner.failures(
-                    f"checks.{name}", rule_checks(table_schema(name), wanted)
-                )
-                found.append(failures.with_columns(table_name=pl.lit(name)))
+        found += _under_rules(connection, runner, manifest, rules)
     return _graded(pl.concat(found, how="diagonal"), manifest, import_id)
+
+
+def _under_rules(
+    connection: duckdb.DuckDBPyConnection,
+    runner: Runner,
+    manifest: Manifest,
+    rules: dict[str, list[str]],
+) -> Iterator[pl.DataFrame]:
+    for name, wanted in rules.items():
+        if wanted and manifest.of(name):
+            views.define_checks(connection, [name])
+            failures = runner.failures(f"checks.{name}", rule_checks(table_schema(name), wanted))
+            yield failures.with_columns(table_name=pl.lit(name))
+
+
+def recheck(root: Path, manifest: Manifest, rules: dict[str, list[str]]) -> pl.DataFrame:
+    """Every fault under `rules` in what is stored. None can block a change, so all are warnings."""
+    found = [pl.DataFrame(schema=FAILURE_COLUMNS | {"table_name": pl.String, "header": pl.String})]
+    if any(wanted and manifest.of(name) for name, wanted in rules.items()):
+        with views.connect(root, manifest) as connection:
+            found += _under_rules(connection, Runner(connection), manifest, rules)
+    return pl.concat(found, how="diagonal").with_columns(severity=pl.lit("warning"))
 
 
 def _graded(failures: pl.DataFrame, manifest: Manifest, import_id: int) -> pl.DataFrame:
@@ -150,3 +168,45 @@ def as_findings(failures: pl.DataFrame, manifest: Manifest) -> pl.DataFrame:
             listed.select(pl.col(name).cast(dtype) for name, dtype in parts[0].schema.items())
         )
     return pl.concat(parts)
+
+
+def doubts_as_findings(doubts: Sequence[Doubt], entry: Import) -> pl.DataFrame:
+    kinds = Counter((doubt.rule, doubt.header) for doubt in doubts)
+    rows = [
+        (
+            "warning",
+            rule,
+            entry.table,
+            entry.file,
+            line,
+            header,
+            value,
+            message,
+            kinds[rule, header],
+            entry.id,
+        )
+        for rule, line, header, value, message in doubts
+        if rule not in entry.allowed
+    ]
+    return pl.DataFrame(rows, schema=FINDING_COLUMNS | {"import_id": pl.Int32}, orient="row")
+
+
+def updated(
+    before: pl.DataFrame, manifest: Manifest, rules: dict[str, list[str]], *current: pl.DataFrame
+) -> pl.DataFrame:
+    """Findings under the rules that just ran again are superseded; the rest stand."""
+    rerun = [f"{table}.{rule}" for table, names in rules.items() for rule in names]
+    rerun += [f"{table}.already_stored" for table in TABLES if len(manifest.of(table)) < 2]
+    held = [f"{entry.table}.{entry.id}" for entry in manifest.imports]
+    is_rerun = pl.format("{}.{}", "table_name", "rule").is_in(rerun)
+    standing = before.filter(
+        pl.format("{}.{}", "table_name", "import_id").is_in(held),
+        ~is_rerun | (pl.col("severity") == "error"),
+    )
+    return pl.concat([standing, *current])
+
+
+def newly_found(findings: pl.DataFrame, before: pl.DataFrame) -> Findings:
+    known = before.select("import_id", "table_name", "rule", "row")
+    fresh = findings.join(known, on=known.columns, how="anti", maintain_order="left")
+    return Findings(fresh.drop("import_id"))

@@ -2,7 +2,6 @@
 
 import uuid
 from dataclasses import asdict
-from datetime import UTC, datetime
 from pathlib import Path
 
 import polars as pl
@@ -10,7 +9,7 @@ import polars as pl
 from discard_data.ingest.layout import Layout
 from discard_data.ingest.reader import Reader
 from discard_data.schema import table_schema
-from discard_data.store.manifest import Import
+from discard_data.store.manifest import Import, now
 
 
 class Staging:
@@ -30,9 +29,8 @@ class Staging:
                 }
             stated = {name: value for name, value in asdict(self._layout).items() if value}
             stated |= {"sheet": grid.sheet} if grid.sheet else {}
-            now = datetime.now(UTC).isoformat(timespec="seconds")
             self.imports[table] = Import(
-                self._id, table, grid.name, grid.checksum, now, stated, headers
+                self._id, table, grid.name, grid.checksum, now(), stated, headers
             )
         return self.imports[table]
 
@@ -54,6 +52,14 @@ class Staging:
             for path in entry.files:
                 Path(path).unlink()
         self.imports = {}
+
+    def rewrite(self, table: str, columns: list[pl.Expr]) -> None:
+        entry = self.imports[table]
+        for at, path in enumerate(entry.files):
+            entry.files[at] = self._write(
+                pl.read_parquet(Path(path).read_bytes()).with_columns(columns)
+            )
+            Path(path).unlink()
 
     def set_aside(self, problems: pl.DataFrame) -> None:
         """Move the rows that `problems` names (_row, _problem) into files of their own.

@@ -1,6 +1,7 @@
 """The store: validated tables on disk, read through SQL."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Unpack, cast
@@ -20,6 +21,7 @@ from discard_data.store.tables import Parameters, Tables, filter_rows, run_query
 from discard_data.validation.findings import Findings
 
 if TYPE_CHECKING:
+    from discard_data.store.corrections import Correction
     from discard_data.store.importing import ImportResult
 
 _ORIGIN = ("_import", "_row", "_line", "_file")
@@ -46,18 +48,20 @@ class Store:
     def add(
         self,
         table: str,
-        source: Source,
+        source: Source | Sequence[PathLike],
         *,
         replace: bool = False,
+        supersede: PathLike | int | Sequence[PathLike | int] = (),
         set_aside: bool = False,
         allow: Sequence[str] = (),
         mapping: Layout | PathLike | None = None,
         **layout: Unpack[LayoutOptions],
     ) -> "ImportResult":
-        """Read, validate and store a file or a data frame. An error stores nothing.
+        """Read, validate and store a frame, a file or a list of files. An error stores nothing.
 
         Args:
-            replace: drop the table's earlier rows.
+            replace: drop all of the table's earlier rows.
+            supersede: drop the rows of only this earlier import, named as for `remove`.
             set_aside: store the rows that pass, and keep the others in set_aside.<table>.
             allow: rules whose errors count as warnings in this file.
             mapping: a `Layout`, or the file that one was saved in.
@@ -65,13 +69,54 @@ class Store:
         """
         from discard_data.store.importing import Request, run_import
 
-        request = Request(table, source, Layout.of(mapping, **layout), replace, set_aside, allow)
-        result = run_import(self.path, request)
+        earlier = [supersede] if isinstance(supersede, str | os.PathLike | int) else list(supersede)
+        request = Request(table, Layout.of(mapping, **layout), replace, set_aside, allow, earlier)
+        are_files = isinstance(source, list | tuple) and {
+            isinstance(one, str | os.PathLike) for one in source
+        } == {True}
+        result = run_import(
+            self.path, request, cast("list[Source]", source if are_files else [source])
+        )
         for sentence in result.findings.sentences("error"):
             warn(f"Set aside: {sentence}")
         for sentence in result.findings.sentences("warning"):
             warn(sentence)
         return result
+
+    def _corrected(self, correct: "Callable[[Path], Correction]") -> "Correction":
+        with_manifest(self.path, lambda _: None)  # a correction never makes a store
+        result = correct(self.path)
+        for sentence in result.findings.sentences("warning"):
+            warn(sentence)
+        return result
+
+    def remove(self, file: PathLike | int) -> "Correction":
+        """Take out the rows of one import, named by its file or by its number in `imports`."""
+        from discard_data.store.corrections import remove
+
+        return self._corrected(lambda root: remove(root, file))
+
+    def undo(self) -> "Correction":
+        """Reverse the last import or removal. Each call goes one further back."""
+        from discard_data.store.corrections import undo
+
+        return self._corrected(undo)
+
+    def redo(self) -> "Correction":
+        """Reverse the last undo, if nothing has been imported or removed since."""
+        from discard_data.store.corrections import redo
+
+        return self._corrected(redo)
+
+    def prune(self) -> "Correction":
+        """Delete the rows that only `undo` or `redo` could bring back. This cannot be undone."""
+        from discard_data.store.corrections import prune
+
+        return self._corrected(prune)
+
+    def imports(self) -> pl.DataFrame:
+        """A row for each file and table: its number, rows, reading options and notes."""
+        return with_manifest(self.path, views.imports_frame)
 
     def sql(self, query: str, parameters: Parameters = None) -> pl.DataFrame:
         """Run DuckDB SQL over the tables and views. `parameters` fill its ? or $name marks."""
@@ -146,14 +191,19 @@ def validate(
     def run(manifest: Manifest) -> Findings:
         with TemporaryDirectory() as scratch:
             root = store.path if store else Path(scratch)
-            request = Request(table, source, Layout.of(mapping, **layout))
-            proposal = propose(root, manifest, request, Path(scratch), alone=store is None)
-        if isinstance(proposal, Proposal):
-            for note in proposal.result.notes:
+            request, stored = (
+                Request(table, Layout.of(mapping, **layout)),
+                views.findings_frame(root, manifest),
+            )
+            state = Proposal(manifest, stored)
+            (result,) = propose(
+                root, state, request, source, Path(scratch), alone=store is None
+            ).results
+        if result.added:
+            for note in result.notes:
                 say(note)
-            return proposal.result.findings
-        warn(proposal.notes[0])
-        stored = views.findings_frame(root, manifest).drop("import_id")
-        return Findings(stored.filter(table_name=table))
+            return result.findings
+        warn(result.notes[0])
+        return Findings(stored.drop("import_id").filter(table_name=table))
 
     return with_manifest(store.path, run) if store else run(Manifest())

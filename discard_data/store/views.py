@@ -5,6 +5,7 @@ padded.<table>  the same, with every declared column present
 checks.<table>  the same, with each rule's result
 """
 
+import json
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -100,6 +101,7 @@ def imports_frame(manifest: Manifest) -> pl.DataFrame:
         "rows": pl.Int64,
         "rows_set_aside": pl.Int64,
         "notes": pl.String,
+        "options": pl.String,
     }
     rows = [
         (
@@ -111,6 +113,7 @@ def imports_frame(manifest: Manifest) -> pl.DataFrame:
             e.rows,
             e.rows_set_aside,
             " ".join(e.notes),
+            json.dumps(e.layout, ensure_ascii=False, default=str),
         )
         for e in manifest.imports
     ]

@@ -9,8 +9,9 @@ import xlsxwriter
 from polars.testing import assert_frame_equal
 
 import discard_data as dd
-from discard_data.ingest import delimited, limits
-from discard_data.ingest.reader import read_frame
+from discard_data.ingest import limits
+from discard_data.ingest.formats import delimited
+from discard_data.ingest.in_memory import read_frame
 from discard_data.schema import table_schema
 from tests.helpers import written
 

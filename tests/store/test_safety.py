@@ -1,8 +1,10 @@
 """Kills, full disks and rival writers, with real processes."""
 
+import itertools
 import multiprocessing
 import os
 import resource
+import shutil
 import signal
 import threading
 
@@ -35,7 +37,7 @@ def exit_code(child):
     return child.exitcode
 
 
-def replace_but_die(path, at_call):
+def replace_but_die(path, at_call, change=None):
     """Dies just before its nth step that changes the disk's state."""
     calls = 0
 
@@ -49,8 +51,15 @@ def replace_but_die(path, at_call):
 
         return step
 
-    os.fsync, os.rename, os.replace = map(fatal, (os.fsync, os.rename, os.replace))
-    dd.Store(path).add("tag_releases", NEW, replace=True)
+    for name in ("fsync", "rename", "replace", *["link", "unlink"] * bool(change)):
+        setattr(os, name, fatal(getattr(os, name)))
+    store = dd.Store(path)
+    {
+        None: lambda: store.add("tag_releases", NEW, replace=True),
+        "supersede": lambda: store.add("tag_releases", NEW, supersede=1),
+        "remove": lambda: store.remove(1),
+        "undo": store.undo,
+    }[change]()
 
 
 def test_a_kill_at_any_step_leaves_the_old_store_or_the_new(store):
@@ -67,8 +76,45 @@ def test_a_kill_at_any_step_leaves_the_old_store_or_the_new(store):
     assert seen.count(OLD["tag_id"]) >= 8
     assert seen[-1] == NEW["tag_id"]
     assert (
-        len(list(store.path.rglob("*.parquet"))) == 3
+        len(list(store.path.glob("data/**/*.parquet"))) == 3
     )  # the last import swept up after the others
+
+
+def state_of(store):
+    views = ("tag_fates", "traced.tag_recaptures", "findings")
+    return [store.sql(f"FROM {view}").rows() for view in views]
+
+
+@pytest.mark.slow
+def test_a_hundred_kills_during_corrections(tmp_path):
+    """At every step of each, in stores of two shapes. Whichever state is left can be undone."""
+    kills = 0
+    for change, extra in itertools.product(("supersede", "remove", "undo"), (False, True)):
+        start = dd.Store(tmp_path / f"{change} {extra}")
+        start.add("tag_releases", OLD)
+        if extra:
+            start.add("tag_recaptures", {"tag_id": ["old"], "date": ["2022-03-01"]})
+        earlier = state_of(start)
+        if change == "undo":
+            start.add("tag_releases", NEW, supersede=1)
+        old, left = state_of(start), []
+        for step in itertools.count(1):
+            copy = dd.Store(shutil.copytree(start.path, tmp_path / f"{change} {extra} {step}"))
+            code = exit_code(in_child(replace_but_die, copy.path, step, change))
+            left.append(state_of(copy))
+            if left[-1] != old:
+                (copy.redo if change == "undo" else copy.undo)()
+                assert state_of(copy) == old
+            elif change == "undo":
+                copy.undo()
+                assert state_of(copy) == earlier
+            if code == 0:
+                break
+            assert code == -signal.SIGKILL
+            kills += 1
+        assert left[0] == old != left[-1]
+        assert all(state in (old, left[-1]) for state in left)
+    assert kills >= 100
 
 
 def fill_the_disk(path):

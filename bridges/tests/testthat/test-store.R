@@ -41,3 +41,28 @@ test_that("the bundled data can be queried with no store", {
   expect_identical(dd_sql("SELECT 'inf'::DOUBLE AS x")$x, Inf)
   expect_true("red_snapper" %in% dd_datasets()$name)
 })
+
+test_that("a store can be corrected, and rows recoded on the way in", {
+  store <- dd_store(tempfile())
+  fish <- data.frame(date = "2024-01-01", alive = c(3, -9), sex = c(1, 2))
+  suppressMessages({
+    dd_import(
+      store, "observer", fish,
+      missing = -9, where = "alive > 0", derive = c(count = "alive + 1"),
+      recode = list(sex = c("1" = "male"))
+    )
+    stored <- dd_table(store, "observer")
+    expect_equal(stored[c("count", "sex")], data.frame(count = 4, sex = "male"))
+    dd_import(store, "observer", data.frame(date = "2024-02-01"), supersede = 1)
+    dd_remove(store, 2)
+    expect_equal(nrow(dd_imports(store)), 0)
+    dd_undo(store)
+    dd_undo(store)
+    dd_redo(store)
+    dd_prune(store)
+  })
+  expect_equal(dd_imports(store)$import_id, 2)
+  written <- dd_write_table(dd_table(store, "observer"), tempfile(fileext = ".xlsx"))
+  expect_equal(nrow(dd_validate("observer", written)), 0)
+  expect_true(file.exists(dd_template("effort", tempfile(fileext = ".xlsx"))))
+})

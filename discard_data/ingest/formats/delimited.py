@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -11,12 +12,21 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from discard_data.errors import InputError
+from discard_data.files import FORMULA_START
 from discard_data.ingest import limits
-from discard_data.ingest.grid import HEADER_SEARCH_ROWS, LINE, Recogniser, find_header
+from discard_data.ingest.cells import is_remark
+from discard_data.ingest.grid import LINE, Grid, Recogniser
+from discard_data.ingest.heading import SEARCH_ROWS, find_heading
 from discard_data.progress import Progress
+from discard_data.text import counted, listed
 
 BATCH_BYTES = 1 << 25
 _DELIMITERS = (",", ";", "\t", "|")
+_DITTO = '"'
+
+
+def _undefused(text: str) -> str:
+    return re.sub(f"^'({FORMULA_START})", r"\1", text)
 
 
 class DelimitedFile:
@@ -24,18 +34,18 @@ class DelimitedFile:
         self._path, self._name = path, name
         self.short_lines: list[int] = []
         with path.open("rb") as file:
-            lines = [self._read_line(file) for _ in range(HEADER_SEARCH_ROWS + 20)]
+            lines = [self._read_line(file) for _ in range(SEARCH_ROWS + 40)]
         text = [line.removeprefix(codecs.BOM_UTF8).decode() for line in lines if line]
         readings = {mark: self._first_rows(text, mark) for mark in _DELIMITERS}
         found = {
-            mark: find_header([r for r, _ in rows], recognise) for mark, rows in readings.items()
+            mark: find_heading([r for r, _ in rows], recognise) for mark, rows in readings.items()
         }
         self.delimiter = max(_DELIMITERS, key=lambda mark: found[mark].strength)
-        rows, at = readings[self.delimiter], found[self.delimiter].position
+        rows, at = readings[self.delimiter], found[self.delimiter].end - 1
         if not any(cell.strip() for row, _ in rows for cell in row):
             raise InputError(f"{name} is empty. Give a file with a header and rows.")
-        self.header, self._header_end = rows[at]
-        self.rows_above = at
+        self.heading, self.first_rows = found[self.delimiter], [row for row, _ in rows]
+        self.header, self._header_end = list(map(_undefused, self.heading.names)), rows[at][1]
         self._start = sum(len(line) for line in lines[: self._header_end])
         body = [row for row, _ in rows[at + 1 : -1] or rows[at + 1 :] if row]
         if body and all(len(row) == len(self.header) + 1 and row[0].isdigit() for row in body):
@@ -78,6 +88,9 @@ class DelimitedFile:
                 else:
                     lines_done += batch.height
                 progress.reach(file.tell())
+                if b"'" in block:  # as our own CSV has, before text that could pass for a formula
+                    bare = pl.col(pl.String).str.replace(f"^'({FORMULA_START})", "${1}")
+                    batch = batch.with_columns(bare)
                 yield batch
 
     def _read_regular(self, block: bytes, lines_done: int) -> pl.DataFrame | None:
@@ -103,23 +116,55 @@ class DelimitedFile:
             return None
         return pl.DataFrame(table).with_row_index(LINE, offset=lines_done + 1)
 
+    def _with_dittos_quoted(self, line: str, file: BinaryIO) -> str:
+        """A bare ditto mark would open a quotation, and swallow the rows up to the next one."""
+
+        def cells_of(text: str) -> list[str] | None:
+            mark = re.escape(self.delimiter)
+            cell = rf' *(?:"(?:[^"]|"")*" *(?={mark})|" *(?={mark})|[^"{mark}][^{mark}]*|){mark}'
+            ended = text.rstrip("\r\n") + self.delimiter
+            plain = ended.split(self.delimiter)[:-1]
+            if len(plain) == len(self.header) and all(
+                re.fullmatch(cell, c + self.delimiter) for c in plain
+            ):
+                return plain
+            quoted = re.findall(cell, ended)
+            is_whole = "".join(quoted) == ended and len(quoted) == len(self.header)
+            return [one[:-1] for one in quoted] if is_whole else None
+
+        cells = cells_of(line)
+        if not cells or _DITTO not in map(str.strip, cells):
+            return line
+        start = file.tell()
+        following = self._read_line(file).decode()
+        file.seek(start)
+        if _DITTO in following and not cells_of(following):
+            return line  # a quoted cell that begins with a new line
+        quoted = ['""""' if cell.strip() == _DITTO else cell for cell in cells]
+        return self.delimiter.join(quoted) + "\n"
+
     def _read_irregular(
         self, file: BinaryIO, end: int, lines_done: int
     ) -> tuple[pl.DataFrame, int]:
         """Row by row, for blank lines, ragged rows and cells that span lines."""
-        ran_out = False
+        ran_out, starts_a_row = False, True
 
         def lines() -> Iterator[str]:
-            nonlocal ran_out
+            nonlocal ran_out, starts_a_row
             while line := self._read_line(file):
-                yield line.decode().replace("\r\n", "\n").rstrip("\x1a")
+                text = line.decode().replace("\r\n", "\n").rstrip("\x1a")
+                if starts_a_row and _DITTO in text:
+                    text = self._with_dittos_quoted(text, file)
+                starts_a_row = False
+                yield text
             ran_out = True
 
         width = len(self.header)
         reader = csv.reader(lines(), delimiter=self.delimiter, skipinitialspace=True)
-        rows, numbers = [], []
+        rows: list[list[str]] = []
+        numbers = []
         while file.tell() < end:
-            line = lines_done + reader.line_num + 1
+            line, starts_a_row = lines_done + reader.line_num + 1, True
             try:
                 row = next(reader)
                 if ran_out:
@@ -129,6 +174,9 @@ class DelimitedFile:
                     f"{self._name}, row {line}: {error}. Check the quotation marks; a cell "
                     f"holds at most {limits.CELL_CHARACTERS:,} characters."
                 ) from error
+            after_a_gap = bool(rows) and not any(rows[-1])
+            if len(row) != width and is_remark(row, after_a_gap):
+                row = [self.delimiter.join(row).rstrip(self.delimiter), *[""] * (width - 1)]
             if any(cell.strip() for cell in row[width:]):
                 raise InputError(
                     f"{self._name}, row {line} has {len(row)} cells but the header has {width}. "
@@ -142,3 +190,20 @@ class DelimitedFile:
         frame = pl.DataFrame(rows, schema=schema, orient="row")
         numbered = frame.with_columns(pl.Series(LINE, numbers, dtype=pl.UInt32))
         return numbered, lines_done + reader.line_num
+
+
+def open_text(path: Path, name: str, recognise: Recogniser) -> Grid:
+    file = DelimitedFile(path, name, recognise)
+
+    def batches() -> Iterator[pl.DataFrame]:
+        yield from file.batches()
+        if file.short_lines:
+            grid.notes.append(
+                f"{counted(len(file.short_lines), 'row')} had fewer cells than the header "
+                f"(row {listed(file.short_lines)}); the last columns there are read as missing."
+            )
+
+    is_small = path.stat().st_size <= BATCH_BYTES
+    grid = Grid(name, file.header, batches, "text", is_small, delimiter=file.delimiter)
+    file.heading.describe(grid, file.first_rows)
+    return grid

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import shutil
 from pathlib import Path
 
 from discard_data.errors import InputError
@@ -69,18 +70,27 @@ def _guess_code_page(name: str, block: bytes, notes: list[str]) -> str:
     return page
 
 
-def as_utf8(path: Path, stated: str | None, scratch: Path, notes: list[str]) -> Path:
+def as_utf8(path: Path, name: str, stated: str | None, scratch: Path, notes: list[str]) -> Path:
     """`path` itself if it is UTF-8 already, else a converted copy in `scratch`."""
     with path.open("rb") as file:
         head = file.read(1 << 16)
     encoding = _marked_encoding(head) or stated
+    if head.startswith(codecs.BOM_UTF8) and _first_block_not_utf8(path):
+        # Some servers put the mark before text in a Windows code page.
+        with path.open("rb") as marked, (path := scratch / "unmarked.txt").open("wb") as bare:
+            marked.seek(len(codecs.BOM_UTF8))
+            shutil.copyfileobj(marked, bare)
+        encoding = stated
     if encoding is None and b"\0" in head:
-        raise InputError(f"{path.name} is not a table. Give CSV, TSV, xlsx or Parquet.")
+        raise InputError(
+            f"{name} is not a table. Give CSV, TSV, xlsx, Parquet, or "
+            "the data file of R, SAS, SPSS or Stata."
+        )
     if encoding in (None, "utf-8"):
         block = _first_block_not_utf8(path)
         if block is None and not re.search(rb"\r[^\n]", head):
             return path
-        encoding = encoding or (_guess_code_page(path.name, block, notes) if block else "utf-8")
+        encoding = encoding or (_guess_code_page(name, block, notes) if block else "utf-8")
     copy = scratch / "utf8.txt"
     try:
         with (
@@ -91,7 +101,7 @@ def as_utf8(path: Path, stated: str | None, scratch: Path, notes: list[str]) -> 
                 target.write(text)
     except (UnicodeError, LookupError) as error:
         raise InputError(
-            f"{path.name} cannot be read as {encoding} ({error}). "
+            f"{name} cannot be read as {encoding} ({error}). "
             "Save it as CSV UTF-8, or add the right --encoding."
         ) from error
     return copy

@@ -1,0 +1,1 @@
+"""A module for each format of file, which opens it as a grid."""

@@ -1,0 +1,173 @@
+"""R's .rds and .rda files. They are parsed as data: R is not started, and nothing is run."""
+
+import re
+import warnings
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, cast
+from zoneinfo import available_timezones
+
+import numpy as np
+import polars as pl
+
+from discard_data.errors import InputError
+from discard_data.ingest import limits
+from discard_data.ingest.formats.statistical import labelled_grid
+from discard_data.ingest.grid import Grid, Recogniser, named_only, one_of_several
+
+if TYPE_CHECKING:
+    from rdata.parser import RObject
+
+_MAGIC = re.compile(
+    rb"(RD[XAB][23]\n)?(X\n\x00\x00\x00[\x02\x03]|A\n[23]\n\d+\n|B\n[\x02\x03]\x00)"
+)
+_R_UNITS = {"secs": "seconds", "mins": "minutes"}
+Attributes = Mapping[str, object]
+
+
+@dataclass
+class _Vector:
+    """Values, with the attributes that their R class gives meaning to."""
+
+    values: object
+    attributes: Attributes
+
+    def attribute(self, name: str) -> list[object]:
+        value = self.attributes.get(name, [])
+        return list(np.atleast_1d(np.ma.asarray(value)).tolist())
+
+
+class _DataFrame(_Vector):
+    pass
+
+
+def is_r_data(head: bytes) -> bool:
+    return bool(_MAGIC.match(head))
+
+
+def _lists_in(top: "RObject", converted: "Callable[[RObject], object]") -> object:
+    """A workspace also holds functions and fitted models, which cannot all be converted."""
+    if top.info.type.name != "LIST":
+        return converted(top) if top.info.type.name == "VEC" else None
+    found = {}
+    while top.info.type.name == "LIST" and top.tag:
+        with suppress(AssertionError, NotImplementedError):
+            if top.value[0].info.type.name == "VEC":
+                found[converted(top.tag)] = converted(top.value[0])
+        top = top.value[1]
+    return found
+
+
+def _parse(content: bytes, name: str) -> object:
+    import rdata
+    from rdata.parser import DEFAULT_ALTREP_MAP, RObject, RObjectInfo
+
+    Expand = Callable[[RObject], tuple[RObjectInfo, object]]
+
+    def bounded(expand: Expand) -> Expand:
+        def constructor(state: RObject) -> tuple[RObjectInfo, object]:
+            size = 8 * int(state.value[0])  # a few bytes can stand for 1:2e9
+            limits.require_within(
+                name, "bytes unzipped", size, limits.WHOLE_BYTES, "Save it as CSV."
+            )
+            return expand(state)
+
+        return constructor
+
+    sequences = {
+        kind: bounded(expand) if kind.startswith(b"compact_") else expand
+        for kind, expand in DEFAULT_ALTREP_MAP.items()
+    }
+    kept = ("factor", "Date", "POSIXct", "difftime", "haven_labelled", "integer64")
+    classes: dict[str | bytes, type[_Vector]] = dict.fromkeys(kept, _Vector)
+    classes["data.frame"] = _DataFrame
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of classes, such as tbl, that add nothing to these
+            parsed = rdata.parser.parse_data(content, altrep_constructor_dict=sequences)
+
+            def converted(part: RObject) -> object:
+                alone = replace(parsed, object=part)
+                return rdata.conversion.convert(alone, classes, default_encoding="utf-8")
+
+            return _lists_in(parsed.object, converted)
+    except InputError:
+        raise
+    except Exception as error:  # the parser has no error class of its own
+        raise InputError(
+            f"{name} cannot be read as R data ({type(error).__name__}). Save the data frame alone "
+            "with saveRDS(), or as CSV."
+        ) from error
+
+
+def _plain(name: str, values: object) -> pl.Series:
+    if not isinstance(values, np.ndarray) or values.ndim != 1:
+        raise InputError(f'Column "{name}" holds a list or a matrix. Give one value a cell.')
+    if values.dtype.kind == "f":
+        return pl.Series(name, np.ma.filled(values, np.nan), dtype=pl.Float64).fill_nan(None)
+    cells = [v.decode("cp1252", "replace") if isinstance(v, bytes) else v for v in values.tolist()]
+    return pl.Series(
+        name, cells, dtype={"i": pl.Int64, "b": pl.Boolean}.get(values.dtype.kind, pl.String)
+    )
+
+
+def _series(name: str, column: object, notes: list[str]) -> pl.Series:
+    if not isinstance(column, _Vector):
+        return _plain(name, column)
+    values, classes = _plain(name, column.values), column.attribute("class")
+    if "factor" in classes:
+        levels = pl.Series(name, column.attribute("levels"), dtype=pl.String)
+        return levels.gather(values - 1).cast(
+            pl.Enum(levels.drop_nulls().unique(maintain_order=True))
+        )
+    if "integer64" in classes:
+        whole = pl.Series(name, np.asarray(column.values).astype(float).view(np.int64))
+        return whole.replace(np.iinfo(np.int64).min, None)
+    if "Date" in classes:
+        return values.floor().cast(pl.Int32, strict=False).cast(pl.Date)
+    if "POSIXct" in classes:
+        zone = str(next(iter(column.attribute("tzone")), ""))
+        if zone not in available_timezones():
+            notes.append(f'"{name}" has no time zone, so its dates are those in UTC.')
+            zone = "UTC"
+        moments = (values * 1e6).cast(pl.Int64, strict=False).cast(pl.Datetime("us", "UTC"))
+        return moments.dt.convert_time_zone(zone).dt.replace_time_zone(None)
+    return values
+
+
+def _labels(column: _Vector) -> dict[object, str]:
+    labels = column.attributes.get("labels")
+    if not hasattr(labels, "coords"):
+        return {}
+    names = next(iter(labels.coords.values())).to_numpy().tolist()
+    return dict(zip(np.asarray(labels).tolist(), names))
+
+
+def _columns(frame: _DataFrame, name: str) -> dict[str, object]:
+    columns = {str(key): value for key, value in cast("dict[str, object]", frame.values).items()}
+    if len(columns) < len(frame.attribute("names")):
+        raise InputError(f"{name} has two columns of the same name. Rename one.")
+    return columns
+
+
+def open_r_data(path: Path, name: str, wanted: str | None, recognise: Recogniser) -> Grid:
+    limits.require_within(name, "bytes", path.stat().st_size, limits.WHOLE_BYTES, "Save it as CSV.")
+    content = _parse(path.read_bytes(), name)
+    objects = content if isinstance(content, dict) else {"": content}
+    frames = {str(k): _columns(v, name) for k, v in objects.items() if isinstance(v, _DataFrame)}
+    known = {
+        key: sum(recognise(header) is not None for header in frames[key])
+        for key in named_only(name, list(frames), wanted, "data frame")
+    }
+    chosen = one_of_several(name, known, "data frame")
+    notes = [f'Read the data frame "{chosen}".'] * (len(frames) > 1)
+    classed = {key: column for key, column in frames[chosen].items() if isinstance(column, _Vector)}
+    frame = pl.DataFrame([_series(key, column, notes) for key, column in frames[chosen].items()])
+    grid = labelled_grid(name, frame, {key: _labels(c) for key, c in classed.items()}, recognise)
+    for key, column in classed.items():
+        for unit in map(str, column.attribute("units")):
+            grid.units[key] = _R_UNITS.get(unit, unit)
+    grid.sheet, grid.notes = chosen or None, notes + grid.notes
+    return grid

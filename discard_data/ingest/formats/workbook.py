@@ -1,0 +1,182 @@
+"""A sheet of a workbook, with each cell as a person sees it."""
+
+import zipfile
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+from xml.etree import ElementTree
+
+import polars as pl
+
+from discard_data.errors import InputError
+from discard_data.ingest import limits
+from discard_data.ingest.formats.sheet_xml import Merge, SheetMarkup, read_markup
+from discard_data.ingest.grid import LINE, Grid, Recogniser, by_position, named_only, one_of_several
+from discard_data.ingest.heading import SEARCH_ROWS, Heading, Row, find_heading
+from discard_data.text import counted, listed
+
+if TYPE_CHECKING:
+    from fastexcel import ExcelReader
+
+# A workbook with this sheet began as our template, whose unused columns are not data.
+TEMPLATE_NOTES = "About the columns"
+# A sheet is read as a full rectangle, so one that is large and nearly empty is refused.
+_FREE_CELLS, _SPARSEST = 2_000_000, 20
+
+
+def is_zipped_workbook(path: Path, head: bytes) -> bool:
+    if not head.startswith(b"PK\x03\x04"):
+        return False
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return bool({"[Content_Types].xml", "mimetype"} & set(archive.namelist()))
+    except zipfile.BadZipFile:
+        return path.suffix.lower() != ".zip"
+
+
+def _require_no_stray(name: str, sheet: str, markup: SheetMarkup) -> None:
+    if markup.rows * markup.columns > max(_FREE_CELLS, _SPARSEST * markup.filled):
+        raise InputError(
+            f'{name}, sheet "{sheet}": the cell {markup.farthest[1]} is far from the rest, and '
+            f"stretches the sheet to {markup.rows:,} rows by {markup.columns:,} columns. Delete it."
+        )
+
+
+def _clock(days: float) -> str:
+    minutes, seconds = divmod(round(days * 86400), 60)
+    return f"{minutes // 60:02d}:{minutes % 60:02d}" + f":{seconds:02d}" * bool(seconds)
+
+
+_SHOWN: dict[str, Callable[[float], str]] = {
+    "percent": lambda share: f"{share * 100:.15g}%",
+    "time": _clock,
+    "rounded": lambda number: f"{number:.14E}",
+}
+
+
+def _exact(text: pl.Series, numbers: pl.Series) -> pl.Series:
+    """The reader's text keeps nine decimals, and gives a time of day a date."""
+    written = text.cast(pl.Float64, strict=False)
+    text = numbers.cast(pl.String).zip_with((written != numbers).fill_null(False), text)
+    return text.str.replace(r"^1899-12-3[01] ", "")
+
+
+def _values(book: "ExcelReader", sheet: str) -> pl.DataFrame:
+    whole = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="string")
+    rows, faults = whole.to_arrow_with_errors()
+    numbers = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="float").to_polars()
+    text = pl.DataFrame(rows)
+    for fault in faults.errors if faults else []:
+        if "Error(NA)" not in fault.detail:  # #DIV/0! and its like are no blanks
+            text[fault.offset_position] = "#ERROR"
+    return pl.DataFrame([_exact(*pair).alias(pair[0].name) for pair in zip(text, numbers)])
+
+
+def _as_shown(text: pl.DataFrame, markup: SheetMarkup) -> pl.DataFrame:
+    """With percentages and times as formatted, and the columns that the reader left off."""
+    blank = pl.repeat(None, text.height, dtype=pl.String, eager=True)
+    columns = [blank.clone() for _ in range(markup.columns - text.width)] + text.get_columns()
+    formatted = pl.concat(markup.formatted) if markup.formatted else pl.DataFrame()
+    for (at,), cells in formatted.group_by("column") if formatted.height else ():
+        shown = [_SHOWN[kind](value) for kind, value in cells["kind", "value"].iter_rows()]
+        columns[at] = columns[at].scatter(cells["row"], shown)
+    return pl.DataFrame([column.alias(str(at)) for at, column in enumerate(columns)])
+
+
+def _unmerged(text: pl.DataFrame, merges: list[Merge]) -> pl.DataFrame:
+    """A merged cell's value in each of its rows."""
+    columns = text.get_columns()
+    for merge in merges:
+        if merge.top < min(merge.bottom, text.height) and merge.left < text.width:
+            rows = range(merge.top, min(merge.bottom + 1, text.height))
+            columns[merge.left].scatter(rows, columns[merge.left][merge.top])
+    return pl.DataFrame(columns)
+
+
+def _heading(
+    text: pl.DataFrame, markup: SheetMarkup, recognise: Recogniser
+) -> tuple[Heading, list[Row]]:
+    rows = [list(row) for row in text.head(SEARCH_ROWS + 40).rows()]
+    plain: list[Row] = list(map(tuple, rows))
+    found = find_heading(plain, recognise)
+    # A merged title is no header of many columns, so only the rows beside the header are spread.
+    spans = [m for m in markup.merges if m.right > m.left and found.first <= m.top < found.end - 1]
+    for merge in spans:
+        for at in range(merge.left, min(merge.right + 1, text.width)):
+            rows[merge.top][at] = rows[merge.top][merge.left]
+    return find_heading(rows, recognise, fill=False) if spans else found, plain
+
+
+def _grid(name: str, text: pl.DataFrame, markup: SheetMarkup, recognise: Recogniser) -> Grid:
+    if text.is_empty():
+        raise InputError(f"{name} is empty. Give a sheet with a header and rows.")
+    heading, first_rows = _heading(text, markup, recognise)
+    # Merged above the values, a cell is a title or a header, and is not carried down.
+    merges = [merge for merge in markup.merges if merge.top >= heading.end]
+    body = by_position(_unmerged(text, merges).slice(heading.end), heading.end + 1)
+    grid = Grid(name, heading.names, lambda: iter([body]), "workbook", True)
+    heading.describe(grid, first_rows)
+    downward = [merge for merge in merges if merge.bottom > merge.top]
+    for merge in downward:
+        column = recognise(heading.names[merge.left]) if merge.left < text.width else None
+        if column and column.adds_up and text[merge.top, merge.left] is not None:
+            raise InputError(
+                f'{name}, row {merge.top + 1}, column "{heading.names[merge.left]}": this cell is '
+                "merged over several rows, and could be the number for each or for all. Unmerge it."
+            )
+    if downward:
+        grid.notes.append(f"Gave each row the value of {counted(len(downward), 'merged cell')}.")
+    return grid
+
+
+def _without_unused_columns(grid: Grid, recognise: Recogniser) -> Grid:
+    cells = grid.whole()
+    unused = [
+        at
+        for at, header in enumerate(grid.header)
+        if (column := recognise(header)) and not (column.required or cells[str(at)].count())
+    ]
+    if unused:
+        grid.notes.append(f"Left out the empty columns {listed(grid.header[at] for at in unused)}.")
+    body = cells.drop(map(str, unused))
+    body = by_position(body.drop(LINE), body[LINE][0])
+    header = [name for at, name in enumerate(grid.header) if at not in unused]
+    return replace(grid, header=header, batches=lambda: iter([body]))
+
+
+def open_workbook(path: Path, name: str, wanted: str | None, recognise: Recogniser) -> Grid:
+    import fastexcel
+
+    try:
+        if zipfile.is_zipfile(path):
+            with zipfile.ZipFile(path) as archive:
+                size = sum(entry.file_size for entry in archive.infolist())
+            limits.require_within(
+                name, "bytes unzipped", size, limits.WHOLE_BYTES, "Save it as CSV."
+            )
+        # The reader goes by a file's suffix, which one from an archive has lost.
+        book = fastexcel.read_excel(path.read_bytes())
+        markups, known = {}, {}
+        for sheet in named_only(name, book.sheet_names, wanted, "sheet"):
+            markups[sheet] = read_markup(path, sheet)
+            _require_no_stray(name, sheet, markups[sheet])
+            head = book.load_sheet(
+                sheet, header_row=None, skip_rows=0, n_rows=SEARCH_ROWS, dtypes="string"
+            )
+            known[sheet] = find_heading(head.to_polars().rows(), recognise).strength[0]
+        is_template = TEMPLATE_NOTES in book.sheet_names
+        if is_template and len(known) > 1:
+            del known[TEMPLATE_NOTES]
+        sheet = one_of_several(name, known, "sheet")
+        text = _as_shown(_values(book, sheet), markups[sheet])
+    except (fastexcel.FastExcelError, zipfile.BadZipFile, ElementTree.ParseError) as error:
+        raise InputError(
+            f"{name} cannot be read as a workbook. Save it again as xlsx or CSV, without a "
+            "password."
+        ) from error
+    grid = _grid(name, text, markups[sheet], recognise)
+    grid.sheet = sheet
+    if len(book.sheet_names) > 1:
+        grid.notes.insert(0, f'Read the sheet "{sheet}".')
+    return _without_unused_columns(grid, recognise) if is_template else grid

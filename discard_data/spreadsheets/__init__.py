@@ -1,0 +1,1 @@
+"""Workbooks to enter records in, and results as workbooks."""
