@@ -7,7 +7,8 @@ import numpy as np
 import polars as pl
 from joblib import Parallel, delayed
 
-from benchmarks.studies import STUDIES, Verdict
+from benchmarks.studies import STUDIES
+from benchmarks.verdicts import Verdict
 from discard_data.cli.options import Format
 from discard_data.cli.printing import show
 from discard_data.engines.stan import cores

@@ -1,4 +1,4 @@
-"""Simulation-based calibration of the four Stan programs (Talts et al. 2018, arXiv:1804.06788).
+"""Simulation-based calibration of the Stan programs (Talts et al. 2018, arXiv:1804.06788).
 
 Parameters are drawn from the priors, a study is simulated from them and refitted. If program and
 simulator agree, the truth's rank among the draws is uniform, and intervals cover as stated.
@@ -40,6 +40,10 @@ STUDIES: dict[str, tuple[Any, dict[str, Any]]] = {
     "survival-mixture": (
         dd.SurvivalMixture(affected="~ vented", capture="~ 1", delay="~ 1", priors=_MIXTURE_PRIORS),
         {"fish": 40},
+    ),
+    "dead-or-alive": (
+        dd.DeadOrAlive(formula="~ vented + (1 | haul)"),
+        {"fish": 150, "groups": 10, "controls": 40},
     ),
     "meta": (dd.Meta(formula="~ vented"), {"studies": 8, "estimates": 3, "fish": 40}),
 }

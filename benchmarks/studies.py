@@ -1,28 +1,15 @@
-"""Studies that keep or break each model's assumptions, and what a user is told in each."""
+"""Studies that keep or break each model's assumptions."""
 
-import re
-import warnings
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 import discard_data as dd
 from benchmarks.plain import Played, counts, logistic, logit, tags
-from discard_data.progress import quiet
+from benchmarks.verdicts import SHORT, Answer, Study
 from discard_data.store.tables import Tables
-
-Answer = tuple[pl.DataFrame, float]
-# Where the sampler's own checks cannot be the cause, a short run serves.
-SHORT = {"chains": 2, "draws": 300, "warmup": 250, "target_accept": 0.9}
-
-
-def mean_mortality(fit: Any, played: Played, seed: int) -> Answer:
-    fish = played.fish.select("dataset", *fit.covariates)
-    return fit.mortality(fish, baseline_survival=1, observer_error=False), played.mortality
 
 
 def _median_study(fit: Any, played: Played, seed: int) -> Answer:
@@ -43,46 +30,6 @@ def _january(fit: Any, played: Played, seed: int) -> Answer:
     totals = Tables(played.tables)
     dead = dd.dead_discards(fit, played.tables["observer"], totals).head(1)
     return dead.select(pl.col("estimate", "lower", "upper") / pl.col("discards")), played.mortality
-
-
-class Verdict(NamedTuple):
-    error: float
-    covers: bool
-    flagged: bool
-
-
-@dataclass(frozen=True)
-class Study:
-    """`cause` is what a warning must say to count. A sound study has none, and any counts."""
-
-    name: str
-    model: Any
-    play: Callable[[int], Played]
-    cause: str | None = None
-    options: Mapping[str, Any] = field(default_factory=dict)
-    answer: Callable[[Any, Played, int], Answer] = mean_mortality
-
-    @property
-    def samples(self) -> bool:
-        return self.options.get("method", self.model.definition.methods[0]) == "nuts"
-
-    def fit(self, seed: int) -> Any:
-        tables = Tables(self.play(seed).tables)
-        return self.model.fit(tables, engine="stanli", seed=seed, **self.options)
-
-    def verdict(self, seed: int) -> Verdict:
-        with warnings.catch_warnings(record=True) as raised, quiet():
-            warnings.simplefilter("always", dd.DiscardDataWarning)
-            try:
-                table, truth = self.answer(self.fit(seed), self.play(seed), seed)
-            except (dd.InputError, dd.FitError) as error:
-                return Verdict(np.nan, False, bool(re.search(self.cause or ".", str(error))))
-        # Counts of rows merged or left out are no verdict on a fit.
-        kind = dd.DiscardDataWarning if self.cause else dd.FitWarning
-        said = " ".join(str(w.message) for w in raised if issubclass(w.category, kind))
-        estimate, lower, upper = table["estimate", "lower", "upper"].row(0)
-        flagged = bool(re.search(self.cause or ".", said))
-        return Verdict(estimate - truth, lower <= truth <= upper, flagged)
 
 
 def _by_depth(slope: float, start: float) -> tags.ByFish:
@@ -119,6 +66,11 @@ _TAG_RETURN = [
         "linear depth from a stated 15 m, and reporting by length",
         dd.TagReturn(survival="~ depth_m", reporting="~ length_mm", reference={"depth_m": 15}),
         partial(tags.returns, survival=_by_depth(-0.02, 15), reporting=longer_fish_are_reported),
+    ),
+    Study(
+        "no effort table, and a random effect of period",
+        dd.TagReturn(survival=DEPTH, fleets=[], encounter="~ (1 | period)"),
+        partial(tags.returns, summer_effort=3),
     ),
     Study(
         "a length term with no effect",
@@ -316,7 +268,100 @@ _META = [
         answer=_median_study,
     ),
 ]
+BY_DEPTH, BY_HAUL = (dd.DeadOrAlive(formula=f"~ depth_m{term}") for term in ("", " + (1 | haul)"))
+_ML, _HAULS = {"method": "ml"}, partial(counts.cages, haul_sd=1.0)
+
+
+def _deep_fish(fit: Any, played: Played, seed: int) -> Answer:
+    return fit.predict({"depth_m": [58]}), logistic(logit(0.1) + 0.25 * 16)
+
+
+_DEAD_OR_ALIVE = [
+    Study("500 fish from 25 hauls that differ", BY_HAUL, _HAULS),
+    Study("the same, by lme4", BY_HAUL, _HAULS, None, _ML),
+    Study(
+        "controls and both stages", BY_DEPTH, partial(counts.cages, captivity=0.08, at_vessel=0.15)
+    ),
+    Study("like hauls, by ml", BY_DEPTH, counts.cages, None, _ML),
+    Study("hauls that differ, with no random term", BY_DEPTH, _HAULS, "same haul", _ML),
+    Study("4 hauls, by lme4", BY_HAUL, partial(_HAULS, hauls=4), "only 4 groups", _ML),
+    Study(
+        "about 1 death in 60",
+        dd.DeadOrAlive(),
+        partial(counts.cages, fish=60, mortality=0.015),
+        "No fish died",
+        _ML,
+    ),
+    Study(
+        "a threshold in depth, fitted as a line (deep fish)",
+        BY_DEPTH,
+        partial(
+            counts.cages, mortality=0.1, by_depth=lambda depth: 0.25 * np.maximum(depth - 42, 0)
+        ),
+        "depth_m bends",
+        _ML,
+        _deep_fish,
+    ),
+    Study(
+        "half the fish held 6 hours",
+        BY_DEPTH,
+        partial(counts.cages, short_holds=True),
+        "short holds",
+        _ML,
+    ),
+]
+COX = dd.RelativeRisk(formula="~ depth_m", reference={"depth_m": 15}, study_end="2022-12-31")
+_RARELY_BACK = partial(
+    tags.returns,
+    fish=4000,
+    survival=_by_depth(-0.02, 15),
+    reporting=lambda fish: np.full(fish.height, 0.2),
+)
+_RELATIVE_RISK = [
+    Study("4,000 fish, of which 8% come back", COX, _RARELY_BACK),
+    Study(
+        "trips that differ, with cluster()",
+        COX.replace(formula="~ depth_m + cluster(trip_id)"),
+        partial(_RARELY_BACK, trip_sd=0.7),
+    ),
+    Study("trips that differ, with none", COX, partial(_RARELY_BACK, trip_sd=0.7), "same trip_id"),
+    Study(
+        "deep cells that are fished less",
+        COX,
+        partial(_RARELY_BACK, deep_cells=True),
+        "comparing places|not proportional|same cell",
+    ),
+    Study(
+        "common recapture",
+        COX,
+        partial(
+            _RARELY_BACK,
+            reporting=lambda fish: np.full(fish.height, 0.95),
+            loss_per_year=lambda fish: np.full(fish.height, 0.1),
+        ),
+        "Recapture is common",
+    ),
+    Study(
+        "tag loss that rises with depth",
+        COX,
+        partial(_RARELY_BACK, loss_per_year=_by_depth(0.07, 30)),
+        "not proportional",
+    ),
+    Study(
+        "a threshold in depth, fitted as a line",
+        COX,
+        partial(_RARELY_BACK, survival=tags.deep_water_kills),
+        "depth_m bends",
+    ),
+]
 STUDIES = {
     f"{study.model.name}: {study.name}": study
-    for study in (*_TAG_RETURN, *_CAPTURE_HISTORY, *_SURVIVAL_MIXTURE, *_META)
+    for study in (
+        *_TAG_RETURN,
+        *_CAPTURE_HISTORY,
+        *_SURVIVAL_MIXTURE,
+        *_META,
+        *_DEAD_OR_ALIVE,
+        *_RELATIVE_RISK,
+    )
 }

@@ -18,6 +18,8 @@ from .errors import InputError as InputError
 from .errors import RWarning as RWarning
 from .errors import SetupError as SetupError
 from .errors import StoreError as StoreError
+from .exploring.kaplan_meier import kaplan_meier as kaplan_meier
+from .exploring.suggest import suggest as suggest
 from .fitting.comparison import compare as compare
 from .fitting.comparison import loo as loo
 from .fitting.fit import Fit as Fit
@@ -27,7 +29,9 @@ from .ingest.sst import add_sst as add_sst
 from .installation import doctor as doctor
 from .models.capture_history.model import CaptureHistory as CaptureHistory
 from .models.catalogue import load_fit as load_fit
+from .models.dead_or_alive.model import DeadOrAlive as DeadOrAlive
 from .models.meta.model import Meta as Meta
+from .models.relative_risk.model import RelativeRisk as RelativeRisk
 from .models.survival_mixture.model import SurvivalMixture as SurvivalMixture
 from .models.tag_return.model import TagReturn as TagReturn
 from .prediction.baseline import Baseline as Baseline

@@ -34,7 +34,7 @@ def doctor() -> pl.DataFrame:
             stan.cmdstan_obstacle(),
         ),
         ("great-expectations", _version("great-expectations"), "validation", None),
-        ("R", r.version or None, "compare, and REML", r.fault),
+        ("R", r.version or None, "compare, REML, lme4 and Cox fits", r.fault),
         ("rpy2", r.rpy2, "calling R", r.rpy2_obstacle()),
         ("loo", r.packages.get("loo"), "compare", r.package_obstacle("loo")),
         (
@@ -43,6 +43,10 @@ def doctor() -> pl.DataFrame:
             "meta-analysis by REML",
             r.package_obstacle("metafor"),
         ),
+    ]
+    uses = {"lme4": "dead-or-alive by ml, with random effects", "survival": "relative-risk"}
+    rows += [
+        (name, r.packages.get(name), use, r.package_obstacle(name)) for name, use in uses.items()
     ]
     rows += [
         (

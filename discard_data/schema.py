@@ -16,6 +16,7 @@ TABLES = (
     "effort",
     "selectivity",
     "survival",
+    "outcomes",
     "meta_estimates",
     "discard_totals",
 )
@@ -42,6 +43,7 @@ class Column:
     months: bool = False
     adds_up: bool = False
     hemispheres: str = ""
+    words: dict[str, int] = field(default_factory=dict)
     near: str = ""
 
     @property

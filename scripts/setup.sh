@@ -4,7 +4,7 @@
 set -euo pipefail
 mode="${1:-user}"
 python="${PYTHON:-python3}"
-r_packages=(metafor loo posterior jsonlite processx)
+r_packages=(metafor loo lme4 survival posterior jsonlite processx)
 debian=(r-base-core r-base-dev libtirpc-dev)
 extras=""
 if [ "$mode" = dev ]; then
@@ -57,7 +57,7 @@ if r_is_ready; then
   fi
 else
   cat <<MESSAGE
-R could not be set up. Model comparison and REML meta-analysis need it; all else works.
+R could not be set up. Model comparison, REML, lme4 and Cox fits need it; all else works.
 Install R from https://cran.r-project.org, then in R run
   install.packages(c($(printf '"%s", ' "${r_packages[@]}" | sed 's/, $//')))
 and run "make setup" again.

@@ -11,6 +11,7 @@ functions {
 #include functions/priors.stan
 }
 data {
+  int<lower=0, upper=1> has_release;  // 0 gives the Cormack-Jolly-Seber model
   int<lower=0> n_survived;  // run 1
   int<lower=1> n_lags;
   array[n_lags] int n_unseen;  // runs 2 and 3: fish still in the study at each lag
@@ -22,6 +23,8 @@ data {
   matrix[n_survived + n_unseen[1], n_release] release;
   matrix[n_survived + sum(n_unseen) + n_waited, n_capture] capture;
   vector[n_survived + n_waited] caught;  // runs 1 and 4: 1 if caught at the step's end
+  int<lower=0, upper=1> is_uneven;
+  vector[n_survived + sum(n_unseen) + n_waited] extra_span;  // each gap's length in steps, less 1
   vector[n_stay] typical_stay;  // steers the sampler, and leaves the posterior alone
 
   matrix[1, 2] prior_alpha;
@@ -43,32 +46,43 @@ parameters {
   // is 0 and where phi1 is 1. Sampling in these terms straightens that ridge, and nothing else.
   real<lower=0, upper=1> both;  // the products' sum, for a typical fish
   real<lower=0, upper=1> least_p;  // the first product's share of it
-  real<lower=least_p, upper=1 - both * (1 - least_p)> p;
+  vector<lower=least_p, upper=1 - both * (1 - least_p)>[has_release] p_on_ridge;
   vector[n_stay] beta;
   vector[n_release] release_effect;
   vector[n_capture] capture_effect;
 }
 transformed parameters {
-  real phi1 = both * (1 - least_p) / (1 - p);
-  real phi2 = both * least_p / p;
-  real gamma = logit(phi2) - logit(phi1);
-  real alpha = logit(phi1);
+  real p = least_p;
+  real phi1 = both;
+  real phi2 = both;
+  real gamma;
+  real alpha;
+  if (has_release) {
+    p = p_on_ridge[1];
+    phi1 = both * (1 - least_p) / (1 - p);
+    phi2 = both * least_p / p;
+  }
+  gamma = logit(phi2) - logit(phi1);
+  alpha = logit(phi1);
   if (n_stay > 0) alpha -= dot_product(typical_stay, beta);
 }
 model {
   vector[n_rows] logit_stays = rep_vector(alpha, n_rows);
   vector[n_rows] stays;
+  vector[is_uneven ? n_rows : 0] stays_longer;
   vector[n_capture > 0 ? n_rows : 0] catches;
   // The chance of another capture, from a given lag to the end of the fish's history.
   vector[n_unseen[1]] seen_again = rep_vector(0, n_unseen[1]);
 
   if (n_stay > 0) logit_stays = alpha + stay * beta;
+  if (is_uneven) stays_longer = exp(extra_span .* log_inv_logit(logit_stays));
   if (n_release > 0) {
     logit_stays[1:n_released] += gamma * exp(release * release_effect);
   } else {
     logit_stays[1:n_released] += gamma;
   }
   stays = inv_logit(logit_stays);
+  if (is_uneven) stays = stays .* stays_longer;
   target += sum(log(head(stays, n_survived))) + sum(log(tail(stays, n_waited)));
 
   if (n_capture > 0) {
@@ -91,8 +105,13 @@ model {
   }
   target += sum(log1m(seen_again));
 
-  target += normal_priors([alpha]', prior_alpha) + normal_lpdf(gamma | 0, prior_gamma)
+  target += normal_priors([alpha]', prior_alpha)
             + beta_lpdf(p | prior_p[1], prior_p[2]) + normal_priors(beta, prior_beta)
             + normal_priors(release_effect, prior_release) + normal_priors(capture_effect, prior_capture);
-  target += log(both) - log(p * (1 - p) * phi1 * (1 - phi1) * phi2 * (1 - phi2));  // Jacobian
+  if (has_release) {  // with each Jacobian
+    target += normal_lpdf(gamma | 0, prior_gamma)
+              + log(both) - log(p * (1 - p) * phi1 * (1 - phi1) * phi2 * (1 - phi2));
+  } else {
+    target += -log(both * (1 - both));
+  }
 }

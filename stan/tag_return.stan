@@ -18,7 +18,10 @@ data {
   int<lower=1> n_periods;
   int<lower=1> n_cells;
   int<lower=0> n_fleets;
-  matrix[n_cells * n_periods, n_fleets] effort;  // by slot; each fleet's greatest is 1
+  matrix[n_cells * n_periods, n_fleets] effort;  // by slot: each fleet's effort, then the encounter terms
+  int<lower=0> n_groups;  // of the encounter formula's random intercept
+  matrix[n_cells * n_periods, n_groups] in_group;
+  real<lower=0> prior_group_sd;
 
   int<lower=1> n_batches;
   vector[n_batches] first_fraction;
@@ -88,6 +91,8 @@ parameters {
   vector[n_thresholds] rho;  // the slope beyond a threshold is -exp(rho)
   vector<offset=theta_mean, multiplier=theta_sd>[n_thresholds] theta;
   vector<multiplier=beta_sd>[n_linear] beta;
+  vector<lower=0>[min(n_groups, 1)] group_sd;
+  vector[n_groups] group_raw;
 }
 transformed parameters {
   real gamma = log_unreported + log_inv_logit(-logit_in_vain);  // log hazard of death or tag loss
@@ -120,6 +125,10 @@ model {
   vector[n_unseen] never_later = rep_vector(1, n_unseen);
 
   if (n_fleets > 0) hazard = exp(alpha_0 + effort * alpha);
+  if (n_groups > 0) {
+    hazard = hazard .* exp(in_group * (group_sd[1] * group_raw));
+    target += normal_lpdf(group_sd | 0, prior_group_sd) + std_normal_lpdf(group_raw);
+  }
   for (k in 1:n_thresholds) {
     int n = level_start[k + 1] - level_start[k];
     vector[n] effect = -exp(rho[k]) * hinge(segment(level, level_start[k], n), theta[k], bend[k]);

@@ -102,14 +102,23 @@ def log_prior(data, values):
     return total
 
 
+# How the names of random effects begin, and their SD where it is not that beginning.
+_SD_OF = {"_group[": "group_sd", "_encounter[": "encounter_sd", "_sd_": "", "_at_vessel_sd_": ""}
+
+
+def _sd_of(effect):
+    return _SD_OF.get(effect[: effect.index("[") + 1], effect[1 : effect.index("[")])
+
+
 def stan_log_likelihood(model, data, seed=1):
     """Stan's log density less priors and Jacobian, with the parameter values that it is for."""
     density, point, derived = stan_draw(model, data, seed)
     values = derived(point)[0]
-    names = [*data.priors, *(name for name in values if name.startswith("_group["))]
+    names = [*data.priors, *(name for name in values if name.startswith(tuple(_SD_OF)))]
     jacobian = log_jacobian(lambda q: np.array([derived(q)[0][name] for name in names]), point)
     effects = sum(
-        stats.norm.logpdf(values[name], 0, values["group_sd"]) for name in names[len(data.priors) :]
+        stats.norm.logpdf(values[name], 0, values[_sd_of(name)])
+        for name in names[len(data.priors) :]
     )
     return density - jacobian - log_prior(data, values) - effects, values
 

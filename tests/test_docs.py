@@ -43,6 +43,16 @@ def test_tag_return():
     assert Path("report.html").exists()
 
 
+def test_dead_or_alive():
+    found = run_python(VIGNETTES / "dead-or-alive.md")
+    assert found["fit"].ok
+    assert found["ranking"].filter("chosen")["model"].item() == "vitality"
+
+
+def test_relative_risk():
+    assert run_python(VIGNETTES / "relative-risk.md")["fit"].ok
+
+
 def test_meta_analysis():
     assert run_python(VIGNETTES / "meta-analysis.md")["curve"]["estimate"].is_sorted()
 

@@ -1,5 +1,7 @@
 """Studies that count the dead: fish in tanks, published estimates, and observed trips."""
 
+from collections.abc import Callable
+
 import numpy as np
 import polars as pl
 
@@ -39,6 +41,46 @@ def tanks(
         deck_minutes=rng.uniform(5, 40, hauls).round(1)[haul],
     )
     return Played({"survival": rows}, rows, _mean_of_logistic(logit(mortality), haul_sd))
+
+
+def cages(
+    seed: int,
+    fish: int = 500,
+    *,
+    mortality: float = 0.3,
+    hauls: int = 25,
+    haul_sd: float = 0.0,
+    by_depth: Callable[[np.ndarray], np.ndarray] = lambda depth: 0.04 * (depth - 35),
+    captivity: float = 0.0,
+    at_vessel: float = 0.0,
+    short_holds: bool = False,
+) -> Played:
+    """`mortality` is that of released fish in the median haul, before `by_depth` is added.
+
+    With `captivity`, a third as many fish are controls. With `at_vessel`, as many are seen there.
+    """
+    rng = np.random.default_rng(seed)
+    haul, depth = rng.integers(0, hauls, fish), rng.uniform(10, 60, fish).round()
+    logits = logit(mortality) + by_depth(depth)
+    dead = rng.random(fish) < logistic(logits + rng.normal(0, haul_sd, hauls)[haul])
+    held = rng.choice([6.0, 96.0], fish) if short_holds else np.full(fish, 96.0)
+    dead &= rng.exponential(12, fish) < held
+    dead |= rng.random(fish) < captivity
+    rows = table(dead=dead.astype(int), haul=haul + 1, depth_m=depth, held_h=held).with_columns(
+        control=0, stage=pl.lit("post_release")
+    )
+    controls, early = rows.head(fish // 3 * bool(captivity)), rows.head(fish * bool(at_vessel))
+    others = [
+        controls.with_columns(
+            control=1, depth_m=None, dead=(rng.random(controls.height) < captivity).astype(int)
+        ),
+        early.with_columns(
+            stage=pl.lit("at_vessel"), dead=(rng.random(early.height) < at_vessel).astype(int)
+        ),
+    ]
+    later = np.mean([_mean_of_logistic(centre, haul_sd) for centre in logits])
+    everything = pl.concat([rows, *others], how="vertical_relaxed")
+    return Played({"outcomes": everything}, rows, float(1 - (1 - at_vessel) * (1 - later)))
 
 
 def literature(

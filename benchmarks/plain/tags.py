@@ -24,8 +24,12 @@ def returns(
     loss_per_year: ByFish = lambda fish: np.full(fish.height, 0.8),
     trip_sd: float = 0.0,
     summer_effort: float = 0.0,
+    deep_cells: bool = False,
 ) -> Played:
-    """Two years, three cells and 50 trips, each at about one depth."""
+    """Two years, three cells and 50 trips, each at about one depth.
+
+    With `deep_cells`, the cells are bands of depth, and the deeper are fished less.
+    """
     rng = np.random.default_rng(seed)
     trip, cell = rng.integers(0, 50, fish), rng.integers(0, 3, fish)
     day = rng.integers(0, 540, 50)[trip]
@@ -39,6 +43,9 @@ def returns(
         length_mm=np.round(rng.normal(330, 40, fish)),
         noise=rng.normal(size=fish).round(1),
     )
+    if deep_cells:
+        cell = np.searchsorted([28, 42], releases["depth_m"].to_numpy())
+        releases = releases.with_columns(cell=cell.astype(str))
     season = 1 + summer_effort * np.array([0, 0.6, 1, 0] * 2)[:, None]
     effort = rng.uniform(300, 900, (8, 3)) * season
     edges = (_QUARTERS - START).astype(int)
@@ -46,6 +53,7 @@ def returns(
     met = np.full(fish, np.inf)
     for quarter in reversed(range(8)):
         per_year = 0.7 * np.exp(effort[quarter, cell] / effort.mean() * 0.6)
+        per_year /= 2.5**cell if deep_cells else 1
         when = np.maximum(day, edges[quarter]) + rng.exponential(365 / per_year)
         met = np.where(when < edges[quarter + 1], when, met)
     chance = reporting(releases)

@@ -3,11 +3,14 @@ new_model <- function(.name, ...) {
   dd_object("model", name = .name, settings = settings[!vapply(settings, is.null, NA)])
 }
 
-#' The four models
+#' The models
 #'
 #' Each function describes a model, for [dd_fit()]. Formulas are one-sided, and may hold column
-#' names, `factor(x)`, `log(x)`, `I(x^2)` and interactions. They are read, never evaluated.
+#' names, `factor(x)`, `log(x)`, `sqrt(x)`, `scale(x)`, `I(x^2)`, `poly(x, 2)`, `ns(x, 3)`, `s(x)`
+#' and interactions. They are read, never evaluated.
 #'
+#' * `dd_dead_or_alive()`: a logistic regression, with random terms such as `(1 | haul)`.
+#' * `dd_relative_risk()`: a Cox model of recaptures, with `strata(cell)` and `cluster(trip)`.
 #' * `dd_tag_return()`: survival relative to the `reference` conditions, from which tags come
 #'   back (Hyman et al. 2026). Its formula may also hold `threshold(x)` and
 #'   `threshold(x, bend = 1)`.
@@ -21,7 +24,7 @@ new_model <- function(.name, ...) {
 #' @param capture The chance of capture, or, in the mixture, of being alive at release.
 #' @param affected,rate The share of fish that will die of their capture, and how soon.
 #' @param natural,delay Natural mortality, and the time before deaths begin. Off by default.
-#' @param formula The moderators.
+#' @param formula The terms of mortality or survival, or the moderators.
 #' @param ... Other settings, named as in Python: `priors` and `reference` (named vectors) and
 #'   `missing` for every model, and each model's own, such as `study_end` or `study_level`.
 #' @return A model.
@@ -31,6 +34,18 @@ new_model <- function(.name, ...) {
 #' dd_meta(~ depth_m + season, reference = c(season = "summer"))
 #' @name models
 NULL
+
+#' @rdname models
+#' @export
+dd_dead_or_alive <- function(formula = ~1, ...) {
+  new_model("dead-or-alive", formula = formula, ...)
+}
+
+#' @rdname models
+#' @export
+dd_relative_risk <- function(formula = ~1, ..., reporting = ~1) {
+  new_model("relative-risk", formula = formula, reporting = reporting, ...)
+}
 
 #' @rdname models
 #' @export

@@ -11,7 +11,7 @@
 #' @param store A store from `dd_store()`. Without one, `dd_sql()` queries the bundled data, and
 #'   `dd_validate()` skips the rules across tables.
 #' @param table `"observer"`, `"tag_releases"`, `"tag_recaptures"`, `"effort"`, `"selectivity"`,
-#'   `"survival"`, `"meta_estimates"` or `"discard_totals"`.
+#'   `"survival"`, `"outcomes"`, `"meta_estimates"` or `"discard_totals"`.
 #' @param data A data frame, or the path of a file: CSV, TSV, xlsx, Parquet, or that of R, SAS,
 #'   SPSS, Stata or MARK. `dd_import()` takes several paths too.
 #' @param ... How to read it: named vectors `columns`, `units`, `values`, `censoring` and `derive`;

@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from importlib import metadata
 from inspect import signature
 from pathlib import Path
@@ -15,7 +15,14 @@ import polars as pl
 from filelock import FileLock
 from scipy import stats
 
-from discard_data.assessment.replicates import Replicate, Result, run_locally, run_on_cluster
+from discard_data.assessment.power import power_by_design, sample_sizes
+from discard_data.assessment.replicates import (
+    MEAN_MORTALITY,
+    Replicate,
+    Result,
+    run_locally,
+    run_on_cluster,
+)
 from discard_data.errors import FitError, FitWarning, InputError, warn
 from discard_data.files import (
     PathLike,
@@ -39,10 +46,14 @@ _NUMBERS = ("truth", "estimate", "lower", "upper", "rank")
 
 @dataclass(frozen=True)
 class DesignStudy:
-    """`summary` has a row per design and quantity; `replicates` has one per refit and quantity."""
+    """`summary` has a row per design and quantity; `replicates` has one per refit and quantity.
+
+    `sample_size` has the size that reaches the power: the smallest tried, and an estimate.
+    """
 
     summary: pl.DataFrame
     replicates: pl.DataFrame
+    sample_size: pl.DataFrame = field(default_factory=pl.DataFrame)
 
 
 def _canonical(value: object) -> str:
@@ -127,6 +138,8 @@ def design_study(
     truth: Truth = None,
     covariates: Records | None = None,
     conditions: Records | None = None,
+    exclude: Mapping[str, float] | float | None = None,
+    power: float = 0.8,
     seed: int = 1,
     interval: float = 0.95,
     out: PathLike | None = None,
@@ -140,12 +153,17 @@ def design_study(
         designs: settings of `model.simulate`: lists of values to cross, or a list of designs.
         truth: parameter values, or "prior" for simulation-based calibration (see `uniform_p`).
         conditions: rows of covariates at which to assess mortality, besides its mean.
+        exclude: by quantity, a value that its interval should exclude; one number is for
+            mean_mortality. The summary's `power` is the share of studies in which it does.
+        power: the share for which `sample_size` is found.
         out: a folder for the results. A second run with it carries on where the first stopped.
         workers: local processes; by default, one for each core.
         scheduler: the address of a Dask scheduler to run on instead. The results are the same.
         fit_options: passed to `model.fit`. The engine is "stanli" unless one is named.
     """
     require_positive(replicates=replicates, workers=1 if workers is None else workers)
+    if not 0 < power < 1:
+        raise InputError(f"The power must lie between 0 and 1, such as 0.8, not {power}.")
     grid = designs_for(model, designs)
     options: FitOptions = {"engine": "stanli", **fit_options}
     for name in options.keys() - (known := list(FitOptions.__annotations__)):
@@ -215,7 +233,12 @@ def design_study(
         [{"design": number, **design} for number, design in enumerate(settings, start=1)],
         strict=False,
     )
-    tables = (_summary(results, int(replicates), truth == "prior"), results)
+    summary = _summary(results, int(replicates), truth == "prior")
+    if exclude is not None:
+        excluded = exclude if isinstance(exclude, Mapping) else {MEAN_MORTALITY: exclude}
+        powers = power_by_design(results, excluded, int(replicates))
+        summary = summary.join(powers, on=["design", "quantity"], how="left", maintain_order="left")
+    tables = (summary, results)
     study = DesignStudy(
         *(
             labels.join(table, on="design", maintain_order="right").with_columns(
@@ -224,6 +247,10 @@ def design_study(
             for table in tables
         )
     )
+    if exclude is not None:
+        study = replace(study, sample_size=sample_sizes(study.summary, labels.columns[1:], power))
+    if out is not None and study.sample_size.height:
+        write_file(Path(out) / "sample_size.csv", csv_text(study.sample_size))
     if out is not None:
         write_file(Path(out) / "summary.csv", csv_text(study.summary))
     return study

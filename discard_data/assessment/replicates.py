@@ -61,7 +61,7 @@ class Replicate:
             ] = one
         for name, fish in groups.items():
             patterns, pattern = distinct_rows(conditions_for(source, fish, None), fit.covariates)
-            predict = source.at(patterns)
+            predict = source.curve(patterns)
             shares, truth = np.bincount(pattern) / fish.height, simulation.mortality(fish).mean()
             means = np.concatenate(
                 [predict(b) @ shares for b in blocks(fit.draws_kept, len(shares))]

@@ -174,6 +174,12 @@ def design_study(
     calibrate: Annotated[
         bool, typer.Option("--calibrate", help="Draw the truth from the priors.")
     ] = False,
+    exclude: Annotated[
+        o.Texts,
+        o.many("--exclude", "[NAME=]VALUE", "A value that intervals should exclude, for power."),
+    ] = None,
+    power: Annotated[float, typer.Option(help="The power to find the sample size for.")] = 0.8,
+    reference: o.References = None,
     replicates: int = 100,
     method: o.Method = None,
     seed: o.Seed = 1,
@@ -185,8 +191,11 @@ def design_study(
 ) -> None:
     """Simulate and refit over a grid of designs. Run it again to carry on after an interrupt."""
     study = dd.design_study(
-        o.model_from(model, formula, setting, prior),
+        o.model_from(model, formula, setting, prior, reference),
         o.axes(design),
+        exclude=o.number_pairs([t if "=" in t else f"mean_mortality={t}" for t in exclude or []])
+        or None,
+        power=power,
         replicates=replicates,
         method=method,
         seed=seed,
@@ -196,6 +205,9 @@ def design_study(
         scheduler=scheduler,
     )
     show(study.summary, style)
+    if style == Format.table and study.sample_size.height:
+        print()
+        show(study.sample_size, style)
 
 
 @export.command("ss3")

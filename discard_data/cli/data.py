@@ -27,7 +27,7 @@ Table = Annotated[
     typer.Argument(
         metavar="TABLE",
         help="observer, tag_releases, tag_recaptures, effort, selectivity, survival, "
-        "meta_estimates or discard_totals.",
+        "outcomes, meta_estimates or discard_totals.",
     ),
 ]
 _FORMATS = (

@@ -51,7 +51,10 @@ TableFile = Annotated[
 FitDir = Annotated[Path, typer.Argument(metavar="FIT", help="A folder written by fit.")]
 ModelName = Annotated[
     str,
-    typer.Argument(metavar="MODEL", help="tag-return, capture-history, survival-mixture or meta."),
+    typer.Argument(
+        metavar="MODEL",
+        help="dead-or-alive, survival-mixture, relative-risk, tag-return, capture-history or meta.",
+    ),
 ]
 Seed = Annotated[
     int, typer.Option(min=0, max=2**31 - 1, help="The same seed gives the same result.")
@@ -60,7 +63,8 @@ Engine = Annotated[str, typer.Option(help="auto, cmdstan or stanli.")]
 Method = Annotated[
     str | None,
     typer.Option(
-        help="nuts, ml or reml. By default ml for survival-mixture, reml for meta, else nuts."
+        help="nuts, ml or reml. By default ml for survival-mixture and relative-risk, reml "
+        "for meta, else nuts."
     ),
 ]
 Interval = Annotated[float, typer.Option(help="The level of the intervals.")]
@@ -74,7 +78,7 @@ Baselines = Annotated[
     many(
         "--baseline-survival",
         "P",
-        'For tag-return: a number, "beta(a, b)" or another fit\'s folder.',
+        'For relative models: a number, "beta(a, b)" or another fit\'s folder.',
     ),
 ]
 BaselineAt = Annotated[

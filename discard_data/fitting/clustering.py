@@ -16,7 +16,18 @@ from discard_data.text import listed
 _LEVEL, _LEAST_INFLATION, _LEAST_GROUPS = 0.01, 1.25, 5
 _GROUPINGS = {
     *("haul", "tow", "set", "trip", "cruise", "vessel", "boat", "station", "site", "study"),
-    *("tank", "cage", "pen", "batch", "group", "cluster", "block", "replicate", "experiment"),
+    *(
+        "tank",
+        "cage",
+        "pen",
+        "batch",
+        "group",
+        "cluster",
+        "block",
+        "replicate",
+        "experiment",
+        "row",
+    ),
 }
 _MEASUREMENTS = {
     *("depth_m", "sst_c", "length_mm", "vitality", "latitude", "longitude", "species", "count"),

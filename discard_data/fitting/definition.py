@@ -140,6 +140,8 @@ class Fitted(Generic[SettingsT_co, StateT_co]):
             simulated=self.data.simulated,
             failed_checks=[check.name for check in self.estimate.failures],
             cautions=self.estimate.cautions,
-            studied=self.data.frame.select("_line", *self.covariates),
+            studied=self.data.frame.select(
+                "_line", pl.selectors.by_name(self.covariates, require_all=False)
+            ),
         )
         return self.definition.source(self, usual)

@@ -6,11 +6,12 @@ from typing import TypedDict, cast
 
 import numpy as np
 import polars as pl
+from scipy import stats
 
 from discard_data.draws import Draws, Pick, evenly
 from discard_data.engines.mixing import Mixing
 from discard_data.fitting.checks import Check
-from discard_data.prediction.summaries import density_mode, summarise
+from discard_data.prediction.summaries import density_mode, summarise, tails
 
 
 class SamplingFields(TypedDict):
@@ -34,6 +35,34 @@ class Maximised(TypedDict):
 
     parameters: int
     aicc: float | None
+
+
+def maximised(log_likelihood: float, parameters: int, units: int) -> Maximised:
+    """With Akaike's criterion, corrected for the number of fish or events."""
+    spare = units - parameters - 1
+    aicc = -2 * log_likelihood + 2 * parameters * units / spare if spare > 0 else None
+    return Maximised(parameters=parameters, aicc=aicc)
+
+
+def wald_summary(
+    best: Mapping[str, float], errors: Mapping[str, float | None], interval: float
+) -> pl.DataFrame:
+    """For the parameters that have a standard error."""
+    table = pl.DataFrame(
+        [(name, best[name], error) for name, error in errors.items()],
+        schema={"parameter": pl.String, "estimate": pl.Float64, "se": pl.Float64},
+        orient="row",
+    )
+    estimate, reach = pl.col("estimate"), stats.norm.ppf(tails(interval)[1]) * pl.col("se")
+    p_values = 2 * stats.norm.sf(np.abs((table["estimate"] / table["se"]).to_numpy()))
+    return table.select(
+        "parameter",
+        "estimate",
+        lower=estimate - reach,
+        upper=estimate + reach,
+        se="se",
+        p_value=pl.Series(p_values, nan_to_null=True),
+    )
 
 
 @dataclass

@@ -55,12 +55,12 @@ def typical_conditions(fit: Fitted) -> dict[str, str | float]:
     typical: dict[str, str | float] = {}
     for design in fit.designs:
         typical |= {
-            name: float(np.quantile(design.values(fit.data.frame, name), 0.5, method="nearest"))
+            name: float(np.quantile(design.values(fit.source.studied, name), 0.5, method="nearest"))
             for name in design.ranges
         }
         for name, levels in design.levels.items():
-            counts = dict(folded(fit.data.frame[name]).value_counts().iter_rows())
-            typical[name] = max(levels, key=lambda level: counts[fold(level)])
+            counts = dict(folded(fit.source.studied[name]).value_counts().iter_rows())
+            typical[name] = max(levels, key=lambda level: counts.get(fold(level), 0))
     return typical
 
 
@@ -106,6 +106,9 @@ def _limits(table: pl.DataFrame) -> tuple[float, float]:
 
 
 def add_curves(fit: Fitted, page: Page) -> None:
+    if obstacle := fit.source.obstacle:
+        page.text(obstacle)
+        return
     if not fit.covariates:
         page.table(rates_at(fit.source), "Mortality, with its 95% interval.")
         return

@@ -121,7 +121,8 @@ def fitted_to(
             f'{model.name} has no method "{method}". Use {" or ".join(definition.methods)}.'
         )
     if method != "nuts" and model.priors:
-        raise InputError(f"Priors play no part in {method}. Drop them, or add --method nuts.")
+        other = ", or add --method nuts" * ("nuts" in definition.methods)
+        raise InputError(f"Priors play no part in {method}. Drop them{other}.")
     engine = choose(asked.engine) if method == "nuts" else None
     data = prepared_for(definition, model, source, where)
     if engine and definition.posterior:

@@ -7,7 +7,7 @@ import polars as pl
 
 from discard_data.errors import InputError, warn
 from discard_data.fitting.checks import Check
-from discard_data.formulas.design import formula_columns
+from discard_data.formulas.columns import formula_columns
 from discard_data.store.calendar import with_calendar
 from discard_data.store.columns import belonging, find_column, levels_of, refuse
 from discard_data.store.tables import Tables, filter_rows, is_simulated

@@ -1,37 +1,40 @@
 """Design matrices that remember their levels and ranges, and save as plain JSON."""
 
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
 
 from discard_data.errors import InputError
+from discard_data.formulas.bases import KINDS, basis_columns, fitted_basis
+from discard_data.formulas.columns import Reference, ordered_levels, stated, typed_factor
 from discard_data.formulas.scales import spread
-from discard_data.formulas.syntax import Factor, parse
+from discard_data.formulas.syntax import Factor, groupings, parse, spelled_grouping
 from discard_data.ingest.cells import YES_NO
-from discard_data.store.columns import as_numbers, find_column, levels_of, mapped
-from discard_data.text import choose_from, fold, listed, squash
+from discard_data.store.columns import as_numbers, mapped
+from discard_data.text import fold, listed
 
-Reference = Mapping[str, str | float]
 # A kind, a column, and a level or a power.
 Piece = tuple[str, str, str | float]
 INTERCEPT = "intercept"
 _BEND_IN_SDS = 0.2
-_ALWAYS_CATEGORICAL = ("vitality",)
-
-
-def formula_columns(formula: str, frame: pl.DataFrame, where: str) -> list[str]:
-    factors = [factor for term in parse(formula)[1] for factor in term]
-    return list(dict.fromkeys(find_column(frame, factor.column, where) for factor in factors))
+_HOMES = {
+    "threshold": "the survival formula of tag-return, outside any interaction",
+    "random": "dead-or-alive. One such term can also be in survival-mixture's affected or "
+    "tag-return's encounter, and relative-risk has cluster() in its place",
+    "strata": "relative-risk",
+    "cluster": "relative-risk. dead-or-alive has (1 | group) in its place",
+}
 
 
 @dataclass(frozen=True)
 class Design:
     """`parts[j]` lists the pieces whose product is column `names[j]`.
 
-    A numeric covariate is measured from its entry in `centres`, if it has one.
+    A numeric covariate is measured from its entry in `centres`, if it has one. A piece whose
+    kind is in `bases` is one column of a spline, a polynomial or a scaling.
     """
 
     names: list[str]
@@ -41,6 +44,7 @@ class Design:
     thresholds: list[str]
     bends: dict[str, float] = field(default_factory=dict)
     centres: dict[str, float] = field(default_factory=dict)
+    bases: dict[str, list[float]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         # JSON gives the pieces back as lists.
@@ -57,30 +61,35 @@ class Design:
         frame: pl.DataFrame,
         reference: Reference,
         *,
-        thresholds: bool = False,
+        takes: Collection[str] = (),
     ) -> "Design":
+        """`takes` names the kinds of term, of those in _HOMES, that the caller can use."""
+        for grouping in groupings(formula):
+            if grouping.kind not in takes:
+                raise _out_of_place(formula, spelled_grouping(grouping), grouping.kind)
         intercept, written = parse(formula)
-        terms = [tuple(_typed(factor, frame) for factor in term) for term in written]
+        terms = [tuple(typed_factor(factor, frame) for factor in term) for term in written]
         hinged = [term for term in terms if any(f.kind == "threshold" for f in term)]
-        if hinged and (not thresholds or any(len(term) > 1 for term in hinged)):
-            raise InputError(
-                f'In "{formula}", threshold() is out of place: it belongs in the survival '
-                "formula of tag-return, outside any interaction."
-            )
-        levels, ranges = {}, {}
+        if hinged and ("threshold" not in takes or any(len(term) > 1 for term in hinged)):
+            raise _out_of_place(formula, "threshold()", "threshold")
+        levels, ranges, bases = {}, {}, {}
         for factor in itertools.chain(*terms):
             if factor.kind == "category":
-                levels[factor.column] = _ordered_levels(frame[factor.column], reference)
+                levels[factor.column] = ordered_levels(frame[factor.column], reference)
             else:
                 values = as_numbers(frame[factor.column])
                 ranges[factor.column] = [float(values.min()), float(values.max())]
+            if factor.kind in KINDS:
+                bases[_label(factor)] = fitted_basis(
+                    factor.kind, factor.column, values, int(factor.power)
+                )
         parts: list[list[Piece]] = [[]] if intercept else []
         spanned: set[frozenset[Factor]] = {frozenset()} if intercept else set()
         for term in (term for term in terms if term not in hinged):
             options: list[list[Piece]] = []
             for factor in term:
                 if factor.kind != "category":
-                    options.append([(factor.kind, factor.column, factor.power)])
+                    options.append(_numeric_pieces(factor))
                     continue
                 # As in R: the reference level is left out where the rest of the term is spanned.
                 rest = frozenset(term) - {factor}
@@ -96,7 +105,7 @@ class Design:
         }
         if len(bends) < len(hinged):
             raise InputError(f'"{formula}" has two thresholds in one covariate. Keep one.')
-        design = cls(names, parts, levels, ranges, list(bends), bends)
+        design = cls(names, parts, levels, ranges, list(bends), bends, bases=bases)
         design._require_estimable(formula, frame)
         return design.centred(frame, design.stated_numbers(reference))
 
@@ -110,7 +119,9 @@ class Design:
                     numbers[column] = float(YES_NO.get(text, text))
                 except ValueError:
                     numbers[column] = np.nan
-                is_logged = any(p[:2] == ("log", column) for p in itertools.chain(*self.parts))
+                is_logged = any(
+                    p[1] == column and p[0] in ("log", "sqrt") for p in itertools.chain(*self.parts)
+                )
                 if not np.isfinite(numbers[column]) or (is_logged and numbers[column] <= 0):
                     raise InputError(
                         f"The reference of {column} must be a number{' above 0' * is_logged}, "
@@ -166,16 +177,26 @@ class Design:
                     matrix[:, at] *= codes[column] == self.levels[column].index(str(detail))
                     continue
                 values = self.values(frame, column)
-                if kind == "log" and (values <= 0).any():
+                if kind in ("log", "sqrt") and (values <= 0 if kind == "log" else values < 0).any():
                     raise InputError(
-                        f"log({column}) needs values above 0, and one is {values.min():g}. Leave "
-                        "such rows out with --where."
+                        f"{kind}({column}) needs values above 0, and one is {values.min():g}. "
+                        "Leave such rows out with --where."
                     )
+                if kind == "sqrt" or kind in self.bases:
+                    origin = np.array([self.centres[column]] if column in self.centres else [])
+                    both = self._shaped(kind, int(detail), np.r_[values, origin])
+                    matrix[:, at] *= both[: len(values)] - both[len(values) :].sum()
+                    continue
                 centre = self.centres.get(column, float(kind == "log"))
                 matrix[:, at] *= (
                     np.log(values / centre) if kind == "log" else (values - centre) ** float(detail)
                 )
         return matrix
+
+    def _shaped(self, kind: str, number: int, values: np.ndarray) -> np.ndarray:
+        if kind == "sqrt":
+            return np.asarray(np.sqrt(values))
+        return basis_columns(kind, self.bases[kind], values)[:, number - 1]
 
     def _codes(self, values: pl.Series) -> np.ndarray:
         levels = self.levels[values.name]
@@ -192,30 +213,22 @@ class Design:
         return codes.to_numpy()
 
 
-def _typed(factor: Factor, frame: pl.DataFrame) -> Factor:
-    column = find_column(frame, factor.column, "The table")
-    dtype = frame[column].dtype
-    categorical = column in _ALWAYS_CATEGORICAL or not (dtype.is_numeric() or dtype == pl.Boolean)
-    if factor.kind == "value" and categorical:
-        if dtype == pl.String and column not in _ALWAYS_CATEGORICAL:
-            _refuse_spoilt_numbers(frame[column])
-        return Factor("category", column)
-    return factor._replace(column=column)
+def _out_of_place(formula: str, term: str, kind: str) -> InputError:
+    return InputError(f'In "{formula}", {term} is out of place: it belongs in {_HOMES[kind]}.')
 
 
-def _refuse_spoilt_numbers(values: pl.Series) -> None:
-    """One stray word turns a numeric column into text, and each number into a level."""
-    distinct = values.unique().sort()
-    words = distinct.filter(distinct.cast(pl.Float64, strict=False).is_null())
-    if 0 < words.len() * 4 < distinct.len():
-        raise InputError(
-            f"{values.name} holds numbers and also {listed(map(repr, words))}. "
-            f"Correct those cells, or write C({values.name}) if it is a category."
-        )
+def _label(factor: Factor) -> str:
+    degrees = "" if factor.kind == "scale" else f",{factor.power:g}"
+    return f"{factor.kind}({factor.column}{degrees})"
 
 
-def stated(reference: Reference, column: str) -> str | float | None:
-    return next((v for name, v in reference.items() if squash(name) == squash(column)), None)
+def _numeric_pieces(factor: Factor) -> list[Piece]:
+    numbers = [float(at + 1) for at in range(int(factor.power))]
+    if factor.kind == "raw_poly":
+        return [("power" if power > 1 else "value", factor.column, power) for power in numbers]
+    if factor.kind in KINDS:
+        return [(_label(factor), factor.column, number) for number in numbers]
+    return [(factor.kind, factor.column, factor.power)]
 
 
 def coordinates(matrix: np.ndarray, basis: np.ndarray) -> np.ndarray:
@@ -225,22 +238,17 @@ def coordinates(matrix: np.ndarray, basis: np.ndarray) -> np.ndarray:
     return np.asarray(np.linalg.lstsq(basis / sizes, matrix)[0] / sizes[:, None])
 
 
-def _ordered_levels(values: pl.Series, reference: Reference) -> list[str]:
-    levels, level = levels_of(values), stated(reference, values.name)
-    wanted = None if level is None else fold(level)
-    if wanted is not None and wanted not in map(fold, levels):
-        raise InputError(
-            f'No row has {values.name} "{wanted}", so it cannot be the reference. '
-            f"{choose_from(wanted, levels)}"
-        )
-    return sorted(levels, key=lambda level: fold(level) != wanted)
-
-
 def _part_name(part: Piece) -> str:
     kind, column, detail = part
     if kind == "category":
         return f"{column}[{detail}]"
-    return {"log": f"log({column})", "power": f"{column}^{detail:g}"}.get(kind, column)
+    if kind.endswith(")"):
+        return kind if kind.startswith("scale") else f"{kind}[{detail:g}]"
+    return {
+        "log": f"log({column})",
+        "sqrt": f"sqrt({column})",
+        "power": f"{column}^{detail:g}",
+    }.get(kind, column)
 
 
 def covariates_in(designs: Iterable[Design]) -> list[str]:

@@ -7,6 +7,9 @@ import numpy as np
 import polars as pl
 
 from discard_data.draws import Values, stack
+from discard_data.errors import InputError
+from discard_data.formulas.syntax import Grouping, groupings
+from discard_data.store.columns import find_column, folded
 
 
 @dataclass(frozen=True)
@@ -43,3 +46,19 @@ def mean_over_groups(at: Callable[[float], np.ndarray], nodes: int) -> np.ndarra
     """The mean of a function of a standard normal effect, by Gauss-Hermite quadrature."""
     places, weights = np.polynomial.hermite_e.hermegauss(nodes)
     return np.asarray(sum(w * at(place) for place, w in zip(places, weights)) / weights.sum())
+
+
+def group_labels(frame: pl.DataFrame, grouping: Grouping) -> tuple[str, pl.Series]:
+    """A grouping's name, and each row's label in it."""
+    columns = [find_column(frame, name, "The table") for name in grouping.columns]
+    labels = pl.DataFrame([folded(frame[name]) for name in columns])
+    return ":".join(columns), labels.select(pl.concat_str(pl.all(), separator=":")).to_series()
+
+
+def only_grouping(formula: str, model: str) -> Grouping | None:
+    found = groupings(formula, "random")
+    if len(found) > 1:
+        raise InputError(
+            f'"{formula}" has several random terms, and {model} takes one. dead-or-alive takes any.'
+        )
+    return found[0] if found else None

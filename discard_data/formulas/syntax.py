@@ -8,31 +8,67 @@ from typing import NamedTuple
 
 from discard_data.errors import InputError
 
-_FUNCTIONS = {"C": "category", "factor": "category", "log": "log", "threshold": "threshold"}
+_FUNCTIONS = {name: name for name in ("log", "sqrt", "scale", "threshold")}
+_FUNCTIONS |= dict.fromkeys(("C", "factor", "as_factor"), "category")
 _FORMS = (
-    "column names, C(x), log(x), I(x^2), threshold(x) and threshold(x, bend=1), joined by +, : "
-    "and *"
+    "column names, factor(x), log(x), sqrt(x), scale(x), I(x^2), poly(x, 2), ns(x, 3), s(x), "
+    "threshold(x), threshold(x, bend=1), (1 | group), strata(x) and cluster(x), joined by +, : and "
+    "*"
+)
+_SMOOTH_DEGREES, _MOST_DEGREES = 3, 20
+_NAME = r"(?:`[^`]*`|[^\W\d][\w.]*)"
+_GROUPING = re.compile(
+    rf"(?:^|(?<=[~+]))\s*(?:\(\s*1\s*\|(?P<random>\s*{_NAME}(?:\s*[:/]\s*{_NAME})*)"
+    rf"|(?P<kind>strata|cluster)\((?P<names>\s*{_NAME}(?:\s*,\s*{_NAME})*))\s*\)\s*(?:\+|$|(?=-))"
 )
 
 
 class Factor(NamedTuple):
-    kind: str  # value, category, log, power or threshold
+    kind: str  # value, category, log, sqrt, scale, power, poly, raw_poly, ns or threshold
     column: str
-    power: float = 1.0
+    power: float = 1.0  # or the degrees of a poly or a spline
     bend: float | None = None
 
 
+class Grouping(NamedTuple):
+    """Rows that are alike in all of `columns`."""
+
+    kind: str  # random, strata or cluster
+    columns: tuple[str, ...]
+
+
 Term = tuple[Factor, ...]
+
+
+def _with_degrees(
+    function: str, given: list[object], named: dict[object, object]
+) -> tuple[str, object]:
+    """The kind and degrees of poly(x, 2), ns(x, df = 3) or s(x, k = 4), whose k is one more."""
+    raw = named.pop("raw", False) if function == "poly" else False
+    key = {"poly": "degree", "ns": "df", "s": "k"}[function]
+    values = [*given, *([named.pop(key)] if key in named else [])]
+    if named or len(values) > 1:
+        return function, None
+    if function == "s":
+        return "ns", values[0] - 1 if values and isinstance(
+            values[0], int
+        ) else None if values else _SMOOTH_DEGREES
+    return "raw_poly" if raw else function, values[0] if values else 1
+
+
+def _literal(node: ast.expr) -> object:
+    if isinstance(node, ast.Name):
+        return {"TRUE": True, "T": True, "FALSE": False, "F": False}.get(node.id, node)
+    return node.value if isinstance(node, ast.Constant) else node
 
 
 def _factor(expression: str, is_name: bool) -> Factor | None:
     if is_name:
         return Factor("value", expression)
     quoted = re.findall(r"`([^`]*)`", expression)
+    plain = re.sub(r"`[^`]*`", "quoted", expression).replace("^", "**")
     try:
-        call = ast.parse(
-            re.sub(r"`[^`]*`", "quoted", expression).replace("^", "**"), mode="eval"
-        ).body
+        call = ast.parse(plain, mode="eval").body
     except SyntaxError:
         return None
     match call:
@@ -48,17 +84,66 @@ def _factor(expression: str, is_name: bool) -> Factor | None:
             ast.Name("I"), [ast.BinOp(ast.Name(column), ast.Pow(), ast.Constant(int(power)))], []
         ):
             return Factor("power", quoted[0] if quoted else column, float(power))
+        case ast.Call(ast.Name("poly" | "ns" | "s" as function), [ast.Name(column), *given], named):
+            options: dict[object, object] = {key.arg: _literal(key.value) for key in named}
+            kind, degrees = _with_degrees(function, list(map(_literal, given)), options)
+            if isinstance(degrees, int) and 1 <= degrees <= _MOST_DEGREES:
+                return Factor(kind, quoted[0] if quoted else column, float(degrees))
     return None
+
+
+def _names(text: str) -> tuple[str, ...]:
+    return tuple(name.strip("`") for name in re.findall(_NAME, text))
+
+
+def groupings(formula: str, kind: str | None = None) -> list[Grouping]:
+    """As in lme4, (1 | trip / haul) is (1 | trip) + (1 | trip:haul)."""
+    found = []
+    for term in _GROUPING.finditer(formula):
+        if term["kind"]:
+            found.append(Grouping(term["kind"], _names(term["names"])))
+            continue
+        tiers = [
+            _names(tier) for tier in re.findall(rf"{_NAME}(?:\s*:\s*{_NAME})*", term["random"])
+        ]
+        found += [Grouping("random", sum(tiers[: at + 1], ())) for at in range(len(tiers))]
+    return [grouping for grouping in dict.fromkeys(found) if kind in (None, grouping.kind)]
+
+
+def _quoted(column: str) -> str:
+    return column if column.isidentifier() else f"`{column}`"
+
+
+def spelled_grouping(grouping: Grouping) -> str:
+    names = list(map(_quoted, grouping.columns))
+    if grouping.kind == "random":
+        return f"(1 | {':'.join(names)})"
+    return f"{grouping.kind}({', '.join(names)})"
+
+
+def _fixed_part(formula: str) -> str:
+    text = re.sub(
+        r"\bas\.factor\(", "as_factor(", re.sub(r"\b(splines|mgcv|survival)::", "", formula)
+    )
+    if not groupings(text):
+        return text
+    rest = _GROUPING.sub("", text).strip().removesuffix("+")
+    return rest if rest.strip("~ ") else "~ 1"
 
 
 def without_each_term(formula: str) -> dict[str, str]:
     """For each term that no interaction contains, the formula without it."""
     intercept, terms = parse(formula)
+    kept = list(map(spelled_grouping, groupings(formula)))
     spelled = {term: ":".join(map(_spelling, term)) for term in terms}
     return {
         text: "~ "
         + " + ".join(
-            [str(int(intercept or len(terms) == 1)), *(t for t in spelled.values() if t != text)]
+            [
+                str(int(intercept or len(terms) == 1)),
+                *(t for t in spelled.values() if t != text),
+                *kept,
+            ]
         )
         for term, text in spelled.items()
         if not any(set(term) < set(other) for other in terms)
@@ -72,21 +157,28 @@ def joined(*formulas: str) -> str:
 
 
 def _spelling(factor: Factor) -> str:
-    name = factor.column if factor.column.isidentifier() else f"`{factor.column}`"
+    name = _quoted(factor.column)
     forms = {"value": name, "category": f"C({name})", "power": f"I({name}**{factor.power:g})"}
+    forms |= {kind: f"{kind}({name}, {factor.power:g})" for kind in ("poly", "ns")}
+    forms["raw_poly"] = f"poly({name}, {factor.power:g}, raw=True)"
     bend = "" if factor.bend is None else f", bend={factor.bend:.15g}"
     return forms.get(factor.kind, f"{factor.kind}({name}{bend})")
 
 
 @lru_cache(maxsize=256)
 def parse(formula: str) -> tuple[bool, tuple[Term, ...]]:
-    """Whether the formula has an intercept, and its other terms."""
+    """Whether the formula has an intercept, and its other terms but for `groupings`."""
     from formulaic import Formula
     from formulaic.errors import FormulaicError
     from formulaic.formula import SimpleFormula
 
+    if re.search(r"\([^()]*\|", re.sub("`[^`]*`", "", fixed := _fixed_part(formula))):
+        raise InputError(
+            f'"{formula}" has a random term that no model takes. Only intercepts can be random: '
+            "add (1 | haul), (1 | trip/haul) or (1 | trip) + (1 | tank)."
+        )
     try:
-        parsed = Formula(formula)
+        parsed = Formula(fixed)
     except (FormulaicError, SyntaxError, ValueError) as error:
         cause = str(error).partition("\n")[0].rstrip(".")
         raise InputError(f'Cannot read the formula "{formula}": {cause}. Use {_FORMS}.') from error

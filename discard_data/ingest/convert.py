@@ -135,6 +135,10 @@ def _parse_numeric(text: pl.Series, column: Field, reading: Reading) -> pl.Serie
     declared = column.column
     if declared and declared.months:
         text = text.str.to_lowercase().replace({k: str(v) for k, v in dates.MONTHS.items()})
+    if declared and declared.words:
+        text = text.str.to_lowercase().replace(
+            {k: str(v) for k, v in (YES_NO | declared.words).items()}
+        )
     values = parse_numbers(text, reading.mark)
     if declared and declared.hemispheres and values.null_count() > text.null_count():
         values = values.fill_null(parse_degrees(text, declared.hemispheres))

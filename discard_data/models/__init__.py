@@ -1,1 +1,1 @@
-"""The models: a subpackage and a Stan program each."""
+"""The models: a subpackage each."""

@@ -10,7 +10,14 @@ from discard_data.fitting.loading import load
 from discard_data.fitting.model import DEFINED, Model
 from discard_data.text import choose_from
 
-MODELS = ("tag-return", "capture-history", "survival-mixture", "meta")
+MODELS = (
+    "tag-return",
+    "capture-history",
+    "survival-mixture",
+    "meta",
+    "dead-or-alive",
+    "relative-risk",
+)
 
 
 def model_class(name: str) -> type[Model]:

@@ -34,6 +34,15 @@ def recaptures_of(tables: Tables, data: Rows) -> pl.DataFrame:
     )
 
 
+def require_recapture_dates(data: Rows, recaptured_on: pl.Expr, missing: str) -> None:
+    if "recaptured" in data.frame.columns:
+        flagged = (pl.col("recaptured") == 1) & recaptured_on.is_null()
+        fault = "is marked as recaptured but has no recapture date"
+        if missing == "drop":
+            data.drop(flagged, fault)
+        data.refuse(flagged, fault, "Import it, or add --set missing=drop.")
+
+
 def _tags(rows: pl.DataFrame) -> pl.Series:
     return rows["tag_id"].cast(pl.String).str.to_uppercase()
 
@@ -73,8 +82,8 @@ def lost_recaptures(tables: Tables, data: Rows) -> list[Check]:
 
 def widen_for_clustering(column: str) -> str:
     return (
-        f"This model has no random effect. Widen its intervals so or, if {column} is a condition "
-        "and not a grouping, put it in a formula."
+        f"This model has no random effect for it. Widen its intervals so or, if {column} is a "
+        "condition and not a grouping, put it in a formula."
     )
 
 

@@ -134,7 +134,7 @@ def average(
         factors, kinds[: len(found.kinds)] = found.factors, found.kinds
         for doubt in found.doubts:
             warn(doubt)
-    weights, predict = fish.weights(factors), source.at(fish.patterns)
+    weights, predict = fish.weights(factors), source.curve(fish.patterns)
     error, spread = None, source.spread
     if observer_error is None:
         observer_error = source.observer_error

@@ -9,7 +9,7 @@ import polars as pl
 
 from discard_data.distributions import Prior
 from discard_data.errors import FitWarning, InputError, warn
-from discard_data.formulas.design import stated
+from discard_data.formulas.columns import stated
 from discard_data.prediction.averaging import average
 from discard_data.prediction.source import Mortality, MortalitySource
 from discard_data.text import fold

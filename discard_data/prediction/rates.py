@@ -45,7 +45,7 @@ def rates_at(
     parts: list[list[pl.DataFrame]] = [[] for _ in survivals]
     progress = Progress("predicting", rows.height)
     for block in blocks(rows.height, source.draws):
-        curve = source.at(rows[block])
+        curve = source.curve(rows[block])
         draws, best = curve(slice(None)), curve(None) if source.has_best else None
         for part, survival in zip(parts, survivals):
             centre = None if best is None else np.median(survival.applied(best), axis=0)

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from discard_data.draws import Pick
-from discard_data.errors import FitWarning, warn
+from discard_data.errors import FitWarning, InputError, warn
 from discard_data.store.tables import SIMULATED, is_simulated
 from discard_data.text import listed
 
@@ -40,6 +40,7 @@ class Mortality:
         reference: those conditions, by covariate.
         observer_error: whether averages add the error of observing some trips, unless told.
         exact: from rows, an interval and a kind of point, to a summary not made from the draws.
+        obstacle: why it can give no mortality at all, with the fix.
         studied: the conditions of the fish behind the draws.
     """
 
@@ -59,6 +60,7 @@ class Mortality:
     observer_error: bool = False
     spread: Spread | None = None
     exact: Callable[[pl.DataFrame, float, str], pl.DataFrame] | None = None
+    obstacle: str = ""
     studied: pl.DataFrame = field(default_factory=lambda: pl.DataFrame({"count": [1]}))
 
     def mortality_source(self) -> "Mortality":
@@ -67,6 +69,11 @@ class Mortality:
     @property
     def is_relative(self) -> bool:
         return bool(self.baseline_conditions)
+
+    def curve(self, conditions: pl.DataFrame) -> Curve:
+        if self.obstacle:
+            raise InputError(self.obstacle)
+        return self.at(conditions)
 
     def warn_of_doubts(self) -> None:
         """A fit is often used long after it was made, so its warnings go with every result."""

@@ -3,9 +3,11 @@ import signal
 import threading
 import time
 
+import polars as pl
 import pytest
 from distributed import Client, LocalCluster
 from polars.testing import assert_frame_equal
+from scipy.special import logit
 
 import discard_data as dd
 
@@ -95,3 +97,36 @@ def test_studies_that_cannot_be_fitted_are_counted():
     assert study.summary["not_fitted"][0] == study.replicates["error"].count() > 0
     with pytest.raises(dd.InputError, match='Did you mean "fish"'):
         dd.design_study(MODEL, {"fsh": [10]})
+
+
+def test_power_and_the_size_that_reaches_it(tmp_path):
+    options = {
+        "truth": {"intercept": float(logit(0.35))},
+        "method": "ml",
+        "draws": 200,
+        "workers": 1,
+    }
+    study = dd.design_study(
+        dd.DeadOrAlive(), {"fish": [30, 120]}, replicates=60, exclude=0.2, out=tmp_path, **options
+    )
+    rates = study.replicates.filter(quantity="mean_mortality")
+    excluding = rates.group_by("fish", maintain_order=True).agg(
+        ((pl.col("lower") > 0.2) | (pl.col("upper") < 0.2)).mean()
+    )
+    assert study.summary["power"].drop_nulls().to_list() == pytest.approx(
+        excluding["lower"].to_list()
+    )
+    # By the normal approximation, (1.96 * 0.4 + 0.84 * 0.477)^2 / 0.15^2 = 62 fish.
+    assert study.sample_size["smallest_tried", "estimated"].row(0) == (
+        120,
+        pytest.approx(62, abs=20),
+    )
+    assert (tmp_path / "sample_size.csv").exists()
+    with pytest.raises(dd.InputError, match='no quantity "slope"'):
+        dd.design_study(dd.DeadOrAlive(), replicates=1, exclude={"slope": 0}, **options)
+
+
+def test_relative_risk_can_be_studied():
+    model = dd.RelativeRisk(formula="~ depth_m", reference={"depth_m": 20})
+    study = dd.design_study(model, replicates=3, exclude={"depth_m": 0}, workers=1)
+    assert study.summary["quantity", "fitted"].rows() == [("depth_m", 3), ("mean_mortality", 3)]

@@ -18,6 +18,7 @@ CASES = {
         dd.SurvivalMixture(affected="~ vitality", capture="~ 1", delay="~ 1"),
         {"fish": 40},
     ),
+    "dead-or-alive": (dd.DeadOrAlive(formula="~ depth_m + (1 | haul)"), {"controls": 80}),
     "meta": (dd.Meta(formula="~ depth_m"), {}),
 }
 SHORT = {"method": "nuts", "chains": 2, "warmup": 100, "draws": 30, "target_accept": 0.8}
@@ -52,6 +53,11 @@ def test_the_engines_agree_within_monte_carlo_error(cmdstan, name):
         dd.CaptureHistory(stay="~ 1", release="~ vented", capture="~ hook"),
         dd.SurvivalMixture(shape=1, random="haul"),
         dd.Meta(study_level=False),
+        dd.DeadOrAlive(),
+        dd.TagReturn(fleets=[], encounter="~ (1 | period)"),
+        dd.CaptureHistory(
+            occasions=["2021-01-01", "2021-02-01", "2021-05-01"], release_effect=False
+        ),
     ],
     ids=lambda model: model.name,
 )

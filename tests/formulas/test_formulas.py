@@ -1,4 +1,6 @@
 import io
+import json
+from dataclasses import asdict
 
 import numpy as np
 import polars as pl
@@ -6,7 +8,7 @@ import pytest
 
 import discard_data as dd
 from discard_data.formulas.design import Design
-from discard_data.formulas.syntax import without_each_term
+from discard_data.formulas.syntax import groupings, parse, without_each_term
 from tests.helpers import run
 
 RNG = np.random.default_rng(1)
@@ -30,13 +32,16 @@ LIKE_R = [
     "~ a / x",
     "~ log(x) + I(z^2) + factor(k)",
     "~ (x + z + b)^2",
+    "~ sqrt(x) + scale(z) + as.factor(k)",
+    "~ poly(x, 3) + poly(z, degree = 2, raw = TRUE)",
+    "~ splines::ns(x, df = 4) + ns(z, 2) * b",
 ]
 
 
 def test_design_matrices_are_those_of_r(tmp_path):
     FRAME.write_csv(tmp_path / "frame.csv")
     script = (
-        "a <- commandArgs(TRUE); d <- read.csv(a[1]); for (f in a[-1]) { "
+        "library(splines); a <- commandArgs(TRUE); d <- read.csv(a[1]); for (f in a[-1]) { "
         "write.table(model.matrix(as.formula(f), d), row.names = FALSE, col.names = FALSE); "
         "cat('#') }"
     )
@@ -45,6 +50,7 @@ def test_design_matrices_are_those_of_r(tmp_path):
         np.testing.assert_allclose(
             Design.build(formula, FRAME, {}).matrix(FRAME),
             np.loadtxt(io.StringIO(text), ndmin=2),
+            atol=1e-12,
             err_msg=formula,
         )
 
@@ -76,6 +82,11 @@ def test_names_references_and_loose_spelling():
         ("~ log(z)", "above 0"),
         ("~ spoilt", "holds numbers and also 'oops'"),
         ("~ 0", "no terms"),
+        ("~ x + (1 | a)", "belongs in dead-or-alive"),
+        ("~ x + strata(a)", "belongs in relative-risk"),
+        ("~ (x | a)", "Only intercepts"),
+        ("~ ns(x, print(1))", "no meaning"),
+        ("~ poly(k, 3)", "too few distinct"),
     ],
 )
 def test_bad_formulas(formula, message):
@@ -91,3 +102,33 @@ def test_terms_are_dropped_only_where_no_interaction_holds_them():
         "threshold(x)": "~ 1 + a + b + a:b",
         "a:b": "~ 1 + threshold(x) + a + b",
     }
+
+
+def test_a_basis_predicts_as_rs_does_beyond_its_data(tmp_path):
+    FRAME.write_csv(tmp_path / "frame.csv")
+    script = (
+        "d <- read.csv(commandArgs(TRUE)); new <- c(-3, 4, 15); "
+        "cat(predict(splines::ns(d$x, 3), new), predict(poly(d$z, 2), new))"
+    )
+    printed = np.array(run("Rscript", "-e", script, tmp_path / "frame.csv").stdout.split(), float)
+    design, new = Design.build("~ s(x) + poly(z, 2)", FRAME, {}), [-3, 4, 15]
+    saved = Design(**json.loads(json.dumps(asdict(design))))
+    np.testing.assert_allclose(
+        saved.matrix(pl.DataFrame({"x": new, "z": new}))[:, 1:].T.ravel(), printed, rtol=1e-6
+    )
+
+
+@pytest.mark.parametrize(
+    ("formula", "groups", "terms"),
+    [
+        ("~(1|a)", [("a",)], 0),
+        ("~ (1 | a/b) + x + (1|k)", [("a",), ("a", "b"), ("k",)], 1),
+        ("~ x + (1 | a:`b c`) + strata(k, a) + z", [("a", "b c"), ("k", "a")], 2),
+    ],
+)
+def test_groupings_are_read_as_lme4_reads_them(formula, groups, terms):
+    assert [grouping.columns for grouping in groupings(formula)] == groups
+    assert len(parse(formula)[1]) == terms
+    assert all(
+        groupings(simpler) == groupings(formula) for simpler in without_each_term(formula).values()
+    )

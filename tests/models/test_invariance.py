@@ -40,6 +40,14 @@ CASES = {
         dd.SurvivalMixture(affected="~ x * gear + two", rate="~ z", intervals="wald", starts=8),
         with_covariates(counts.tanks(1, 150), "survival"),
     ),
+    "dead-or-alive": (
+        dd.DeadOrAlive(formula="~ ns(x, 2) * gear + two + poly(z, 2)"),
+        with_covariates(counts.cages(1, 200), "outcomes"),
+    ),
+    "relative-risk": (
+        dd.RelativeRisk(formula="~ x * gear + s(z) + strata(cell)", reporting="~ two"),
+        with_covariates(tags.returns(1, 1000), "tag_releases"),
+    ),
     "meta": (
         dd.Meta(formula="~ x * gear + two + z + I(z^2)"),
         with_covariates(counts.literature(1), "meta_estimates"),
@@ -65,7 +73,7 @@ def posterior(model, tables):
     return np.diff(densities), means
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", [name for name in CASES if name != "relative-risk"])
 @settings(max_examples=4)
 @given(UNITS, ORIGINS)
 def test_a_posterior_owes_nothing_to_unit_or_origin(name, unit, origin):
@@ -78,7 +86,9 @@ def test_a_posterior_owes_nothing_to_unit_or_origin(name, unit, origin):
     assert after[1] == pytest.approx(before[1], abs=1e-3)
 
 
-@pytest.mark.parametrize("name", ["tag-return", "capture-history", "survival-mixture"])
+@pytest.mark.parametrize(
+    "name", ["tag-return", "capture-history", "survival-mixture", "dead-or-alive"]
+)
 @settings(max_examples=3)
 @given(st.integers(0, 1000))
 def test_a_posterior_owes_nothing_to_the_order_of_rows(name, seed):
@@ -90,15 +100,16 @@ def test_a_posterior_owes_nothing_to_the_order_of_rows(name, seed):
         assert after == pytest.approx(before, abs=1e-8)
 
 
-@pytest.mark.parametrize("name", ["survival-mixture", "meta"])
+@pytest.mark.parametrize("name", ["survival-mixture", "meta", "dead-or-alive", "relative-risk"])
 @settings(max_examples=4)
 @given(UNITS, ORIGINS, st.integers(0, 1000))
 def test_a_likelihood_fit_owes_nothing_to_unit_origin_or_order(name, unit, origin, seed):
     model, tables = CASES[name]
-    ((table, rows),) = tables.items()
+    table, method = model.definition.tables[0], {"meta": "reml"}.get(name, "ml")
+    rows = tables[table]
     changed = converted(rows, unit, origin).sample(fraction=1, shuffle=True, seed=seed)
     before, after = (
-        interval(model.fit(Tables({table: one}), draws=4000).mortality(one))
+        interval(model.fit(Tables(tables | {table: one}), method=method, draws=4000).mortality(one))
         for one in (rows, changed)
     )
     assert after[0] == pytest.approx(before[0], abs=1e-5)
@@ -162,11 +173,10 @@ def test_a_fit_is_the_same_from_frames_and_from_files(name, tmp_path):
     model, tables = CASES[name]
     for table, rows in tables.items():
         rows.write_csv(tmp_path / f"{table}.csv")
-    from_frames, from_files = (
-        prepared(model, sources)
-        for sources in (tables, {table: tmp_path / f"{table}.csv" for table in tables})
-    )
+    files = {table: tmp_path / f"{table}.csv" for table in tables}
+    from_frames, from_files = (prepared(model, sources) for sources in (tables, files))
     assert from_frames.priors == from_files.priors
-    np.testing.assert_equal(
-        model.definition.posterior.data(from_frames), model.definition.posterior.data(from_files)
-    )
+    if stan := model.definition.posterior:
+        np.testing.assert_equal(stan.data(from_frames), stan.data(from_files))
+    else:
+        assert model.fit(tables).summary().equals(model.fit(files).summary())

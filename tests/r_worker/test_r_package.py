@@ -48,6 +48,14 @@ def test_r_and_python_give_the_same_fits_and_open_each_others(rscript, tmp_path)
             dd.SurvivalMixture(affected="~ vitality", capture="~ 1"),
             "~ vitality, capture = ~ 1",
         ),
+        "dead_or_alive": (
+            dd.DeadOrAlive(formula="~ s(depth_m) + (1 | haul)"),
+            "~ s(depth_m) + (1 | haul)",
+        ),
+        "relative_risk": (
+            dd.RelativeRisk(formula="~ depth_m + strata(cell)"),
+            "~ depth_m + strata(cell)",
+        ),
         "meta": (
             dd.Meta(formula="~ depth_m + hook", reference={"hook": "j"}),
             '~ depth_m + hook, reference = c(hook = "j")',

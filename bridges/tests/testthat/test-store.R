@@ -66,3 +66,11 @@ test_that("a store can be corrected, and rows recoded on the way in", {
   expect_equal(nrow(dd_validate("observer", written)), 0)
   expect_true(file.exists(dd_template("effort", tempfile(fileext = ".xlsx"))))
 })
+
+test_that("a first look needs no model", {
+  store <- dd_store(tempfile())
+  fish <- data.frame(time_h = c(5, 9, 48, 48), censoring = c("none", "none", "right", "right"))
+  suppressMessages(dd_import(store, "survival", fish))
+  expect_equal(dd_kaplan_meier(store, times_h = c(6, 24))$estimate, c(0.75, 0.5))
+  expect_identical(subset(dd_suggest(store), possible)$model, "survival-mixture")
+})

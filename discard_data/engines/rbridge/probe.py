@@ -8,7 +8,7 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-PACKAGES = ("metafor", "loo")
+PACKAGES = ("metafor", "loo", "lme4", "survival")
 _QUESTION = (
     "cat(R.home(), as.character(getRversion()), sep = '\\n'); "
     "for (p in commandArgs(TRUE)) if (nzchar(system.file(package = p))) "
@@ -16,7 +16,7 @@ _QUESTION = (
 )
 _GET_R = (
     "Install R from https://cran.r-project.org "
-    "(Debian: apt-get install r-base-dev r-cran-metafor r-cran-loo)."
+    "(Debian: apt-get install r-base-dev r-cran-metafor r-cran-loo r-cran-lme4)."
 )
 
 

@@ -58,7 +58,7 @@ def _start() -> tuple[Any, Any, Any]:
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGINT, on_interrupt)  # rpy2 takes Ctrl-C for itself
     functions = r.baseenv["new.env"]()
-    for name in ("loo.R", "metafor.R"):
+    for name in ("loo.R", "metafor.R", "lme4.R", "survival.R"):
         r.baseenv["sys.source"](str(shipped(f"bridges/R/{name}")), envir=functions)
     return r, functions, r.evalr(_GUARD)
 

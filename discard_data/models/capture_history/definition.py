@@ -1,13 +1,14 @@
 """What the capture-history model provides to the machinery."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from discard_data.fitting.checks import Review
 from discard_data.fitting.definition import Definition, Predictor
 from discard_data.fitting.rows import Rows
-from discard_data.fitting.settings import formulas_of
 from discard_data.models.capture_history import histories, identification, review
-from discard_data.models.capture_history.designs import specify
+from discard_data.models.capture_history.designs import formula_covariates, specify
 from discard_data.models.capture_history.posterior import POSTERIOR
 from discard_data.models.capture_history.settings import (
     LENGTH,
@@ -18,6 +19,7 @@ from discard_data.models.capture_history.settings import (
 )
 from discard_data.models.capture_history.terms import MORTALITY_PARTS, Terms
 from discard_data.models.tagging import RECAPTURED
+from discard_data.prediction.source import Mortality
 from discard_data.report.page import Page
 from discard_data.store.tables import Tables
 
@@ -30,8 +32,7 @@ class HistoryDefinition(Definition[HistorySettings, HistoryState]):
     posterior = POSTERIOR
 
     def prepare(self, model: HistorySettings, tables: Tables, rows: Rows) -> HistoryData:
-        formulas = formulas_of(model).values()
-        columns = rows.require_covariates(formulas, "tag_releases", model.missing, exempt=LENGTH)
+        columns = formula_covariates(model, rows, "tag_releases", model.missing)
         data = histories.build(model, tables, rows, LENGTH in columns)
         specify(model, data, columns)
         return data
@@ -40,7 +41,12 @@ class HistoryDefinition(Definition[HistorySettings, HistoryState]):
         return Terms.of(data, conditions, MORTALITY_PARTS).mortality
 
     def review(self, fit: HistoryFitted) -> Review:
-        return identification.review(fit) + review.review(fit)
+        found = identification.review(fit) if fit.model.release_effect else Review()
+        return found + review.review(fit)
+
+    def source(self, fit: HistoryFitted, usual: Mortality) -> Mortality:
+        obstacle = "With release_effect off, this fit estimates no mortality. Fit again with it on."
+        return usual if fit.model.release_effect else replace(usual, obstacle=obstacle)
 
     def upgrade(self, fit: HistoryFitted) -> Review:
         late = " Its late releases were also taken to be catchable after the study's end."

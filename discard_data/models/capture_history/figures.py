@@ -17,7 +17,7 @@ from discard_data.report.page import Page
 
 def _add_staying(fit: HistoryFitted, page: Page) -> None:
     numeric = [name for design in fit.designs for name in design.ranges]
-    if not numeric:
+    if not (numeric and fit.model.release_effect):
         page.table(
             HistoryFit(fit).staying(at=typical_conditions(fit)),
             "The chance of staying for a step: phi1 ordinarily, phi2 after a release.",
@@ -125,7 +125,8 @@ def _add_checks(fit: HistoryFitted, page: Page) -> None:
 def describe(fit: HistoryFitted, page: Page) -> None:
     page.section("Staying in the system")
     _add_staying(fit, page)
-    page.section("What the data taught")
-    _add_learning(fit, page)
+    if fit.model.release_effect:
+        page.section("What the data taught")
+        _add_learning(fit, page)
     page.section("Posterior predictive checks")
     _add_checks(fit, page)

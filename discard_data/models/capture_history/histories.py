@@ -6,13 +6,15 @@ import polars as pl
 from discard_data.errors import InputError
 from discard_data.fitting.prepared import Prepared
 from discard_data.fitting.rows import Rows
-from discard_data.models.capture_history.occasions import Clock
+from discard_data.models.capture_history.occasions import Clock, Schedule, with_first_occasion
 from discard_data.models.capture_history.settings import (
+    INTERVAL,
     LENGTH,
     HistoryData,
     HistorySettings,
     HistoryState,
 )
+from discard_data.models.capture_history.terms import times_in_steps
 from discard_data.models.tagging import as_date, lost_recaptures, recaptures_of
 from discard_data.store.columns import refuse
 from discard_data.store.tables import Tables
@@ -116,6 +118,29 @@ def _with_steps(model: HistorySettings, data: Rows, events: pl.DataFrame) -> pl.
     return events
 
 
+def _on_occasions(schedule: Schedule, data: Rows, events: pl.DataFrame) -> pl.DataFrame:
+    """The same, where the occasions have stated dates."""
+    fix, count = (
+        "Add its date to the occasions, or leave the fish out with --where.",
+        len(schedule.days),
+    )
+    first, is_far = schedule.nearest(data.frame["date"])
+    data.refuse(pl.lit(is_far), "is a release that is near no occasion", fix)
+    data.frame = with_first_occasion(data.frame, first, count)
+    at, is_far = schedule.nearest(events["date"])
+    is_late = events["date"] > schedule.days[-1]
+    refuse(events, pl.lit(is_far & ~is_late), "is a recapture that is near no occasion", fix)
+    exact = pl.Series(schedule.days).implode()
+    moved = sum(
+        int((~rows["date"].is_in(exact)).sum()) for rows in (data.frame, events.filter(~is_far))
+    )
+    if moved:
+        data.notes.append(f"Counted {counted(moved, 'capture')} at the nearest occasion.")
+    data.drop(pl.col("_steps") < 2, "was released on the last occasion", by_design=True)
+    released = schedule.nearest(events["released"])[0]
+    return events.with_columns(step=at + is_far.cast(pl.Int64) - released)
+
+
 def _measurements(data: Rows, events: pl.DataFrame) -> pl.DataFrame:
     firsts = data.frame.select(*_FISH, LENGTH, day=pl.lit(0, pl.Int64), step=pl.lit(0, pl.Int64))
     return (
@@ -167,16 +192,17 @@ def _lengths(model: HistorySettings, data: HistoryData, events: pl.DataFrame) ->
         .group_by(_FISH)
         .agg("step", LENGTH)
     )
-    grid, lengths = np.arange(data.state.steps), []
-    for at, length in (
-        data.frame.select(_FISH)
-        .join(known, on=_FISH, maintain_order="left")["step", LENGTH]
-        .iter_rows()
+    lengths, step_days = [], data.state.step_days or model.step_days
+    fish = data.frame.select(_FISH).join(known, on=_FISH, maintain_order="left")
+    for (steps, length), grid in zip(
+        fish["step", LENGTH].iter_rows(), times_in_steps(data, data.frame)
     ):
+        # A capture after the fish's last step is taken to be a whole step later for each.
+        at = [grid[step] if step < len(grid) else grid[-1] + step - len(grid) + 1 for step in steps]
         beyond = np.maximum(grid - at[-1], 0) + np.minimum(grid - at[0], 0)
         lengths.append(
             np.clip(
-                np.interp(grid, at, length) + growth * model.step_days * beyond,
+                np.interp(grid, at, length) + growth * step_days * beyond,
                 1,
                 max(greatest, *length),
             )
@@ -187,7 +213,9 @@ def _lengths(model: HistorySettings, data: HistoryData, events: pl.DataFrame) ->
 def build(model: HistorySettings, tables: Tables, data: Rows, needs_length: bool) -> HistoryData:
     """Add to each fish: _steps, _caught (the later steps at which it was), _kept, and _lengths."""
     data.checks += lost_recaptures(tables, data)
-    events = _with_steps(model, data, _events(model, tables, data))
+    events, schedule = _events(model, tables, data), Schedule.of(model) if model.occasions else None
+    events = _on_occasions(schedule, data, events) if schedule else _with_steps(model, data, events)
+    step_days = schedule.step_days if schedule else model.step_days
     if needs_length:
         measured = _measurements(data, events).select(pl.struct(_FISH)).to_series()
         never = ~pl.struct(_FISH).is_in(measured.implode())
@@ -215,7 +243,7 @@ def build(model: HistorySettings, tables: Tables, data: Rows, needs_length: bool
         data,
         inside.height - distinct,
         "recapture",
-        f"merged with another capture in the same {model.step_days:g}-day step",
+        f"merged with another capture in the same {step_days:g}-day step",
     )
     _count(data, inside["fate"].null_count(), "recapture", "had no fate, and counted as released")
     if not distinct:
@@ -231,11 +259,18 @@ def build(model: HistorySettings, tables: Tables, data: Rows, needs_length: bool
         raise InputError(
             f"{steps:,} steps for {data.frame.height:,} fish is too many. Lengthen step_days."
         )
+    state = HistoryState(steps, spans=schedule.spans if schedule else [], step_days=step_days)
     data.notes.append(
-        f"Histories have up to {steps} occasions, {model.step_days:g} days apart, counted from "
+        f"The chance of staying is for a step of {step_days:g} days, and is compounded over each "
+        "gap between occasions."
+        if schedule
+        else f"Histories have up to {steps} occasions, {step_days:g} days apart, counted from "
         "each fish's release."
     )
-    built = Prepared.of(data, HistoryState(steps), ["tag_id", "date", "_steps", "_caught", "_kept"])
+    if schedule:  # as each fish was first released
+        data.frame = data.frame.with_columns((pl.col("_first") + 1).cast(pl.String).alias(INTERVAL))
+    built = Prepared.of(data, state, ["tag_id", "date", "_steps", "_caught", "_kept"])
+    built.outcomes += ["_first"] * bool(schedule)
     if needs_length:
         built.frame = built.frame.with_columns(_lengths=pl.Series(_lengths(model, built, events)))
     return built

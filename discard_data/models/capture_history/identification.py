@@ -18,7 +18,7 @@ from discard_data.formulas.syntax import joined
 from discard_data.models.capture_history.designs import specify
 from discard_data.models.capture_history.learning import as_first_released, learning
 from discard_data.models.capture_history.posterior import POSTERIOR
-from discard_data.models.capture_history.settings import HistoryFitted
+from discard_data.models.capture_history.settings import INTERVAL, HistoryFitted
 from discard_data.models.capture_history.terms import Terms, slope_names
 from discard_data.progress import quiet, say
 from discard_data.text import listed
@@ -91,7 +91,8 @@ def _identified(fit: HistoryFitted, ridge: str, length: float) -> Check:
 def _fit_rival(fit: HistoryFitted) -> HistoryFitted | None:
     """A short fit in which recapture depends on whatever staying does."""
     own = fit.data
-    if set(own.designs["stay"].covariates) <= set(own.designs["capture"].covariates):
+    staying = set(own.designs["stay"].covariates)
+    if INTERVAL in staying or staying <= set(own.designs["capture"].covariates):
         return None
     model = fit.model.replace(capture=joined(fit.model.capture, fit.model.stay))
     data = replace(own, designs={}, state=replace(own.state, standardisation={}), notes=[])

@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from discard_data.errors import InputError
 from discard_data.models.capture_history.settings import LENGTH, HistoryFitted
 
 
@@ -28,6 +29,8 @@ def prior_and_posterior(fit: HistoryFitted) -> dict[str, tuple[np.ndarray, np.nd
 
 
 def learning(fit: HistoryFitted) -> pl.DataFrame:
+    if obstacle := fit.source.obstacle:
+        raise InputError(obstacle)
     rows = []
     for name, draws in prior_and_posterior(fit).items():
         prior, posterior = (np.quantile(values, [0.025, 0.975]) for values in draws)

@@ -2,7 +2,6 @@
 
 import numpy as np
 import polars as pl
-from scipy.special import expit
 
 from discard_data.draws import Values
 from discard_data.models.capture_history.settings import HistoryData
@@ -26,7 +25,7 @@ def log_likelihood(data: HistoryData, values: Values, rows: slice) -> np.ndarray
     terms, (caught, last, end) = Terms.of_fish(data, fish), history_matrix(data, fish)
     total, seen_again = np.zeros((2, len(values["p"]), fish.height))
     for step in reversed(range(data.state.steps - 1)):
-        stays = expit(terms.at_step(step).logit_stays(values, caught[:, step]))
+        stays = terms.at_step(step).stays(values, caught[:, step])
         catches = terms.at_step(step + 1).catches(values)
         total += np.log(
             np.where(step < last, stays * np.where(caught[:, step + 1], catches, 1 - catches), 1)
@@ -48,7 +47,7 @@ def simulate_captures(
     caught[..., 0] = True
     present, kept = np.ones(shape, dtype=bool), np.zeros(shape, dtype=bool)
     for step in range(1, caught.shape[2]):
-        stays = expit(terms.at_step(step - 1).logit_stays(values, caught[..., step - 1]))
+        stays = terms.at_step(step - 1).stays(values, caught[..., step - 1])
         present &= ~kept & (step < steps) & (rng.random(shape) < stays)
         caught[..., step] = present & (rng.random(shape) < terms.at_step(step).catches(values))
         kept |= caught[..., step] & (rng.random(shape) < kept_share)

@@ -6,7 +6,11 @@ import numpy as np
 import polars as pl
 from scipy import stats
 
-_MONTH_DAYS = 365.25 / 12
+from discard_data.models.capture_history.settings import HistorySettings, occasions_of
+
+_MONTH_DAYS, _LEAP = 365.25 / 12, 0.005
+# How far from a stated occasion a capture can be, as a share of the gap to the next.
+_FARTHEST = 1 / 3
 # How near to a whole step, in steps, and the fewest captures that can show it.
 _NEARNESS = ((0.02, 3), (0.1, 10), (0.25, 10))
 
@@ -39,3 +43,35 @@ class Clock:
 
     def whole_steps(self, days: pl.Expr) -> pl.Expr:
         return (days / self.days + (self.slack or 0) + 1e-9).floor().cast(pl.Int64)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Sampling occasions on stated dates."""
+
+    days: np.ndarray
+    step_days: float
+
+    @classmethod
+    def of(cls, model: HistorySettings) -> "Schedule":
+        days = np.array(occasions_of(model), dtype="datetime64[D]")
+        is_default = model.step_days == HistorySettings.step_days
+        median = np.median(np.diff(days).astype(float))
+        return cls(days, float(median) if is_default else model.step_days)
+
+    @property
+    def spans(self) -> list[float]:
+        """Each gap in steps. Years are all one step long, leap years too."""
+        spans = np.diff(self.days).astype(float) / self.step_days
+        return [1.0] * len(spans) if (np.abs(spans - 1) < _LEAP).all() else spans.tolist()
+
+    def nearest(self, dates: pl.Series) -> tuple[pl.Series, pl.Series]:
+        """Each date's occasion from 0, and whether it is too far from it to belong to it."""
+        away = np.abs((dates.to_numpy()[:, None] - self.days).astype(float))
+        at, gaps = away.argmin(axis=1), np.diff(self.days).astype(float)
+        reach = np.minimum(np.r_[gaps[0], gaps], np.r_[gaps, gaps[-1]]) * _FARTHEST
+        return pl.Series(at, dtype=pl.Int64), pl.Series(away.min(axis=1) > reach[at])
+
+
+def with_first_occasion(fish: pl.DataFrame, first: pl.Series, occasions: int) -> pl.DataFrame:
+    return fish.with_columns(_first=first, _steps=occasions - first)

@@ -17,7 +17,8 @@ _VECTORS = {"stay": "beta", "release": "release_effect", "capture": "capture_eff
 
 
 def stan_data(data: HistoryData) -> StanValues:
-    steps, matrices = data.state.steps, Terms.of_fish(data, data.frame).matrices
+    steps, terms = data.state.steps, Terms.of_fish(data, data.frame)
+    matrices, has_release = terms.matrices, "gamma" in data.priors
     caught, last, end = history_matrix(data, data.frame)
     before_last = np.arange(steps) < last[:, None]
     survived, waited = np.flatnonzero(before_last & caught), np.flatnonzero(before_last & ~caught)
@@ -31,6 +32,9 @@ def stan_data(data: HistoryData) -> StanValues:
     rows = np.concatenate([survived, *lags, waited])
     return {
         "n_survived": len(survived),
+        "has_release": int(has_release),
+        "is_uneven": int((terms.spans != 1).any()),
+        "extra_span": terms.spans[rows] - 1,
         "n_lags": len(lags),
         "n_unseen": [len(lag) for lag in lags],
         "n_waited": len(waited),
@@ -41,7 +45,7 @@ def stan_data(data: HistoryData) -> StanValues:
         "caught": caught.ravel()[np.r_[survived, waited] + 1].astype(float),
         "typical_stay": matrices["stay"][np.r_[survived, waited, lags[0]]].mean(axis=0),
         "prior_alpha": as_rows(data.priors, ["alpha"]),
-        "prior_gamma": data.priors["gamma"].numbers[0],
+        "prior_gamma": data.priors["gamma"].numbers[0] if has_release else 1.0,
         "prior_p": np.array(data.priors["p"].numbers),
         "prior_beta": as_rows(data.priors, slope_names(data, "stay")),
         "prior_release": as_rows(data.priors, slope_names(data, "release")),
@@ -57,7 +61,12 @@ def starting_point(
     }
     phi1, survives, p = rng.uniform([0.6, 0.5, 0.1], [0.9, 0.9, 0.3])
     both = phi1 * survives * p + phi1 * (1 - p)
-    return {"both": both, "least_p": phi1 * survives * p / both, "p": p, **slopes}
+    return {
+        "both": both,
+        "least_p": phi1 * survives * p / both,
+        "p_on_ridge": np.full(stan["has_release"], p),
+        **slopes,
+    }
 
 
 def name_draws(data: HistoryData, raw: Draws) -> Draws:

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
-from scipy.special import expit
 
 from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.clustering import review_clustering
@@ -35,9 +34,7 @@ def _releases(fit: HistoryFitted) -> Releases:
     expected, thinned = np.zeros(later.shape), fit.estimate.thinned(_DRAWS)
     for draw in range(len(thinned["p"])):
         values = {name: column[draw : draw + 1] for name, column in thinned.items()}
-        phi1, phi2 = (
-            expit(terms.logit_stays(values, k)).reshape(caught.shape) for k in (False, True)
-        )
+        phi1, phi2 = (terms.stays(values, k).reshape(caught.shape) for k in (False, True))
         catches = terms.catches(values).reshape(caught.shape)[fish[:, None], later]
         onward = phi1[fish[:, None], later] * (1 - catches)
         present = np.column_stack([phi2[fish, step], onward[:, :-1]]).cumprod(axis=1)
@@ -70,8 +67,22 @@ def _first_release(releases: Releases) -> Check:
     )
 
 
+def _alike_occasions(fit: HistoryFitted, releases: Releases, lags: np.ndarray) -> Check:
+    at = (fit.data.frame["_first"].to_numpy()[releases.fish, None] + lags).ravel()
+    counts = [np.bincount(at, values.ravel()) for values in (releases.observed, releases.expected)]
+    return _check(
+        "steady_capture",
+        misfit(counts[0], counts[1], 1),
+        "Recaptures on each occasion are as the model expects.",
+        "Recaptures rise and fall with the occasion, as when fishing effort varies",
+        'Add --formula "capture=~ occasion".',
+    )
+
+
 def _steady_capture(fit: HistoryFitted, releases: Releases) -> Check:
     lags = releases.step[:, None] + np.arange(1, releases.observed.shape[1] + 1)
+    if fit.data.state.spans:
+        return _alike_occasions(fit, releases, lags)
     days = (lags * fit.model.step_days).astype("timedelta64[D]")
     dates = fit.data.frame["date"].to_numpy()[releases.fish, None] + days
     # Mid-month keeps a yearly occasion on the 1st from straddling two months.

@@ -9,8 +9,12 @@ from discard_data.fitting.definition import Fitted
 from discard_data.fitting.prepared import Prepared, State
 from discard_data.fitting.settings import Formula, Settings, require_positive
 from discard_data.formulas.standardising import Scaling
+from discard_data.formulas.syntax import parse
+from discard_data.models.tagging import as_date
 
 LENGTH = "length_mm"
+# With set occasions, the one that a capture is on and the gap that a fish stays through.
+OCCASION, INTERVAL = "occasion", "interval"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +29,8 @@ class HistorySettings(Settings):
     max_length_mm: float | None = None
     length_scale: Sequence[float] | None = None
     clusters: Sequence[str] | None = None
+    occasions: Sequence[str | date] | None = None
+    release_effect: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -35,6 +41,23 @@ class HistorySettings(Settings):
             len(self.length_scale) != 2 or self.length_scale[1] <= 0
         ):
             raise InputError("length_scale is two numbers: a mean, and an SD above 0.")
+        if self.occasions is not None and (self.steps or self.study_end):
+            raise InputError("The occasions set the steps and the study's end. Drop those two.")
+        if not self.release_effect and parse(self.release)[1]:
+            raise InputError("With no release effect, the release formula has no use. Drop it.")
+        occasions_of(self)
+
+
+def occasions_of(model: HistorySettings) -> list[date]:
+    given = model.occasions
+    texts = given.strip("[]").split(",") if isinstance(given, str) else given or []
+    days = [
+        as_date(day.strip(" \"'") if isinstance(day, str) else day, "Each occasion")
+        for day in texts
+    ]
+    if given is not None and (len(days) < 3 or days != sorted(set(days))):
+        raise InputError("occasions must be three or more dates, in order. Correct them.")
+    return days
 
 
 @dataclass
@@ -42,6 +65,8 @@ class HistoryState(State):
     steps: int
     growth_mm_per_day: float | None = None
     max_length_mm: float | None = None
+    spans: list[float] = field(default_factory=list)  # between set occasions, in steps
+    step_days: float | None = None
     standardisation: dict[str, Scaling] = field(default_factory=dict)
 
 

@@ -6,7 +6,7 @@ import polars as pl
 from discard_data.errors import InputError
 from discard_data.fitting.prepared import Prepared
 from discard_data.fitting.priors import resolve
-from discard_data.fitting.settings import formulas_of, require_positive
+from discard_data.fitting.settings import require_positive
 from discard_data.fitting.simulation import (
     Simulation,
     Truth,
@@ -18,8 +18,9 @@ from discard_data.fitting.simulation import (
 )
 from discard_data.ingest.sources import Source
 from discard_data.models.capture_history.definition import HistoryDefinition
-from discard_data.models.capture_history.designs import specify
+from discard_data.models.capture_history.designs import formula_covariates, specify
 from discard_data.models.capture_history.likelihood import simulate_captures
+from discard_data.models.capture_history.occasions import Schedule, with_first_occasion
 from discard_data.models.capture_history.settings import LENGTH, HistorySettings, HistoryState
 from discard_data.models.capture_history.terms import Terms
 from discard_data.models.tagging import as_date
@@ -55,17 +56,28 @@ def simulate(
         if covariates is None
         else covariates
     )
-    releases = fishing_conditions(
-        rng, np.datetime64("2021-01-01") + np.sort(rng.integers(0, 730, fish)), like
-    )
+    schedule = Schedule.of(model) if model.occasions else None
+    if schedule:
+        steps, released = (
+            len(schedule.days),
+            np.sort(np.r_[0, rng.integers(0, len(schedule.days) - 1, fish - 1)]),
+        )
+        dates = schedule.days[np.minimum(released[:, None] + np.arange(steps), steps - 1)]
+    else:
+        dates = (
+            np.datetime64("2021-01-01")
+            + np.sort(rng.integers(0, 730, fish))[:, None]
+            + days * np.arange(steps)
+        )
+    releases = fishing_conditions(rng, dates[:, 0], like)
     releases = releases.with_columns(tag_id=pl.Series([f"S{at:06d}" for at in range(1, fish + 1)]))
     first = releases[LENGTH].to_numpy()[:, None]
     growth = _GROWTH if model.growth_mm_per_day is None else model.growth_mm_per_day
     lengths = np.minimum(
-        first + growth * days * np.arange(steps),
+        first + growth * (dates - dates[:, :1]).astype(float),
         np.maximum(first, model.max_length_mm or _GREATEST),
     )
-    followed = np.full(fish, steps)
+    followed = steps - released if schedule else np.full(fish, steps)
     if model.study_end is not None:
         left = (
             np.datetime64(as_date(model.study_end, "study_end")) - releases["date"].to_numpy()
@@ -75,11 +87,11 @@ def simulate(
         releases.with_columns(
             _steps=followed, _lengths=pl.Series(lengths), _file=pl.lit(""), _line=0
         ),
-        state=HistoryState(steps),
+        state=HistoryState(steps, spans=schedule.spans if schedule else []),
     )
-    columns = data.require_covariates(
-        list(formulas_of(model).values()), "the simulated releases", "error"
-    )
+    if schedule:
+        data.frame = with_first_occasion(data.frame, pl.Series(released), steps)
+    columns = formula_covariates(model, data, "the simulated releases", "error")
     scale = model.length_scale or (PAPER_LENGTH_SCALE if covariates is None else None)
     specify(model.replace(length_scale=scale), data, columns)
     values = true_values(PAPER_MEDIANS, resolve(data.priors, model.priors), truth, rng)
@@ -92,7 +104,7 @@ def simulate(
     recaptures = pl.DataFrame(
         {
             "tag_id": releases["tag_id"].gather(who),
-            "date": releases["date"].to_numpy()[who] + days * (when + 1),
+            "date": dates[who, when + 1],
             LENGTH: lengths[who, when + 1].round(1),
             "fate": pl.Series(np.where(is_last & kept[who], "kept", "released"), dtype=pl.String),
         }
@@ -104,10 +116,11 @@ def simulate(
     }
     mortality = true_mortality(HistoryDefinition().predictor, data, one_draw(values))
     last_day = releases["date"].to_numpy().max() + days * steps
+    ending: dict[str, object] = {"steps": steps, "study_end": str(model.study_end or last_day)}
     return Simulation(
         {name: t for name, t in tables.items() if t.height},
         values,
         releases,
         mortality,
-        {"steps": steps, "length_scale": scale, "study_end": str(model.study_end or last_day)},
+        {"length_scale": scale} | ({} if schedule else ending),
     )

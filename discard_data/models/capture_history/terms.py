@@ -1,6 +1,6 @@
 """The three formulas, as standardised terms and the probabilities that they give."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -9,7 +9,7 @@ from scipy.special import expit, log_expit
 from discard_data.draws import Values, stack
 from discard_data.formulas.design import covariates_in
 from discard_data.formulas.standardising import standardised
-from discard_data.models.capture_history.settings import LENGTH, HistoryData
+from discard_data.models.capture_history.settings import INTERVAL, LENGTH, OCCASION, HistoryData
 
 PREFIXES = {"stay": "beta", "release": "gamma", "capture": "p"}
 MORTALITY_PARTS = ("stay", "release")
@@ -21,14 +21,36 @@ def slope_names(data: HistoryData, part: str) -> list[str]:
     return ["beta" if name == f"beta_{LENGTH}" else name for name in names]
 
 
+def _occasions(data: HistoryData, fish: pl.DataFrame) -> np.ndarray:
+    """From 0, shaped (fish, steps). They run on past the last."""
+    return np.asarray(fish["_first"].to_numpy()[:, None] + np.arange(data.state.steps))
+
+
+def spans_of(data: HistoryData, fish: pl.DataFrame) -> np.ndarray:
+    """The gap after each of a fish's occasions, in steps, shaped (fish, steps)."""
+    spans = data.state.spans
+    if not spans:
+        return np.ones((fish.height, data.state.steps))
+    return np.asarray(np.r_[spans, 1][np.minimum(_occasions(data, fish), len(spans))])
+
+
+def times_in_steps(data: HistoryData, fish: pl.DataFrame) -> np.ndarray:
+    spans = spans_of(data, fish)
+    return np.asarray(spans.cumsum(axis=1) - spans)
+
+
 def by_step(data: HistoryData, fish: pl.DataFrame, columns: list[str]) -> pl.DataFrame:
     """A row for every fish and step, fish by fish."""
-    rows = fish.select("_steps", *columns)[np.repeat(np.arange(fish.height), data.state.steps)]
-    return (
-        rows.with_columns(pl.Series(LENGTH, fish["_lengths"].to_numpy().ravel()))
-        if LENGTH in columns
-        else rows
-    )
+    changing = [pl.Series(LENGTH, fish["_lengths"].to_numpy().ravel())] if LENGTH in columns else []
+    if gaps := len(data.state.spans):
+        # No recapture is on the first occasion and no gap follows the last, so neither is a level.
+        numbers = _occasions(data, fish).ravel() + 1
+        for name, low, high in ((OCCASION, 2, gaps + 1), (INTERVAL, 1, gaps)):
+            levels = pl.Enum(list(map(str, range(low, high + 1))))
+            changing.append(pl.Series(name, numbers.clip(low, high)).cast(pl.String).cast(levels))
+    own = [name for name in columns if name not in [series.name for series in changing]]
+    rows = fish.select("_steps", *own)[np.repeat(np.arange(fish.height), data.state.steps)]
+    return rows.with_columns(changing)
 
 
 @dataclass(frozen=True)
@@ -37,6 +59,7 @@ class Terms:
 
     data: HistoryData
     matrices: dict[str, np.ndarray]
+    spans: np.ndarray = field(default_factory=lambda: np.ones(1))
 
     @classmethod
     def of(
@@ -50,22 +73,32 @@ class Terms:
     @classmethod
     def of_fish(cls, data: HistoryData, fish: pl.DataFrame) -> "Terms":
         columns = covariates_in(data.designs.values())
-        return cls.of(data, by_step(data, fish, columns))
+        terms = cls.of(data, by_step(data, fish, columns))
+        return replace(terms, spans=spans_of(data, fish).ravel())
 
     def at_step(self, step: int) -> "Terms":
         return Terms(
             self.data,
             {part: matrix[step :: self.data.state.steps] for part, matrix in self.matrices.items()},
+            self.spans[step :: self.data.state.steps],
         )
 
     def _effect(self, part: str, values: Values) -> np.ndarray:
         return np.asarray(stack(values, slope_names(self.data, part)) @ self.matrices[part].T)
 
     def logit_stays(self, values: Values, released: np.ndarray | bool) -> np.ndarray:
-        penalty = values["gamma"][:, None] * np.exp(self._effect("release", values))
+        gamma = values.get("gamma", np.zeros(1))
+        penalty = gamma[:, None] * np.exp(self._effect("release", values))
         return np.asarray(
             values["alpha"][:, None] + self._effect("stay", values) + released * penalty
         )
+
+    def stays(self, values: Values, released: np.ndarray | bool) -> np.ndarray:
+        """Through the whole gap. A release takes its toll once, however long that is."""
+        first_step = expit(self.logit_stays(values, released))
+        if (self.spans == 1).all():
+            return np.asarray(first_step)
+        return np.asarray(first_step * expit(self.logit_stays(values, False)) ** (self.spans - 1))
 
     def catches(self, values: Values) -> np.ndarray:
         p = values["p"][:, None]

@@ -18,6 +18,7 @@ from discard_data.fitting.priors import coefficient_priors
 from discard_data.fitting.rows import Rows
 from discard_data.fitting.settings import require_positive
 from discard_data.formulas.design import Design
+from discard_data.formulas.syntax import groupings
 from discard_data.models.meta import reml, review
 from discard_data.models.meta.hierarchical import POSTERIOR
 from discard_data.models.meta.rates import BetweenStudies, rates_from_terms
@@ -26,6 +27,7 @@ from discard_data.prediction.source import Mortality
 from discard_data.report.page import Page
 from discard_data.store.columns import folded
 from discard_data.store.tables import Tables
+from discard_data.text import squash
 
 _RESULT_NAMES = {
     "mortality",
@@ -77,7 +79,10 @@ class MetaDefinition(Definition[MetaSettings, State]):
                 f"Deaths are no whole number in {fractional} of the estimates, and enter the "
                 "likelihood unrounded."
             )
-        design = Design.build(model.formula, data.frame, model.reference)
+        # (1 | study) says what the model does anyway.
+        by_study = {tuple(map(squash, g.columns)) for g in groupings(model.formula)} == {("study",)}
+        takes = ["random"] * (by_study and model.study_level is not False)
+        design = Design.build(model.formula, data.frame, model.reference, takes=takes)
         data.designs = {"formula": design}
         data.priors = coefficient_priors(design, data.frame, design.names, 0, 2)
         data.priors["tau_estimate"] = Prior.of("halfnormal", 1)

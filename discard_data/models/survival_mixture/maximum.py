@@ -10,7 +10,7 @@ from discard_data.engines.optimiser import hessian
 from discard_data.engines.profile import Limit, profile
 from discard_data.errors import InputError
 from discard_data.fitting.checks import Check
-from discard_data.fitting.estimate import Estimate, Maximised
+from discard_data.fitting.estimate import Estimate, Maximised, maximised
 from discard_data.models.survival_mixture.bootstrap import bootstrap
 from discard_data.models.survival_mixture.likelihood import ALIVE
 from discard_data.models.survival_mixture.optima import (
@@ -126,10 +126,7 @@ def estimate(model: MixtureSettings, data: MixtureData, seed: int, draws: int) -
         int(surface.estimated.sum()),
     )
     details: Details = {
-        "parameters": size,
-        "aicc": -2 * log_likelihood + 2 * size * fish / (fish - size - 1)
-        if fish > size + 1
-        else None,
+        **maximised(log_likelihood, size, fish),
         "point": point.tolist(),
         "optima": [
             cast(

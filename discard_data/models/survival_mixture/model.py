@@ -26,7 +26,8 @@ class SurvivalMixture(MixtureSettings, Model[MixtureFit["SurvivalMixture"], Mixt
         delay: formula for log t0, the time before deaths begin. Off by default.
         fixed: parts held at a value, such as ["capture=1 for vitality=1,2,3"].
         shape: a value to hold gamma at; 1 gives exponential deaths.
-        random: a column, such as haul, that adds a random intercept to `affected` ("nuts" only).
+        random: a column, such as haul, that adds a random intercept to `affected`, as
+            (1 | haul) there does ("nuts" only).
         starts: how many points maximum likelihood starts from.
         intervals: "profile", "bootstrap" or "wald", for the summary under "ml".
         clusters: the columns to check for clustering. By default, any that could be a grouping.

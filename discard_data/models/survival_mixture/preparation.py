@@ -10,7 +10,7 @@ from discard_data.fitting.priors import coefficient_priors
 from discard_data.fitting.rows import Rows
 from discard_data.fitting.settings import formulas_of
 from discard_data.formulas.design import Design
-from discard_data.formulas.groups import Groups
+from discard_data.formulas.groups import Groups, group_labels
 from discard_data.models.survival_mixture.likelihood import ALIVE, DEAD_BY, DIED_AT, DIED_WITHIN
 from discard_data.models.survival_mixture.parts import (
     GROUP_SD,
@@ -25,9 +25,10 @@ from discard_data.models.survival_mixture.settings import (
     MixtureSettings,
     MixtureState,
     Rule,
+    grouping_of,
     rules_of,
 )
-from discard_data.store.columns import folded, levels_of
+from discard_data.store.columns import levels_of
 from discard_data.text import choose_from, counted, fold
 
 _KINDS = {"none": DIED_AT, "right": ALIVE, "left": DEAD_BY, "interval": DIED_WITHIN}
@@ -38,12 +39,13 @@ def prepare(model: MixtureSettings, rows: Rows) -> MixtureData:
     rules = rules_of(model)
     for rule in (rule for rule in rules if rule["column"]):
         rule["column"] = rows.column(rule["column"], "survival")
-    group = rows.column(model.random, "survival") if model.random else None
+    group = grouping_of(model)
+    grouped_by = [rows.column(name, "survival") for name in group.columns] if group else []
     rows.require_covariates(formulas_of(model).values(), "survival", model.missing)
     rows.require_values(
-        [name for name in (group, *(rule["column"] for rule in rules)) if name], model.missing
+        [*grouped_by, *(rule["column"] for rule in rules if rule["column"])], model.missing
     )
-    _one_row_per_fish(rows)
+    one_row_per_fish(rows)
     off = [
         Rule(part=part, value=value, column="", levels=[])
         for part, value in WHEN_OFF.items()
@@ -52,18 +54,19 @@ def prepare(model: MixtureSettings, rows: Rows) -> MixtureData:
     state = MixtureState(off + rules, model.shape, [])
     data = Prepared.of(rows, state, ["_kind", "_start", "_time"])
     if group:
-        data.frame = data.frame.with_columns(_group=folded(data.frame[group]))
+        name, labels = group_labels(data.frame, group)
+        data.frame = data.frame.with_columns(_group=labels)
         state.groups = Groups.of(data.frame, "_group").levels
         if len(state.groups) < 2:
             raise InputError(
-                f"{group} has one value, and a random intercept needs several. Drop it."
+                f"{name} has one value, and a random intercept needs several. Drop it."
             )
     _build_designs(model, data, rules)
     _refuse_impossible_fates(data)
     return data
 
 
-def _one_row_per_fish(data: Rows) -> None:
+def one_row_per_fish(data: Rows) -> None:
     if "count" in data.frame.columns:
         counts = data.frame["count"].fill_null(1).to_numpy()
         if not 0 < counts.sum() <= _MOST_FISH:
@@ -115,7 +118,9 @@ def _build_designs(model: MixtureSettings, data: MixtureData, rules: list[Rule])
             data.designs[f"{part}_classes"] = Design([], [], known, {}, [])
         free = frame.filter(np.isnan(fixed_values(data.state.fixed, part, frame)))
         if free.height:
-            design = data.designs[part] = Design.build(getattr(model, part), free, model.reference)
+            design = data.designs[part] = Design.build(
+                getattr(model, part), free, model.reference, takes=["random"] * (part == "affected")
+            )
             data.priors |= coefficient_priors(design, free, term_names(data, part), *defaults[part])
     if not data.priors:
         raise InputError("Every part is fixed, so there is nothing to estimate. Free one.")

@@ -9,7 +9,7 @@ from discard_data.formulas.standardising import constant_coefficients
 from discard_data.models.survival_mixture import outputs
 from discard_data.models.survival_mixture.likelihood import ALIVE, DIED_AT, Likelihood
 from discard_data.models.survival_mixture.parts import coefficients, fitted_classes, shapes
-from discard_data.models.survival_mixture.settings import MixtureFitted
+from discard_data.models.survival_mixture.settings import MixtureFitted, grouping_of
 from discard_data.store.columns import distinct_rows, find_column
 from discard_data.text import counted
 
@@ -96,7 +96,7 @@ def _residuals(fit: MixtureFitted) -> np.ndarray:
 
 
 def review(fit: MixtureFitted) -> Review:
-    data, model = fit.data, fit.model
+    data, model, grouping = fit.data, fit.model, grouping_of(fit.model)
     clustering = review_clustering(
         data,
         model.clusters,
@@ -106,7 +106,10 @@ def review(fit: MixtureFitted) -> Review:
             f"Add --set random={column} --method nuts or, if {column} is a condition and not a "
             "grouping, put it in a formula."
         ),
-        [find_column(data.frame, model.random, "survival")] if model.random else [],
+        [
+            find_column(data.frame, name, "survival")
+            for name in (grouping.columns if grouping else ())
+        ],
     )
     return (
         Review([_deaths_at_the_end(fit)], (_levelling_off(fit) or _still_dying(fit)) + _delay(fit))

@@ -9,7 +9,8 @@ from discard_data.errors import InputError
 from discard_data.fitting.definition import Fitted
 from discard_data.fitting.prepared import Prepared, State
 from discard_data.fitting.settings import Formula, Settings, require_positive
-from discard_data.formulas.groups import Groups
+from discard_data.formulas.groups import Groups, only_grouping
+from discard_data.formulas.syntax import Grouping
 from discard_data.text import fold, listed
 
 PARTS = ("affected", "rate", "capture", "natural", "delay")
@@ -68,6 +69,12 @@ class MixtureSettings(Settings):
 def rules_of(model: MixtureSettings) -> list[Rule]:
     texts = [model.fixed] if isinstance(model.fixed, str) else model.fixed
     return [parse_fixed(str(text)) for text in texts]
+
+
+def grouping_of(model: MixtureSettings) -> Grouping | None:
+    """From (1 | haul) in `affected`, or from `random`."""
+    term = f" + (1 | `{model.random}`)" if model.random else ""
+    return only_grouping(model.affected + term, "survival-mixture")
 
 
 @dataclass

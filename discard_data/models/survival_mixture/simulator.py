@@ -37,7 +37,12 @@ from discard_data.models.survival_mixture.parts import (
     term_names,
     terms_prior_map,
 )
-from discard_data.models.survival_mixture.settings import PARTS, MixtureData, MixtureSettings
+from discard_data.models.survival_mixture.settings import (
+    PARTS,
+    MixtureData,
+    MixtureSettings,
+    grouping_of,
+)
 from discard_data.store.tables import Tables
 
 
@@ -84,12 +89,12 @@ def simulate(
         np.random.default_rng(seed),
         np.repeat(np.arange(1, len(sizes) + 1), np.array(sizes, dtype=int)),
     )
-    count = len(vitality)
+    count, grouping = len(vitality), grouping_of(model)
     group = rng.integers(0, int(groups), count)
     table = fishing_conditions(
         rng, np.full(count, np.datetime64("2021-06-01")), covariates
     ).with_columns(
-        pl.Series(model.random or "haul", group + 1),
+        *(pl.Series(name, group + 1) for name in (grouping.columns if grouping else ["haul"])),
         vitality=vitality,
         time_h=float(duration_h),
         censoring=pl.lit("right"),

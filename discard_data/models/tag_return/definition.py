@@ -14,6 +14,7 @@ from discard_data.fitting.rows import Rows
 from discard_data.fitting.sampling import Posterior
 from discard_data.formulas.scales import tamed
 from discard_data.models.tag_return import (
+    encounter,
     likelihood,
     preparation,
     review,
@@ -34,7 +35,7 @@ def _default_priors(data: TagData) -> dict[str, Prior]:
     priors = {
         "gamma": Prior.of("normal", np.log(0.6 * years), 1),
         "alpha_0": Prior.of("normal", np.log(0.5 * years), 1.5),
-        **dict.fromkeys(likelihood.effort_names(data), Prior.of("normal", 0, 1.5)),
+        **encounter.default_priors(data),
         "beta_0": Prior.of("-lognormal", 0, 1),
     }
     for column in design.thresholds:

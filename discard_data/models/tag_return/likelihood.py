@@ -5,22 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from discard_data.draws import Values, stack
-from discard_data.models.tag_return import terms
+from discard_data.draws import Values
+from discard_data.models.tag_return import encounter, terms
 from discard_data.models.tag_return.preparation import NEVER
 from discard_data.models.tag_return.settings import TagData
-
-
-def effort_names(data: TagData) -> list[str]:
-    """A fleet coded 0 must not take the intercept's name."""
-    return [f"alpha_{'fleet_' * (fleet == '0')}{fleet}" for fleet in data.state.fleets]
 
 
 def recapture_chances(data: TagData, values: Values, fish: pl.DataFrame) -> Iterator[np.ndarray]:
     """For each period in turn, the chance of a report in it, shaped (draws, fish)."""
     state = data.state
-    effort = np.array(state.effort).reshape(len(state.fleets), state.periods, len(state.cells))
-    slopes = stack(values, effort_names(data))
+    log_hazard = encounter.log_hazards(data, values)
     loss = np.exp(values["gamma"])[:, None]
     released, cell, fraction, selectivity = (
         fish[n].to_numpy() for n in ("_released", "_cell", "_fraction", "_selectivity")
@@ -31,7 +25,7 @@ def recapture_chances(data: TagData, values: Values, fish: pl.DataFrame) -> Iter
         if not time.any():
             yield np.zeros_like(at_risk)
             continue
-        hazard = np.exp(values["alpha_0"][:, None] + slopes @ effort[:, period])
+        hazard = np.exp(log_hazard[:, period])
         met = -np.expm1(hazard[:, cell] * -(selectivity * time))
         times, which = np.unique(time, return_inverse=True)
         at_risk *= np.exp(-loss * times)[:, which]

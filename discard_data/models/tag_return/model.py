@@ -25,6 +25,8 @@ class TagReturn(TagSettings, Model[Fit["TagReturn", TagState], TagState]):
     Attributes:
         survival: a formula of threshold(x), numeric and categorical terms.
         reporting: a formula of what changes the chance of a report, and is not death.
+        encounter: a formula for the log hazard of an encounter, which stands in for effort or
+            adds to it. It can name period, cell, year, quarter and month, and one (1 | group).
         period: "month", "quarter" or "year". By default, that of the effort table.
         study_end: the last day on which a recapture could be reported; it must end a period.
             By default, the end of the effort table.

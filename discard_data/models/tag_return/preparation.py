@@ -1,6 +1,5 @@
 """Releases, recaptures, effort and selectivity, as one row per fish."""
 
-from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -9,9 +8,9 @@ import polars as pl
 from discard_data.errors import InputError
 from discard_data.fitting.prepared import Prepared
 from discard_data.fitting.rows import Rows
-from discard_data.fitting.settings import formulas_of
 from discard_data.formulas.design import INTERCEPT, Design
-from discard_data.models.tag_return import periods, terms
+from discard_data.models.relative import reference_conditions, require_apart
+from discard_data.models.tag_return import encounter, periods
 from discard_data.models.tag_return.effort import (
     WHOLE_AREA,
     chosen_effort,
@@ -19,17 +18,29 @@ from discard_data.models.tag_return.effort import (
     grid_cells,
 )
 from discard_data.models.tag_return.settings import TagData, TagSettings, TagState
-from discard_data.models.tagging import as_date, lost_recaptures, recaptures_of
+from discard_data.models.tagging import (
+    as_date,
+    lost_recaptures,
+    recaptures_of,
+    require_recapture_dates,
+)
 from discard_data.store.columns import folded, refuse
 from discard_data.store.tables import Tables
-from discard_data.text import counted, listed
+from discard_data.text import counted
 
 NEVER = -1
 
 
 def prepare(model: TagSettings, tables: Tables, rows: Rows) -> TagData:
     effort = None
-    if model.fleets is None or len(model.fleets):
+    if model.fleets is None and tables.get("effort") is None:
+        if model.encounter is None:
+            rows.caution(
+                "There is no effort table, so fish are taken to meet anglers alike in every period "
+                'and cell. Import effort, or say otherwise with --formula "encounter=~ (1 | '
+                'period)".'
+            )
+    elif model.fleets is None or len(model.fleets):
         fleets = (
             model.fleets.split(",") if isinstance(model.fleets, str) else list(model.fleets or [])
         )
@@ -37,7 +48,7 @@ def prepare(model: TagSettings, tables: Tables, rows: Rows) -> TagData:
     period = model.period or (
         "quarter" if effort is None else periods.longest_starting_on(effort["period_start"])
     )
-    rows.require_covariates(formulas_of(model).values(), "tag_releases", model.missing)
+    rows.require_covariates([model.survival, model.reporting], "tag_releases", model.missing)
     _assign_cells(model, rows, effort)
     selective = _applies_selectivity(model, tables, rows)
     state = _assign_fates(model, tables, rows, period, effort)
@@ -56,32 +67,28 @@ def prepare(model: TagSettings, tables: Tables, rows: Rows) -> TagData:
     cells = sorted(data.frame["_cell"].unique(), key=lambda cell: (len(cell), cell))
     data.frame = data.frame.with_columns(pl.col("_cell").replace_strict(cells, range(len(cells))))
     data.checks += lost_recaptures(tables, data)
-    state.reference, state.cells = terms.reference_conditions(data, model.reference), cells
+    state.reference, state.cells = (
+        reference_conditions(data.designs["survival"], data.frame, model.reference),
+        cells,
+    )
     if effort is not None:
         state.fleets = sorted(effort["fleet"].unique())
         state.effort = effort_array(data, effort, model.missing_effort).tolist()
+    encounter.specify(model, data)
     return data
 
 
 def _build_designs(model: TagSettings, data: TagData) -> None:
-    for part, formula in formulas_of(model).items():
+    for part, formula in (("survival", model.survival), ("reporting", model.reporting)):
         design = data.designs[part] = Design.build(
-            formula, data.frame, model.reference, thresholds=part == "survival"
+            formula, data.frame, model.reference, takes=["threshold"] * (part == "survival")
         )
         if INTERCEPT not in design.names or set(design.thresholds) & set(design.names):
             raise InputError(
                 f'"{formula}" needs its intercept, and cannot have both x and threshold(x). '
                 "Simplify it."
             )
-    survival, reporting = data.designs["survival"], data.designs["reporting"]
-    both = replace(survival, names=[*survival.names, *reporting.names[1:]])
-    columns = np.hstack([survival.matrix(data.frame), reporting.matrix(data.frame)[:, 1:]])
-    shared = [name for name in reporting.covariates if name in survival.covariates]
-    if shared := shared or both.aliased(columns):
-        raise InputError(
-            f"Tag returns cannot tell the effect of {listed(shared)} on reporting from the "
-            "survival terms. Keep it in one of the two formulas."
-        )
+    require_apart(data.designs["survival"], data.designs["reporting"], data.frame)
 
 
 def _assign_cells(model: TagSettings, data: Rows, effort: pl.DataFrame | None) -> None:
@@ -92,12 +99,19 @@ def _assign_cells(model: TagSettings, data: Rows, effort: pl.DataFrame | None) -
             )
         data.require_values(["latitude", "longitude"], model.missing)
         data.frame = data.frame.with_columns(grid_cells(data.frame, model.cell_degrees))
-    if effort is None or set(effort["cell"]) == {WHOLE_AREA}:
+    by_cell = effort is not None and set(effort["cell"]) != {WHOLE_AREA}
+    if effort is not None and not by_cell and encounter.uses_cell(model):
+        raise InputError(
+            "Effort is for the whole area, so encounters cannot be by cell too. Add --set "
+            '"fleets=[]".'
+        )
+    if not (by_cell or encounter.uses_cell(model)):
         data.frame = data.frame.with_columns(_cell=pl.lit(WHOLE_AREA))
         return
     if "cell" not in data.frame.columns:
         raise InputError(
-            "Effort is by cell, but the releases have none. Import their cell, or grid their "
+            f"{'Effort is' if by_cell else 'Encounters are'} by cell, but the releases have none. "
+            "Import their cell, or grid their "
             "positions with --set cell_degrees=0.25."
         )
     data.require_values(["cell"], model.missing)
@@ -212,15 +226,7 @@ def _assign_fates(
         .agg(_recapture_date=pl.col("date").min(), _times=pl.len())
     )
     data.frame = data.frame.join(firsts, on=["_import", "_row"], how="left", maintain_order="left")
-    if "recaptured" in data.frame.columns:
-        flagged = (pl.col("recaptured") == 1) & pl.col("_recapture_date").is_null()
-        if model.missing == "drop":
-            data.drop(flagged, "is marked as recaptured but has no recapture date")
-        data.refuse(
-            flagged,
-            "is marked as recaptured but has no recapture date",
-            "Import it, or add --set missing=drop.",
-        )
+    require_recapture_dates(data, pl.col("_recapture_date"), model.missing)
     last = _last_period(model, data, period, effort)
     released, caught = (
         periods.numbers(pl.col(name), period) for name in ("date", "_recapture_date")

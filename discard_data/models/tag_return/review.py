@@ -9,9 +9,8 @@ from scipy import stats
 from discard_data.draws import blocks
 from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.clustering import restatements, review_clustering
-from discard_data.formulas.design import stated
-from discard_data.formulas.scales import spread
-from discard_data.models.tag_return import terms
+from discard_data.models.relative import reference_cautions
+from discard_data.models.tag_return import encounter, terms
 from discard_data.models.tag_return.likelihood import recapture_chances
 from discard_data.models.tag_return.preparation import NEVER
 from discard_data.models.tag_return.settings import TagFitted
@@ -23,7 +22,6 @@ _DRAWS, _MOST_FISH = 60, 5000
 _LEAST_SUPPORT, _NEGLIGIBLE = 2.0, 0.01
 _PLATEAU_SHARE = 0.05
 _LEVEL = 0.005
-_CATCHABILITY = {"length", "len", "size", "weight", "tag", "reward"}
 
 
 class Expected(NamedTuple):
@@ -113,38 +111,18 @@ def _review_terms(fit: TagFitted, expected: Expected) -> Review:
 
 
 def _baseline_cautions(fit: TagFitted) -> list[str]:
-    data, cautions = fit.data, []
-    design, reference = data.designs["survival"], fit.model.reference
-    linear, start = terms.linear_covariates(design), design.stated_numbers(data.state.reference)
-    if unstated := [name for name in linear if stated(reference, name) is None]:
-        cautions.append(
-            f"No reference was stated for {listed(unstated)}, so mortality counts from a number's "
-            f"mean and a category's first level: {terms.described(data)}. Name the conditions of "
-            f"the baseline survival with --reference {unstated[0]}=VALUE."
-        )
-    for name, (low, high) in design.ranges.items():
-        values = design.values(data.frame, name)
-        edge, margin = np.quantile(values, _PLATEAU_SHARE), spread(values) / 2
-        if name in linear and not low - margin <= start[name] <= high + margin:
+    data, design = fit.data, fit.data.designs["survival"]
+    cautions = reference_cautions(design, data.frame, data.state.reference, fit.model.reference)
+    start = design.stated_numbers(data.state.reference)
+    for name in design.thresholds:
+        edge = np.quantile(design.values(data.frame, name), _PLATEAU_SHARE)
+        theta = float(np.median(fit.estimate.values()[f"theta_{name}"]))
+        if max(start.get(name, -np.inf), theta) < edge:
             cautions.append(
-                f"The reference, {name} = {start[name]:g}, is well outside the tagged fish's "
-                f"{low:.4g} to {high:.4g}, so part of every mortality is an extrapolation."
+                f"Few fish were tagged below the threshold in {name} ({theta:.4g}), so the "
+                "plateau that mortality counts from was hardly seen, and the prior sets its "
+                f"level. Count from tagged conditions with --reference {name}=VALUE."
             )
-        if name in design.thresholds and start.get(name, -np.inf) < edge:
-            theta = float(np.median(fit.estimate.values()[f"theta_{name}"]))
-            if theta < edge:
-                cautions.append(
-                    f"Few fish were tagged below the threshold in {name} ({theta:.4g}), so the "
-                    "plateau that mortality counts from was hardly seen, and the prior sets its "
-                    f"level. Count from tagged conditions with --reference {name}=VALUE."
-                )
-    cautions += [
-        f"{name} also changes whether a fish is caught and reported, which is not death, and "
-        f'tag returns cannot tell the two apart. Unless it is death, use --formula "reporting=~ '
-        f'{name}".'
-        for name in design.covariates
-        if _CATCHABILITY & set(name.split("_"))
-    ]
     return cautions
 
 
@@ -180,9 +158,15 @@ def _review_timing(fit: TagFitted, expected: Expected) -> Review:
         found.cautions.append(
             f"Recaptures rise and fall over the study in a way that effort does not explain (p = "
             f"{p_value:.1g}), which can pass for the effect of a seasonal covariate. Check the "
-            "effort table and study_end."
+            'effort table and study_end, or add --formula "encounter=~ (1 | period)".'
         )
     return found
+
+
+def _remedy(column: str) -> str:
+    if column == "cell":
+        return 'Let the chance of an encounter differ, with --formula "encounter=~ (1 | cell)".'
+    return widen_for_clustering(column)
 
 
 def review(fit: TagFitted) -> Review:
@@ -199,6 +183,7 @@ def review(fit: TagFitted) -> Review:
         found += _review_terms(fit, expected) + _review_timing(fit, expected)
     residuals = caught - expected.ever
     exempt = restatements(fit.data.frame, ["_released", "_caught"])
+    exempt += ["cell"] * encounter.uses_cell(fit.model)
     return found + review_clustering(
-        fit.data, fit.model.clusters, residuals, caught, widen_for_clustering, exempt
+        fit.data, fit.model.clusters, residuals, caught, _remedy, exempt
     )

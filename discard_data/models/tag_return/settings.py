@@ -16,6 +16,7 @@ from discard_data.fitting.settings import Formula, Settings
 class TagSettings(Settings):
     survival: Formula = "~ 1"
     reporting: Formula = "~ 1"
+    encounter: Formula | None = None
     period: Literal["month", "quarter", "year"] | None = None
     study_end: str | date | None = None
     fleets: Sequence[str] | None = None
@@ -38,6 +39,7 @@ class TagState(State):
     fleets: list[str] = field(default_factory=list)
     effort: list[list[list[float]]] = field(default_factory=list)
     greatest_effort: dict[str, float] = field(default_factory=dict)
+    slot_groups: list[str] = field(default_factory=list)
 
 
 TagData = Prepared[TagState]

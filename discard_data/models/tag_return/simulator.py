@@ -19,7 +19,7 @@ from discard_data.fitting.simulation import (
     true_values,
 )
 from discard_data.ingest.sources import Source
-from discard_data.models.tag_return import likelihood, periods, terms
+from discard_data.models.tag_return import encounter, periods, terms
 from discard_data.models.tag_return.definition import TagDefinition
 from discard_data.models.tag_return.effort import grid_cells
 from discard_data.models.tag_return.settings import TagData, TagSettings
@@ -83,7 +83,7 @@ def _design(
 def _default_truth(data: TagData) -> dict[str, float]:
     years = periods.MONTHS_IN[data.state.period] / 12
     truth = {"gamma": np.log(years), "alpha_0": np.log(1.2 * years), "beta_0": -0.9}
-    truth |= dict.fromkeys(likelihood.effort_names(data), 0.8)
+    truth |= dict.fromkeys(encounter.effort_names(data), 0.8) | {encounter.SD: 0.5}
     for column in data.designs["survival"].thresholds:
         values = data.designs["survival"].values(data.frame, column)
         truth |= {f"beta_{column}": -0.45 / values.std(), f"theta_{column}": values.mean()}
@@ -96,17 +96,15 @@ def _recapture_periods(
     fish, state = data.frame, data.state
     released, cell = fish["_released"].to_numpy(), fish["_cell"].to_numpy()
     at_risk = rng.random(fish.height) < psi
-    caught = np.full(fish.height, -1)
+    caught, groups = np.full(fish.height, -1), encounter.grouping(data)[0]
+    effects = dict(zip(groups.names(), rng.normal(0, truth.get(encounter.SD, 0), len(groups))))
+    log_hazards = encounter.log_hazards(data, one_draw(truth | effects))[0]
     for period in range(state.periods):
         time = np.where(released == period, fish["_fraction"], released < period)
-        log_hazard = truth["alpha_0"] + sum(
-            truth[name] * np.array(effort[period])[cell]
-            for name, effort in zip(likelihood.effort_names(data), state.effort)
-        )
         at_risk &= rng.random(fish.height) < np.exp(-np.exp(truth["gamma"]) * time)
         met = at_risk & (
             rng.random(fish.height)
-            > np.exp(-np.exp(log_hazard) * fish["_selectivity"].to_numpy() * time)
+            > np.exp(-np.exp(log_hazards[period, cell]) * fish["_selectivity"].to_numpy() * time)
         )
         caught[met] = period
         at_risk &= ~met

@@ -7,8 +7,7 @@ import numpy as np
 from discard_data.draws import Draws, unstack
 from discard_data.engines.stan import StanValues
 from discard_data.fitting.priors import as_rows
-from discard_data.models.tag_return import terms
-from discard_data.models.tag_return.likelihood import effort_names
+from discard_data.models.tag_return import encounter, terms
 from discard_data.models.tag_return.preparation import NEVER
 from discard_data.models.tag_return.settings import TagData
 from discard_data.models.tag_return.tracks import tracks_and_blends
@@ -127,10 +126,13 @@ def starting_point(
     spans = [np.ptp(part) for part in np.split(stan["level"], stan["level_start"][1:] - 1)[:-1]]
     rates = np.log([leaving * returned, leaving * (1 - returned), 1]) + rng.uniform(-0.5, 0.5, 3)
     return dict(zip(("log_reported", "log_unreported", "logit_in_vain"), rates)) | {
-        "alpha": rng.uniform(-0.5, 0.5, stan["n_fleets"]),
+        "alpha": rng.uniform(-0.5, 0.5, stan["n_fleets"])
+        * np.minimum(stan["prior_alpha"][:, 1], 1),
         "rho": rng.uniform(-0.5, 0.5, len(spans)) - np.log(spans),
         "theta": near_prior("theta"),
         "beta": near_prior("beta") / 5,
+        "group_sd": rng.uniform(0.2, 0.6, min(int(stan["n_groups"]), 1)),
+        "group_raw": rng.uniform(-0.5, 0.5, stan["n_groups"]),
     }
 
 
@@ -138,7 +140,7 @@ def _names(data: TagData) -> dict[str, list[str]]:
     """The user's name for each element of each Stan vector."""
     design = data.designs["survival"]
     return {
-        "alpha": effort_names(data),
+        "alpha": encounter.effort_names(data) + encounter.term_names(data),
         "rho": [f"beta_{column}" for column in design.thresholds],
         "theta": [f"theta_{column}" for column in design.thresholds],
         "beta": terms.linear_names(data),
@@ -146,22 +148,21 @@ def _names(data: TagData) -> dict[str, list[str]]:
 
 
 def stan_data(data: TagData) -> dict[str, object]:
-    cells, periods, fleets = (
-        len(data.state.cells),
-        data.state.periods,
-        len(data.state.fleets),
-    )
+    cells, periods = len(data.state.cells), data.state.periods
     batches, batch = _batches(data)
     columns = ("_released", "_caught", "_cell", "_fraction", "_selectivity")
     fish = {name: data.frame[name].to_numpy() for name in columns} | {"batch": batch}
     unseen = fish["_caught"] == NEVER
     priors = {"base": ["gamma", "alpha_0", "beta_0"], **_names(data)}
-    effort = np.array(data.state.effort).reshape(fleets, cells * periods).T
+    effort, (groups, slots) = encounter.slope_matrix(data), encounter.grouping(data)
     return {
         "n_periods": periods,
         "n_cells": cells,
-        "n_fleets": fleets,
+        "n_fleets": effort.shape[1],
         "effort": effort,
+        "n_groups": len(groups),
+        "in_group": groups.indicators(slots),
+        "prior_group_sd": data.priors[encounter.SD].numbers[0] if groups else 1.0,
         **_typical(data, effort),
         **batches,
         **_recaptured(
@@ -181,4 +182,10 @@ def name_draws(data: TagData, raw: Draws) -> Draws:
     for vector, names in _names(data).items():
         found = unstack(raw, vector, names)
         named |= {name: -np.exp(v) for name, v in found.items()} if vector == "rho" else found
-    return {name: named[name] for name in data.priors} | {terms.BEST_LINEAR: best}
+    hidden, groups = {terms.BEST_LINEAR: best}, encounter.grouping(data)[0]
+    if groups:
+        named[encounter.SD] = raw["group_sd"][..., 0]
+        hidden |= unstack(
+            {"effects": raw["group_sd"] * raw["group_raw"]}, "effects", groups.names()
+        )
+    return {name: named[name] for name in data.priors} | hidden

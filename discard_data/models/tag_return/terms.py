@@ -8,8 +8,9 @@ from scipy.linalg import block_diag
 
 from discard_data.draws import Values, stack
 from discard_data.fitting.priors import prior_map
-from discard_data.formulas.design import Design, Reference
+from discard_data.formulas.design import Design
 from discard_data.formulas.scales import central_rows
+from discard_data.models.relative import from_reference, in_words, linear_covariates
 from discard_data.models.tag_return.settings import TagData
 
 PREFIXES = {"survival": "beta", "reporting": "reporting"}
@@ -46,7 +47,7 @@ def central_linear(data: TagData) -> np.ndarray:
         return matrix[:0]
     plain = [
         design.values(data.frame, name)
-        for design in data.designs.values()
+        for design in (data.designs[part] for part in PREFIXES)
         for name in linear_covariates(design)
         if name in design.ranges
     ]
@@ -61,34 +62,8 @@ def best_linear(data: TagData, values: Values) -> np.ndarray:
     return np.array([max(rows @ draw, default=0.0) for draw in slopes])
 
 
-def linear_covariates(design: Design) -> list[str]:
-    return list(dict.fromkeys(part[1] for product in design.parts for part in product))
-
-
-def reference_conditions(data: TagData, stated: Reference) -> dict[str, str | float]:
-    """Those stated; else a category's first level and a number's mean. Fixed before any fit.
-
-    A threshold that has no entry counts from its plateau.
-    """
-    design = data.designs["survival"]
-    usual: dict[str, str | float] = {
-        name: design.levels[name][0]
-        if name in design.levels
-        else float(design.values(data.frame, name).mean())
-        for name in linear_covariates(design)
-    }
-    return usual | design.stated_numbers(stated)
-
-
 def described(data: TagData) -> str:
-    reference = data.state.reference
-    conditions = [
-        f"{name} well below its threshold"
-        if name not in reference
-        else f"{name} = {reference[name]:{'.6g' if isinstance(reference[name], float) else ''}}"
-        for name in data.designs["survival"].covariates
-    ]
-    return ", ".join(conditions) or "all fish"
+    return in_words(data.designs["survival"], data.state.reference)
 
 
 def hinge(design: Design, column: str, x: np.ndarray | float, values: Values) -> np.ndarray:
@@ -120,8 +95,10 @@ def survival_effects(data: TagData, rows: pl.DataFrame) -> dict[str, Effect]:
         for column in design.thresholds
     }
     if len(design.names) > 1:
-        start = design.matrix(pl.DataFrame({name: [value] for name, value in reference.items()}))
-        matrix, names = design.matrix(rows) - start, np.array(part_names(data, "survival"))
+        matrix, names = (
+            from_reference(design, reference, rows),
+            np.array(part_names(data, "survival")),
+        )
         labels = np.array([":".join(part[1] for part in product) for product in design.parts])
         for label in dict.fromkeys(labels[1:].tolist()):
             own = labels == label

@@ -5,6 +5,7 @@ from dataclasses import replace
 from discard_data.fitting.checks import Review
 from discard_data.formulas.design import Design
 from discard_data.formulas.scales import spread
+from discard_data.models.relative import reference_conditions
 from discard_data.models.tag_return import terms
 from discard_data.models.tag_return.settings import TagFitted
 
@@ -18,7 +19,7 @@ def from_version_1(fit: TagFitted) -> Review:
     data.designs["reporting"] = Design.build("~ 1", data.frame, {})
     # Its thresholds counted from 0, or from their least value if that was lower.
     origins = {column: min(0.0, design.ranges[column][0]) for column in design.thresholds}
-    data.state.reference = origins | terms.reference_conditions(data, fit.model.reference)
+    data.state.reference = origins | reference_conditions(design, data.frame, fit.model.reference)
     for column, origin in origins.items():
         at_origin = terms.hinge(design, column, origin, fit.estimate.values())
         draws[terms.BEST_LINEAR] = draws[terms.BEST_LINEAR] + at_origin.reshape(

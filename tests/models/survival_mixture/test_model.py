@@ -344,3 +344,11 @@ def test_turnbull_reduces_to_kaplan_meier(tanks):
     )
     assert (first, second) == ("Kaplan-Meier", "Turnbull")
     np.testing.assert_allclose(turnbull["estimate"], exact["estimate"], atol=1e-4)
+
+
+def test_a_random_term_may_be_written_in_the_formula():
+    models = dd.SurvivalMixture(random="haul"), dd.SurvivalMixture(affected="~ (1 | haul)")
+    first, second = (m.definition.posterior.data(prepared(m, m.simulate(fish=20))) for m in models)
+    np.testing.assert_equal(first, second)
+    with pytest.raises(dd.InputError, match="dead-or-alive takes any"):
+        dd.SurvivalMixture(affected="~ (1 | trip/haul)").simulate()

@@ -1,0 +1,1 @@
+"""A first look at a store, before any model is fitted."""

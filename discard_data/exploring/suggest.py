@@ -1,0 +1,160 @@
+"""Which models a store's tables can support, and the command for each."""
+
+import shlex
+from collections.abc import Iterable
+from dataclasses import replace
+
+import polars as pl
+
+from discard_data.errors import InputError
+from discard_data.files import PathLike
+from discard_data.schema import TABLES
+from discard_data.store.columns import levels_of
+from discard_data.store.store import Store, read_tables
+from discard_data.store.tables import Tables, filter_rows
+from discard_data.store.views import literal
+from discard_data.text import fold
+
+_COVARIATES = ("vitality", "depth_m", "sst_c")
+_GROUPINGS = ("cage", "tank", "haul", "tow", "set", "trip_id", "trip")
+_BASELINE = "a baseline survival that you state, and that the covariates do not change reporting"
+# What each model reads, and what it assumes.
+_MODELS = {
+    "dead-or-alive": (
+        ("outcomes",),
+        "that the fish were watched until deaths ceased, and that holding them killed none unless "
+        "there are controls",
+    ),
+    "survival-mixture": (
+        ("survival",),
+        "that deaths level off within the study, and that captivity kills none",
+    ),
+    "relative-risk": (
+        ("tag_releases", "tag_recaptures"),
+        f"{_BASELINE}; that recapture is rare, and the fish compared meet the same effort",
+    ),
+    "tag-return": (
+        ("tag_releases", "tag_recaptures"),
+        f"{_BASELINE}; that effort, or the encounter formula, explains when tags come back",
+    ),
+    "capture-history": (
+        ("tag_releases", "tag_recaptures"),
+        "that length changes a fish's staying but not its recapture, and that recapture is steady",
+    ),
+    "meta": (("meta_estimates",), "that the studies are like your fishery, and share no bias"),
+}
+
+
+def _varying(rows: pl.DataFrame, names: Iterable[str], least: int = 2) -> list[str]:
+    """The columns that every row has, with several values."""
+    return [
+        n
+        for n in names
+        if n in rows.columns and not rows[n].null_count() and rows[n].n_unique() >= least
+    ]
+
+
+def _counts_of_the_dead(name: str, rows: pl.DataFrame) -> list[str]:
+    if "control" in rows.columns:
+        rows = rows.filter(pl.col("control").ne_missing(1))
+    terms = _varying(rows, _COVARIATES)
+    terms = ["vitality"] if "vitality" in terms else terms
+    group = [
+        column
+        for column in _varying(rows, _GROUPINGS, 5)
+        if rows[column].n_unique() < rows.height or "n" in rows.columns
+    ][:1]
+    if name == "meta":
+        group = []
+    formula = "~ " + " + ".join([*(terms or ["1"]), *(f"(1 | {column})" for column in group)])
+    return [
+        "--formula",
+        formula,
+        *["--method", "nuts"] * (bool(group) and name == "survival-mixture"),
+    ]
+
+
+def _tag_returns(name: str, tables: Tables) -> list[str]:
+    releases = tables.require("tag_releases")
+    terms, has_cells = _varying(releases, _COVARIATES), bool(_varying(releases, ["cell"]))
+    if not terms:
+        raise InputError(
+            "No release has a varying depth_m, sst_c or vitality throughout, and tag returns only "
+            "compare fish."
+        )
+    best = {
+        term: releases[term].quantile(0.05) if term != "vitality" else levels_of(releases[term])[0]
+        for term in terms
+    }
+    references = [
+        word for term, value in best.items() for word in ("--reference", f"{term}={fold(value)}")
+    ]
+    if name == "relative-risk":
+        groups = ["strata(cell)"] * has_cells + [
+            f"cluster({c})" for c in _varying(releases, ["trip_id"], 15)
+        ]
+        return ["--formula", "~ " + " + ".join(terms + groups), *references]
+    words = ["--formula", "~ " + " + ".join(terms), *references]
+    if tables.get("effort") is None:
+        words += ["--formula", f"encounter=~ {'cell + ' * has_cells}(1 | period)"]
+    unmeasured = "length_mm" in releases.columns and releases["length_mm"].null_count()
+    return words + ["--set", "missing_length=mean"] * bool(
+        unmeasured and tables.get("selectivity") is not None
+    )
+
+
+def _capture_histories(tables: Tables) -> list[str]:
+    if not tables.require("tag_recaptures")["tag_id"].is_duplicated().any():
+        raise InputError("No fish was recaptured twice.")
+    if "length_mm" not in tables.require("tag_releases").columns:
+        raise InputError(
+            "The releases have no length_mm, without which a death cannot be told from a missed "
+            "capture."
+        )
+    return []
+
+
+def _options(name: str, tables: Tables) -> list[str]:
+    needed = _MODELS[name][0]
+    if lacking := [table for table in needed if tables.get(table) is None]:
+        raise InputError(f"The store has no {' or '.join(lacking)}.")
+    main = tables.require(needed[0])
+    species = levels_of(main["species"]) if "species" in main.columns else []
+    where = f"species = {literal(species[0])}" if len(species) > 1 else None
+    tables = replace(tables, frames=tables.frames | {needed[0]: filter_rows(main, where)})
+    if name == "capture-history":
+        words = _capture_histories(tables)
+    elif needed[0] == "tag_releases":
+        words = _tag_returns(name, tables)
+    else:
+        words = _counts_of_the_dead(name, tables.require(needed[0]))
+    return words + (["--where", where] if where else [])
+
+
+def suggest(store: Store | PathLike) -> pl.DataFrame:
+    """A row per model: whether it is `possible`, what it `assumes` and a `command`, or `why_not`.
+
+    The commands are starting points, with the covariates that every row has.
+    """
+    store = store if isinstance(store, Store) else Store(store)
+    tables = read_tables(store, [name for name in TABLES if name != "observer"])
+    rows: list[tuple[object, ...]] = []
+    for name, (_, assumes) in _MODELS.items():
+        try:
+            words = [
+                "discard-data",
+                "fit",
+                name,
+                "--store",
+                str(store.path),
+                "--out",
+                f"{name}-fit",
+                *_options(name, tables),
+            ]
+            rows.append((name, True, assumes, shlex.join(words), None))
+        except InputError as error:
+            rows.append((name, False, None, None, str(error)))
+    schema = {"model": pl.String, "possible": pl.Boolean} | dict.fromkeys(
+        ("assumes", "command", "why_not"), pl.String
+    )
+    return pl.DataFrame(rows, schema=schema, orient="row")

@@ -1,0 +1,59 @@
+"""Whether a covariate that enters as a straight line bends."""
+
+import numpy as np
+import polars as pl
+from scipy import stats
+
+from discard_data.fitting.checks import Check
+from discard_data.formulas.bases import basis_columns
+from discard_data.formulas.design import Design, coordinates
+from discard_data.text import listed
+
+_LEVEL, _LEAST_VALUES = 0.005, 6
+
+
+def _p_of_no_bend(
+    values: np.ndarray, matrix: np.ndarray, residuals: np.ndarray, variances: np.ndarray
+) -> float:
+    """The score test of adding a spline of three degrees."""
+    knots = np.unique(np.quantile(values, [0.02, 1 / 3, 2 / 3, 0.98]))
+    if len(knots) < 3:
+        return 1.0
+    spline = basis_columns("ns", knots.tolist(), np.clip(values, knots[0], knots[-1]))
+    line = np.column_stack([matrix, np.clip(values, knots[0], knots[-1])])
+    root = np.sqrt(np.maximum(variances, 1e-12))[:, None]
+    own = spline * root - line * root @ coordinates(spline * root, line * root)
+    directions, sizes, _ = np.linalg.svd(own, full_matrices=False)
+    directions = directions[:, sizes > 1e-6 * np.linalg.norm(spline * root)]
+    # The greater of two variances, so that one unlikely fish cannot make a bend.
+    scores = directions * (residuals[:, None] / root)
+    total, spread = scores.sum(axis=0), np.maximum((scores**2).sum(axis=0), 1)
+    return float(stats.chi2.sf((total**2 / spread).sum(), len(total))) if len(total) else 1.0
+
+
+def curvature_checks(
+    design: Design, rows: pl.DataFrame, residuals: np.ndarray, variances: np.ndarray
+) -> list[Check]:
+    curved = {
+        column
+        for product in design.parts
+        for kind, column, _ in product
+        if kind.startswith(("ns", "poly", "power"))
+    }
+    matrix = design.matrix(rows)
+    p_values = {
+        name: _p_of_no_bend(design.values(rows, name), matrix, residuals, variances)
+        for name in design.ranges
+        if name not in curved and rows[name].n_unique() >= _LEAST_VALUES
+    }
+    if not p_values:
+        return []
+    name = min(p_values, key=lambda name: p_values[name])
+    passed = p_values[name] >= _LEVEL / len(p_values)
+    finding = (
+        f"No bend was found in {listed(p_values)}."
+        if passed
+        else f"The effect of {name} bends, where the formula has a straight line "
+        f"(p = {p_values[name]:.1g})."
+    )
+    return [Check("straight_lines", passed, p_values[name], finding, f"Write s({name}).")]

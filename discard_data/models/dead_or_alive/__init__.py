@@ -1,0 +1,1 @@
+"""Fish counted dead or alive: a logistic regression with random effects."""

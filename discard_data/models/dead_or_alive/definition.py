@@ -1,0 +1,73 @@
+"""What dead-or-alive provides to the machinery."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from discard_data.fitting.checks import Review
+from discard_data.fitting.definition import Definition, Predictor
+from discard_data.fitting.estimate import Estimate
+from discard_data.fitting.omissions import Outcome, Outcomes
+from discard_data.fitting.rows import Rows
+from discard_data.models.dead_or_alive import maximum, preparation, review, risks
+from discard_data.models.dead_or_alive.posterior import POSTERIOR
+from discard_data.models.dead_or_alive.settings import (
+    AT_VESSEL,
+    CONTROL,
+    MAIN,
+    OutcomeData,
+    OutcomeFitted,
+    OutcomeSettings,
+    OutcomeState,
+)
+from discard_data.prediction.source import Mortality
+from discard_data.report.page import Page
+from discard_data.store.tables import Tables
+
+
+def _died(tables: Tables, rows: pl.DataFrame) -> Outcomes:
+    deaths, fish = (
+        series.cast(pl.Float64).to_numpy() for series in preparation.deaths_and_fish(rows)
+    )
+    return Outcomes(np.r_[np.ones(len(fish)), np.zeros(len(fish))], np.r_[deaths, fish - deaths])
+
+
+class OutcomeDefinition(Definition[OutcomeSettings, OutcomeState]):
+    tables = ("outcomes",)
+    state_type = OutcomeState
+    methods = ("nuts", "ml")
+    mortality_parts = (MAIN, AT_VESSEL)
+    outcome = Outcome("died", ("dead", "alive", "deaths"), _died)
+    posterior = POSTERIOR
+
+    def prepare(self, model: OutcomeSettings, tables: Tables, rows: Rows) -> OutcomeData:
+        return preparation.prepare(model, rows)
+
+    def predictor(self, data: OutcomeData, conditions: pl.DataFrame) -> Predictor:
+        return risks.mortality(data, conditions)
+
+    def maximise(
+        self, model: OutcomeSettings, data: OutcomeData, seed: int, draws: int
+    ) -> Estimate:
+        return maximum.estimate(model, data, seed, draws)
+
+    def summary(self, fit: OutcomeFitted, interval: float, point: str) -> pl.DataFrame:
+        if fit.method == "nuts":
+            return fit.estimate.posterior_summary(interval, point)
+        return maximum.summary(fit, interval)
+
+    def source(self, fit: OutcomeFitted, usual: Mortality) -> Mortality:
+        """Only fished fish that have every covariate speak for the study."""
+        fished = (fit.data.frame["_part"] != CONTROL).to_numpy()
+        return replace(
+            usual, observer_error=True, studied=usual.studied.filter(fished).drop_nulls()
+        )
+
+    def review(self, fit: OutcomeFitted) -> Review:
+        return review.review(fit)
+
+    def describe(self, fit: OutcomeFitted, page: Page) -> None:
+        from discard_data.models.dead_or_alive import figures
+
+        figures.describe(fit, page)

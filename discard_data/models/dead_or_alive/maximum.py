@@ -1,0 +1,200 @@
+"""Maximum likelihood: by the optimiser, or by lme4 where there are random effects."""
+
+from typing import NamedTuple, NotRequired, cast
+
+import numpy as np
+import polars as pl
+from scipy.linalg import block_diag
+
+from discard_data.draws import stack
+from discard_data.engines import rbridge
+from discard_data.engines.optimiser import hessian, minimise
+from discard_data.engines.profile import Limit, profile
+from discard_data.errors import FitError, InputError
+from discard_data.fitting.checks import Check
+from discard_data.fitting.estimate import Estimate, Maximised, maximised, wald_summary
+from discard_data.fitting.simulation import one_draw
+from discard_data.formulas.standardising import whitening
+from discard_data.models.dead_or_alive import risks
+from discard_data.models.dead_or_alive.preparation import term_names
+from discard_data.models.dead_or_alive.settings import (
+    CONTROL,
+    OutcomeData,
+    OutcomeFitted,
+    OutcomeSettings,
+)
+from discard_data.models.dead_or_alive.surface import Logistic
+from discard_data.prediction.summaries import summarise
+
+_USE_NUTS = "Simplify the formula, or use --method nuts."
+_NEAR_ZERO = 1e-3
+
+
+class Details(Maximised):
+    errors: dict[str, float | None]
+    point: NotRequired[list[float]]
+    profile: NotRequired[dict[str, list[Limit]]]
+
+
+def _converged(passed: bool, who: str) -> Check:
+    return Check(
+        "converged",
+        passed,
+        None,
+        f"{who} {'converged' if passed else 'did not converge'}.",
+        _USE_NUTS,
+    )
+
+
+def _inverse(curvature: np.ndarray) -> np.ndarray:
+    sizes, directions = np.linalg.eigh(curvature)
+    return np.asarray((directions / np.maximum(sizes, 1e-6)) @ directions.T)
+
+
+def _by_optimiser(data: OutcomeData, rng: np.random.Generator, draws: int) -> Estimate:
+    surface = Logistic(data)
+    size = len(surface.basis)
+    every, guess = np.ones(size, dtype=bool), np.eye(size) * 4 / data.frame.height
+    (point,), _, (converged,) = minimise(
+        lambda p, _: surface(p), np.zeros((1, size)), *surface.widened(1), guess
+    )
+    curvature = hessian(surface, point, every)
+    if np.linalg.eigvalsh(curvature).min() > 1e-2:  # one Newton step gives the last digits
+        guess = _inverse(curvature)
+        point = point - guess @ surface(point[None])[1][0]
+    errors = np.sqrt(np.diag(surface.basis @ _inverse(curvature) @ surface.basis.T))
+    log_likelihood = float(-surface(point[None])[0][0]) + data.state.ways
+    details: Details = {
+        **maximised(log_likelihood, size, data.frame.height),
+        "errors": dict(zip(risks.all_terms(data), errors.tolist())),
+        "point": point.tolist(),
+        "profile": profile(surface, point, 0.95),
+    }
+    sampled = surface.named(surface.refits(point, guess, rng, draws))
+    return Estimate(
+        {name: values[None] for name, values in sampled.items()},
+        [_converged(bool(converged), "The optimiser")],
+        {name: float(values[0]) for name, values in surface.named(point[None]).items()},
+        log_likelihood,
+        details=details,
+    )
+
+
+class _Part(NamedTuple):
+    best: dict[str, float]
+    names: list[str]
+    covariance: np.ndarray
+    log_likelihood: float
+    converged: bool
+
+
+def _by_lme4(model: OutcomeSettings, data: OutcomeData, part: str) -> _Part:
+    random, names = (
+        [term for term in data.state.random if term["part"] == part],
+        term_names(data, part),
+    )
+    if not random:
+        raise InputError(f"Under ml, both stages need a random term, or neither. {_USE_NUTS}")
+    kinds = risks.kinds_of_fish(data).filter(_part=part)
+    counts = np.r_[kinds["_deaths"], kinds["_fish"] - kinds["_deaths"]]
+    rows = pl.concat([kinds.with_columns(_died=1), kinds.with_columns(_died=0)]).filter(counts > 0)
+    if rows["_died"].n_unique() == 1:
+        raise InputError(
+            "Every fish had the same fate, so lme4 has nothing to fit. Use --method nuts."
+        )
+    matrix = data.designs[part].matrix(rows)
+    basis, groups = whitening(matrix), list(map(risks.groups_of, random))
+    numbers = [rows[g.column].replace_strict(g.levels, range(len(g))).to_numpy() for g in groups]
+    try:
+        found = rbridge.call(
+            "lme4",
+            "glmer_numbers",
+            died=rows["_died"].to_numpy(),
+            fish=counts[counts > 0],
+            terms=matrix @ basis,
+            groups=np.column_stack(numbers),
+            quadrature=model.quadrature,
+        )
+    except FitError as error:
+        raise FitError(f"{error} {_USE_NUTS}") from error
+    names, scale = names + [term["sd"] for term in random], block_diag(basis, np.eye(len(random)))
+    curvature = found["curvature"].reshape(len(names), -1)
+    at_zero = np.r_[np.zeros(len(basis), dtype=bool), found["sds"] < _NEAR_ZERO]
+    curvature[at_zero, at_zero] = np.maximum(curvature[at_zero, at_zero], 4)  # it may be flat there
+    covariance = _inverse(curvature)
+    best = dict(zip(names, (scale @ np.r_[found["coefficients"], found["sds"]]).tolist()))
+    best |= dict(zip((name for g in groups for name in g.names()), found["effects"].tolist()))
+    converged = bool(
+        np.linalg.eigvalsh(curvature).min() > 0
+        and found["gradient"] @ covariance @ found["gradient"] < 1e-2
+    )
+    return _Part(
+        best, names, scale @ covariance @ scale.T, float(found["log_likelihood"][0]), converged
+    )
+
+
+def _with_random_effects(
+    model: OutcomeSettings, data: OutcomeData, rng: np.random.Generator, draws: int
+) -> Estimate:
+    if CONTROL in data.designs:
+        raise InputError(
+            "lme4 cannot correct for controls. Use --method nuts, or drop the random terms."
+        )
+    parts = [_by_lme4(model, data, part) for part in data.designs]
+    best = {name: value for part in parts for name, value in part.best.items()}
+    names, covariance = (
+        [name for part in parts for name in part.names],
+        block_diag(*(p.covariance for p in parts)),
+    )
+    # The SDs come from few groups, and a t allows for that.
+    freedom = max(min(len(term["levels"]) for term in data.state.random) - 1, 2)
+    deviations = rng.multivariate_normal(np.zeros(len(names)), covariance, draws, method="eigh")
+    deviations /= np.sqrt(rng.chisquare(freedom, (draws, 1)) / freedom)
+    sampled = {name: best[name] + column for name, column in zip(names, deviations.T)}
+    sampled |= {term["sd"]: np.abs(sampled[term["sd"]]) for term in data.state.random}
+    sampled |= risks.derived(data, sampled)
+    best |= {name: float(value[0]) for name, value in risks.derived(data, one_draw(best)).items()}
+    log_likelihood = sum(part.log_likelihood for part in parts) + data.state.ways
+    details: Details = {
+        **maximised(log_likelihood, len(names), data.frame.height),
+        "errors": dict(zip(names, np.sqrt(np.diag(covariance)).tolist())),
+    }
+    status = rbridge.probe()
+    return Estimate(
+        {name: values[None] for name, values in sampled.items()},
+        [_converged(all(part.converged for part in parts), "lme4")],
+        best,
+        log_likelihood,
+        "lme4",
+        details=details,
+        versions={"R": status.version, "lme4": status.packages["lme4"]},
+    )
+
+
+def estimate(model: OutcomeSettings, data: OutcomeData, seed: int, draws: int) -> Estimate:
+    rng = np.random.default_rng(seed)
+    if data.state.random:
+        return _with_random_effects(model, data, rng, 4 * draws)
+    return _by_optimiser(data, rng, draws)
+
+
+def summary(fit: OutcomeFitted, interval: float) -> pl.DataFrame:
+    """Profile intervals; from lme4, Wald's for coefficients and those of the draws for the rest."""
+    estimate, details = fit.estimate, cast(Details, fit.estimate.details)
+    names = estimate.parameters
+    table = wald_summary(estimate.best or {}, dict.fromkeys(names) | details["errors"], interval)
+    drawn = summarise(stack(estimate.values(), names), interval)["lower", "upper"].rows()
+    profiled = details.get("profile", {})
+    if profiled and interval != 0.95:
+        profiled = profile(Logistic(fit.data), np.array(details["point"]), interval)
+    rows = []
+    for name, wald, by_draws in zip(names, table["lower", "upper"].rows(), drawn):
+        if None not in profiled.get(name, [None]):
+            rows.append((*np.array(profiled[name], dtype=float), "profile"))
+        elif not profiled and name in risks.all_terms(fit.data):
+            rows.append((*wald, "wald"))
+        else:
+            rows.append((*by_draws, "draws"))
+    limits = pl.DataFrame(rows, schema=["lower", "upper", "interval"], orient="row")
+    is_a_term = pl.col("parameter").is_in(risks.all_terms(fit.data))
+    return table.with_columns(*limits, pl.when(is_a_term).then("p_value"))

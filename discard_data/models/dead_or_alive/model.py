@@ -1,0 +1,63 @@
+"""The dead-or-alive model, as a user sees it."""
+
+from discard_data.fitting.model import Model
+from discard_data.fitting.simulation import Simulation, Truth
+from discard_data.ingest.sources import Source
+from discard_data.models.dead_or_alive import simulator
+from discard_data.models.dead_or_alive.definition import OutcomeDefinition
+from discard_data.models.dead_or_alive.fit import OutcomeFit
+from discard_data.models.dead_or_alive.settings import (
+    AT_VESSEL,
+    CONTROL,
+    MAIN,
+    OutcomeSettings,
+    OutcomeState,
+)
+
+
+class DeadOrAlive(OutcomeSettings, Model[OutcomeFit["DeadOrAlive"], OutcomeState]):
+    """A logistic regression of fish found dead or alive, with random intercepts.
+
+        logit(mortality) = terms * coefficients + the effect of each of the fish's groups
+
+    With captive controls, a held fish's survival is (1 - mortality) * control survival. With both
+    stages, the total is 1 - (1 - at-vessel) * (1 - post-release). Mortality is always the mean
+    over new groups.
+
+    Attributes:
+        formula: for post-release mortality, or for the only stage. It takes (1 | haul),
+            (1 | trip/haul) and crossed terms; (1 | row) gives each row of counts an effect.
+        at_vessel: for at-vessel mortality. By default, a constant and the same random terms.
+        control: for the deaths of captivity. By default, a constant.
+        random: a column whose (1 | column) is added to `formula`.
+        quadrature: the points that lme4 uses for one random term, under "ml". 1 is Laplace's.
+        clusters: the columns to check for clustering. By default, any that could be a grouping.
+
+    >>> model = DeadOrAlive(formula="~ depth_m + (1 | haul)")
+    >>> list(model.priors_for(model.simulate()))
+    ['intercept', 'depth_m', 'sd_haul']
+    """
+
+    name = "dead-or-alive"
+    definition = OutcomeDefinition()
+    fit_class = OutcomeFit
+
+    def simulate(
+        self,
+        *,
+        seed: int = 1,
+        truth: Truth = None,
+        fish: int = 400,
+        groups: int = 20,
+        controls: int = 0,
+        at_vessel: int = 0,
+        covariates: Source | None = None,
+    ) -> Simulation:
+        """Simulate `fish` held fish from `groups` hauls, with observer records and totals.
+
+        Args:
+            controls: further fish that are only held.
+            at_vessel: further fish that are only seen at the vessel.
+        """
+        sizes = {MAIN: fish, AT_VESSEL: at_vessel, CONTROL: controls}
+        return simulator.simulate(self, seed, truth, sizes, groups, covariates)

@@ -1,0 +1,180 @@
+"""The outcomes table as one row per fish, with each part's design and default priors."""
+
+from collections.abc import Collection
+
+import numpy as np
+import polars as pl
+from scipy.special import gammaln
+
+from discard_data.distributions import Prior
+from discard_data.errors import InputError
+from discard_data.fitting.prepared import Prepared
+from discard_data.fitting.priors import coefficient_priors
+from discard_data.fitting.rows import Rows
+from discard_data.formulas.columns import formula_columns
+from discard_data.formulas.design import Design
+from discard_data.formulas.groups import group_labels
+from discard_data.formulas.syntax import groupings, spelled_grouping
+from discard_data.models.dead_or_alive.settings import (
+    AT_VESSEL,
+    CONTROL,
+    MAIN,
+    PREFIXES,
+    OutcomeData,
+    OutcomeSettings,
+    OutcomeState,
+    RandomTerm,
+)
+from discard_data.store.calendar import with_calendar
+from discard_data.text import counted
+
+_MOST_FISH = 5_000_000
+ROW_NUMBER = "row"
+
+
+def deaths_and_fish(rows: pl.DataFrame) -> pl.DataFrame:
+    """From any of the ways to write them."""
+
+    def given(name: str) -> pl.Expr:
+        return pl.col(name).cast(pl.Int64) if name in rows.columns else pl.lit(None, pl.Int64)
+
+    dead, alive, alike = (
+        pl.coalesce(given("deaths"), given("dead")),
+        given("alive"),
+        given("count").fill_null(1),
+    )
+    fish = pl.coalesce(given("n"), dead + alive, 1)
+    return rows.with_columns(
+        _deaths=pl.coalesce(dead, fish - alive) * alike, _fish=fish * alike
+    ).select("_deaths", "_fish")
+
+
+def _assign_parts(rows: Rows) -> None:
+    frame = rows.frame
+    for name in {"stage", "control"} & set(frame.columns):
+        if frame[name].count():
+            rows.refuse(
+                pl.col(name).is_null(),
+                f"has no {name}, which other rows have",
+                "Give all rows one, or choose with --where.",
+            )
+    early = (
+        (frame["stage"] == AT_VESSEL).fill_null(False)
+        if "stage" in frame.columns
+        else pl.Series([False] * frame.height)
+    )
+    is_control = (
+        (pl.col("control") == 1).fill_null(False) if "control" in frame.columns else pl.lit(False)
+    )
+    part = (
+        pl.when(is_control)
+        .then(pl.lit(CONTROL))
+        .when(early & (not early.all()))
+        .then(pl.lit(AT_VESSEL))
+    )
+    rows.frame = frame.with_columns(_part=part.otherwise(pl.lit(MAIN)))
+    if MAIN not in rows.frame["_part"]:
+        raise InputError(
+            "Every fish held is a control. Import the fished ones too, or loosen --where."
+        )
+    if early.all():
+        rows.caution("Every fish was seen at the vessel, so no later death is counted.")
+
+
+def formulas_for(model: OutcomeSettings, parts: Collection[str]) -> dict[str, str]:
+    """Of the parts that the data have. At the vessel, the default keeps the random terms."""
+    main = model.formula + (f" + (1 | `{model.random}`)" if model.random else "")
+    defaults = {
+        MAIN: main,
+        AT_VESSEL: model.at_vessel or " + ".join(["~ 1", *map(spelled_grouping, groupings(main))]),
+        CONTROL: model.control or "~ 1",
+    }
+    for part, fix in ((AT_VESSEL, "rows of both stages"), (CONTROL, "controls")):
+        if getattr(model, part) and part not in parts:
+            raise InputError(
+                f"The {part} formula needs {fix} in outcomes. Import them, or drop it."
+            )
+    return {part: formula for part, formula in defaults.items() if part in parts}
+
+
+def rows_of(part: str) -> pl.Expr:
+    """Captivity kills fished fish as it kills controls."""
+    return pl.col("_part").is_in([MAIN, CONTROL] if part == CONTROL else [part])
+
+
+def _require_covariates(model: OutcomeSettings, rows: Rows, formulas: dict[str, str]) -> None:
+    """Each fish needs only the columns of the parts that it is in."""
+    for part, formula in formulas.items():
+        columns = formula_columns(formula, rows.frame, "outcomes")
+        rows.frame = with_calendar(rows.frame, columns)
+        for column in columns:
+            lacking = rows_of(part) & pl.col(column).is_null()
+            if model.missing == "drop":
+                rows.drop(lacking, f"has no {column}")
+            rows.refuse(
+                lacking,
+                f"has no {column}",
+                "Fill it in, or leave such rows out with --set missing=drop.",
+            )
+
+
+def _one_row_per_fish(rows: Rows) -> float:
+    deaths, fish = (series.to_numpy() for series in deaths_and_fish(rows.frame))
+    if not 0 < fish.sum() <= _MOST_FISH:
+        raise InputError(
+            f"The rows hold {fish.sum():,} fish; the model takes 1 to {_MOST_FISH:,}. Check n."
+        )
+    if (fish != 1).any():
+        rows.notes.append(f"{counted(len(fish), 'row')} stand for {fish.sum():,} fish.")
+    source = np.repeat(np.arange(len(fish)), fish)
+    died = np.arange(len(source)) - (fish.cumsum() - fish)[source] < deaths[source]
+    tallies = ("dead", "alive", "deaths", "n", "count")
+    rows.frame = rows.frame[source].drop(tallies, strict=False).with_columns(_died=died)
+    rows.frame = rows.frame.with_columns(dead=pl.col("_died").cast(pl.Int64))
+    return float((gammaln(fish + 1) - gammaln(deaths + 1) - gammaln(fish - deaths + 1)).sum())
+
+
+def _add_random_terms(data: OutcomeData, part: str, formula: str) -> None:
+    for grouping in groupings(formula, "random"):
+        name, labels = group_labels(data.frame, grouping)
+        sd = f"{PREFIXES[part]}sd_{name}"
+        data.frame = data.frame.with_columns(pl.when(rows_of(part)).then(labels).alias(f"_{sd}"))
+        sizes = data.frame[f"_{sd}"].drop_nulls().value_counts()
+        if not 1 < sizes.height < sizes["count"].sum():
+            fault = "one value" if sizes.height == 1 else "one fish in each group"
+            raise InputError(
+                f"{name} has {fault}, so its random intercept cannot be estimated. Drop it."
+            )
+        data.state.random.append(
+            RandomTerm(part=part, sd=sd, columns=name.split(":"), levels=sorted(sizes[f"_{sd}"]))
+        )
+        data.priors[sd] = Prior.of("halfnormal", 2)
+
+
+def prepare(model: OutcomeSettings, rows: Rows) -> OutcomeData:
+    _assign_parts(rows)
+    given = deaths_and_fish(rows.frame)
+    is_mixed = (given["_deaths"] > 0) & (given["_deaths"] < given["_fish"])
+    if is_mixed.any() and ROW_NUMBER not in rows.frame.columns:  # so that (1 | row) can be said
+        rows.frame = rows.frame.with_columns(pl.int_range(1, pl.len() + 1).alias(ROW_NUMBER))
+    formulas = formulas_for(model, set(rows.frame["_part"]))
+    _require_covariates(model, rows, formulas)
+    data = Prepared.of(rows, OutcomeState(ways=_one_row_per_fish(rows)), ["_part", "_died"])
+    for part, formula in formulas.items():
+        # Only the controls can tell what captivity does.
+        fish = data.frame.filter(_part=part)
+        if fish.is_empty():
+            raise InputError(
+                f"No fish is left for the {part} part. Check n, and the rows left out."
+            )
+        design = data.designs[part] = Design.build(
+            formula, fish, model.reference, takes=["random"] * (part != CONTROL)
+        )
+        data.priors |= coefficient_priors(design, fish, term_names(data, part), 0, 2.5)
+    for part, formula in formulas.items():
+        _add_random_terms(data, part, formula)
+    return data
+
+
+def term_names(data: OutcomeData, part: str) -> list[str]:
+    return [PREFIXES[part] + name for name in data.designs[part].names]

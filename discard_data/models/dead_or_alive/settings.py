@@ -1,0 +1,49 @@
+"""The settings of dead-or-alive, which `DeadOrAlive` describes, and what a fit keeps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TypedDict
+
+from discard_data.errors import InputError
+from discard_data.fitting.definition import Fitted
+from discard_data.fitting.prepared import Prepared, State
+from discard_data.fitting.settings import Formula, Settings
+
+MAIN, AT_VESSEL, CONTROL = "formula", "at_vessel", "control"
+PREFIXES = {MAIN: "", AT_VESSEL: "at_vessel_", CONTROL: "control_"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutcomeSettings(Settings):
+    formula: Formula = "~ 1"
+    at_vessel: Formula | None = None
+    control: Formula | None = None
+    random: str | None = None
+    quadrature: int = 25
+    clusters: Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 1 <= self.quadrature <= 25:
+            raise InputError("quadrature is a number of points from 1 (Laplace) to 25. Correct it.")
+
+
+class RandomTerm(TypedDict):
+    """`sd` names its SD, and with a leading _ the column of each fish's group."""
+
+    part: str
+    sd: str
+    columns: list[str]
+    levels: list[str]
+
+
+@dataclass
+class OutcomeState(State):
+    """`ways` is the log of the binomial coefficients of the rows as they were given."""
+
+    random: list[RandomTerm] = field(default_factory=list)
+    ways: float = 0.0
+
+
+OutcomeData = Prepared[OutcomeState]
+OutcomeFitted = Fitted[OutcomeSettings, OutcomeState]

@@ -1,0 +1,87 @@
+"""What the models of relative mortality share: the conditions that it counts from."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from discard_data.errors import InputError
+from discard_data.formulas.columns import Reference, stated
+from discard_data.formulas.design import Design
+from discard_data.formulas.scales import spread
+from discard_data.text import listed
+
+_CATCHABILITY = {"length", "len", "size", "weight", "tag", "reward"}
+
+
+def linear_covariates(design: Design) -> list[str]:
+    return list(dict.fromkeys(part[1] for product in design.parts for part in product))
+
+
+def reference_conditions(
+    design: Design, fish: pl.DataFrame, given: Reference
+) -> dict[str, str | float]:
+    """Those stated; else a category's first level and a number's mean. Fixed before any fit.
+
+    A threshold that has no entry counts from its plateau.
+    """
+    usual: dict[str, str | float] = {
+        name: design.levels[name][0]
+        if name in design.levels
+        else float(design.values(fish, name).mean())
+        for name in linear_covariates(design)
+    }
+    return usual | design.stated_numbers(given)
+
+
+def in_words(design: Design, reference: Reference) -> str:
+    conditions = [
+        f"{name} well below its threshold"
+        if name not in reference
+        else f"{name} = {reference[name]:{'.6g' if isinstance(reference[name], float) else ''}}"
+        for name in design.covariates
+    ]
+    return ", ".join(conditions) or "all fish"
+
+
+def from_reference(design: Design, reference: Reference, rows: pl.DataFrame) -> np.ndarray:
+    """The design matrix, less its row at the reference."""
+    start = pl.DataFrame({name: [value] for name, value in reference.items()} or {"_all": [0]})
+    return np.asarray(design.matrix(rows) - design.matrix(start))
+
+
+def require_apart(survival: Design, reporting: Design, fish: pl.DataFrame) -> None:
+    both = replace(survival, names=[*survival.names, *reporting.names[1:]])
+    columns = np.hstack([survival.matrix(fish), reporting.matrix(fish)[:, 1:]])
+    shared = [name for name in reporting.covariates if name in survival.covariates]
+    if shared := shared or both.aliased(columns):
+        raise InputError(
+            f"Tag returns cannot tell the effect of {listed(shared)} on reporting from the "
+            "survival terms. Keep it in one of the two formulas."
+        )
+
+
+def reference_cautions(
+    design: Design, fish: pl.DataFrame, reference: Reference, given: Reference
+) -> list[str]:
+    linear, start, cautions = linear_covariates(design), design.stated_numbers(reference), []
+    if unstated := [name for name in linear if stated(given, name) is None]:
+        cautions.append(
+            f"No reference was stated for {listed(unstated)}, so mortality counts from a number's "
+            f"mean and a category's first level: {in_words(design, reference)}. Name the "
+            f"conditions of the baseline survival with --reference {unstated[0]}=VALUE."
+        )
+    for name, (low, high) in design.ranges.items():
+        margin = spread(design.values(fish, name)) / 2
+        if name in linear and not low - margin <= start[name] <= high + margin:
+            cautions.append(
+                f"The reference, {name} = {start[name]:g}, is well outside the tagged fish's "
+                f"{low:.4g} to {high:.4g}, so part of every mortality is an extrapolation."
+            )
+    return cautions + [
+        f"{name} also changes whether a fish is caught and reported, which is not death, and "
+        f'tag returns cannot tell the two apart. Unless it is death, use --formula "reporting=~ '
+        f'{name}".'
+        for name in design.covariates
+        if _CATCHABILITY & set(name.split("_"))
+    ]

@@ -1,0 +1,1 @@
+"""A Cox model of recaptures, for tag returns with no effort data."""

@@ -1,0 +1,57 @@
+"""What relative-risk provides to the machinery."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from discard_data.fitting.checks import Review
+from discard_data.fitting.definition import Definition, Predictor
+from discard_data.fitting.estimate import Estimate
+from discard_data.fitting.rows import Rows
+from discard_data.models.relative import in_words
+from discard_data.models.relative_risk import cox, preparation, review
+from discard_data.models.relative_risk.settings import (
+    SURVIVAL,
+    RiskData,
+    RiskFitted,
+    RiskSettings,
+    RiskState,
+)
+from discard_data.models.tagging import RECAPTURED
+from discard_data.prediction.source import Mortality
+from discard_data.report.page import Page
+from discard_data.store.tables import Tables
+
+
+class RiskDefinition(Definition[RiskSettings, RiskState]):
+    tables = ("tag_releases", "tag_recaptures")
+    state_type = RiskState
+    methods = ("ml",)
+    mortality_parts = (SURVIVAL,)
+    outcome = RECAPTURED
+    is_relative = True
+
+    def prepare(self, model: RiskSettings, tables: Tables, rows: Rows) -> RiskData:
+        return preparation.prepare(model, tables, rows)
+
+    def predictor(self, data: RiskData, conditions: pl.DataFrame) -> Predictor:
+        return cox.mortality(data, conditions)
+
+    def maximise(self, model: RiskSettings, data: RiskData, seed: int, draws: int) -> Estimate:
+        return cox.estimate(data, seed, 4 * draws)
+
+    def summary(self, fit: RiskFitted, interval: float, point: str) -> pl.DataFrame:
+        return cox.summary(fit, interval)
+
+    def source(self, fit: RiskFitted, usual: Mortality) -> Mortality:
+        reference = fit.data.state.reference
+        conditions = in_words(fit.data.designs[SURVIVAL], reference)
+        return replace(usual, baseline_conditions=conditions, reference=reference)
+
+    def review(self, fit: RiskFitted) -> Review:
+        return review.review(fit)
+
+    def describe(self, fit: RiskFitted, page: Page) -> None:
+        from discard_data.models.relative_risk import figures
+
+        figures.describe(fit, page)

@@ -1,0 +1,159 @@
+"""The assumptions of relative-risk, tested against a fit."""
+
+from typing import cast
+
+import numpy as np
+import polars as pl
+from scipy import optimize
+
+from discard_data.fitting.checks import Check, Review
+from discard_data.fitting.clustering import restatements, review_clustering
+from discard_data.fitting.curvature import curvature_checks
+from discard_data.formulas.design import covariates_in
+from discard_data.models.relative import in_words, reference_cautions
+from discard_data.models.relative_risk import cox
+from discard_data.models.relative_risk.preparation import on_clock
+from discard_data.models.relative_risk.settings import SURVIVAL, RiskFitted
+from discard_data.text import listed
+
+_LEVEL = 0.005
+# A coefficient has run off if it is this uncertain, for each SD of its term.
+_WIDEST = 10.0
+_LEAST_DRIFT, _DIFFERS = 0.02, 2.8
+_LEAST_CLUSTERS = 15
+
+
+def _finite(fit: RiskFitted) -> Check:
+    errors, spreads = (
+        cast(cox.Details, fit.estimate.details)["errors"],
+        cox.all_columns(fit.data, fit.data.frame).std(axis=0),
+    )
+    lost = [
+        name
+        for name, sd in zip(cox.all_names(fit.data), spreads)
+        if not (errors[name] or np.inf) * sd < _WIDEST
+    ]
+    finding = (
+        f"The effect of {listed(lost)} runs to infinity, as when a level has no recapture."
+        if lost
+        else "Every coefficient is finite."
+    )
+    return Check(
+        "finite",
+        not lost,
+        len(lost),
+        finding,
+        "Merge levels, or use tag-return, whose priors bound it.",
+    )
+
+
+def _proportional(fit: RiskFitted) -> Check:
+    given = cast(cox.Details, fit.estimate.details)["proportional_p"]
+    p_values = {
+        name: float(np.nan_to_num(given[name] or 0, nan=1)) for name in cox.survival_names(fit.data)
+    }
+    name = min(p_values, key=lambda name: p_values[name])
+    passed = p_values[name] >= _LEVEL / len(p_values)
+    finding = (
+        "Hazards are proportional."
+        if passed
+        else f"Hazards are not proportional: the effect of {name} changes with time (p = "
+        f"{p_values[name]:.1g}), so it acts on capture, tag loss or later death, and not only on "
+        "release."
+    )
+    remedy = "Compare like with like, by strata(cell) and --set clock=calendar, or use tag-return."
+    return Check("proportional_hazards", passed, p_values[name], finding, remedy)
+
+
+def _rare_recapture(fit: RiskFitted) -> Check:
+    """The dead stay among those at risk, so the hazard ratio overstates the ratio of survival."""
+    fish = fit.data.frame.gather_every(fit.data.frame.height // 2000 + 1)
+    predict, seen = fit.predictor(fish), fit.data.frame["_event"].to_numpy().mean()
+    ratios = np.clip(1 - predict(fit.estimate.values(None))[0], 1e-9, 1e9)
+
+    def excess(log_hazard: float) -> float:
+        return float(-np.expm1(-np.exp(log_hazard) * ratios).mean() - min(seen, 0.999))
+
+    hazard = np.exp(optimize.brentq(excess, -50, 50))
+    drift = float((np.expm1(-hazard * ratios) / np.expm1(-hazard) - ratios).mean())
+    error = predict(fit.estimate.thinned(400)).mean(axis=1).std()
+    passed = not abs(drift) > max(_LEAST_DRIFT, error / 2)
+    finding = (
+        "Recapture is rare enough for the hazard ratio to be that of survival."
+        if passed
+        else f"Recapture is common ({seen:.0%}), so the hazard ratio is not that of survival, and "
+        f"mean mortality is off by about {drift:+.2f}."
+    )
+    return Check("rare_recapture", passed, drift, finding, "Use tag-return, which allows for that.")
+
+
+def rivals(fit: RiskFitted) -> dict[str, tuple[str, cox.Cox]]:
+    """Fits that compare only fish that are more alike, each with the option that asks for it."""
+    data, fish, found = fit.data, fit.data.frame, {}
+    is_used = "cell" in data.state.grouped_by["strata"] + covariates_in(data.designs.values())
+    if "cell" in fish.columns and fish["cell"].n_unique() > 1 and not is_used:
+        within = fish.with_columns(_strata=pl.struct("_strata", "cell").rank("dense"))
+        found["within cells"] = "strata(cell)", cox.cox(data, within)
+    if fit.model.clock == "at-large" and fish["date"].n_unique() > 1:
+        found["on the calendar"] = "--set clock=calendar", cox.cox(data, on_clock(fish, "calendar"))
+    return found
+
+
+def _review_rivals(fit: RiskFitted) -> Review:
+    found, errors = Review(), cast(cox.Details, fit.estimate.details)["errors"]
+    for where, (option, rival) in rivals(fit).items():
+        for name, other, other_error in zip(
+            cox.survival_names(fit.data), rival.coefficients, rival.errors
+        ):
+            own, error = (fit.estimate.best or {})[name], errors[name] or np.inf
+            compared = "places" if "cell" in where else "times"
+            if np.isnan(other):
+                found.cautions.append(
+                    f"{name} does not vary {where}, so its effect cannot be told from that of the "
+                    f"{compared}."
+                )
+                continue
+            shown = (
+                f"{where.capitalize()}, {name} is {other:.3g} (SE {other_error:.2g}), against "
+                f"{own:.3g} ({error:.2g}) here"
+            )
+            gap = abs(other - own) / np.sqrt(max(other_error**2 - error**2, error**2 / 4))
+            if gap > _DIFFERS or (abs(own) > 2 * error and other / own < 1 / 3):
+                found.cautions.append(
+                    f"{shown}: the evidence on it comes from comparing {compared}, which may "
+                    f"differ in effort. Consider {option}."
+                )
+            else:
+                found.notes.append(f"{shown}.")
+    return found
+
+
+def review(fit: RiskFitted) -> Review:
+    data, design = fit.data, fit.data.designs[SURVIVAL]
+    reference, grouped_by = data.state.reference, data.state.grouped_by
+    events, residuals = (data.frame[name].to_numpy() for name in ("_event", "_residual"))
+    found = Review(
+        [_finite(fit)],
+        reference_cautions(design, data.frame, reference, fit.model.reference),
+        [f"Mortality is relative to the survival of: {in_words(design, reference)}."],
+    )
+    if design.covariates and found.checks[0].passed:
+        found.checks += [_proportional(fit), _rare_recapture(fit)]
+        found.checks += curvature_checks(design, data.frame, residuals, events - residuals)
+        found += _review_rivals(fit)
+    if grouped_by["cluster"]:
+        if (count := data.frame["_cluster"].n_unique()) < _LEAST_CLUSTERS:
+            found.cautions.append(f"With only {count} clusters, robust intervals are too narrow.")
+        return found + Review(
+            notes=[f"Standard errors are robust to clustering by {listed(grouped_by['cluster'])}."]
+        )
+    return found + review_clustering(
+        data,
+        fit.model.clusters,
+        residuals,
+        events,
+        lambda column: (
+            f"Add cluster({column}) to the formula, or strata({column}) to compare only within it."
+        ),
+        restatements(data.frame, ["_event", "_days"]) + grouped_by["strata"],
+    )

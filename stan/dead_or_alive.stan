@@ -1,0 +1,75 @@
+// Deaths out of n, with logit(mortality) = terms * beta + random intercepts.
+//
+// In a study with captive controls, a held fish must also survive captivity. Rows come in runs:
+//   1. fish that face fishing alone
+//   2. fish that face both
+//   3. controls, which face captivity alone
+functions {
+#include functions/priors.stan
+}
+data {
+  int<lower=0> n_plain;
+  int<lower=0> n_both;
+  int<lower=0> n_controls;
+  vector<lower=0>[n_plain + n_both + n_controls] deaths;
+  vector<lower=0>[n_plain + n_both + n_controls] fish;
+  int<lower=1> n_terms;
+  matrix[n_plain + n_both, n_terms] fishing;
+  matrix[n_both + n_controls, n_terms] captivity;
+  matrix[n_terms, n_terms] basis;  // coordinates in which the terms are uncorrelated
+
+  int<lower=0> n_groupings;
+  int<lower=0> n_groups;  // of all groupings, end to end
+  array[n_groups] int grouping_of;
+  array[n_groupings, n_plain + n_both] int group_of;  // n_groups + 1 for a row that is in none
+  // Roughly what each group's own fish say of its logit. These only steer the sampler.
+  vector[n_groups] rough_logit;
+  vector<lower=0>[n_groups] information;
+  matrix[n_groups, n_terms] group_terms;
+
+  matrix[n_terms, 2] prior_beta;
+  vector<lower=0>[n_groupings] prior_sd;
+}
+transformed data {
+  int n_fished = n_plain + n_both;
+  vector[n_plain] plain_deaths = head(deaths, n_plain);
+  vector[n_plain] plain_fish = head(fish, n_plain);
+}
+parameters {
+  vector[n_terms] beta_raw;
+  vector<lower=0>[n_groupings] group_sd;
+  vector[n_groups] group_raw;
+}
+// Each effect is sampled in SDs from where a normal approximation would put it. That suits large
+// and small groups alike, and with the Jacobian below it leaves the posterior exact.
+transformed parameters {
+  vector[n_terms] beta = basis * beta_raw;
+  vector[n_groups] effect;
+  real log_jacobian = 0;
+  if (n_groups > 0) {
+    vector[n_groups] variance = inv(information + inv_square(group_sd[grouping_of]));
+    effect = variance .* information .* (rough_logit - group_terms * beta) + sqrt(variance) .* group_raw;
+    log_jacobian = 0.5 * sum(log(variance));
+  }
+}
+model {
+  vector[n_fished] logit_fishing = fishing * beta;
+  if (n_groups > 0) {
+    vector[n_groups + 1] padded = append_row(effect, rep_vector(0, 1));
+    for (k in 1:n_groupings) logit_fishing += padded[group_of[k]];
+    target += normal_lpdf(effect | 0, group_sd[grouping_of]) + log_jacobian
+              + normal_lpdf(group_sd | 0, prior_sd);
+  }
+  if (n_plain > 0) {
+    vector[n_plain] plain = head(logit_fishing, n_plain);
+    target += dot_product(plain_deaths, plain) - dot_product(plain_fish, log1p_exp(plain));
+  }
+  if (n_controls > 0) {
+    int n_held = n_both + n_controls;
+    vector[n_held] log_lives = -log1p_exp(captivity * beta);
+    log_lives[1:n_both] -= log1p_exp(tail(logit_fishing, n_both));
+    target += dot_product(tail(deaths, n_held), log1m_exp(log_lives))
+              + dot_product(tail(fish - deaths, n_held), log_lives);
+  }
+  target += normal_priors(beta, prior_beta);
+}

@@ -1,0 +1,49 @@
+"""Every suggested command names a model that takes those tables."""
+
+import itertools
+import shlex
+
+import pytest
+
+import discard_data as dd
+from discard_data.cli.options import model_from
+from tests.helpers import (
+    cli,
+    prepared,
+)
+
+
+@pytest.mark.parametrize(
+    ("model", "possible"),
+    [
+        (dd.DeadOrAlive(), ["dead-or-alive"]),
+        (dd.SurvivalMixture(), ["survival-mixture"]),
+        (dd.RelativeRisk(), ["relative-risk", "tag-return"]),
+        (dd.CaptureHistory(), ["relative-risk", "tag-return", "capture-history"]),
+        (dd.Meta(), ["meta"]),
+    ],
+)
+def test_the_commands_fit_the_store(model, possible, tmp_path):
+    store = model.simulate().to_store(tmp_path / "my $store")
+    found = dd.suggest(store)
+    assert found.filter("possible")["model"].to_list() == possible
+    assert found.filter(possible=False)["why_not"].null_count() == 0
+    for command in found["command"].drop_nulls():
+        words = shlex.split(command)
+
+        def after(flag, words=words):
+            return [value for word, value in itertools.pairwise(words) if word == flag]
+
+        chosen = model_from(
+            words[2], after("--formula"), after("--set"), None, after("--reference")
+        )
+        assert prepared(chosen, *after("--store")).frame.height
+
+
+@pytest.mark.samples
+def test_the_command(tmp_path):
+    printed = cli(
+        "suggest", "--store", dd.DeadOrAlive().simulate().to_store(tmp_path / "s").path
+    ).stdout
+    assert "'~ vitality + (1 | haul)'" in printed
+    assert "Not meta. The store has no meta_estimates." in printed
