@@ -123,7 +123,10 @@ _TAG_RETURN = [
     ),
 ]
 _CAPTURE_HISTORY = [
-    Study("staying that falls with length", HISTORY, tags.histories),
+    Study(
+        "2,000 fish whose staying falls with length", HISTORY, partial(tags.histories, fish=2000)
+    ),
+    Study("only 500 of them", HISTORY, tags.histories, "taught little"),
     Study(
         "no deaths, and recapture that rises with length",
         HISTORY.replace(steps=12),

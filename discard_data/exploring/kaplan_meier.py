@@ -75,9 +75,9 @@ def _write_page(
         figure, (panel,) = figures.panels(height=3.6)
         for at, (label, fish) in enumerate(list(groups.items())[:_MOST_DRAWN]):
             curve = _curve(fish, np.unique(np.r_[0, fish["_time"]]))
-            ends = [curve[end].fill_null(curve["estimate"]) for end in ("lower", "upper")]
+            low, high = (curve[end].fill_null(curve["estimate"]) for end in ("lower", "upper"))
             panel.fill_between(
-                curve["time_h"], *ends, step="post", color=figures.colour(at), alpha=0.18, lw=0
+                curve["time_h"], low, high, step="post", color=figures.colour(at), alpha=0.18, lw=0
             )
             panel.step(
                 curve["time_h"],

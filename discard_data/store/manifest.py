@@ -120,7 +120,12 @@ def read_manifest(root: Path) -> Manifest:
             for key in ("history", "undone")
         }
         imports = [Import(**entry) for entry in content["imports"]]
-        state = content["generation"], imports, content["findings_file"]
-        return Manifest(FORMAT_VERSION, *state, **changes)
+        return Manifest(
+            generation=content["generation"],
+            imports=imports,
+            findings_file=content["findings_file"],
+            history=changes["history"],
+            undone=changes["undone"],
+        )
     except (KeyError, TypeError) as error:
         raise damaged(root / NAME, error) from error

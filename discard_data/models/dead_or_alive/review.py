@@ -78,8 +78,7 @@ def _cautions(fit: OutcomeFitted) -> list[str]:
         if hours.size and hours.max() > 2 * hours.min():
             cautions.append(
                 f"Fish were held for {hours.min():.4g} to {hours.max():.4g} h, and short holds "
-                "miss "
-                "later deaths. Add held_h to the formula, or use survival-mixture."
+                "miss later deaths. Add held_h to the formula, or use survival-mixture."
             )
     return cautions
 

@@ -110,7 +110,7 @@ def test_a_broken_assumption_is_named(name):
 
 @pytest.mark.slow
 def test_a_sound_study_passes_in_silence_and_shows_its_rival():
-    fit = STUDIES["capture-history: staying that falls with length"].fit(1)
+    fit = STUDIES["capture-history: only 500 of them"].fit(1)
     assert fit.ok
     assert "The rival model" in str(fit)
     assert "flat ridge" in str(fit)
