@@ -164,6 +164,10 @@ def review_clustering(
     )
     guessed = [t for t in shared if wanted is None and _follows_the_date(frame, t.column)]
     if failing := [test for test in shared if test not in guessed]:
+        # A day or a month may stand out only because its hauls do, so the finest of those leads.
+        likelier = [t for t in tests if _is_named_as_a_grouping(t.column) and t.p_value < _LEVEL]
+        if likelier and not _is_named_as_a_grouping(failing[0].column):
+            failing.insert(0, max(likelier, key=lambda test: frame[test.column].n_unique()))
         worst, *others = failing
         also = f" So do those with the same {listed(t.column for t in others)}." * bool(others)
         check = Check("clustering", False, worst.inflation, f"{worst}{also}", remedy(worst.column))

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 from scipy import stats
 
-from discard_data.fitting.checks import Check
+from discard_data.fitting.checks import Review
 from discard_data.formulas.bases import basis_columns
 from discard_data.formulas.design import Design, coordinates
 from discard_data.text import listed
@@ -31,9 +31,9 @@ def _p_of_no_bend(
     return float(stats.chi2.sf((total**2 / spread).sum(), len(total))) if len(total) else 1.0
 
 
-def curvature_checks(
+def review_curvature(
     design: Design, rows: pl.DataFrame, residuals: np.ndarray, variances: np.ndarray
-) -> list[Check]:
+) -> Review:
     curved = {
         column
         for product in design.parts
@@ -47,13 +47,12 @@ def curvature_checks(
         if name not in curved and rows[name].n_unique() >= _LEAST_VALUES
     }
     if not p_values:
-        return []
+        return Review()
     name = min(p_values, key=lambda name: p_values[name])
-    passed = p_values[name] >= _LEVEL / len(p_values)
-    finding = (
-        f"No bend was found in {listed(p_values)}."
-        if passed
-        else f"The effect of {name} bends, where the formula has a straight line "
-        f"(p = {p_values[name]:.1g})."
+    if p_values[name] >= _LEVEL / len(p_values):
+        return Review(notes=[f"No bend was found in {listed(p_values)}."])
+    caution = (
+        f"The effect of {name} bends, where the formula has a straight line (p = "
+        f"{p_values[name]:.1g}), so mortality is wrong at some of its values. Write s({name})."
     )
-    return [Check("straight_lines", passed, p_values[name], finding, f"Write s({name}).")]
+    return Review(cautions=[caution])

@@ -174,10 +174,10 @@ class Fit(Generic[SettingsT_co, StateT_co]):
             by: columns to group by; year, quarter and month come from `date`.
             where: an SQL condition on the records.
             at: covariates to hold at one value, such as those that the records lack.
-            baseline_survival: for tag-return, the survival under the reference conditions: a
+            baseline_survival: for a tag model, the survival under the reference conditions: a
                 number (1, with a warning, if not given), "beta(a, b)", a `Baseline`, or a list.
             observer_error: whether to add the error of having observed only some trips.
-                By default only survival-mixture does.
+                By default only survival-mixture and dead-or-alive do.
         """
         return mean_rates(
             self.internals.source,

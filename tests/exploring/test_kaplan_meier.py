@@ -52,11 +52,12 @@ def test_deaths_that_are_not_timed_get_no_test():
 
 @pytest.mark.samples
 def test_the_cod(reference_data, store):
+    """The values are those of R's survfit and survdiff."""
     store.add(
         "survival", reference_data / "ices-survival/gulf_cod.csv", censoring={"right": "censored"}
     )
     table = dd.kaplan_meier(store, by="vitality", times_h=48)
-    assert table["estimate"].to_list() == pytest.approx([0.6811, 0.3880, 0.1543, 0.0466], abs=5e-5)
+    assert table["estimate"].to_list() == pytest.approx([0.6811, 0.3884, 0.1543, 0.0466], abs=5e-5)
     printed = cli(
         "kaplan-meier",
         "--store",

@@ -128,7 +128,7 @@ def _on_occasions(schedule: Schedule, data: Rows, events: pl.DataFrame) -> pl.Da
     data.refuse(pl.lit(is_far), "is a release that is near no occasion", fix)
     data.frame = with_first_occasion(data.frame, first, count)
     at, is_far = schedule.nearest(events["date"])
-    is_late = events["date"] > schedule.days[-1]
+    is_late = events["date"] > schedule.days[-1].item()
     refuse(events, pl.lit(is_far & ~is_late), "is a recapture that is near no occasion", fix)
     exact = pl.Series(schedule.days).implode()
     moved = sum(

@@ -6,7 +6,7 @@ from scipy import optimize
 from discard_data.draws import blocks
 from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.clustering import review_clustering
-from discard_data.fitting.curvature import curvature_checks
+from discard_data.fitting.curvature import review_curvature
 from discard_data.formulas.standardising import whitening
 from discard_data.models.dead_or_alive import risks
 from discard_data.models.dead_or_alive.preparation import term_names
@@ -94,7 +94,7 @@ def review(fit: OutcomeFitted) -> Review:
     died = data.frame["_died"].to_numpy()
     residuals, main = died - chances, (data.frame["_part"] == MAIN).to_numpy()
     found = _review_separation(fit) + Review(cautions=_cautions(fit))
-    found.checks += curvature_checks(
+    found += review_curvature(
         data.designs[MAIN],
         data.frame.filter(main),
         residuals[main],

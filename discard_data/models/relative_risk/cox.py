@@ -52,7 +52,7 @@ def all_columns(data: RiskData, fish: pl.DataFrame) -> np.ndarray:
 
 def cox(data: RiskData, fish: pl.DataFrame, with_checks: bool = False) -> Cox:
     matrix = all_columns(data, fish)
-    scale = matrix.std(axis=0)
+    scale = np.where(np.ptp(matrix, axis=0) > 0, matrix.std(axis=0), 1.0)
     found = rbridge.call(
         "survival",
         "cox_numbers",

@@ -8,7 +8,7 @@ from scipy import optimize
 
 from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.clustering import restatements, review_clustering
-from discard_data.fitting.curvature import curvature_checks
+from discard_data.fitting.curvature import review_curvature
 from discard_data.formulas.design import covariates_in
 from discard_data.models.relative import in_words, reference_cautions
 from discard_data.models.relative_risk import cox
@@ -19,7 +19,7 @@ from discard_data.text import listed
 _LEVEL = 0.005
 # A coefficient has run off if it is this uncertain, for each SD of its term.
 _WIDEST = 10.0
-_LEAST_DRIFT, _DIFFERS = 0.02, 2.8
+_LEAST_DRIFT, _DIFFERS, _VAGUER = 0.02, 2.8, 2.0
 _LEAST_CLUSTERS = 15
 
 
@@ -118,7 +118,9 @@ def _review_rivals(fit: RiskFitted) -> Review:
                 f"{own:.3g} ({error:.2g}) here"
             )
             gap = abs(other - own) / np.sqrt(max(other_error**2 - error**2, error**2 / 4))
-            if gap > _DIFFERS or (abs(own) > 2 * error and other / own < 1 / 3):
+            # The rival may be too vague to differ, just because it has lost the evidence.
+            is_lost = other / own < 1 / 3 or other_error > _VAGUER * error
+            if gap > _DIFFERS or (abs(own) > 2 * error and is_lost):
                 found.cautions.append(
                     f"{shown}: the evidence on it comes from comparing {compared}, which may "
                     f"differ in effort. Consider {option}."
@@ -139,7 +141,7 @@ def review(fit: RiskFitted) -> Review:
     )
     if design.covariates and found.checks[0].passed:
         found.checks += [_proportional(fit), _rare_recapture(fit)]
-        found.checks += curvature_checks(design, data.frame, residuals, events - residuals)
+        found += review_curvature(design, data.frame, residuals, events - residuals)
         found += _review_rivals(fit)
     if grouped_by["cluster"]:
         if (count := data.frame["_cluster"].n_unique()) < _LEAST_CLUSTERS:

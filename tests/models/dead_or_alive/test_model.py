@@ -48,7 +48,8 @@ def test_stan_and_numpy_give_the_plain_likelihood(extra):
         if extra and not early:
             lives *= 1 - expit(v["control_intercept"])
         total += np.log(1 - lives if fish["dead"] else lives)
-    assert density == pytest.approx(total, abs=1e-5)
+    constant = np.linalg.slogdet(model.definition.posterior.data(data)["basis"])[1]
+    assert density + constant == pytest.approx(total, abs=1e-5)
     pointwise = model.definition.posterior.log_likelihood(data, one_draw(v), slice(None))
     assert pointwise.sum() == pytest.approx(total)
 
@@ -131,6 +132,7 @@ def test_the_plaice(plaice, settings, log_likelihood, expected):
     if len(expected) == 4:
         assert fit.summary()["se"][1] == pytest.approx(0.044778, rel=2e-3)
         assert not failed(fit)
+        assert "decktime bends" in " ".join(fit.notes)  # a spline gains 31 in log-likelihood
     elif len(expected) == 3:
         assert "(1 | haul)" in failed(fit)["clustering"]
 
