@@ -5,7 +5,7 @@ SEED ?= 1
 BIN := .venv/bin
 export PYTHON
 
-.PHONY: setup demo quick test test-slow dev lint pytest check-r bench calibrate assumptions coverage-study dictionary
+.PHONY: setup demo quick test test-slow dev lint pytest check-r bench calibrate assumptions joint-study coverage-study dictionary
 
 setup:
 	@bash scripts/setup.sh
@@ -50,6 +50,9 @@ calibrate: setup
 # MODELS picks studies by any words of their names.
 assumptions: setup
 	$(BIN)/python -m benchmarks.assumptions $(FITS) $(SEED) $(MODELS)
+
+joint-study: setup
+	$(BIN)/python -m benchmarks.joint_gains $(FITS) $(SEED)
 
 coverage-study: setup
 	$(BIN)/discard-data reproduce shertzer2018 --replicates 100 --out build/shertzer2018

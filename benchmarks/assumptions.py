@@ -1,4 +1,4 @@
-"""Runs the studies of studies.py: the interval covers the truth, or a warning names the cause."""
+"""Runs the studies: the interval covers the truth, or a warning names the cause."""
 
 import sys
 from pathlib import Path

@@ -45,6 +45,15 @@ STUDIES: dict[str, tuple[Any, dict[str, Any]]] = {
         dd.DeadOrAlive(formula="~ vented + (1 | haul)"),
         {"fish": 150, "groups": 10, "controls": 40},
     ),
+    "joint": (
+        dd.Joint(
+            formula="~ vented",
+            fleets=[],
+            refits=False,
+            priors={"intercept": "normal(0, 1)", "death_log_rate": "normal(-3, 0.5)"},
+        ),
+        {"fish": 300, "tracked": 100, "years": 2, "cells": 1},
+    ),
     "meta": (dd.Meta(formula="~ vented"), {"studies": 8, "estimates": 3, "fish": 40}),
 }
 

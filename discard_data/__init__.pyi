@@ -30,6 +30,7 @@ from .installation import doctor as doctor
 from .models.capture_history.model import CaptureHistory as CaptureHistory
 from .models.catalogue import load_fit as load_fit
 from .models.dead_or_alive.model import DeadOrAlive as DeadOrAlive
+from .models.joint.model import Joint as Joint
 from .models.meta.model import Meta as Meta
 from .models.relative_risk.model import RelativeRisk as RelativeRisk
 from .models.survival_mixture.model import SurvivalMixture as SurvivalMixture

@@ -5,6 +5,8 @@
 //   2. fish that face both
 //   3. controls, which face captivity alone
 functions {
+#include functions/deaths.stan
+#include functions/effects.stan
 #include functions/priors.stan
 }
 data {
@@ -40,25 +42,17 @@ parameters {
   vector<lower=0>[n_groupings] group_sd;
   vector[n_groups] group_raw;
 }
-// Each effect is sampled in SDs from where a normal approximation would put it. That suits large
-// and small groups alike, and with the Jacobian below it leaves the posterior exact.
 transformed parameters {
   vector[n_terms] beta = basis * beta_raw;
   vector[n_groups] effect;
-  real log_jacobian = 0;
-  if (n_groups > 0) {
-    vector[n_groups] variance = inv(information + inv_square(group_sd[grouping_of]));
-    effect = variance .* information .* (rough_logit - group_terms * beta) + sqrt(variance) .* group_raw;
-    log_jacobian = 0.5 * sum(log(variance));
-  }
+  if (n_groups > 0) effect = steered(group_raw, group_sd[grouping_of], information, rough_logit - group_terms * beta);
 }
 model {
   vector[n_fished] logit_fishing = fishing * beta;
   if (n_groups > 0) {
     vector[n_groups + 1] padded = append_row(effect, rep_vector(0, 1));
     for (k in 1:n_groupings) logit_fishing += padded[group_of[k]];
-    target += normal_lpdf(effect | 0, group_sd[grouping_of]) + log_jacobian
-              + normal_lpdf(group_sd | 0, prior_sd);
+    target += steered_density(effect, group_sd[grouping_of], information) + normal_lpdf(group_sd | 0, prior_sd);
   }
   if (n_plain > 0) {
     vector[n_plain] plain = head(logit_fishing, n_plain);
@@ -68,8 +62,7 @@ model {
     int n_held = n_both + n_controls;
     vector[n_held] log_lives = -log1p_exp(captivity * beta);
     log_lives[1:n_both] -= log1p_exp(tail(logit_fishing, n_both));
-    target += dot_product(tail(deaths, n_held), log1m_exp(log_lives))
-              + dot_product(tail(fish - deaths, n_held), log_lives);
+    target += deaths_among(tail(deaths, n_held), tail(fish, n_held), log_lives);
   }
   target += normal_priors(beta, prior_beta);
 }

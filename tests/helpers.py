@@ -103,7 +103,8 @@ def log_prior(data, values):
 
 
 # How the names of random effects begin, and their SD where it is not that beginning.
-_SD_OF = {"_group[": "group_sd", "_encounter[": "encounter_sd", "_sd_": "", "_at_vessel_sd_": ""}
+_SD_OF = {"_group[": "group_sd", "_encounter[": "encounter_sd"}
+_SD_OF |= dict.fromkeys(("_sd_", "_at_vessel_sd_", "_tau_"), "")
 
 
 def _sd_of(effect):

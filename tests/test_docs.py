@@ -53,6 +53,13 @@ def test_relative_risk():
     assert run_python(VIGNETTES / "relative-risk.md")["fit"].ok
 
 
+@pytest.mark.slow
+def test_joint():
+    found = run_python(VIGNETTES / "joint.md")
+    assert found["fit"].ok
+    assert found["fit"].simulated
+
+
 def test_meta_analysis():
     assert run_python(VIGNETTES / "meta-analysis.md")["curve"]["estimate"].is_sorted()
 

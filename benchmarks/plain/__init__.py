@@ -31,3 +31,9 @@ def logistic(x: Any) -> Any:
 
 def logit(share: float) -> float:
     return float(np.log(share / (1 - share)))
+
+
+def without_some(table: str, column: str, which: pl.Expr, played: Played) -> Played:
+    blank = pl.when(~(which & (pl.int_range(pl.len()) % 2 == 0))).then(column)
+    tables = played.tables | {table: played.tables[table].with_columns(blank)}
+    return Played(tables, played.fish, played.mortality)

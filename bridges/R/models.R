@@ -16,6 +16,7 @@ new_model <- function(.name, ...) {
 #'   `threshold(x, bend = 1)`.
 #' * `dd_capture_history()`: release mortality from repeated recaptures (Shertzer et al. 2018).
 #' * `dd_survival_mixture()`: tank, cage and telemetry studies (Benoit et al. 2015).
+#' * `dd_joint()`: one logit of survival for tags, tracked fish, tanks and published estimates.
 #' * `dd_meta()`: meta-analysis of published estimates (Campbell et al. 2014).
 #'
 #' @param survival Post-release survival.
@@ -73,6 +74,12 @@ dd_survival_mixture <- function(affected = ~1, rate = ~1, capture = NULL, natura
 #' @export
 dd_meta <- function(formula = ~1, ...) {
   new_model("meta", formula = formula, ...)
+}
+
+#' @rdname models
+#' @export
+dd_joint <- function(formula = ~1, ..., reporting = ~1) {
+  new_model("joint", formula = formula, reporting = reporting, ...)
 }
 
 #' @method print dd_model

@@ -90,6 +90,27 @@ def compare(
 
 
 @app.command()
+def contributions(
+    fit: o.FitDir,
+    grid: Annotated[
+        o.Texts, o.many("--grid", "NAME=VALUES", "Compare over a,b,c or FROM:TO:STEP.")
+    ] = None,
+    at: o.At = None,
+    interval: o.Interval = 0.95,
+    style: o.As = Format.table,
+    out: o.TableFile = None,
+) -> None:
+    """Mortality from a joint fit, with and without each source."""
+    from discard_data.models.joint.fit import JointFit
+
+    saved = dd.load_fit(fit)
+    if not isinstance(saved, JointFit):
+        raise dd.InputError(f"{fit} is a {saved.model.name} fit, which has one source. Fit joint.")
+    rows = dd.grid(**o.axes(grid)) if grid else None
+    show(saved.contributions(rows, at=o.typed_pairs(at), interval=interval), style, out)
+
+
+@app.command()
 def predict(
     fit: o.FitDir,
     store: o.MaybeStore = None,

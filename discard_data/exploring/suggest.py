@@ -8,12 +8,13 @@ import polars as pl
 
 from discard_data.errors import InputError
 from discard_data.files import PathLike
+from discard_data.models.joint.settings import SOURCES
 from discard_data.schema import TABLES
 from discard_data.store.columns import levels_of
 from discard_data.store.store import Store, read_tables
 from discard_data.store.tables import Tables, filter_rows
 from discard_data.store.views import literal
-from discard_data.text import fold
+from discard_data.text import fold, listed
 
 _COVARIATES = ("vitality", "depth_m", "sst_c")
 _GROUPINGS = ("cage", "tank", "haul", "tow", "set", "trip_id", "trip")
@@ -42,6 +43,7 @@ _MODELS = {
         "that length changes a fish's staying but not its recapture, and that recapture is steady",
     ),
     "meta": (("meta_estimates",), "that the studies are like your fishery, and share no bias"),
+    "joint": ((), "that all sources share one curve of survival, and all methods see it alike"),
 }
 
 
@@ -114,7 +116,18 @@ def _capture_histories(tables: Tables) -> list[str]:
     return []
 
 
+def _joint(tables: Tables) -> list[str]:
+    present = [rows for table in SOURCES.values() if (rows := tables.get(table)) is not None]
+    if len(present) < 2:
+        raise InputError(f"The store has fewer than two of {listed(SOURCES.values())}.")
+    shared = [n for n in _COVARIATES if all(_varying(rows, [n], 1) for rows in present)]
+    varying = [n for n in shared if any(_varying(rows, [n]) for rows in present)]
+    return ["--formula", "~ " + " + ".join(varying or ["1"])]
+
+
 def _options(name: str, tables: Tables) -> list[str]:
+    if name == "joint":
+        return _joint(tables)
     needed = _MODELS[name][0]
     if lacking := [table for table in needed if tables.get(table) is None]:
         raise InputError(f"The store has no {' or '.join(lacking)}.")

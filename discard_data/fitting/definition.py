@@ -47,6 +47,10 @@ class Definition(Protocol[SettingsT_contra, StateT]):
     outcome: Outcome | None = None
     is_relative: bool = False
 
+    def start(self, tables: Tables, where: str | None) -> Rows:
+        """The rows that `prepare` is given."""
+        return Rows.start(tables, self.tables, where)
+
     @abstractmethod
     def prepare(self, model: SettingsT_contra, tables: Tables, rows: Rows) -> Prepared[StateT]:
         """From the main table's rows, to the data with its designs and default priors."""

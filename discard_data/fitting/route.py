@@ -10,7 +10,6 @@ from discard_data.fitting.estimate import Estimate
 from discard_data.fitting.omissions import omission_checks
 from discard_data.fitting.prepared import Prepared, StateT
 from discard_data.fitting.priors import resolve
-from discard_data.fitting.rows import Rows
 from discard_data.fitting.sampling import Posterior, second_try
 from discard_data.fitting.settings import Settings, SettingsT
 from discard_data.fitting.simulation import Simulation
@@ -76,7 +75,7 @@ def prepared_for(
     where: str | None = None,
 ) -> Prepared[StateT]:
     tables = tables_of(source, definition.tables)
-    data = definition.prepare(model, tables, Rows.start(tables, definition.tables, where))
+    data = definition.prepare(model, tables, definition.start(tables, where))
     _require_references(model, data, definition.is_relative)
     data.priors = resolve(data.priors, model.priors)
     if definition.outcome:
@@ -93,7 +92,7 @@ def _sampled(
         asked.warmup or posterior.warmup,
         asked.draws or _DRAWS,
         asked.target_accept or posterior.target_accept,
-        posterior.metric,
+        posterior.metric_for(data),
     )
     estimate = posterior.sample(name, data, engine, settings)
     better = second_try(estimate, settings, asked.draws is None, asked.target_accept is None)

@@ -25,6 +25,7 @@ class Posterior(Generic[StateT]):
         start: a chain's starting point, given also the program's data as arrays.
         names: Stan's output under the user's names.
         log_likelihood: of some rows of the frame, shaped (draws, rows).
+        is_large: whether there are too many parameters to learn a dense metric for.
     """
 
     code: str
@@ -35,6 +36,10 @@ class Posterior(Generic[StateT]):
     warmup: int = 1000
     target_accept: float = 0.9
     metric: str = "dense_e"
+    is_large: Callable[[Prepared[StateT]], bool] | None = None
+
+    def metric_for(self, data: Prepared[StateT]) -> str:
+        return "diag_e" if self.is_large and self.is_large(data) else self.metric
 
     def problem(
         self, data: Prepared[StateT], seed: int, chains: int

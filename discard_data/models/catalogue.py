@@ -17,6 +17,7 @@ MODELS = (
     "meta",
     "dead-or-alive",
     "relative-risk",
+    "joint",
 )
 
 

@@ -78,7 +78,11 @@ def reference_cautions(
                 f"The reference, {name} = {start[name]:g}, is well outside the tagged fish's "
                 f"{low:.4g} to {high:.4g}, so part of every mortality is an extrapolation."
             )
-    return cautions + [
+    return cautions + catchability_cautions(design)
+
+
+def catchability_cautions(design: Design) -> list[str]:
+    return [
         f"{name} also changes whether a fish is caught and reported, which is not death, and "
         f'tag returns cannot tell the two apart. Unless it is death, use --formula "reporting=~ '
         f'{name}".'

@@ -20,6 +20,10 @@ CASES = {
     ),
     "dead-or-alive": (dd.DeadOrAlive(formula="~ depth_m + (1 | haul)"), {"controls": 80}),
     "meta": (dd.Meta(formula="~ depth_m"), {}),
+    "joint": (
+        dd.Joint(formula="~ depth_m", fleets=[], unreported=0.3, refits=False),
+        {"fish": 300, "tracked": 100, "years": 2, "cells": 1},
+    ),
 }
 SHORT = {"method": "nuts", "chains": 2, "warmup": 100, "draws": 30, "target_accept": 0.8}
 
@@ -54,6 +58,7 @@ def test_the_engines_agree_within_monte_carlo_error(cmdstan, name):
         dd.SurvivalMixture(shape=1, random="haul"),
         dd.Meta(study_level=False),
         dd.DeadOrAlive(),
+        dd.Joint(sources="survival"),
         dd.TagReturn(fleets=[], encounter="~ (1 | period)"),
         dd.CaptureHistory(
             occasions=["2021-01-01", "2021-02-01", "2021-05-01"], release_effect=False

@@ -17,8 +17,8 @@ from tests.helpers import interval, prepared, stan_draw
 
 
 def with_covariates(played, table):
-    rng, size = np.random.default_rng(1), played.fish.height
-    rows = played.fish.with_columns(
+    rng, size = np.random.default_rng(1), played.tables[table].height
+    rows = played.tables[table].with_columns(
         x=rng.gamma(6, 5, size).round(1),
         z=rng.normal(20, 4, size).round(1),
         two=rng.choice([10.0, 60.0], size),
@@ -47,6 +47,11 @@ CASES = {
     "relative-risk": (
         dd.RelativeRisk(formula="~ x * gear + s(z) + strata(cell)", reporting="~ two"),
         with_covariates(tags.returns(1, 1000), "tag_releases"),
+    ),
+    "joint": (
+        dd.Joint(formula="~ x * gear + two + z", refits=False),
+        with_covariates(tags.returns(1, 200), "tag_releases")
+        | with_covariates(counts.cages(1, 100), "outcomes"),
     ),
     "meta": (
         dd.Meta(formula="~ x * gear + two + z + I(z^2)"),
@@ -78,16 +83,15 @@ def posterior(model, tables):
 @given(UNITS, ORIGINS)
 def test_a_posterior_owes_nothing_to_unit_or_origin(name, unit, origin):
     model, tables = CASES[name]
-    main = model.definition.tables[0]
-    before = posterior(model, tables)
-    after = posterior(model, tables | {main: converted(tables[main], unit, origin)})
+    changed = {name: converted(t, unit, origin) for name, t in tables.items() if "x" in t.columns}
+    before, after = posterior(model, tables), posterior(model, tables | changed)
     # Default priors are rounded to four digits.
     assert after[0] == pytest.approx(before[0], abs=0.05)
     assert after[1] == pytest.approx(before[1], abs=1e-3)
 
 
 @pytest.mark.parametrize(
-    "name", ["tag-return", "capture-history", "survival-mixture", "dead-or-alive"]
+    "name", ["tag-return", "capture-history", "survival-mixture", "dead-or-alive", "joint"]
 )
 @settings(max_examples=3)
 @given(st.integers(0, 1000))

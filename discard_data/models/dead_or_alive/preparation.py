@@ -49,7 +49,7 @@ def deaths_and_fish(rows: pl.DataFrame) -> pl.DataFrame:
     ).select("_deaths", "_fish")
 
 
-def _assign_parts(rows: Rows) -> None:
+def assign_parts(rows: Rows) -> None:
     frame = rows.frame
     for name in {"stage", "control"} & set(frame.columns):
         if frame[name].count():
@@ -77,8 +77,6 @@ def _assign_parts(rows: Rows) -> None:
         raise InputError(
             "Every fish held is a control. Import the fished ones too, or loosen --where."
         )
-    if early.all():
-        rows.caution("Every fish was seen at the vessel, so no later death is counted.")
 
 
 def formulas_for(model: OutcomeSettings, parts: Collection[str]) -> dict[str, str]:
@@ -118,7 +116,7 @@ def _require_covariates(model: OutcomeSettings, rows: Rows, formulas: dict[str, 
             )
 
 
-def _one_row_per_fish(rows: Rows) -> float:
+def one_row_per_fish(rows: Rows) -> float:
     deaths, fish = (series.to_numpy() for series in deaths_and_fish(rows.frame))
     if not 0 < fish.sum() <= _MOST_FISH:
         raise InputError(
@@ -152,14 +150,16 @@ def _add_random_terms(data: OutcomeData, part: str, formula: str) -> None:
 
 
 def prepare(model: OutcomeSettings, rows: Rows) -> OutcomeData:
-    _assign_parts(rows)
+    assign_parts(rows)
+    if "stage" in rows.frame.columns and (rows.frame["stage"] == AT_VESSEL).fill_null(False).all():
+        rows.caution("Every fish was seen at the vessel, so no later death is counted.")
     given = deaths_and_fish(rows.frame)
     is_mixed = (given["_deaths"] > 0) & (given["_deaths"] < given["_fish"])
     if is_mixed.any() and ROW_NUMBER not in rows.frame.columns:  # so that (1 | row) can be said
         rows.frame = rows.frame.with_columns(pl.int_range(1, pl.len() + 1).alias(ROW_NUMBER))
     formulas = formulas_for(model, set(rows.frame["_part"]))
     _require_covariates(model, rows, formulas)
-    data = Prepared.of(rows, OutcomeState(ways=_one_row_per_fish(rows)), ["_part", "_died"])
+    data = Prepared.of(rows, OutcomeState(ways=one_row_per_fish(rows)), ["_part", "_died"])
     for part, formula in formulas.items():
         # Only the controls can tell what captivity does.
         fish = data.frame.filter(_part=part)

@@ -21,7 +21,7 @@ from discard_data.formulas.design import Design
 from discard_data.formulas.syntax import groupings
 from discard_data.models.meta import reml, review
 from discard_data.models.meta.hierarchical import POSTERIOR
-from discard_data.models.meta.rates import BetweenStudies, rates_from_terms
+from discard_data.models.meta.rates import between_studies, rates_from_terms
 from discard_data.models.meta.settings import MetaFitted, MetaSettings
 from discard_data.prediction.source import Mortality
 from discard_data.report.page import Page
@@ -43,13 +43,13 @@ _RESULT_NAMES = {
 }
 
 
-def _deaths(rows: pl.DataFrame) -> pl.Expr:
+def deaths_in(rows: pl.DataFrame) -> pl.Expr:
     given = {"deaths": pl.col("deaths"), "mortality": pl.col("mortality") * pl.col("n")}
     return pl.coalesce(given[name] for name in given if name in rows.columns).cast(pl.Float64)
 
 
 def _died(tables: Tables, rows: pl.DataFrame) -> Outcomes:
-    shares = rows.select(_deaths(rows) / pl.col("n")).to_series().to_numpy()
+    shares = rows.select(deaths_in(rows) / pl.col("n")).to_series().to_numpy()
     return Outcomes(shares, np.ones(rows.height))
 
 
@@ -70,7 +70,7 @@ class MetaDefinition(Definition[MetaSettings, State]):
                 "it."
             )
         data.frame = data.frame.with_columns(
-            _deaths=_deaths(data.frame), _study=folded(data.frame["study"])
+            _deaths=deaths_in(data.frame), _study=folded(data.frame["study"])
         )
         if fractional := data.frame.filter(
             (pl.col("_deaths") - pl.col("_deaths").round()).abs() > 1e-6
@@ -107,7 +107,7 @@ class MetaDefinition(Definition[MetaSettings, State]):
         def exact(rows: pl.DataFrame, interval: float, point: str) -> pl.DataFrame:
             return rates_from_terms(fit, fit.designs[0].matrix(rows), interval, point)
 
-        return replace(usual, spread=BetweenStudies(fit), exact=exact)
+        return replace(usual, spread=between_studies(fit), exact=exact)
 
     def review(self, fit: MetaFitted) -> Review:
         return review.review(fit)

@@ -1,42 +1,24 @@
 """The rate of the median study, and of a new one such as a fleet."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import polars as pl
-from scipy import stats
-from scipy.special import expit, logit
+from scipy.special import expit
 
-from discard_data.draws import Pick, blocks, stack
-from discard_data.formulas.groups import mean_over_groups
+from discard_data.draws import blocks, stack
+from discard_data.models.between_studies import BetweenStudies
 from discard_data.models.meta import reml
 from discard_data.models.meta.settings import MetaFitted
 from discard_data.prediction.summaries import summarise
 
 
-@dataclass(frozen=True)
-class BetweenStudies:
-    """A fleet is one more study: all of its fish share that study's effect."""
-
-    fit: MetaFitted
-
-    def _sd(self, pick: Pick) -> np.ndarray:
-        if self.fit.method == "reml":
-            return np.sqrt([[sum(reml.details_of(self.fit.estimate)["variances"])]])
-        return np.sqrt(self.fit.estimate.values(pick)["tau2"])[:, None]
-
-    def drawn(self, typical: np.ndarray, block: slice) -> np.ndarray:
-        fit, frame = self.fit, self.fit.data.frame
-        ranks = np.random.default_rng([fit.seed, 4]).permutation(fit.estimate.size)[block]
-        # REML has one value of the variance, and a t allows for its error (Higgins et al. 2009).
-        studies = frame.height if fit.model.study_level is False else frame["_study"].n_unique()
-        freedom = max(studies - 2, 2) if fit.method == "reml" else np.inf
-        effects = stats.t.ppf((ranks + 0.5) / fit.estimate.size, freedom)[:, None]
-        return np.asarray(expit(logit(typical) + effects * self._sd(block)))
-
-    def mean(self, typical: np.ndarray, pick: Pick) -> np.ndarray:
-        centre, sd = logit(typical), self._sd(pick)
-        return mean_over_groups(lambda effect: expit(centre + effect * sd), 21)
+def between_studies(fit: MetaFitted) -> BetweenStudies:
+    size, frame = fit.estimate.size, fit.data.frame
+    if fit.method != "reml":
+        return BetweenStudies(lambda pick: fit.estimate.values(pick)["tau2"], size, fit.seed)
+    # REML has one value of the variance, and a t allows for its error (Higgins et al. 2009).
+    variance = np.array([sum(reml.details_of(fit.estimate)["variances"])])
+    studies = frame.height if fit.model.study_level is False else frame["_study"].n_unique()
+    return BetweenStudies(lambda pick: variance, size, fit.seed, max(studies - 2, 2))
 
 
 def rates_from_terms(

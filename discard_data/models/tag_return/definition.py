@@ -2,19 +2,14 @@
 
 from dataclasses import replace
 
-import numpy as np
 import polars as pl
 
-from discard_data.distributions import Prior
 from discard_data.engines.stan import program
 from discard_data.fitting.checks import Review
 from discard_data.fitting.definition import Definition, Predictor
-from discard_data.fitting.priors import coefficient_priors
 from discard_data.fitting.rows import Rows
 from discard_data.fitting.sampling import Posterior
-from discard_data.formulas.scales import tamed
 from discard_data.models.tag_return import (
-    encounter,
     likelihood,
     preparation,
     review,
@@ -22,31 +17,12 @@ from discard_data.models.tag_return import (
     terms,
     upgrade,
 )
-from discard_data.models.tag_return.periods import MONTHS_IN
+from discard_data.models.tag_return.priors import default_priors
 from discard_data.models.tag_return.settings import TagData, TagFitted, TagSettings, TagState
 from discard_data.models.tagging import RECAPTURED
 from discard_data.prediction.source import Mortality
 from discard_data.report.page import Page
 from discard_data.store.tables import Tables
-
-
-def _default_priors(data: TagData) -> dict[str, Prior]:
-    design, years = data.designs["survival"], MONTHS_IN[data.state.period] / 12
-    priors = {
-        "gamma": Prior.of("normal", np.log(0.6 * years), 1),
-        "alpha_0": Prior.of("normal", np.log(0.5 * years), 1.5),
-        **encounter.default_priors(data),
-        "beta_0": Prior.of("-lognormal", 0, 1),
-    }
-    for column in design.thresholds:
-        values = tamed(design.values(data.frame, column))
-        priors[f"beta_{column}"] = Prior.of("-lognormal", np.log(0.3 / values.std()), 1)
-        priors[f"theta_{column}"] = Prior.of("normal", values.mean(), values.std())
-    for part in terms.PREFIXES:
-        names = terms.part_names(data, part)
-        slopes = coefficient_priors(data.designs[part], data.frame, names, 0, 1)
-        priors |= {name: slopes[name] for name in names[1:]}
-    return priors
 
 
 class TagDefinition(Definition[TagSettings, TagState]):
@@ -67,7 +43,7 @@ class TagDefinition(Definition[TagSettings, TagState]):
 
     def prepare(self, model: TagSettings, tables: Tables, rows: Rows) -> TagData:
         data = preparation.prepare(model, tables, rows)
-        data.priors = _default_priors(data)
+        data.priors = default_priors(data)
         return data
 
     def predictor(self, data: TagData, conditions: pl.DataFrame) -> Predictor:

@@ -12,7 +12,7 @@ from discard_data.formulas.groups import Groups, group_labels, only_grouping
 from discard_data.formulas.standardising import measured_from_means, spreads
 from discard_data.formulas.syntax import groupings, parse
 from discard_data.models.tag_return import periods
-from discard_data.models.tag_return.settings import TagData, TagSettings, TagState
+from discard_data.models.tag_return.settings import ReturnSettings, TagData, TagSettings, TagState
 from discard_data.store.calendar import PARTS, with_calendar
 from discard_data.text import squash
 
@@ -20,7 +20,7 @@ SD = "encounter_sd"
 _EFFECTS = "_encounter"
 
 
-def uses_cell(model: TagSettings) -> bool:
+def uses_cell(model: ReturnSettings) -> bool:
     formula = model.encounter or "~ 1"
     names = [factor.column for term in parse(formula)[1] for factor in term]
     names += [name for grouping in groupings(formula) for name in grouping.columns]

@@ -1,6 +1,6 @@
 """The model's probabilities from parameter draws, for prediction, LOO and predictive checks."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import polars as pl
@@ -8,10 +8,33 @@ import polars as pl
 from discard_data.draws import Values
 from discard_data.models.tag_return import encounter, terms
 from discard_data.models.tag_return.preparation import NEVER
-from discard_data.models.tag_return.settings import TagData
+from discard_data.models.tag_return.settings import UNREPORTED, TagData
+
+# Another model's survival of some fish, shaped (draws, fish), in place of the survival terms.
+Survival = Callable[[Values, pl.DataFrame], np.ndarray]
 
 
-def recapture_chances(data: TagData, values: Values, fish: pl.DataFrame) -> Iterator[np.ndarray]:
+def release_chances(
+    data: TagData, values: Values, fish: pl.DataFrame, survival: Survival | None
+) -> tuple[np.ndarray, np.ndarray | float]:
+    """Psi; and where some fish are let go unreported, the chance of surviving that."""
+    psi = np.exp(terms.log_psi(data, fish, values))
+    if survival:
+        lives = survival(values, fish)
+        return psi * lives, lives
+    if not data.state.unreported:
+        return psi, 1.0
+    return psi, np.minimum(1 - terms.mortality(data, fish)(values), 1)
+
+
+def unreported_share(data: TagData, values: Values) -> np.ndarray | float:
+    stated = data.state.unreported
+    return values[UNREPORTED][:, None] if isinstance(stated, str) else stated
+
+
+def recapture_chances(
+    data: TagData, values: Values, fish: pl.DataFrame, survival: Survival | None = None
+) -> Iterator[np.ndarray]:
     """For each period in turn, the chance of a report in it, shaped (draws, fish)."""
     state = data.state
     log_hazard = encounter.log_hazards(data, values)
@@ -19,7 +42,11 @@ def recapture_chances(data: TagData, values: Values, fish: pl.DataFrame) -> Iter
     released, cell, fraction, selectivity = (
         fish[n].to_numpy() for n in ("_released", "_cell", "_fraction", "_selectivity")
     )
-    at_risk = np.exp(terms.log_psi(data, fish, values))
+    at_risk, lives = release_chances(data, values, fish, survival)
+    if state.unreported:  # an encounter that a fish survives unreported is as none
+        share = unreported_share(data, values)
+        at_risk *= (1 - share) / (1 - share * lives)
+        selectivity = selectivity * (1 - share * lives)
     for period in range(state.periods):
         time = np.where(released == period, fraction, released < period)
         if not time.any():
@@ -34,10 +61,16 @@ def recapture_chances(data: TagData, values: Values, fish: pl.DataFrame) -> Iter
 
 
 def log_likelihood(data: TagData, values: Values, rows: slice) -> np.ndarray:
-    fish = data.frame[rows]
+    return log_chances(data, values, data.frame[rows])
+
+
+def log_chances(
+    data: TagData, values: Values, fish: pl.DataFrame, survival: Survival | None = None
+) -> np.ndarray:
+    """Of what befell each fish."""
     caught = fish["_caught"].to_numpy()
     ever, observed = np.zeros((2, len(values["gamma"]), fish.height))
-    for period, chance in enumerate(recapture_chances(data, values, fish)):
+    for period, chance in enumerate(recapture_chances(data, values, fish, survival)):
         ever += chance
         observed[:, caught == period] = chance[:, caught == period]
     return np.log(np.where(caught == NEVER, 1 - ever, observed))

@@ -35,6 +35,8 @@ class TagReturn(TagSettings, Model[Fit["TagReturn", TagState], TagState]):
         selectivity: "table", "none", a function of length in mm, or "auto" for the table if any.
         missing_effort: "error", or fill with "zero" or the "mean" of that fleet and cell.
         missing_length: "error", "drop", or give such fish the "mean" selectivity.
+        unreported: the share of encounters in which a fish is let go unreported, and risks its
+            release mortality again: a number, or a prior such as "beta(3, 7)".
         clusters: the columns to check for clustering. By default, any that could be a grouping.
 
     >>> model = TagReturn(survival="~ threshold(depth_m)")
@@ -55,6 +57,7 @@ class TagReturn(TagSettings, Model[Fit["TagReturn", TagState], TagState]):
         cells: int = 6,
         effort: float = 1.0,
         covariates: Source | None = None,
+        unreported: float | None = None,
     ) -> Simulation:
         """Simulate a tagging study that starts in 2021, with observer records and totals.
 
@@ -62,5 +65,7 @@ class TagReturn(TagSettings, Model[Fit["TagReturn", TagState], TagState]):
             truth: parameter values in place of the defaults, or "prior" to draw them.
             effort: multiplies the hazard of an encounter.
             covariates: a data frame whose rows are resampled for the fish.
+            unreported: the true share of unreported releases, if it is not the model's.
         """
-        return simulator.simulate(self, seed, truth, fish, years, cells, effort, covariates)
+        true = self if unreported is None else self.replace(unreported=unreported)
+        return simulator.simulate(true, seed, truth, fish, years, cells, effort, covariates)

@@ -261,4 +261,4 @@ def _assign_fates(
         f"The study runs for {counted(last - first + 1, period)}, from "
         f"{periods.first_day(first, period)} to {periods.last_day(last, period)}."
     )
-    return TagState(period, first, last - first + 1)
+    return TagState(period, first, last - first + 1, unreported=model.unreported)

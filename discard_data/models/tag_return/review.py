@@ -1,51 +1,27 @@
 """The tag-return model's assumptions, tested against a fit."""
 
-from typing import NamedTuple
-
 import numpy as np
 import polars as pl
-from scipy import stats
 
 from discard_data.draws import blocks
 from discard_data.fitting.checks import Check, Review
-from discard_data.fitting.clustering import restatements, review_clustering
 from discard_data.models.relative import reference_cautions
-from discard_data.models.tag_return import encounter, terms
-from discard_data.models.tag_return.likelihood import recapture_chances
-from discard_data.models.tag_return.preparation import NEVER
+from discard_data.models.tag_return import terms
+from discard_data.models.tag_return.returns_review import (
+    DRAWS,
+    Expected,
+    expected_returns,
+    review_sharing,
+    review_timing,
+    were_caught,
+)
 from discard_data.models.tag_return.settings import TagFitted
-from discard_data.models.tagging import misfit, widen_for_clustering
 from discard_data.prediction.summaries import summarise
 from discard_data.text import listed
 
-_DRAWS, _MOST_FISH = 60, 5000
+_MOST_FISH = 5000
 _LEAST_SUPPORT, _NEGLIGIBLE = 2.0, 0.01
 _PLATEAU_SHARE = 0.05
-_LEVEL = 0.005
-
-
-class Expected(NamedTuple):
-    """Posterior means: each fish's chance of recapture, its period if so, and each period's sum."""
-
-    ever: np.ndarray
-    period: np.ndarray
-    by_period: np.ndarray
-
-
-def _expected(fit: TagFitted) -> Expected:
-    frame, values = fit.data.frame, fit.estimate.thinned(_DRAWS)
-    (ever, timed), by_period = np.zeros((2, frame.height)), np.zeros(fit.data.state.periods)
-    for block in blocks(frame.height, _DRAWS):
-        for period, chances in enumerate(recapture_chances(fit.data, values, frame[block])):
-            chance = chances.mean(axis=0)
-            ever[block] += chance
-            timed[block] += period * chance
-            by_period[period] += chance.sum()
-    return Expected(np.clip(ever, 1e-12, 1 - 1e-6), timed / np.maximum(ever, 1e-300), by_period)
-
-
-def _caught(fit: TagFitted) -> np.ndarray:
-    return np.asarray(fit.data.frame["_caught"].to_numpy() != NEVER)
 
 
 def _support(fit: TagFitted, ever: np.ndarray) -> dict[str, float]:
@@ -53,13 +29,13 @@ def _support(fit: TagFitted, ever: np.ndarray) -> dict[str, float]:
 
     This is one scoring step of a binomial regression on the terms' mean effects, with no prior.
     """
-    data, values = fit.data, fit.estimate.thinned(_DRAWS)
+    data, values = fit.data, fit.estimate.thinned(DRAWS)
     parts = [
         {
             name: effect(values).mean(axis=0)
             for name, effect in terms.survival_effects(data, data.frame[block]).items()
         }
-        for block in blocks(data.frame.height, _DRAWS)
+        for block in blocks(data.frame.height, DRAWS)
     ]
     effects = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     root, support = np.sqrt(ever / (1 - ever)), {}
@@ -68,7 +44,7 @@ def _support(fit: TagFitted, ever: np.ndarray) -> dict[str, float]:
         others = [values for other, values in effects.items() if other != name]
         basis = np.column_stack([reporting, *others]) * root[:, None]
         own = effect * root - basis @ np.linalg.lstsq(basis, effect * root)[0]
-        working = (effect + (_caught(fit) - ever) / ever) * root
+        working = (effect + (were_caught(fit.data) - ever) / ever) * root
         support[name] = float(own @ working / max(np.linalg.norm(own), 1e-300))
     return support
 
@@ -80,7 +56,11 @@ def contributions(fit: TagFitted, expected: Expected | None = None) -> pl.DataFr
     effects = {name: f(values) for name, f in terms.survival_effects(fit.data, fish).items()}
     total = sum(effects.values())
     added = [(np.exp(total - effect) - np.exp(total)).mean(axis=1) for effect in effects.values()]
-    support = list(_support(fit, (expected or _expected(fit)).ever).values())
+    support = list(
+        _support(
+            fit, (expected or expected_returns(fit.data, fit.estimate.thinned(DRAWS))).ever
+        ).values()
+    )
     return summarise(np.column_stack(added), 0.95).select(
         pl.Series("term", list(effects)), pl.all(), pl.Series("support_z", support)
     )
@@ -126,51 +106,8 @@ def _baseline_cautions(fit: TagFitted) -> list[str]:
     return cautions
 
 
-def _review_timing(fit: TagFitted, expected: Expected) -> Review:
-    """Death on release changes how many tags come back, but not when."""
-    data, caught = fit.data, _caught(fit)
-    periods = data.frame["_caught"].to_numpy()[caught]
-    found, design = Review(), data.designs["survival"]
-    late = periods - expected.period[caught]
-    p_values = {}
-    for name in design.covariates:
-        if name in design.levels:
-            groups = data.frame.filter(caught).select(name, _late=late).partition_by(name)
-            samples = [group["_late"].to_numpy() for group in groups if group.height >= 10]
-            p_values[name] = stats.alexandergovern(*samples).pvalue if len(samples) > 1 else 1.0
-        else:
-            ranks = stats.rankdata(design.values(data.frame, name)[caught])
-            scores = (ranks - ranks.mean()) * (late - late.mean())
-            p_values[name] = 2 * stats.norm.sf(abs(scores.sum()) / (np.linalg.norm(scores) + 1e-12))
-    if p_values:
-        name = min(p_values, key=lambda name: np.nan_to_num(p_values[name], nan=1))
-        passed = not p_values[name] < _LEVEL / len(p_values)
-        finding = (
-            "The survival covariates do not change how soon tags come back."
-            if passed
-            else f"{name} changes how soon tags come back (p = {p_values[name]:.1g}), so it acts "
-            "on capture, tag loss or later death, and not only on release."
-        )
-        remedy = "Use finer cells of effort, or fit alike fish apart with --where."
-        found.checks.append(Check("timing", passed, float(p_values[name]), finding, remedy))
-    observed = np.bincount(periods, minlength=len(expected.by_period))
-    if (p_value := misfit(observed, expected.by_period, 2)) < _LEVEL:
-        found.cautions.append(
-            f"Recaptures rise and fall over the study in a way that effort does not explain (p = "
-            f"{p_value:.1g}), which can pass for the effect of a seasonal covariate. Check the "
-            'effort table and study_end, or add --formula "encounter=~ (1 | period)".'
-        )
-    return found
-
-
-def _remedy(column: str) -> str:
-    if column == "cell":
-        return 'Let the chance of an encounter differ, with --formula "encounter=~ (1 | cell)".'
-    return widen_for_clustering(column)
-
-
 def review(fit: TagFitted) -> Review:
-    expected, caught = _expected(fit), _caught(fit)
+    expected = expected_returns(fit.data, fit.estimate.thinned(DRAWS))
     found = Review(
         cautions=_baseline_cautions(fit),
         notes=[f"Mortality is relative to the survival of: {terms.described(fit.data)}."],
@@ -180,10 +117,10 @@ def review(fit: TagFitted) -> Review:
         f"The bend of threshold({name}) is {bend:.3g} wide." for name, bend in design.bends.items()
     ]
     if fit.covariates:
-        found += _review_terms(fit, expected) + _review_timing(fit, expected)
-    residuals = caught - expected.ever
-    exempt = restatements(fit.data.frame, ["_released", "_caught"])
-    exempt += ["cell"] * encounter.uses_cell(fit.model)
-    return found + review_clustering(
-        fit.data, fit.model.clusters, residuals, caught, _remedy, exempt
-    )
+        found += _review_terms(fit, expected) + review_timing(fit.data, design, expected)
+    if fit.model.unreported:
+        found.notes.append(
+            f"A share of encounters ({fit.model.unreported}) end in an unreported release, which a "
+            "fish survives as it did the first, and always at the reference."
+        )
+    return found + review_sharing(fit.model, fit.data, expected)

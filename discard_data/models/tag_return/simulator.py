@@ -4,7 +4,9 @@ from datetime import date
 
 import numpy as np
 import polars as pl
+from scipy import stats
 
+from discard_data.draws import Values
 from discard_data.errors import InputError
 from discard_data.fitting.route import prepared_for
 from discard_data.fitting.settings import require_positive
@@ -22,14 +24,15 @@ from discard_data.ingest.sources import Source
 from discard_data.models.tag_return import encounter, periods, terms
 from discard_data.models.tag_return.definition import TagDefinition
 from discard_data.models.tag_return.effort import grid_cells
-from discard_data.models.tag_return.settings import TagData, TagSettings
+from discard_data.models.tag_return.likelihood import Survival, release_chances, unreported_share
+from discard_data.models.tag_return.settings import UNREPORTED, ReturnSettings, TagData, TagSettings
 from discard_data.store.tables import Tables
 
-_FIRST_YEAR = 2021
+FIRST_YEAR = 2021
 
 
-def _design(
-    model: TagSettings,
+def study_design(
+    model: ReturnSettings,
     rng: np.random.Generator,
     fish: int,
     years: int,
@@ -38,7 +41,7 @@ def _design(
 ) -> dict[str, pl.DataFrame]:
     """Everything that is settled before any fish is recaptured."""
     period, degrees = model.period or "quarter", model.cell_degrees or 0.25
-    start = date(_FIRST_YEAR, 1, 1)
+    start = date(FIRST_YEAR, 1, 1)
     days = np.datetime64(start) + np.sort(
         np.r_[0, rng.integers(0, int(365 * years * 0.8), fish - 1)]
     )
@@ -80,10 +83,12 @@ def _design(
     }
 
 
-def _default_truth(data: TagData) -> dict[str, float]:
+def default_truth(data: TagData) -> dict[str, float]:
     years = periods.MONTHS_IN[data.state.period] / 12
     truth = {"gamma": np.log(years), "alpha_0": np.log(1.2 * years), "beta_0": -0.9}
     truth |= dict.fromkeys(encounter.effort_names(data), 0.8) | {encounter.SD: 0.5}
+    if isinstance(data.state.unreported, str):
+        truth[UNREPORTED] = stats.beta.mean(*data.priors[UNREPORTED].numbers)
     for column in data.designs["survival"].thresholds:
         values = data.designs["survival"].values(data.frame, column)
         truth |= {f"beta_{column}": -0.45 / values.std(), f"theta_{column}": values.mean()}
@@ -91,24 +96,56 @@ def _default_truth(data: TagData) -> dict[str, float]:
 
 
 def _recapture_periods(
-    data: TagData, truth: dict[str, float], psi: np.ndarray, rng: np.random.Generator
+    data: TagData, draw: Values, survival: Survival | None, rng: np.random.Generator
 ) -> np.ndarray:
     fish, state = data.frame, data.state
     released, cell = fish["_released"].to_numpy(), fish["_cell"].to_numpy()
-    at_risk = rng.random(fish.height) < psi
+    psi, lives = (np.ravel(chance) for chance in release_chances(data, draw, fish, survival))
+    at_risk, share = rng.random(fish.height) < psi, np.ravel(unreported_share(data, draw))
     caught, groups = np.full(fish.height, -1), encounter.grouping(data)[0]
-    effects = dict(zip(groups.names(), rng.normal(0, truth.get(encounter.SD, 0), len(groups))))
-    log_hazards = encounter.log_hazards(data, one_draw(truth | effects))[0]
+    effects = dict(zip(groups.names(), rng.normal(0, draw.get(encounter.SD, 0), len(groups))))
+    log_hazards = encounter.log_hazards(data, {**draw, **one_draw(effects)})[0]
     for period in range(state.periods):
         time = np.where(released == period, fish["_fraction"], released < period)
-        at_risk &= rng.random(fish.height) < np.exp(-np.exp(truth["gamma"]) * time)
-        met = at_risk & (
-            rng.random(fish.height)
-            > np.exp(-np.exp(log_hazards[period, cell]) * fish["_selectivity"].to_numpy() * time)
-        )
-        caught[met] = period
+        at_risk &= rng.random(fish.height) < np.exp(-np.exp(draw["gamma"]) * time)
+        hazard = np.exp(log_hazards[period, cell]) * fish["_selectivity"].to_numpy() * time
+        met = at_risk & (rng.random(fish.height) > np.exp(-hazard * (1 - share * lives)))
         at_risk &= ~met
+        if state.unreported:  # the last encounter may be an unreported release that killed it
+            met &= rng.random(fish.height) < (1 - share) / (1 - share * lives)
+        caught[met] = period
     return caught
+
+
+def recaptures(
+    data: TagData, draw: Values, rng: np.random.Generator, survival: Survival | None = None
+) -> pl.DataFrame:
+    caught = _recapture_periods(data, draw, survival, rng)
+    period, first = data.state.period, data.state.first_period
+    rows = []
+    for (tag, released), at in zip(
+        data.frame.filter(caught >= 0)["tag_id", "date"].iter_rows(), caught[caught >= 0]
+    ):
+        span = (
+            max(released, periods.first_day(first + at, period)),
+            periods.last_day(first + at, period),
+        )
+        rows.append(
+            (tag, date.fromordinal(int(rng.integers(span[0].toordinal(), span[1].toordinal() + 1))))
+        )
+    return pl.DataFrame(rows, schema={"tag_id": pl.String, "date": pl.Date}, orient="row")
+
+
+def with_stand_in(tables: dict[str, pl.DataFrame]) -> Tables:
+    """One recapture lets a model lay out its periods, effort and priors."""
+    first = tables["tag_releases"].select("tag_id", "date").head(1)
+    return Tables(tables | {"tag_recaptures": first})
+
+
+def last_day(model: ReturnSettings, years: int) -> date:
+    if model.study_end is not None:
+        raise InputError("A simulated study sets its own dates. Drop study_end, and give years.")
+    return date(FIRST_YEAR + int(years) - 1, 12, 31)
 
 
 def simulate(
@@ -122,42 +159,22 @@ def simulate(
     covariates: Source | None,
 ) -> Simulation:
     require_positive(fish=fish, years=years, cells=cells, effort=effort)
-    if model.study_end is not None:
-        raise InputError("A simulated study sets its own dates. Drop study_end, and give years.")
+    ended = model.replace(study_end=last_day(model, years))
     rng = np.random.default_rng(seed)
-    tables = _design(model, rng, int(fish), int(years), int(cells), covariates)
-    # One stand-in recapture lets the model lay out its periods, effort and priors.
-    stand_in = Tables(
-        tables | {"tag_recaptures": tables["tag_releases"].select("tag_id", "date").head(1)}
-    )
-    ended = model.replace(study_end=date(_FIRST_YEAR + int(years) - 1, 12, 31))
-    data = prepared_for(TagDefinition(), ended, stand_in)
-    values = true_values(_default_truth(data), data.priors, truth, rng)
+    tables = study_design(model, rng, int(fish), int(years), int(cells), covariates)
+    data = prepared_for(TagDefinition(), ended, with_stand_in(tables))
+    values = true_values(default_truth(data), data.priors, truth, rng)
     if truth == "prior":
         values = from_prior_scale(values, terms.linear_names(data), terms.linear_prior_map(data))
     values["alpha_0"] += float(np.log(effort))
     draw = one_draw(values)
     draw[terms.BEST_LINEAR] = terms.best_linear(data, draw)
     mortality = true_mortality(terms.mortality, data, draw)
-    caught = _recapture_periods(data, values, np.exp(terms.log_psi(data, data.frame, draw)[0]), rng)
-    period, first = data.state.period, data.state.first_period
-    rows = []
-    for (tag, released), at in zip(
-        data.frame.filter(caught >= 0)["tag_id", "date"].iter_rows(), caught[caught >= 0]
-    ):
-        span = (
-            max(released, periods.first_day(first + at, period)),
-            periods.last_day(first + at, period),
-        )
-        rows.append(
-            (tag, date.fromordinal(int(rng.integers(span[0].toordinal(), span[1].toordinal() + 1))))
-        )
-    recaptures = pl.DataFrame(rows, schema={"tag_id": pl.String, "date": pl.Date}, orient="row")
     tables = {
         "effort": tables["effort"],
         **tables,
-        "tag_recaptures": recaptures,
-        **simulated_fleet(rng, _FIRST_YEAR, int(years), covariates),
+        "tag_recaptures": recaptures(data, draw, rng),
+        **simulated_fleet(rng, FIRST_YEAR, int(years), covariates),
     }
     return Simulation(
         {name: t for name, t in tables.items() if t.height},

@@ -8,7 +8,9 @@ import pytest
 
 import discard_data as dd
 from benchmarks.plain import table, tags
-from benchmarks.studies import HISTORY, SHORT, STUDIES
+from benchmarks.studies import STUDIES
+from benchmarks.studies.tagged import HISTORY
+from benchmarks.verdicts import SHORT
 from discard_data.models.capture_history.occasions import Clock
 from discard_data.store.tables import Tables
 from tests.helpers import estimates, failed, interval, prepared

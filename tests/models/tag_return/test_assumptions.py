@@ -6,7 +6,9 @@ import pytest
 
 import discard_data as dd
 from benchmarks.plain import tags
-from benchmarks.studies import DEPTH, SHORT, STUDIES, longer_fish_are_reported
+from benchmarks.studies import STUDIES
+from benchmarks.studies.tagged import DEPTH, longer_fish_are_reported
+from benchmarks.verdicts import SHORT
 from discard_data.reproductions import hyman2026
 from discard_data.store.store import read_tables
 from discard_data.store.tables import Tables

@@ -1,0 +1,33 @@
+"""The spread between studies, which a fleet's rate shares."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+from scipy.special import expit, logit
+
+from discard_data.draws import Pick
+from discard_data.formulas.groups import mean_over_groups
+
+
+@dataclass(frozen=True)
+class BetweenStudies:
+    """A fleet is one more study: all of its fish share that study's effect on the logit.
+
+    `variance` is by draw, and the effects follow a t with `freedom` degrees.
+    """
+
+    variance: Callable[[Pick], np.ndarray]
+    draws: int
+    seed: int
+    freedom: float = np.inf
+
+    def drawn(self, typical: np.ndarray, block: slice) -> np.ndarray:
+        ranks = np.random.default_rng([self.seed, 4]).permutation(self.draws)[block]
+        effects = stats.t.ppf((ranks + 0.5) / self.draws, self.freedom)[:, None]
+        return np.asarray(expit(logit(typical) + effects * np.sqrt(self.variance(block))[:, None]))
+
+    def mean(self, typical: np.ndarray, pick: Pick) -> np.ndarray:
+        centre, sd = logit(typical), np.sqrt(self.variance(pick))[:, None]
+        return mean_over_groups(lambda effect: expit(centre + effect * sd), 21)

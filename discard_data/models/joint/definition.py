@@ -1,0 +1,68 @@
+"""What the joint model provides to the machinery."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from discard_data.draws import Pick, stack
+from discard_data.fitting.checks import Review
+from discard_data.fitting.definition import Definition, Predictor
+from discard_data.fitting.rows import Rows
+from discard_data.models.between_studies import BetweenStudies
+from discard_data.models.joint import preparation, review, terms
+from discard_data.models.joint.posterior import POSTERIOR
+from discard_data.models.joint.settings import (
+    AT_VESSEL,
+    ESTIMATE_SD,
+    MAIN,
+    OUTCOMES,
+    PUBLISHED,
+    STUDY_SD,
+    TIMED,
+    JointData,
+    JointFitted,
+    JointSettings,
+    JointState,
+)
+from discard_data.prediction.source import Mortality
+from discard_data.report.page import Page
+from discard_data.store.tables import Tables
+
+
+class JointDefinition(Definition[JointSettings, JointState]):
+    tables = (OUTCOMES, TIMED, PUBLISHED, "tag_releases", "tag_recaptures", "effort", "selectivity")
+    state_type = JointState
+    mortality_parts = (MAIN, AT_VESSEL)
+    posterior = POSTERIOR
+
+    def start(self, tables: Tables, where: str | None) -> Rows:
+        """There is no main table: `prepare` reads each source in turn."""
+        return Rows(pl.DataFrame(), findings=tables.findings, where=where)
+
+    def prepare(self, model: JointSettings, tables: Tables, rows: Rows) -> JointData:
+        return preparation.prepare(model, tables, rows)
+
+    def predictor(self, data: JointData, conditions: pl.DataFrame) -> Predictor:
+        return terms.mortality(data, conditions)
+
+    def source(self, fit: JointFitted, usual: Mortality) -> Mortality:
+        sds = [sd for sd in (STUDY_SD, ESTIMATE_SD) if sd in fit.estimate.draws]
+        released = fit.data.frame.select(terms.IS_RELEASED).to_series()
+
+        def variance(pick: Pick) -> np.ndarray:
+            return np.asarray((stack(fit.estimate.values(pick), sds) ** 2).sum(axis=1))
+
+        return replace(
+            usual,
+            spread=BetweenStudies(variance, fit.estimate.size, fit.seed) if sds else None,
+            studied=usual.studied.filter(released).drop_nulls(),
+        )
+
+    def review(self, fit: JointFitted) -> Review:
+        return review.review(fit)
+
+    def describe(self, fit: JointFitted, page: Page) -> None:
+        from discard_data.models.joint import figures
+
+        figures.describe(fit, page)

@@ -1,0 +1,156 @@
+"""The model refitted without each source: what that source adds, and whether it conflicts."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+from scipy.spatial import KDTree
+
+from discard_data.draws import Values, blocks, evenly
+from discard_data.engines.stan import Sampling, choose
+from discard_data.fitting.checks import Check, Review
+from discard_data.formulas.standardising import whitening
+from discard_data.models.joint import terms
+from discard_data.models.joint.posterior import POSTERIOR, kinds_of_counts
+from discard_data.models.joint.preparation import random_terms
+from discard_data.models.joint.settings import (
+    ESTIMATE_SD,
+    MAIN,
+    PUBLISHED,
+    STUDY_SD,
+    TAGS,
+    TIMED,
+    JointData,
+    JointFitted,
+)
+from discard_data.progress import quiet, say
+from discard_data.text import listed
+
+_WARMUP, _DRAWS, _ROUGH_RHAT = 300, 400, 1.1
+_REPLICATES, _NEIGHBOURS, _LEVEL = 4000, 40, 0.01
+
+
+class Refit(NamedTuple):
+    """`values` has every parameter: one that only the missing rows told of is the whole fit's."""
+
+    data: JointData
+    values: Values
+    is_rough: bool
+
+
+def _only(fit: JointFitted, kept: list[str]) -> JointData:
+    data = fit.data
+    frame = data.frame.filter(pl.col("_source").is_in(kept))
+    state = replace(
+        data.state,
+        sources=kept,
+        tags=data.state.tags if TAGS in kept else None,
+        random=random_terms(fit.model, frame, [term["sd"] for term in data.state.random]),
+        has_times=data.state.has_times and TIMED in kept,
+    )
+    return replace(data, frame=frame, state=state)
+
+
+def refit(fit: JointFitted, kept: list[str]) -> Refit:
+    data = _only(fit, kept)
+    settings = Sampling(fit.seed, 2, _WARMUP, _DRAWS, 0.9, POSTERIOR.metric_for(data))
+    say(f"Refitting with only {listed(kept)}.")
+    with quiet():
+        estimate = POSTERIOR.sample("joint", data, choose(fit.estimate.engine or "auto"), settings)
+    worst = next(check.value for check in estimate.checks if check.name == "r_hat")
+    whole = fit.estimate.values(np.resize(evenly(fit.estimate.size, estimate.size), estimate.size))
+    return Refit(data, whole | estimate.values(), not (worst or np.inf) < _ROUGH_RHAT)
+
+
+def _new_effects(
+    fit: JointFitted, rest: Refit, rows: pl.DataFrame, values: Values, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """A spread between studies counts only if one side shows it. Else it is the conflict itself."""
+    size, effects = len(values[terms.all_names(fit.data)[0]]), {}
+    rest_has_spread = any(term["sd"] == STUDY_SD for term in rest.data.state.random)
+    for term in fit.data.state.random:
+        groups, sd, shared = terms.groups_of(term), values[term["sd"]], np.zeros(size)
+        levels = rows[groups.column].drop_nulls().unique().sort()
+        if term["sd"] == STUDY_SD and not rest_has_spread:
+            sd = sd * (len(levels) > 1)
+            shared = rng.normal(0, sd)  # the other side's one study has an effect too
+        effects |= {name: shared + rng.normal(0, sd) for name in groups.names(levels)}
+    return effects
+
+
+def conflict_p(fit: JointFitted, rest: Refit) -> tuple[float, float]:
+    """The chance, by the rest, of data as odd as the others'; and the gap in their share dead.
+
+    The data are summed along each term, and oddness is the distance to the nearest of many
+    replicates. So the test holds for a prediction of any shape (Evans and Moshonov 2006).
+    """
+    data, rng = fit.data, np.random.default_rng([fit.seed, 6])
+    others = pl.col("_source").is_in(rest.data.state.sources).not_()
+    rows = kinds_of_counts(data).filter(others, terms.IS_RELEASED)
+    if rows.is_empty():
+        return 1.0, 0.0
+    fish = rows["_fish"].to_numpy()
+    # An estimate of thousands of fish is still only one draw of its own effect.
+    spread = np.median(rest.values.get(ESTIMATE_SD, 0)) ** 2 / 4
+    weights = 1 / (1 + fish * spread * (rows["_source"] == PUBLISHED).to_numpy())
+    matrix = data.designs[MAIN].matrix(rows)
+    directions, sizes, _ = np.linalg.svd(
+        matrix @ whitening(matrix, np.ones(matrix.shape[1])), False
+    )
+    sums = weights[:, None] * np.c_[np.ones(len(fish)), directions[:, sizes > 1e-6 * sizes[0]]]
+    picks, replicates = np.arange(_REPLICATES) % (2 * _DRAWS), []
+    for block in blocks(_REPLICATES, 4 * rows.height):
+        values = {name: draws[picks[block]] for name, draws in rest.values.items()}
+        values |= _new_effects(fit, rest, rows, values, rng)
+        lives = terms.log_lives(data, values, rows, terms.logits(data, values, rows))
+        replicates.append(rng.binomial(fish.round().astype(int), -np.expm1(lives)) @ sums)
+    points = np.vstack([*replicates, rows["_deaths"].to_numpy() @ sums])
+    gap = (points[-1, 0] - np.median(points[:-1, 0])) / (weights @ fish)
+    axes, sizes, _ = np.linalg.svd(points[:, 1:] - points[:, 1:].mean(axis=0), False)
+    even = axes[:, sizes > 1e-9 * sizes[0]] if sizes[0] else np.zeros((len(points), 1))
+    distances = KDTree(even).query(even, [_NEIGHBOURS])[0][:, 0]
+    return float((distances >= distances[-1]).mean()), float(gap)
+
+
+def _conflicts(fit: JointFitted, refits: list[Refit]) -> Check:
+    tests = [(*conflict_p(fit, rest), rest.data.state.sources) for rest in refits]
+    p_value, gap, kept = min(tests)
+    if p_value >= _LEVEL / len(tests):
+        return Check("conflict", True, p_value, "The sources agree on one curve.", "")
+    others = listed(name for name in fit.data.state.sources if name not in kept)
+    finding = (
+        f"The sources conflict: the deaths in {others} do not follow the curve that {listed(kept)} "
+        f"would give (p = {p_value:.1g}; the share dead is {gap:+.2f} from that predicted, and its "
+        "trend counts too). The joint curve is a compromise that may be true of neither."
+    )
+    remedy = (
+        "See contributions(). Add what differs to the formula, allow for methods with --set "
+        "standard=METHOD, or choose with --set sources=."
+    )
+    return Check("conflict", False, p_value, finding, remedy)
+
+
+def hidden_name(source: str, parameter: str) -> str:
+    return f"_without_{source}:{parameter}"
+
+
+def review(fit: JointFitted) -> Review:
+    """This also keeps each refit's curve among the fit's draws, for `contributions`."""
+    sources, draws = fit.data.state.sources, fit.estimate.draws
+    if len(sources) < 2:
+        return Review()
+    if not fit.model.refits:
+        return Review(notes=["The sources are taken to agree, unchecked, as was asked."])
+    without = {name: refit(fit, [other for other in sources if other != name]) for name in sources}
+    tested = [rest for name, rest in without.items() if name != TAGS]
+    if TAGS in sources and len(sources) > 2:
+        tested.append(refit(fit, [TAGS]))
+    found = Review([_conflicts(fit, tested)])
+    shape = next(iter(draws.values())).shape
+    for source, rest in without.items():
+        for name in terms.all_names(fit.data) + terms.within_study_sds(fit.data):
+            draws[hidden_name(source, name)] = np.resize(rest.values[name], shape)
+        if rest.is_rough:
+            found.notes.append(f"The refit without {source} mixed poorly, so it is only rough.")
+    return found

@@ -1,0 +1,167 @@
+"""The joint model's assumptions, tested against a fit."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+from scipy.special import expit
+
+from discard_data.draws import blocks
+from discard_data.fitting.checks import Review
+from discard_data.fitting.clustering import restatements, review_clustering
+from discard_data.fitting.curvature import review_curvature
+from discard_data.formulas.syntax import groupings
+from discard_data.models.joint import refits, terms
+from discard_data.models.joint.settings import (
+    AT_VESSEL,
+    MAIN,
+    PUBLISHED,
+    STUDY_SD,
+    TAGS,
+    TIMED,
+    JointFitted,
+)
+from discard_data.models.relative import catchability_cautions
+from discard_data.models.tag_return import returns_review
+from discard_data.store.tables import is_simulated
+from discard_data.text import counted, listed
+
+_LEVELLED, _FEW_STUDIES = 0.95, 5
+
+
+def with_fitted(fit: JointFitted) -> pl.DataFrame:
+    """Each row with its fitted `_survival`, and its `_observed` and `_expected` share.
+
+    That is the share dead or, for a tagged fish, the share that came back.
+    """
+    data, values, parts = fit.data, fit.estimate.thinned(returns_review.DRAWS), []
+    for rows in (data.frame[block] for block in blocks(data.frame.height, returns_review.DRAWS)):
+        logits = terms.logits(data, values, rows)
+        dead = -np.expm1(terms.log_lives(data, values, rows, logits)).mean(axis=0)
+        parts.append(rows.with_columns(_survival=expit(logits).mean(axis=0), _expected=dead))
+    frame = pl.concat(parts)
+    observed = (frame["_deaths"] / frame["_fish"]).to_numpy().copy()
+    expected = frame["_expected"].to_numpy().copy()
+    if tags := terms.tag_data(data):
+        own = (frame["_source"] == TAGS).to_numpy()
+        observed[own], expected[own] = returns_review.were_caught(tags), _returns(fit).ever
+    return frame.with_columns(_observed=observed, _expected=expected)
+
+
+def _returns(fit: JointFitted) -> returns_review.Expected:
+    tags, values = terms.tag_data(fit.data), fit.estimate.thinned(returns_review.DRAWS)
+    assert tags
+    survival = terms.tag_survival(fit.data)
+    return returns_review.expected_returns(tags, terms.tag_values(tags, values), survival)
+
+
+def _review_bends(fit: JointFitted, frame: pl.DataFrame) -> Review:
+    """Each fish's score on the logit of survival. An estimate's own effect hides any bend."""
+    rows = frame.filter(terms.IS_RELEASED, pl.col("_source") != PUBLISHED)
+    if rows.is_empty():
+        return Review()
+    observed, expected, lives = (
+        rows[n].to_numpy() for n in ("_observed", "_expected", "_survival")
+    )
+    pull = np.where(rows["_source"] == TAGS, 1 - lives, -lives) / np.maximum(1 - expected, 1e-9)
+    scores, variances = pull * (observed - expected), pull**2 * expected * (1 - expected)
+    return review_curvature(fit.data.designs[MAIN], rows, scores, variances)
+
+
+def _has_cell_terms(fit: JointFitted) -> bool:
+    tags = fit.data.state.tags
+    return bool(tags and len(tags.cells) > 1 and "encounter" in fit.data.designs)
+
+
+def _review_sharing(fit: JointFitted, frame: pl.DataFrame) -> Review:
+    found, modelled = Review(), [g.columns[-1] for g in groupings(fit.model.formula)]
+    modelled += ["study"] * (STUDY_SD in fit.estimate.draws) + ["method"] * bool(fit.model.standard)
+    for source in (s for s in fit.data.state.sources if s != PUBLISHED):
+        rows = frame.filter(terms.IS_RELEASED, _source=source)
+        rows = rows.select(column.name for column in rows if column.count())
+        if rows.is_empty():
+            continue
+        outcome = {TAGS: ["_released", "_caught"], TIMED: ["_kind", "_time"]}.get(source)
+        exempt = [*modelled, "dead", "stage", "control", *["cell"] * _has_cell_terms(fit)]
+        wanted = fit.model.clusters
+        if wanted:  # a named column need not be in every source
+            names = wanted.split(",") if isinstance(wanted, str) else wanted
+            wanted = [name for name in names if name.strip() in rows.columns]
+            if not wanted:
+                continue
+        found += review_clustering(
+            replace(fit.data, frame=rows),
+            wanted,
+            (rows["_observed"] - rows["_expected"]).to_numpy(),
+            rows["_observed"].to_numpy(),
+            lambda column: f"Add (1 | {column}) to the formula.",
+            exempt + (restatements(rows, outcome) if outcome else []),
+        )
+    checks = sorted(found.checks, key=lambda check: check.passed)[:1]
+    return Review(checks, found.cautions, found.notes[:1])
+
+
+def _review_follow_up(fit: JointFitted) -> Review:
+    rows = terms.seen_after_release(fit.data.frame)
+    hours = rows["_watched"].drop_nulls().to_numpy()
+    if not fit.data.state.has_times:
+        if hours.size and hours.max() > 2 * hours.min() and TIMED not in fit.data.state.sources:
+            span = f"Fish were watched for {hours.min():.4g} to {hours.max():.4g} h"
+            return Review(cautions=[f"{span}, and no times of death say what short watches miss."])
+        return Review(notes=["Every watch is taken to have lasted until deaths ceased."])
+    longest = np.array([max(hours.max(initial=0), np.nanmax(rows["_time"].to_numpy()))])
+    share = float(np.median(-np.expm1(-terms.cumulative_hazard(fit.estimate.values(), longest))))
+    note = "Each watch is allowed the deaths that it missed, by the times of those that were seen."
+    caution = (
+        f"Deaths had not levelled off by {longest[0]:.4g} h, when {share:.0%} of them had "
+        "occurred, "
+        "so mortality is an extrapolation. Late deaths may be natural: see horizon_h."
+    )
+    return Review(cautions=[caution] * (share < _LEVELLED), notes=[note])
+
+
+def _review_footing(fit: JointFitted) -> Review:
+    data, found = fit.data, Review()
+    seen = terms.seen_after_release(data.frame)
+    for rows in data.frame.filter(terms.IS_RELEASED).partition_by("_source", maintain_order=True):
+        fish = f"{rows['_fish'].fill_null(1).sum():,.0f} {'simulated ' * is_simulated(rows)}fish"
+        studies = counted(rows["_study"].n_unique(), "study", "studies")
+        found.notes.append(f"{rows['_source'][0]}: {fish} in {studies}.")
+    methods, studies = seen["_method"].unique().sort(), seen["_study"].n_unique()
+    if fit.model.standard:
+        found.notes.append(f"Mortality is as the standard method, {fit.model.standard}, sees it.")
+    elif len(methods) > 1:
+        found.cautions.append(
+            f"The methods ({listed(methods)}) are taken to see the same mortality. To allow each a "
+            "bias, name the one to trust with --set standard=METHOD."
+        )
+    if STUDY_SD not in fit.estimate.draws:
+        found.notes.append(
+            "Studies have no effects, so the intervals leave out how studies differ."
+            + " The level of mortality rests on one study." * (studies == 1)
+        )
+    elif studies < _FEW_STUDIES:
+        found.cautions.append(
+            f"With only {counted(studies, 'study', 'studies')} of deaths, the prior on {STUDY_SD} "
+            "sets much of the intervals' width. Run sensitivity."
+        )
+    found.notes.append(
+        "Mortality is the total: 1 - (1 - at-vessel) * (1 - post-release)."
+        if AT_VESSEL in data.designs
+        else "Mortality is that of fish released alive; no source has deaths at the vessel."
+    )
+    if AT_VESSEL in data.designs and AT_VESSEL not in data.frame["_part"]:
+        found.cautions.append(
+            "No fish was seen at the vessel, so the split by stage is the prior's."
+        )
+    return found
+
+
+def review(fit: JointFitted) -> Review:
+    frame, design = with_fitted(fit), fit.data.designs[MAIN]
+    found = _review_footing(fit) + _review_follow_up(fit)
+    found += _review_bends(fit, frame) + _review_sharing(fit, frame)
+    if tags := terms.tag_data(fit.data):
+        found += returns_review.review_timing(tags, design, _returns(fit))
+        found.cautions += catchability_cautions(design)
+    return found + refits.review(fit)

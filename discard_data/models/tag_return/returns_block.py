@@ -1,0 +1,164 @@
+"""The data of stan/blocks/tag_data.stan, with the start and the names of what it adds."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from discard_data.draws import Draws, unstack
+from discard_data.fitting.priors import as_rows
+from discard_data.models.tag_return import encounter
+from discard_data.models.tag_return.preparation import NEVER
+from discard_data.models.tag_return.settings import UNREPORTED, TagData
+from discard_data.models.tag_return.tracks import tracks_and_blends
+
+
+def _recaptured(
+    fish: dict[str, np.ndarray], cells: int, periods: int, batches: int, singly: slice
+) -> dict[str, object]:
+    steps = np.arange(periods)[:, None]
+    time = np.where(steps == fish["_released"], fish["_fraction"], steps > fish["_released"])
+    exposure = time * fish["_selectivity"]
+    escaped = [
+        np.bincount(fish["_cell"], row, cells) for row in exposure * (steps < fish["_caught"])
+    ]
+    return {
+        "n_caught": len(fish["batch"]),
+        "caught_by_batch": np.bincount(fish["batch"], minlength=batches),
+        "later_periods": float((fish["_caught"] - fish["_released"]).sum()),
+        "escaped": np.concatenate(escaped),
+        "caught_slot": fish["_cell"] + cells * fish["_caught"] + 1,
+        "caught_exposure": exposure[fish["_caught"], np.arange(len(fish["batch"]))],
+        "caught_batch": fish["batch"][singly] + 1,
+        "caught_passed": fish["_cell"][singly] + cells * steps + 1,
+        "caught_escaped": (exposure * (steps < fish["_caught"]))[:, singly],
+    }
+
+
+def _unseen(
+    fish: dict[str, np.ndarray], cells: int, periods: int, singly: slice
+) -> dict[str, object]:
+    keys = np.column_stack(
+        [fish[name] for name in ("_released", "_cell", "_selectivity", "batch", "_fraction")]
+    )
+    kinds, counts = np.unique(keys, axis=0, return_counts=True)
+    released, cell, batch = (kinds[:, at].astype(int) for at in (0, 1, 3))
+    # Cells are taken in the order of their first release, and so are their tracks.
+    in_order = list(dict.fromkeys(cell.tolist()))
+    found = [tracks_and_blends(kinds[cell == at, 2]) for at in in_order]
+    sizes = np.array([len(tracks) for tracks, _ in found])
+    blend, (first_track, width) = (
+        np.zeros((len(kinds), sizes.max())),
+        np.zeros((2, cells), dtype=int),
+    )
+    first_track[in_order], width[in_order] = np.cumsum(sizes) - sizes + 1, sizes
+    for at, (tracks, blends) in zip(in_order, found):
+        blend[cell == at, : len(tracks)] = blends
+    first_release = np.repeat([released[cell == at][0] for at in in_order], sizes)
+    slot = cell + cells * released
+    return {
+        "n_tracks": sizes.sum(),
+        "track_cell": np.repeat(in_order, sizes) + 1,
+        "track_selectivity": np.concatenate([tracks for tracks, _ in found]),
+        "tracks_released_by": np.searchsorted(first_release, np.arange(periods), side="right"),
+        "cell_first_track": first_track,
+        "cell_tracks": width,
+        "n_unseen": len(kinds),
+        "unseen_count": counts,
+        "unseen_batch": batch + 1,
+        "unseen_slot": slot + 1,
+        "unseen_exposure": kinds[:, 2] * kinds[:, 4],
+        "unseen_before_slot": np.searchsorted(slot, np.arange(cells * periods + 1)),
+        "most_tracks": sizes.max(),
+        "blend": blend,
+        "unseen_passed": cell[singly] + cells * np.arange(periods)[:, None] + 1,
+        "unseen_selectivity": kinds[singly, 2],
+    }
+
+
+def _slope_names(data: TagData) -> list[str]:
+    return encounter.effort_names(data) + encounter.term_names(data)
+
+
+def stan_data(data: TagData, batch: np.ndarray) -> dict[str, object]:
+    """`batch` numbers the fish that share their covariates and their part of a first period."""
+    cells, periods, share = len(data.state.cells), data.state.periods, data.state.unreported
+    columns = ("_released", "_caught", "_cell", "_fraction", "_selectivity")
+    fish = {name: data.frame[name].to_numpy() for name in columns} | {"batch": batch}
+    is_unseen, singly = fish["_caught"] == NEVER, slice(None if share else 0)
+    caught, unseen = ({k: v[own] for k, v in fish.items()} for own in (~is_unseen, is_unseen))
+    effort, (groups, slots) = encounter.slope_matrix(data), encounter.grouping(data)
+    return {
+        "n_periods": periods,
+        "n_cells": cells,
+        "n_fleets": effort.shape[1],
+        "effort": effort,
+        "n_groups": len(groups),
+        "in_group": groups.indicators(slots),
+        "prior_group_sd": data.priors[encounter.SD].numbers[0] if groups else 1.0,
+        "n_batches": batch.max() + 1,
+        "first_fraction": fish["_fraction"][np.unique(batch, return_index=True)[1]],
+        **_recaptured(caught, cells, periods, batch.max() + 1, singly),
+        **_unseen(unseen, cells, periods, singly),
+        "has_unreported": int(bool(share)),
+        "stated_unreported": 0.0 if isinstance(share, str) else float(share),
+        "n_unreported": int(isinstance(share, str)),
+        "prior_unreported": data.priors[UNREPORTED].numbers if isinstance(share, str) else [1, 1],
+        "typical_effort": effort[caught["_cell"] + cells * caught["_caught"]].mean(axis=0),
+        "typical_selectivity": data.frame["_selectivity"].filter(~is_unseen).mean(),
+        "prior_alpha": as_rows(data.priors, _slope_names(data)),
+    }
+
+
+def no_tags() -> dict[str, object]:
+    """One cell and one period, with nothing in them."""
+    counts = "n_fleets n_groups n_batches n_caught n_tracks n_unseen most_tracks n_unreported"
+    empty = (
+        "first_fraction caught_by_batch caught_slot caught_exposure track_cell "
+        "track_selectivity unseen_count unseen_batch unseen_slot unseen_exposure "
+        "caught_batch unseen_selectivity typical_effort"
+    )
+    shapes = dict.fromkeys(empty.split(), (0,)) | {"blend": (0, 0), "prior_alpha": (0, 2)}
+    shapes |= dict.fromkeys(("effort", "in_group", "caught_escaped"), (1, 0))
+    shapes |= dict.fromkeys(("caught_passed", "unseen_passed"), (1, 0))
+    shapes |= dict.fromkeys(
+        ("escaped", "tracks_released_by", "cell_first_track", "cell_tracks"), (1,)
+    )
+    return {
+        **{name: np.zeros(shape, dtype=int) for name, shape in shapes.items()},
+        **dict.fromkeys(
+            [*counts.split(), "has_unreported", "stated_unreported", "later_periods"], 0
+        ),
+        **dict.fromkeys(("n_periods", "n_cells", "prior_group_sd", "typical_selectivity"), 1),
+        "unseen_before_slot": [0, 0],
+        "prior_unreported": [1, 1],
+    }
+
+
+def starting_rates(stan: Mapping[str, np.ndarray], rng: np.random.Generator) -> np.ndarray:
+    """The arguments of tag_rates, scattered around the crude rates of return."""
+    leaving = stan["n_caught"] / (stan["later_periods"] + stan["n_caught"])
+    returned = stan["n_caught"] / (stan["n_caught"] + stan["unseen_count"].sum())
+    crude = np.log([leaving * returned, leaving * (1 - returned), 1])
+    return np.asarray(crude + rng.uniform(-0.5, 0.5, 3))
+
+
+def starting_slopes(stan: Mapping[str, np.ndarray], rng: np.random.Generator) -> np.ndarray:
+    scale = np.minimum(stan["prior_alpha"][:, 1], 1)
+    return np.asarray(rng.uniform(-0.5, 0.5, stan["n_fleets"]) * scale)
+
+
+def starting_shares(stan: Mapping[str, np.ndarray], rng: np.random.Generator) -> dict[str, object]:
+    return {
+        "group_sd": rng.uniform(0.2, 0.6, min(int(stan["n_groups"]), 1)),
+        "group_raw": rng.uniform(-0.5, 0.5, stan["n_groups"]),
+        "unreported_share": rng.beta(*stan["prior_unreported"] + 2, int(stan["n_unreported"])),
+    }
+
+
+def name_draws(data: TagData, raw: Draws) -> Draws:
+    named = {name: raw[name] for name in ("gamma", "alpha_0")}
+    named |= unstack(raw, "alpha", _slope_names(data))
+    if groups := encounter.grouping(data)[0]:
+        named[encounter.SD] = raw["group_sd"][..., 0]
+        named |= unstack({"effects": raw["group_sd"] * raw["group_raw"]}, "effects", groups.names())
+    return named | ({UNREPORTED: raw["unreported"]} if UNREPORTED in data.priors else {})

@@ -1,0 +1,57 @@
+// The data of blocks/tag_likelihood.stan. For speed, fish that share a value share its arithmetic:
+//   batch  fish with the same covariates and the same part of their first period
+//   slot   a cell in a period, numbered cell + n_cells * (period - 1)
+//   track  one selectivity in one cell, followed through every period
+// Where a cell's fish have many selectivities, each fish's later risk is interpolated from about
+// twenty tracks. The error is below 1e-11 for any parameter values (see tracks.py).
+int<lower=1> n_periods;
+int<lower=1> n_cells;
+int<lower=0> n_fleets;
+matrix[n_cells * n_periods, n_fleets] effort;  // by slot: each fleet's effort, then the encounter terms
+int<lower=0> n_groups;  // of the encounter formula's random intercept
+matrix[n_cells * n_periods, n_groups] in_group;
+real<lower=0> prior_group_sd;
+
+int<lower=0> n_batches;
+vector[n_batches] first_fraction;
+
+// Recaptured fish enter through totals, but for the encounter itself.
+int<lower=0> n_caught;
+vector[n_batches] caught_by_batch;
+real later_periods;  // whole periods lived after the first, over all of them
+vector[n_cells * n_periods] escaped;  // selectivity * time spent uncaught, by slot
+array[n_caught] int caught_slot;
+vector[n_caught] caught_exposure;  // selectivity * fraction of that period
+
+// Fish never seen again, in order of their slot of release; and the tracks, cell by cell.
+int<lower=0> n_tracks;
+array[n_tracks] int track_cell;
+vector[n_tracks] track_selectivity;
+array[n_periods] int tracks_released_by;
+array[n_cells] int cell_first_track;
+array[n_cells] int cell_tracks;
+int<lower=0> n_unseen;
+vector[n_unseen] unseen_count;
+array[n_unseen] int unseen_batch;
+array[n_unseen] int unseen_slot;
+vector[n_unseen] unseen_exposure;
+array[n_cells * n_periods + 1] int unseen_before_slot;
+int<lower=0> most_tracks;
+matrix[n_unseen, most_tracks] blend;  // each fish's weights on its cell's tracks
+
+// Where some encounters end in an unreported release, each fish is followed on its own.
+int<lower=0, upper=1> has_unreported;
+real<lower=0, upper=1> stated_unreported;
+int<lower=0, upper=1> n_unreported;  // 1 if the share has a prior
+vector[2] prior_unreported;
+array[n_caught * has_unreported] int caught_batch;
+array[n_periods, n_caught * has_unreported] int caught_passed;  // its cell's slot in each period
+array[n_periods] vector[n_caught * has_unreported] caught_escaped;
+array[n_periods, n_unseen * has_unreported] int unseen_passed;
+vector[n_unseen * has_unreported] unseen_selectivity;
+
+// A typical recaptured fish. These values steer the sampler and leave the posterior alone.
+vector[n_fleets] typical_effort;
+real<lower=0> typical_selectivity;
+
+matrix[n_fleets, 2] prior_alpha;
