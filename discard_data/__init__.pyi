@@ -2,8 +2,10 @@ from .assessment.dead_discards import dead_discards as dead_discards
 from .assessment.design_study import design_study as design_study
 from .assessment.evidence import evidence as evidence
 from .assessment.exports import export_csv as export_csv
-from .assessment.exports import export_ss3 as export_ss3
+from .assessment.exports import export_draws as export_draws
 from .assessment.sensitivity import sensitivity as sensitivity
+from .assessment.ss3.export import export_ss3 as export_ss3
+from .assessment.ss3.listing import ss3_fleets as ss3_fleets
 from .assessment.what_if import what_if as what_if
 from .datasets.bundled import list_datasets as list_datasets
 from .datasets.bundled import load_dataset as load_dataset

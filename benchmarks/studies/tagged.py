@@ -176,15 +176,15 @@ _RELATIVE_RISK = [
         "Recapture is common",
     ),
     Study(
-        "tag loss that rises with depth",
+        "tag loss that rises with depth, in 10,000 fish",
         COX,
-        partial(_RARELY_BACK, loss_per_year=_by_depth(0.07, 30)),
+        partial(_RARELY_BACK, fish=10_000, loss_per_year=_by_depth(0.07, 30)),
         "not proportional",
     ),
     Study(
-        "a threshold in depth, fitted as a line",
+        "a threshold in depth, fitted as a line, in 10,000 fish",
         COX,
-        partial(_RARELY_BACK, survival=tags.deep_water_kills),
+        partial(_RARELY_BACK, fish=10_000, survival=tags.deep_water_kills),
         "depth_m bends",
     ),
 ]

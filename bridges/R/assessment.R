@@ -63,15 +63,18 @@ dd_baseline <- function(fit, at = NULL) {
 
 #' Write a report or an assessment model's input
 #'
-#' `dd_export_ss3()` copies a Stock Synthesis 3.30 control file with one fleet's discard mortality
-#' replaced, and no other byte. `dd_export_csv()` writes a tidy table for other models.
+#' `dd_export_ss3()` copies a Stock Synthesis 3.30 control file with some fleets' discard
+#' mortality replaced, and no other byte; `dd_ss3_fleets()` lists what it holds now. For other
+#' models, `dd_export_csv()` writes a tidy table, and `dd_export_draws()` every draw, as CSV or
+#' `.rds`.
 #'
 #' @inheritParams dd_mortality
 #' @param out The file to write.
 #' @param control The control file to copy.
-#' @param fleet The fleet's name in it.
-#' @param ... As for [dd_mortality()]; and for Stock Synthesis `by_block`, `prior`, `phase` and
-#'   `observer_fleet`.
+#' @param fleet Fleets' names or numbers in it. Names on them are observer fleets, as in
+#'   `list(private = c(5, 6))`.
+#' @param ... As for [dd_mortality()]; and for Stock Synthesis `by_block`, `by_length`, `prior`,
+#'   `phase`, `observer_fleet`, `par_out` and `starter_out`. For draws, `lengths_mm`.
 #' @return The exports return the rates written, and `dd_report()` its path, invisibly.
 #' @examples
 #' if (dd_available()) {
@@ -81,10 +84,26 @@ dd_baseline <- function(fit, at = NULL) {
 #' }
 #' @export
 dd_export_ss3 <- function(fit, records = NULL, control, fleet, out, ...) {
+  if (!is.null(names(fleet))) {
+    named <- rep(names(fleet), lengths(fleet))
+    fleet <- paste0(named, ifelse(nzchar(named), "=", ""), unlist(fleet, use.names = FALSE))
+  }
   call_python(
     "export_ss3", fit = fit, records = records, control = path.expand(control), fleet = fleet,
     out = path.expand(out), ...
   )
+}
+
+#' @rdname dd_export_ss3
+#' @export
+dd_ss3_fleets <- function(control) {
+  call_python("ss3_fleets", control = path.expand(control))
+}
+
+#' @rdname dd_export_ss3
+#' @export
+dd_export_draws <- function(fit, records = NULL, out, ...) {
+  call_python("export_draws", fit = fit, records = records, out = path.expand(out), ...)
 }
 
 #' @rdname dd_export_ss3

@@ -2,11 +2,17 @@
 % Please edit documentation in R/assessment.R
 \name{dd_export_ss3}
 \alias{dd_export_ss3}
+\alias{dd_ss3_fleets}
+\alias{dd_export_draws}
 \alias{dd_export_csv}
 \alias{dd_report}
 \title{Write a report or an assessment model's input}
 \usage{
 dd_export_ss3(fit, records = NULL, control, fleet, out, ...)
+
+dd_ss3_fleets(control)
+
+dd_export_draws(fit, records = NULL, out, ...)
 
 dd_export_csv(fit, records = NULL, out, ...)
 
@@ -19,19 +25,22 @@ dd_report(fit, out, records = NULL, ...)
 
 \item{control}{The control file to copy.}
 
-\item{fleet}{The fleet's name in it.}
+\item{fleet}{Fleets' names or numbers in it. Names on them are observer fleets, as in
+\code{list(private = c(5, 6))}.}
 
 \item{out}{The file to write.}
 
-\item{...}{As for \code{\link[=dd_mortality]{dd_mortality()}}; and for Stock Synthesis \code{by_block}, \code{prior}, \code{phase} and
-\code{observer_fleet}.}
+\item{...}{As for \code{\link[=dd_mortality]{dd_mortality()}}; and for Stock Synthesis \code{by_block}, \code{by_length}, \code{prior},
+\code{phase}, \code{observer_fleet}, \code{par_out} and \code{starter_out}. For draws, \code{lengths_mm}.}
 }
 \value{
 The exports return the rates written, and \code{dd_report()} its path, invisibly.
 }
 \description{
-\code{dd_export_ss3()} copies a Stock Synthesis 3.30 control file with one fleet's discard mortality
-replaced, and no other byte. \code{dd_export_csv()} writes a tidy table for other models.
+\code{dd_export_ss3()} copies a Stock Synthesis 3.30 control file with some fleets' discard
+mortality replaced, and no other byte; \code{dd_ss3_fleets()} lists what it holds now. For other
+models, \code{dd_export_csv()} writes a tidy table, and \code{dd_export_draws()} every draw, as CSV or
+\code{.rds}.
 }
 \examples{
 if (dd_available()) {

@@ -34,7 +34,7 @@ dd_sql(query, store = NULL)
 \code{dd_validate()} skips the rules across tables.}
 
 \item{table}{\code{"observer"}, \code{"tag_releases"}, \code{"tag_recaptures"}, \code{"effort"}, \code{"selectivity"},
-\code{"survival"}, \code{"meta_estimates"} or \code{"discard_totals"}.}
+\code{"survival"}, \code{"outcomes"}, \code{"meta_estimates"} or \code{"discard_totals"}.}
 
 \item{data}{A data frame, or the path of a file: CSV, TSV, xlsx, Parquet, or that of R, SAS,
 SPSS, Stata or MARK. \code{dd_import()} takes several paths too.}

@@ -2,12 +2,19 @@
 % Please edit documentation in R/models.R
 \name{models}
 \alias{models}
+\alias{dd_dead_or_alive}
+\alias{dd_relative_risk}
 \alias{dd_tag_return}
 \alias{dd_capture_history}
 \alias{dd_survival_mixture}
 \alias{dd_meta}
-\title{The four models}
+\alias{dd_joint}
+\title{The models}
 \usage{
+dd_dead_or_alive(formula = ~1, ...)
+
+dd_relative_risk(formula = ~1, ..., reporting = ~1)
+
 dd_tag_return(survival = ~1, ..., reporting = ~1)
 
 dd_capture_history(stay = ~length_mm, release = ~1, capture = ~1, ...)
@@ -22,14 +29,18 @@ dd_survival_mixture(
 )
 
 dd_meta(formula = ~1, ...)
+
+dd_joint(formula = ~1, ..., reporting = ~1)
 }
 \arguments{
-\item{survival}{Post-release survival.}
+\item{formula}{The terms of mortality or survival, or the moderators.}
 
 \item{...}{Other settings, named as in Python: \code{priors} and \code{reference} (named vectors) and
 \code{missing} for every model, and each model's own, such as \code{study_end} or \code{study_level}.}
 
 \item{reporting}{What changes the chance that a tag is reported, and is not death.}
+
+\item{survival}{Post-release survival.}
 
 \item{stay, release}{Staying in the system, and the effect of a release on it.}
 
@@ -38,23 +49,25 @@ dd_meta(formula = ~1, ...)
 \item{affected, rate}{The share of fish that will die of their capture, and how soon.}
 
 \item{natural, delay}{Natural mortality, and the time before deaths begin. Off by default.}
-
-\item{formula}{The moderators.}
 }
 \value{
 A model.
 }
 \description{
 Each function describes a model, for \code{\link[=dd_fit]{dd_fit()}}. Formulas are one-sided, and may hold column
-names, \code{factor(x)}, \code{log(x)}, \code{I(x^2)} and interactions. They are read, never evaluated.
+names, \code{factor(x)}, \code{log(x)}, \code{sqrt(x)}, \code{scale(x)}, \code{I(x^2)}, \code{poly(x, 2)}, \code{ns(x, 3)}, \code{s(x)}
+and interactions. They are read, never evaluated.
 }
 \details{
 \itemize{
+\item \code{dd_dead_or_alive()}: a logistic regression, with random terms such as \code{(1 | haul)}.
+\item \code{dd_relative_risk()}: a Cox model of recaptures, with \code{strata(cell)} and \code{cluster(trip)}.
 \item \code{dd_tag_return()}: survival relative to the \code{reference} conditions, from which tags come
 back (Hyman et al. 2026). Its formula may also hold \code{threshold(x)} and
 \code{threshold(x, bend = 1)}.
 \item \code{dd_capture_history()}: release mortality from repeated recaptures (Shertzer et al. 2018).
 \item \code{dd_survival_mixture()}: tank, cage and telemetry studies (Benoit et al. 2015).
+\item \code{dd_joint()}: one logit of survival for tags, tracked fish, tanks and published estimates.
 \item \code{dd_meta()}: meta-analysis of published estimates (Campbell et al. 2014).
 }
 }

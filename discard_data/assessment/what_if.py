@@ -1,6 +1,7 @@
-"""The change in dead discards under a shift of season or a depth limit."""
+"""The change in dead discards under a shift of season, a depth limit or a new practice."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -10,11 +11,11 @@ from discard_data.errors import InputError, warn
 from discard_data.ingest.dates import MONTHS
 from discard_data.prediction import baseline
 from discard_data.prediction.baseline import BaselineSurvival
-from discard_data.prediction.records import At, By, Records, read_records
+from discard_data.prediction.records import At, By, Records, read_records, with_covariates
 from discard_data.prediction.source import MortalitySource
 from discard_data.prediction.summaries import summarise
 from discard_data.store.tables import Tables
-from discard_data.text import counted, fold, listed
+from discard_data.text import counted, fold, listed, squash
 
 _DISPLACED = {
     "limit": "Fish discarded beyond {:g} m are instead caught at that depth, in equal number.",
@@ -41,8 +42,6 @@ def _add_destinations(strata: Strata, move: dict[int, int], share: float) -> np.
             "Moving discards between months needs totals by month. Import discard_totals with a "
             "month column."
         )
-    if not 0 < share <= 1:
-        raise InputError(f"The share moved must be above 0 and at most 1, not {share}.")
     for month in set(move) - set(strata.table["month"]):
         raise InputError(f"The totals have no discards in month {month} to move.")
     arrivals = strata.table.with_columns(pl.col("month").replace(move), discards=0.0, cv=0.0)
@@ -77,6 +76,14 @@ def _under_limit(
     return strata.rates(shallow, at, False)
 
 
+def _blended(usual: Rates, changed: Rates, share: float) -> Rates:
+    return replace(
+        usual,
+        draws=(1 - share) * usual.draws + share * changed.draws,
+        central=(1 - share) * usual.central + share * changed.central,
+    )
+
+
 def what_if(
     fit: MortalitySource,
     observer: Records,
@@ -86,6 +93,7 @@ def what_if(
     share: float = 1.0,
     depth_limit_m: float | None = None,
     displaced: str = "limit",
+    change: At = None,
     by: By = "year",
     where: str | None = None,
     at: At = None,
@@ -96,14 +104,23 @@ def what_if(
 
     Args:
         move: months to move discards from and to, such as ``{8: 2}``, within each year and fleet.
-        share: how much of those months' discards moves.
+        change: covariates to set, such as ``{"descender": 1}``. The result then has the fish
+            `saved`, with `saved_lower` and `saved_upper`.
+        share: how much of the discards moves or, with `change`, is changed.
         depth_limit_m: the greatest depth that may be fished.
         displaced: what becomes of deeper discards: caught at the "limit", caught like the
             "shallower" ones, or they "stop".
     """
     source = fit.mortality_source()
-    if not move and depth_limit_m is None:
-        raise InputError("Say what changes: --move FROM=TO for months, or --depth-limit METRES.")
+    if not (move or change) and depth_limit_m is None:
+        raise InputError(
+            "Say what changes: --move FROM=TO for months, --depth-limit METRES, or --set "
+            "NAME=VALUE."
+        )
+    if not 0 < share <= 1:
+        raise InputError(f"The share moved or changed must be above 0 and at most 1, not {share}.")
+    if move and change and share < 1:
+        raise InputError("The share could be of the move or of the change. Ask for them in turn.")
     if displaced not in _DISPLACED:
         raise InputError(f'displaced cannot be "{displaced}". Use {listed(_DISPLACED)}.')
     baseline.require_more_than_the_default(baseline_survival, source)
@@ -139,28 +156,48 @@ def what_if(
         new_rates = _under_limit(strata, records, at, depth_limit_m, displaced)
         if displaced == "stop":
             still_caught = new_rates.fish / np.where(rates.covered, rates.fish, np.nan)
+    if change:
+        fixed = {k: v for k, v in (at or {}).items() if squash(k) not in map(squash, change)}
+        fixed |= change
+        known = with_covariates(source, records, at).select(source.covariates)
+        records = (
+            records.filter(known.select(pl.all_horizontal(pl.all().is_not_null())).to_series())
+            if known.width
+            else records
+        )
+        changed = (
+            strata.rates(records, fixed, False)
+            if depth_limit_m is None
+            else _under_limit(strata, records, fixed, depth_limit_m, displaced)
+        )
+        new_rates = _blended(new_rates, changed, share)
+        settings = listed(f"{name} = {value}" for name, value in change.items())
+        assumptions.append(
+            f"{share:.0%} of the discards, taken at random, have {settings}; the rest are as they "
+            "are now."
+        )
     (groups, group), stated = strata.grouped(by), strata.table["discards"].to_numpy()
 
     def outcomes(discards: np.ndarray, old: np.ndarray, new: np.ndarray) -> tuple[np.ndarray, ...]:
         before = dead(discards, survival.applied(old))
         after = dead(discards @ transfer, dead(still_caught, survival.applied(new)))
         # A stratum that the change leaves alone adds nothing to it, even if it is unobserved.
-        untouched = (stated == stated @ transfer) & (depth_limit_m is None)
+        untouched = (stated == stated @ transfer) & (depth_limit_m is None and not change)
         return before, after, np.where(untouched, 0, after - before)
 
-    before, after, change = outcomes(stated, rates.central, new_rates.central)
-    if (unknown := np.isnan(change[0])).any():
+    before, after, gain = outcomes(stated, rates.central, new_rates.central)
+    if (unknown := np.isnan(gain[0])).any():
         warn(
             f"No suitable fish was observed in {counted(unknown.sum(), 'stratum', 'strata')} "
             f"({strata.describe(unknown)}), so the change there is unknown."
         )
-    before, after, change = (
-        np.median(summed(values, group), axis=0) for values in (before, after, change)
+    before, after, gain = (
+        np.median(summed(values, group), axis=0) for values in (before, after, gain)
     )
     table = summarise(
         summed(outcomes(strata.discard_draws(), rates.draws, new_rates.draws)[2], group),
         interval,
-        best=change,
+        best=gain,
     )
     survival.warn_if_negative(
         pl.Series(before / summed(np.maximum(stated, 1), group), nan_to_null=True)
@@ -174,4 +211,8 @@ def what_if(
             assumptions=pl.lit(" ".join([*assumptions, _ALWAYS])),
         )
     )
+    if change:
+        table = table.with_columns(
+            saved=-pl.col("estimate"), saved_lower=-pl.col("upper"), saved_upper=-pl.col("lower")
+        )
     return source.labelled(table.drop("_all", strict=False), records, strata.totals)

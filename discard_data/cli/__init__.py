@@ -7,7 +7,7 @@ import os
 import sys
 import warnings
 
-from discard_data.cli import assessing, correcting, data, exploring, fitting, running  # noqa: F401
+from discard_data.cli import assessing, correcting, data, exploring, exporting, fitting, running  # noqa: F401
 from discard_data.cli.options import app
 from discard_data.errors import DiscardDataError, DiscardDataWarning
 from discard_data.text import printable

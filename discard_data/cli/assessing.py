@@ -1,6 +1,5 @@
 """Commands from a fit to an assessment."""
 
-import re
 from pathlib import Path
 from typing import Annotated
 
@@ -10,11 +9,6 @@ import discard_data as dd
 from discard_data.cli import options as o
 from discard_data.cli.options import Format, app
 from discard_data.cli.printing import show
-from discard_data.progress import say
-
-export = typer.Typer(help="Write mortality for an assessment model.", no_args_is_help=True)
-app.add_typer(export, name="export")
-Force = Annotated[bool, typer.Option("--force", help="Export a fit that failed its checks.")]
 
 
 @app.command("dead-discards")
@@ -55,7 +49,10 @@ def what_if(
     move: Annotated[
         o.Texts, o.many("--move", "FROM=TO", "Move discards between months, as in 8=2.")
     ] = None,
-    share: Annotated[float, typer.Option(help="How much of those months' discards moves.")] = 1.0,
+    change: Annotated[
+        o.Texts, o.many("--set", "NAME=VALUE", "Set a covariate, as in descender=1.")
+    ] = None,
+    share: Annotated[float, typer.Option(help="How much of the discards moves or is set.")] = 1.0,
     depth_limit: Annotated[
         float | None, typer.Option(metavar="METRES", help="The greatest depth fished.")
     ] = None,
@@ -71,11 +68,12 @@ def what_if(
     style: o.As = Format.table,
     out: o.TableFile = None,
 ) -> None:
-    """The change in dead discards if they move between months, or under a depth limit."""
+    """The change in dead discards under a shift of season, a depth limit or a new practice."""
     table = dd.what_if(
         dd.load_fit(fit),
         dd.Store(store),
         move=o.pairs(move),
+        change=o.typed_pairs(change),
         share=share,
         depth_limit_m=depth_limit,
         displaced=displaced,
@@ -208,80 +206,3 @@ def design_study(
     if style == Format.table and study.sample_size.height:
         print()
         show(study.sample_size, style)
-
-
-@export.command("ss3")
-def export_ss3(
-    fit: o.FitDir,
-    control: Annotated[Path, typer.Option(metavar="FILE", help="A 3.30 control file.")],
-    fleet: Annotated[str, typer.Option(metavar="NAME", help="The fleet in the control file.")],
-    out: o.OutFile,
-    store: o.MaybeStore = None,
-    by_block: Annotated[
-        bool, typer.Option("--by-block", help="A rate for each of the file's time blocks.")
-    ] = False,
-    block: Annotated[
-        o.Texts,
-        o.many("--block", "FIRST-LAST", "A block that the file must have; implies --by-block."),
-    ] = None,
-    prior: Annotated[bool, typer.Option("--prior", help="Also write a beta prior.")] = False,
-    phase: Annotated[int | None, typer.Option(help="Estimate the rate in this phase.")] = None,
-    observer_fleet: Annotated[
-        str | None, typer.Option(help="Whose observer records to use, or all.")
-    ] = None,
-    where: o.Where = None,
-    at: o.At = None,
-    baseline_survival: o.Baselines = None,
-    baseline_at: o.BaselineAt = None,
-    force: Force = False,
-    style: o.As = Format.table,
-) -> None:
-    """Copy a Stock Synthesis control file with one fleet's discard mortality replaced."""
-    for text in block or []:
-        if not re.fullmatch(r"\d+-\d+", text):
-            raise dd.InputError(f'"{text}" is not a block. Write it like 2008-2016.')
-    table = dd.export_ss3(
-        dd.load_fit(fit),
-        store and dd.Store(store),
-        control=control,
-        fleet=fleet,
-        out=out,
-        by_block=by_block,
-        blocks=[list(map(int, text.split("-"))) for text in block] if block else None,
-        prior=prior,
-        phase=phase,
-        observer_fleet=observer_fleet,
-        where=where,
-        at=o.typed_pairs(at),
-        baseline_survival=o.baseline_from(baseline_survival, baseline_at),
-        force=force,
-    )
-    show(table, style)
-    say(f"Wrote {out}")
-
-
-@export.command("csv")
-def export_csv(
-    fit: o.FitDir,
-    out: o.OutFile,
-    store: o.MaybeStore = None,
-    by: o.By = "year",
-    where: o.Where = None,
-    at: o.At = None,
-    baseline_survival: o.Baselines = None,
-    baseline_at: o.BaselineAt = None,
-    force: Force = False,
-) -> None:
-    """Write mortality as a tidy CSV, with means, SDs and beta shapes."""
-    survival = o.baseline_from(baseline_survival, baseline_at)
-    dd.export_csv(
-        dd.load_fit(fit),
-        store and dd.Store(store),
-        out=out,
-        by=by,
-        where=where,
-        at=o.typed_pairs(at),
-        baseline_survival=survival,
-        force=force,
-    )
-    print(out)

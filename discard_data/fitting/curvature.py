@@ -9,7 +9,7 @@ from discard_data.formulas.bases import basis_columns
 from discard_data.formulas.design import Design, coordinates
 from discard_data.text import listed
 
-_LEVEL, _LEAST_VALUES = 0.005, 6
+_LEVEL, _LEAST_VALUES = 0.02, 6
 
 
 def _p_of_no_bend(

@@ -12,11 +12,11 @@ from discard_data.fitting.curvature import review_curvature
 from discard_data.formulas.design import covariates_in
 from discard_data.models.relative import in_words, reference_cautions
 from discard_data.models.relative_risk import cox
-from discard_data.models.relative_risk.preparation import on_clock
 from discard_data.models.relative_risk.settings import SURVIVAL, RiskFitted
+from discard_data.store.calendar import PARTS
 from discard_data.text import listed
 
-_LEVEL = 0.005
+_LEVEL = 0.02
 # A coefficient has run off if it is this uncertain, for each SD of its term.
 _WIDEST = 10.0
 _LEAST_DRIFT, _DIFFERS, _VAGUER = 0.02, 2.8, 2.0
@@ -94,8 +94,12 @@ def rivals(fit: RiskFitted) -> dict[str, tuple[str, cox.Cox]]:
     if "cell" in fish.columns and fish["cell"].n_unique() > 1 and not is_used:
         within = fish.with_columns(_strata=pl.struct("_strata", "cell").rank("dense"))
         found["within cells"] = "strata(cell)", cox.cox(data, within)
-    if fit.model.clock == "at-large" and fish["date"].n_unique() > 1:
-        found["on the calendar"] = "--set clock=calendar", cox.cox(data, on_clock(fish, "calendar"))
+    quarter = pl.col("date").dt.truncate("1q")
+    is_dated = {"date", *PARTS} & {*data.state.grouped_by["strata"], *fit.covariates}
+    if fit.model.clock == "at-large" and not is_dated and fish.n_unique(quarter) > 1:
+        within = fish.with_columns(_strata=pl.struct("_strata", quarter).rank("dense"))
+        option = "strata(year, quarter), or --set clock=calendar"
+        found["within quarters of release"] = option, cox.cox(data, within)
     return found
 
 

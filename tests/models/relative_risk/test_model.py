@@ -111,7 +111,7 @@ def test_terms_that_the_recaptures_cannot_estimate():
         "trips that differ, with none",
         "deep cells that are fished less",
         "common recapture",
-        "tag loss that rises with depth",
+        "tag loss that rises with depth, in 10,000 fish",
     ],
 )
 def test_a_broken_assumption_is_named(name):

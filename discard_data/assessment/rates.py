@@ -1,0 +1,133 @@
+"""The rates that every export takes: those that dead discards imply."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from discard_data.errors import InputError, warn
+from discard_data.prediction import baseline
+from discard_data.prediction.averaging import average
+from discard_data.prediction.baseline import BaselineSurvival
+from discard_data.prediction.rates import summarised
+from discard_data.prediction.records import At, By, Records, names_of, read_records
+from discard_data.prediction.source import Mortality
+from discard_data.prediction.totals import Totals
+from discard_data.progress import say
+from discard_data.store.columns import folded, levels_of
+from discard_data.store.store import Store
+from discard_data.text import choose_from, fold, listed, squash
+
+LENGTH = "length_mm"
+
+
+def beta_shapes(mean: float, sd: float) -> tuple[float, float]:
+    size = mean * (1 - mean) / sd**2 - 1 if sd > 0 else float("nan")
+    return mean * size, (1 - mean) * size
+
+
+def with_beta_shapes(table: pl.DataFrame) -> pl.DataFrame:
+    moments = table["mean", "sd"].iter_rows()
+    shapes = np.array([beta_shapes(mean or np.nan, sd or np.nan) for mean, sd in moments])
+    shapes[~(shapes.min(axis=1) > 0)] = np.nan
+    return table.with_columns(beta_a=shapes[:, 0], beta_b=shapes[:, 1]).fill_nan(None)
+
+
+def records_for(
+    source: Mortality, given: Records | None, where: str | None, at: At
+) -> pl.DataFrame:
+    """Observer records; a rate that depends on nothing else needs none."""
+    nothing_observed = given is None or (
+        isinstance(given, Store) and not given.sql("SELECT count(*) FROM observer").item()
+    )
+    if nothing_observed and set(source.covariates) <= set(at or {}):
+        return pl.DataFrame({"count": [1]})
+    if given is None:
+        raise InputError(
+            f"Mortality depends on {listed(source.covariates)}. Give observer records, or fix each "
+            "with --at."
+        )
+    return read_records(given, where)
+
+
+@dataclass(frozen=True)
+class Export:
+    """What is exported, and for which fish. Make one with `of`."""
+
+    source: Mortality
+    fish: pl.DataFrame
+    totals: Totals | None
+    at: At
+    baseline_survival: BaselineSurvival
+
+    @classmethod
+    def of(
+        cls,
+        source: Mortality,
+        records: Records | None,
+        where: str | None,
+        at: At,
+        baseline_survival: BaselineSurvival,
+        force: bool,
+    ) -> "Export":
+        if source.failed_checks and not force:
+            raise InputError(
+                "This fit failed its checks, so it is not exported. Mend it (see check: "
+                f"{listed(source.failed_checks)}), or add --force."
+            )
+        baseline.require_more_than_the_default(baseline_survival, source)
+        fish = records_for(source, records, where, at)
+        totals = Totals.beside(records, source.species) if fish.columns != ["count"] else None
+        return cls(source, fish, totals, at, baseline_survival)
+
+    @property
+    def is_observed(self) -> bool:
+        return self.fish.columns != ["count"]
+
+    @property
+    def varies_with_length(self) -> bool:
+        fixed = set(map(squash, self.at or {}))
+        return LENGTH in self.source.covariates and squash(LENGTH) not in fixed
+
+    def at_length(self, length_mm: float) -> "Export":
+        return replace(self, at={**(self.at or {}), LENGTH: length_mm})
+
+    def of_fleet(self, fleet: str, wanted: Sequence[str], filtered: bool) -> "Export":
+        """The records of the `wanted` observer fleets; by default, of any called `fleet`."""
+        fish, totals = self.fish, self.totals
+        if "fleet" not in fish.columns:
+            totals = totals and totals.of_fleet(fleet)
+        known = levels_of(fish["fleet"]) if "fleet" in fish.columns else []
+        for name in (n for n in wanted if n != "all" and fold(n) not in map(fold, known)):
+            raise InputError(
+                f'The observer records have no fleet "{name}". {choose_from(name, known)}'
+            )
+        names = [fold(name) for name in wanted or [fleet] if fold(name) in map(fold, known)]
+        if names and "all" not in wanted:
+            fish = fish.filter(folded(fish["fleet"]).is_in(names))
+        elif not wanted and len(known) > 1 and not filtered:
+            warn(
+                f"No observer fleet is called {fleet}, so the rate pools {listed(known)}. Choose "
+                "one with --observer-fleet."
+            )
+        return replace(self, fish=fish, totals=totals)
+
+    def rates(self, by: By) -> tuple[pl.DataFrame, np.ndarray]:
+        """A row for each group, with the mean and SD that a prior needs; and the draws."""
+        source = self.source
+        survival = baseline.survival(self.baseline_survival, source)
+        found = average(source, self.fish, names_of(by), self.at, True, weigh_by=self.totals)
+        table = summarised(source, found, survival, 0.95, "median")
+        if (table["estimate"] < 0).any():
+            raise InputError(
+                f"A mortality below zero cannot be exported: the reference ({survival.conditions}) "
+                "is not the best case. Fit again with --reference, or state its "
+                "--baseline-survival."
+            )
+        keys, draws = found.groups.columns[: len(names_of(by))], survival.applied(found.draws)
+        table = table.select(*keys, pl.exclude(keys)).with_columns(
+            mean=draws.mean(axis=0), sd=draws.std(axis=0, ddof=1), weights=pl.Series(found.weights)
+        )
+        say(f"Rates are weighted by: {'; '.join(dict.fromkeys(found.weights))}.")
+        return source.labelled(table.fill_nan(None), self.fish), draws

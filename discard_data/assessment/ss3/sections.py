@@ -1,0 +1,89 @@
+"""Finding a control file's block patterns and selectivity section from the shape of its lines."""
+
+import math
+from itertools import pairwise, takewhile
+from typing import NamedTuple
+
+from discard_data.assessment.ss3.counting import Setting
+from discard_data.assessment.ss3.fleets import LAST_FORECAST_YEAR, LAST_YEAR, Block
+from discard_data.assessment.ss3.lines import Line, Text
+
+LONG, SHORT = 14, 7
+_MOST_HEADING_LINES = 300
+
+
+class Heading(NamedTuple):
+    """`autogen` is that of selectivity: 0 reads no short line, 1 reads them, and 2 may replace."""
+
+    patterns: list[list[Block]]
+    adjustment: int = 1
+    autogen: int = 1
+
+
+class Selectivity(NamedTuple):
+    """`table` has each fleet's setting by length, and then by age."""
+
+    table: list[Line]
+    long: list[Line]
+    short: list[Line]
+    following: Line | None
+
+    @property
+    def settings(self) -> list[Setting]:
+        return [Setting(*map(int, line.numbers)) for line in self.table]
+
+
+def block_patterns(numbers: list[float]) -> tuple[list[list[Block]], int] | None:
+    """The patterns that `numbers` begin with, and how many numbers they take."""
+    whole = [int(n) for n in takewhile(float.is_integer, numbers)]
+    sizes = whole[1 : 1 + whole[0]] if whole else []
+    if not whole or len(sizes) != whole[0] or min(sizes, default=0) < 0:
+        return None
+    used = 1 + len(sizes) + 2 * sum(sizes)
+    if used > len(whole):
+        return None
+    years = iter(whole[1 + len(sizes) :])
+    patterns = [[Block(next(years), next(years)) for _ in range(size)] for size in sizes]
+    ends = (LAST_YEAR, LAST_FORECAST_YEAR)
+    is_sound = all(b.first <= b.last or b.last in ends for blocks in patterns for b in blocks)
+    return (patterns, used) if is_sound else None
+
+
+def heading(text: Text) -> Heading | None:
+    """The patterns end just before the adjustment method and the five autogen switches."""
+    lines = text.lines[:_MOST_HEADING_LINES]
+    for at, (method, autogen) in enumerate(pairwise(lines)):
+        is_autogen = autogen.is_whole(5) and all(0 <= n <= 3 for n in autogen.numbers)
+        if not (is_autogen and method.is_whole(1) and 1 <= method.numbers[0] <= 3):
+            continue
+        for start in reversed(range(at)):
+            numbers = [number for line in lines[start:at] for number in line.numbers]
+            if (found := block_patterns(numbers)) and found[1] == len(numbers):
+                return Heading(found[0], int(method.numbers[0]), int(autogen.numbers[4]))
+    return None
+
+
+def _holds(line: Line, count: int) -> bool:
+    return len(line.numbers) == count and not any(map(math.isnan, line.numbers))
+
+
+def selectivity(text: Text) -> Selectivity | None:
+    """The table of patterns is the run of lines of four whole numbers just before long lines."""
+    lines = text.lines
+    starts = [
+        at
+        for at in range(1, len(lines))
+        if lines[at - 1].is_whole(4) and len(lines[at].words) > SHORT
+    ]
+    if not starts:
+        return None
+    start = starts[-1]
+    table = list(takewhile(lambda line: line.is_whole(4), reversed(lines[:start])))[::-1]
+    long = list(takewhile(lambda line: _holds(line, LONG), lines[start:]))
+    short = list(takewhile(lambda line: _holds(line, SHORT), lines[start + len(long) :]))
+    end = start + len(long) + len(short)
+    return Selectivity(table, long, short, lines[end] if end < len(lines) else None)
+
+
+def is_finished(text: Text, after: int) -> bool:
+    return any(line.numbers[0] == 999 for line in text.lines if line.at > after)
