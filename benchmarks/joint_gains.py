@@ -41,10 +41,8 @@ def _gains(seed: int) -> pl.DataFrame:
 
 
 def _unreported(name: str, share: float, is_stated: bool, seed: int) -> pl.DataFrame:
-    model, survival = {
-        "joint": (JOINT.replace(refits=False), fishery.usual_survival),
-        "tag-return": (_RELATIVE, _from_10_m),
-    }[name]
+    model: dd.Joint | dd.TagReturn = JOINT.replace(refits=False) if name == "joint" else _RELATIVE
+    survival = fishery.usual_survival if name == "joint" else _from_10_m
     played = fishery.tags_and_tracks(seed, survival=survival, unreported=share)
     with warnings.catch_warnings(action="ignore"), quiet():
         stated = model.replace(unreported=share * is_stated)

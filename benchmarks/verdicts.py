@@ -11,7 +11,6 @@ import polars as pl
 
 import discard_data as dd
 from benchmarks.plain import Played
-from discard_data.fitting.model import FitOptions
 from discard_data.progress import quiet
 from discard_data.store.tables import Tables
 
@@ -19,7 +18,7 @@ Answer = tuple[pl.DataFrame, float]
 
 
 # Where the sampler's own checks cannot be the cause, a short run serves.
-SHORT: FitOptions = {"chains": 2, "draws": 300, "warmup": 250, "target_accept": 0.9}
+SHORT: dict[str, Any] = {"chains": 2, "draws": 300, "warmup": 250, "target_accept": 0.9}
 
 
 def mean_mortality(fit: Any, played: Played, seed: int) -> Answer:

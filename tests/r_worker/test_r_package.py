@@ -52,6 +52,10 @@ def test_r_and_python_give_the_same_fits_and_open_each_others(rscript, tmp_path)
             dd.DeadOrAlive(formula="~ s(depth_m) + (1 | haul)"),
             "~ s(depth_m) + (1 | haul)",
         ),
+        "joint": (
+            dd.Joint(formula="~ depth_m", sources=["tags", "survival"], refits=False),
+            '~ depth_m, sources = c("tags", "survival"), refits = FALSE',
+        ),
         "relative_risk": (
             dd.RelativeRisk(formula="~ depth_m + strata(cell)"),
             "~ depth_m + strata(cell)",
@@ -61,14 +65,16 @@ def test_r_and_python_give_the_same_fits_and_open_each_others(rscript, tmp_path)
             '~ depth_m + hook, reference = c(hook = "j")',
         ),
     }
-    lines, fits = ["library(discarddata)"], {}
+    lines, fits, tables = ["library(discarddata)"], {}, {}
     for name, (model, arguments) in cases.items():
-        store = model.simulate(fish=200).to_store(tmp_path / name)
+        study = model.simulate(fish=200)
+        store = study.to_store(tmp_path / name)
+        tables[name] = [table for table in model.definition.tables if table in study.tables]
         fits[name] = model.fit(store, seed=11, draws=200, engine="stanli")
         fits[name].save(tmp_path / f"{name} python", report=False)
         lines += [
             # The tables pass through R's data frames, into a store made in R.
-            f"for (table in c({', '.join(map(repr, model.definition.tables))})) "
+            f"for (table in c({', '.join(map(repr, tables[name]))})) "
             f'dd_import("{name} store", table, dd_table("{name}", table))',
             f'fit <- dd_fit(dd_{name}({arguments}), dd_store("{name} store"), seed = 11, draws = '
             '200, engine = "stanli")',
@@ -78,7 +84,7 @@ def test_r_and_python_give_the_same_fits_and_open_each_others(rscript, tmp_path)
     rscript("\n".join(lines), tmp_path)
     for name, fit in fits.items():
         assert dd.load_fit(tmp_path / f"{name} r").draws().equals(fit.draws())
-        table = fit.model.definition.tables[0]
+        table = tables[name][0]
         assert (
             dd.Store(tmp_path / f"{name} store")
             .table(table)

@@ -82,7 +82,7 @@ def _draw_sources(fit: JointFitted, panel: Axes, rows: pl.DataFrame, name: str) 
 
 def _add_contributions(fit: JointFitted, page: Page) -> None:
     typical = typical_conditions(fit)
-    rows = [typical] if typical else [{"_all": 0}]
+    rows = [typical or {"_all": 0}]
     for name in fit.data.designs[MAIN].ranges:
         ends = np.quantile(fit.data.designs[MAIN].values(fit.source.studied, name), [0.05, 0.95])
         rows += [typical | {name: float(f"{end:.3g}")} for end in ends]

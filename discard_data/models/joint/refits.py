@@ -67,7 +67,8 @@ def _new_effects(
     fit: JointFitted, rest: Refit, rows: pl.DataFrame, values: Values, rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
     """A spread between studies counts only if one side shows it. Else it is the conflict itself."""
-    size, effects = len(values[terms.all_names(fit.data)[0]]), {}
+    size = len(values[terms.all_names(fit.data)[0]])
+    effects: dict[str, np.ndarray] = {}
     rest_has_spread = any(term["sd"] == STUDY_SD for term in rest.data.state.random)
     for term in fit.data.state.random:
         groups, sd, shared = terms.groups_of(term), values[term["sd"]], np.zeros(size)

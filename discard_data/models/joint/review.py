@@ -125,8 +125,8 @@ def _review_footing(fit: JointFitted) -> Review:
     seen = terms.seen_after_release(data.frame)
     for rows in data.frame.filter(terms.IS_RELEASED).partition_by("_source", maintain_order=True):
         fish = f"{rows['_fish'].fill_null(1).sum():,.0f} {'simulated ' * is_simulated(rows)}fish"
-        studies = counted(rows["_study"].n_unique(), "study", "studies")
-        found.notes.append(f"{rows['_source'][0]}: {fish} in {studies}.")
+        within = counted(rows["_study"].n_unique(), "study", "studies")
+        found.notes.append(f"{rows['_source'][0]}: {fish} in {within}.")
     methods, studies = seen["_method"].unique().sort(), seen["_study"].n_unique()
     if fit.model.standard:
         found.notes.append(f"Mortality is as the standard method, {fit.model.standard}, sees it.")

@@ -148,10 +148,11 @@ def starting_slopes(stan: Mapping[str, np.ndarray], rng: np.random.Generator) ->
 
 
 def starting_shares(stan: Mapping[str, np.ndarray], rng: np.random.Generator) -> dict[str, object]:
+    a, b = stan["prior_unreported"] + 2
     return {
         "group_sd": rng.uniform(0.2, 0.6, min(int(stan["n_groups"]), 1)),
         "group_raw": rng.uniform(-0.5, 0.5, stan["n_groups"]),
-        "unreported_share": rng.beta(*stan["prior_unreported"] + 2, int(stan["n_unreported"])),
+        "unreported_share": rng.beta(a, b, int(stan["n_unreported"])),
     }
 
 
