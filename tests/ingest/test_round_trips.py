@@ -2,7 +2,7 @@
 
 import csv
 import io
-from datetime import date
+from datetime import date, timedelta
 
 import polars as pl
 import pytest
@@ -71,7 +71,10 @@ def test_text_files(
             + [[]] * ("blanks" in quirks)
         )
     path = written(tmp_path_factory.mktemp("form") / "fish.csv", text.getvalue().encode(encoding))
-    same(read(path, date_order=DATE_FORMS[date_form]), table)
+    # The lowest serials could also be a two-digit year and its day, and that year moves on.
+    is_low = table["date"].min() < date(1900, 1, 1) + timedelta(1000 * (date.today().year - 1998))
+    counting = "excel" if date_form == "serial" and is_low else None
+    same(read(path, date_order=DATE_FORMS[date_form], day_numbers=counting), table)
 
 
 @pytest.mark.samples

@@ -144,7 +144,7 @@ def simulate(
     if tags:
         given = terms.tag_values(tags, draw)
         tables["tag_recaptures"] = tagging.recaptures(tags, given, rng, terms.tag_survival(data))
-        tables = {"effort": tables["effort"], **tables}
+        tables = dict(sorted(tables.items(), key=lambda named: named[0] != "effort"))
     return Simulation(
         {n: t for n, t in tables.items() if t.height}
         | simulated_fleet(rng, tagging.FIRST_YEAR, sizes.years, like),

@@ -20,7 +20,9 @@ from discard_data.prediction.summaries import summarise
 from discard_data.text import listed
 
 _MOST_FISH = 5000
-_LEAST_SUPPORT, _NEGLIGIBLE = 2.0, 0.01
+_LEAST_SUPPORT = 2.0
+# What a term may add to mortality unremarked: at its median, and at its upper limit.
+_NEGLIGIBLE, _NEGLIGIBLE_AT_MOST = 0.01, 0.03
 _PLATEAU_SHARE = 0.05
 
 
@@ -73,7 +75,8 @@ def _review_terms(fit: TagFitted, expected: Expected) -> Review:
         source = "the data show it" if support >= _LEAST_SUPPORT else "the data do not show it"
         if term in thresholds and support < _LEAST_SUPPORT:
             source = "the prior put it there, not the data"
-            unsupported += [f"{term} adds {added:.2f}"] * (abs(added) > _NEGLIGIBLE)
+            if abs(added) > _NEGLIGIBLE or upper > _NEGLIGIBLE_AT_MOST:
+                unsupported.append(f"{term} adds {added:.2f} (up to {upper:.2f})")
         found.notes.append(
             f"{term} adds {added:.3f} ({lower:.3f} to {upper:.3f}) to the mean mortality of the "
             f"tagged fish: {source} (z = {support:.1f})."
