@@ -5,7 +5,7 @@ SEED ?= 1
 BIN := .venv/bin
 export PYTHON
 
-.PHONY: setup demo quick test test-slow dev lint pytest check-r bench calibrate assumptions joint-study coverage-study dictionary
+.PHONY: setup demo quick test test-slow dev lint pytest check-r r-package bench calibrate assumptions joint-study coverage-study dictionary
 
 setup:
 	@bash scripts/setup.sh
@@ -37,6 +37,9 @@ test-slow: dev
 
 check-r: dev
 	@bash scripts/check-r.sh
+
+r-package: dev
+	@bash scripts/build-r-package.sh build
 
 # CASES names groups from benchmarks/__main__.py, as in: make bench CASES="import meta"
 bench: dev

@@ -3,13 +3,22 @@
 import inspect
 import warnings
 
+from discard_data.remedies import worded
+
 
 class DiscardDataError(Exception):
     """Base of every error that names its cause and its fix."""
 
+    def __init__(self, message: object = "", *more: object) -> None:
+        super().__init__(worded(message) if isinstance(message, str) else message, *more)
+
 
 class InputError(DiscardDataError, ValueError):
     """A file, table, formula or argument cannot be used as given."""
+
+
+class ArgumentError(InputError, TypeError):
+    """A call has an argument too many or too few, or one of the wrong kind."""
 
 
 class StoreError(DiscardDataError):
@@ -49,4 +58,4 @@ def warn(message: str, category: type[DiscardDataWarning] = DataWarning) -> None
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(worded(message), category, stacklevel=level)

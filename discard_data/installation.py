@@ -5,6 +5,7 @@ from importlib import metadata
 
 import polars as pl
 
+from discard_data.arguments import explained
 from discard_data.engines import rbridge, stan
 
 _OPTIONAL = {
@@ -21,6 +22,7 @@ def _version(package: str) -> str | None:
         return None
 
 
+@explained
 def doctor() -> pl.DataFrame:
     """A row per component: the version `found`, what it is `needed_for`, and any `fix`."""
     r, folder = rbridge.probe(), stan.find_cmdstan()
@@ -34,9 +36,14 @@ def doctor() -> pl.DataFrame:
             stan.cmdstan_obstacle(),
         ),
         ("great-expectations", _version("great-expectations"), "validation", None),
-        ("R", r.version or None, "compare, REML, lme4 and Cox fits", r.fault),
-        ("rpy2", r.rpy2, "calling R", r.rpy2_obstacle()),
-        ("loo", r.packages.get("loo"), "compare", r.package_obstacle("loo")),
+        ("R", r.version or None, "REML, lme4 and Cox fits", r.fault),
+        ("rpy2", r.rpy2, "optional: calling R faster than by Rscript", r.rpy2_obstacle()),
+        (
+            "loo",
+            r.packages.get("loo"),
+            "optional: compare, in place of arviz-stats",
+            r.package_obstacle("loo"),
+        ),
         (
             "metafor",
             r.packages.get("metafor"),

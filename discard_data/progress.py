@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from discard_data.remedies import worded
 from discard_data.text import printable
 
 _SECONDS_BETWEEN_LINES = 4.0
@@ -20,7 +21,7 @@ def _is_quiet() -> bool:
 
 def say(message: str) -> None:
     if not _is_quiet():
-        print(printable(message), file=sys.stderr, flush=True)
+        print(printable(worded(message)), file=sys.stderr, flush=True)
 
 
 @contextmanager

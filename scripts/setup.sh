@@ -8,7 +8,7 @@ r_packages=(metafor loo lme4 survival posterior jsonlite processx)
 debian=(r-base-core r-base-dev libtirpc-dev)
 extras=""
 if [ "$mode" = dev ]; then
-  r_packages+=(testthat lintr roxygen2 rjags)
+  r_packages+=(testthat lintr roxygen2 rjags bayesplot generics ggplot2 haven knitr markdown remotes)
   debian+=(jags g++ git)
   extras="[dev]"
 fi
@@ -53,11 +53,11 @@ if r_is_ready; then
     .venv/bin/python -m pip install --quiet "$rpy2" ||
       { apt_install python3-dev r-base-dev libtirpc-dev &&
         .venv/bin/python -m pip install --quiet "$rpy2"; } ||
-      echo "rpy2 did not build. Run .venv/bin/discard-data doctor to see what is missing."
+      echo "rpy2 did not build, so R will be called through Rscript."
   fi
 else
   cat <<MESSAGE
-R could not be set up. Model comparison, REML, lme4 and Cox fits need it; all else works.
+R could not be set up. REML, lme4 and Cox fits need it; all else works.
 Install R from https://cran.r-project.org, then in R run
   install.packages(c($(printf '"%s", ' "${r_packages[@]}" | sed 's/, $//')))
 and run "make setup" again.

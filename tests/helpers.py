@@ -147,7 +147,9 @@ def estimates(table, key="parameter"):
 
 def code_blocks(path, language):
     blocks = re.findall(
-        rf"^```{language}\n(.*?)^```$", path.read_text(encoding="utf-8"), flags=re.M | re.S
+        rf"^```{re.escape(language)}\n(.*?)^```$",
+        path.read_text(encoding="utf-8"),
+        flags=re.M | re.S,
     )
     assert blocks, f"{path.name} has no {language} code"
     return blocks

@@ -46,7 +46,8 @@ dd_what_if <- function(fit, records, totals = NULL, ...) {
 #' @rdname dd_mortality
 #' @export
 dd_sensitivity <- function(fit, data, records = NULL, ...) {
-  call_python("sensitivity", fit = fit, data = data, records = records, ...)
+  call_python("sensitivity", fit = fit, data = with_response(fit[["origin"]]$model, data),
+              records = records, ...)
 }
 
 #' @rdname dd_mortality

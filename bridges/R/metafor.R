@@ -1,4 +1,4 @@
-# Shared with Python, which runs this file through rpy2: keep it free of the package's other code.
+# Shared with Python, which runs this file on its own: keep it free of the package's other code.
 # Moderators arrive as a numeric matrix, so no column name or formula is ever evaluated.
 
 metafor_model <- function(deaths, n, moderators, names, study, test, nested, correction) {

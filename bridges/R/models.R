@@ -5,9 +5,13 @@ new_model <- function(.name, ...) {
 
 #' The models
 #'
-#' Each function describes a model, for [dd_fit()]. Formulas are one-sided, and may hold column
+#' Each function describes a model, for [dd_fit()]. A formula's terms may be column
 #' names, `factor(x)`, `log(x)`, `sqrt(x)`, `scale(x)`, `I(x^2)`, `poly(x, 2)`, `ns(x, 3)`, `s(x)`
 #' and interactions. They are read, never evaluated.
+#'
+#' The left side can be left off, since a table's columns say what happened. With a data frame it
+#' can be written as usual: `dead ~` or `cbind(dead, alive) ~` for `dd_dead_or_alive()` and
+#' `dd_meta()`, and `Surv(hours, died) ~` for `dd_survival_mixture()`.
 #'
 #' * `dd_dead_or_alive()`: a logistic regression, with random terms such as `(1 | haul)`.
 #' * `dd_relative_risk()`: a Cox model of recaptures, with `strata(cell)` and `cluster(trip)`.
@@ -39,7 +43,8 @@ NULL
 #' @rdname models
 #' @export
 dd_dead_or_alive <- function(formula = ~1, ...) {
-  new_model("dead-or-alive", formula = formula, ...)
+  model <- new_model("dead-or-alive", formula = formula, ...)
+  split_response(model, "formula", function(value, side) counts_of_the_dead(value, side, "dead"))
 }
 
 #' @rdname models
@@ -64,16 +69,18 @@ dd_capture_history <- function(stay = ~length_mm, release = ~1, capture = ~1, ..
 #' @export
 dd_survival_mixture <- function(affected = ~1, rate = ~1, capture = NULL, natural = NULL,
                                 delay = NULL, ...) {
-  new_model(
+  model <- new_model(
     "survival-mixture", affected = affected, rate = rate, capture = capture, natural = natural,
     delay = delay, ...
   )
+  split_response(model, "affected", times_of_death)
 }
 
 #' @rdname models
 #' @export
 dd_meta <- function(formula = ~1, ...) {
-  new_model("meta", formula = formula, ...)
+  read <- function(value, side) counts_of_the_dead(value, side, "mortality")
+  split_response(new_model("meta", formula = formula, ...), "formula", read)
 }
 
 #' @rdname models
@@ -85,6 +92,7 @@ dd_joint <- function(formula = ~1, ..., reporting = ~1) {
 #' @method print dd_model
 #' @export
 print.dd_model <- function(x, ...) {
+  refuse_others("print", ...)
   cat("<", x$name, " model>\n", sep = "")
   cat(sprintf("  %s: %s\n", names(x$settings), vapply(x$settings, deparse1, "")), sep = "")
   invisible(x)
@@ -93,13 +101,14 @@ print.dd_model <- function(x, ...) {
 #' Fit a model
 #'
 #' The same data, engine and seed give the same fit as in Python. A fit holds all that it needs,
-#' so `saveRDS()` keeps it; `dd_save()` writes the folder that Python and the command line read.
+#' with its data frame, so `saveRDS()` keeps it; `dd_save()` writes the folder that Python and the
+#' command line read.
 #'
 #' @param model A model; see [models].
 #' @param data A store, a data frame of the model's main table, or a list of data frames by table.
 #' @param ... For `dd_fit()`: `where` (an SQL condition), `method`, `engine`, `seed`, `chains`,
-#'   `warmup`, `draws` and `target_accept`. For `dd_simulate()`: `seed`, `truth`, and the study's
-#'   size, such as `fish`.
+#'   `warmup`, `draws` and `target_accept`; and how to read a data frame or file, as for
+#'   [dd_import()]. For `dd_simulate()`: `seed`, `truth`, and the study's size, such as `fish`.
 #' @param fit A fit.
 #' @param path A fit's folder.
 #' @param report Whether to write `report.html` too.
@@ -114,13 +123,14 @@ print.dd_model <- function(x, ...) {
 #' }
 #' @export
 dd_fit <- function(model, data, ...) {
-  call_python("fit", data = data, ..., .on = model)
+  fit <- call_python("fit", data = with_response(model, data), ..., .on = model)
+  remembering(fit, model, data, list(...))
 }
 
 #' @rdname dd_fit
 #' @export
 dd_priors <- function(model, data, ...) {
-  call_python("priors_for", data = data, ..., .on = model)
+  call_python("priors_for", data = with_response(model, data), ..., .on = model)
 }
 
 #' @rdname dd_fit

@@ -5,7 +5,8 @@
 #' `dd_validate()` only checks. `dd_table()` and `dd_sql()` read.
 #'
 #' Missing values, dates, text and factors with their order of levels come back as they went in.
-#' Logical columns, and text columns of yes and no, are stored as 1 and 0.
+#' Logical columns, and text columns of yes and no, are stored as 1 and 0. A labelled column from
+#' haven is read by its labels, as its file would be.
 #'
 #' @param path The store's folder. It is created by the first import.
 #' @param store A store from `dd_store()`. Without one, `dd_sql()` queries the bundled data, and
@@ -77,6 +78,7 @@ as_store <- function(store) {
 #' @method print dd_store
 #' @export
 print.dd_store <- function(x, ...) {
+  refuse_others("print", ...)
   cat("<discard-data store at ", x$path, ">\n", sep = "")
   invisible(x)
 }

@@ -1,4 +1,4 @@
-# Shared with Python, which runs this file through rpy2: keep it free of the package's other code.
+# Shared with Python, which runs this file on its own: keep it free of the package's other code.
 # Terms arrive as a numeric matrix and groups as numbers, so no column name is ever evaluated.
 
 cox_numbers <- function(entry, exit, event, terms, stratum, cluster, with_checks) {

@@ -19,7 +19,22 @@ exact_text <- function(numbers) {
   ifelse(is.na(numbers), NA_character_, sprintf("%.17g", numbers))
 }
 
+# haven keeps codes, with their labels and SPSS's missing values as attributes.
+labelled_to_wire <- function(values, name) {
+  labels <- attr(values, "labels", exact = TRUE)
+  labels <- labels[!is.na(labels)]
+  codes <- as.vector(unclass(values))
+  codes[codes %in% attr(values, "na_values")] <- NA
+  range <- attr(values, "na_range")
+  if (!is.null(range)) codes[codes >= range[1] & codes <= range[2]] <- NA
+  c(column_to_wire(codes, name), list(
+    codes = column_to_wire(as.vector(labels, typeof(codes)), name),
+    labels = I(as_utf8(as.character(names(labels))))
+  ))
+}
+
 column_to_wire <- function(values, name) {
+  if (inherits(values, "haven_labelled")) return(labelled_to_wire(values, name))
   if (inherits(values, "POSIXt")) values <- format(values, "%Y-%m-%d %H:%M:%S")
   if (!is.atomic(values) || !is.null(dim(values)) || inherits(values, c("difftime", "integer64"))) {
     input_error("Column \"", name, "\" is a ", class(values)[1], ". Convert it to plain values.")
@@ -101,4 +116,14 @@ from_wire <- function(value) {
 
 dd_object <- function(type, ...) {
   structure(list(...), class = c(paste0("dd_", type), "dd_object"))
+}
+
+# Every method takes `...`, and none may pass over what lands there.
+refuse_others <- function(.method, ...) {
+  if (...length() == 0) return(invisible())
+  given <- c(names(list(...)), "")[1]
+  input_error(
+    .method, "() has no ", if (nzchar(given)) sprintf("argument `%s`", given) else "such argument",
+    " here. See ?`fit-methods`."
+  )
 }

@@ -24,12 +24,12 @@ current_worker <- function() {
   # Relative paths must mean the same on both sides.
   if (is.null(session$worker) || !session$worker$is_alive() || session$folder != getwd()) {
     stop_worker()
-    python <- dd_setup()
+    python <- find_python()
     session$folder <- getwd()
     session$worker <- processx::process$new(
       python, c("-P", "-m", "discard_data.r_worker"),
       stdin = "|", stdout = "|", stderr = "|", env = child_environment(),
-      encoding = "UTF-8", cleanup_tree = TRUE
+      encoding = "UTF-8", cleanup_tree = TRUE, windows_hide_window = TRUE
     )
   }
   session$worker

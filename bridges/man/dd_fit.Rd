@@ -24,8 +24,8 @@ dd_load(path)
 \item{data}{A store, a data frame of the model's main table, or a list of data frames by table.}
 
 \item{...}{For \code{dd_fit()}: \code{where} (an SQL condition), \code{method}, \code{engine}, \code{seed}, \code{chains},
-\code{warmup}, \code{draws} and \code{target_accept}. For \code{dd_simulate()}: \code{seed}, \code{truth}, and the study's
-size, such as \code{fish}.}
+\code{warmup}, \code{draws} and \code{target_accept}; and how to read a data frame or file, as for
+\code{\link[=dd_import]{dd_import()}}. For \code{dd_simulate()}: \code{seed}, \code{truth}, and the study's size, such as \code{fish}.}
 
 \item{store}{A new store to put the simulated tables in.}
 
@@ -41,7 +41,8 @@ priors that a fit would use, and \code{dd_simulate()} the simulated \code{tables
 }
 \description{
 The same data, engine and seed give the same fit as in Python. A fit holds all that it needs,
-so \code{saveRDS()} keeps it; \code{dd_save()} writes the folder that Python and the command line read.
+with its data frame, so \code{saveRDS()} keeps it; \code{dd_save()} writes the folder that Python and the
+command line read.
 }
 \examples{
 if (dd_available()) {

@@ -15,18 +15,24 @@ dd_doctor()
 \arguments{
 \item{python}{The path of a Python 3.11 or later.}
 
-\item{install}{What to install into a private environment first, as \code{pip} takes it: the
-path of a checkout or a wheel, or a git URL.}
+\item{install}{\code{TRUE} to install without asking, as a script must. Or what to install, as \code{pip}
+takes it: the path of a checkout or a wheel, or a git URL.}
 }
 \value{
 \code{dd_setup()} returns the Python's path, invisibly; \code{dd_available()} whether there is
 one; and \code{dd_doctor()} a data frame of what is installed, with how to get the rest.
 }
 \description{
-Every function runs the Python package \code{discard-data} as a child process, and calls
-\code{dd_setup()} to find it. It looks at \code{python}, then the environment variable
-\code{DISCARD_DATA_PYTHON}, and otherwise at its own installation, \code{.venv} in the working
-directory, and the \code{PATH}. The Python package must have this package's version.
+Every function runs the Python package \code{discard-data}, of this package's version, as a child
+process. \code{dd_setup()} looks for it in \code{python} or the environment variable
+\code{DISCARD_DATA_PYTHON}, and otherwise in its own installation, \code{.venv} in the working directory,
+and the \code{PATH}.
+}
+\details{
+If there is none, it asks, and then installs one in \code{\link[tools:userdir]{tools::R_user_dir()}}. That downloads the
+Python packages that it needs and, if the machine has no Python 3.11 or later, a Python by way of
+uv. It needs no compiler, and changes nothing outside that folder. No other function downloads
+software.
 }
 \examples{
 if (dd_available()) dd_doctor()

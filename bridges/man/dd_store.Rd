@@ -67,7 +67,8 @@ A store is a folder of validated tables, which Python and plain DuckDB can read 
 }
 \details{
 Missing values, dates, text and factors with their order of levels come back as they went in.
-Logical columns, and text columns of yes and no, are stored as 1 and 0.
+Logical columns, and text columns of yes and no, are stored as 1 and 0. A labelled column from
+haven is read by its labels, as its file would be.
 }
 \examples{
 if (dd_available()) {

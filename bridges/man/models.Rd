@@ -54,11 +54,14 @@ dd_joint(formula = ~1, ..., reporting = ~1)
 A model.
 }
 \description{
-Each function describes a model, for \code{\link[=dd_fit]{dd_fit()}}. Formulas are one-sided, and may hold column
+Each function describes a model, for \code{\link[=dd_fit]{dd_fit()}}. A formula's terms may be column
 names, \code{factor(x)}, \code{log(x)}, \code{sqrt(x)}, \code{scale(x)}, \code{I(x^2)}, \code{poly(x, 2)}, \code{ns(x, 3)}, \code{s(x)}
 and interactions. They are read, never evaluated.
 }
 \details{
+The left side can be left off, since a table's columns say what happened. With a data frame it
+can be written as usual: \verb{dead ~} or \verb{cbind(dead, alive) ~} for \code{dd_dead_or_alive()} and
+\code{dd_meta()}, and \verb{Surv(hours, died) ~} for \code{dd_survival_mixture()}.
 \itemize{
 \item \code{dd_dead_or_alive()}: a logistic regression, with random terms such as \code{(1 | haul)}.
 \item \code{dd_relative_risk()}: a Cox model of recaptures, with \code{strata(cell)} and \code{cluster(trip)}.

@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from discard_data.arguments import explained
 from discard_data.assessment.strata import Rates, Strata, dead, summed
 from discard_data.errors import InputError, warn
 from discard_data.prediction import baseline
@@ -30,6 +31,7 @@ def _borrow(strata: Strata, rates: Rates, records: pl.DataFrame, at: At) -> np.n
     return borrowed
 
 
+@explained
 def dead_discards(
     fit: MortalitySource,
     observer: Records,

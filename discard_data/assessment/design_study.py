@@ -15,6 +15,7 @@ import polars as pl
 from filelock import FileLock
 from scipy import stats
 
+from discard_data.arguments import explained
 from discard_data.assessment.power import power_by_design, sample_sizes
 from discard_data.assessment.replicates import (
     MEAN_MORTALITY,
@@ -130,6 +131,7 @@ def _summary(results: pl.DataFrame, replicates: int, calibrating: bool) -> pl.Da
     return table.drop("rank")
 
 
+@explained
 def design_study(
     model: Model,
     designs: Designs = None,

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import polars as pl
 
+from discard_data.arguments import explained
 from discard_data.assessment.headline import headline
 from discard_data.datasets.bundled import load_dataset
 from discard_data.errors import InputError
@@ -53,6 +54,7 @@ def _rows(
         )
 
 
+@explained
 def evidence(
     fits: Mapping[str, MortalitySource],
     records: Records | None = None,

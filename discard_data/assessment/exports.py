@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import polars as pl
 
+from discard_data.arguments import explained
 from discard_data.assessment.rates import LENGTH, Export, with_beta_shapes
 from discard_data.errors import InputError, warn
 from discard_data.files import PathLike, write_file
@@ -19,6 +20,7 @@ from discard_data.store.calendar import calendar_names
 from discard_data.store.tables import plain
 
 
+@explained
 def export_csv(
     fit: MortalitySource,
     records: Records | None = None,
@@ -56,6 +58,7 @@ def _write_rds(table: pl.DataFrame, out: PathLike) -> None:
         write_file(out, Path(folder, "draws.rds").read_bytes())
 
 
+@explained
 def export_draws(
     fit: MortalitySource,
     records: Records | None = None,

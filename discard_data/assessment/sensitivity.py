@@ -6,6 +6,7 @@ from typing import cast
 
 import polars as pl
 
+from discard_data.arguments import explained
 from discard_data.assessment.headline import headline
 from discard_data.distributions import Prior
 from discard_data.errors import DiscardDataWarning, FitWarning, InputError, warn
@@ -66,6 +67,7 @@ def _simpler_models(fit: Fit[Model], tables: Tables) -> Iterator[tuple[str, Mode
             )
 
 
+@explained
 def sensitivity(
     fit: Fit,
     data: Data,

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from discard_data.arguments import explained
 from discard_data.assessment.strata import Rates, Strata, dead, summed
 from discard_data.errors import InputError, warn
 from discard_data.ingest.dates import MONTHS
@@ -84,6 +85,7 @@ def _blended(usual: Rates, changed: Rates, share: float) -> Rates:
     )
 
 
+@explained
 def what_if(
     fit: MortalitySource,
     observer: Records,
@@ -114,7 +116,7 @@ def what_if(
     source = fit.mortality_source()
     if not (move or change) and depth_limit_m is None:
         raise InputError(
-            "Say what changes: --move FROM=TO for months, --depth-limit METRES, or --set "
+            "Say what changes: --move FROM=TO for months, --depth-limit METRES, or --change "
             "NAME=VALUE."
         )
     if not 0 < share <= 1:

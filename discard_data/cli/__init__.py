@@ -8,11 +8,14 @@ import sys
 import warnings
 
 from discard_data.cli import assessing, correcting, data, exploring, exporting, fitting, running  # noqa: F401
+from discard_data.cli.examples import add_examples
 from discard_data.cli.options import app
 from discard_data.errors import DiscardDataError, DiscardDataWarning
+from discard_data.remedies import speaking
 from discard_data.text import printable
 
 BAD_INPUT = 2
+add_examples(app)
 
 
 def main() -> None:
@@ -28,7 +31,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
     try:
-        app(prog_name="discard-data")
+        with speaking("shell"):
+            app(prog_name="discard-data")
     except DiscardDataError as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)
         sys.exit(BAD_INPUT)

@@ -50,7 +50,13 @@ def what_if(
         o.Texts, o.many("--move", "FROM=TO", "Move discards between months, as in 8=2.")
     ] = None,
     change: Annotated[
-        o.Texts, o.many("--set", "NAME=VALUE", "Set a covariate, as in descender=1.")
+        o.Texts,
+        typer.Option(
+            "--set",
+            "--change",
+            metavar="NAME=VALUE",
+            help="Set a covariate, as in descender=1. May be repeated.",
+        ),
     ] = None,
     share: Annotated[float, typer.Option(help="How much of the discards moves or is set.")] = 1.0,
     depth_limit: Annotated[

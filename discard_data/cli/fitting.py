@@ -89,6 +89,19 @@ def compare(
     show(dd.compare(o.named_fits(fits)), style, out)
 
 
+@app.command("predictive-check")
+def predictive_check(
+    fit: o.FitDir,
+    by: o.By = None,
+    interval: o.Interval = 0.95,
+    seed: o.Seed = 1,
+    style: o.As = Format.table,
+    out: o.TableFile = None,
+) -> None:
+    """Set a fit's data beside data simulated from it, by covariate."""
+    show(dd.load_fit(fit).predictive_check(by, interval=interval, seed=seed), style, out)
+
+
 @app.command()
 def contributions(
     fit: o.FitDir,

@@ -23,6 +23,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 
 
@@ -53,7 +54,8 @@ ModelName = Annotated[
     str,
     typer.Argument(
         metavar="MODEL",
-        help="dead-or-alive, survival-mixture, relative-risk, tag-return, capture-history or meta.",
+        help="dead-or-alive, survival-mixture, relative-risk, tag-return, capture-history, meta or "
+        "joint.",
     ),
 ]
 Seed = Annotated[

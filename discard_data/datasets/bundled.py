@@ -6,6 +6,7 @@ from pathlib import Path
 import duckdb
 import polars as pl
 
+from discard_data.arguments import explained
 from discard_data.errors import InputError
 from discard_data.files import PathLike
 from discard_data.store import views
@@ -20,6 +21,7 @@ def _records() -> dict[str, dict[str, str]]:
     return tomllib.loads((FOLDER / "datasets.toml").read_text(encoding="utf-8"))
 
 
+@explained
 def load_dataset(name: str) -> pl.DataFrame:
     """A bundled table. `red_snapper` can be added to a store as meta_estimates."""
     if name not in _records():
@@ -27,6 +29,7 @@ def load_dataset(name: str) -> pl.DataFrame:
     return pl.read_csv((FOLDER / f"{name}.csv").read_bytes(), infer_schema_length=None)
 
 
+@explained
 def list_datasets() -> pl.DataFrame:
     """The bundled tables, each with its citation and licence."""
     return pl.DataFrame(
@@ -37,6 +40,7 @@ def list_datasets() -> pl.DataFrame:
     )
 
 
+@explained
 def sql(
     query: str, store: Store | PathLike | None = None, parameters: Parameters = None
 ) -> pl.DataFrame:

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from scipy import stats
 
+from discard_data.arguments import explained
 from discard_data.errors import InputError, warn
 from discard_data.files import PathLike
 from discard_data.fitting.route import Data, tables_of
@@ -110,6 +111,7 @@ def in_a_sentence(table: pl.DataFrame) -> str:
     )
 
 
+@explained
 def kaplan_meier(
     data: Data,
     *,

@@ -1,14 +1,17 @@
 """Which models a store's tables can support, and the command for each."""
 
-import shlex
 from collections.abc import Iterable
 from dataclasses import replace
 
 import polars as pl
 
+from discard_data.arguments import explained
 from discard_data.errors import InputError
 from discard_data.files import PathLike
+from discard_data.fitting.settings import formula_parts
+from discard_data.models.catalogue import model_class
 from discard_data.models.joint.settings import SOURCES
+from discard_data.remedies import Option, fit_command
 from discard_data.schema import TABLES
 from discard_data.store.columns import levels_of
 from discard_data.store.store import Store, read_tables
@@ -144,27 +147,22 @@ def _options(name: str, tables: Tables) -> list[str]:
     return words + (["--where", where] if where else [])
 
 
+@explained
 def suggest(store: Store | PathLike) -> pl.DataFrame:
     """A row per model: whether it is `possible`, what it `assumes` and a `command`, or `why_not`.
 
-    The commands are starting points, with the covariates that every row has.
+    The commands, in the caller's language, are starting points with the covariates of every row.
     """
     store = store if isinstance(store, Store) else Store(store)
     tables = read_tables(store, [name for name in TABLES if name != "observer"])
     rows: list[tuple[object, ...]] = []
     for name, (_, assumes) in _MODELS.items():
         try:
-            words = [
-                "discard-data",
-                "fit",
-                name,
-                "--store",
-                str(store.path),
-                "--out",
-                f"{name}-fit",
-                *_options(name, tables),
-            ]
-            rows.append((name, True, assumes, shlex.join(words), None))
+            words, part = _options(name, tables), formula_parts(model_class(name))[0]
+            options = [Option(flag[2:], value) for flag, value in zip(words[::2], words[1::2])]
+            rows.append(
+                (name, True, assumes, fit_command(name, part, str(store.path), options), None)
+            )
         except InputError as error:
             rows.append((name, False, None, None, str(error)))
     schema = {"model": pl.String, "possible": pl.Boolean} | dict.fromkeys(

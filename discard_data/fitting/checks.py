@@ -1,11 +1,12 @@
 """Checks on a fit, each with its value and what to try if it fails."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from discard_data.draws import Draws
 from discard_data.engines.mixing import Mixing
+from discard_data.remedies import worded
 
 MOST_RHAT, LEAST_ESS, LEAST_BFMI = 1.01, 400, 0.3
 _LONGER = "Run longer, with --warmup 2000 --draws 4000."
@@ -18,6 +19,9 @@ class Check:
     value: float | None
     finding: str
     remedy: str
+
+    def worded(self) -> "Check":
+        return replace(self, finding=worded(self.finding), remedy=worded(self.remedy))
 
     def __str__(self) -> str:
         return f"pass  {self.finding}" if self.passed else f"FAIL  {self.finding} {self.remedy}"

@@ -1,48 +1,34 @@
 """Comparing fits of the same data: PSIS-LOO for posteriors, AICc for maximum likelihood."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import cast
 
 import numpy as np
 import polars as pl
 
-from discard_data.draws import blocks
-from discard_data.engines import rbridge
+from discard_data.arguments import explained
+from discard_data.engines import psis
 from discard_data.errors import FitWarning, InputError, warn
-from discard_data.fitting.definition import Fitted
 from discard_data.fitting.estimate import Maximised
 from discard_data.fitting.fit import Fit
-from discard_data.progress import Progress
+from discard_data.fitting.pointwise import log_likelihood_blocks
 from discard_data.text import counted
 
 # Within this of the best ELPD, the simplest model is chosen (Hyman et al. 2026).
 ELPD_MARGIN = 4.0
 _AICC_MARGIN = 2.0
-_MOST_PARETO_K = 0.7
 
 
-def log_likelihood_blocks(fit: Fitted) -> Iterator[np.ndarray]:
-    """The pointwise log-likelihood, (draws, rows), a block of rows at a time."""
-    posterior = fit.definition.posterior
-    if fit.method != "nuts" or posterior is None:
-        raise InputError(
-            f"LOO needs a posterior, and this fit is by {fit.method}. Fit it with --method nuts."
-        )
-    rows, values = fit.data.frame.height, fit.estimate.values()
-    progress = Progress("leave-one-out", rows)
-    for block in blocks(rows, fit.estimate.size):
-        yield posterior.log_likelihood(fit.data, values, block)
-        progress.reach(block.stop)
-
-
+@explained
 def loo(fit: Fit) -> pl.DataFrame:
-    """PSIS-LOO by R's loo package: `elpd`, `p_loo` and `pareto_k` for each fitted row."""
+    """PSIS-LOO for each fitted row: `elpd`, `p_loo`, `pareto_k`, and what it was `computed_by`."""
     chains = fit.internals.estimate.chains
     table = pl.concat(
-        pl.DataFrame(rbridge.call("loo", "psis_pointwise", log_lik=block, chains=chains))
+        pl.DataFrame(psis.pointwise(block, chains))
         for block in log_likelihood_blocks(fit.internals)
     )
-    return fit.internals.data.frame.select(file="_file", row="_line").hstack(table)
+    rows = fit.internals.data.frame.select(file="_file", row="_line")
+    return rows.hstack(table).with_columns(computed_by=pl.lit(psis.computed_by()))
 
 
 def _by_loo(fits: Mapping[str, Fit]) -> pl.DataFrame:
@@ -51,9 +37,10 @@ def _by_loo(fits: Mapping[str, Fit]) -> pl.DataFrame:
     rows = []
     for name, table in pointwise.items():
         elpd, k = table["elpd"].to_numpy(), table["pareto_k"].to_numpy()
-        if high := int((k > _MOST_PARETO_K).sum()):
+        limit = psis.pareto_k_limit(fits[name].draws_kept)
+        if high := int((k > limit).sum()):
             warn(
-                f"{name}: Pareto k is above {_MOST_PARETO_K} for {counted(high, 'row')}, so its "
+                f"{name}: Pareto k is above {limit:.2g} for {counted(high, 'row')}, so its "
                 "ELPD is unreliable. loo() names them.",
                 FitWarning,
             )
@@ -71,9 +58,9 @@ def _by_loo(fits: Mapping[str, Fit]) -> pl.DataFrame:
                 "parameters": len(fits[name].priors),
             }
         )
-    return choose_simplest(
-        pl.DataFrame(rows).sort("elpd", descending=True), pl.col("delta_elpd") >= -ELPD_MARGIN
-    )
+    ranked = pl.DataFrame(rows).sort("elpd", descending=True)
+    chosen = choose_simplest(ranked, pl.col("delta_elpd") >= -ELPD_MARGIN)
+    return chosen.with_columns(computed_by=pl.lit(psis.computed_by()))
 
 
 def _by_aicc(fits: Mapping[str, Fit]) -> pl.DataFrame:
@@ -99,6 +86,7 @@ def choose_simplest(ranked: pl.DataFrame, near_best: pl.Expr) -> pl.DataFrame:
     return ranked.with_columns(chosen=pl.col("model").eq_missing(chosen))
 
 
+@explained
 def compare(fits: Mapping[str, Fit] | Sequence[Fit]) -> pl.DataFrame:
     """Rank fits of the same data. `chosen` marks the simplest within 4 of the best ELPD.
 

@@ -3,17 +3,18 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, Protocol, TypeVar, cast
 
 import numpy as np
 import polars as pl
 
-from discard_data.draws import Values
+from discard_data.draws import Values, stack
 from discard_data.errors import InputError
 from discard_data.fitting.checks import Review
 from discard_data.fitting.estimate import Estimate
 from discard_data.fitting.omissions import Outcome
 from discard_data.fitting.prepared import Prepared, StateT, StateT_co
+from discard_data.fitting.response import Response
 from discard_data.fitting.rows import Rows
 from discard_data.fitting.sampling import Posterior
 from discard_data.fitting.settings import Settings, SettingsT_co, formulas_of
@@ -67,6 +68,19 @@ class Definition(Protocol[SettingsT_contra, StateT]):
         self, fit: "Fitted[SettingsT_contra, StateT]", interval: float, point: str
     ) -> pl.DataFrame:
         return fit.estimate.posterior_summary(interval, point)
+
+    def coefficients(self, fit: "Fitted[SettingsT_contra, StateT]") -> list[str]:
+        """Those of `vcov`. A likelihood method may keep their `covariance` in its details."""
+        return fit.estimate.parameters
+
+    def degrees(self, fit: "Fitted[SettingsT_contra, StateT]") -> tuple[int, int]:
+        """The numbers of parameters and of observations that an information criterion counts."""
+        count = fit.estimate.details.get("parameters", len(fit.data.priors))
+        return cast(int, count), fit.data.frame.height
+
+    def responses(self, fit: "Fitted[SettingsT_contra, StateT]") -> list[Response]:
+        """What fitted values, residuals and predictive checks are of. Each row is in one."""
+        raise InputError(f"{fit.model.name} has no fitted values. Use predict.")
 
     def source(self, fit: "Fitted[SettingsT_contra, StateT]", usual: Mortality) -> Mortality:
         """Add what only this model knows, such as a baseline or a spread between studies."""
@@ -122,6 +136,13 @@ class Fitted(Generic[SettingsT_co, StateT_co]):
 
     def summary(self, interval: float = 0.95, point: str = "median") -> pl.DataFrame:
         return self.definition.summary(self, interval, point)
+
+    def covariance(self) -> tuple[list[str], np.ndarray]:
+        names, kept = self.definition.coefficients(self), self.estimate.details.get("covariance")
+        matrix = (
+            np.array(kept, dtype=float) if kept else np.cov(stack(self.estimate.values(), names).T)
+        )
+        return names, matrix.reshape(len(names), len(names))
 
     def predictor(self, conditions: pl.DataFrame) -> Predictor:
         return self.definition.predictor(self.data, conditions)

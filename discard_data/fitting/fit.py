@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Generic, Unpack
 import numpy as np
 import polars as pl
 
+from discard_data.arguments import with_explained_methods
 from discard_data.files import PathLike
-from discard_data.fitting import arviz
+from discard_data.fitting import arviz, predictive
 from discard_data.fitting.checks import Check
 from discard_data.fitting.definition import Fitted
 from discard_data.fitting.prepared import StateT_co
@@ -17,6 +18,7 @@ from discard_data.prediction.baseline import BaselineSurvival, BaselineSurvivals
 from discard_data.prediction.rates import RateOptions, mean_rates, over_observed, rates_at
 from discard_data.prediction.records import At, By, Records
 from discard_data.prediction.source import Mortality
+from discard_data.remedies import worded
 from discard_data.report.page import shown
 from discard_data.text import counted
 
@@ -24,11 +26,16 @@ if TYPE_CHECKING:
     from xarray import DataTree
 
 
+@with_explained_methods
 class Fit(Generic[SettingsT_co, StateT_co]):
     """A fitted model. Get one from `Model.fit` or `load_fit`.
 
     `internals` is for the package and those who write a model; it may change in any release.
     """
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        with_explained_methods(cls)
 
     def __init__(self, internals: Fitted[SettingsT_co, StateT_co]) -> None:
         self.internals = internals
@@ -55,7 +62,7 @@ class Fit(Generic[SettingsT_co, StateT_co]):
     @property
     def checks(self) -> list[Check]:
         """Each check's `name`, whether it `passed`, its `value`, `finding` and `remedy`."""
-        return list(self.internals.estimate.checks)
+        return [check.worded() for check in self.internals.estimate.checks]
 
     @property
     def simulated(self) -> bool:
@@ -72,7 +79,7 @@ class Fit(Generic[SettingsT_co, StateT_co]):
     @property
     def notes(self) -> list[str]:
         """Every choice that changed the data, and every caution about the result."""
-        return self.internals.notes
+        return list(map(worded, self.internals.notes))
 
     @property
     def left_out(self) -> pl.DataFrame:
@@ -97,6 +104,11 @@ class Fit(Generic[SettingsT_co, StateT_co]):
     @property
     def draws_kept(self) -> int:
         return self.internals.estimate.size
+
+    @property
+    def versions(self) -> dict[str, str]:
+        """Of Stan, or of R and its package, with the `r_bridge` that called it."""
+        return dict(self.internals.estimate.versions)
 
     def mortality_source(self) -> Mortality:
         """All that dead discards and exports take from a fit."""
@@ -206,9 +218,41 @@ class Fit(Generic[SettingsT_co, StateT_co]):
         found = over_observed(source, records, by, where, at, observer_error)[1]
         return found.groups, survival(baseline_survival, source).applied(found.draws)
 
-    def to_arviz(self) -> "DataTree":
-        """The draws and sampler statistics as the xarray DataTree that ArviZ takes."""
-        return arviz.data_tree(self.internals.estimate.draws, self.parameters)
+    def vcov(self) -> pl.DataFrame:
+        """The coefficients' covariance: the fitting method's own, or else that of the draws."""
+        names, matrix = self.internals.covariance()
+        return pl.DataFrame(matrix, names, orient="row").select(
+            pl.Series("parameter", names), pl.all()
+        )
+
+    def fitted(self) -> pl.DataFrame:
+        """For each row of `data`: its `outcome`, the value `observed` and the one `fitted`.
+
+        Mostly that is the chance of the outcome. Where fish are at risk for unequal times
+        (survival-mixture, relative-risk) it is the cumulative hazard; for meta, a logit.
+        """
+        return predictive.fitted_rows(self.internals)
+
+    def residuals(self) -> pl.DataFrame:
+        """`fitted`, with the `residual`: observed less fitted."""
+        return self.fitted().with_columns(residual=pl.col("observed") - pl.col("fitted"))
+
+    def replicates(self, count: int = 1, *, seed: int = 1) -> pl.DataFrame:
+        """Outcomes simulated from the fit, for the same rows: `sim_1`, `sim_2` and so on."""
+        return predictive.replicates(self.internals, count, seed)
+
+    def predictive_check(
+        self, by: By = None, *, interval: float = 0.95, replicates: int = 400, seed: int = 1
+    ) -> pl.DataFrame:
+        """The mean outcome `observed`, beside that of `replicates`, with a two-sided `p_value`.
+
+        It is given for all rows, and for each level or band of the covariates, or of `by`.
+        """
+        return predictive.predictive_check(self.internals, by, interval, replicates, seed)
+
+    def to_arviz(self, *, log_likelihood: bool = True) -> "DataTree":
+        """The draws, sampler statistics, data and pointwise log-likelihood, as ArviZ takes them."""
+        return arviz.data_tree(self.internals, log_likelihood)
 
     def report(
         self, path: PathLike, records: Records | None = None, **options: Unpack[RateOptions]

@@ -1,11 +1,12 @@
 """What a user sees of a model: its settings, `fit`, `priors_for` and `simulate`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from typing import ClassVar, Generic, Self, TypedDict, cast
+from collections.abc import Callable, Mapping, Sequence
+from typing import ClassVar, Generic, Self, TypedDict, Unpack, cast
 
 from typing_extensions import TypeVar
 
+from discard_data.arguments import with_explained_methods
 from discard_data.errors import InputError
 from discard_data.fitting.definition import Definition
 from discard_data.fitting.fit import Fit
@@ -13,6 +14,9 @@ from discard_data.fitting.prepared import StateT_co
 from discard_data.fitting.route import Data, Request, fitted_to, prepared_for
 from discard_data.fitting.settings import Settings
 from discard_data.fitting.simulation import Simulation, Truth
+from discard_data.ingest.layout import ReadingOptions
+from discard_data.store.store import read_tables
+from discard_data.store.tables import Tables
 
 FitT_co = TypeVar("FitT_co", bound=Fit, covariant=True, default=Fit)
 # Every model that has been imported, by name, so that its saved fits can be opened.
@@ -30,6 +34,7 @@ class FitOptions(TypedDict, total=False):
     target_accept: float | None
 
 
+@with_explained_methods
 class Model(Settings, ABC, Generic[FitT_co, StateT_co]):
     """A model with its settings. `definition` and `fit_class` are for those who write one."""
 
@@ -37,6 +42,7 @@ class Model(Settings, ABC, Generic[FitT_co, StateT_co]):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
+        with_explained_methods(cls)
         if "name" in vars(cls):
             DEFINED[cls.name] = cls
 
@@ -61,6 +67,8 @@ class Model(Settings, ABC, Generic[FitT_co, StateT_co]):
         warmup: int | None = None,
         draws: int | None = None,
         target_accept: float | None = None,
+        allow: Sequence[str] = (),
+        **reading: Unpack[ReadingOptions],
     ) -> FitT_co:
         """Fit the model, and return a `Fit`. The same data, engine and seed give the same draws.
 
@@ -72,7 +80,11 @@ class Model(Settings, ABC, Generic[FitT_co, StateT_co]):
             draws: draws kept per chain, or resamples under "ml". If not given there are 1,000,
                 and a run that mixes poorly is repeated once at twice the length.
             target_accept: if not given, a run that diverges is repeated once at 0.99.
+            allow, reading: how to read a frame or file of the main table, as for `Store.add`.
         """
+        if reading or allow:
+            source = Tables(data.tables) if isinstance(data, Simulation) else data
+            data = read_tables(source, self.definition.tables, reading, allow)
         asked = Request(method, engine, seed, chains, warmup, draws, target_accept)
         return cast(FitT_co, self.fit_class(fitted_to(self.definition, self, data, where, asked)))
 

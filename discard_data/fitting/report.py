@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from discard_data.errors import DiscardDataWarning
+from discard_data.fitting.checks import Check
 from discard_data.fitting.definition import Fitted
 from discard_data.prediction.rates import RateOptions, mean_rates, rates_at
 from discard_data.prediction.records import Records, read_records
@@ -190,7 +191,7 @@ def add_diagnostics(fit: Fitted, page: Page) -> None:
     page.section("Diagnostics")
     rows = [
         (c.name, "pass" if c.passed else "FAIL", c.finding, "" if c.passed else c.remedy)
-        for c in fit.estimate.checks
+        for c in map(Check.worded, fit.estimate.checks)
     ]
     page.table(
         pl.DataFrame(rows, schema=["check", "result", "finding", "remedy"], orient="row"),

@@ -20,7 +20,7 @@ import numpy as np
 from typing_extensions import TypeVar
 
 from discard_data.distributions import Prior
-from discard_data.errors import InputError
+from discard_data.errors import ArgumentError, InputError
 from discard_data.formulas.syntax import parse
 from discard_data.text import choose_from, listed
 
@@ -45,6 +45,15 @@ class Settings:
 
     name: ClassVar[str]
 
+    def __new__(cls, *given: object, **settings: object) -> Self:
+        known, title = [setting.name for setting in fields(cls)], getattr(cls, "name", "It")
+        if given:
+            part = [*formula_parts(cls), *known][0]
+            raise ArgumentError(f"Name each setting of {title}, as in {part}={given[0]!r}.")
+        for name in settings.keys() - known:
+            raise ArgumentError(f'{title} has no setting "{name}". {choose_from(name, known)}')
+        return super().__new__(cls)
+
     def __post_init__(self) -> None:
         hints = get_type_hints(type(self))
         for setting in fields(self):
@@ -56,9 +65,6 @@ class Settings:
 
     def replace(self, **settings: object) -> Self:
         """A copy with some settings changed."""
-        known = [setting.name for setting in fields(self)]
-        for name in settings.keys() - known:
-            raise InputError(f'{self.name} has no setting "{name}". {choose_from(name, known)}')
         return replace(self, **settings)  # type: ignore[arg-type]  # __post_init__ checks them
 
 

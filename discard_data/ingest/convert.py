@@ -26,7 +26,7 @@ _ROUNDED = (
 _CAUSES = {
     "date": {
         dates.DAY_NUMBER: "could be a day number of SAS, R or a spreadsheet, or a year run "
-        "together with its day or quarter. Say which with --day-numbers sas, r, excel, yyddd or "
+        "together with its day or quarter. Say which with --day-numbers: sas, r, excel, yyddd or "
         "yyyyq.",
         dates.SPLIT_YEAR: dates.FISCAL,
     },

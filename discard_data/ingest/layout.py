@@ -33,8 +33,8 @@ def _by_header(codes: object) -> dict[str, object]:
     return codes if isinstance(codes, dict) else {EVERY_COLUMN: codes}
 
 
-class LayoutOptions(TypedDict, total=False):
-    """The attributes of `Layout`, as keyword arguments."""
+class ReadingOptions(TypedDict, total=False):
+    """The attributes of `Layout` that a fit takes too, as keyword arguments."""
 
     columns: Mapping[str, str] | None
     units: Mapping[str, str] | None
@@ -49,9 +49,12 @@ class LayoutOptions(TypedDict, total=False):
     missing: Mapping[str, object] | Sequence[object] | float | None
     recode: Mapping[str, Mapping[str, object]] | None
     derive: Mapping[str, str] | None
-    where: str | None
     occasions: Sequence[str | date] | None
     groups: Sequence[str] | None
+
+
+class LayoutOptions(ReadingOptions, total=False):
+    where: str | None
 
 
 @dataclass(frozen=True)
@@ -102,9 +105,9 @@ class Layout:
                 raise InputError(f'{name} cannot be "{getattr(self, name)}". Use {choices}.')
         for name in ("columns", "units", "values", "censoring", "recode", "derive"):
             if not isinstance(getattr(self, name), dict):
-                raise InputError(f'{name} must be pairs of names, as in {{"depth_m": "..."}}.')
+                raise InputError(f"{name} must be pairs of names, as in --unit depth_m=ft.")
         if not all(isinstance(pairs, dict) for pairs in self.recode.values()):
-            raise InputError('recode must be pairs by header, as in {"Sex": {"1": "male"}}.')
+            raise InputError("recode must give, for each header, pairs of an old value and a new.")
         plain = {
             "missing": {
                 header: _texts(codes) for header, codes in _by_header(self.missing).items()

@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol, cast
 
@@ -34,6 +34,23 @@ class ArrowTable(Protocol):
     def __arrow_c_stream__(self) -> object: ...
 
 
+@dataclass(frozen=True)
+class Labelled:
+    """A frame from R, some of whose columns are codes with labels."""
+
+    frame: pl.DataFrame
+    labels: Mapping[str, Mapping[object, str]]
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        """With no table to say which are measures, any column that is all labelled is a factor."""
+        said = typed_grid("", self.frame)
+        columns = [
+            statistical.with_labels(series, self.labels.get(series.name, {}), lambda _: None, said)
+            for series in self.frame
+        ]
+        return pl.DataFrame(columns).__arrow_c_stream__(requested_schema)
+
+
 Frame = (
     pl.DataFrame | pl.LazyFrame | ArrowTable | Mapping[str, object] | Sequence[Mapping[str, object]]
 )
@@ -43,6 +60,10 @@ Source = PathLike | Frame
 def open_grid(source: Source, layout: Layout, recognise: Recogniser, scratch: Path) -> Grid:
     if isinstance(source, str | os.PathLike):
         grid = _file_grid(Path(source).expanduser(), layout, recognise, scratch)
+    elif isinstance(source, Labelled):
+        plain = _frame_grid(source.frame)
+        grid = statistical.labelled_grid(plain.name, source.frame, source.labels, recognise)
+        grid = replace(grid, checksum=plain.checksum)
     else:
         grid = _frame_grid(as_frame(source))
     limits.require_within(grid.name, "columns", len(grid.header), limits.COLUMNS, "Remove some.")

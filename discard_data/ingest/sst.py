@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 import polars as pl
 
+from discard_data.arguments import explained
 from discard_data.errors import InputError, SetupError, warn
 from discard_data.files import PathLike
 from discard_data.ingest import units
@@ -116,6 +117,7 @@ def _nearest(
     return _to_celsius(values, str(surface.attrs.get("units", "")))
 
 
+@explained
 def add_sst(
     records: Source,
     grid: PathLike,

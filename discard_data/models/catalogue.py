@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from importlib import import_module
 
+from discard_data.arguments import explained
 from discard_data.errors import InputError
 from discard_data.files import PathLike
 from discard_data.fitting.fit import Fit
@@ -35,6 +36,7 @@ def build_model(name: str, settings: Mapping[str, object]) -> Model:
     return model_class(name)().replace(**settings)
 
 
+@explained
 def load_fit(folder: PathLike) -> Fit[Model]:
     """Open a folder written by `Fit.save`. This needs neither Stan nor R."""
     return load(folder, build_model)

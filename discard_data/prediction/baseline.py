@@ -80,7 +80,7 @@ def _from_fit(baseline: Baseline, source: Mortality) -> tuple[str, np.ndarray]:
     if needed := [name for name in other.covariates if name not in baseline.at]:
         raise InputError(
             f"The baseline fit depends on {', '.join(needed)}. Name the best conditions with "
-            f"--baseline-at {needed[0]}=VALUE, or Baseline(fit, at={{...}})."
+            f"--baseline-at {needed[0]}=VALUE."
         )
     if other.failed_checks:
         warn("The fit that gives the baseline survival failed its checks.", FitWarning)

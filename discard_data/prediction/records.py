@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
+from discard_data.arguments import explained
 from discard_data.errors import ExtrapolationWarning, InputError, warn
 from discard_data.ingest.records import read_loose
 from discard_data.ingest.sources import Source
@@ -161,6 +162,7 @@ def conditions_for(source: Mortality, conditions: Records | None, at: At) -> pl.
     return rows
 
 
+@explained
 def grid(**values: object) -> pl.DataFrame:
     """Every combination of the given values, to predict at.
 

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 from discard_data.r_worker.calls import answer
+from discard_data.remedies import speaking
 
 READY = "discard-data: ready"
 
@@ -20,4 +21,5 @@ def serve() -> None:
 
 
 if __name__ == "__main__":
-    serve()
+    with speaking("r"):
+        serve()

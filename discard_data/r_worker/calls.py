@@ -1,6 +1,5 @@
 """One call from R: what it may name, and its answer with any warnings or error."""
 
-import inspect
 import json
 import sys
 import warnings
@@ -12,6 +11,10 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 import discard_data as dd
+from discard_data.arguments import misuse
+from discard_data.engines.psis import pareto_k_limit
+from discard_data.fitting.route import Data
+from discard_data.fitting.settings import settings_of
 from discard_data.r_worker import wire
 
 if TYPE_CHECKING:
@@ -23,7 +26,7 @@ _NOT_FOR_R = ("internals", "mortality_source", "definition", "fit_class")
 
 def log_likelihood(fit: "dd.Fit", path: str) -> dict[str, object]:
     """Write the pointwise log-likelihood as raw doubles, a column after another, for R's loo."""
-    from discard_data.fitting.comparison import log_likelihood_blocks
+    from discard_data.fitting.pointwise import log_likelihood_blocks
 
     with Path(path).open("wb") as file:
         for block in log_likelihood_blocks(fit.internals):
@@ -31,6 +34,7 @@ def log_likelihood(fit: "dd.Fit", path: str) -> dict[str, object]:
     return {
         "draws": fit.draws_kept,
         "rows": fit.data.height,
+        "limit": pareto_k_limit(fit.draws_kept),
         "chains": fit.internals.estimate.chains,
         "hash": fit.internals.data.digest(outcomes_only=True),
     }
@@ -62,18 +66,31 @@ def simulate_into(model: "Model", store: "dd.Store", **design: object) -> "dd.Si
     return simulation
 
 
+def refit(
+    fit: "dd.Fit[Model]",
+    data: Data,
+    options: dict[str, object],
+    changes: dict[str, object],
+    cleared: list[str],
+) -> "dd.Fit":
+    """A change is to a setting of the model, or else to one of the `options` of its fit."""
+    usual = settings_of(type(fit.model)())
+    changes = (changes or {}) | {name: usual.get(name) for name in cleared}
+    settings = {name: changes.pop(name) for name in usual if name in changes}
+    before = {"method": fit.method, "seed": fit.seed, "where": fit.internals.data.where}
+    given = {name: v for name, v in (before | (options or {}) | changes).items() if v is not None}
+    return _checked_call(fit.model.replace(**settings).fit, {"data": data, **given})
+
+
 _HELPERS: dict[str, Callable[..., object]] = {
-    helper.__name__: helper for helper in (log_likelihood, metafor_arguments, curves, simulate_into)
+    helper.__name__: helper
+    for helper in (log_likelihood, metafor_arguments, curves, simulate_into, wire.facts, refit)
 }
 
 
 def _checked_call(function: Callable[..., Answer], arguments: dict[str, object]) -> Answer:
-    try:
-        inspect.signature(function).bind(**arguments)
-    except TypeError as error:
-        raise dd.InputError(
-            f"{function.__name__}: {error}. See its help page for the arguments."
-        ) from error
+    if fault := misuse(function, (), arguments):
+        raise dd.InputError(fault)
     return function(**arguments)
 
 

@@ -12,6 +12,8 @@ import polars as pl
 
 import discard_data as dd
 from discard_data.files import plain_json
+from discard_data.fitting.settings import formulas_of
+from discard_data.ingest.sources import Labelled
 
 TAG = ".type"
 _FROM_R: dict[str, type[pl.DataType]] = {
@@ -35,6 +37,17 @@ def _column_from(column: dict[str, Any]) -> pl.Series:
     )
 
 
+def _frame_from(columns: list[dict[str, Any]]) -> pl.DataFrame | Labelled:
+    """With the value labels that haven keeps, which are read as those of a file are."""
+    frame = pl.DataFrame(list(map(_column_from, columns)))
+    labels = {
+        column["name"]: dict(zip(_column_from(column["codes"]), column["labels"]))
+        for column in columns
+        if column.get("labels")
+    }
+    return Labelled(frame, labels) if labels else frame
+
+
 def _fit_from(files: dict[str, str]) -> "dd.Fit":
     with TemporaryDirectory() as folder:
         for name, content in files.items():
@@ -46,7 +59,7 @@ def decode(value: dict[str, Any]) -> object:
     """An object hook for json.loads."""
     match value.get(TAG):
         case "frame":
-            return pl.DataFrame([_column_from(column) for column in value["columns"]])
+            return _frame_from(value["columns"])
         case "number":
             return float(value["text"])
         case "store":
@@ -94,6 +107,18 @@ def _column_for(series: pl.Series) -> dict[str, object]:
     }
 
 
+def facts(fit: "dd.Fit") -> dict[str, object]:
+    """What R's usual methods for a model need to know."""
+    inside = fit.internals
+    parameters, observations = inside.definition.degrees(inside)
+    return {
+        "coefficients": inside.definition.coefficients(inside),
+        "formulas": formulas_of(fit.model),
+        "parameters": parameters,
+        "observations": observations,
+    }
+
+
 def _fit_for(fit: "dd.Fit") -> dict[str, object]:
     """The fit's files go inside the R object, so that saveRDS and knitr caches keep it whole."""
     with TemporaryDirectory() as folder:
@@ -101,7 +126,7 @@ def _fit_for(fit: "dd.Fit") -> dict[str, object]:
             path.name: base64.b64encode(path.read_bytes()).decode()
             for path in fit.save(folder, report=False).iterdir()
         }
-    facts = {
+    attributes = {
         name: getattr(fit, name)
         for name in (
             "ok",
@@ -112,6 +137,7 @@ def _fit_for(fit: "dd.Fit") -> dict[str, object]:
             "covariates",
             "priors",
             "log_likelihood",
+            "versions",
         )
     }
     return {
@@ -119,8 +145,9 @@ def _fit_for(fit: "dd.Fit") -> dict[str, object]:
         "files": files,
         "model": fit.model.name,
         "text": str(fit),
+        "facts": facts(fit),
         "summary": encode(fit.summary()),
-        **{name: plain_json(fact) for name, fact in facts.items()},
+        **{name: plain_json(fact) for name, fact in attributes.items()},
     }
 
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from discard_data.files import PathLike, write_file
+from discard_data.remedies import worded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,13 +49,13 @@ class Page:
         self.blocks.append({"kind": "section", "text": title})
 
     def text(self, text: str) -> None:
-        self.blocks.append({"kind": "text", "text": text})
+        self.blocks.append({"kind": "text", "text": worded(text)})
 
     def alert(self, text: str) -> None:
-        self.blocks.append({"kind": "alert", "text": text})
+        self.blocks.append({"kind": "alert", "text": worded(text)})
 
     def bullets(self, lines: Iterable[str]) -> None:
-        self.blocks.append({"kind": "list", "lines": list(lines)})
+        self.blocks.append({"kind": "list", "lines": list(map(worded, lines))})
 
     def table(self, frame: pl.DataFrame, caption: str) -> None:
         if frame.height > _MOST_ROWS:

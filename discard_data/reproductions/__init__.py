@@ -3,6 +3,7 @@
 from importlib import import_module
 from pathlib import Path
 
+from discard_data.arguments import explained
 from discard_data.errors import InputError
 from discard_data.files import PathLike, csv_text, new_folder, write_file
 from discard_data.report import figures
@@ -13,6 +14,7 @@ PAPERS = ("hyman2026", "shertzer2018", "benoit2015", "campbell2014")
 _TAKE_DATA = ("hyman2026", "benoit2015")
 
 
+@explained
 def reproduce(
     paper: str,
     *,

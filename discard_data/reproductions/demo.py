@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from discard_data.arguments import explained
 from discard_data.errors import SetupError
 from discard_data.files import PathLike, csv_text, new_folder, write_file
 from discard_data.fitting.comparison import compare
@@ -65,6 +66,7 @@ def _snapper_job(folder: Path, engine: str, seed: int) -> MetaFit[Meta]:
     return fit
 
 
+@explained
 def demo(
     out: PathLike = "discard-data-demo",
     *,

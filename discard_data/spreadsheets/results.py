@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
+from discard_data.arguments import explained
 from discard_data.errors import InputError
 from discard_data.files import PathLike, csv_text, write_file
 from discard_data.ingest.sources import Frame, as_frame
@@ -78,6 +79,7 @@ def is_xlsx(path: PathLike) -> bool:
     return Path(path).suffix.lower() == ".xlsx"
 
 
+@explained
 def write_table(table: Frame, path: PathLike) -> Path:
     """Write any table of results: as a workbook if `path` ends in .xlsx, and otherwise as CSV."""
     frame = as_frame(table)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
+from discard_data.arguments import explained
 from discard_data.errors import InputError
 from discard_data.files import PathLike, write_file
 from discard_data.ingest.formats.workbook import TEMPLATE_NOTES
@@ -41,6 +42,7 @@ def _validation(column: Column) -> dict[str, object] | None:
     )
 
 
+@explained
 def template(table: str, out: PathLike) -> Path:
     """Write a workbook to enter a table's rows in. Columns that stay empty are not imported."""
     schema, content = table_schema(table), io.BytesIO()

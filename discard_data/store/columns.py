@@ -7,19 +7,30 @@ import polars as pl
 
 from discard_data.errors import InputError
 from discard_data.ingest.cells import YES_NO, as_text
+from discard_data.ingest.headers import HeaderMatcher
+from discard_data.ingest.layout import Layout
+from discard_data.schema import TABLES, table_schema
 from discard_data.store.calendar import calendar_names
 from discard_data.text import choose_from, counted, fold, listed, squash
 
 _FEW_ROWS = 500
 
 
+def _known_columns(header: str) -> set[str]:
+    """What a column with this header is called once it has been read, in one table or another."""
+    found = (HeaderMatcher(table_schema(name), Layout()).recognises(header) for name in TABLES)
+    return {column.name for column in found if column}
+
+
 def find_column(frame: pl.DataFrame, name: str, where: str) -> str:
-    """The column that `name` means, whatever its case or spacing."""
+    """The column that `name` means, whatever its case or spacing, or the header that it had."""
     columns = [column for column in frame.columns if not column.startswith("_")]
     columns += [part for part in calendar_names(frame) if part not in columns]
     for column in [name] * (name in columns) + columns:
         if squash(column) == squash(name):
             return column
+    if len(stored_as := _known_columns(name) & set(columns)) == 1:
+        return stored_as.pop()
     raise InputError(f'{where} has no column "{name}". {choose_from(name, columns)}')
 
 

@@ -68,9 +68,7 @@ class Request:
                 f'There is no rule "{name}" to allow. {choose_from(name, dict.fromkeys(known))}'
             )
         if self.replace and self.supersede:
-            raise InputError(
-                "--replace drops every earlier file, and --supersede one. Keep one flag."
-            )
+            raise InputError("--replace drops every earlier file, and --supersede one. Keep one.")
 
 
 @dataclass

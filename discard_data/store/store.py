@@ -1,5 +1,6 @@
 """The store: validated tables on disk, read through SQL."""
 
+import dataclasses
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -8,16 +9,19 @@ from typing import TYPE_CHECKING, Unpack, cast
 
 import polars as pl
 
+from discard_data.arguments import explained, with_explained_methods
 from discard_data.errors import InputError, warn
 from discard_data.files import PathLike
-from discard_data.ingest.layout import Layout, LayoutOptions
+from discard_data.ingest.layout import Layout, LayoutOptions, ReadingOptions
 from discard_data.ingest.sources import Source
 from discard_data.progress import say
+from discard_data.remedies import worded
 from discard_data.schema import TABLES, table_schema
 from discard_data.store import views
 from discard_data.store.manifest import Manifest, read_manifest
 from discard_data.store.reading import stored_frame, stored_tables, with_manifest
 from discard_data.store.tables import Parameters, Tables, filter_rows, run_query
+from discard_data.text import listed
 from discard_data.validation.findings import Findings
 
 if TYPE_CHECKING:
@@ -27,6 +31,7 @@ if TYPE_CHECKING:
 _ORIGIN = ("_import", "_row", "_line", "_file")
 
 
+@with_explained_methods
 class Store:
     """A folder of validated tables. It is created by the first `add`.
 
@@ -36,6 +41,7 @@ class Store:
     30.48
     """
 
+    @explained
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path).expanduser().absolute()
         if self.path.is_file():
@@ -81,7 +87,8 @@ class Store:
             warn(f"Set aside: {sentence}")
         for sentence in result.findings.sentences("warning"):
             warn(sentence)
-        return result
+        notes, findings = list(map(worded, result.notes)), result.findings.worded()
+        return dataclasses.replace(result, notes=notes, findings=findings)
 
     def _corrected(self, correct: "Callable[[Path], Correction]") -> "Correction":
         with_manifest(self.path, lambda _: None)  # a correction never makes a store
@@ -141,7 +148,7 @@ class Store:
         """What validation has to say about the rows now stored or set aside."""
         return Findings(
             with_manifest(self.path, lambda m: views.findings_frame(self.path, m)).drop("import_id")
-        )
+        ).worded()
 
 
 def _with_factors(result: pl.DataFrame, manifest: Manifest) -> pl.DataFrame:
@@ -157,15 +164,26 @@ def _with_factors(result: pl.DataFrame, manifest: Manifest) -> pl.DataFrame:
     return result
 
 
-def read_tables(data: Source | Store | Tables, names: Sequence[str]) -> Tables:
+def read_tables(
+    data: Source | Store | Tables,
+    names: Sequence[str],
+    reading: ReadingOptions | None = None,
+    allow: Sequence[str] = (),
+) -> Tables:
     """The named tables as they are now, from a store or from sources that are validated here.
 
     `data` is a store or its folder, a dict of sources by table, or one source of the first table.
+    `reading` is for the first table.
     """
-    if isinstance(data, Tables):
-        return data
     if isinstance(data, str | Path) and not Path(data).is_file():
         data = Store(data)
+    if isinstance(data, Store | Tables) and (reading or allow):
+        raise InputError(
+            f"{listed(reading or ['allow'])}: this says how to read a file or a data frame, and "
+            "these tables have been read already. Give it when you import."
+        )
+    if isinstance(data, Tables):
+        return data
     if isinstance(data, Store):
         return stored_tables(data.path, names)
     is_by_table = isinstance(data, dict) and set(data) & set(TABLES)
@@ -173,10 +191,13 @@ def read_tables(data: Source | Store | Tables, names: Sequence[str]) -> Tables:
     with TemporaryDirectory() as folder:
         store = Store(folder)
         for name in sorted(sources, key=lambda name: TABLES.index(table_schema(name).name)):
-            store.add(name, sources[name])
+            store.add(
+                name, sources[name], allow=allow, **((reading or {}) if name == names[0] else {})
+            )
         return stored_tables(store.path, names)
 
 
+@explained
 def validate(
     table: str,
     source: Source,
@@ -206,4 +227,4 @@ def validate(
         warn(result.notes[0])
         return Findings(stored.drop("import_id").filter(table_name=table))
 
-    return with_manifest(store.path, run) if store else run(Manifest())
+    return (with_manifest(store.path, run) if store else run(Manifest())).worded()

@@ -8,6 +8,7 @@ import polars as pl
 
 from discard_data.errors import InputError
 from discard_data.files import PathLike
+from discard_data.remedies import worded
 from discard_data.report.page import Page
 from discard_data.text import counted
 
@@ -63,6 +64,15 @@ class Findings:
     def ok(self) -> bool:
         return self.errors.is_empty()
 
+    def worded(self) -> "Findings":
+        """With remedies in the caller's language. A store keeps them as flags."""
+        messages = self.table["message"].drop_nulls().unique().to_list()
+        return Findings(
+            self.table.with_columns(
+                pl.col("message").replace(messages, list(map(worded, messages)))
+            )
+        )
+
     def sentences(self, severity: str) -> list[str]:
         """The first example of each kind of fault."""
         first = self.table.filter(severity=severity).unique(
@@ -98,7 +108,7 @@ class ValidationError(InputError):
     """A file breaks a rule, so nothing was stored. `findings` lists every fault."""
 
     def __init__(self, findings: Findings) -> None:
-        self.findings = findings
+        self.findings = findings.worded()
         faults = findings.sentences("error")
         more = [f"... and {len(faults) - _MOST_SHOWN} more kinds."] * (len(faults) > _MOST_SHOWN)
         advice = "Nothing was stored. Correct the file, or add --set-aside to store any good rows."

@@ -13,6 +13,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
 
+from discard_data.arguments import explained
 from discard_data.files import PathLike, write_file
 from discard_data.schema import TABLES, Column, Table, table_schema
 from discard_data.text import listed
@@ -154,6 +155,7 @@ def new_context() -> "EphemeralDataContext":
     return context
 
 
+@explained
 def export_suites(folder: PathLike) -> list[Path]:
     """Write each table's suite as JSON, to run on the rows of the SQL view checks.<table>."""
     new_context()

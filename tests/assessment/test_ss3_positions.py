@@ -179,7 +179,7 @@ def test_a_par_file_is_named_and_can_be_changed_to_match(tmp_path):
 @pytest.mark.parametrize("slope", [-0.01, 0.01])
 def test_a_length_term_is_offered_and_written_as_a_curve(tmp_path, slope):
     fit = source("length_mm", lambda mm: expit(slope * (mm - 500)))
-    with pytest.warns(dd.DataWarning, match=r"--by-length would write .* largest error"):
+    with pytest.warns(dd.DataWarning, match=r"by_length=True would write .* largest error"):
         export(tmp_path, WHOLE, fit=fit)
     table, text = export(tmp_path, WHOLE, fit=fit, by_length=True)
     mortality = reader(text)

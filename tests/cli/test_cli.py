@@ -162,7 +162,9 @@ def test_ctrl_c_leaves_no_fit(folder):
 @pytest.mark.parametrize("home", ["", "/no/such/folder"])
 def test_without_r_the_rest_works_and_says_what_to_install(folder, home):
     bare = {"PATH": "", "R_HOME": home, "cwd": folder}
-    done = cli("compare", "tags", check=False, **bare)
+    assert "arviz-stats" in cli("compare", "tags", "--format", "csv", **bare).stdout
+    cox = ["fit", "relative-risk", "--store", "store", "--out", "cox"]
+    done = cli(*cox, check=False, **bare)
     assert done.returncode == 2
     assert ("Unset it" if home else "cran.r-project.org") in done.stderr
     assert ("R_HOME is" if home else "R was not found") in cli("doctor", **bare).stdout

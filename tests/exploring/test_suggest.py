@@ -7,6 +7,7 @@ import pytest
 
 import discard_data as dd
 from discard_data.cli.options import model_from
+from discard_data.remedies import speaking
 from tests.helpers import (
     cli,
     prepared,
@@ -25,7 +26,8 @@ from tests.helpers import (
 )
 def test_the_commands_fit_the_store(model, possible, tmp_path):
     store = model.simulate().to_store(tmp_path / "my $store")
-    found = dd.suggest(store)
+    with speaking("shell"):
+        found = dd.suggest(store)
     assert found.filter("possible")["model"].to_list() == possible
     assert found.filter(possible=False)["why_not"].null_count() == 0
     for command in found["command"].drop_nulls():
@@ -47,3 +49,9 @@ def test_the_command(tmp_path):
     ).stdout
     assert "'~ vitality + (1 | haul)'" in printed
     assert "Not meta. The store has no meta_estimates." in printed
+
+
+def test_in_python_the_command_is_python(tmp_path):
+    store = dd.Meta().simulate().to_store(tmp_path / 'a "store"')
+    (command,) = dd.suggest(store)["command"].drop_nulls()
+    assert eval(command, {"dd": dd}).data.height == store.table("meta_estimates").height

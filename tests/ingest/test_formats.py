@@ -149,7 +149,7 @@ def test_capture_strings_fill_the_tag_tables(store, text):
 
 def test_marks_groups_and_covariates(store):
     text = "111 1 0 35.5;\n010 0 2 41;\n"
-    with pytest.raises(dd.InputError, match="--groups"):
+    with pytest.raises(dd.InputError, match="groups="):
         imported(store, "tag_releases", text, occasions=OCCASIONS)
     found = imported(
         store,

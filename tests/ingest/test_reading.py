@@ -141,7 +141,7 @@ def test_workbook_keeps_every_digit_and_asks_which_sheet(tmp_path):
 
 def test_workbook_cells_that_are_errors_or_ambiguous_text(tmp_path):
     rows = [["date", "length", "kg"], ["2022-01-01", "1.340", "2,5"]]
-    with pytest.raises(dd.InputError, match="--decimal"):
+    with pytest.raises(dd.InputError, match="decimal="):
         read(workbook(tmp_path / "text.xlsx", {"Fish": rows}), "observer")
     with xlsxwriter.Workbook(tmp_path / "error.xlsx") as book:
         sheet = book.add_worksheet()
@@ -172,7 +172,7 @@ def test_other_code_pages(tmp_path):
 def test_ambiguous_dates_need_the_flag(tmp_path, order, expected):
     path = written(tmp_path / "fish.csv", "date,depth_m\n03/04/19,3\n")
     with pytest.raises(
-        dd.InputError, match=r'row 2, column "date": 03/04/19.*--date-order mdy or --date-order dmy'
+        dd.InputError, match=r'row 2, column "date": 03/04/19.*date_order="mdy" or date_order="dmy"'
     ):
         read(path, "observer")
     assert read(path, "observer", date_order=order)["date"].item() == expected
@@ -184,8 +184,8 @@ def test_ambiguous_dates_need_the_flag(tmp_path, order, expected):
         ("date\n25/03/2022\n03/25/2022\n", "different orders"),
         ("date\n22-03-04\n", "day first or year first"),
         ("date\n2022-02-30\n", "row 2.*2022-02-30 is not a date"),
-        ("date;depth_m\n2022-01-01;1.234\n", "--decimal"),
-        ('date,depth_m\n2022-01-01,"1,234"\n', "--decimal"),
+        ("date;depth_m\n2022-01-01;1.234\n", "decimal="),
+        ('date,depth_m\n2022-01-01,"1,234"\n', "decimal="),
         ("date,depth_m\n2022-01-01,12,5\n2022-01-01,3\n", "row 2 has 3 cells"),
         ('date,note\n2022-01-01,"open\n2022-01-02,b\n', "row 2.*never closed"),
         ("date,depth_m\n2022-01-01,inf\n", "inf is not a number"),

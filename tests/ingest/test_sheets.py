@@ -96,7 +96,7 @@ def test_units_that_are_unknown_or_at_odds(store):
         with pytest.raises(dd.InputError, match=cause):
             imported(store, "observer", f"date,{header},length\n,{unit},cm\n2021-05-01,9,30\n")
     found = imported(store, "observer", "All depths are in feet\n" + dated("depth", 90))
-    assert "--unit depth_m=ft" in found.warned
+    assert 'units={"depth_m": "ft"}' in found.warned
 
 
 @pytest.mark.parametrize("mark", ['"', '""""', "''", "ditto", "〃"])

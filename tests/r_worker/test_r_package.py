@@ -2,6 +2,7 @@
 
 import os
 
+import polars as pl
 import pytest
 
 import discard_data as dd
@@ -25,9 +26,23 @@ def rscript(from_wheel, tmp_path_factory):
     return run_r
 
 
-def test_the_r_vignette(rscript, tmp_path):
-    printed = rscript("\n".join(code_blocks(ROOT / "vignettes/r.md", "r")), tmp_path).stdout
-    assert all(text in printed for text in ("baseline_survival", "2023", "elpd_diff"))
+@pytest.mark.slow
+def test_the_triggerfish_vignette(rscript, reference_data, tmp_path):
+    for path in (reference_data / "gray-triggerfish").iterdir():
+        (tmp_path / path.name).symlink_to(path)
+    (code,) = code_blocks(ROOT / "bridges/vignettes/triggerfish.Rmd", "{r, eval = FALSE}")
+    assert len([line for line in code.splitlines() if line]) <= 25
+    rscript(f"write.csv({{{code}}}, 'dead.csv')", tmp_path)
+    dead = pl.read_csv(tmp_path / "dead.csv")
+    assert dead["year"].to_list() == [2022, 2023, 2024]
+    assert dead["mortality"][0] == pytest.approx(1 - 0.925 * (1 - 0.38), abs=0.02)
+
+
+def test_a_fit_outlives_its_r_process(rscript, tmp_path):
+    start = "library(discarddata)\n"
+    rscript(start + "saveRDS(dd_fit(dd_meta(), dd_dataset('red_snapper')), 'fit.rds')", tmp_path)
+    again = "cat(names(coef(update(readRDS('fit.rds'), ~ . + depth_m))))"
+    assert rscript(start + again, tmp_path).stdout == "intercept depth_m"
 
 
 def test_the_r_example_in_the_readme(rscript, tmp_path):

@@ -52,7 +52,7 @@ def test_each_change_can_be_undone_and_redone(seasons, tmp_path):
 def test_a_file_can_supersede_itself_to_be_read_anew(store, tmp_path):
     path = written(tmp_path / "a.csv", dated("depth", 100))
     store.add("observer", path)
-    assert "--supersede 1" in str(store.add("observer", path, units={"depth_m": "ft"}))
+    assert "supersede=1" in str(store.add("observer", path, units={"depth_m": "ft"}))
     found = imported(store, "observer", path, units={"depth_m": "ft"}, supersede=1)
     assert (found.rows["depth_m"].to_list(), found.warned) == ([30.48], "")
 

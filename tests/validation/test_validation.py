@@ -22,7 +22,7 @@ def test_a_finding_names_file_row_column_value_and_fix(tmp_path, store):
         store.add("tag_releases", path)
     assert str(raised.value).startswith(
         'releases.csv, row 5, column "Depth": 340 is outside 0 to 300 m. If these are feet, add '
-        "--unit depth_m=ft."
+        'units={"depth_m": "ft"}.'
     )
     assert store.table("tag_releases").is_empty()
     with pytest.warns(dd.DataWarning, match="340 is outside"):

@@ -7,7 +7,7 @@ test_that("a meta-analysis gives metafor's own object and numbers", {
   direct <- metafor::rma(
     measure = "PLO", xi = mortality * n, ni = n, mods = ~ depth_m + season, data = snapper
   )
-  expect_equal(unname(coef(fit)[1:6]), unname(coef(direct)), tolerance = 1e-8)
+  expect_equal(unname(coef(fit)), unname(coef(direct)), tolerance = 1e-8)
   expect_equal(names(coef(fit))[3], "season[annual]")
   expect_s3_class(dd_rma(fit), "rma.uni")
   expect_equal(dd_rma(fit)$tau2, direct$tau2, tolerance = 1e-8)

@@ -28,3 +28,17 @@ test_that("an interrupt stops the child, and the next call starts another", {
   expect_false(child$is_alive())
   expect_equal(dd_sql("SELECT 1 AS x")$x, 1)
 })
+
+test_that("the Python side is taken from where this package came from", {
+  from <- function(...) remote_source(list(RemoteSha = "abc", ...))
+  expect_equal(from(RemoteType = "xgit", RemoteUrl = "C:\\a b\\r"), "git+file:///C:/a%20b/r@abc")
+  expect_equal(from(RemoteType = "git2r", RemoteUrl = "git@host:a/r"), "git+ssh://git@host/a/r@abc")
+  expect_match(
+    from(RemoteType = "github", RemoteHost = "api.github.com", RemoteUsername = "a",
+         RemoteRepo = "r"),
+    "/a/r/archive/abc.zip"
+  )
+  expect_null(from(RemoteType = "local", RemoteUrl = "/a"))
+  expect_equal(uv_archive("Windows", "x86-64"), "uv-x86_64-pc-windows-msvc.zip")
+  expect_match(format(citation("discarddata"))[1], "Discard Mortality")
+})

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from discard_data.arguments import explained
 from discard_data.assessment.rates import LENGTH, Export
 from discard_data.assessment.ss3 import neighbours
 from discard_data.assessment.ss3.control import Control
@@ -164,6 +165,7 @@ def _starting_values(
     return copies
 
 
+@explained
 def export_ss3(
     fit: MortalitySource,
     records: Records | None = None,

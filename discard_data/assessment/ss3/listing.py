@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from discard_data.arguments import explained
 from discard_data.assessment.ss3.control import Control
 from discard_data.assessment.ss3.fleets import LEVEL, Curve
 from discard_data.files import PathLike
@@ -17,6 +18,7 @@ _SCHEMA = {
 }
 
 
+@explained
 def ss3_fleets(control: PathLike) -> pl.DataFrame:
     """A Stock Synthesis control file's fleets, with their discard mortality in each time block."""
     file, rows = Control(control), []

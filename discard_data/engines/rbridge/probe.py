@@ -3,9 +3,11 @@
 import os
 import shutil
 import subprocess
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
-from importlib import metadata
+from importlib import import_module, metadata
 from pathlib import Path
 
 PACKAGES = ("metafor", "loo", "lme4", "survival")
@@ -16,7 +18,7 @@ _QUESTION = (
 )
 _GET_R = (
     "Install R from https://cran.r-project.org "
-    "(Debian: apt-get install r-base-dev r-cran-metafor r-cran-loo r-cran-lme4)."
+    "(Debian: apt-get install r-cran-metafor r-cran-lme4)."
 )
 
 
@@ -30,6 +32,7 @@ class RStatus:
     home: str = ""
     version: str = ""
     packages: dict[str, str] = field(default_factory=dict)
+    rscript: str = ""
 
     @property
     def rpy2(self) -> str | None:
@@ -53,19 +56,50 @@ class RStatus:
         install = f'Run: pip install "{self.rpy2_wanted}"' if self.version else "Install R first."
         if self.rpy2 is None:
             return f"rpy2 is not installed. {install}"
-        if self.version and _numbers(self.rpy2) >= (3, 6) and _numbers(self.version) < (4, 5):
+        is_new, r = _numbers(self.rpy2) >= (3, 6), _numbers(self.version or "4.5")
+        if r < (4, 5) if is_new else r >= (4, 6):
             return f"rpy2 {self.rpy2} does not fit R {self.version}. {install}"
         return None
 
     def obstacle(self, package: str) -> str | None:
         """Why `package` cannot be called, with the fix; None if it can."""
-        return self.fault or self.package_obstacle(package) or self.rpy2_obstacle()
+        return self.fault or self.package_obstacle(package)
+
+
+def no_window() -> int:
+    """On Windows, a child of a program with no console would open one."""
+    return getattr(subprocess, "CREATE_NO_WINDOW", 0)
+
+
+def _registered_homes() -> Iterator[str]:
+    """R's Windows installer leaves the PATH alone, and writes to the registry."""
+    try:
+        registry = import_module("winreg")
+    except ImportError:
+        return
+    for hive in (registry.HKEY_CURRENT_USER, registry.HKEY_LOCAL_MACHINE):
+        for name in ("R", "R64"):
+            with suppress(OSError), registry.OpenKey(hive, rf"Software\R-core\{name}") as key:
+                yield registry.QueryValueEx(key, "InstallPath")[0]
+
+
+def _rscript_in(home: str) -> str | None:
+    folders = (Path(home) / "bin" / "x64", Path(home) / "bin")
+    return shutil.which("Rscript", path=os.pathsep.join(map(str, folders)))
+
+
+def find_rscript(home: str | None) -> str | None:
+    if home:
+        return _rscript_in(home)
+    return shutil.which("Rscript") or next(
+        filter(None, map(_rscript_in, _registered_homes())), None
+    )
 
 
 @cache
 def probe() -> RStatus:
     home = os.environ.get("R_HOME")
-    rscript = shutil.which("Rscript", path=str(Path(home) / "bin") if home else None)
+    rscript = find_rscript(home)
     if rscript is None:
         if home:
             return RStatus(f"R_HOME is {home}, which holds no R. Unset it, or point it at R.")
@@ -74,7 +108,9 @@ def probe() -> RStatus:
         answer = subprocess.run(
             [rscript, "--no-init-file", "--default-packages=utils", "-e", _QUESTION, *PACKAGES],
             capture_output=True,
-            text=True,
+            encoding="utf-8",
+            errors="replace",
+            creationflags=no_window(),
             timeout=120,
             check=True,
             stdin=subprocess.DEVNULL,
@@ -82,4 +118,6 @@ def probe() -> RStatus:
         found, version, *packages = answer.stdout.strip().splitlines()
     except (OSError, subprocess.SubprocessError, ValueError):
         return RStatus(f"{rscript} does not start. {_GET_R}")
-    return RStatus(None, found, version, {line.split()[0]: line.split()[1] for line in packages})
+    return RStatus(
+        None, found, version, {line.split()[0]: line.split()[1] for line in packages}, rscript
+    )

@@ -43,7 +43,7 @@ def with_labels(
     for code, label in used.items():
         message = (
             f'has the label "{label}", but other values have none, so the labels are not used. If '
-            f"it stands for a missing value, add --missing {fold(code)}."
+            f'it stands for a missing value, add --missing "{fold(code)}".'
         )
         line = (values.index_of(code) or 0) + 1
         grid.doubts.append(Doubt("missing_code", line, values.name, fold(code), message))

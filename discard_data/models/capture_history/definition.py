@@ -6,8 +6,9 @@ import polars as pl
 
 from discard_data.fitting.checks import Review
 from discard_data.fitting.definition import Definition, Predictor
+from discard_data.fitting.response import Response
 from discard_data.fitting.rows import Rows
-from discard_data.models.capture_history import histories, identification, review
+from discard_data.models.capture_history import histories, identification, likelihood, review
 from discard_data.models.capture_history.designs import formula_covariates, specify
 from discard_data.models.capture_history.posterior import POSTERIOR
 from discard_data.models.capture_history.settings import (
@@ -43,6 +44,9 @@ class HistoryDefinition(Definition[HistorySettings, HistoryState]):
     def review(self, fit: HistoryFitted) -> Review:
         found = identification.review(fit) if fit.model.release_effect else Review()
         return found + review.review(fit)
+
+    def responses(self, fit: HistoryFitted) -> list[Response]:
+        return [likelihood.seen_again(fit.data)]
 
     def source(self, fit: HistoryFitted, usual: Mortality) -> Mortality:
         obstacle = "With release_effect off, this fit estimates no mortality. Fit again with it on."

@@ -1,9 +1,12 @@
 """Capture histories under parameter draws: their likelihood, and new ones simulated."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
 from discard_data.draws import Values
+from discard_data.fitting.response import Response, share_of
 from discard_data.models.capture_history.settings import HistoryData
 from discard_data.models.capture_history.terms import Terms
 
@@ -52,3 +55,13 @@ def simulate_captures(
         caught[..., step] = present & (rng.random(shape) < terms.at_step(step).catches(values))
         kept |= caught[..., step] & (rng.random(shape) < kept_share)
     return caught, kept
+
+
+def seen_again(data: HistoryData) -> Response:
+    never = data.frame.with_columns(_caught=pl.col("_caught").list.head(0), _kept=False)
+    unseen = replace(data, frame=never)
+    return share_of(
+        "recaptured",
+        (data.frame["_caught"].list.len() > 0).to_numpy(),
+        lambda values: -np.expm1(log_likelihood(unseen, values, slice(None))),
+    )

@@ -9,6 +9,7 @@ from discard_data.fitting.checks import Review
 from discard_data.fitting.definition import Definition, Predictor
 from discard_data.fitting.estimate import Estimate
 from discard_data.fitting.omissions import Outcome, Outcomes
+from discard_data.fitting.response import Response, share_of
 from discard_data.fitting.rows import Rows
 from discard_data.models.dead_or_alive import maximum, preparation, review, risks
 from discard_data.models.dead_or_alive.posterior import POSTERIOR
@@ -56,6 +57,15 @@ class OutcomeDefinition(Definition[OutcomeSettings, OutcomeState]):
         if fit.method == "nuts":
             return fit.estimate.posterior_summary(interval, point)
         return maximum.summary(fit, interval)
+
+    def coefficients(self, fit: OutcomeFitted) -> list[str]:
+        return risks.all_terms(fit.data)
+
+    def responses(self, fit: OutcomeFitted) -> list[Response]:
+        data, died = fit.data, fit.data.frame["_died"].to_numpy()
+        return [
+            share_of("died", died, lambda v: -np.expm1(risks.log_survival(data, v, data.frame)))
+        ]
 
     def source(self, fit: OutcomeFitted, usual: Mortality) -> Mortality:
         """Only fished fish that have every covariate speak for the study."""

@@ -32,6 +32,7 @@ _NEAR_ZERO = 1e-3
 
 class Details(Maximised):
     errors: dict[str, float | None]
+    covariance: list[list[float]]
     point: NotRequired[list[float]]
     profile: NotRequired[dict[str, list[Limit]]]
 
@@ -62,11 +63,13 @@ def _by_optimiser(data: OutcomeData, rng: np.random.Generator, draws: int) -> Es
     if np.linalg.eigvalsh(curvature).min() > 1e-2:  # one Newton step gives the last digits
         guess = _inverse(curvature)
         point = point - guess @ surface(point[None])[1][0]
-    errors = np.sqrt(np.diag(surface.basis @ _inverse(curvature) @ surface.basis.T))
+    covariance = surface.basis @ _inverse(curvature) @ surface.basis.T
+    errors = np.sqrt(np.diag(covariance))
     log_likelihood = float(-surface(point[None])[0][0]) + data.state.ways
     details: Details = {
         **maximised(log_likelihood, size, data.frame.height),
         "errors": dict(zip(risks.all_terms(data), errors.tolist())),
+        "covariance": covariance.tolist(),
         "point": point.tolist(),
         "profile": profile(surface, point, 0.95),
     }
@@ -155,11 +158,12 @@ def _with_random_effects(
     sampled |= risks.derived(data, sampled)
     best |= {name: float(value[0]) for name, value in risks.derived(data, one_draw(best)).items()}
     log_likelihood = sum(part.log_likelihood for part in parts) + data.state.ways
+    terms = [names.index(name) for name in risks.all_terms(data)]
     details: Details = {
         **maximised(log_likelihood, len(names), data.frame.height),
         "errors": dict(zip(names, np.sqrt(np.diag(covariance)).tolist())),
+        "covariance": covariance[np.ix_(terms, terms)].tolist(),
     }
-    status = rbridge.probe()
     return Estimate(
         {name: values[None] for name, values in sampled.items()},
         [_converged(all(part.converged for part in parts), "lme4")],
@@ -167,7 +171,7 @@ def _with_random_effects(
         log_likelihood,
         "lme4",
         details=details,
-        versions={"R": status.version, "lme4": status.packages["lme4"]},
+        versions=rbridge.versions("lme4"),
     )
 
 

@@ -8,9 +8,10 @@ import polars as pl
 from discard_data.draws import Pick, stack
 from discard_data.fitting.checks import Review
 from discard_data.fitting.definition import Definition, Predictor
+from discard_data.fitting.response import Response
 from discard_data.fitting.rows import Rows
 from discard_data.models.between_studies import BetweenStudies
-from discard_data.models.joint import preparation, review, terms
+from discard_data.models.joint import preparation, responses, review, terms
 from discard_data.models.joint.posterior import POSTERIOR
 from discard_data.models.joint.settings import (
     AT_VESSEL,
@@ -45,6 +46,9 @@ class JointDefinition(Definition[JointSettings, JointState]):
 
     def predictor(self, data: JointData, conditions: pl.DataFrame) -> Predictor:
         return terms.mortality(data, conditions)
+
+    def responses(self, fit: JointFitted) -> list[Response]:
+        return responses.by_source(fit.data, fit.seed)
 
     def source(self, fit: JointFitted, usual: Mortality) -> Mortality:
         sds = [sd for sd in (STUDY_SD, ESTIMATE_SD) if sd in fit.estimate.draws]

@@ -15,6 +15,7 @@ from discard_data.fitting.estimate import Estimate
 from discard_data.fitting.omissions import Outcome, Outcomes
 from discard_data.fitting.prepared import Prepared, State
 from discard_data.fitting.priors import coefficient_priors
+from discard_data.fitting.response import Response
 from discard_data.fitting.rows import Rows
 from discard_data.fitting.settings import require_positive
 from discard_data.formulas.design import Design
@@ -22,6 +23,7 @@ from discard_data.formulas.syntax import groupings
 from discard_data.models.meta import reml, review
 from discard_data.models.meta.hierarchical import POSTERIOR
 from discard_data.models.meta.rates import between_studies, rates_from_terms
+from discard_data.models.meta.response import logits_of_mortality
 from discard_data.models.meta.settings import MetaFitted, MetaSettings
 from discard_data.prediction.source import Mortality
 from discard_data.report.page import Page
@@ -102,6 +104,19 @@ class MetaDefinition(Definition[MetaSettings, State]):
         if fit.method == "nuts":
             return fit.estimate.posterior_summary(interval, point)
         return reml.summary(fit.estimate, fit.designs[0].names, interval)
+
+    def coefficients(self, fit: MetaFitted) -> list[str]:
+        return fit.designs[0].names if fit.method == "reml" else fit.estimate.parameters
+
+    def degrees(self, fit: MetaFitted) -> tuple[int, int]:
+        """As metafor counts them: a restricted likelihood has a row fewer for each coefficient."""
+        if fit.method != "reml":
+            return len(fit.data.priors), fit.data.frame.height
+        terms, variances = len(fit.designs[0].names), reml.details_of(fit.estimate)["variances"]
+        return terms + len(variances), fit.data.frame.height - terms
+
+    def responses(self, fit: MetaFitted) -> list[Response]:
+        return [logits_of_mortality(fit)]
 
     def source(self, fit: MetaFitted, usual: Mortality) -> Mortality:
         def exact(rows: pl.DataFrame, interval: float, point: str) -> pl.DataFrame:

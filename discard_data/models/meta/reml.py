@@ -173,8 +173,6 @@ def estimate(model: MetaSettings, data: Prepared, seed: int, draws: int) -> Esti
         f"metafor converged {'with' if sound else 'without'} usable standard errors.",
         "Drop terms, or use --method nuts.",
     )
-    status = rbridge.probe()
-    versions = {"R": status.version, "metafor": status.packages["metafor"]}
     best = dict(zip(names, coefficients.tolist()))
     return Estimate(
         sampled,
@@ -183,7 +181,7 @@ def estimate(model: MetaSettings, data: Prepared, seed: int, draws: int) -> Esti
         log_likelihood,
         "metafor",
         details=details,
-        versions=versions,
+        versions=rbridge.versions("metafor"),
     )
 
 

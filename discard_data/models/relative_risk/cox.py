@@ -20,6 +20,7 @@ SHARE = "share_recaptured"
 class Details(Maximised):
     errors: dict[str, float | None]
     proportional_p: dict[str, float | None]
+    covariance: list[list[float]]
 
 
 class Cox(NamedTuple):
@@ -100,8 +101,8 @@ def estimate(data: RiskData, seed: int, draws: int) -> Estimate:
         **maximised(found.log_likelihood, len(names), events),
         "errors": dict(errors),
         "proportional_p": dict(zip(names, found.proportional_p.tolist())),
+        "covariance": found.covariance.tolist(),
     }
-    status = rbridge.probe()
     return Estimate(
         {name: values[None] for name, values in sampled.items()},
         [],
@@ -109,7 +110,7 @@ def estimate(data: RiskData, seed: int, draws: int) -> Estimate:
         found.log_likelihood,
         "survival",
         details=details,
-        versions={"R": status.version, "survival": status.packages["survival"]},
+        versions=rbridge.versions("survival"),
     )
 
 

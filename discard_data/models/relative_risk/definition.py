@@ -7,6 +7,7 @@ import polars as pl
 from discard_data.fitting.checks import Review
 from discard_data.fitting.definition import Definition, Predictor
 from discard_data.fitting.estimate import Estimate
+from discard_data.fitting.response import Response
 from discard_data.fitting.rows import Rows
 from discard_data.models.relative import in_words
 from discard_data.models.relative_risk import cox, preparation, review
@@ -42,6 +43,13 @@ class RiskDefinition(Definition[RiskSettings, RiskState]):
 
     def summary(self, fit: RiskFitted, interval: float, point: str) -> pl.DataFrame:
         return cox.summary(fit, interval)
+
+    def degrees(self, fit: RiskFitted) -> tuple[int, int]:
+        return len(cox.all_names(fit.data)), int(fit.data.frame["_event"].sum())
+
+    def responses(self, fit: RiskFitted) -> list[Response]:
+        events, residuals = (fit.data.frame[name].to_numpy() for name in ("_event", "_residual"))
+        return [Response("recaptured", events * 1.0, lambda _: (events - residuals)[None], None)]
 
     def source(self, fit: RiskFitted, usual: Mortality) -> Mortality:
         reference = fit.data.state.reference

@@ -9,8 +9,11 @@ from discard_data.fitting.checks import Review
 from discard_data.fitting.definition import Definition, Predictor
 from discard_data.fitting.estimate import Estimate
 from discard_data.fitting.omissions import Outcome, Outcomes
+from discard_data.fitting.response import ByRow, Response
 from discard_data.fitting.rows import Rows
+from discard_data.models.follow_up import deaths_in_time
 from discard_data.models.survival_mixture import maximum, outputs, preparation, review
+from discard_data.models.survival_mixture.likelihood import ALIVE
 from discard_data.models.survival_mixture.posterior import POSTERIOR
 from discard_data.models.survival_mixture.settings import (
     MixtureData,
@@ -55,6 +58,14 @@ class MixtureDefinition(Definition[MixtureSettings, MixtureState]):
         if fit.method == "nuts":
             return fit.estimate.posterior_summary(interval, point)
         return maximum.summary(fit, interval)
+
+    def responses(self, fit: MixtureFitted) -> list[Response]:
+        def log_alive_at(hours: np.ndarray) -> ByRow:
+            alive = fit.data.frame.with_columns(_kind=ALIVE, _start=0.0, _time=hours)
+            data = replace(fit.data, frame=alive)
+            return lambda values: POSTERIOR.log_likelihood(data, values, slice(None))
+
+        return [deaths_in_time(fit.data.frame, log_alive_at, fit.seed)]
 
     def source(self, fit: MixtureFitted, usual: Mortality) -> Mortality:
         return replace(usual, observer_error=True)

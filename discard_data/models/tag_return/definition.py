@@ -7,6 +7,7 @@ import polars as pl
 from discard_data.engines.stan import program
 from discard_data.fitting.checks import Review
 from discard_data.fitting.definition import Definition, Predictor
+from discard_data.fitting.response import Response
 from discard_data.fitting.rows import Rows
 from discard_data.fitting.sampling import Posterior
 from discard_data.models.tag_return import (
@@ -48,6 +49,9 @@ class TagDefinition(Definition[TagSettings, TagState]):
 
     def predictor(self, data: TagData, conditions: pl.DataFrame) -> Predictor:
         return terms.mortality(data, conditions)
+
+    def responses(self, fit: TagFitted) -> list[Response]:
+        return [likelihood.returns(fit.data)]
 
     def source(self, fit: TagFitted, usual: Mortality) -> Mortality:
         conditions = terms.described(fit.data)

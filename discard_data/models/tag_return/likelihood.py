@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from discard_data.draws import Values
+from discard_data.fitting.response import Response, share_of
 from discard_data.models.tag_return import encounter, terms
 from discard_data.models.tag_return.preparation import NEVER
 from discard_data.models.tag_return.settings import UNREPORTED, TagData
@@ -74,3 +75,10 @@ def log_chances(
         ever += chance
         observed[:, caught == period] = chance[:, caught == period]
     return np.log(np.where(caught == NEVER, 1 - ever, observed))
+
+
+def returns(data: TagData, survival: Survival | None = None) -> Response:
+    def chance(values: Values) -> np.ndarray:
+        return np.asarray(sum(recapture_chances(data, values, data.frame, survival)))
+
+    return share_of("recaptured", data.frame["_caught"].to_numpy() != NEVER, chance)

@@ -145,7 +145,7 @@ def _applies_selectivity(model: TagSettings, tables: Tables, data: Rows) -> bool
         data.refuse(
             unmeasured,
             "has no length_mm, which selectivity needs",
-            "Add --set missing_length=mean or =drop.",
+            "Add --set missing_length=mean or --set missing_length=drop.",
         )
     return True
 

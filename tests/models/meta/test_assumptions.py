@@ -28,7 +28,7 @@ def test_estimates_are_nested_whenever_a_study_repeats():
 def test_rare_deaths_fail_a_check_that_says_to_use_nuts():
     for seed in range(30):
         fit = STUDIES["meta: rare deaths, by reml"].fit(seed)
-        assert "--method nuts" in failed(fit)["normal_approximation"]
+        assert 'method="nuts"' in failed(fit)["normal_approximation"]
     exact = STUDIES["meta: rare deaths, by nuts"].verdict(1)
     assert (exact.covers, exact.flagged) == (True, False)
     assert abs(exact.error) < 0.01

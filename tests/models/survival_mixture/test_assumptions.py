@@ -135,7 +135,7 @@ def test_survivors_with_no_time_need_the_studys_length(tmp_path):
     rows = monitored(dead).with_columns(pl.when(pl.Series(dead)).then("time_h"))
     with pytest.raises(dd.ValidationError, match=r"study's length.*study_length_h") as raised:
         dd.Store(tmp_path / "a").add("survival", rows)
-    assert "--set-aside" not in str(raised.value)
+    assert "set_aside" not in str(raised.value)
     whole, partial = dd.Store(tmp_path / "b"), dd.Store(tmp_path / "c")
     assert "19 rows of survivors" in str(
         whole.add("survival", rows, values={"study_length_h": 240})

@@ -224,7 +224,7 @@ def test_a_random_intercept_is_recovered_and_averaged_over():
         special.expit(np.random.default_rng(1).normal(1, 1.2, 10**6)).mean(), abs=1e-3
     )
     assert dd.loo(fit).height == 210
-    with pytest.raises(dd.InputError, match="needs --method nuts"):
+    with pytest.raises(dd.InputError, match='needs method="nuts"'):
         model.fit(study)
 
 

@@ -1,4 +1,4 @@
-"""Calling the functions of bridges/R in an embedded R, one call at a time."""
+"""Calling the functions of bridges/R in an R that rpy2 embeds."""
 
 import os
 import signal
@@ -10,28 +10,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from discard_data.engines.rbridge.answer import Answer
 from discard_data.engines.rbridge.probe import probe
-from discard_data.errors import FitError, RWarning, SetupError, warn
+from discard_data.errors import SetupError
 from discard_data.resources import shipped
 
 RObject: TypeAlias = Any  # rpy2 has no types
-_LOCK = threading.RLock()
-# Conditions come back as values, so R prints nothing and rpy2 has nothing to translate.
-_GUARD = """
-function(fun, arguments) {
-  warnings <- character()
-  error <- character()
-  value <- withCallingHandlers(
-    tryCatch(do.call(fun, arguments), error = function(e) error <<- conditionMessage(e)),
-    warning = function(w) {
-      warnings <<- c(warnings, conditionMessage(w))
-      invokeRestart("muffleWarning")
-    },
-    message = function(m) invokeRestart("muffleMessage")
-  )
-  list(value, warnings, error)
-}
-"""
 
 
 @cache
@@ -58,9 +42,9 @@ def _start() -> tuple[Any, Any, Any]:
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGINT, on_interrupt)  # rpy2 takes Ctrl-C for itself
     functions = r.baseenv["new.env"]()
-    for name in ("loo.R", "metafor.R", "lme4.R", "survival.R"):
+    for name in ("loo.R", "metafor.R", "lme4.R", "survival.R", "serve.R"):
         r.baseenv["sys.source"](str(shipped(f"bridges/R/{name}")), envir=functions)
-    return r, functions, r.evalr(_GUARD)
+    return r, functions, functions["guarded_call"]
 
 
 def _to_r(r: Any, value: object) -> Any:
@@ -76,31 +60,33 @@ def _to_r(r: Any, value: object) -> Any:
     return vector
 
 
-def _call(package: str, function: str, arguments: Mapping[str, object]) -> Any:
-    if obstacle := probe().obstacle(package):
-        raise SetupError(f"This needs R's {package} package. {obstacle}")
+@cache
+def obstacle() -> str | None:
+    """Why rpy2 cannot be used, with the fix; None once it has started R."""
+    if misfit := probe().rpy2_obstacle():
+        return misfit
+    try:
+        _start()
+    except SetupError as error:
+        return str(error)
+    return None
+
+
+def _call(function: str, arguments: Mapping[str, object]) -> Any:
     r, functions, guard = _start()
     named = r.baseenv["list"](**{name: _to_r(r, value) for name, value in arguments.items()})
-    value, cautions, errors = guard(functions[function], named)
-    for caution in dict.fromkeys(cautions):
-        warn(f"{package}: {caution}", RWarning)
-    for error in errors:
-        raise FitError(f"{package} stopped: {error}")
-    return value
+    return guard(functions[function], named)
 
 
-def call(package: str, function: str, **arguments: object) -> dict[str, np.ndarray]:
-    """Call an R function that returns a named list of numbers."""
-    with _LOCK:
-        value = _call(package, function, arguments)
-        names = value.do_slot("names") if len(value) else []
-        return {name: np.array(item.memoryview(), dtype=float) for name, item in zip(names, value)}
+def call(function: str, arguments: Mapping[str, object]) -> Answer:
+    value, cautions, errors = _call(function, arguments)
+    names = value.do_slot("names") if len(value) else []
+    numbers = {name: np.array(item.memoryview(), dtype=float) for name, item in zip(names, value)}
+    return Answer(numbers, list(cautions), list(errors))
 
 
-def call_for_object(package: str, function: str, **arguments: object) -> RObject:
-    """Call an R function, and hand over its result as an rpy2 object."""
-    with _LOCK:
-        value = _call(package, function, arguments)
-        from rpy2 import robjects
+def call_for_object(function: str, arguments: Mapping[str, object]) -> tuple[RObject, Answer]:
+    value, cautions, errors = _call(function, arguments)
+    from rpy2 import robjects
 
-        return robjects.default_converter.rpy2py(value)
+    return robjects.default_converter.rpy2py(value), Answer({}, list(cautions), list(errors))

@@ -1,0 +1,65 @@
+# The left side of a formula is R's own: it is evaluated here, and becomes the table's columns.
+
+sounds_like_survival <- function(side) {
+  is.name(side) && grepl("surv|alive|^live|living", as.character(side), ignore.case = TRUE)
+}
+
+counts_of_the_dead <- function(value, side, single) {
+  first <- if (is.call(side) && identical(side[[1]], quote(cbind))) side[[2]] else side
+  if (sounds_like_survival(first)) {
+    input_error(
+      "This model is of deaths, and `", deparse1(first), "` sounds like survivors. Write the dead ",
+      "on the left, as in cbind(dead, alive) ~ or 1 - alive ~."
+    )
+  }
+  if (!(is.numeric(value) || is.logical(value)) || NCOL(value) > 2) {
+    input_error(
+      "The left side must be 1 for the dead, as in fate == \"dead\" ~, or cbind(dead, alive)."
+    )
+  }
+  message("`", deparse1(first), "` is taken to be the dead.")
+  if (NCOL(value) == 2) return(list(deaths = value[, 1], n = value[, 1] + value[, 2]))
+  stats::setNames(list(as.numeric(unclass(value))), single)
+}
+
+times_of_death <- function(value, side) {
+  type <- attr(value, "type")
+  if (!inherits(value, "Surv") || !type %in% c("right", "left", "interval")) {
+    input_error("The left side must be a Surv() of right, left or interval censoring.")
+  }
+  times <- if (is.call(side)) side[[2]] else side
+  if (is.name(times) && grepl("day|min|sec|week|_d$", as.character(times), ignore.case = TRUE)) {
+    input_error("Times are in hours, and `", deparse1(times), "` sounds otherwise. Convert it.")
+  }
+  message("`", deparse1(times), "` is taken to be in hours.")
+  value <- unclass(value)
+  kinds <- c(if (type == "left") "left" else "right", "none", "left", "interval")
+  censoring <- kinds[value[, "status"] + 1]
+  ends <- if (type == "interval") list(time_end_h = ifelse(censoring == "interval", value[, 2], NA))
+  c(list(time_h = value[, 1], censoring = censoring), ends)
+}
+
+# `read` turns the left side's value, and the side as written, into columns.
+split_response <- function(model, part, read) {
+  formula <- model$settings[[part]]
+  if (!inherits(formula, "formula") || length(formula) == 2) return(model)
+  model$settings[[part]] <- formula[-2]
+  structure(model, response = list(formula = formula, read = read))
+}
+
+with_response <- function(model, data) {
+  response <- attr(model, "response")
+  if (is.null(response)) return(data)
+  if (!is.data.frame(data)) {
+    input_error("A formula with a left side needs a data frame. With a store or a file, drop it.")
+  }
+  side <- response$formula[[2]]
+  scope <- list2env(list(Surv = survival::Surv), parent = environment(response$formula))
+  value <- eval(side, data, scope)
+  if (NROW(value) != nrow(data)) input_error("The left side must have a value for every row.")
+  columns <- response$read(value, side)
+  data <- as.data.frame(data)
+  data[setdiff(intersect(all.vars(side), names(data)), all.vars(response$formula[[3]]))] <- NULL
+  data[names(columns)] <- columns
+  data
+}

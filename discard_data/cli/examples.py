@@ -1,0 +1,50 @@
+"""An example for each command's help."""
+
+import typer
+
+EXAMPLES = {
+    "import": "observer trips.xlsx --store gulf --unit depth_m=ft",
+    "validate": "observer trips.xlsx --store gulf",
+    "sql": '"SELECT fleet, sum(count) FROM observer GROUP BY fleet" --store gulf',
+    "datasets": "--format csv",
+    "template": "outcomes --out outcomes.xlsx",
+    "suites": "--out suites",
+    "add-sst": "observer trips.csv --grid sst.nc --out trips-sst.csv",
+    "imports": "--store gulf",
+    "remove": "trips.xlsx --store gulf",
+    "undo": "--store gulf",
+    "redo": "--store gulf",
+    "prune": "--store gulf",
+    "suggest": "--store gulf",
+    "kaplan-meier": "--store gulf --by vitality",
+    "fit": 'dead-or-alive --store gulf --formula "~ depth_m + (1 | haul)" --out cages',
+    "priors": 'dead-or-alive --store gulf --formula "~ depth_m"',
+    "compare": "cages cages-by-sst",
+    "predictive-check": "cages --by depth_m,year",
+    "contributions": "joint-fit --grid depth_m=10:70:10",
+    "predict": "cages --store gulf --by year",
+    "report": "cages --store gulf --out report.html",
+    "simulate": "tag-return --store simulated --design fish=2000",
+    "dead-discards": "cages --store gulf --by year,fleet",
+    "what-if": "cages --store gulf --set descender=1 --share 0.6",
+    "sensitivity": "cages --store gulf",
+    "evidence": "cages tags --store gulf",
+    "design-study": "dead-or-alive --design fish=200,800 --replicates 50 --out study",
+    "export ss3": "cages --store gulf --control control.ss --fleet 3 --out new-control.ss",
+    "export csv": "cages --store gulf --by year --out mortality.csv",
+    "export draws": "cages --store gulf --out draws.rds",
+    "ss3-fleets": "control.ss",
+    "reproduce": "campbell2014 --out snapper",
+    "demo": "--out demo",
+    "doctor": "--format csv",
+}
+
+
+def add_examples(app: typer.Typer, above: str = "") -> None:
+    for command in app.registered_commands:
+        name = above + (command.name or getattr(command.callback, "__name__", "").replace("_", "-"))
+        # A \b keeps the line from being wrapped.
+        command.epilog = f"\b\nExample:\n  discard-data {name} {EXAMPLES[name]}"
+    for group in app.registered_groups:
+        if group.typer_instance:
+            add_examples(group.typer_instance, f"{group.name} ")

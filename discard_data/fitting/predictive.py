@@ -1,0 +1,141 @@
+"""Fitted values, residuals, and the data beside the model's own replicates of them."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+import polars as pl
+
+from discard_data.draws import Values, blocks
+from discard_data.errors import InputError
+from discard_data.fitting.definition import Fitted
+from discard_data.fitting.response import Response
+from discard_data.fitting.settings import require_positive
+from discard_data.formulas.design import covariates_in
+from discard_data.prediction.summaries import summarise
+from discard_data.store.calendar import with_calendar
+from discard_data.store.columns import find_column, folded, levels_of
+from discard_data.text import fold
+
+_DRAWS, _BINS, _LEAST_IN_A_BIN = 400, 8, 20
+EVERY_ROW = "all"
+
+
+def _places(response: Response) -> np.ndarray:
+    return np.arange(len(response.observed)) if response.rows is None else response.rows
+
+
+def _in_blocks(values: Values, rows: int) -> Iterator[Values]:
+    for block in blocks(len(next(iter(values.values()))), rows):
+        yield {name: column[block] for name, column in values.items()}
+
+
+def _labelled(
+    fit: Fitted, responses: Sequence[Response], tables: Sequence[pl.DataFrame]
+) -> pl.DataFrame:
+    """In the order of the fitted rows, each with its file and row."""
+    parts = [
+        table.select(pl.lit(response.outcome).alias("outcome"), pl.all(), _at=_places(response))
+        for response, table in zip(responses, tables)
+    ]
+    rows = fit.data.frame.select(file="_file", row="_line")
+    return fit.source.labelled(rows.hstack(pl.concat(parts).sort("_at").drop("_at")))
+
+
+def fitted_rows(fit: Fitted) -> pl.DataFrame:
+    values, responses, tables = fit.estimate.typical(_DRAWS), fit.definition.responses(fit), []
+    for response in responses:
+        parts = _in_blocks(values, len(response.observed))
+        mean = sum(response.expected(part).sum(axis=0) for part in parts) / len(
+            next(iter(values.values()))
+        )
+        tables.append(pl.DataFrame({"observed": response.observed, "fitted": mean}))
+    return _labelled(fit, responses, tables)
+
+
+def _replicated(
+    fit: Fitted, response: Response, count: int, seed: int, keep: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """`keep` of each block of replicates. A likelihood fit's are all at its best values."""
+    if response.replicate is None:
+        raise InputError(
+            f"{fit.model.name} models only how risks compare, so it cannot simulate new data. Look "
+            "at its residuals, or fit tag-return."
+        )
+    require_positive(replicates=count)
+    rng, best = np.random.default_rng([seed, *response.outcome.encode()]), fit.estimate.values(None)
+    values = {name: np.repeat(value, count) for name, value in best.items()} or fit.estimate.values(
+        rng.choice(fit.estimate.size, count, replace=count > fit.estimate.size)
+    )
+    parts = _in_blocks(values, len(response.observed))
+    return np.vstack([keep(response.replicate(part, rng)) for part in parts])
+
+
+def replicates(fit: Fitted, count: int, seed: int) -> pl.DataFrame:
+    responses, names = fit.definition.responses(fit), [f"sim_{at + 1}" for at in range(count)]
+    drawn = (_replicated(fit, response, count, seed, np.asarray) for response in responses)
+    return _labelled(fit, responses, [pl.DataFrame(rows.T, names, orient="row") for rows in drawn])
+
+
+def _groups(values: pl.Series) -> list[tuple[str, float | None, np.ndarray]]:
+    """Each level, or each band of a number: its name, its mean if it has one, and its rows."""
+    if not values.dtype.is_numeric() or values.name == "vitality":
+        labels = folded(values)
+        return [
+            (level, None, (labels == fold(level)).fill_null(False).to_numpy())
+            for level in levels_of(values)
+        ]
+    numbers = values.cast(pl.Float64).to_numpy()
+    known = numbers[~np.isnan(numbers)]
+    edges = np.unique(known)
+    if len(edges) > _BINS:
+        bands = int(np.clip(len(known) // _LEAST_IN_A_BIN, 2, _BINS))
+        edges = np.unique(np.quantile(known, np.arange(bands) / bands, method="lower"))
+    found: list[tuple[str, float | None, np.ndarray]] = []
+    for low, high in zip(edges, [*edges[1:], np.inf]):
+        own = (numbers >= low) & (numbers < high)
+        top = numbers[own].max()
+        name = f"{low:g}" if top == low else f"{low:g} to {top:g}"
+        found.append((name, float(numbers[own].mean()), own))
+    return found
+
+
+def _checked(
+    fit: Fitted, response: Response, frame: pl.DataFrame, interval: float, count: int, seed: int
+) -> pl.DataFrame:
+    everything = (EVERY_ROW, EVERY_ROW, None, np.ones(frame.height, dtype=bool))
+    groups = [everything, *((s.name, *group) for s in frame.drop("_line") for group in _groups(s))]
+    members = [np.flatnonzero(group[3]) for group in groups]
+
+    def means(rows: np.ndarray) -> np.ndarray:
+        return np.column_stack([rows[:, own].mean(axis=1) for own in members])
+
+    drawn, seen = _replicated(fit, response, count, seed, means), means(response.observed[None])[0]
+    tails = [((side * (drawn - seen) >= -1e-12).sum(axis=0) + 1) / (count + 1) for side in (1, -1)]
+    schema = {"covariate": pl.String, "group": pl.String, "at": pl.Float64}
+    return pl.DataFrame([group[:3] for group in groups], schema, orient="row").select(
+        pl.lit(response.outcome).alias("outcome"),
+        pl.all(),
+        pl.Series("rows", list(map(len, members))),
+        pl.Series("observed", seen),
+        *summarise(drawn, interval, "mean"),
+        p_value=np.minimum(2 * np.minimum(*tails), 1),
+    )
+
+
+def predictive_check(
+    fit: Fitted, by: str | Sequence[str] | None, interval: float, count: int, seed: int
+) -> pl.DataFrame:
+    frame = fit.data.frame
+    if by is None:
+        names = [name for name in covariates_in(fit.data.designs.values()) if name in frame.columns]
+    else:
+        given = by.split(",") if isinstance(by, str) else by
+        names = list(
+            dict.fromkeys(find_column(frame, name.strip(), "The fit's data") for name in given)
+        )
+    columns = with_calendar(frame, names).select("_line", *names)
+    tables = [
+        _checked(fit, response, columns[_places(response)], interval, count, seed)
+        for response in fit.definition.responses(fit)
+    ]
+    return fit.source.labelled(pl.concat(tables))

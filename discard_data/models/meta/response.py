@@ -1,0 +1,35 @@
+"""The published estimates beside the regression, on the logit scale as in metafor."""
+
+import numpy as np
+from scipy.special import expit
+
+from discard_data.draws import Values, stack
+from discard_data.fitting.response import Response
+from discard_data.models.meta import reml
+from discard_data.models.meta.settings import MetaFitted
+
+
+def logits_of_mortality(fit: MetaFitted) -> Response:
+    """A replicate has new effects of studies and of estimates."""
+    design, frame = fit.designs[0], fit.data.frame
+    matrix, (observed, variance) = design.matrix(frame), reml.observed_logits(fit.model, frame)
+    study = frame["_study"].rank("dense").to_numpy() - 1
+    fish = np.maximum(frame["n"].to_numpy().round(), 1).astype(int)
+
+    def expected(values: Values) -> np.ndarray:
+        return np.asarray(stack(values, design.names) @ matrix.T)
+
+    def replicate(values: Values, rng: np.random.Generator) -> np.ndarray:
+        centre = expected(values)
+        shared, own = rng.normal(size=(2, *centre.shape))
+        if fit.method == "reml":
+            *_, between, within = 0.0, *reml.details_of(fit.estimate)["variances"]
+            return np.asarray(
+                centre + between**0.5 * shared[:, study] + (within + variance) ** 0.5 * own
+            )
+        centre += values.get("tau_study", np.zeros(1))[:, None] * shared[:, study]
+        deaths = rng.binomial(fish, expit(centre + values["tau_estimate"][:, None] * own))
+        added = np.where((deaths == 0) | (deaths == fish), fit.model.correction, 0)
+        return np.asarray(np.log((deaths + added) / (fish - deaths + added)))
+
+    return Response("logit of mortality", observed, expected, replicate)
