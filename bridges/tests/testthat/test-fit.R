@@ -3,7 +3,7 @@ snapper <- dd_dataset("red_snapper")
 
 test_that("a meta-analysis gives metafor's own object and numbers", {
   snapper$season <- relevel(factor(snapper$season), "summer")
-  fit <- quietly(dd_fit(dd_meta(~ depth_m + season), snapper))
+  fit <- quietly(dd_fit(dd_meta(~ depth_m + season, study_level = FALSE), snapper))
   direct <- metafor::rma(
     measure = "PLO", xi = mortality * n, ni = n, mods = ~ depth_m + season, data = snapper
   )

@@ -40,5 +40,5 @@ test_that("the Python side is taken from where this package came from", {
   )
   expect_null(from(RemoteType = "local", RemoteUrl = "/a"))
   expect_equal(uv_archive("Windows", "x86-64"), "uv-x86_64-pc-windows-msvc.zip")
-  expect_match(format(citation("discarddata"))[1], "Discard Mortality")
+  expect_match(citation("discarddata")$title, "Discard Mortality")
 })
