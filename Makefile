@@ -5,7 +5,7 @@ SEED ?= 1
 BIN := .venv/bin
 export PYTHON
 
-.PHONY: setup demo quick test test-slow dev lint pytest check-r r-package bench calibrate assumptions joint-study coverage-study dictionary
+.PHONY: setup demo quick test test-slow dev lint pytest check-r r-package bench calibrate assumptions joint-study coverage-study picture dictionary
 
 setup:
 	@bash scripts/setup.sh
@@ -59,6 +59,9 @@ joint-study: setup
 
 coverage-study: setup
 	$(BIN)/discard-data reproduce shertzer2018 --replicates 100 --out build/shertzer2018
+
+picture: setup
+	$(BIN)/python scripts/readme_picture.py docs/red-snapper.png
 
 dictionary: setup
 	$(BIN)/python scripts/dictionary.py > docs/data-dictionary.md

@@ -1,4 +1,3 @@
-from .assessment.dead_discards import dead_discards as dead_discards
 from .assessment.design_study import design_study as design_study
 from .assessment.evidence import evidence as evidence
 from .assessment.exports import export_csv as export_csv
@@ -38,6 +37,7 @@ from .models.relative_risk.model import RelativeRisk as RelativeRisk
 from .models.survival_mixture.model import SurvivalMixture as SurvivalMixture
 from .models.tag_return.model import TagReturn as TagReturn
 from .prediction.baseline import Baseline as Baseline
+from .prediction.dead_discards import dead_discards as dead_discards
 from .prediction.records import grid as grid
 from .reproductions import reproduce as reproduce
 from .reproductions.demo import demo as demo

@@ -158,12 +158,17 @@ def worded(text: str) -> str:
     return "".join([str(first), *between, *map(str, rest[-1:])])
 
 
+def shell_command(model: str, store: str, options: Sequence[Option]) -> str:
+    words = [word for flag, value in options for word in (f"--{flag}", value or "")]
+    return shlex.join(
+        ["discard-data", "fit", model, "--store", store, "--out", f"{model}-fit", *words]
+    )
+
+
 def fit_command(model: str, part: str, store: str, options: Sequence[Option]) -> str:
     """What fits `model` to a store. A formula with no part named is that of `part`."""
     if _caller == "shell":
-        words = [word for flag, value in options for word in (f"--{flag}", value or "")]
-        start = ["discard-data", "fit", model, "--store", store, "--out", f"{model}-fit"]
-        return shlex.join([*start, *words])
+        return shell_command(model, store, options)
     settings = [
         str(o._replace(value=f"{part}={o.value}") if str(o.value).startswith("~") else o)
         for o in options

@@ -9,7 +9,7 @@ debian=(r-base-core r-base-dev libtirpc-dev)
 extras=""
 if [ "$mode" = dev ]; then
   r_packages+=(testthat lintr roxygen2 rjags bayesplot generics ggplot2 haven knitr markdown remotes)
-  debian+=(jags g++ git)
+  debian+=(jags g++ git chromium)
   extras="[dev]"
 fi
 
@@ -37,7 +37,8 @@ if ! "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null
     { echo "Python 3.11 or later is needed. Name it with: make PYTHON=python3.12"; exit 1; }
 fi
 "$python" -c 'import ensurepip' 2>/dev/null || apt_install python3-venv
-r_is_ready || apt_install "${debian[@]}" "${r_packages[@]/#/r-cran-}" || true
+{ r_is_ready && { [ "$mode" != dev ] || command -v chromium >/dev/null; }; } ||
+  apt_install "${debian[@]}" "${r_packages[@]/#/r-cran-}" || true
 
 [ -x .venv/bin/python ] || "$python" -m venv .venv
 stamp=".venv/installed-$mode"

@@ -26,7 +26,7 @@ settings.load_profile("seeded")
 _CMDSTAN = os.environ.pop("CMDSTAN", None)
 
 
-def _missing(reason):
+def missing(reason):
     (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
 
 
@@ -34,7 +34,7 @@ def _missing(reason):
 def reference_data():
     folder = Path(os.environ.get("DISCARD_DATA_REFERENCE_DIR", ROOT.parent / "shared/data"))
     if not folder.is_dir():
-        _missing(f"The published data are not at {folder}; set DISCARD_DATA_REFERENCE_DIR.")
+        missing(f"The published data are not at {folder}; set DISCARD_DATA_REFERENCE_DIR.")
     return folder.resolve()
 
 
@@ -51,7 +51,7 @@ def cmdstan(monkeypatch):
     folder = Path(_CMDSTAN or cache / "discard-data/cmdstan-2.27.0")
     if not folder.is_dir():
         reason = "No CmdStan: run make dev, or set CMDSTAN."
-        _missing(reason) if platform.machine() == "x86_64" else pytest.skip(reason)
+        missing(reason) if platform.machine() == "x86_64" else pytest.skip(reason)
     monkeypatch.setenv("CMDSTAN", str(folder))
 
 

@@ -5,7 +5,8 @@
 #' * `dd_what_if()`: the change in dead discards, given `move` (such as `c("8" = 2)`) or
 #'   `depth_limit_m`.
 #' * `dd_sensitivity()`: the mean mortality under other priors, baselines and models.
-#' * `dd_evidence()`: several fits beside the published estimates; `out` names an HTML file.
+#' * `dd_evidence()`: several fits beside the published estimates. For both, `out` names an HTML
+#'   file.
 #' * `dd_baseline()`: another fit's survival, to pass as `baseline_survival`.
 #'
 #' @param fit A fit from [dd_fit()].
@@ -75,7 +76,8 @@ dd_baseline <- function(fit, at = NULL) {
 #' @param fleet Fleets' names or numbers in it. Names on them are observer fleets, as in
 #'   `list(private = c(5, 6))`.
 #' @param ... As for [dd_mortality()]; and for Stock Synthesis `by_block`, `by_length`, `prior`,
-#'   `phase`, `observer_fleet`, `par_out` and `starter_out`. For draws, `lengths_mm`.
+#'   `phase`, `observer_fleet`, `par_out` and `starter_out`. For draws, `lengths_mm`. For a report,
+#'   `confidential = FALSE` shows single records and small map cells.
 #' @return The exports return the rates written, and `dd_report()` its path, invisibly.
 #' @examples
 #' if (dd_available()) {

@@ -80,6 +80,7 @@ named_fits <- function(fits, written) {
 #' Maximum-likelihood fits are ranked by AICc.
 #'
 #' @param ... Fits, or one list of them.
+#' @param out An HTML file to write the comparison to.
 #' @return A data frame, best first.
 #' @examples
 #' if (dd_available()) {
@@ -90,7 +91,7 @@ named_fits <- function(fits, written) {
 #'   )
 #' }
 #' @export
-dd_compare <- function(...) {
+dd_compare <- function(..., out = NULL) {
   written <- vapply(as.list(substitute(list(...)))[-1], deparse1, "", nlines = 1)
-  call_python("compare", fits = named_fits(list(...), written))
+  call_python("compare", fits = named_fits(list(...), written), out = out)
 }

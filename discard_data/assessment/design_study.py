@@ -16,6 +16,7 @@ from filelock import FileLock
 from scipy import stats
 
 from discard_data.arguments import explained
+from discard_data.assessment.pages import design_page
 from discard_data.assessment.power import power_by_design, sample_sizes
 from discard_data.assessment.replicates import (
     MEAN_MORTALITY,
@@ -255,6 +256,8 @@ def design_study(
         write_file(Path(out) / "sample_size.csv", csv_text(study.sample_size))
     if out is not None:
         write_file(Path(out) / "summary.csv", csv_text(study.summary))
+        page = design_page(model, study.summary, study.sample_size, labels.columns[1:], interval)
+        page.write(Path(out) / "report.html")
     return study
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
+import numpy as np
 import polars as pl
 
 from discard_data.arguments import explained
@@ -15,7 +16,7 @@ from discard_data.prediction.source import Mortality, MortalitySource
 from discard_data.report import figures
 from discard_data.report.page import Page
 from discard_data.spreadsheets.results import is_xlsx, write_table
-from discard_data.text import choose_from, fold
+from discard_data.text import choose_from, counted, fold
 
 _COLUMNS = (
     dict.fromkeys(("source", "species", "conditions"), pl.String)
@@ -52,6 +53,45 @@ def _rows(
             interval,
             "fit to simulated data" if "data" in found else "fit",
         )
+
+
+def _span(rows: pl.DataFrame, noun: str) -> str:
+    low, high = (f"{end:.2f}" for end in np.quantile(rows["estimate"].drop_nulls(), [0, 1]))
+    return f"{low if low == high else f'{low} to {high}'} in {counted(rows.height, noun)}"
+
+
+def _page(table: pl.DataFrame) -> Page:
+    page, is_published = (
+        Page("Discard mortality: the evidence side by side"),
+        pl.col("kind") == "published",
+    )
+    ours, simulated = table.filter(~is_published), table["kind"].str.contains("simulated").any()
+    groups = {"fitted rate": ours, "published estimate": table.filter(is_published)}
+    names = [
+        " · ".join(filter(None, row)) for row in table["source", "species", "conditions"].rows()
+    ]
+    with figures.styled(), page.chapter("The answer"):
+        if simulated:
+            page.alert("A fit here is of simulated data, and is no evidence on any fishery.")
+        spans = [_span(rows, noun) for noun, rows in groups.items() if rows["estimate"].count()]
+        page.lead(f"Discard mortality is {', and '.join(spans)}.")
+        if ours["conditions"].str.contains("FAILED").any():
+            page.alert("A fit here failed its checks. Do not use its numbers.")
+        figure = figures.forest(names, table, "Discard mortality", table["kind"].to_list())
+        figure.axes[0].set_xlim(0, 1)
+        page.figure(
+            figure,
+            "Estimates and their intervals. Species, conditions and the intervals' levels differ: "
+            "see the table.",
+            "evidence",
+        )
+        page.table(table, "Published figures are model-transcribed from the papers cited.")
+    with page.chapter("Methods"):
+        page.text(
+            "Each fit's mortality is its mean over the fish that its row names. Nothing is pooled: "
+            "to join sources, fit the joint model."
+        )
+    return page
 
 
 @explained
@@ -96,19 +136,5 @@ def evidence(
     if out is not None and is_xlsx(out):
         write_table(table, out)
     elif out is not None:
-        page = Page("Discard mortality: the evidence side by side")
-        names = [
-            " · ".join(filter(None, row))
-            for row in table["source", "species", "conditions"].iter_rows()
-        ]
-        with figures.styled():
-            figure = figures.forest(names, table, "Discard mortality", table["kind"].to_list())
-            figure.axes[0].set_xlim(0, 1)
-        page.figure(
-            figure,
-            "Estimates and their intervals. Species, conditions and the intervals' levels "
-            "differ: see the table.",
-        )
-        page.table(table, "Published figures are model-transcribed from the papers cited.")
-        page.write(out)
+        _page(table).write(out)
     return table

@@ -8,8 +8,10 @@ import polars as pl
 
 from discard_data.arguments import explained
 from discard_data.assessment.headline import headline
+from discard_data.assessment.pages import sensitivity_page
 from discard_data.distributions import Prior
 from discard_data.errors import DiscardDataWarning, FitWarning, InputError, warn
+from discard_data.files import PathLike
 from discard_data.fitting.fit import Fit
 from discard_data.fitting.model import Model
 from discard_data.fitting.route import Data, prepared_for, tables_of
@@ -80,6 +82,7 @@ def sensitivity(
     baseline_survival: Sequence[BaselineSurvival] | None = None,
     models: Mapping[str, Model] | None = None,
     interval: float = 0.95,
+    out: PathLike | None = None,
 ) -> pl.DataFrame:
     """Refit under other choices, and show the mean mortality under each.
 
@@ -94,6 +97,7 @@ def sensitivity(
         priors: further scenarios by name, each a set of replacement priors.
         baseline_survival: other baselines for tag-return. By default 0.925 and 0.85.
         models: other models by name. By default, the fit's without each term in turn.
+        out: an HTML file to write the results to.
     """
     fit = cast("Fit[Model]", fit)
     source, own, definition = fit.mortality_source(), fit.internals.data, fit.model.definition
@@ -159,4 +163,7 @@ def sensitivity(
         )
     if (failed := table.filter(~pl.col("ok"))).height:
         warn(f"These fits failed their checks: {listed(failed['scenario'])}.", FitWarning)
-    return source.labelled(table, fish)
+    table = source.labelled(table, fish)
+    if out is not None:
+        sensitivity_page(fit.internals, table, interval).write(out)
+    return table

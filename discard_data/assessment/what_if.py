@@ -7,13 +7,13 @@ import numpy as np
 import polars as pl
 
 from discard_data.arguments import explained
-from discard_data.assessment.strata import Rates, Strata, dead, summed
 from discard_data.errors import InputError, warn
 from discard_data.ingest.dates import MONTHS
 from discard_data.prediction import baseline
 from discard_data.prediction.baseline import BaselineSurvival
 from discard_data.prediction.records import At, By, Records, read_records, with_covariates
 from discard_data.prediction.source import MortalitySource
+from discard_data.prediction.strata import Rates, Strata, dead, summed
 from discard_data.prediction.summaries import summarise
 from discard_data.store.tables import Tables
 from discard_data.text import counted, fold, listed, squash

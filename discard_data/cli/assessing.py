@@ -113,9 +113,10 @@ def sensitivity(
     baseline_survival: o.Baselines = None,
     interval: o.Interval = 0.95,
     style: o.As = Format.table,
-    out: o.TableFile = None,
+    out: o.PageOrTable = None,
 ) -> None:
     """How the mean mortality moves with the priors, the baseline survival and the model."""
+    page, file = o.page_or_table(out)
     models = {name: other.model for name, other in o.named_fits(versus).items()} if versus else None
     table = dd.sensitivity(
         dd.load_fit(fit),
@@ -127,8 +128,9 @@ def sensitivity(
         interval=interval,
         priors={"; ".join(prior): o.pairs(prior)} if prior else None,
         baseline_survival=baseline_survival,
+        out=page,
     )
-    show(table, style, out)
+    show(table, style, file)
 
 
 @app.command()

@@ -83,10 +83,11 @@ def priors(
 def compare(
     fits: Annotated[list[Path], typer.Argument(metavar="FIT...")],
     style: o.As = Format.table,
-    out: o.TableFile = None,
+    out: o.PageOrTable = None,
 ) -> None:
     """Rank fits of the same data by PSIS-LOO, or by AICc under ml."""
-    show(dd.compare(o.named_fits(fits)), style, out)
+    page, file = o.page_or_table(out)
+    show(dd.compare(o.named_fits(fits), out=page), style, file)
 
 
 @app.command("predictive-check")
@@ -183,13 +184,17 @@ def report(
     at: o.At = None,
     baseline_survival: o.Baselines = None,
     baseline_at: o.BaselineAt = None,
+    confidential: Annotated[
+        bool, typer.Option(help="Leave out single records, and cells or groups of under 3 trips.")
+    ] = True,
 ) -> None:
-    """Write a fit's report; with a store, it shows monthly and annual rates."""
+    """Write a fit's report. With a store, it answers for its observer records and totals."""
     survival = o.baselines_from(baseline_survival, baseline_at)
     print(
         dd.load_fit(fit).report(
             out or fit / "report.html",
             store and dd.Store(store),
+            confidential=confidential,
             where=where,
             at=o.typed_pairs(at),
             baseline_survival=survival,

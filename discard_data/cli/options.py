@@ -49,6 +49,10 @@ OutFile = Annotated[Path, typer.Option("--out", metavar="FILE", help="The file t
 TableFile = Annotated[
     Path | None, typer.Option("--out", metavar="FILE", help="Write the table to .xlsx or .csv.")
 ]
+PageOrTable = Annotated[
+    Path | None,
+    typer.Option("--out", metavar="FILE", help="Write a page (.html), or the table (.xlsx, .csv)."),
+]
 FitDir = Annotated[Path, typer.Argument(metavar="FIT", help="A folder written by fit.")]
 ModelName = Annotated[
     str,
@@ -201,3 +205,7 @@ def named_fits(folders: list[Path]) -> "dict[str, dd.Fit[Model]]":
         name if distinct else str(folder): dd.load_fit(folder)
         for name, folder in zip(names, folders)
     }
+
+
+def page_or_table(out: Path | None) -> tuple[Path | None, Path | None]:
+    return (out, None) if out and out.suffix.lower() in (".html", ".htm") else (None, out)

@@ -18,7 +18,9 @@ Data = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder of th
 
 def _finish(result: "Outcome") -> None:
     show(result.table, Format.table)
-    print("", *result.remarks, *(f"Report: {path}" for path in result.reports), sep="\n")
+    first, *others = result.reports
+    pages = [*(f"Also written: {path}" for path in others), f"Open {first} in a browser."]
+    print("", *result.remarks, *pages, sep="\n")
     if not result.ok:
         raise typer.Exit(o.FAILED_CHECKS)
 

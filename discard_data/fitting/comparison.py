@@ -9,6 +9,7 @@ import polars as pl
 from discard_data.arguments import explained
 from discard_data.engines import psis
 from discard_data.errors import FitWarning, InputError, warn
+from discard_data.files import PathLike
 from discard_data.fitting.estimate import Maximised
 from discard_data.fitting.fit import Fit
 from discard_data.fitting.pointwise import log_likelihood_blocks
@@ -31,7 +32,7 @@ def loo(fit: Fit) -> pl.DataFrame:
     return rows.hstack(table).with_columns(computed_by=pl.lit(psis.computed_by()))
 
 
-def _by_loo(fits: Mapping[str, Fit]) -> pl.DataFrame:
+def _by_loo(fits: Mapping[str, Fit], doubts: list[str]) -> pl.DataFrame:
     pointwise = {name: loo(fit) for name, fit in fits.items()}
     best = max((table["elpd"].to_numpy() for table in pointwise.values()), key=np.sum)
     rows = []
@@ -39,10 +40,9 @@ def _by_loo(fits: Mapping[str, Fit]) -> pl.DataFrame:
         elpd, k = table["elpd"].to_numpy(), table["pareto_k"].to_numpy()
         limit = psis.pareto_k_limit(fits[name].draws_kept)
         if high := int((k > limit).sum()):
-            warn(
+            doubts.append(
                 f"{name}: Pareto k is above {limit:.2g} for {counted(high, 'row')}, so its "
-                "ELPD is unreliable. loo() names them.",
-                FitWarning,
+                "ELPD is unreliable. loo() names them."
             )
         rows.append(
             {
@@ -87,10 +87,13 @@ def choose_simplest(ranked: pl.DataFrame, near_best: pl.Expr) -> pl.DataFrame:
 
 
 @explained
-def compare(fits: Mapping[str, Fit] | Sequence[Fit]) -> pl.DataFrame:
+def compare(
+    fits: Mapping[str, Fit] | Sequence[Fit], *, out: PathLike | None = None
+) -> pl.DataFrame:
     """Rank fits of the same data. `chosen` marks the simplest within 4 of the best ELPD.
 
-    Maximum-likelihood fits are ranked by AICc instead, with a margin of 2.
+    Maximum-likelihood fits are ranked by AICc instead, with a margin of 2. `out` names an
+    HTML file to write the comparison to.
     """
     named = (
         dict(fits)
@@ -117,8 +120,18 @@ def compare(fits: Mapping[str, Fit] | Sequence[Fit]) -> pl.DataFrame:
             f"Fits by {' and '.join(sorted(methods))} cannot be compared. Refit them all with "
             "--method nuts."
         )
-    for name, fit in named.items():
-        if not fit.ok:
-            warn(f"{name} failed its checks, so its place in the ranking may be wrong.", FitWarning)
-    table = _by_loo(named) if methods == {"nuts"} else _by_aicc(named)
-    return first.mortality_source().labelled(table)
+    doubts = [
+        f"{name} failed its checks, so its place in the ranking may be wrong."
+        for name, fit in named.items()
+        if not fit.ok
+    ]
+    table = first.mortality_source().labelled(
+        _by_loo(named, doubts) if methods == {"nuts"} else _by_aicc(named)
+    )
+    for doubt in doubts:
+        warn(doubt, FitWarning)
+    if out is not None:
+        from discard_data.fitting.report.ranking import ranking_page
+
+        ranking_page({name: fit.internals for name, fit in named.items()}, table, doubts).write(out)
+    return table

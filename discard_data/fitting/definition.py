@@ -10,6 +10,7 @@ import polars as pl
 
 from discard_data.draws import Values, stack
 from discard_data.errors import InputError
+from discard_data.fitting.account import Account
 from discard_data.fitting.checks import Review
 from discard_data.fitting.estimate import Estimate
 from discard_data.fitting.omissions import Outcome
@@ -38,6 +39,7 @@ class Definition(Protocol[SettingsT_contra, StateT]):
         mortality_parts: the designs that mortality depends on; by default, all.
         outcome: lets the rows left out be compared with the rest.
         is_relative: whether mortality counts from the reference conditions.
+        account: its method, assumptions and parameters, in the words of a report.
     """
 
     tables: tuple[str, ...]
@@ -47,6 +49,7 @@ class Definition(Protocol[SettingsT_contra, StateT]):
     mortality_parts: tuple[str, ...] | None = None
     outcome: Outcome | None = None
     is_relative: bool = False
+    account: Account = Account()
 
     def start(self, tables: Tables, where: str | None) -> Rows:
         """The rows that `prepare` is given."""
@@ -95,7 +98,7 @@ class Definition(Protocol[SettingsT_contra, StateT]):
         return self.review(fit)
 
     def describe(self, fit: "Fitted[SettingsT_contra, StateT]", page: Page) -> None:
-        """Add the model's own sections to a report."""
+        """Add the model's own figures and tables to a report, under "Does the model fit?"."""
         return
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from discard_data.arguments import with_explained_methods
+from discard_data.errors import InputError
 from discard_data.files import PathLike
 from discard_data.fitting import arviz, predictive
 from discard_data.fitting.checks import Check
@@ -19,10 +20,11 @@ from discard_data.prediction.rates import RateOptions, mean_rates, over_observed
 from discard_data.prediction.records import At, By, Records
 from discard_data.prediction.source import Mortality
 from discard_data.remedies import worded
-from discard_data.report.page import shown
-from discard_data.text import counted
+from discard_data.report.page import Page, shown
+from discard_data.text import choose_from, counted
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from xarray import DataTree
 
 
@@ -255,12 +257,45 @@ class Fit(Generic[SettingsT_co, StateT_co]):
         return arviz.data_tree(self.internals, log_likelihood)
 
     def report(
-        self, path: PathLike, records: Records | None = None, **options: Unpack[RateOptions]
+        self,
+        path: PathLike,
+        records: Records | None = None,
+        *,
+        confidential: bool = True,
+        **options: Unpack[RateOptions],
     ) -> Path:
-        """Write the HTML report; with `records` and `mortality`'s options, fleet rates too."""
+        """Write the HTML report. With `records` and `mortality`'s options, it answers for those.
+
+        While `confidential`, it holds no single record, and no cell or group of under three trips.
+        """
         from discard_data.fitting.report import fit_page
 
-        return fit_page(self.internals, records, options).write(path)
+        return fit_page(self.internals, records, options, confidential).write(path)
+
+    def plot(
+        self,
+        name: str = "answer",
+        records: Records | None = None,
+        *,
+        confidential: bool = True,
+        **options: Unpack[RateOptions],
+    ) -> "Figure":
+        """A figure of the report, by the name that it downloads under, as matplotlib's."""
+        from discard_data.fitting.report import fit_page
+
+        figures = fit_page(self.internals, records, options, confidential, name).figures
+        if name not in figures:
+            raise InputError(f'This report has no figure "{name}". {choose_from(name, figures)}')
+        return figures[name]
+
+    def _repr_html_(self) -> str:
+        from discard_data.fitting.report.parameters import add_parameters
+
+        page = Page("", simulated=self.simulated)
+        page.text(self.internals.headline)
+        add_parameters(self.internals, page)
+        page.bullets([*self._verdict().splitlines(), *self.notes])
+        return page.fragment()
 
     def save(
         self, folder: PathLike, *, report: bool = True, records: Records | None = None

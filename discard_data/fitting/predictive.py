@@ -20,7 +20,7 @@ _DRAWS, _BINS, _LEAST_IN_A_BIN = 400, 8, 20
 EVERY_ROW = "all"
 
 
-def _places(response: Response) -> np.ndarray:
+def places(response: Response) -> np.ndarray:
     return np.arange(len(response.observed)) if response.rows is None else response.rows
 
 
@@ -34,7 +34,7 @@ def _labelled(
 ) -> pl.DataFrame:
     """In the order of the fitted rows, each with its file and row."""
     parts = [
-        table.select(pl.lit(response.outcome).alias("outcome"), pl.all(), _at=_places(response))
+        table.select(pl.lit(response.outcome).alias("outcome"), pl.all(), _at=places(response))
         for response, table in zip(responses, tables)
     ]
     rows = fit.data.frame.select(file="_file", row="_line")
@@ -76,7 +76,7 @@ def replicates(fit: Fitted, count: int, seed: int) -> pl.DataFrame:
     return _labelled(fit, responses, [pl.DataFrame(rows.T, names, orient="row") for rows in drawn])
 
 
-def _groups(values: pl.Series) -> list[tuple[str, float | None, np.ndarray]]:
+def groups_of(values: pl.Series) -> list[tuple[str, float | None, np.ndarray]]:
     """Each level, or each band of a number: its name, its mean if it has one, and its rows."""
     if not values.dtype.is_numeric() or values.name == "vitality":
         labels = folded(values)
@@ -103,7 +103,10 @@ def _checked(
     fit: Fitted, response: Response, frame: pl.DataFrame, interval: float, count: int, seed: int
 ) -> pl.DataFrame:
     everything = (EVERY_ROW, EVERY_ROW, None, np.ones(frame.height, dtype=bool))
-    groups = [everything, *((s.name, *group) for s in frame.drop("_line") for group in _groups(s))]
+    groups = [
+        everything,
+        *((s.name, *group) for s in frame.drop("_line") for group in groups_of(s)),
+    ]
     members = [np.flatnonzero(group[3]) for group in groups]
 
     def means(rows: np.ndarray) -> np.ndarray:
@@ -135,7 +138,7 @@ def predictive_check(
         )
     columns = with_calendar(frame, names).select("_line", *names)
     tables = [
-        _checked(fit, response, columns[_places(response)], interval, count, seed)
+        _checked(fit, response, columns[places(response)], interval, count, seed)
         for response in fit.definition.responses(fit)
     ]
     return fit.source.labelled(pl.concat(tables))

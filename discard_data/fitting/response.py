@@ -19,6 +19,7 @@ class Response:
         outcome: what `observed` measures, in a word or two.
         replicate: new observations, as the model would have them; None if it cannot say.
         rows: their places in the frame, if they are not all of it.
+        as_share: from the scale of `observed` to a share of fish.
     """
 
     outcome: str
@@ -26,6 +27,7 @@ class Response:
     expected: ByRow
     replicate: Callable[[Values, np.random.Generator], np.ndarray] | None
     rows: np.ndarray | None = None
+    as_share: Callable[[np.ndarray], np.ndarray] = np.asarray
 
 
 def share_of(

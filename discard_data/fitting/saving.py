@@ -58,7 +58,7 @@ def _write_report(fit: Fitted, path: Path, records: Records | None) -> None:
     except InputError as error:
         if records is None:
             raise
-        say(f"The report leaves out monthly and annual rates. {error}")
+        say(f"The report leaves out the observer records. {error}")
         fit_page(fit, None, {}).write(path)
 
 

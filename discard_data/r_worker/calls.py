@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from discard_data.fitting.model import Model
 
 Answer = TypeVar("Answer")
-_NOT_FOR_R = ("internals", "mortality_source", "definition", "fit_class")
+_NOT_FOR_R = ("internals", "mortality_source", "definition", "fit_class", "plot")
 
 
 def log_likelihood(fit: "dd.Fit", path: str) -> dict[str, object]:
@@ -52,7 +52,7 @@ def metafor_arguments(fit: "dd.Fit") -> dict[str, object]:
 
 
 def curves(fit: "dd.Fit") -> dict[str, object]:
-    from discard_data.fitting.report import curves, mortality_axis
+    from discard_data.fitting.report.conditions import curves, mortality_axis
 
     return {
         "curves": curves(fit.internals) or {"overall": fit.predict(baseline_survival=1)},

@@ -1,6 +1,9 @@
 """The look of every figure, and the marks that several figures share."""
 
+import io
 import math
+import re
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
@@ -25,6 +28,8 @@ _STYLE: "dict[RcKeyType, object]" = {
     "axes.titlelocation": "left",
     "legend.frameon": False,
     "legend.fontsize": 8,
+    "font.family": ["DejaVu Sans", "sans-serif"],
+    "svg.fonttype": "none",
     "svg.hashsalt": "discard-data",
     "text.parse_math": False,  # a dollar sign in a user's label is a dollar sign
 }
@@ -41,6 +46,28 @@ def styled() -> Iterator[None]:
         yield
 
 
+def as_svg(figure: Figure) -> bytes:
+    drawn = io.BytesIO()
+    with styled(), warnings.catch_warnings():
+        # The reader's browser has the glyphs that matplotlib lacks.
+        warnings.filterwarnings("ignore", "Glyph")
+        figure.savefig(drawn, format="svg", metadata={"Date": None})
+    # XML allows no control character, and a label may hold one.
+    return re.sub(rb"[\x00-\x08\x0b-\x1f]", b"", drawn.getvalue())
+
+
+class Shown(Figure):
+    """A figure that a notebook draws without pyplot."""
+
+    def _repr_svg_(self) -> str:
+        return as_svg(self).decode()
+
+
+def in_words(figure: Figure) -> str:
+    axes = (" against ".join(filter(None, (a.get_ylabel(), a.get_xlabel()))) for a in figure.axes)
+    return f"A chart of: {'; '.join(filter(None, axes))}."
+
+
 def colour(index: int) -> str:
     return _COLOURS[index % len(_COLOURS)]
 
@@ -53,11 +80,18 @@ def panels(count: int = 1, *, across: int = 3, height: float = 3.1) -> tuple[Fig
     """A figure of `count` panels, lettered if there are several. Call it within `styled`."""
     columns = min(count, across)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(6.4 if count == 1 else 9, height * rows), layout="constrained")
+    figure = Shown(figsize=(6.4 if count == 1 else 9, height * rows), layout="constrained")
     axes = [figure.add_subplot(rows, columns, at + 1) for at in range(count)]
     for at, panel in enumerate(axes if count > 1 else []):
         panel.set_title(chr(ord("A") + at % 26), fontweight="bold")
     return figure, axes
+
+
+def small(height: float = 3.1) -> tuple[Figure, Axes]:
+    """One panel, narrow enough for a phone or for half a page."""
+    figure, (panel,) = panels(height=height)
+    figure.set_figwidth(4.2)
+    return figure, panel
 
 
 def title(panel: Axes, text: str) -> None:
@@ -83,7 +117,7 @@ def whiskers(
     panel.vlines(at + shift, table["lower"], table["upper"], color=colour(index))
     panel.plot(at + shift, table["estimate"], "o", ms=4.5, color=colour(index), label=name)
     labels = [str(value) for value in x]
-    crowded = sum(len(text) + 1 for text in labels) > 52
+    crowded = sum(len(text) + 1 for text in labels) > 44
     panel.set_xticks(at, labels, rotation=45 if crowded else 0, ha="right" if crowded else "center")
     panel.set_xlim(-0.6, table.height - 0.4)
 

@@ -1,21 +1,24 @@
 """One HTML page, built block by block. Everything put on it is escaped."""
 
 import base64
-import io
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import chain, count
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import polars as pl
 
-from discard_data.files import PathLike, write_file
+from discard_data.files import PathLike, csv_text, write_file
 from discard_data.remedies import worded
+from discard_data.report.questions import Questions
+from discard_data.text import snake
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_ROWS = 300
+_MOST_ROWS, _MOST_DOWNLOADED = 300, 10_000
 
 
 def shown(value: object) -> str:
@@ -35,55 +38,134 @@ def shown(value: object) -> str:
     return f"{value:.1f}" if abs(value) >= 100 else f"{value:.3f}"
 
 
+def _data_url(kind: str, content: bytes) -> str:
+    return f"data:{kind};base64,{base64.b64encode(content).decode()}"
+
+
+def _slug(text: str) -> str:
+    return snake(text).replace("_", "-")
+
+
 class Page:
+    """`figures` has each by its name, which is also that of its download."""
+
     def __init__(self, title: str, *, simulated: bool = False) -> None:
         self.title = title
         self.blocks: list[dict[str, object]] = []
+        self.figures: dict[str, Figure] = {}
         # While set, every figure and table says that its data are simulated.
         self.simulated = simulated
+        self._level, self._heading = 2, title
+
+    def _add(self, kind: str, **content: object) -> None:
+        self.blocks.append({"kind": kind, **content})
 
     def _caption(self, text: str) -> str:
         return f"{text} Simulated data." if self.simulated else text
 
     def section(self, title: str) -> None:
-        self.blocks.append({"kind": "section", "text": title})
+        self._heading = title
+        self._add("section", text=title, level=self._level)
+
+    @contextmanager
+    def chapter(self, title: str) -> Iterator[None]:
+        """A section, within which others are a level down."""
+        self.section(title)
+        self._level += 1
+        yield
+        self._level -= 1
+
+    def lead(self, text: str) -> None:
+        """The sentence that a reader came for."""
+        self._add("lead", text=text)
 
     def text(self, text: str) -> None:
-        self.blocks.append({"kind": "text", "text": worded(text)})
+        self._add("text", text=worded(text))
 
     def alert(self, text: str) -> None:
-        self.blocks.append({"kind": "alert", "text": worded(text)})
+        self._add("alert", text=worded(text))
+
+    def code(self, text: str) -> None:
+        self._add("code", text=text)
 
     def bullets(self, lines: Iterable[str]) -> None:
-        self.blocks.append({"kind": "list", "lines": list(map(worded, lines))})
+        if items := list(map(worded, lines)):
+            self._add("list", lines=items)
+
+    @contextmanager
+    def side_by_side(self) -> Iterator[None]:
+        """Figures, and any `aside`, share a row where the page is wide enough."""
+        self._add("open", style="row")
+        yield
+        self._add("close")
+
+    @contextmanager
+    def aside(self) -> Iterator[None]:
+        self._add("open", style="aside")
+        yield
+        self._add("close")
 
     def table(self, frame: pl.DataFrame, caption: str) -> None:
         if frame.height > _MOST_ROWS:
             caption += f" The first {_MOST_ROWS} of {frame.height:,} rows are shown."
-        self.blocks.append(
-            {
-                "kind": "table",
-                "text": self._caption(caption),
-                "header": frame.columns,
-                "numeric": [dtype.is_numeric() for dtype in frame.dtypes],
-                "rows": [[shown(cell) for cell in row] for row in frame.head(_MOST_ROWS).rows()],
-            }
+        is_labelled = "data" in frame.columns
+        whole = (
+            frame
+            if is_labelled or not self.simulated
+            else frame.with_columns(data=pl.lit("simulated"))
+        )
+        if is_labelled and self.simulated and frame["data"].n_unique() == 1:
+            frame = frame.drop("data")  # the caption says it
+        self._add(
+            "table",
+            text=self._caption(caption),
+            name=_slug(self._heading),
+            header=[name.replace("_", " ") for name in frame.columns],
+            numeric=[dtype.is_numeric() for dtype in frame.dtypes],
+            rows=[[shown(cell) for cell in row] for row in frame.head(_MOST_ROWS).rows()],
+            # The mark tells a spreadsheet that this is UTF-8.
+            csv=_data_url("text/csv", csv_text(whole.head(_MOST_DOWNLOADED)).encode("utf-8-sig")),
         )
 
-    def figure(self, figure: "Figure", caption: str) -> None:
-        from discard_data.report.figures import styled
+    def figure(self, figure: "Figure", caption: str, name: str = "", alt: str = "") -> None:
+        """`alt` says in words what the figure shows. By default, the caption and its axes do."""
+        from discard_data.report.figures import in_words, styled
 
-        drawn = io.BytesIO()
-        with styled():
-            if self.simulated:
+        if self.simulated:
+            with styled():
                 figure.suptitle("Simulated data", x=0.99, ha="right", fontsize=8, color="#8a4b08")
-            figure.savefig(drawn, format="svg", metadata={"Date": None})
-        svg = base64.b64encode(drawn.getvalue()).decode()
-        self.blocks.append({"kind": "figure", "text": self._caption(caption), "svg": svg})
+        stem = _slug(name or self._heading)
+        name = next(
+            n for n in chain([stem], (f"{stem}-{k}" for k in count(2))) if n not in self.figures
+        )
+        self.figures[name] = figure
+        alt = self._caption(alt or f"{in_words(figure)} {caption}")
+        self._add("figure", text=self._caption(caption), name=name, alt=alt, figure=figure)
+
+    def questions(self, questions: Questions) -> None:
+        self._add("questions", questions=questions, json=questions.as_json(self.simulated))
+
+    def _rendered(self, template: str) -> str:
+        from jinja2 import Environment, PackageLoader
+
+        from discard_data.report import scripts
+
+        files = Environment(
+            loader=PackageLoader(__package__, "templates"), autoescape=True, trim_blocks=True
+        )
+        return files.get_template(template).render(
+            page=self, scripts=scripts, drawn=_drawn, shown=shown
+        )
+
+    def fragment(self) -> str:
+        """For a notebook: the blocks alone, with no style and no script."""
+        return self._rendered("blocks.html.j2")
 
     def write(self, path: PathLike) -> Path:
-        from jinja2 import Environment
+        return write_file(path, self._rendered("page.html.j2"))
 
-        source = Path(__file__).with_name("page.html.j2").read_text(encoding="utf-8")
-        template = Environment(autoescape=True, trim_blocks=True).from_string(source)
-        return write_file(path, template.render(page=self))
+
+def _drawn(figure: "Figure") -> str:
+    from discard_data.report.figures import as_svg
+
+    return _data_url("image/svg+xml", as_svg(figure))

@@ -3,7 +3,7 @@
 import polars as pl
 
 from discard_data.datasets.archives import import_ices_survival
-from discard_data.fitting import report
+from discard_data.fitting.report import alerts
 from discard_data.models.survival_mixture.model import SurvivalMixture
 from discard_data.report.page import Page
 from discard_data.reproductions import benoit2015_simulations as simulations
@@ -74,9 +74,9 @@ def reproduce(run: Run) -> Page:
         ("Southern Gulf of St Lawrence cod, vitality 1 to 3", cod),
     ):
         own = Page(name)
-        report.add_model_sections(fit.internals, own)
+        fit.internals.definition.describe(fit.internals, own)
         page.section(name)
-        report.open_with_alerts(fit.internals, page)
+        alerts.open_with_alerts(fit.internals, page)
         page.blocks += [block for block in own.blocks if block["kind"] != "section"]
         page.table(pl.DataFrame({"check": list(map(str, fit.checks))}), "Checks.")
     page.section("Where we differ from the paper")

@@ -9,7 +9,8 @@ from scipy.special import logit
 from discard_data.datasets.bundled import load_dataset
 from discard_data.errors import DiscardDataWarning
 from discard_data.files import PathLike
-from discard_data.fitting import report
+from discard_data.fitting.report import alerts
+from discard_data.fitting.report.sources import add_data_account
 from discard_data.models.meta.fit import MetaFit
 from discard_data.models.meta.model import Meta
 from discard_data.prediction.records import grid
@@ -249,7 +250,8 @@ def reproduce(run: Run) -> Page:
                 "effect rests on one study.",
             ]
         )
-        report.open_with_alerts(fit.internals, page)
-        report.add_model_sections(fit.internals, page)
-    report.add_data_account(fit.internals, page)
+        alerts.open_with_alerts(fit.internals, page)
+        fit.internals.definition.describe(fit.internals, page)
+    page.section("The data")
+    add_data_account(fit.internals, page)
     return page

@@ -9,9 +9,12 @@ import polars as pl
 from discard_data.datasets.archives import import_triggerfish
 from discard_data.datasets.bundled import load_dataset
 from discard_data.errors import DiscardDataWarning, SetupError
-from discard_data.fitting import report
 from discard_data.fitting.comparison import compare
 from discard_data.fitting.fit import Fit
+from discard_data.fitting.report import alerts
+from discard_data.fitting.report.agreement import add_agreement
+from discard_data.fitting.report.parameters import add_diagnostics
+from discard_data.fitting.report.sources import add_data_account
 from discard_data.models.tag_return.model import TagReturn
 from discard_data.prediction.summaries import summarise
 from discard_data.report.page import Page
@@ -204,7 +207,7 @@ def _add_projections(
 ) -> None:
     page.section("Mortality by depth, temperature, month and year")
     drawing.add_curves(page, fit, INTERVAL)
-    with report.warnings_onto(page):
+    with alerts.warnings_onto(page):
         ours = {
             by: fit.mortality(rows, by=by, baseline_survival=1, interval=INTERVAL)
             for by, rows in (("month", recent), ("year", recent), ("years", charter))
@@ -271,7 +274,7 @@ def reproduce(run: Run) -> Page:
         f"Wildlife Research Institute. {best.data.height:,} fish are fitted; the paper reports "
         "3,744."
     )
-    report.open_with_alerts(best.internals, page)
+    alerts.open_with_alerts(best.internals, page)
     _add_table_2(run, page, fits)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DiscardDataWarning)  # shown once, beside the projections
@@ -285,9 +288,11 @@ def reproduce(run: Run) -> Page:
     page.bullets(_DIFFERENCES)
     page.section("Map of releases")
     drawing.add_map(page, best.data)
-    report.add_model_sections(best.internals, page)
-    report.add_diagnostics(best.internals, page)
-    report.add_data_account(best.internals, page)
+    best.internals.definition.describe(best.internals, page)
+    add_agreement(best.internals, page)
+    add_diagnostics(best.internals, page)
+    page.section("The data")
+    add_data_account(best.internals, page)
     store.findings().to_html(run.folder / "findings.html")
     repeats = store.findings().table.filter(
         pl.col("rule").is_in(

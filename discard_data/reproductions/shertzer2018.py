@@ -5,7 +5,9 @@ import polars as pl
 
 from discard_data.assessment.design_study import design_study
 from discard_data.datasets.bundled import load_dataset
-from discard_data.fitting import report
+from discard_data.fitting.report import alerts
+from discard_data.fitting.report.parameters import add_diagnostics
+from discard_data.fitting.report.sources import add_data_account
 from discard_data.models.capture_history.model import CaptureHistory
 from discard_data.prediction.records import grid
 from discard_data.progress import say
@@ -76,7 +78,7 @@ def reproduce(run: Run) -> Page:
     paper = load_dataset("published_estimates").filter(source="Shertzer et al. 2018")
     lengths, rows = grid(length_mm=_LENGTHS), []
     page.section("Mortality by length")
-    with report.warnings_onto(page):
+    with alerts.warnings_onto(page):
         fitted, drawn = fit.predict(lengths), grid(length_mm=np.linspace(400, 1000, 61))
     for length, published, converted, ours in zip(
         _LENGTHS,
@@ -97,7 +99,7 @@ def reproduce(run: Run) -> Page:
     )
     page.simulated = True
     figure, (panel,) = figures.panels()
-    with report.warnings_onto(Page("")):  # the alert above covers this curve too
+    with alerts.warnings_onto(Page("")):  # the alert above covers this curve too
         figures.band(panel, drawn["length_mm"], fit.predict(drawn), 0, "Fit to simulated data")
     panel.plot(
         drawn["length_mm"],
@@ -131,12 +133,13 @@ def reproduce(run: Run) -> Page:
     )
     for name, row in zip(summary["parameter"], summary.iter_rows(named=True)):
         run.record(f"simulated_{name}", row, study.truth[name], "simulated")
-    report.open_with_alerts(fit.internals, page)
-    report.add_model_sections(fit.internals, page)
+    alerts.open_with_alerts(fit.internals, page)
+    fit.internals.definition.describe(fit.internals, page)
     if run.replicates:
         _add_coverage(run, page, run.replicates)
     page.section("Choices that the paper leaves open")
     page.bullets(_CHOICES)
-    report.add_diagnostics(fit.internals, page)
-    report.add_data_account(fit.internals, page)
+    add_diagnostics(fit.internals, page)
+    page.section("The data")
+    add_data_account(fit.internals, page)
     return page

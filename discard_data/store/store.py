@@ -16,9 +16,10 @@ from discard_data.ingest.layout import Layout, LayoutOptions, ReadingOptions
 from discard_data.ingest.sources import Source
 from discard_data.progress import say
 from discard_data.remedies import worded
+from discard_data.report.page import Page
 from discard_data.schema import TABLES, table_schema
 from discard_data.store import views
-from discard_data.store.manifest import Manifest, read_manifest
+from discard_data.store.manifest import NAME, Manifest, read_manifest
 from discard_data.store.reading import stored_frame, stored_tables, with_manifest
 from discard_data.store.tables import Parameters, Tables, filter_rows, run_query
 from discard_data.text import listed
@@ -50,6 +51,15 @@ class Store:
 
     def __repr__(self) -> str:
         return f"Store({str(self.path)!r})"
+
+    def _repr_html_(self) -> str:
+        page = Page("")
+        if (self.path / NAME).exists():
+            files = "SELECT import_id, table_name, file, rows FROM imports ORDER BY ALL"
+            page.table(self.sql(files), f"The store at {self.path}.")
+        else:
+            page.text(f"The store at {self.path} is empty.")
+        return page.fragment()
 
     def add(
         self,

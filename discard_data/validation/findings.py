@@ -86,11 +86,23 @@ class Findings:
         ]
         return "\n".join(lines) or "No findings."
 
-    def add_to(self, page: Page) -> None:
+    def add_to(self, page: Page, *, with_values: bool = True) -> None:
         if self.table.is_empty():
             page.text("Validation found nothing.")
-        else:
+        elif with_values:
             page.bullets(str(self).split("\n"))
+        else:
+            kinds = self.table.unique(SAME_FAULT, keep="first", maintain_order=True)
+            rule = pl.col("rule").str.replace_all("_", " ")
+            page.table(
+                kinds.select("severity", "file", rule, column="column_name", rows="rows_affected"),
+                "The faults found, by kind.",
+            )
+
+    def _repr_html_(self) -> str:
+        page = Page("")
+        self.add_to(page)
+        return page.fragment()
 
     def to_html(self, path: PathLike) -> Path:
         page = Page("Validation findings")

@@ -222,7 +222,8 @@ def test_hostile_text_stays_text(tmp_path, tanks):
     page = (tmp_path / "fit/report.html").read_text()
     drawn = "".join(base64.b64decode(svg).decode() for svg in re.findall(r'base64,([^"]+)"', page))
     assert "&lt;script&gt;" in page
-    assert "<script" not in page + drawn
+    assert not [text for text in HOSTILE if "<" in text and text in page + drawn]
+    assert "<script" not in drawn
     assert not re.search(r'(src|href)="(?!data:|#)', page)
 
 

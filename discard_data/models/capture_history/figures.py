@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from discard_data.draws import BLOCK_VALUES
-from discard_data.fitting.report import spread_of, typical_conditions
+from discard_data.fitting.report.conditions import spread_of, typical_conditions
 from discard_data.models.capture_history.fit import HistoryFit
 from discard_data.models.capture_history.learning import learning, prior_and_posterior
 from discard_data.models.capture_history.likelihood import history_matrix, simulate_captures
@@ -128,5 +128,5 @@ def describe(fit: HistoryFitted, page: Page) -> None:
     if fit.model.release_effect:
         page.section("What the data taught")
         _add_learning(fit, page)
-    page.section("Posterior predictive checks")
+    page.section("Recaptures")
     _add_checks(fit, page)

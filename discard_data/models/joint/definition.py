@@ -12,6 +12,7 @@ from discard_data.fitting.response import Response
 from discard_data.fitting.rows import Rows
 from discard_data.models.between_studies import BetweenStudies
 from discard_data.models.joint import preparation, responses, review, terms
+from discard_data.models.joint.account import ACCOUNT
 from discard_data.models.joint.posterior import POSTERIOR
 from discard_data.models.joint.settings import (
     AT_VESSEL,
@@ -34,6 +35,7 @@ from discard_data.store.tables import Tables
 class JointDefinition(Definition[JointSettings, JointState]):
     tables = (OUTCOMES, TIMED, PUBLISHED, "tag_releases", "tag_recaptures", "effort", "selectivity")
     state_type = JointState
+    account = ACCOUNT
     mortality_parts = (MAIN, AT_VESSEL)
     posterior = POSTERIOR
 

@@ -5,7 +5,7 @@ import polars as pl
 from matplotlib.axes import Axes
 from scipy import stats
 
-from discard_data.fitting.report import held_at, spread_of, typical_conditions
+from discard_data.fitting.report.conditions import held_at, spread_of, typical_conditions
 from discard_data.models.joint import terms
 from discard_data.models.joint.fit import contributions, has_refits
 from discard_data.models.joint.review import with_fitted
@@ -106,6 +106,7 @@ def describe(fit: JointFitted, page: Page) -> None:
         "Every source's data, and the joint curve for the median study, with 95% intervals. Shares "
         "dead are as seen, with no allowance for method or length of watch. Tag returns are scaled "
         f"by the fitted rates of encounter and reporting, so they show only the shape.{others}",
+        "sources",
     )
     if has_refits(fit):
         _add_contributions(fit, page)

@@ -21,6 +21,7 @@ from discard_data.fitting.settings import require_positive
 from discard_data.formulas.design import Design
 from discard_data.formulas.syntax import groupings
 from discard_data.models.meta import reml, review
+from discard_data.models.meta.account import ACCOUNT
 from discard_data.models.meta.hierarchical import POSTERIOR
 from discard_data.models.meta.rates import between_studies, rates_from_terms
 from discard_data.models.meta.response import logits_of_mortality
@@ -58,6 +59,7 @@ def _died(tables: Tables, rows: pl.DataFrame) -> Outcomes:
 class MetaDefinition(Definition[MetaSettings, State]):
     tables = ("meta_estimates",)
     state_type = State
+    account = ACCOUNT
     methods = ("reml", "nuts")
     outcome = Outcome("died", ("deaths", "mortality"), _died)
     posterior = POSTERIOR

@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.special import logit
 
 from discard_data.errors import DiscardDataError
-from discard_data.fitting.report import curves, held_at
+from discard_data.fitting.report.conditions import curves, held_at
 from discard_data.models.meta.fit import MetaFit
 from discard_data.models.meta.reml import observed_logits
 from discard_data.models.meta.settings import MetaFitted
@@ -50,6 +50,7 @@ def _add_forest(fit: MetaFitted, page: Page, observed: pl.DataFrame, fitted: pl.
         figure,
         f"Forest plot of {len(names)} of the {frame.height} estimates, with exact 95% intervals "
         "(blue) and the model's value (orange).",
+        "forest",
     )
 
 
@@ -60,7 +61,7 @@ def _add_bubbles(fit: MetaFitted, page: Page, observed: pl.DataFrame) -> None:
         values = curve[name]
         if curve.height == 2:
             continue
-        figure, (panel,) = figures.panels()
+        figure, panel = figures.small()
         weights = 1 / observed["variance"].to_numpy()
         panel.scatter(
             design.values(fit.data.frame, name),
@@ -83,11 +84,12 @@ def _add_bubbles(fit: MetaFitted, page: Page, observed: pl.DataFrame) -> None:
             figure,
             "Bubble plot: area grows with precision. Shaded: 95% interval of the mean. Dashed: "
             f"of a new study's true rate.{others}",
+            f"bubbles-{name}",
         )
 
 
 def _add_funnel(page: Page, observed: pl.DataFrame, fitted: pl.DataFrame, tau2: float) -> None:
-    figure, (panel,) = figures.panels()
+    figure, panel = figures.small()
     errors = observed["variance"].sqrt().to_numpy()
     heights = np.linspace(0, errors.max() * 1.05, 50)
     reach = stats.norm.ppf(0.975) * np.sqrt(heights**2 + tau2)
@@ -105,6 +107,7 @@ def _add_funnel(page: Page, observed: pl.DataFrame, fitted: pl.DataFrame, tau2: 
         figure,
         "Funnel plot; 95% of residuals should lie in the shade. A proportion's error depends on "
         "its value, so asymmetry alone does not show publication bias.",
+        "funnel",
     )
 
 
@@ -131,6 +134,8 @@ def describe(fit: MetaFitted, page: Page) -> None:
         MetaFit(fit).predict(fit.data.frame.select("n", *fit.covariates)),
     )
     _add_forest(fit, page, observed, fitted)
-    _add_bubbles(fit, page, observed)
-    _add_funnel(page, observed, fitted, fit.summary().filter(parameter="tau2")["estimate"].item())
+    tau2 = fit.summary().filter(parameter="tau2")["estimate"].item()
+    with page.side_by_side():
+        _add_bubbles(fit, page, observed)
+        _add_funnel(page, observed, fitted, tau2)
     _add_influence(fit, page)

@@ -32,4 +32,4 @@ def logits_of_mortality(fit: MetaFitted) -> Response:
         added = np.where((deaths == 0) | (deaths == fish), fit.model.correction, 0)
         return np.asarray(np.log((deaths + added) / (fish - deaths + added)))
 
-    return Response("logit of mortality", observed, expected, replicate)
+    return Response("logit of mortality", observed, expected, replicate, as_share=expit)

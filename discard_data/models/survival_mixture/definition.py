@@ -13,6 +13,7 @@ from discard_data.fitting.response import ByRow, Response
 from discard_data.fitting.rows import Rows
 from discard_data.models.follow_up import deaths_in_time
 from discard_data.models.survival_mixture import maximum, outputs, preparation, review
+from discard_data.models.survival_mixture.account import ACCOUNT
 from discard_data.models.survival_mixture.likelihood import ALIVE
 from discard_data.models.survival_mixture.posterior import POSTERIOR
 from discard_data.models.survival_mixture.settings import (
@@ -38,6 +39,7 @@ def _died(tables: Tables, rows: pl.DataFrame) -> Outcomes:
 class MixtureDefinition(Definition[MixtureSettings, MixtureState]):
     tables = ("survival",)
     state_type = MixtureState
+    account = ACCOUNT
     methods = ("ml", "nuts")
     mortality_parts = ("affected", "capture", "affected_classes", "capture_classes")
     outcome = Outcome("died", ("censoring", "time_h", "time_end_h"), _died)

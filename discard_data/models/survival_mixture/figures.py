@@ -62,6 +62,7 @@ def add_survival_curves(fit: MixtureFitted, page: Page) -> None:
         figure,
         f"Fitted survival (thick) over the {' or '.join(sorted(methods))} estimate (thin) and "
         "its 95% band.",
+        "survival",
     )
 
 

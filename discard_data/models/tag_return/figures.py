@@ -67,30 +67,8 @@ def _add_raw_shares(fit: TagFitted, page: Page, caught: np.ndarray) -> None:
         figure,
         f"Raw share recaptured, in bins of {_LEAST_IN_BIN} fish or more. A point's area grows "
         "with the number tagged.",
+        "raw-returns",
     )
-
-
-def _add_map(fit: TagFitted, page: Page) -> None:
-    frame = fit.data.frame
-    if {"latitude", "longitude"} <= set(frame.columns) and (
-        placed := frame.drop_nulls(["latitude", "longitude"])
-    ).height:
-        figure, (panel,) = figures.panels(height=3.6)
-        tiles = panel.hexbin(
-            placed["longitude"], placed["latitude"], gridsize=28, mincnt=1, cmap="viridis_r", lw=0.2
-        )
-        panel.set(
-            xlabel="Longitude (°E)",
-            ylabel="Latitude (°N)",
-            aspect=1 / np.cos(np.radians(placed["latitude"].to_numpy().mean())),
-        )
-        figure.colorbar(tiles, label="Fish released", shrink=0.8)
-        page.figure(figure, f"Where {placed.height:,} of the {frame.height:,} fish were released.")
-    elif len(cells := fit.data.state.cells) > 1:
-        figure, (panel,) = figures.panels(height=2.4)
-        panel.bar(cells, np.bincount(frame["_cell"]), color=figures.colour(0))
-        panel.set(xlabel="Cell", ylabel="Fish released")
-        page.figure(figure, "Releases by cell. The releases have no coordinates to map.")
 
 
 @dataclass
@@ -166,29 +144,7 @@ def _add_overall_checks(
         figure,
         f"The observed recaptures (black) against {len(replicates.lag)} studies replicated from "
         "the posterior (blue, 95% bands): their share (A), calibration (B) and timing (C, D).",
-    )
-
-
-def _add_covariate_checks(
-    fit: TagFitted, page: Page, caught: np.ndarray, replicated: np.ndarray
-) -> None:
-    columns = _numeric_columns(fit)
-    if not columns:
-        return
-    figure, panels = figures.panels(len(columns))
-    for panel, column in zip(panels, columns):
-        centres, members = _bins(fit.data.frame[column].cast(pl.Float64).to_numpy(), None)
-        full = members.sum(axis=1) >= _LEAST_IN_BIN
-        if full.any():
-            shares = np.column_stack([replicated[:, m].mean(axis=1) for m in members[full]])
-            _observed_over_replicated(
-                panel, centres[full], np.array([caught[m].mean() for m in members[full]]), shares
-            )
-        panel.set(xlabel=figures.label(column), ylabel="Share recaptured")
-    page.figure(
-        figure,
-        "Observed share recaptured (black) and the replicates' median and 95% band, in bins of "
-        f"{_LEAST_IN_BIN} fish or more.",
+        "timing",
     )
 
 
@@ -205,8 +161,6 @@ def describe(fit: TagFitted, page: Page) -> None:
     page.section("Releases and recaptures")
     page.text(f"{caught.sum():,} of {len(caught):,} fish were recaptured.")
     _add_raw_shares(fit, page, caught)
-    _add_map(fit, page)
-    page.section("Posterior predictive checks")
+    page.section("How many came back, and when")
     replicates = _replicate(fit)
     _add_overall_checks(fit, page, np.where(caught, caught_in - released, NEVER), replicates)
-    _add_covariate_checks(fit, page, caught, replicates.lag != NEVER)

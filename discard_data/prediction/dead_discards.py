@@ -4,12 +4,12 @@ import numpy as np
 import polars as pl
 
 from discard_data.arguments import explained
-from discard_data.assessment.strata import Rates, Strata, dead, summed
 from discard_data.errors import InputError, warn
 from discard_data.prediction import baseline
 from discard_data.prediction.baseline import BaselineSurvivals
 from discard_data.prediction.records import At, By, Records, fish_counts, read_records
 from discard_data.prediction.source import MortalitySource
+from discard_data.prediction.strata import Rates, Strata, dead, summed
 from discard_data.prediction.summaries import summarise
 from discard_data.store.tables import Tables
 from discard_data.text import counted

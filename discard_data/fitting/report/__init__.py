@@ -1,0 +1,63 @@
+"""A fit's report: the answer first, and the parameters last."""
+
+import warnings
+
+from discard_data.errors import DiscardDataWarning
+from discard_data.fitting.definition import Fitted
+from discard_data.fitting.report.agreement import add_agreement, add_other_curves
+from discard_data.fitting.report.answer import add_answer
+from discard_data.fitting.report.asking import add_questions
+from discard_data.fitting.report.methods import add_methods
+from discard_data.fitting.report.parameters import add_diagnostics, add_parameters
+from discard_data.fitting.report.sources import add_data_account
+from discard_data.fitting.report.subject import Subject
+from discard_data.prediction.rates import RateOptions
+from discard_data.prediction.records import Records
+from discard_data.report import figures
+from discard_data.report.page import Page
+from discard_data.store.tables import is_simulated
+from discard_data.text import listed
+
+
+def fit_page(
+    fit: Fitted,
+    records: Records | None,
+    options: RateOptions,
+    confidential: bool = True,
+    only_figure: str = "",
+) -> Page:
+    """With `only_figure`, it stops at the section that has it."""
+    with figures.styled(), warnings.catch_warnings():
+        warnings.simplefilter("ignore", DiscardDataWarning)  # the answer's alerts say them
+        subject = Subject(fit, records, options, confidential)
+        simulated = fit.data.simulated or is_simulated(subject.rows)
+        about = f" of {listed(fit.data.species)}" * bool(fit.data.species)
+        page = Page(
+            f"Discard mortality{about}{' (simulated data)' * simulated}", simulated=simulated
+        )
+
+        def does_it_fit() -> None:
+            page.simulated = fit.data.simulated
+            add_agreement(fit, page, confidential)
+            add_other_curves(subject, page)
+            fit.definition.describe(fit, page)
+            page.simulated = simulated
+
+        def parameters() -> None:
+            add_parameters(fit, page, subject.interval)
+            add_diagnostics(fit, page)
+
+        observed = None if records is None else subject.rows
+        chapters = {
+            "The answer": lambda: add_answer(subject, page),
+            "Does the model fit?": does_it_fit,
+            "Ask it": lambda: add_questions(subject, page),
+            "Methods": lambda: add_methods(fit, page),
+            "The data": lambda: add_data_account(fit, page, observed, confidential),
+            "Parameters and diagnostics": parameters,
+        }
+        for title, add in chapters.items():
+            if only_figure not in page.figures:
+                with page.chapter(title):
+                    add()
+    return page

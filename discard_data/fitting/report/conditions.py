@@ -1,0 +1,86 @@
+"""The conditions at which a report shows mortality."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from discard_data.fitting.definition import Fitted
+from discard_data.prediction.rates import rates_at
+from discard_data.store.columns import folded
+from discard_data.text import fold
+
+
+def typical_conditions(fit: Fitted) -> dict[str, str | float]:
+    """Each covariate at its median, or at its commonest level."""
+    typical: dict[str, str | float] = {}
+    for design in fit.designs:
+        typical |= {
+            name: float(np.quantile(design.values(fit.source.studied, name), 0.5, method="nearest"))
+            for name in design.ranges
+        }
+        for name, levels in design.levels.items():
+            counts = dict(folded(fit.source.studied[name]).value_counts().iter_rows())
+            typical[name] = max(levels, key=lambda level: counts.get(fold(level), 0))
+    return typical
+
+
+def spread_of(fit: Fitted, name: str) -> Sequence[str | float]:
+    """The values of a covariate to draw a curve over."""
+    for design in fit.designs:
+        if name in design.levels:
+            return list(design.levels[name])
+    low, high = next(design.ranges[name] for design in fit.designs if name in design.ranges)
+    return list(np.linspace(low, high, 2 if fit.data.frame[name].n_unique() == 2 else 60))
+
+
+def mortality_axis(fit: Fitted) -> str:
+    return "Mortality (baseline survival 1)" if fit.definition.is_relative else "Mortality"
+
+
+def held_at(fit: Fitted, varying: str = "") -> str:
+    held = [
+        f"{name} {value:.4g}" if isinstance(value, float) else f"{name} {value}"
+        for name, value in typical_conditions(fit).items()
+        if name != varying
+    ]
+    return ", ".join(held)
+
+
+def curves(fit: Fitted) -> dict[str, pl.DataFrame]:
+    """Mortality over the range of each covariate, with the others at typical values."""
+    typical = typical_conditions(fit)
+    return {
+        name: rates_at(
+            fit.source,
+            {name: spread_of(fit, name)},
+            at={k: v for k, v in typical.items() if k != name},
+            baseline_survival=1,
+        )
+        for name in fit.covariates
+    }
+
+
+def limits(table: pl.DataFrame) -> tuple[float, float]:
+    """Fish that do better than a baseline have a mortality below zero."""
+    return max(min([0.0, *table["lower"].drop_nulls()]), -1), 1
+
+
+def studied_range(fit: Fitted, name: str) -> tuple[float, float] | None:
+    """None for a category, and for a number with two values, which is drawn as one."""
+    ranges = [design.ranges[name] for design in fit.designs if name in design.ranges]
+    is_a_category = any(name in design.levels for design in fit.designs)
+    is_a_switch = (
+        name in fit.data.frame.columns and fit.data.frame[name].drop_nulls().n_unique() <= 2
+    )
+    return None if is_a_category or is_a_switch else (float(ranges[0][0]), float(ranges[0][1]))
+
+
+def round_values(low: float, high: float, most: int) -> list[float]:
+    """Evenly spaced, and a little beyond the range, though never across zero."""
+    from matplotlib.ticker import MaxNLocator
+
+    margin = (high - low) / 8
+    ticks = MaxNLocator(most - 1, steps=[1, 2, 2.5, 5, 10]).tick_values(low - margin, high + margin)
+    values = [float(f"{tick:.12g}") for tick in ticks]
+    return [value for value in values if low < 0 or value > 0 or value == low]

@@ -1,0 +1,94 @@
+"""Mortality against one covariate, over the fish that stand behind it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+
+from discard_data.fitting.report.conditions import (
+    limits,
+    round_values,
+    spread_of,
+    studied_range,
+    typical_conditions,
+)
+from discard_data.fitting.report.subject import Subject
+from discard_data.prediction.rates import rates_at
+from discard_data.report import figures
+from discard_data.report.page import Page
+from discard_data.store.columns import folded
+from discard_data.text import fold, listed
+
+_TALLEST_BAR, _BARS = 0.16, 20
+_GREY, _BEYOND = "#aab4be", "#fbf0d9"
+
+
+def usual_conditions(subject: Subject) -> dict[str, object]:
+    """Typical values, rounded so that none is one record's, and those that the user holds."""
+    typical = {
+        name: float(f"{value:.3g}") if isinstance(value, float) and abs(value) < 1000 else value
+        for name, value in typical_conditions(subject.fit).items()
+    }
+    return typical | dict(subject.options.get("at") or {})
+
+
+def reach_of(subject: Subject, name: str, most: int) -> Sequence[str | float]:
+    """Round values over the fish studied and those observed, or else the levels."""
+    ends = studied_range(subject.fit, name)
+    if ends is None:
+        return spread_of(subject.fit, name)
+    seen: list[float] = []
+    if (
+        name in subject.rows.columns
+        and subject.rows[name].dtype.is_numeric()
+        and subject.rows[name].count()
+    ):
+        seen = np.quantile(subject.rows[name].drop_nulls(), [0.005, 0.995]).tolist()
+    return round_values(min([ends[0], *seen]), max([ends[1], *seen]), most)
+
+
+def _under(panel: Axes, places: np.ndarray, counts: np.ndarray, width: float) -> None:
+    low, high = panel.get_ylim()
+    heights = _TALLEST_BAR * (high - low) * counts / max(counts.max(), 1)
+    panel.bar(places, heights, width, bottom=low, color=_GREY, alpha=0.75, lw=0, zorder=0.5)
+
+
+def add_curve(subject: Subject, page: Page, name: str, title: str) -> None:
+    fit, values = subject.fit, reach_of(subject, name, 60)
+    others = {key: value for key, value in usual_conditions(subject).items() if key != name}
+    curve = rates_at(
+        fit.source,
+        {name: values},
+        at=others,
+        baseline_survival=subject.stated[0],
+        interval=subject.interval,
+    )
+    figure, panel = figures.small()
+    panel.set(xlabel=figures.label(name), ylabel="Mortality", ylim=limits(curve))
+    studied, ends, shade = fit.source.studied[name], studied_range(fit, name), ""
+    if ends:
+        x = np.array(values, dtype=float)
+        figures.band(panel, x, curve)
+        counts, edges = np.histogram(studied.cast(pl.Float64), _BARS, (x[0], x[-1]))
+        _under(panel, (edges[1:] + edges[:-1]) / 2, counts, 0.9 * (edges[1] - edges[0]))
+        for start, stop in ((x[0], ends[0]), (ends[1], x[-1])):
+            if start < stop:
+                panel.axvspan(start, stop, color=_BEYOND, lw=0, zorder=0)
+        panel.set_xlim(x[0], x[-1])
+        shade = ", and pale shading where the curve is extrapolated"
+    else:
+        figures.whiskers(panel, map(fold if studied.dtype.is_numeric() else str, values), curve)
+        labels = folded(studied)
+        counts = np.array([(labels == fold(value)).sum() for value in values])
+        _under(panel, np.arange(len(values)), counts, 0.5)
+    held = f" It is for {listed(f'{k} {fold(v)}' for k, v in others.items())}." * bool(others)
+    median = " It is the median study's." * bool(fit.source.spread)
+    first, last = (f"{curve['estimate'][at]:.2f} at {fold(values[at])}" for at in (0, -1))
+    page.figure(
+        figure,
+        f"Mortality, with its {subject.level} interval. Grey bars show where the study's data "
+        f"are{shade}.{held}{median}",
+        title,
+        f"Mortality against {figures.label(name)}: from {first} to {last}.",
+    )

@@ -1,0 +1,74 @@
+"""The page of a comparison of fits."""
+
+from collections.abc import Mapping
+
+import polars as pl
+
+from discard_data.fitting.definition import Fitted
+from discard_data.fitting.report import alerts
+from discard_data.fitting.report.methods import command
+from discard_data.fitting.report.subject import Subject
+from discard_data.report import citations, figures
+from discard_data.report.page import Page
+from discard_data.text import listed
+
+_BY_LOO = (
+    "The fits were ranked by their expected log predictive density (ELPD), by Pareto-smoothed "
+    "leave-one-out (Vehtari et al. 2017). The simplest within 4 of the best was chosen."
+)
+_BY_AICC = "The fits were ranked by AICc. The simplest within 2 of the best was chosen."
+
+
+def _add_gaps(ranked: pl.DataFrame, page: Page) -> None:
+    if "elpd" in ranked.columns:
+        gap, reach = pl.col("delta_elpd"), 2 * pl.col("se_delta")
+        axis, caption = "ELPD, less the best's", "Right is better. Lines are two standard errors."
+    else:
+        gap, reach = pl.col("delta_aicc"), pl.lit(0)
+        axis, caption = "AICc, less the best's", "Left is better."
+    gaps = ranked.select(estimate=gap, lower=gap - reach, upper=gap + reach)
+    page.figure(figures.forest(ranked["model"].to_list(), gaps, axis), caption, "ranking")
+
+
+def _add_rates(fits: Mapping[str, Fitted], page: Page) -> None:
+    with alerts.heard():  # each fit's own report has these
+        rates = {
+            n: Subject(f, None, {}).rates()[0] for n, f in fits.items() if not f.source.obstacle
+        }
+    if not rates:
+        return
+    table = pl.concat(
+        t.select(pl.lit(n).alias("model"), "estimate", "lower", "upper") for n, t in rates.items()
+    )
+    relative = any(fit.definition.is_relative for fit in fits.values())
+    caption = "Mean mortality of the fish studied under each fit, with 95% intervals."
+    caption += " The baseline survival is 1." * relative
+    page.section("Does the choice matter?")
+    page.figure(figures.forest(list(rates), table, "Mortality"), caption, "mortality")
+    page.table(table, caption)
+
+
+def ranking_page(fits: Mapping[str, Fitted], ranked: pl.DataFrame, doubts: list[str]) -> Page:
+    simulated, by_loo = "data" in ranked.columns, "elpd" in ranked.columns
+    page = Page(f"Which model?{' (simulated data)' * simulated}", simulated=simulated)
+    best, chosen = ranked["model"][0], listed(ranked.filter("chosen")["model"])
+    with figures.styled(), page.chapter("The answer"):
+        if simulated:
+            page.alert(alerts.SIMULATED)
+        if not chosen:
+            page.lead("No fit can be chosen: there are too few fish for so many parameters.")
+        elif chosen == best:
+            page.lead(f"{chosen} is chosen: it predicts best, and no simpler fit comes close.")
+        else:
+            page.lead(f"{chosen} is chosen: it predicts nearly as well as {best}, and is simpler.")
+        alerts.add_new_alerts(page, doubts)
+        _add_gaps(ranked, page)
+        page.table(ranked, "The fits, best first.")
+        _add_rates({name: fits[name] for name in ranked["model"]}, page)
+    with page.chapter("Methods"):
+        page.text(_BY_LOO if by_loo else _BY_AICC)
+        page.bullets([citations.VEHTARI] * by_loo)
+        for name, fit in fits.items():
+            page.text(f"{name} is a {fit.headline}.")
+            page.code(command(fit))
+    return page

@@ -1,0 +1,102 @@
+"""The fish that a report's answer is for, and their rates."""
+
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from discard_data.errors import InputError
+from discard_data.fitting.definition import Fitted
+from discard_data.fitting.report.privacy import large_enough
+from discard_data.prediction.baseline import BaselineSurvival
+from discard_data.prediction.dead_discards import dead_discards
+from discard_data.prediction.rates import RateOptions, mean_rates
+from discard_data.prediction.records import Records, read_records
+from discard_data.prediction.totals import Totals, with_even_fleets
+from discard_data.store.calendar import calendar_names, with_calendar
+
+
+@dataclass
+class Subject:
+    """Observer `records` if there are any, and else the fish of the study."""
+
+    fit: Fitted
+    records: Records | None
+    options: RateOptions
+    confidential: bool = True
+    rows: pl.DataFrame = field(init=False)
+    # How many groups were too small to show.
+    hidden: int = field(default=0, init=False)
+    _rates: dict[tuple[str, ...], list[pl.DataFrame]] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        self.rows = self.fit.source.studied
+        if self.records is not None:
+            rows = read_records(self.records, self.options.get("where"))
+            self.rows = with_even_fleets(with_calendar(rows, calendar_names(rows)))
+
+    @property
+    def interval(self) -> float:
+        return self.options.get("interval", 0.95)
+
+    @property
+    def level(self) -> str:
+        return f"{100 * self.interval:g}%"
+
+    @property
+    def stated(self) -> list[BaselineSurvival]:
+        """The baselines asked for. The first is that of the answer."""
+        given = self.options.get("baseline_survival")
+        return list(given) or [None] if isinstance(given, list | tuple) else [given]  # type: ignore[list-item]
+
+    @property
+    def baselines(self) -> list[BaselineSurvival]:
+        """Those, and last a survival of 1, from which any other fixed one follows."""
+        return [*self.stated, *[1] * self.fit.definition.is_relative]
+
+    def by_baseline(self, table: pl.DataFrame, count: int) -> list[pl.DataFrame]:
+        size = table.height // count
+        return [table.slice(at * size, size) for at in range(count)]
+
+    def keys(self, *names: str) -> list[str]:
+        """Those that the observer records can be grouped by."""
+        known = [] if self.records is None else self.rows.columns
+        return [name for name in names if name in known and self.rows[name].count()]
+
+    def rates(self, *by: str) -> list[pl.DataFrame]:
+        """A table for each of the `baselines`."""
+        if by not in self._rates:
+            options = self.options | RateOptions(baseline_survival=self.baselines)
+            records = self.records
+            if records is None:
+                records, options = (
+                    self.rows,
+                    options | RateOptions(observer_error=False, where=None),
+                )
+            found = mean_rates(self.fit.source, records, by=list(by), **options)
+            if "fleet" in by:
+                found = with_even_fleets(found)
+            tables = self.by_baseline(found, len(self.baselines))
+            self._rates[by] = [self.shown(table, list(by)) for table in tables]
+            self.hidden += tables[0].height - self._rates[by][0].height
+        return self._rates[by]
+
+    def shown(self, table: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
+        table = table.drop_nulls(keys)
+        return large_enough(table, self.rows, keys) if self.confidential else table
+
+    def dead_by_year(self) -> pl.DataFrame | None:
+        """None without totals. Raises an `InputError` if they cannot be used."""
+        if self.records is None or not Totals.beside(self.records, self.fit.data.species):
+            return None
+        table = dead_discards(
+            self.fit.source,
+            self.records,
+            by="year",
+            where=self.options.get("where"),
+            at=self.options.get("at"),
+            baseline_survival=self.stated[0],
+            interval=self.interval,
+        )
+        if not table["estimate"].count():
+            raise InputError("No year has observed fish in all of its strata. Run dead discards.")
+        return table

@@ -1,0 +1,117 @@
+"""Reports as a reader meets them, in headless Chromium."""
+
+import re
+import shutil
+from contextlib import contextmanager
+
+import polars as pl
+import pytest
+from playwright.sync_api import sync_playwright
+
+import discard_data as dd
+from tests.conftest import missing
+
+pytestmark = pytest.mark.samples
+HOSTILE = "</script><script>alert(1)</script><b>bold"
+
+
+@pytest.fixture(scope="module")
+def opened():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        missing("Chromium is not installed: run make dev.")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium)
+
+        @contextmanager
+        def visit(path, **options):
+            """On leaving, the page must have raised nothing, and fetched nothing."""
+            page, faults = browser.new_page(offline=True, **options), []
+            page.on("console", lambda m: m.type in ("error", "warning") and faults.append(m.text))
+            for event in ("pageerror", "dialog"):
+                page.on(event, faults.append)
+            local = (path.as_uri(), "data:", "blob:")
+            page.on("request", lambda r: r.url.startswith(local) or faults.append(r.url))
+            page.goto(path.as_uri())
+            yield page
+            page.close()
+            assert not faults
+
+        yield visit
+
+
+@pytest.fixture(scope="module")
+def cox(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cox")
+    model = dd.RelativeRisk(formula="~ depth_m + hook", reference={"depth_m": 15})
+    store = model.simulate().to_store(folder / "store")
+    fit = model.fit(store)
+    return fit, store, fit.report(folder / "report.html", store, baseline_survival="beta(37, 3)")
+
+
+def assert_shows(box, table):
+    numbers = re.findall(r"-?\d\.\d{3}", box.locator("output").inner_text())
+    right = table["estimate", "lower", "upper"].row(0)
+    assert list(map(float, numbers)) == pytest.approx(right, abs=0.000501)
+
+
+def test_the_controls_give_what_predict_gives(opened, cox):
+    fit, store, path = cox
+    with opened(path) as page:
+        one, observed = page.locator("#conditions"), page.locator("#observed")
+        one.locator(".main-svg").first.wait_for()
+        for baseline, place, hook in (("beta(37, 3)", 9, "j"), ("0.85", 20, "circle")):
+            page.select_option("#baseline", label=baseline)
+            one.locator("input").fill(str(place))
+            one.locator("select").select_option(label=hook)
+            at = dd.grid(depth_m=float(one.locator("b").inner_text()), hook=hook)
+            assert_shows(one, fit.predict(at, baseline_survival=baseline))
+        assert "Extrapolated" not in one.locator("output").inner_text()
+        one.locator("input").press("End")
+        assert "Extrapolated" in one.locator("output").inner_text()
+        observed.get_by_label("Year").select_option(label="2022")
+        assert_shows(observed, fit.mortality(store, where="year = 2022", baseline_survival=0.85))
+        observed.get_by_label("Fleet").select_option(label="private")
+        where = "year = 2022 AND fleet = 'private'"
+        assert_shows(observed, fit.mortality(store, where=where, baseline_survival=0.85))
+
+
+def test_it_is_whole_on_a_phone_with_no_javascript(opened, cox):
+    fit, store, path = cox
+    assert path.stat().st_size < 4e6
+    with opened(path, java_script_enabled=False, viewport={"width": 375, "height": 700}) as page:
+        assert len(page.locator("h2").all()) == 6
+        assert page.locator("main").bounding_box()["width"] <= 375
+        assert_shows(
+            page.locator("#observed"), fit.mortality(store, baseline_survival="beta(37, 3)")
+        )
+        assert all(len(image.get_attribute("alt")) > 20 for image in page.locator("img").all())
+    with opened(path, viewport={"width": 375, "height": 700}) as page:
+        page.locator(".main-svg").first.wait_for()
+        assert page.evaluate("() => document.documentElement.scrollWidth") <= 375
+
+
+def test_tables_and_figures_download(opened, cox):
+    fit, store, path = cox
+    with opened(path) as page:
+        got = {}
+        for kind in ("CSV", "SVG", "PNG"):
+            with page.expect_download() as download:
+                page.get_by_text(kind, exact=True).first.click()
+            got[download.value.suggested_filename] = download.value.path().read_bytes()
+    assert b"<svg" in got["answer.svg"]
+    assert got["answer.png"].startswith(b"\x89PNG")
+    dead = dd.dead_discards(fit, store, by="year", baseline_survival="beta(37, 3)")
+    assert pl.read_csv(got["dead-discards.csv"])["dead"].to_list() == dead["estimate"].to_list()
+
+
+def test_a_column_named_script_stays_text(opened, tmp_path):
+    fish = {"<script>": [HOSTILE, "plain"] * 30, "dead": [0, 1, 1, 0, 0] * 12}
+    fit = dd.DeadOrAlive(formula="~ `<script>`").fit(fish, method="ml", draws=50)
+    with opened(fit.report(tmp_path / "report.html")) as page:
+        page.locator(".main-svg").first.wait_for()
+        assert HOSTILE in page.locator("#conditions option").all_inner_texts()
+        assert HOSTILE in page.locator(".xtick").all_text_contents()
+        assert "`<script>`" in page.locator("pre").inner_text()
+        assert not page.locator("b").all()
+        assert page.locator("img").first.evaluate("image => image.naturalWidth") > 0
