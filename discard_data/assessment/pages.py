@@ -81,6 +81,7 @@ def design_page(
                 figure, panel = figures.small(1.3 + 0.25 * len(names))
                 panel.barh(names, rows[column].fill_null(0), 0.6, color=figures.colour(0))
                 panel.set(xlabel=measures[column], ylim=(len(names) - 0.5, -0.5))
+                panel.locator_params("x", nbins=4)
                 page.figure(figure, f"{measures[column]}, for mean mortality.", column)
     with page.chapter("Methods"):
         formulas = "; ".join(f"{part} {text}" for part, text in formulas_of(model).items())

@@ -47,6 +47,7 @@ def _shores(low: np.ndarray, high: np.ndarray) -> Iterator[tuple[np.ndarray, boo
                 continue
             # Pressed onto the box's edge, all but the ends of a run along it can go.
             outline = outline.clip(low, high)
+            outline = outline[(outline != np.roll(outline, 1, 0)).any(axis=1)]
             level_with = (outline == np.roll(outline, 1, 0)) & (outline == np.roll(outline, -1, 0))
             if len(kept := outline[~level_with.any(axis=1)]) > 2:
                 yield kept, int(level) % 2 == 1

@@ -102,7 +102,10 @@ def test_tables_and_figures_download(opened, cox):
     assert b"<svg" in got["answer.svg"]
     assert got["answer.png"].startswith(b"\x89PNG")
     dead = dd.dead_discards(fit, store, by="year", baseline_survival="beta(37, 3)")
-    assert pl.read_csv(got["dead-discards.csv"])["dead"].to_list() == dead["estimate"].to_list()
+    assert (
+        pl.read_csv(got["dead-discards.csv"])["dead"].to_list()
+        == dead["estimate"].round().to_list()
+    )
 
 
 def test_a_column_named_script_stays_text(opened, tmp_path):

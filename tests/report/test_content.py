@@ -137,9 +137,19 @@ def test_the_other_pages_open_with_their_answers(tanks, tmp_path):
     study, fit = tanks
     flat = fit.model.replace(affected="~ 1").fit(study)
     dd.compare({"flat": flat, "graded": fit}, out=tmp_path / "compare.html")
-    assert "graded is chosen" in text_of(tmp_path / "compare.html")
+    assert "“graded” is chosen" in text_of(tmp_path / "compare.html")
     rates = dd.sensitivity(fit, study, out=tmp_path / "sensitivity.html")["estimate"]
     assert f"from {rates.min():.2f} to {rates.max():.2f}" in text_of(tmp_path / "sensitivity.html")
     model = dd.SurvivalMixture(intervals="wald")
     dd.design_study(model, {"fish": [20, 200]}, replicates=3, workers=1, out=tmp_path / "design")
     assert "With fish 200, the 95% interval" in text_of(tmp_path / "design/report.html")
+
+
+def test_land_and_sea_are_the_right_way_round():
+    rows = pl.DataFrame({"longitude": [-87.0, -86.2], "latitude": 29.7, "fish": 1})
+    panel = maps.draw(*maps.cells(rows, [], 0), "Fish").axes[0]
+    on_land = [
+        any(shore.contains_point(place) for shore in panel.collections[0].get_paths())
+        for place in ((-85.6, 30.35), (-87.4, 29.9), (-86.5, 29.9))
+    ]
+    assert on_land == [True, False, False]

@@ -58,7 +58,7 @@ def _axis(outcome: str) -> str:
 
 def _add_panel(page: Page, groups: pl.DataFrame) -> None:
     outcome, name = groups["outcome", "covariate"].row(0)
-    figure, panel = figures.small(2.8)
+    figure, panel = figures.small()
     x = groups["at"].to_numpy()
     if groups["at"].null_count() or groups.height <= 2:
         x = np.arange(groups.height)
@@ -66,8 +66,10 @@ def _add_panel(page: Page, groups: pl.DataFrame) -> None:
     else:
         figures.band(panel, x, groups, name="Predicted")
     panel.plot(x, groups["observed"], "D", ms=4.5, color="black", label="Observed", clip_on=False)
-    panel.set(xlabel=figures.label(name), ylabel=_axis(outcome), ylim=(0, None))
-    panel.legend()
+    panel.set(
+        xlabel=figures.label(name), ylabel=_axis(outcome).replace(" (", "\n("), ylim=(0, None)
+    )
+    figure.legend(loc="outside lower center", ncols=2)
     outside = groups.filter(
         ~pl.col("observed").is_between(pl.col("lower") - 1e-9, pl.col("upper") + 1e-9)
     )

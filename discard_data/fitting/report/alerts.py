@@ -45,7 +45,10 @@ def warnings_onto(page: Page) -> Iterator[None]:
 
 def add_failures(fit: Fitted, page: Page) -> None:
     if fit.estimate.failures:
-        failures = " ".join(f"{c.finding} {c.remedy}" for c in fit.estimate.failures)
+        by_remedy: dict[str, list[str]] = {}
+        for check in fit.estimate.failures:
+            by_remedy.setdefault(check.remedy, []).append(check.finding)
+        failures = " ".join(" ".join([*found, remedy]) for remedy, found in by_remedy.items())
         page.alert(f"This fit failed its checks. Do not use its numbers. {failures}")
 
 

@@ -126,6 +126,10 @@ def add_answer(subject: Subject, page: Page) -> None:
             f"Of the {last['discards']:,.0f} fish discarded in {last['year']}, about {estimate} "
             f"died ({lower} to {upper})."
         )
+    if subject.rates()[0]["lower"].item() < 0:
+        page.text("A limit below zero allows that these fish survive better than the baseline's.")
+    if fit.source.spread:
+        page.text("The interval is for one fishery, so it holds the spread between studies too.")
     alerts.add_failures(fit, page)
     with page.side_by_side():
         _add_figure(subject, page)
@@ -142,7 +146,9 @@ def add_answer(subject: Subject, page: Page) -> None:
         page.section("Dead discards")
         kept = ("year", "discards", "mortality", *_ENDS, "data")
         page.table(
-            dead.select(pl.selectors.by_name(kept, require_all=False)).rename({"estimate": "dead"}),
+            dead.select(pl.selectors.by_name(kept, require_all=False))
+            .with_columns(pl.col(*_ENDS).round())
+            .rename({"estimate": "dead"}),
             f"Fish discarded dead, with {subject.level} intervals. This mortality weights each "
             "stratum by its total, and not by the fish observed.",
         )

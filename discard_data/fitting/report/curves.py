@@ -76,19 +76,20 @@ def add_curve(subject: Subject, page: Page, name: str, title: str) -> None:
             if start < stop:
                 panel.axvspan(start, stop, color=_BEYOND, lw=0, zorder=0)
         panel.set_xlim(x[0], x[-1])
-        shade = ", and pale shading where the curve is extrapolated"
+        shade = ", and pale shading marks extrapolation"
     else:
         figures.whiskers(panel, map(fold if studied.dtype.is_numeric() else str, values), curve)
         labels = folded(studied)
         counts = np.array([(labels == fold(value)).sum() for value in values])
-        _under(panel, np.arange(len(values)), counts, 0.5)
+        _under(panel, np.arange(len(values)) + 0.25, counts, 0.16)
+        panel.set_xlim(-0.6, len(values) - 0.4)
     held = f" It is for {listed(f'{k} {fold(v)}' for k, v in others.items())}." * bool(others)
     median = " It is the median study's." * bool(fit.source.spread)
     first, last = (f"{curve['estimate'][at]:.2f} at {fold(values[at])}" for at in (0, -1))
     page.figure(
         figure,
-        f"Mortality, with its {subject.level} interval. Grey bars show where the study's data "
-        f"are{shade}.{held}{median}",
+        f"Mortality, with its {subject.level} interval. Grey bars count the study's "
+        f"data{shade}.{held}{median}",
         title,
         f"Mortality against {figures.label(name)}: from {first} to {last}.",
     )

@@ -58,9 +58,9 @@ def ranking_page(fits: Mapping[str, Fitted], ranked: pl.DataFrame, doubts: list[
         if not chosen:
             page.lead("No fit can be chosen: there are too few fish for so many parameters.")
         elif chosen == best:
-            page.lead(f"{chosen} is chosen: it predicts best, and no simpler fit comes close.")
+            page.lead(f"“{chosen}” is chosen: it predicts best, and no simpler fit comes close.")
         else:
-            page.lead(f"{chosen} is chosen: it predicts nearly as well as {best}, and is simpler.")
+            page.lead(f"“{chosen}” is chosen: it is simpler than “{best}”, and nearly as good.")
         alerts.add_new_alerts(page, doubts)
         _add_gaps(ranked, page)
         page.table(ranked, "The fits, best first.")
@@ -69,6 +69,6 @@ def ranking_page(fits: Mapping[str, Fitted], ranked: pl.DataFrame, doubts: list[
         page.text(_BY_LOO if by_loo else _BY_AICC)
         page.bullets([citations.VEHTARI] * by_loo)
         for name, fit in fits.items():
-            page.text(f"{name} is a {fit.headline}.")
+            page.text(f"“{name}” is a {fit.headline}.")
             page.code(command(fit))
     return page

@@ -99,7 +99,8 @@ def describe(fit: JointFitted, page: Page) -> None:
     figure, panels = figures.panels(len(names) or 1, height=3.8)
     for panel, name in zip(panels, names or [""]):
         _draw_sources(fit, panel, rows, name)
-    panels[0].legend()
+    figure.set_figwidth(min(4.2 * len(panels), 9))
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     others = f" The curve holds the other covariates at {held_at(fit)}." * (len(names) > 1)
     page.figure(
         figure,

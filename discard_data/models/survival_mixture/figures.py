@@ -23,7 +23,7 @@ def add_survival_curves(fit: MixtureFitted, page: Page) -> None:
     if classes.height > _MOST_CURVES:
         classes, class_of = distinct_rows(data.frame, [])
     values = fit.estimate.typical(100)
-    figure, (panel,) = figures.panels(height=3.6)
+    figure, panel = figures.small(3.8)
     methods, rng = set(), np.random.default_rng(fit.seed)
     for at, row in enumerate(classes.iter_rows(named=True)):
         fish = data.frame.filter(class_of == at)
@@ -57,7 +57,7 @@ def add_survival_curves(fit: MixtureFitted, page: Page) -> None:
             label=f"{outputs.class_label(row) or 'All fish'} (n = {fish.height})",
         )
     panel.set(xlabel="Hours since release", ylabel="Share alive", ylim=(0, 1.02), xlim=(0, None))
-    figure.legend(loc="outside right upper")
+    figure.legend(loc="outside lower center", ncols=2)
     page.figure(
         figure,
         f"Fitted survival (thick) over the {' or '.join(sorted(methods))} estimate (thin) and "
