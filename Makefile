@@ -43,6 +43,7 @@ r-package: dev
 
 # CASES names groups from benchmarks/__main__.py, as in: make bench CASES="import meta"
 bench: dev
+	@bash scripts/setup.sh bench
 	CMDSTAN="$${CMDSTAN:-$${XDG_CACHE_HOME:-$$HOME/.cache}/discard-data/cmdstan-2.27.0}" \
 		$(BIN)/python -m benchmarks $(CASES)
 

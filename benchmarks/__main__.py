@@ -8,7 +8,7 @@ from pathlib import Path
 import polars as pl
 
 import discard_data as dd
-from benchmarks import importing, others, scaling, tag_return
+from benchmarks import commands, engines, importing, others, rivals, scaling, tag_return
 from discard_data.cli.options import Format
 from discard_data.cli.printing import show
 
@@ -19,7 +19,13 @@ GROUPS = {
     "mixture": others.mixture_cases,
     "capture-history": others.capture_history_cases,
     "meta": others.meta_cases,
+    "likelihood": rivals.likelihood_cases,
+    "cages": rivals.cage_cases,
+    "large-mixture": rivals.large_mixture_cases,
+    "engines": engines.cases,
+    "commands": commands.cases,
     "scaling": scaling.cases,
+    "fit-scaling": scaling.fit_cases,
     "reproduce": scaling.reproduction_cases,
 }
 

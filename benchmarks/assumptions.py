@@ -11,7 +11,7 @@ from benchmarks.studies import STUDIES
 from benchmarks.verdicts import Verdict
 from discard_data.cli.options import Format
 from discard_data.cli.printing import show
-from discard_data.engines.stan import cores
+from discard_data.engines.threads import cores
 
 _LEAST_SAFE, _MOST_FLAGGED, _LEAST_COVERED = 0.9, 0.1, 0.93
 # Studies that need no sampler get this many times the replicates.

@@ -15,7 +15,7 @@ from benchmarks.studies.joined import JOINT
 from benchmarks.verdicts import SHORT, mean_mortality
 from discard_data.cli.options import Format
 from discard_data.cli.printing import show
-from discard_data.engines.stan import cores
+from discard_data.engines.threads import cores
 from discard_data.progress import quiet
 from discard_data.store.tables import Tables
 

@@ -9,8 +9,12 @@ import polars as pl
 
 import discard_data as dd
 from benchmarks import tag_return
+from benchmarks.designs import as_outcomes, caged
 from benchmarks.measuring import SCRATCH, Result, in_new_process, reference_data, timed, triggerfish
+from benchmarks.plain import fishery
+from benchmarks.studies.joined import JOINT
 from discard_data.reproductions import hyman2026
+from discard_data.store.store import read_tables
 
 
 def gradient_with(times: int) -> float:
@@ -71,6 +75,26 @@ def cases() -> Iterator[Result]:
         in_new_process(__name__, "predict_a_million", folder)[1],
         "GB",
     )
+
+
+def fit_with(name: str, times: int) -> float:
+    """A default fit, less the joint model's refits. More fish are in more cages."""
+    model: dd.Joint | dd.DeadOrAlive = dd.DeadOrAlive(formula="~ depth_m + sst_c + (1 | cage)")
+    tables = as_outcomes(caged(500 * times, 50 * times))
+    if name == "joint":
+        model = JOINT.replace(refits=False)
+        tables = fishery.tags_and_tracks(1, fish=2000 * times, tracked=100 * times).tables
+    validated = read_tables(tables, list(tables))
+    return timed(lambda: model.fit(validated))[0]
+
+
+def fit_cases() -> Iterator[Result]:
+    for name in ("dead_or_alive", "joint"):
+        (time_1, memory_1), (seconds, memory) = (
+            in_new_process(__name__, "fit_with", name, times) for times in (1, 10)
+        )
+        yield Result(f"{name}_10x_fish_against_linear", 10 * time_1, seconds, "s")
+        yield Result(f"{name}_10x_fish_memory_against_linear", 10 * memory_1, memory, "GB")
 
 
 def reproduce() -> None:

@@ -7,6 +7,10 @@ python="${PYTHON:-python3}"
 r_packages=(metafor loo lme4 survival posterior jsonlite processx)
 debian=(r-base-core r-base-dev libtirpc-dev)
 extras=""
+if [ "$mode" = bench ]; then
+  r_packages+=(rstanarm)
+  mode=dev
+fi
 if [ "$mode" = dev ]; then
   r_packages+=(testthat lintr roxygen2 rjags bayesplot generics ggplot2 haven knitr markdown remotes)
   debian+=(jags g++ git chromium)

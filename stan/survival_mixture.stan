@@ -4,6 +4,7 @@
 // A class is the fish that share all five parts: 1 affected (pi), 2 rate (alpha), 3 capture (tau),
 // 4 natural (M) and 5 delay (t0). A part that is off is fixed in every class.
 functions {
+#include functions/effects.stan
 #include functions/priors.stan
 #include functions/weibull.stan
 }
@@ -22,7 +23,11 @@ data {
   int<lower=0, upper=1> n_shapes;
   real<lower=0> fixed_shape;
   int<lower=0> n_groups;
-  matrix[n_classes, n_groups] in_group;
+  array[n_classes * min(n_groups, 1)] int group_of;
+  // Roughly what each group's own fish say of its logit. These only steer the sampler.
+  vector[n_groups] rough_logit;
+  vector<lower=0>[n_groups] information;
+  matrix[n_groups, n_terms] group_terms;
 
   // Rows come in four runs: 1 timed deaths where M is 0, 2 other timed deaths, 3 fish alive at
   // `time`, and 4 deaths between `start` and `time`. Run k is the rows after ends[k], to ends[k + 1].
@@ -38,6 +43,18 @@ data {
   matrix[n_shapes, 2] prior_log_shape;
   real<lower=0> prior_group_sd;
 }
+transformed data {
+  // The commonest study has only `affected` and `rate`, and no death between checks.
+  int is_plain = min(is_free[1]) == 1 && min(is_free[2]) == 1 && min(fixed[3]) == 1 && ends[5] == ends[4]
+                 && max(is_free[4] + fixed[4] + is_free[5] + fixed[5]) == 0;
+  vector[n_rows] log_time = log(fmax(time, 1e-100));
+  matrix[n_rows * is_plain, n_terms] affected_terms;
+  matrix[n_rows * is_plain, n_terms] rate_terms;
+  if (is_plain) {
+    affected_terms = design[1][class_of];
+    rate_terms = design[2][class_of];
+  }
+}
 parameters {
   vector[n_terms] anchor;
   vector[n_shapes] log_shape;
@@ -46,54 +63,73 @@ parameters {
 }
 transformed parameters {
   vector[n_terms] beta = basis * (anchor - log1p_exp(anchor - ceiling));
+  vector[n_groups] effect;
+  if (n_groups > 0) effect = steered(group_raw, rep_vector(group_sd[1], n_groups), information, rough_logit - group_terms * beta);
 }
 model {
   real shape = fixed_shape;
-  vector[n_classes] logit_affected = design[1] * beta;
-  vector[n_classes] log_rate = design[2] * beta + log(is_free[2] + fixed[2]);
-  vector[n_classes] logit_released = design[3] * beta;
-  vector[n_classes] released = is_free[3] .* inv_logit(logit_released) + fixed[3];
-  vector[n_classes] killed = is_free[3] .* inv_logit(-logit_released) + (1 - is_free[3] - fixed[3]);
-  vector[n_classes] natural = (is_free[4] .* exp(design[4] * beta) + fixed[4]) / (365 * 24);
-  vector[n_classes] delay = is_free[5] .* exp(design[5] * beta) + fixed[5];
-  vector[n_classes] affected;
-  vector[n_classes] immune;
   if (n_shapes > 0) shape = exp(log_shape[1]);
   if (n_groups > 0) {
-    logit_affected += in_group * (group_sd[1] * group_raw);
-    target += std_normal_lpdf(group_raw) + normal_lpdf(group_sd | 0, prior_group_sd);
+    target += steered_density(effect, rep_vector(group_sd[1], n_groups), information) + normal_lpdf(group_sd | 0, prior_group_sd);
   }
-  affected = is_free[1] .* inv_logit(logit_affected) + fixed[1];
-  immune = is_free[1] .* inv_logit(-logit_affected) + (1 - is_free[1] - fixed[1]);
 
-  for (run in 1:4) {
-    int n = ends[run + 1] - ends[run];
-    if (n > 0) {
-      int from = ends[run] + 1;
-      array[n] int c = segment(class_of, from, n);
-      vector[n] t = segment(time, from, n);
-      vector[n] by_t = delayed_weibull(t, delay[c], log_rate[c], shape);
-      vector[n] log_chance;
-      if (run <= 2) {
-        vector[n] hazard = shape * by_t ./ time_since(t, delay[c]);
-        if (run == 1) {  // in logs, where a late death cannot underflow
-          log_chance = log(released[c] .* affected[c] .* hazard) - by_t;
+  if (is_plain) {
+    int n_dead = ends[2];
+    int n_alive = n_rows - n_dead;
+    vector[n_rows] logit_affected = affected_terms * beta;
+    vector[n_rows] log_by_t = shape * (rate_terms * beta + log_time);
+    vector[n_rows] log_affected_and_alive;  // over the chance of being immune
+    if (n_groups > 0) logit_affected += effect[group_of[class_of]];
+    log_affected_and_alive = logit_affected - exp(log_by_t);
+    target += -dot_product(count, log1p_exp(logit_affected));
+    if (n_dead > 0) {
+      target += dot_product(head(count, n_dead), head(log_affected_and_alive + log_by_t - log_time, n_dead))
+                + sum(head(count, n_dead)) * log(shape);
+    }
+    if (n_alive > 0) target += dot_product(tail(count, n_alive), log1p_exp(tail(log_affected_and_alive, n_alive)));
+  } else {
+    vector[n_classes] logit_affected = design[1] * beta;
+    vector[n_classes] log_rate = design[2] * beta + log(is_free[2] + fixed[2]);
+    vector[n_classes] logit_released = design[3] * beta;
+    vector[n_classes] released = is_free[3] .* inv_logit(logit_released) + fixed[3];
+    vector[n_classes] killed = is_free[3] .* inv_logit(-logit_released) + (1 - is_free[3] - fixed[3]);
+    vector[n_classes] natural = (is_free[4] .* exp(design[4] * beta) + fixed[4]) / (365 * 24);
+    vector[n_classes] delay = is_free[5] .* exp(design[5] * beta) + fixed[5];
+    vector[n_classes] affected;
+    vector[n_classes] immune;
+    if (n_groups > 0) logit_affected += effect[group_of];
+    affected = is_free[1] .* inv_logit(logit_affected) + fixed[1];
+    immune = is_free[1] .* inv_logit(-logit_affected) + (1 - is_free[1] - fixed[1]);
+
+    for (run in 1:4) {
+      int n = ends[run + 1] - ends[run];
+      if (n > 0) {
+        int from = ends[run] + 1;
+        array[n] int c = segment(class_of, from, n);
+        vector[n] t = segment(time, from, n);
+        vector[n] by_t = delayed_weibull(t, delay[c], log_rate[c], shape);
+        vector[n] log_chance;
+        if (run <= 2) {
+          vector[n] hazard = shape * by_t ./ time_since(t, delay[c]);
+          if (run == 1) {  // in logs, where a late death cannot underflow
+            log_chance = log(released[c] .* affected[c] .* hazard) - by_t;
+          } else {
+            vector[n] density = affected[c] .* exp(-by_t) .* (hazard + natural[c]) + immune[c] .* natural[c];
+            log_chance = log(released[c] .* density) - natural[c] .* t;
+          }
+        } else if (run == 3) {
+          log_chance = log(released[c] .* (affected[c] .* exp(-by_t) + immune[c])) - natural[c] .* t;
         } else {
-          vector[n] density = affected[c] .* exp(-by_t) .* (hazard + natural[c]) + immune[c] .* natural[c];
-          log_chance = log(released[c] .* density) - natural[c] .* t;
+          vector[n] s = segment(start, from, n);
+          vector[n] by_s = delayed_weibull(s, delay[c], log_rate[c], shape);
+          vector[n] background = natural[c] .* (t - s);
+          vector[n] within = -affected[c] .* exp(-by_s) .* expm1(by_s - by_t - background)
+                             - immune[c] .* expm1(-background);
+          log_chance = log(segment(maybe_on_capture, from, n) .* killed[c]
+                           + released[c] .* exp(-natural[c] .* s) .* within);
         }
-      } else if (run == 3) {
-        log_chance = log(released[c] .* (affected[c] .* exp(-by_t) + immune[c])) - natural[c] .* t;
-      } else {
-        vector[n] s = segment(start, from, n);
-        vector[n] by_s = delayed_weibull(s, delay[c], log_rate[c], shape);
-        vector[n] background = natural[c] .* (t - s);
-        vector[n] within = -affected[c] .* exp(-by_s) .* expm1(by_s - by_t - background)
-                           - immune[c] .* expm1(-background);
-        log_chance = log(segment(maybe_on_capture, from, n) .* killed[c]
-                         + released[c] .* exp(-natural[c] .* s) .* within);
+        target += dot_product(segment(count, from, n), log_chance);
       }
-      target += dot_product(segment(count, from, n), log_chance);
     }
   }
 

@@ -4,10 +4,12 @@
 cox_numbers <- function(entry, exit, event, terms, stratum, cluster, with_checks) {
   names <- sprintf("term%d", seq_len(ncol(terms)))
   rows <- stats::setNames(data.frame(terms, stratum), c(names, "stratum"))
-  rows$times <- survival::Surv(entry, exit, event)
+  # Where all fish enter together, the plainer form is the quicker.
+  staggered <- any(entry != entry[1])
+  rows$times <- if (staggered) survival::Surv(entry, exit, event) else survival::Surv(exit, event)
   scope <- list2env(list(strata = survival::strata), parent = baseenv())
   formula <- stats::reformulate(c(names, "strata(stratum)"), "times", env = scope)
-  arguments <- list(formula, rows, ties = "efron", x = TRUE, model = TRUE)
+  arguments <- list(formula, rows, ties = "efron", x = with_checks, timefix = FALSE)
   if (length(cluster) > 0 && length(names) > 0) arguments$cluster <- cluster
   # A coefficient that runs to infinity is for the caller's checks to name.
   model <- suppressWarnings(do.call(survival::coxph, arguments))

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from discard_data.draws import blocks
-from discard_data.engines.stan import cores
+from discard_data.engines.threads import cores
 from discard_data.errors import DiscardDataError, DiscardDataWarning, SetupError
 from discard_data.fitting.model import FitOptions, Model, simulated
 from discard_data.prediction.records import conditions_for

@@ -3,6 +3,8 @@
 Commands import what they need as they run, so that --help and sql start quickly.
 """
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -15,10 +17,14 @@ from discard_data.remedies import speaking
 from discard_data.text import printable
 
 BAD_INPUT = 2
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 add_examples(app)
 
 
 def main() -> None:
+    # Importing makes millions of objects that last, and searching them for garbage is wasted.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     shown: set[str] = set()
 
     def show_once(message: object, *_: object, **__: object) -> None:

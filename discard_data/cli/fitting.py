@@ -36,6 +36,7 @@ def fit(
         int | None, typer.Option(help="Draws per chain, or resamples under ml.")
     ] = None,
     target_accept: float | None = None,
+    report: Annotated[bool, typer.Option(help="Write report.html too.")] = True,
 ) -> None:
     """Fit a model, and write its folder with a report."""
     from discard_data.files import require_replaceable
@@ -54,7 +55,7 @@ def fit(
     )
     say(f"Writing {out}")
     observed = dd.sql("FROM imports WHERE table_name = 'observer'", store).height
-    result.save(out, records=dd.Store(store) if observed else None)
+    result.save(out, report=report, records=dd.Store(store) if observed else None)
     print(printable(str(result)))
     if not result.ok:
         raise typer.Exit(o.FAILED_CHECKS)

@@ -1,5 +1,6 @@
 """Profile-likelihood limits of any quantity that follows from a point."""
 
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -9,7 +10,7 @@ from discard_data.progress import Progress
 
 Box = tuple[np.ndarray, np.ndarray]
 Limit = float | str | None  # "inf" and "-inf" are text, which JSON can hold
-_WIDENINGS = (1, 3, 9)
+_WIDENINGS, _STRIDE = (1, 3, 9), 8
 
 
 class Profiled(Protocol):
@@ -41,10 +42,14 @@ def _farthest(
         values = -sign * surface.unbounded(name, surface.named(trial + nudges)[name])
         return values[0], (values[1:] - values[0]) / 1e-6
 
+    @lru_cache(1)  # the value and the gradient are asked for in turn
+    def at(*trial: float) -> tuple[np.ndarray, np.ndarray]:
+        return surface(np.array([trial]))
+
     within_reach = {
         "type": "ineq",
-        "fun": lambda trial: allowed - min(surface(trial[None])[0][0], allowed + 1e4),
-        "jac": lambda trial: -surface(trial[None])[1][0],
+        "fun": lambda trial: allowed - min(at(*trial)[0][0], allowed + 1e4),
+        "jac": lambda trial: -at(*trial)[1][0],
     }
     start = point
     for _ in range(4):
@@ -73,7 +78,10 @@ def _edge(
         return start
     lengths = np.r_[0, np.geomspace(1e-3, 30, 60)][:, None]
     line = np.clip(start + lengths * direction / np.abs(direction).max(), *box)
-    return np.asarray(line[max(int(np.cumprod(surface(line)[0] <= allowed).sum()) - 1, 0)])
+    for stride in (_STRIDE, 1):  # in long steps, and then within the last of them
+        reached = int(np.cumprod(surface(line[::stride])[0] <= allowed).sum())
+        line = line[max(reached - 1, 0) * stride :][:stride]
+    return np.asarray(line[0])
 
 
 def _limit(surface: Profiled, point: np.ndarray, name: str, sign: int, allowed: float) -> Limit:

@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from discard_data.draws import Draws
+from discard_data.engines.threads import cores
 from discard_data.errors import FitError, InputError, SetupError
 from discard_data.progress import Progress, muted, say
 from discard_data.resources import shipped
@@ -59,10 +60,6 @@ def program(name: str) -> str:
     """A program with its includes written in: they fail under a path with a space."""
     source = shipped(f"stan/{name}.stan").read_text(encoding="utf-8")
     return re.sub(r"^\s*#include\s+(\S+)\.stan\s*$", lambda m: program(m[1]), source, flags=re.M)
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class _ConsoleProgress(io.StringIO):

@@ -51,6 +51,7 @@ def all_columns(data: RiskData, fish: pl.DataFrame) -> np.ndarray:
     return np.hstack([data.designs[part].matrix(fish)[:, 1:] for part in (SURVIVAL, REPORTING)])
 
 
+@np.errstate(invalid="ignore")  # R's NA is a signalling NaN
 def cox(data: RiskData, fish: pl.DataFrame, with_checks: bool = False) -> Cox:
     matrix = all_columns(data, fish)
     scale = np.where(np.ptp(matrix, axis=0) > 0, matrix.std(axis=0), 1.0)

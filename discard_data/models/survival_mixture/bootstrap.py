@@ -7,6 +7,7 @@ from scipy.special import expit, log_expit
 
 from discard_data.draws import blocks
 from discard_data.engines.optimiser import minimise
+from discard_data.engines.threads import in_threads
 from discard_data.models.survival_mixture.surface import Surface
 from discard_data.progress import Progress
 
@@ -39,20 +40,21 @@ def bootstrap(
     guess = covariance + np.diag(np.diag(covariance) == 0) / observed.sum()
     deadly = (parts == "affected").astype(float) - (parts == "capture")
     start = np.where(deadly != 0, np.clip(point, -_FARTHEST_START, _FARTHEST_START), point)
-    refits, unsettled, progress = [], 0, Progress("bootstrap", count)
-    for block in blocks(count, 10 * len(observed)):
-        size = block.stop - block.start
+
+    def weights(block: slice) -> tuple[np.ndarray, np.ndarray]:
         sides = deadly * (-1) ** np.arange(block.start, block.stop)[:, None]
-        objective = partial(
-            _reweighted,
-            surface,
-            rng.gamma(observed, size=(size, len(observed))),
-            sides * rng.exponential(size=sides.shape),
-        )
-        points, _, converged = minimise(
-            objective, np.tile(start, (size, 1)), surface.lower, surface.upper, guess
-        )
-        refits.append(points)
+        counts = rng.gamma(observed, size=(len(sides), len(observed)))
+        return counts, sides * rng.exponential(size=sides.shape)
+
+    def refit(weighted: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        starts = np.tile(start, (len(weighted[0]), 1))
+        objective = partial(_reweighted, surface, *weighted)
+        return minimise(objective, starts, surface.lower, surface.upper, guess)
+
+    refits: list[np.ndarray] = []
+    unsettled, progress = 0, Progress("bootstrap", count)
+    for points, _, converged in in_threads(refit, map(weights, blocks(count, 10 * len(observed)))):
+        refits.extend(points)
         unsettled += int((~converged).sum())
-        progress.reach(block.stop)
-    return np.vstack(refits), unsettled
+        progress.reach(len(refits))
+    return np.array(refits), unsettled

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 from scipy import stats
-from scipy.special import log_expit
 
 from discard_data.models.survival_mixture.parts import HOURS_PER_YEAR, SHAPE, Part, covariates_of
 from discard_data.models.survival_mixture.settings import PARTS, MixtureData
@@ -18,6 +17,12 @@ from discard_data.store.columns import distinct_rows
 DIED_AT, ALIVE, DEAD_BY, DIED_WITHIN = 1, 2, 3, 4
 Numbers = np.ndarray | float
 Slopes = dict[str, Numbers]  # derivatives by log rate, log shape, log delay and log M
+
+
+def _log_sum(first: Numbers, second: Numbers) -> np.ndarray:
+    """As logaddexp, from functions that NumPy runs several times faster."""
+    gap = np.fmin(-np.abs(first - second), 0)  # two impossible terms have no gap
+    return np.asarray(np.maximum(first, second) + np.log1p(np.exp(gap)))
 
 
 @dataclass(frozen=True)
@@ -64,7 +69,7 @@ def _died_at(
     )
     background, log_natural, share = process.natural * time, np.log(process.natural), 1.0
     if np.ndim(process.natural):
-        total = np.logaddexp(log_force, log_natural)
+        total = _log_sum(log_force, log_natural)
         share, log_force = np.exp(log_force - total), total
     own = {"rate": process.shape, SHAPE: 1 + log_hazard}
     if "delay" in slopes:
@@ -120,19 +125,33 @@ class Likelihood:
         self._on = {
             part: bool((self.parts[part].fixed != 0).any()) for part in ("natural", "delay")
         }
+        rates = np.column_stack(
+            [self.parts["rate"].matrix, np.nan_to_num(self.parts["rate"].fixed)]
+        )
+        self._has_one_rate = bool((rates == rates[0]).all())
         edges = np.searchsorted(self.kind, [*_BY_KIND, len(_BY_KIND) + 1])
         self._blocks = {
             kind: slice(a, b) for kind, a, b in zip(_BY_KIND, edges, edges[1:]) if b > a
+        }
+        self._terms = {
+            (kind, part): self.parts[part].matrix[self.class_of[rows]]
+            for kind, rows in self._blocks.items()
+            for part in self._free
         }
 
     def _log_shares(
         self, name: str, beta: np.ndarray, shift: np.ndarray | float = 0
     ) -> tuple[np.ndarray, np.ndarray]:
         part = self.parts[name]
+        fixed = np.log(part.fixed)[None], np.log1p(-part.fixed)[None]
+        if name not in self._free:
+            return fixed
         linear = beta @ part.matrix.T + shift
-        return np.where(part.free, log_expit(linear), np.log(part.fixed)), np.where(
-            part.free, log_expit(-linear), np.log1p(-part.fixed)
-        )
+        rest = np.log1p(np.exp(-np.abs(linear)))
+        found = np.minimum(linear, 0) - rest, np.minimum(-linear, 0) - rest
+        if part.free.all():
+            return found
+        return np.where(part.free, found[0], fixed[0]), np.where(part.free, found[1], fixed[1])
 
     @np.errstate(all="ignore")
     def evaluate(
@@ -146,7 +165,10 @@ class Likelihood:
         log_affected, log_immune = self._log_shares("affected", beta, shift)
         log_released, log_killed = self._log_shares("capture", beta)
         rate = self.parts["rate"]
-        log_rate = np.where(rate.free, beta @ rate.matrix.T, np.log(rate.fixed))
+        classes = slice(1 if self._has_one_rate else None)
+        log_rate = np.where(
+            rate.free[classes], beta @ rate.matrix[classes].T, np.log(rate.fixed[classes])
+        )
         natural, delay = (
             self.parts[part].value(beta) if on else None for part, on in self._on.items()
         )
@@ -157,7 +179,7 @@ class Likelihood:
         for kind, rows in self._blocks.items():
             of = self.class_of[rows]
             process = _Process(
-                log_rate[:, of],
+                log_rate if self._has_one_rate else log_rate.take(of, 1),
                 shape,
                 0.0 if natural is None else natural[:, of] / HOURS_PER_YEAR,
                 0.0 if delay is None else delay[:, of],
@@ -165,14 +187,15 @@ class Likelihood:
             if_affected, slopes, if_immune, immune_slope = _BY_KIND[kind](
                 process, self.start[rows], self.time[rows]
             )
-            first = total = (log_released + log_affected)[:, of] + if_affected
+            released, is_affected = log_released.take(of, 1), log_affected.take(of, 1)
+            first = total = released + is_affected + if_affected
             affected: Numbers = 1.0
             immune: Numbers = 0.0
             if kind != DIED_AT or natural is not None:
-                second = (log_released + log_immune)[:, of] + if_immune
-                total = np.logaddexp(first, second)
+                second = released + log_immune.take(of, 1) + if_immune
+                total = _log_sum(first, second)
                 if kind == DEAD_BY:
-                    total = np.logaddexp(total, log_killed[:, of])
+                    total = _log_sum(total, log_killed[:, of])
                 affected, immune = np.exp(first - total), np.exp(second - total)
             pointwise[:, rows] = total
             if counts is None:
@@ -182,14 +205,14 @@ class Likelihood:
                 for name, slope in slopes.items()
                 if name == SHAPE or name in self._free
             }
-            slopes["affected"] = affected - (affected + immune) * np.exp(log_affected)[:, of]
+            slopes["affected"] = affected - (affected + immune) * np.exp(is_affected)
             if "natural" in self._free:
                 slopes["natural"] += immune * immune_slope
             if "capture" in self._free:
-                slopes["capture"] = affected + immune - np.exp(log_released)[:, of]
+                slopes["capture"] = affected + immune - np.exp(released)
             gradient[:, -1] += (counts[:, rows] * slopes[SHAPE]).sum(axis=1)
             for part in self._free:
-                gradient[:, :-1] += (counts[:, rows] * slopes[part]) @ self.parts[part].matrix[of]
+                gradient[:, :-1] += (counts[:, rows] * slopes[part]) @ self._terms[kind, part]
         return pointwise, gradient
 
     def latest_onset(self) -> np.ndarray:

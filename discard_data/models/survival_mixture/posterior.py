@@ -23,7 +23,38 @@ from discard_data.models.survival_mixture.parts import (
 from discard_data.models.survival_mixture.settings import MixtureData
 from discard_data.models.survival_mixture.surface import Surface
 
-_OUT_OF_REACH = 100.0
+_OUT_OF_REACH, _MANY_GROUPS = 100.0, 30
+
+
+def _groups(data: MixtureData, likelihood: Likelihood, scale: np.ndarray) -> dict[str, object]:
+    """A death before the first check may have been on capture, so it says nothing here."""
+    groups, part = data.state.grouping, likelihood.parts["affected"]
+    group_of = np.zeros(0, dtype=int)
+    dead = alive = np.zeros(0)
+    terms = np.zeros((0, len(scale)))
+    if groups:
+        group_of = (
+            likelihood.classes[groups.column]
+            .replace_strict(groups.levels, range(len(groups)))
+            .to_numpy()
+        )
+        of = likelihood.class_of
+        may_be_killed = (likelihood.kind == DEAD_BY) & (likelihood.parts["capture"].fixed != 1)[of]
+        fish = likelihood.count * (part.free[of] & ~may_be_killed)
+
+        def by_group(values: np.ndarray) -> np.ndarray:
+            return np.bincount(group_of[of], fish * values, len(groups))
+
+        dead, alive = by_group(likelihood.kind != ALIVE), by_group(likelihood.kind == ALIVE)
+        terms = np.column_stack(list(map(by_group, (part.matrix[of] @ scale).T)))
+        terms /= np.maximum(dead + alive, 1)[:, None]
+    return {
+        "n_groups": len(groups),
+        "group_of": group_of + 1,
+        "rough_logit": np.log((dead + 0.5) / (alive + 0.5)),
+        "information": (dead + alive > 0) / (1 / (dead + 0.5) + 1 / (alive + 0.5)),
+        "group_terms": terms,
+    }
 
 
 def stan_data(data: MixtureData) -> StanValues:
@@ -46,8 +77,7 @@ def stan_data(data: MixtureData) -> StanValues:
         "ceiling": np.minimum(anchors.ceiling, _OUT_OF_REACH),
         "n_shapes": len(shape),
         "fixed_shape": data.state.shape or 1.0,
-        "n_groups": len(groups),
-        "in_group": groups.indicators(classes),
+        **_groups(data, likelihood, np.linalg.inv(moves)),
         "n_rows": len(likelihood.kind),
         "ends": np.searchsorted(run[order], np.arange(5), side="right"),
         "class_of": likelihood.class_of[order] + 1,
@@ -93,8 +123,7 @@ def name_draws(data: MixtureData, raw: Draws) -> Draws:
         named[SHAPE] = np.exp(raw["log_shape"][..., 0])
     if groups := data.state.grouping:
         named[GROUP_SD] = raw["group_sd"][..., 0]
-        effects = unstack(raw, "group_raw", groups.names())
-        named |= {name: named[GROUP_SD] * values for name, values in effects.items()}
+        named |= unstack(raw, "effect", groups.names())
     derived = Derived(data)({name: values.ravel() for name, values in named.items()})
     return named | {name: values.reshape(raw["lp__"].shape) for name, values in derived.items()}
 
@@ -114,4 +143,5 @@ POSTERIOR = Posterior(
     names=name_draws,
     log_likelihood=log_likelihood,
     warmup=500,
+    is_large=lambda data: len(data.state.groups) > _MANY_GROUPS,
 )

@@ -32,7 +32,7 @@ def monitored(dead, **columns):
 def test_hauls_that_differ_fail_a_check_that_names_their_column(name):
     rows = counts.tanks(2, haul_sd=1).fish.rename({"haul": name})
     fit = fitted(rows)
-    assert f"random={name}" in failed(fit)["clustering"]
+    assert f'random="{name}"' in failed(fit)["clustering"]
     with pytest.warns(dd.FitWarning, match="failed its checks"):
         dd.compare([fit, fitted(rows, QUICK.replace(affected="~ deck_minutes"))])
     assert fitted(rows, QUICK.replace(clusters=[])).ok
@@ -116,7 +116,7 @@ COUNTS = {"hours": [48, 48], "dead": [1, 0], "n": [30, 70]}
 
 
 def test_fish_that_are_not_flagged_as_left_censored_are_not_taken_for_dead(store):
-    with pytest.raises(dd.InputError, match=r"row 2: a fish not flagged.*--value censoring=right"):
+    with pytest.raises(dd.InputError, match=r'row 2: a fish not flagged.*"censoring": "right"'):
         store.add("survival", COUNTS, censoring={"left": "dead"})
     result = store.add(
         "survival", COUNTS, censoring={"left": "dead"}, values={"censoring": "right"}

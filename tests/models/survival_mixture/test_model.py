@@ -238,7 +238,7 @@ def test_a_death_at_time_zero(tanks):
             .otherwise("time_h")
         )
     )
-    with pytest.raises(dd.InputError, match=r"death at time zero.*capture=~ 1"):
+    with pytest.raises(dd.InputError, match=r'death at time zero.*capture="~ 1"'):
         dd.SurvivalMixture().fit(table)
     found = estimates(dd.SurvivalMixture(capture="~ 1").fit(table).summary())
     assert found["capture_mortality"] == pytest.approx((table["time_h"] == 0).mean(), abs=1e-5)

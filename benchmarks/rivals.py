@@ -1,0 +1,121 @@
+"""Our fits against those that an R user would pick. Both sides must reach the same answer."""
+
+import subprocess
+import sys
+import tarfile
+from collections.abc import Iterator
+from io import BytesIO
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+import discard_data as dd
+from benchmarks.designs import as_outcomes, as_survival, caged
+from benchmarks.measuring import HERE, SCRATCH, Result, best_time, run_r, timed
+from discard_data.engines.threads import cores
+from discard_data.store.store import read_tables
+from discard_data.store.tables import Tables
+
+_CAGES = "~ depth_m + sst_c + (1 | cage)"
+_THREE = "~ depth_m + sst_c + length_mm"
+_FIRST_RELEASE = "90c99e2"
+_RELEASED_FIT = f"""
+import sys, time, warnings
+import discard_data as dd
+from discard_data.store.store import read_tables
+warnings.simplefilter("ignore")
+tables = read_tables(sys.argv[1], ["survival"])
+start = time.perf_counter()
+fit = dd.SurvivalMixture(affected="{_THREE}").fit(tables)
+print(time.perf_counter() - start, fit.log_likelihood)
+"""
+
+
+def _validated(tables: dict[str, pl.DataFrame]) -> Tables:
+    return read_tables(tables, list(tables))
+
+
+def _in_r(rival: str, rows: pl.DataFrame, repeats: int) -> Any:
+    rows.write_csv(SCRATCH / "rival.csv")
+    return run_r("rivals.R", rival, SCRATCH / "rival.csv", repeats, cores())
+
+
+def _require_same(fit: Any, theirs: Any, errors: float) -> None:
+    """To within so many standard errors."""
+    count = len(theirs["coefficients"])
+    ours, spread = fit.summary()["estimate"][:count], np.diag(fit.vcov().drop("parameter"))[:count]
+    if (np.abs(ours.to_numpy() - theirs["coefficients"]) > errors * np.sqrt(spread)).any():
+        raise RuntimeError(f"The two sides differ: {theirs['coefficients']}, against\n{fit}")
+
+
+def _against(
+    case: str, theirs: Any, model: Any, tables: Tables, repeats: int, **options: Any
+) -> Result:
+    _require_same(model.fit(tables, **options), theirs, 0.02)
+    seconds = best_time(lambda: model.fit(tables, **options), repeats)
+    return Result(case, theirs["seconds"], seconds, "s")
+
+
+def likelihood_cases() -> Iterator[Result]:
+    fish = caged(5000, 500)
+    model: Any = dd.DeadOrAlive(formula=_CAGES)
+    theirs = _in_r("glmer", fish, 3)
+    yield _against("dead_or_alive_ml", theirs, model, _validated(as_outcomes(fish)), 3, method="ml")
+    model = dd.RelativeRisk(formula="~ depth_m + sst_c + strata(cell)")
+    study = model.simulate(fish=20_000).tables
+    tables = _validated({name: study[name] for name in model.definition.tables})
+    rows = model.fit(tables).internals.data.frame.select(
+        "depth_m", "sst_c", "cell", days="_days", back=pl.col("_event") * 1
+    )
+    yield _against("relative_risk_fit", _in_r("coxph", rows, 10), model, tables, 10)
+    model = dd.Meta(formula="~ depth_m")
+    rows = model.simulate(studies=110, estimates=5).tables["meta_estimates"]
+    yield _against(
+        "meta_nested_reml", _in_r("rma.mv", rows, 2), model, _validated({"meta_estimates": rows}), 2
+    )
+
+
+def _ess_per_second(model: Any, tables: Tables) -> tuple[float, Any]:
+    seconds, fit = timed(lambda: model.fit(tables, method="nuts"))
+    if not fit.ok:
+        raise RuntimeError(f"Our fit failed its checks, so its speed does not count.\n{fit}")
+    return fit.summary()["ess_bulk"].min() / seconds, fit
+
+
+def cage_cases() -> Iterator[Result]:
+    fish = caged(5000, 500)
+    ours, fit = _ess_per_second(dd.DeadOrAlive(formula=_CAGES), _validated(as_outcomes(fish)))
+    theirs = _in_r("stan_glmer", fish, 1)
+    _require_same(fit, theirs, 0.25)
+    yield Result("dead_or_alive_ess_per_second", theirs["ess"] / theirs["seconds"], ours, "ESS/s")
+    fish, terms = caged(4600, 500), f"{_THREE} + (1 | cage)"
+    plain, first = _ess_per_second(dd.DeadOrAlive(formula=terms), _validated(as_outcomes(fish)))
+    ours, second = _ess_per_second(
+        dd.SurvivalMixture(affected=terms), _validated(as_survival(fish))
+    )
+    _require_same(second, {"coefficients": first.summary()["estimate"][:4].to_list()}, 0.25)
+    yield Result("mixture_random_ess_per_second", plain, ours, "ESS/s")
+
+
+def large_mixture_cases() -> Iterator[Result]:
+    """The baseline is the first release, taken from this clone's history."""
+    fish, folder = caged(4600, 4600).drop("cage", "dead"), SCRATCH / "released"
+    archive = subprocess.run(
+        ["git", "archive", _FIRST_RELEASE], cwd=HERE.parent, check=True, stdout=subprocess.PIPE
+    )
+    with tarfile.open(fileobj=BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
+    fish.write_csv(folder / "fish.csv")
+    done = subprocess.run(
+        [sys.executable, "-c", _RELEASED_FIT, "fish.csv"],
+        cwd=folder,
+        check=True,
+        stdout=subprocess.PIPE,
+    )
+    baseline, likelihood = map(float, done.stdout.split())
+    tables = _validated({"survival": fish})
+    seconds, fit = timed(lambda: dd.SurvivalMixture(affected=_THREE).fit(tables))
+    if abs(fit.log_likelihood - likelihood) > 0.01:
+        raise RuntimeError("The two releases found different optima.")
+    yield Result("mixture_large_ml", baseline, seconds, "s")
