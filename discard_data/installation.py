@@ -32,7 +32,7 @@ def doctor() -> pl.DataFrame:
         (
             "CmdStan",
             folder and stan.CmdStan(folder).version,
-            "optional: used for Stan where installed",
+            "optional: the other Stan engine",
             stan.cmdstan_obstacle(),
         ),
         ("great-expectations", _version("great-expectations"), "validation", None),

@@ -44,6 +44,8 @@ def test_a_git_url_runs_the_main_job_on_cmdstan(repository, tmp_path, cmdstan):
         "my fit",
         "--formula",
         "~ threshold(depth_m)",
+        "--engine",
+        "cmdstan",
         cwd=folder,
     )
     assert "with cmdstan" in done.stderr

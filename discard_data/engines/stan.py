@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
 from functools import cache
-from importlib import metadata
+from importlib import import_module, metadata
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from types import ModuleType
@@ -176,7 +176,8 @@ class CmdStan:
         model = self.compiled(code)
         with TemporaryDirectory() as output, _sampling(settings):
             run = model.sample(
-                data=data,
+                # cmdstanpy would write a Python tuple as one of Stan's, and not as a vector.
+                data={k: list(v) if isinstance(v, tuple) else v for k, v in data.items()},
                 inits=list(inits),
                 chains=settings.chains,
                 seed=settings.seed,
@@ -212,13 +213,20 @@ def cmdstan_obstacle() -> str | None:
     return None
 
 
+def _stanli_loads() -> bool:
+    try:
+        import_module("stanli")
+    except (ImportError, OSError):
+        return False
+    return True
+
+
 def choose(name: str) -> Engine:
     if name not in ("auto", "cmdstan", "stanli"):
         raise InputError(f'There is no engine "{name}". Use auto, cmdstan or stanli.')
-    if name == "stanli":
+    # The embedded engine is the quicker for every model: see benchmarks/engines.py.
+    if name == "stanli" or (name == "auto" and (_stanli_loads() or cmdstan_obstacle())):
         return Embedded()
     if obstacle := cmdstan_obstacle():
-        if name == "cmdstan":
-            raise SetupError(f"{obstacle} Or use --engine stanli.")
-        return Embedded()
+        raise SetupError(f"{obstacle} Or use --engine stanli.")
     return CmdStan(str(find_cmdstan()))

@@ -76,7 +76,7 @@ class Model(Settings, ABC, Generic[FitT_co, StateT_co]):
             data: a `Store`, a `Simulation`, a dict of sources by table, or one data frame.
             where: an SQL condition on the model's main table.
             method: "nuts", "ml" or "reml", where the model has it.
-            engine: "cmdstan", "stanli", or "auto" for CmdStan if it is installed.
+            engine: "cmdstan", "stanli", or "auto" for the quicker that works.
             draws: draws kept per chain, or resamples under "ml". If not given there are 1,000,
                 and a run that mixes poorly is repeated once at twice the length.
             target_accept: if not given, a run that diverges is repeated once at 0.99.

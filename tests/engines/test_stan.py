@@ -1,5 +1,7 @@
 """The same programs on a real CmdStan and on the embedded engine."""
 
+import sys
+
 import numpy as np
 import pytest
 from arviz_stats.base import array_stats
@@ -35,7 +37,7 @@ def test_the_engines_agree_within_monte_carlo_error(cmdstan, name):
     study = model.simulate(**design)
     compiled, embedded = (
         model.fit(study, method="nuts", engine=engine, seed=seed)
-        for engine, seed in (("auto", 1), ("stanli", 2))
+        for engine, seed in (("cmdstan", 1), ("stanli", 2))
     )
     assert (compiled.internals.estimate.engine, embedded.internals.estimate.engine) == (
         "cmdstan",
@@ -76,7 +78,14 @@ def test_the_same_seed_gives_the_same_draws(cmdstan, engine, model):
     assert not first.equals(other)
 
 
+def test_auto_takes_cmdstan_only_where_the_quicker_engine_does_not_load(cmdstan, monkeypatch):
+    assert stan.choose("auto").name == "stanli"
+    monkeypatch.setitem(sys.modules, "stanli", None)
+    assert stan.choose("auto").name == "cmdstan"
+
+
 def test_a_cmdstan_too_old_for_cmdstanpy_is_passed_over(cmdstan, monkeypatch):
+    monkeypatch.setitem(sys.modules, "stanli", None)
     monkeypatch.setattr("cmdstanpy.__version__", "2.0.0")
     monkeypatch.setattr("cmdstanpy.cmdstan_version", lambda: (2, 36))
     assert stan.choose("auto").name == "stanli"
