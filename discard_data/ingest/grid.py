@@ -1,6 +1,8 @@
 """A source's cells before they have meaning: a header, and batches of rows beneath it."""
 
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -100,3 +102,13 @@ def named_only(source: str, names: list[str], wanted: str | None, noun: str) -> 
     if not names:
         raise InputError(f"{source} holds no {noun}. Give a file with a table in it.")
     return names if wanted is None else [wanted]
+
+
+def read_ahead(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """Each batch is read while the one before is at work."""
+    context = copy_context()
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(context.run, next, batches, None)
+        while (batch := coming.result()) is not None:
+            coming = reader.submit(context.run, next, batches, None)
+            yield batch

@@ -16,7 +16,7 @@ from discard_data.ingest.cells import as_text
 from discard_data.ingest.convert import convert, explained
 from discard_data.ingest.dates import hour_of_day
 from discard_data.ingest.doubts import Watch, near_headers, units_in_remarks
-from discard_data.ingest.grid import LINE, Doubt
+from discard_data.ingest.grid import LINE, Doubt, read_ahead
 from discard_data.ingest.headers import Field, HeaderMatcher, column_notes
 from discard_data.ingest.layout import Layout
 from discard_data.ingest.rival_dates import RivalDates
@@ -195,7 +195,7 @@ class Reader:
         rivals = RivalDates(others) if self._date_is_open() else None
         splitter = shapes.RecaptureSplitter(self.table)
         has_recaptures = any(f.column and f.column.moves_to for f in self.fields)
-        for batch in self._batches():
+        for batch in self._batches() if self.grid.is_small else read_ahead(self._batches()):
             readings = decide(batch)
             frame, faults = self._typed(batch, readings, pool)
             watch.look_at(batch, frame)
