@@ -30,6 +30,8 @@ def test_a_git_url_runs_the_main_job_on_cmdstan(repository, tmp_path, cmdstan):
         "fish=600",
         "--design",
         "years=2",
+        "--formula",
+        "~ threshold(depth_m)",
         "--truth",
         "beta_depth_m=-0.15",
         cwd=folder,

@@ -13,7 +13,11 @@ _LEVEL, _LEAST_VALUES = 0.02, 6
 
 
 def _p_of_no_bend(
-    values: np.ndarray, matrix: np.ndarray, residuals: np.ndarray, variances: np.ndarray
+    values: np.ndarray,
+    matrix: np.ndarray,
+    residuals: np.ndarray,
+    variances: np.ndarray,
+    groups: np.ndarray | None,
 ) -> float:
     """The score test of adding a spline of three degrees."""
     knots = np.unique(np.quantile(values, [0.02, 1 / 3, 2 / 3, 0.98]))
@@ -27,12 +31,18 @@ def _p_of_no_bend(
     directions = directions[:, sizes > 1e-6 * np.linalg.norm(spline * root)]
     # The greater of two variances, so that one unlikely fish cannot make a bend.
     scores = directions * (residuals[:, None] / root)
+    if groups is not None:  # fish that share their fate are one piece of evidence
+        scores = np.array([np.bincount(groups, column) for column in scores.T]).T
     total, spread = scores.sum(axis=0), np.maximum((scores**2).sum(axis=0), 1)
     return float(stats.chi2.sf((total**2 / spread).sum(), len(total))) if len(total) else 1.0
 
 
 def review_curvature(
-    design: Design, rows: pl.DataFrame, residuals: np.ndarray, variances: np.ndarray
+    design: Design,
+    rows: pl.DataFrame,
+    residuals: np.ndarray,
+    variances: np.ndarray,
+    groups: np.ndarray | None = None,
 ) -> Review:
     curved = {
         column
@@ -42,7 +52,7 @@ def review_curvature(
     }
     matrix = design.matrix(rows)
     p_values = {
-        name: _p_of_no_bend(design.values(rows, name), matrix, residuals, variances)
+        name: _p_of_no_bend(design.values(rows, name), matrix, residuals, variances, groups)
         for name in design.ranges
         if name not in curved and rows[name].n_unique() >= _LEAST_VALUES
     }

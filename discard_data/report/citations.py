@@ -10,7 +10,6 @@ CAMPBELL = (
     "Campbell, Driggers, Sauls and Walter (2014), Fishery Bulletin 112:283–296, "
     "doi:10.7755/FB.112.4.5."
 )
-CARPENTER = "Carpenter et al. (2017), Journal of Statistical Software 76(1)."
 HYMAN = (
     "Hyman, Ramsay, Wilms and Frazer (2026), Frontiers in Marine Science 13:1743605, "
     "doi:10.3389/fmars.2026.1743605."
@@ -18,6 +17,7 @@ HYMAN = (
 HYMAN_JOINT = "Hyman et al. (2026), ICES Journal of Marine Science 83(11), fsag218."
 SAULS = "Sauls (2014), Fisheries Research 150:18–27."
 SHERTZER = "Shertzer et al. (2018), Endangered Species Research 35:15–22."
+STAN = "Stan Development Team, Stan Reference Manual, mc-stan.org."
 THERNEAU = "Therneau and Grambsch (2000), Modeling Survival Data, Springer."
 VEHTARI = "Vehtari, Gelman and Gabry (2017), Statistics and Computing 27:1413–1432."
 VIECHTBAUER = "Viechtbauer (2010), Journal of Statistical Software 36(3)."

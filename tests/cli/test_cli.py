@@ -220,7 +220,9 @@ def test_hostile_text_stays_text(tmp_path, tanks):
         "~ gear",
     )
     page = (tmp_path / "fit/report.html").read_text()
-    drawn = "".join(base64.b64decode(svg).decode() for svg in re.findall(r'base64,([^"]+)"', page))
+    drawn = "".join(
+        base64.b64decode(svg).decode() for svg in re.findall(r'xml;base64,([^"]+)"', page)
+    )
     assert "&lt;script&gt;" in page
     assert not [text for text in HOSTILE if "<" in text and text in page + drawn]
     assert "<script" not in drawn

@@ -138,7 +138,7 @@ OCCASIONS = ["2021-05-01", "2021-06-01", "2021-07-01"]
     ],
 )
 def test_capture_strings_fill_the_tag_tables(store, text):
-    with pytest.raises(dd.InputError, match=r"capture histories.*--occasions"):
+    with pytest.raises(dd.InputError, match=r"capture histories.*occasions="):
         imported(store, "tag_releases", text)
     with pytest.raises(dd.InputError, match="does not have 2 occasions"):
         imported(store, "tag_releases", text, occasions=OCCASIONS[:2])

@@ -134,7 +134,7 @@ def test_workbook_with_a_title_and_a_sheet_of_notes(tmp_path):
 def test_workbook_keeps_every_digit_and_asks_which_sheet(tmp_path):
     rows = [["date", "sst"], ["2022-01-01", 19.3285732269287]]
     path = workbook(tmp_path / "fish.xlsx", {"2021": rows, "2022": rows})
-    with pytest.raises(dd.InputError, match=r"2021, 2022.*--sheet"):
+    with pytest.raises(dd.InputError, match=r"2021, 2022.*`sheet`"):
         read(path, "observer")
     assert read(path, "observer", sheet="2022")["sst_c"].item() == 19.3285732269287
 
@@ -192,7 +192,7 @@ def test_ambiguous_dates_need_the_flag(tmp_path, order, expected):
         ("date,count\n2022-01-01,2.5\n", "2.5 is not a whole number"),
         ("date,Depth,Water depth\n2022-01-01,1,2\n", "could each be depth_m"),
         ("date,note,Note\n2022-01-01,a,b\n", "same name"),
-        ("when,depth\n2022-01-01,3\n", "no column for date.*--column date=HEADER"),
+        ("when,depth\n2022-01-01,3\n", "no column for date.*columns=..date.: HEADER"),
         ("date,depth\n", "no rows"),
         ("", "empty"),
         ("date,site\n2022-01-01,Пити\n".encode("cp1251"), "code page cannot be told"),

@@ -45,7 +45,7 @@ def test_a_derived_column_is_converted_once(store):
         ({"derive": {"n": "1); SELECT (1"}}, "failed"),
         ({"derive": {"n": "10"}, "where": "study = 'Z'"}, "No row"),
         ({"recode": {"Geer": {"1": "a"}}}, 'Did you mean "Gear"'),
-        ({"recode": {"Gear": "a"}}, "pairs by header"),
+        ({"recode": {"Gear": "a"}}, "for each header, pairs"),
     ],
 )
 def test_mistakes_are_named(store, options, cause):

@@ -48,7 +48,7 @@ def test_a_frames_units_and_own_names(tagging):
 def test_two_date_columns_that_disagree_need_a_choice(store, tmp_path, exact):
     text = "Date,Fished Date,vitality\n2021-05-01,{},1\n2021-07-01,{},2\n".format(*exact)
     path = written(tmp_path / "trips.csv", text)
-    with pytest.raises(dd.InputError, match=r'"Date" and "Fished Date".*2 rows.*--column date='):
+    with pytest.raises(dd.InputError, match=r'"Date" and "Fished Date".*2 rows.*columns=..date'):
         store.add("observer", path)
     store.add("observer", path, columns={"date": "Fished Date"})
     assert store.table("observer")["date"].to_list() == [date(2021, 5, 14), date(2021, 6, 22)]

@@ -41,7 +41,7 @@ def test_hyman2026(reference_data, tmp_path):
             "Table 3",
             "Table 4",
             "hindcast",
-            "Posterior predictive checks",
+            "How many came back, and when",
             "Rows left out",
         )
     )

@@ -81,9 +81,9 @@ def _fitting(fit: Fitted) -> tuple[str, list[str]]:
     run = cast(Sampled, fit.estimate.details)["sampling"]
     priors = "; ".join(f"{name} ~ {prior}" for name, prior in fit.priors.items())
     return (
-        f"It was fitted in Stan (Carpenter et al. 2017), with {counted(run['chains'], 'chain')} of "
+        f"It was fitted in Stan (Stan Development Team), with {counted(run['chains'], 'chain')} of "
         f"{run['draws']:,} draws after {run['warmup']:,} of warm-up. The priors were: {priors}."
-    ), [citations.CARPENTER]
+    ), [citations.STAN]
 
 
 def paragraph(fit: Fitted) -> tuple[str, list[str]]:

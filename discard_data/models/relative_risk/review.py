@@ -145,7 +145,8 @@ def review(fit: RiskFitted) -> Review:
     )
     if design.covariates and found.checks[0].passed:
         found.checks += [_proportional(fit), _rare_recapture(fit)]
-        found += review_curvature(design, data.frame, residuals, events - residuals)
+        groups = data.frame["_cluster"].to_numpy() if grouped_by["cluster"] else None
+        found += review_curvature(design, data.frame, residuals, events - residuals, groups)
         found += _review_rivals(fit)
     if grouped_by["cluster"]:
         if (count := data.frame["_cluster"].n_unique()) < _LEAST_CLUSTERS:

@@ -131,7 +131,7 @@ def test_short_watches_are_allowed_their_missed_deaths():
 @pytest.mark.slow
 def test_the_command_line(tmp_path):
     store = BY_DEPTH.replace(fleets=[]).simulate(fish=600, years=2).to_store(tmp_path / "store")
-    assert "fit joint" in dd.suggest(store).filter(model="joint")["command"].item()
+    assert "dd.Joint(" in dd.suggest(store).filter(model="joint")["command"].item()
     options = ["--formula", "~ depth_m", "--set", "study_end=2022-12-31", "--set", "unreported=0.1"]
     cli("fit", "joint", "--store", store.path, "--out", tmp_path / "fit", *options)
     assert "survival" in cli("contributions", tmp_path / "fit", "--grid", "depth_m=20,60").stdout

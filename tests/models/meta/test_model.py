@@ -194,7 +194,7 @@ def test_leaving_out_a_study(snapper):
 
 def test_clear_messages_about_moderators(snapper):
     store, fit = snapper
-    with pytest.raises(dd.InputError, match=r"no column \"sector\".*--at sector=VALUE"):
+    with pytest.raises(dd.InputError, match=r"no column \"sector\".*at=..sector.: VALUE"):
         fit.mortality({"depth_m": [30], "circle_hook": [1]})
     with pytest.raises(dd.InputError, match="aliased"):
         dd.Meta(formula="~ method + timing").fit(store)

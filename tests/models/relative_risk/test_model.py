@@ -148,3 +148,8 @@ def test_the_command_line(triggerfish, tmp_path):
     assert json.loads((tmp_path / "fit.json").read_text())["log_likelihood"] == pytest.approx(
         -2080.52, abs=0.006
     )
+
+
+def test_trips_that_differ_are_not_taken_for_a_bend():
+    study = STUDIES["relative-risk: trips that differ, with cluster()"]
+    assert "No bend was found in depth_m." in study.fit(1038).notes

@@ -259,7 +259,7 @@ def test_missing_covariates_and_lengths(tables):
         )
     }
     with pytest.raises(
-        dd.InputError, match=r"row 1 \(and 2 more rows\) has no depth_m.*missing=drop"
+        dd.InputError, match=r"row 1 \(and 2 more rows\) has no depth_m.*missing=.drop"
     ):
         prepare(tables, blanks, survival="~ depth_m")
     with pytest.raises(dd.InputError, match="missing_length=mean"):
@@ -305,7 +305,7 @@ def test_the_studys_end(tables):
     longer = pl.concat(
         [tables["effort"], tables["effort"].with_columns(pl.col("period_start").dt.offset_by("2y"))]
     )
-    with pytest.warns(dd.DataWarning, match="study_end=2022-12-31"):
+    with pytest.warns(dd.DataWarning, match='study_end="2022-12-31"'):
         prepare(tables, {"effort": longer})
 
 
