@@ -112,7 +112,7 @@ _CAPTURE_HISTORY = [
         "releases up to the end, with no study_end",
         HISTORY,
         partial(tags.histories, release_days=600, end_day=630),
-        "end",
+        "study_end|study's end",
         SHORT,
     ),
     Study(

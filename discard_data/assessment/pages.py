@@ -1,5 +1,7 @@
 """The pages of a sensitivity analysis and of a study's design, each with its answer first."""
 
+import textwrap
+
 import polars as pl
 
 from discard_data.assessment.replicates import MEAN_MORTALITY
@@ -57,8 +59,9 @@ def design_page(
 ) -> Page:
     page = Page(f"What would a {model.name} study show? (simulated data)", simulated=True)
     rows = summary.filter(quantity=MEAN_MORTALITY)
+    varied = [name for name in settings if rows[name].n_unique() > 1] or settings[:1]
     names = [
-        ", ".join(f"{name} {row[name]}" for name in settings) or "the usual design"
+        ", ".join(f"{name} {row[name]}" for name in varied) or "the usual design"
         for row in rows.iter_rows(named=True)
     ]
     best = int(rows["interval_width"].arg_min() or 0)
@@ -79,7 +82,8 @@ def design_page(
                 column for column in measures if column in rows.columns and rows[column].count()
             ):
                 figure, panel = figures.small(1.3 + 0.25 * len(names))
-                panel.barh(names, rows[column].fill_null(0), 0.6, color=figures.colour(0))
+                labels = [textwrap.fill(name, 22) for name in names]
+                panel.barh(labels, rows[column].fill_null(0), 0.6, color=figures.colour(0))
                 panel.set(xlabel=measures[column], ylim=(len(names) - 0.5, -0.5))
                 panel.locator_params("x", nbins=4)
                 page.figure(figure, f"{measures[column]}, for mean mortality.", column)

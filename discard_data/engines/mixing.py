@@ -3,7 +3,6 @@
 import numpy as np
 
 from discard_data.draws import Draws
-from discard_data.engines.threads import in_threads
 
 # R-hat, and bulk and tail ESS, by parameter.
 Mixing = dict[str, dict[str, float]]
@@ -21,5 +20,6 @@ def convergence(draws: Draws) -> Mixing:
             "ess_tail": float(array_stats.ess(values, method="tail", prob=(0.05, 0.95))),
         }
 
-    names = [name for name, v in draws.items() if not name.endswith("__") and np.ptp(v) > 0]
-    return dict(zip(names, in_threads(measured, map(draws.__getitem__, names)), strict=True))
+    return {
+        name: measured(v) for name, v in draws.items() if not name.endswith("__") and np.ptp(v) > 0
+    }

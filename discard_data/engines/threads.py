@@ -13,7 +13,11 @@ def cores() -> int:
 
 
 def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
-    """In the order of the tasks, which are taken only as they are needed."""
+    """In the order of the tasks, which are taken only as they are needed.
+
+    `work` must not touch the warning filters, as SciPy's statistics do: threads would leave them
+    wrong, and our own warnings unseen.
+    """
     from joblib import Parallel, delayed
 
     pool = Parallel(cores(), backend="threading", return_as="generator")

@@ -107,9 +107,7 @@ def test_set_occasions_are_told_from_captures_at_any_time():
     "name", ["recapture that peaks in summer", "deaths from tagging itself", "unequal catchability"]
 )
 def test_a_broken_assumption_is_named(name):
-    # The check of first releases catches about nine such studies in ten, and misses seed 1's.
-    seed = 1000 if "tagging" in name else 1
-    assert STUDIES[f"capture-history: {name}"].verdict(seed).flagged
+    assert STUDIES[f"capture-history: {name}"].verdict(1).flagged
 
 
 @pytest.mark.slow

@@ -262,7 +262,7 @@ def test_missing_covariates_and_lengths(tables):
         dd.InputError, match=r"row 1 \(and 2 more rows\) has no depth_m.*missing=.drop"
     ):
         prepare(tables, blanks, survival="~ depth_m")
-    with pytest.raises(dd.InputError, match="missing_length=mean"):
+    with pytest.raises(dd.InputError, match='missing_length="mean"'):
         prepare(tables, blanks)
     assert prepare(tables, blanks, survival="~ depth_m", missing="drop").left_out[
         "row"
