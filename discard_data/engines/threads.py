@@ -15,7 +15,7 @@ def cores() -> int:
 def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
     """In the order of the tasks, which are taken only as they are needed.
 
-    `work` must not touch the warning filters, as SciPy's statistics do: threads would leave them
+    `work` must not touch the warning filters, as ArviZ does: threads would leave them
     wrong, and our own warnings unseen.
     """
     from joblib import Parallel, delayed
