@@ -30,7 +30,7 @@ lint: dev
 	@bash scripts/lint-r.sh
 
 pytest: dev
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m "not slow"
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m "not slow"
 
 test-slow: dev
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m slow

@@ -37,18 +37,21 @@ def run_shell(blocks):
     ).stdout
 
 
+@pytest.mark.slow
 def test_tag_return():
     found = run_python(VIGNETTES / "tag-return.md")
     assert found["ranking"].filter("chosen")["model"].item() == "depth"
     assert Path("report.html").exists()
 
 
+@pytest.mark.slow
 def test_dead_or_alive():
     found = run_python(VIGNETTES / "dead-or-alive.md")
     assert found["fit"].ok
     assert found["ranking"].filter("chosen")["model"].item() == "vitality"
 
 
+@pytest.mark.slow
 def test_relative_risk():
     assert run_python(VIGNETTES / "relative-risk.md")["fit"].ok
 
@@ -64,14 +67,17 @@ def test_meta_analysis():
     assert run_python(VIGNETTES / "meta-analysis.md")["curve"]["estimate"].is_sorted()
 
 
+@pytest.mark.slow
 def test_survival_mixture():
     assert run_python(VIGNETTES / "survival-mixture.md")["fit"].ok
 
 
+@pytest.mark.slow
 def test_capture_history():
     assert run_python(VIGNETTES / "capture-history.md")["fit"].ok
 
 
+@pytest.mark.slow
 def test_assessment(reference_data):
     for name in ("gray-triggerfish", "ss3/vermilion.ctl"):
         Path(Path(name).name).symlink_to(reference_data / name)
@@ -87,12 +93,14 @@ def test_assessment(reference_data):
     assert all(re.search(rb"DiscMort_\w+_REC\(3\)", line) for line in changed)
 
 
+@pytest.mark.slow
 def test_sql():
     run_shell(code_blocks(VIGNETTES / "sql.md", "sh"))
     for query in code_blocks(VIGNETTES / "sql.md", "sql"):
         assert dd.sql(query, "gulf").height, query
 
 
+@pytest.mark.slow
 def test_the_readme():
     (job,) = [
         block

@@ -44,6 +44,7 @@ def test_an_interrupted_study_carries_on(local, tmp_path, capsys):
         dd.design_study(MODEL, DESIGNS, replicates=60, out=tmp_path, seed=2)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_local_result(local, tmp_path):
     log, done_at_kill = tmp_path / "replicates.jsonl", []
     options = {
@@ -99,6 +100,7 @@ def test_studies_that_cannot_be_fitted_are_counted():
         dd.design_study(MODEL, {"fsh": [10]})
 
 
+@pytest.mark.slow
 def test_power_and_the_size_that_reaches_it(tmp_path):
     options = {
         "truth": {"intercept": float(logit(0.35))},

@@ -159,6 +159,7 @@ def test_ctrl_c_leaves_no_fit(folder):
     assert not list(folder.glob("*stopped*"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("home", ["", "/no/such/folder"])
 def test_without_r_the_rest_works_and_says_what_to_install(folder, home):
     bare = {"PATH": "", "R_HOME": home, "cwd": folder}
@@ -229,6 +230,7 @@ def test_hostile_text_stays_text(tmp_path, tanks):
     assert not re.search(r'(src|href)="(?!data:|#)', page)
 
 
+@pytest.mark.slow
 def test_the_assessment_commands(folder):
     def rows(*arguments):
         return json.loads(cli(*arguments, "--format", "json", cwd=folder).stdout)

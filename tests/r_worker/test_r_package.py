@@ -38,6 +38,7 @@ def test_the_triggerfish_vignette(rscript, reference_data, tmp_path):
     assert dead["mortality"][0] == pytest.approx(1 - 0.925 * (1 - 0.38), abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_fit_outlives_its_r_process(rscript, tmp_path):
     start = "library(discarddata)\n"
     rscript(start + "saveRDS(dd_fit(dd_meta(), dd_dataset('red_snapper')), 'fit.rds')", tmp_path)
@@ -45,10 +46,12 @@ def test_a_fit_outlives_its_r_process(rscript, tmp_path):
     assert rscript(start + again, tmp_path).stdout == "intercept depth_m"
 
 
+@pytest.mark.slow
 def test_the_r_example_in_the_readme(rscript, tmp_path):
     assert "depth_m" in rscript("\n".join(code_blocks(ROOT / "README.md", "r")), tmp_path).stdout
 
 
+@pytest.mark.slow
 def test_r_and_python_give_the_same_fits_and_open_each_others(rscript, tmp_path):
     cases = {
         "tag_return": (

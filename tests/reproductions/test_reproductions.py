@@ -62,6 +62,7 @@ def test_campbell2014(tmp_path):
     assert "rises from 0.42 to 0.72" in page
 
 
+@pytest.mark.slow
 def test_benoit2015(reference_data, tmp_path):
     assert dd.reproduce(
         "benoit2015", data=reference_data / "ices-survival", out=tmp_path, replicates=2
@@ -76,6 +77,7 @@ def test_benoit2015(reference_data, tmp_path):
     ) == (30, (2.71, 1.65, 0.05), 7.39, 60 * 24)
 
 
+@pytest.mark.slow
 def test_shertzer2018(tmp_path):
     outcome = dd.reproduce("shertzer2018", out=tmp_path)
     found = estimates(outcome.table, "quantity")

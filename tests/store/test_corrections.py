@@ -113,7 +113,7 @@ def test_the_history_of_a_frozen_store_can_be_undone(tmp_path):
     assert counts(store) == [1]
 
 
-@pytest.mark.samples
+@pytest.mark.slow
 def test_the_commands(seasons, tmp_path):
     def command(*words):
         return cli(*words, "--store", seasons.path, cwd=tmp_path).stdout

@@ -62,6 +62,7 @@ def replace_but_die(path, at_call, change=None):
     }[change]()
 
 
+@pytest.mark.slow
 def test_a_kill_at_any_step_leaves_the_old_store_or_the_new(store):
     store.add("tag_releases", OLD)
     seen = []
@@ -144,6 +145,7 @@ def keep_writing(path, writer):
         )
 
 
+@pytest.mark.slow
 def test_rival_writers_lose_nothing_and_readers_see_whole_states(store):
     store.add("selectivity", {"length_mm": [200, 300], "selectivity": [1, 1]})
     writers = [in_child(keep_writing, store.path, writer) for writer in range(3)]

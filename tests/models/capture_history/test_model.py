@@ -143,7 +143,7 @@ def test_impossible_histories_are_refused():
         histories([*RELEASES, ("E", 0, None)], RECAPTURES)
 
 
-@pytest.mark.samples
+@pytest.mark.slow
 def test_parameters_are_recovered_in_the_users_units():
     study = dd.CaptureHistory().simulate(seed=3, fish=1200, steps=10, effort=2)
     fit = dd.CaptureHistory(**study.settings).fit(study, engine="stanli")

@@ -73,7 +73,7 @@ def test_with_no_release_effect_it_recovers_and_gives_no_mortality(tmp_path):
         dd.export_csv(fit, out=tmp_path / "rate.csv")
 
 
-@pytest.mark.samples
+@pytest.mark.slow
 def test_uneven_occasions_with_a_release_effect():
     model = dd.CaptureHistory(occasions=DAYS)
     study = model.simulate(seed=2, fish=900, effort=2)

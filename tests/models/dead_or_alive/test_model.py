@@ -193,7 +193,7 @@ def test_rows_of_counts_that_differ_too_much_are_named():
     assert dd.DeadOrAlive(formula="~ (1 | row)").fit(rows, method="ml").ok
 
 
-@pytest.mark.samples
+@pytest.mark.slow
 def test_every_part_is_recovered_and_reported(tmp_path):
     model = dd.DeadOrAlive(formula="~ vitality + depth_m + (1 | haul) + (1 | tank)")
     study = model.simulate(seed=2, fish=900, controls=200, at_vessel=400)

@@ -119,6 +119,7 @@ def plain_total(tables, data, v, unreported):
     return total
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("unreported", [0, "beta(2, 3)"])
 def test_every_source_gives_the_plain_density(unreported):
     model = dd.Joint(

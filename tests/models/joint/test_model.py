@@ -57,7 +57,7 @@ def test_deaths_after_the_horizon_are_survival():
     assert frame["_deaths"].sum() == early.height > 0
 
 
-@pytest.mark.samples
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("own", "formula", "tables"),
     [

@@ -45,7 +45,7 @@ def test_the_likelihood_is_the_plain_one():
     ).sum() == pytest.approx(total)
 
 
-@pytest.mark.samples
+@pytest.mark.slow
 def test_encounter_terms_are_recovered(tmp_path):
     model = dd.TagReturn(
         survival="~ threshold(depth_m)", encounter="~ C(year) + (1 | cell)", fleets=[]

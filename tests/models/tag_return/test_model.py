@@ -211,7 +211,7 @@ def test_interpolation_leaves_the_log_density_alone_across_the_priors(triggerfis
         )
 
 
-@pytest.mark.samples
+@pytest.mark.slow
 def test_simulated_parameters_are_recovered():
     model = dd.TagReturn(survival="~ threshold(depth_m) + vented")
     study = model.simulate(seed=5, fish=5000, years=2, cells=3, truth={"beta_vented": 0.5})
