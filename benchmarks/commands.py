@@ -28,8 +28,8 @@ def cases() -> Iterator[Result]:
     trips.write_text(
         "date,depth_m,count\n" + "".join(f"2024-06-{d:02},{d},2\n" for d in range(1, 31))
     )
-    fit = (*ours, "fit", "meta", "--store", store.path, "--formula", "~ depth_m")
-    fit += ("--set", "study_level=false", "--out", SCRATCH / "small-fit")
+    fit = [*ours, "fit", "meta", "--store", store.path, "--formula", "~ depth_m"]
+    fit += ["--set", "study_level=false", "--out", SCRATCH / "small-fit"]
     rscript = ("Rscript", "-e", _RMA, FOLDER / "red_snapper.csv")
     turns = [
         (

@@ -17,6 +17,13 @@
 #' @name fit-plots
 NULL
 
+curves_to_draw <- function(drawn) {
+  for (name in unlist(drawn$categories)) {
+    drawn$curves[[name]][[name]] <- as.character(drawn$curves[[name]][[name]])
+  }
+  drawn$curves
+}
+
 draw_curve <- function(curve, name, ...) {
   values <- if (name %in% names(curve)) curve[[name]] else ""
   is_line <- is.numeric(values) && length(values) > 2
@@ -45,7 +52,8 @@ plot.dd_fit <- function(x, ...) {
   on.exit(graphics::par(old))
   for (name in names(drawn$curves)) {
     draw_curve(
-      drawn$curves[[name]], name, ..., ylab = drawn$axis, sub = if (x$simulated) "Simulated data"
+      curves_to_draw(drawn)[[name]], name, ..., ylab = drawn$axis,
+      sub = if (x$simulated) "Simulated data"
     )
   }
   invisible(drawn$curves)
@@ -75,7 +83,7 @@ curve_rows <- function(curve, name) {
 autoplot.dd_fit <- function(object, ...) { # nolint: object_name_linter.
   refuse_others("autoplot", ...)
   drawn <- call_python("curves", fit = object)
-  rows <- do.call(rbind, Map(curve_rows, drawn$curves, names(drawn$curves)))
+  rows <- do.call(rbind, Map(curve_rows, curves_to_draw(drawn), names(drawn$curves)))
   lines <- rows[rows$is_line, ]
   points <- rows[!rows$is_line, ]
   # Each panel's levels get places of their own, below any measurement, to be labelled by.

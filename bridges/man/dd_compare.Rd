@@ -4,10 +4,12 @@
 \alias{dd_compare}
 \title{Compare fits of the same data}
 \usage{
-dd_compare(...)
+dd_compare(..., out = NULL)
 }
 \arguments{
 \item{...}{Fits, or one list of them.}
+
+\item{out}{An HTML file to write the comparison to.}
 }
 \value{
 A data frame, best first.

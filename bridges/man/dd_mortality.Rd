@@ -48,7 +48,8 @@ A data frame, but for \code{dd_baseline()}.
 \item \code{dd_what_if()}: the change in dead discards, given \code{move} (such as \code{c("8" = 2)}) or
 \code{depth_limit_m}.
 \item \code{dd_sensitivity()}: the mean mortality under other priors, baselines and models.
-\item \code{dd_evidence()}: several fits beside the published estimates; \code{out} names an HTML file.
+\item \code{dd_evidence()}: several fits beside the published estimates. For both, \code{out} names an HTML
+file.
 \item \code{dd_baseline()}: another fit's survival, to pass as \code{baseline_survival}.
 }
 }

@@ -107,8 +107,12 @@ def named_only(source: str, names: list[str], wanted: str | None, noun: str) -> 
 def read_ahead(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
     """Each batch is read while the one before is at work."""
     context = copy_context()
+
+    def read() -> pl.DataFrame | None:
+        return context.run(lambda: next(batches, None))
+
     with ThreadPoolExecutor(1) as reader:
-        coming = reader.submit(context.run, next, batches, None)
+        coming = reader.submit(read)
         while (batch := coming.result()) is not None:
-            coming = reader.submit(context.run, next, batches, None)
+            coming = reader.submit(read)
             yield batch

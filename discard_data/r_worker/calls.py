@@ -56,6 +56,7 @@ def curves(fit: "dd.Fit") -> dict[str, object]:
 
     return {
         "curves": curves(fit.internals) or {"overall": fit.predict(baseline_survival=1)},
+        "categories": [name for design in fit.internals.designs for name in design.levels],
         "axis": mortality_axis(fit.internals),
     }
 

@@ -14,6 +14,7 @@ from discard_data.report import figures
 from discard_data.report.page import Page
 from discard_data.text import counted, listed
 
+_SMALL = 0.05
 _ENDS = ("estimate", "lower", "upper")
 
 
@@ -21,7 +22,7 @@ def _which_fish(subject: Subject, overall: pl.DataFrame) -> str:
     fit, held = subject.fit, subject.options.get("at") or {}
     kind = listed(fit.data.species) or "fish"
     if subject.records is None:
-        fish = f"{kind} under the conditions of the study's own {fit.definition.account.unit}"
+        fish = f"{kind} caught like those that were studied"
     else:
         fish = f"the {overall['fish'].item():,.0f} {kind} that observers saw discarded"
         if subject.keys("year"):
@@ -41,9 +42,10 @@ def _sentence(subject: Subject) -> str:
     if subject.fit.definition.is_relative:
         baseline = overall["baseline_survival"].item()
         given = f", if the baseline survival is {str(baseline).removesuffix('.0')}"
+    form = ".3f" if abs(estimate) < _SMALL else ".2f"
     return (
-        f"Discard mortality is {estimate:.2f} ({subject.level} interval {lower:.2f} to "
-        f"{upper:.2f}) for {_which_fish(subject, overall)}{given}."
+        f"Discard mortality is {estimate:{form}} ({subject.level} interval {lower:{form}} to "
+        f"{upper:{form}}) for {_which_fish(subject, overall)}{given}."
     )
 
 
