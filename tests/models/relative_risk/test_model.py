@@ -150,6 +150,9 @@ def test_the_command_line(triggerfish, tmp_path):
     )
 
 
+@pytest.mark.samples
 def test_trips_that_differ_are_not_taken_for_a_bend():
     study = STUDIES["relative-risk: trips that differ, with cluster()"]
-    assert "No bend was found in depth_m." in study.fit(1038).notes
+    # Taking each fish for its own evidence finds a bend in four of these studies.
+    bent = ["depth_m bends" in " ".join(study.fit(seed).notes) for seed in range(1000, 1016)]
+    assert sum(bent) <= 1
