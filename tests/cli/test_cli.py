@@ -34,6 +34,7 @@ def test_quick_commands_load_neither_great_expectations_nor_r(tmp_path, store, a
     assert not re.search(r"great_expectations|rpy2|stanli|matplotlib", imported)
 
 
+@pytest.mark.samples
 def test_import_validate_and_query(tmp_path):
     path = written(tmp_path / "fish.csv", "When,Sounding\n03/04/2022,100\n")
     flags = [
@@ -194,6 +195,7 @@ def test_without_r_the_rest_works_and_says_what_to_install(folder, home):
     assert [float(row["estimate"]) for row in rows] == expected["estimate"].to_list()
 
 
+@pytest.mark.samples
 def test_hostile_text_stays_text(tmp_path, tanks):
     table = tanks[0].tables["survival"]
     store = dd.Store(tmp_path / "s")

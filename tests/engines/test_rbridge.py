@@ -24,6 +24,7 @@ def by_rscript():
         yield
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize(
     "model",
     [

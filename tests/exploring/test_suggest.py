@@ -14,6 +14,7 @@ from tests.helpers import (
 )
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize(
     ("model", "possible"),
     [

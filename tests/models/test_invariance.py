@@ -104,6 +104,7 @@ def test_a_posterior_owes_nothing_to_the_order_of_rows(name, seed):
         assert after == pytest.approx(before, abs=1e-8)
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("name", ["survival-mixture", "meta", "dead-or-alive", "relative-risk"])
 @settings(max_examples=4)
 @given(UNITS, ORIGINS, st.integers(0, 1000))
@@ -172,6 +173,7 @@ def test_monitored_fish_may_come_singly_or_with_a_count(seed):
     assert first == pytest.approx(second, abs=1e-9)
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("name", CASES)
 def test_a_fit_is_the_same_from_frames_and_from_files(name, tmp_path):
     model, tables = CASES[name]

@@ -28,6 +28,7 @@ def outcomes(**columns):
     return Tables({"outcomes": pl.DataFrame(columns)})
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("extra", [{}, {"controls": 15, "at_vessel": 20}])
 def test_stan_and_numpy_give_the_plain_likelihood(extra):
     model = dd.DeadOrAlive(formula="~ hook + (1 | trip/cage)")

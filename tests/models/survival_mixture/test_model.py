@@ -87,6 +87,7 @@ def integrated_log_likelihood(fish, values, fixed=None):
     )
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize(
     ("settings", "fixed"),
     [
