@@ -11,6 +11,7 @@ from discard_data.fitting.definition import Fitted
 from discard_data.fitting.response import Response
 from discard_data.fitting.settings import require_positive
 from discard_data.formulas.design import covariates_in
+from discard_data.prediction.records import names_of
 from discard_data.prediction.summaries import summarise
 from discard_data.store.calendar import with_calendar
 from discard_data.store.columns import find_column, folded, levels_of
@@ -132,9 +133,8 @@ def predictive_check(
     if by is None:
         names = [name for name in covariates_in(fit.data.designs.values()) if name in frame.columns]
     else:
-        given = by.split(",") if isinstance(by, str) else by
         names = list(
-            dict.fromkeys(find_column(frame, name.strip(), "The fit's data") for name in given)
+            dict.fromkeys(find_column(frame, name, "The fit's data") for name in names_of(by))
         )
     columns = with_calendar(frame, names).select("_line", *names)
     tables = [
