@@ -17,9 +17,9 @@ from discard_data.reproductions import hyman2026
 from discard_data.store.store import read_tables
 
 
-def gradient_with(times: int) -> float:
+def gradient_with(store: str, times: int) -> float:
     """Each copy of the fish is jittered, so that no two share any arithmetic: the worst case."""
-    data, rng = tag_return.prepared(), np.random.default_rng(1)
+    data, rng = tag_return.prepared(store), np.random.default_rng(1)
     fish = pl.concat([data.frame] * times)
     fish = fish.with_columns(
         pl.col(name) * rng.uniform(0.999, 1, fish.height)
@@ -52,9 +52,9 @@ def predict_a_million(folder: str) -> float:
 
 def cases() -> Iterator[Result]:
     """Here the baseline is linear growth from the real data's size, or the memory budget."""
-    time_1, memory_1 = in_new_process(__name__, "gradient_with", 1)
+    time_1, memory_1 = in_new_process(__name__, "gradient_with", triggerfish().path, 1)
     for times in (10, 100):
-        milliseconds, memory = in_new_process(__name__, "gradient_with", times)
+        milliseconds, memory = in_new_process(__name__, "gradient_with", triggerfish().path, times)
         yield Result(f"gradient_{times}x_fish_against_linear", times * time_1, milliseconds, "ms")
         yield Result(
             f"gradient_{times}x_fish_memory_against_linear", times * memory_1, memory, "GB"

@@ -30,9 +30,9 @@ _NEAR_THE_MODE = {
 }
 
 
-def prepared() -> TagData:
+def prepared(store: str | None = None) -> TagData:
     model = hyman2026.model()
-    return prepared_for(model.definition, model, triggerfish(), hyman2026.NOT_DEEP_HOOKED)
+    return prepared_for(model.definition, model, store or triggerfish(), hyman2026.NOT_DEEP_HOOKED)
 
 
 def _baseline_data(data: TagData) -> StanValues:

@@ -7,6 +7,7 @@ functions {
 #include functions/deaths.stan
 #include functions/effects.stan
 #include functions/priors.stan
+#include functions/sum_log.stan
 #include functions/tag_rates.stan
 #include functions/weibull.stan
   // The cumulative hazard of the fish that will die.

@@ -3,6 +3,7 @@
 // A fish survives release and would be reported with probability psi.
 functions {
 #include functions/priors.stan
+#include functions/sum_log.stan
 #include functions/tag_rates.stan
 #include functions/threshold.stan
 }
@@ -65,7 +66,7 @@ transformed parameters {
     real log_reported_at_best = log_reported - log1m(unreported);
     vector[3] rates;
     for (k in 1:n_thresholds) {
-      log_reported_at_best += exp(rho[k]) * mean(hinge(typical_level[k], theta[k], bend[k]));
+      log_reported_at_best += mean(hinge(typical_level[k], theta[k], bend[k], exp(rho[k])));
     }
     if (n_linear > 0) {
       best_linear = max(central_linear * beta);
@@ -84,11 +85,11 @@ model {
   vector[n_batches * has_unreported] survival = rep_vector(1, n_batches * has_unreported);
   for (k in 1:n_thresholds) {
     int n = level_start[k + 1] - level_start[k];
-    vector[n] effect = -exp(rho[k]) * hinge(segment(level, level_start[k], n), theta[k], bend[k]);
+    vector[n] effect = hinge(segment(level, level_start[k], n), theta[k], bend[k], -exp(rho[k]));
     log_at_risk += effect[batch_level[k]];
     if (has_unreported) {
-      vector[1] at_reference = hinge(segment(reference_level, k, 1), theta[k], bend[k]);
-      survival = survival .* exp(effect[batch_level[k]] + exp(rho[k]) * at_reference[1]);
+      vector[1] at_reference = hinge(segment(reference_level, k, 1), theta[k], bend[k], exp(rho[k]));
+      survival = survival .* exp(effect[batch_level[k]] + at_reference[1]);
     }
   }
   // An outlying fish has no say in what is best, so its own psi is held to 1.

@@ -2,8 +2,8 @@
 //   batch  fish with the same covariates and the same part of their first period
 //   slot   a cell in a period, numbered cell + n_cells * (period - 1)
 //   track  one selectivity in one cell, followed through every period
-// Where a cell's fish have many selectivities, each fish's later risk is interpolated from about
-// twenty tracks. The error is below 1e-11 for any parameter values (see tracks.py).
+//   block  fish of one slot whose later risks are blends of the same few tracks
+// A blend's error is below 1e-11 for any parameter values (see tracks.py).
 int<lower=1> n_periods;
 int<lower=1> n_cells;
 int<lower=0> n_fleets;
@@ -23,21 +23,30 @@ vector[n_cells * n_periods] escaped;  // selectivity * time spent uncaught, by s
 array[n_caught] int caught_slot;
 vector[n_caught] caught_exposure;  // selectivity * fraction of that period
 
-// Fish never seen again, in order of their slot of release; and the tracks, cell by cell.
-int<lower=0> n_tracks;
-array[n_tracks] int track_cell;
-vector[n_tracks] track_selectivity;
-array[n_periods] int tracks_released_by;
-array[n_cells] int cell_first_track;
-array[n_cells] int cell_tracks;
+// The kinds of fish never seen again, in order of their period of release and then their block.
 int<lower=0> n_unseen;
+array[n_periods] int unseen_released_by;
 vector[n_unseen] unseen_count;
+int<lower=0> n_repeated;  // the kinds with more than one fish
+array[n_repeated] int repeated;
+vector[n_batches] unseen_by_batch;
 array[n_unseen] int unseen_batch;
 array[n_unseen] int unseen_slot;
 vector[n_unseen] unseen_exposure;
-array[n_cells * n_periods + 1] int unseen_before_slot;
-int<lower=0> most_tracks;
-matrix[n_unseen, most_tracks] blend;  // each fish's weights on its cell's tracks
+
+int<lower=0> n_tracks;  // in order of their first release
+array[n_periods] int tracks_released_by;
+array[n_tracks] int track_cell;
+vector[n_tracks] track_selectivity;
+int<lower=0> n_blocks;
+array[n_periods + 1] int blocks_before;
+array[n_blocks] int block_first_fish;
+array[n_blocks] int block_fish;
+array[n_blocks] int block_first_track;
+array[n_blocks] int block_tracks;
+array[n_blocks] int block_first_weight;
+int<lower=0> n_weights;
+vector[n_weights] weight;  // each block's matrix of fish by tracks, end to end
 
 // Where some encounters end in an unreported release, each fish is followed on its own.
 int<lower=0, upper=1> has_unreported;

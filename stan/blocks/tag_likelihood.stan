@@ -29,7 +29,7 @@ if (has_unreported) {
   vector[n_caught] escapes = rep_vector(0, n_caught);
   for (back in 1:(n_periods - 1)) {
     int t = n_periods + 1 - back;
-    int n = unseen_before_slot[n_cells * (t - 1) + 1];
+    int n = unseen_released_by[t - 1];
     escapes += caught_escaped[back] .* hazard[caught_passed[back]];
     if (n > 0) {
       never_later[1:n] = (1 - phi) + phi * (exp(hazard[unseen_passed[t, 1:n]] .* minus_reach[1:n]) .* never_later[1:n]);
@@ -51,17 +51,20 @@ if (has_unreported) {
       vector[n_cells] hazard_now = segment(hazard, n_cells * (t - 1) + 1, n_cells);
       never[1:n] = (1 - phi) + phi * (exp(hazard_now[track_cell[1:n]] .* -track_selectivity[1:n]) .* never[1:n]);
     }
-    for (c in 1:n_cells) {  // hand the result to the fish released just before period t
-      int from = unseen_before_slot[c + n_cells * (t - 2)] + 1;
-      int to = unseen_before_slot[c + n_cells * (t - 2) + 1];
-      if (to >= from) {
-        never_later[from:to] = blend[from:to, 1:cell_tracks[c]] * segment(never, cell_first_track[c], cell_tracks[c]);
-      }
+    for (b in (blocks_before[t - 1] + 1):blocks_before[t]) {  // the fish released just before period t
+      int height = block_fish[b];
+      int width = block_tracks[b];
+      never_later[block_first_fish[b]:(block_first_fish[b] + height - 1)] =
+        to_matrix(segment(weight, block_first_weight[b], height * width), height, width)
+        * segment(never, block_first_track[b], width);
     }
   }
   {
-    vector[n_batches] at_risk = exp(log_at_risk);
-    vector[n_unseen] ever_met = 1 - exp(hazard[unseen_slot] .* -unseen_exposure) .* never_later;
-    target += dot_product(unseen_count, log1m(at_risk[unseen_batch] .* ever_met));
+    // 1 - at_risk * (1 - never met) is at_risk * (odds + never met), which is less work for each fish.
+    vector[n_batches] at_risk = exp(log_at_risk) + 1e-30;  // so that sum_log cannot overflow
+    vector[n_batches] odds = 1 ./ at_risk - 1;
+    vector[n_unseen] scaled = odds[unseen_batch] + exp(hazard[unseen_slot] .* -unseen_exposure) .* never_later;
+    target += dot_product(unseen_by_batch, log(at_risk)) + sum_log(scaled)
+              + dot_product(unseen_count[repeated] - 1, log(scaled[repeated]));
   }
 }

@@ -6,10 +6,9 @@ import numpy as np
 
 from discard_data.draws import Draws, unstack
 from discard_data.fitting.priors import as_rows
-from discard_data.models.tag_return import encounter
+from discard_data.models.tag_return import encounter, tracks
 from discard_data.models.tag_return.preparation import NEVER
 from discard_data.models.tag_return.settings import UNREPORTED, TagData
-from discard_data.models.tag_return.tracks import tracks_and_blends
 
 
 def _recaptured(
@@ -35,43 +34,32 @@ def _recaptured(
 
 
 def _unseen(
-    fish: dict[str, np.ndarray], cells: int, periods: int, singly: slice
+    fish: dict[str, np.ndarray], cells: int, periods: int, batches: int, singly: slice
 ) -> dict[str, object]:
     keys = np.column_stack(
         [fish[name] for name in ("_released", "_cell", "_selectivity", "batch", "_fraction")]
     )
     kinds, counts = np.unique(keys, axis=0, return_counts=True)
+    band = tracks.bands(kinds[:, 1].astype(int), kinds[:, 2], kinds[:, 0])
+    order = np.lexsort([band, kinds[:, 0]])
+    kinds, counts, band = kinds[order], counts[order], band[order]
     released, cell, batch = (kinds[:, at].astype(int) for at in (0, 1, 3))
-    # Cells are taken in the order of their first release, and so are their tracks.
-    in_order = list(dict.fromkeys(cell.tolist()))
-    found = [tracks_and_blends(kinds[cell == at, 2]) for at in in_order]
-    sizes = np.array([len(tracks) for tracks, _ in found])
-    blend, (first_track, width) = (
-        np.zeros((len(kinds), sizes.max())),
-        np.zeros((2, cells), dtype=int),
-    )
-    first_track[in_order], width[in_order] = np.cumsum(sizes) - sizes + 1, sizes
-    for at, (tracks, blends) in zip(in_order, found):
-        blend[cell == at, : len(tracks)] = blends
-    first_release = np.repeat([released[cell == at][0] for at in in_order], sizes)
-    slot = cell + cells * released
+    blended = slice(0 if singly.stop is None else None)
     return {
-        "n_tracks": sizes.sum(),
-        "track_cell": np.repeat(in_order, sizes) + 1,
-        "track_selectivity": np.concatenate([tracks for tracks, _ in found]),
-        "tracks_released_by": np.searchsorted(first_release, np.arange(periods), side="right"),
-        "cell_first_track": first_track,
-        "cell_tracks": width,
         "n_unseen": len(kinds),
+        "unseen_released_by": np.searchsorted(released, np.arange(periods), side="right"),
         "unseen_count": counts,
+        "n_repeated": (counts > 1).sum(),
+        "repeated": np.flatnonzero(counts > 1) + 1,
+        "unseen_by_batch": np.bincount(batch, counts, batches),
         "unseen_batch": batch + 1,
-        "unseen_slot": slot + 1,
+        "unseen_slot": cell + cells * released + 1,
         "unseen_exposure": kinds[:, 2] * kinds[:, 4],
-        "unseen_before_slot": np.searchsorted(slot, np.arange(cells * periods + 1)),
-        "most_tracks": sizes.max(),
-        "blend": blend,
         "unseen_passed": cell[singly] + cells * np.arange(periods)[:, None] + 1,
         "unseen_selectivity": kinds[singly, 2],
+        **tracks.stan_data(
+            band[blended], cell[blended], released[blended], kinds[blended, 2], periods
+        ),
     }
 
 
@@ -98,7 +86,7 @@ def stan_data(data: TagData, batch: np.ndarray) -> dict[str, object]:
         "n_batches": batch.max() + 1,
         "first_fraction": fish["_fraction"][np.unique(batch, return_index=True)[1]],
         **_recaptured(caught, cells, periods, batch.max() + 1, singly),
-        **_unseen(unseen, cells, periods, singly),
+        **_unseen(unseen, cells, periods, batch.max() + 1, singly),
         "has_unreported": int(bool(share)),
         "stated_unreported": 0.0 if isinstance(share, str) else float(share),
         "n_unreported": int(isinstance(share, str)),
@@ -111,25 +99,24 @@ def stan_data(data: TagData, batch: np.ndarray) -> dict[str, object]:
 
 def no_tags() -> dict[str, object]:
     """One cell and one period, with nothing in them."""
-    counts = "n_fleets n_groups n_batches n_caught n_tracks n_unseen most_tracks n_unreported"
+    counts = "n_fleets n_groups n_batches n_caught n_unseen n_unreported n_repeated"
     empty = (
-        "first_fraction caught_by_batch caught_slot caught_exposure track_cell "
-        "track_selectivity unseen_count unseen_batch unseen_slot unseen_exposure "
-        "caught_batch unseen_selectivity typical_effort"
+        "first_fraction caught_by_batch caught_slot caught_exposure unseen_count unseen_batch "
+        "unseen_slot unseen_exposure caught_batch unseen_selectivity typical_effort repeated "
+        "unseen_by_batch"
     )
-    shapes = dict.fromkeys(empty.split(), (0,)) | {"blend": (0, 0), "prior_alpha": (0, 2)}
+    shapes = dict.fromkeys(empty.split(), (0,)) | {"prior_alpha": (0, 2)}
+    nothing = np.zeros(0, dtype=int)
     shapes |= dict.fromkeys(("effort", "in_group", "caught_escaped"), (1, 0))
     shapes |= dict.fromkeys(("caught_passed", "unseen_passed"), (1, 0))
-    shapes |= dict.fromkeys(
-        ("escaped", "tracks_released_by", "cell_first_track", "cell_tracks"), (1,)
-    )
+    shapes |= dict.fromkeys(("escaped", "unseen_released_by"), (1,))
     return {
         **{name: np.zeros(shape, dtype=int) for name, shape in shapes.items()},
         **dict.fromkeys(
             [*counts.split(), "has_unreported", "stated_unreported", "later_periods"], 0
         ),
         **dict.fromkeys(("n_periods", "n_cells", "prior_group_sd", "typical_selectivity"), 1),
-        "unseen_before_slot": [0, 0],
+        **tracks.stan_data(nothing, nothing, nothing, nothing, periods=1),
         "prior_unreported": [1, 1],
     }
 

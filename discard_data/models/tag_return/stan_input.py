@@ -19,12 +19,19 @@ def as_sampled(data: TagData, linear: np.ndarray) -> np.ndarray:
     return np.asarray((linear - centre) @ np.linalg.inv(terms.linear_prior_map(data)))
 
 
+def _in_first_order(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Distinct values and each one's place. Unsorted, they are read from memory in order."""
+    distinct, first, which = np.unique(values, return_index=True, return_inverse=True)
+    order = first.argsort()
+    return distinct[order], order.argsort()[which]
+
+
 def _batches(data: TagData) -> tuple[dict[str, object], np.ndarray]:
     design, frame = data.designs["survival"], data.frame
     hinged = [design.values(frame, column) for column in design.thresholds]
     rows = np.column_stack([frame["_fraction"], *hinged, terms.linear_matrix(data, frame)])
     batches, batch = np.unique(rows, axis=0, return_inverse=True)
-    levels = [np.unique(batches[:, 1 + at], return_inverse=True) for at in range(len(hinged))]
+    levels = [_in_first_order(batches[:, 1 + at]) for at in range(len(hinged))]
     central = terms.central_linear(data)
     return {
         "n_linear": central.shape[1],

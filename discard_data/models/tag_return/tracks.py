@@ -1,38 +1,86 @@
 """The few selectivities at which a cell's later risks are computed, and each fish's blend of them.
 
-The chance of never being met is a weighted mean of exp(-H * s) over cumulative hazards H. In log s
-each of those is analytic, and at most 1 in size, within pi/2 of the real line, whatever H is. So
-Chebyshev interpolation in log s has an error bound that holds for all parameter values (Trefethen
-2013, Approximation Theory and Approximation Practice, theorem 8.2).
+The chance of never being met is a weighted mean of exp(-H * s) over cumulative hazards H. As
+functions of H, those of many selectivities s are nearly blends of those of a few. A pivoted QR
+picks the few (an interpolative decomposition: Cheng, Gimbutas, Martinsson and Rokhlin 2005,
+doi:10.1137/030602678). It is taken over every H from 0 to infinity, so its error holds for all
+parameter values.
 """
 
 import numpy as np
+from scipy.linalg import qr, solve_triangular
 
 TOLERANCE = 1e-11
+# In log H each function is analytic within pi/2 of the real line, so no error hides between steps.
+_LOG_STEP = 0.15
+# A narrow band of selectivities needs few tracks, but each block has a cost of its own.
+_BLOCK = 100
 
 
-def _nodes_needed(low: np.ndarray, high: float) -> np.ndarray:
-    with np.errstate(divide="ignore", invalid="ignore"):
-        reach = np.pi / np.log(high / low)
-        rho = reach + np.hypot(1, reach)
-        needed = np.ceil(np.log(4 / (rho - 1) / TOLERANCE) / np.log(rho)) + 1
-    return np.where((low > 0) & (low < high), np.maximum(needed, 2), np.inf)
+def _hazards(distinct: np.ndarray) -> np.ndarray:
+    """From those that no fish feels to those that none escapes."""
+    low, high = np.log(distinct[distinct > 0][[0, -1]])
+    return np.asarray(np.r_[0, np.exp(np.arange(-7 - high, 4 - low, _LOG_STEP))])
 
 
 def tracks_and_blends(selectivity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Track selectivities, and a matrix that takes a value on each track to one for each fish."""
     distinct, which = np.unique(selectivity, return_inverse=True)
-    # A few very low values would stretch the interval, so they may be tracks of their own.
-    costs = np.arange(len(distinct)) + _nodes_needed(distinct, distinct[-1])
-    if costs.min() >= len(distinct):
-        return distinct, np.eye(len(distinct))[which]
-    own = int(costs.argmin())
-    count = int(costs[own]) - own
-    low, high = np.log(distinct[[own, -1]])
-    nodes = np.polynomial.chebyshev.chebpts2(count)
-    places = 2 * (np.log(distinct[own:]) - low) / (high - low) - 1
-    basis = np.polynomial.chebyshev.chebvander
-    blends = np.zeros((len(distinct), own + count))
-    blends[:own, :own] = np.eye(own)
-    blends[own:, own:] = basis(places, count - 1) @ np.linalg.inv(basis(nodes, count - 1))
-    return np.r_[distinct[:own], np.exp(low + (high - low) * (nodes + 1) / 2)], blends[which]
+    if len(distinct) > 1:
+        escapes = np.exp(-np.outer(_hazards(distinct), distinct))
+        triangle, order = qr(escapes, overwrite_a=True, mode="r", pivoting=True)
+        # Each diagonal element is the worst error, over all hazards, of the tracks before it.
+        if (enough := np.flatnonzero(np.abs(np.diag(triangle)) < TOLERANCE)).size:
+            count = enough[0]
+            blends = solve_triangular(triangle[:count, :count], triangle[:count]).T
+            return distinct[order[:count]], blends[np.argsort(order)[which]]
+    return distinct, np.eye(len(distinct))[which]
+
+
+def bands(cell: np.ndarray, selectivity: np.ndarray, released: np.ndarray) -> np.ndarray:
+    """Numbers the fish that share tracks: a cell's, or in a crowded cell those of like size."""
+    band = np.zeros(len(cell), dtype=int)
+    for own in (cell == at for at in np.unique(cell)):
+        count = max(own.sum() // (_BLOCK * len(np.unique(released[own]))), 1)
+        edges = np.quantile(selectivity[own], np.arange(1, count) / count)
+        band[own] = band.max() + 1 + np.searchsorted(edges, selectivity[own])
+    return band
+
+
+def stan_data(
+    band: np.ndarray, cell: np.ndarray, released: np.ndarray, selectivity: np.ndarray, periods: int
+) -> dict[str, object]:
+    """Tracks and blocks, for fish in order of their period of release and then their band."""
+    cells: list[int] = []
+    nodes: list[float] = []
+    first_releases: list[int] = []
+    blocks = []
+    by_band = np.argsort(band, kind="stable")
+    members = np.split(by_band, np.flatnonzero(np.diff(band[by_band])) + 1) if len(band) else []
+    for fish in sorted(members, key=lambda fish: fish[0]):
+        tracks, blends = tracks_and_blends(selectivity[fish])
+        starts = np.unique(released[fish], return_index=True)[1]
+        for start, weights in zip(starts, np.split(blends, starts[1:])):
+            blocks.append((fish[start], len(nodes), weights))
+        nodes += tracks.tolist()
+        cells += [cell[fish[0]]] * len(tracks)
+        first_releases += [released[fish[0]]] * len(tracks)
+    blocks.sort(key=lambda block: block[0])
+    first_fish, first_track, rows, columns = (
+        np.array([(*firsts, *weights.shape) for *firsts, weights in blocks], int).reshape(-1, 4).T
+    )
+    return {
+        "n_tracks": len(nodes),
+        "tracks_released_by": np.searchsorted(first_releases, np.arange(periods), side="right"),
+        "track_cell": np.array(cells, int) + 1,
+        "track_selectivity": np.array(nodes),
+        "n_blocks": len(blocks),
+        "blocks_before": np.searchsorted(released[first_fish], np.arange(periods + 1)),
+        "block_first_fish": first_fish + 1,
+        "block_fish": rows,
+        "block_first_track": first_track + 1,
+        "block_tracks": columns,
+        "block_first_weight": np.cumsum(rows * columns) - rows * columns + 1,
+        "n_weights": rows @ columns,
+        "weight": np.concatenate([[], *(weights.ravel("F") for *_, weights in blocks)]),
+    }

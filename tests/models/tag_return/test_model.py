@@ -14,7 +14,7 @@ from discard_data.models.tag_return.likelihood import recapture_chances
 from discard_data.models.tag_return.tracks import TOLERANCE, tracks_and_blends
 from discard_data.reproductions import hyman2026
 from discard_data.store.tables import Tables
-from tests.helpers import assert_recovers, prepared, stan_log_likelihood, stan_model
+from tests.helpers import assert_recovers, prepared, stan_draw, stan_log_likelihood, stan_model
 
 
 def period_start(day, months):
@@ -140,6 +140,32 @@ def test_stan_density_is_the_papers(settings, months):
         date(2022, 12, 31),
         months,
     )
+
+
+def test_crowded_cells_and_like_fish_keep_the_density(monkeypatch):
+    monkeypatch.setattr(tracks, "_BLOCK", 8)
+    model = dd.TagReturn(survival="~ threshold(depth_m)")
+    tables = model.simulate(fish=600, years=2, cells=2).tables
+    twins = tables["tag_releases"].head(40).with_columns(pl.col("tag_id") + "b")
+    tables["tag_releases"] = pl.concat([tables["tag_releases"], twins])
+    back = tables["tag_recaptures"].select("tag_id", recapture_date="date")
+    fish = tables["tag_releases"].join(back, on="tag_id", how="left", maintain_order="left")
+    data = prepared(model, Tables(tables))
+    given = stan_model(model, data)[1]
+    assert given["n_blocks"] > 2 * len(set(given["unseen_slot"]))
+    assert given["n_repeated"] > 20
+    effort, end = tables["effort"].to_dicts(), date(2022, 12, 31)
+    assert_matches_the_paper(model, data, fish, effort, tables["selectivity"], end)
+
+
+def test_fish_with_no_chance_of_survival_leave_the_density_finite():
+    model = dd.TagReturn(survival="~ threshold(depth_m)")
+    data = prepared(model, model.simulate(fish=300, years=2))
+    density, point, _ = stan_draw(model, data, 1)
+    point[-2] = 6  # rho: log survival falls by 400 a metre
+    steep, gradient = stan_model(model, data)[0].log_prob_grad(point)
+    assert -np.inf < steep < density
+    assert np.isfinite(gradient).all()
 
 
 def test_stan_density_is_the_papers_on_the_real_fish(triggerfish):

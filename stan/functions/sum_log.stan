@@ -1,0 +1,9 @@
+// sum(log(x)) with one log for every eight elements. Each must be between about 1e-38 and 1e38.
+real sum_log(vector x) {
+  int half = rows(x) %/% 8 * 4;
+  int quarter = half %/% 2;
+  int eighth = half %/% 4;
+  vector[half] pairs = head(x, half) .* segment(x, half + 1, half);
+  vector[quarter] fours = head(pairs, quarter) .* tail(pairs, quarter);
+  return sum(log(head(fours, eighth) .* tail(fours, eighth))) + sum(log(tail(x, rows(x) - 2 * half)));
+}
