@@ -3,6 +3,7 @@
 import hashlib
 import os
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol, cast
@@ -114,9 +115,10 @@ def _file_grid(path: Path, layout: Layout, recognise: Recogniser, scratch: Path)
         limits.require_within(path.name, "bytes", size, limits.FILE_BYTES, "Split it.")
         if not path.is_file():
             raise InputError(f"{path} is not a file. Name one that holds a table.")
-        grid = _opened(path, path.name, layout, recognise, scratch, 0)
-        with path.open("rb") as file:
-            grid.checksum = hashlib.file_digest(file, "sha256").hexdigest()
+        with path.open("rb") as file, ThreadPoolExecutor(1) as meanwhile:
+            digest = meanwhile.submit(hashlib.file_digest, file, "sha256")
+            grid = _opened(path, path.name, layout, recognise, scratch, 0)
+            grid.checksum = digest.result().hexdigest()
     except (FileNotFoundError, PermissionError, NotADirectoryError) as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     return grid

@@ -14,7 +14,7 @@ from discard_data.ingest.headers import Field
 from discard_data.ingest.layout import Layout
 from discard_data.text import fold, squash
 
-_MOST_CATEGORIES = 200
+_MOST_CATEGORIES, _MOST_DATES = 200, 50_000
 _TIMES_OF_DAY = ("time", "starttime", "timestart", "endtime", "timeend", "eventtime")
 _ORDER_NAMES = {"mdy": "month first", "dmy": "day first", "ymd": "year first"}
 
@@ -47,6 +47,7 @@ class _Evidence:
     marks: set[str] = field(default_factory=set)
     unsure_number: tuple[int, str] | None = None
     order_sets: dict[frozenset[str], tuple[int, str]] = field(default_factory=dict)
+    dates: pl.Series = field(default_factory=lambda: pl.Series(dtype=pl.String))  # already read
     spellings: Counter[str] | None = field(default_factory=Counter)
 
 
@@ -72,7 +73,8 @@ class Survey:
         if column.type in ("id", "label", "choice", "flag") or self._is_settled(seen, cells):
             return
         raw = as_text(cells)
-        distinct = raw.unique(maintain_order=True)
+        tally = raw.to_frame("raw").group_by("raw", maintain_order=True).len()
+        distinct = tally["raw"]
         text = clean(distinct, free_text=True)
         values = pl.DataFrame({"raw": distinct, "text": clean(distinct)}).drop_nulls()
         seen.empty &= text.null_count() == text.len()
@@ -105,8 +107,7 @@ class Survey:
             if text.len() > _MOST_CATEGORIES:
                 seen.spellings = None
             else:
-                counts = raw.alias("raw").value_counts()
-                for value, count in zip(clean(counts["raw"], free_text=True), counts["count"]):
+                for value, count in zip(text, tally["len"]):
                     seen.spellings[value] += count
 
     @staticmethod
@@ -160,7 +161,9 @@ class Survey:
         """One example of each new set of orders that a date allows."""
         periods = bool(column.column and column.column.periods)
         examples: dict[frozenset[str], tuple[str, str]] = {}
-        for written, value in values.iter_rows():
+        unseen = values.filter(~pl.col("text").is_in(seen.dates.implode()))
+        seen.dates = pl.concat([seen.dates, unseen["text"]]).tail(_MOST_DATES)
+        for written, value in unseen.iter_rows():
             found = dates.readings(value, periods)
             has_time = dates.hour_of_day(value) is not None
             is_number = value.replace(".", "", 1).isdigit()

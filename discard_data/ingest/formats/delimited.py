@@ -72,13 +72,17 @@ class DelimitedFile:
 
     def batches(self) -> Iterator[pl.DataFrame]:
         self.short_lines = []
-        progress = Progress(f"reading {self._name}", self._path.stat().st_size)
+        size = self._path.stat().st_size
+        progress = Progress(f"reading {self._name}", size)
         with self._path.open("rb") as file:
             file.seek(self._start)
             lines_done = self._header_end
             while True:
                 start = file.tell()
-                block = file.read(BATCH_BYTES) + self._read_line(file)
+                file.seek(min(start + BATCH_BYTES, size))
+                length = file.tell() - start + len(self._read_line(file))
+                file.seek(start)
+                block = file.read(length)  # in one piece, since joining two would copy it
                 if not block:
                     return
                 batch = self._read_regular(block, lines_done)
@@ -98,6 +102,32 @@ class DelimitedFile:
         if b'"' in block and (block.count(b'"') % 2 or f'{self.delimiter} "'.encode() in block):
             return None
         names = [str(position) for position in range(len(self.header))]
+        lines = block.count(b"\n") + (not block.endswith(b"\n"))
+        rows = self._split(block, names, lines)
+        rows = self._parsed(block, names) if rows is None else rows
+        if rows is None or rows.height != lines:
+            return None
+        return rows.with_row_index(LINE, offset=lines_done + 1)
+
+    def _split(self, block: bytes, names: list[str], lines: int) -> pl.DataFrame | None:
+        """Twice as quick, with no quotation mark to heed. polars would pad a short row unsaid."""
+        if (
+            len(names) < 2
+            or b'"' in block
+            or not block.endswith(b"\n")  # where it would forgive a long last row
+            or block.count(self.delimiter.encode()) != lines * (len(names) - 1)
+            or (b"\r" in block and block.count(b"\r") != block.count(b"\r\n"))
+        ):
+            return None
+        try:
+            schema = dict.fromkeys(names, pl.String)
+            return pl.read_csv(
+                block, has_header=False, separator=self.delimiter, quote_char=None, schema=schema
+            )
+        except (pl.exceptions.PolarsError, OSError):  # a long row
+            return None
+
+    def _parsed(self, block: bytes, names: list[str]) -> pl.DataFrame | None:
         try:
             table = arrow_csv.read_csv(
                 pa.BufferReader(block),
@@ -112,9 +142,7 @@ class DelimitedFile:
             )
         except pa.ArrowInvalid:
             return None
-        if table.num_rows != block.count(b"\n") + (not block.endswith(b"\n")):
-            return None
-        return pl.DataFrame(table).with_row_index(LINE, offset=lines_done + 1)
+        return pl.DataFrame(table)
 
     def _with_dittos_quoted(self, line: str, file: BinaryIO) -> str:
         """A bare ditto mark would open a quotation, and swallow the rows up to the next one."""
