@@ -1,35 +1,16 @@
 """Profile-likelihood limits of any quantity that follows from a point."""
 
 from functools import lru_cache
-from typing import Protocol
 
 import numpy as np
-from scipy import optimize, stats
+import scipy
 
+from discard_data.engines.optimiser import Box
+from discard_data.engines.quadratic import Profiled, near_limits
 from discard_data.progress import Progress
 
-Box = tuple[np.ndarray, np.ndarray]
 Limit = float | str | None  # "inf" and "-inf" are text, which JSON can hold
 _WIDENINGS, _STRIDE = (1, 3, 9), 8
-
-
-class Profiled(Protocol):
-    """A negative log-likelihood and its quantities. Points are shaped (points, coordinates)."""
-
-    def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The value and the gradient at each point."""
-
-    def named(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        """Each quantity at each point."""
-
-    def unbounded(self, name: str, values: np.ndarray) -> np.ndarray:
-        """A quantity on the scale where it can move freely."""
-
-    def widened(self, factor: float) -> Box:
-        """The bounds, with those that only stand for 0, 1 or infinity moved farther out."""
-
-    def is_endless(self, name: str, value: float) -> bool:
-        """Whether a quantity has reached a bound that stands for infinity and cannot move."""
 
 
 def _farthest(
@@ -54,12 +35,12 @@ def _farthest(
     start = point
     for _ in range(4):
         start = _edge(surface, start, -distance(start)[1], allowed, box)
-        found = optimize.minimize(
+        found = scipy.optimize.minimize(
             distance,
             start,
             jac=True,
             method="SLSQP",
-            bounds=optimize.Bounds(*box),
+            bounds=scipy.optimize.Bounds(*box),
             constraints=within_reach,
             options={"ftol": 1e-8, "maxiter": 200},
         )
@@ -103,10 +84,17 @@ def _limit(surface: Profiled, point: np.ndarray, name: str, sign: int, allowed: 
 
 def profile(surface: Profiled, point: np.ndarray, interval: float) -> dict[str, list[Limit]]:
     """Lower and upper limits for each quantity; None where the search failed."""
-    allowed = surface(point[None])[0][0] + stats.norm.ppf((1 + interval) / 2) ** 2 / 2
+    allowed = surface(point[None])[0][0] + scipy.special.ndtri((1 + interval) / 2) ** 2 / 2
     names = list(surface.named(point[None]))
-    limits, progress = {}, Progress("profile intervals", len(names))
+    near = near_limits(surface, point, names, allowed)
+    limits: dict[str, list[Limit]] = {}
+    progress = Progress("profile intervals", len(names))
     for name in names:
-        limits[name] = [_limit(surface, point, name, sign, allowed) for sign in (-1, 1)]
+        limits[name] = [
+            near[name, sign]
+            if (name, sign) in near
+            else _limit(surface, point, name, sign, allowed)
+            for sign in (-1, 1)
+        ]
         progress.reach(len(limits))
     return limits

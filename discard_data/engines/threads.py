@@ -1,7 +1,9 @@
 """Array work spread over the cores. NumPy lets other threads run while it computes."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 Task = TypeVar("Task")
@@ -18,7 +20,10 @@ def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterato
     `work` must not touch the warning filters, as ArviZ does: threads would leave them
     wrong, and our own warnings unseen.
     """
-    from joblib import Parallel, delayed
-
-    pool = Parallel(cores(), backend="threading", return_as="generator")
-    yield from pool(map(delayed(work), tasks))
+    running: deque[Future[Result]] = deque()
+    with ThreadPoolExecutor(cores()) as pool:
+        for task in tasks:
+            running.append(pool.submit(work, task))
+            if len(running) > cores():
+                yield running.popleft().result()
+        yield from (future.result() for future in running)

@@ -13,7 +13,7 @@ from discard_data.files import PathLike
 from discard_data.fitting.route import Data, tables_of
 from discard_data.fitting.rows import Rows
 from discard_data.models.survival_mixture import nonparametric
-from discard_data.models.survival_mixture.likelihood import ALIVE, DEAD_BY, DIED_AT
+from discard_data.models.survival_mixture.fates import ALIVE, DEAD_BY, DIED_AT
 from discard_data.models.survival_mixture.outputs import class_label
 from discard_data.models.survival_mixture.preparation import one_row_per_fish
 from discard_data.prediction.records import By, names_of

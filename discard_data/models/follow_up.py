@@ -8,7 +8,7 @@ from scipy import stats
 
 from discard_data.draws import Values
 from discard_data.fitting.response import ByRow, Response
-from discard_data.models.survival_mixture.likelihood import ALIVE, DEAD_BY, DIED_AT
+from discard_data.models.survival_mixture.fates import ALIVE, DEAD_BY, DIED_AT
 
 
 def _watched_for(fish: pl.DataFrame, seed: int) -> np.ndarray:

@@ -8,7 +8,7 @@ from scipy.special import gammaln
 from discard_data.draws import Values
 from discard_data.models.joint import terms
 from discard_data.models.joint.settings import ESTIMATE_SD, PUBLISHED, TAGS, TIMES, JointData
-from discard_data.models.survival_mixture.likelihood import DIED_AT, DIED_WITHIN
+from discard_data.models.survival_mixture.fates import DIED_AT, DIED_WITHIN
 from discard_data.models.tag_return.likelihood import log_chances
 
 _PLACES = np.linspace(-5, 5, 201)

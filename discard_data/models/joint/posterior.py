@@ -23,7 +23,7 @@ from discard_data.models.joint.settings import (
     TIMES,
     JointData,
 )
-from discard_data.models.survival_mixture.likelihood import DIED_AT, DIED_WITHIN
+from discard_data.models.survival_mixture.fates import DIED_AT, DIED_WITHIN
 from discard_data.models.tag_return import encounter, returns_block
 from discard_data.models.tag_return import terms as tag_terms
 from discard_data.models.tag_return.preparation import NEVER

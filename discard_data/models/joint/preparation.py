@@ -34,7 +34,7 @@ from discard_data.models.joint.settings import (
     JointSettings,
     JointState,
 )
-from discard_data.models.survival_mixture.likelihood import DIED_AT, DIED_WITHIN
+from discard_data.models.survival_mixture.fates import DIED_AT, DIED_WITHIN
 from discard_data.models.tag_return.priors import default_priors
 from discard_data.models.tag_return.settings import TagData
 from discard_data.store.columns import levels_of

@@ -26,7 +26,7 @@ from discard_data.models.joint.settings import (
 from discard_data.models.meta.definition import MetaDefinition, deaths_in
 from discard_data.models.survival_mixture import preparation as timed
 from discard_data.models.survival_mixture.definition import MixtureDefinition
-from discard_data.models.survival_mixture.likelihood import ALIVE, DEAD_BY, DIED_AT, DIED_WITHIN
+from discard_data.models.survival_mixture.fates import ALIVE, DEAD_BY, DIED_AT, DIED_WITHIN
 from discard_data.models.tag_return import preparation as tags
 from discard_data.models.tag_return.settings import ReturnSettings, TagSettings
 from discard_data.models.tagging import RECAPTURED

@@ -5,9 +5,10 @@ table. Within a study the covariance is a diagonal plus a constant, which invert
 """
 
 import numpy as np
-from scipy import optimize
+import scipy
 
-from discard_data.engines.profile import Box, profile
+from discard_data.engines.optimiser import Box
+from discard_data.engines.profile import profile
 
 _FAR = 100.0
 
@@ -34,7 +35,7 @@ class RestrictedLikelihood:
         def half(point: np.ndarray) -> float:
             return self.deviance(*point) / 2
 
-        slopes = [optimize.approx_fprime(point, half, 1e-7) for point in points]
+        slopes = [scipy.optimize.approx_fprime(point, half, 1e-7) for point in points]
         return np.array(list(map(half, points))), np.array(slopes)
 
     def named(self, points: np.ndarray) -> dict[str, np.ndarray]:

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from discard_data.models.survival_mixture.likelihood import ALIVE, Likelihood
+from discard_data.models.survival_mixture.fates import ALIVE
+from discard_data.models.survival_mixture.likelihood import Likelihood
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit, log_expit
 
 from discard_data.draws import blocks
-from discard_data.engines.optimiser import minimise
+from discard_data.engines.optimiser import minimise, settle
 from discard_data.engines.threads import in_threads
 from discard_data.models.survival_mixture.surface import Surface
 from discard_data.progress import Progress
@@ -14,14 +14,18 @@ from discard_data.progress import Progress
 _FARTHEST_START = 5.0
 
 
+def _imaginary(pulls: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`pulls` are the imaginary fish's weights, signed by the way that each pulls its anchor."""
+    linear = np.sign(pulls) * points
+    return -(np.abs(pulls) * log_expit(linear)).sum(axis=1), -pulls * expit(-linear)
+
+
 def _reweighted(
     surface: Surface, counts: np.ndarray, pulls: np.ndarray, points: np.ndarray, which: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`pulls` are the imaginary fish's weights, signed by the way that each pulls its anchor."""
-    values, gradients = surface(points, counts[which])
-    linear = np.sign(pulls[which]) * points
-    values -= (np.abs(pulls[which]) * log_expit(linear)).sum(axis=1)
-    return values, gradients - pulls[which] * expit(-linear)
+    values, gradients = surface(points, counts if len(which) == len(counts) else counts[which])
+    more_values, more_gradients = _imaginary(pulls[which], points)
+    return values + more_values, gradients + more_gradients
 
 
 def bootstrap(
@@ -40,20 +44,36 @@ def bootstrap(
     guess = covariance + np.diag(np.diag(covariance) == 0) / observed.sum()
     deadly = (parts == "affected").astype(float) - (parts == "capture")
     start = np.where(deadly != 0, np.clip(point, -_FARTHEST_START, _FARTHEST_START), point)
+    box = surface.lower, surface.upper
+    several = observed > 1
 
-    def weights(block: slice) -> tuple[np.ndarray, np.ndarray]:
+    def weights(block: slice, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         sides = deadly * (-1) ** np.arange(block.start, block.stop)[:, None]
-        counts = rng.gamma(observed, size=(len(sides), len(observed)))
-        return counts, sides * rng.exponential(size=sides.shape)
+        counts = rng.standard_exponential((len(sides), len(observed)))
+        counts[:, several] = rng.standard_gamma(observed[several], (len(sides), several.sum()))
+        return counts, sides * rng.standard_exponential(sides.shape)
 
-    def refit(weighted: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        starts = np.tile(start, (len(weighted[0]), 1))
-        objective = partial(_reweighted, surface, *weighted)
-        return minimise(objective, starts, surface.lower, surface.upper, guess)
+    is_regular = (np.diag(covariance) > 0)[surface.estimated].all()
+    scores = surface.scores(point) if is_regular else None
+
+    def refit(task: tuple[slice, np.random.Generator]) -> tuple[np.ndarray, np.ndarray]:
+        counts, pulls = weights(*task)
+        points, settled = np.tile(point, (len(counts), 1)), np.zeros(len(counts), dtype=bool)
+        if scores is not None:
+            gradients = counts @ scores + _imaginary(pulls, points)[1]
+            points, settled = settle(
+                partial(_reweighted, surface, counts, pulls), point, gradients, box, covariance
+            )
+        if (rest := ~settled).any():
+            objective = partial(_reweighted, surface, counts[rest], pulls[rest])
+            starts = np.tile(start, (rest.sum(), 1))
+            points[rest], _, settled[rest] = minimise(objective, starts, *box, guess)
+        return points, settled
 
     refits: list[np.ndarray] = []
     unsettled, progress = 0, Progress("bootstrap", count)
-    for points, _, converged in in_threads(refit, map(weights, blocks(count, 10 * len(observed)))):
+    tasks = ((block, rng.spawn(1)[0]) for block in blocks(count, 10 * len(observed)))
+    for points, converged in in_threads(refit, tasks):
         refits.extend(points)
         unsettled += int((~converged).sum())
         progress.reach(len(refits))

@@ -14,7 +14,7 @@ from discard_data.fitting.rows import Rows
 from discard_data.models.follow_up import deaths_in_time
 from discard_data.models.survival_mixture import maximum, outputs, preparation, review
 from discard_data.models.survival_mixture.account import ACCOUNT
-from discard_data.models.survival_mixture.likelihood import ALIVE
+from discard_data.models.survival_mixture.fates import ALIVE
 from discard_data.models.survival_mixture.posterior import POSTERIOR
 from discard_data.models.survival_mixture.settings import (
     MixtureData,

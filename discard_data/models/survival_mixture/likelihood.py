@@ -4,97 +4,92 @@ A fish's likelihood is a sum of up to three terms: it was affected, it was immun
 capture. The gradient is each term's own, weighted by that term's share of the sum.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
-from scipy import stats
+from scipy.special import ndtri
 
-from discard_data.models.survival_mixture.parts import HOURS_PER_YEAR, SHAPE, Part, covariates_of
+from discard_data.models.survival_mixture.fates import (
+    ALIVE,
+    BY_KIND,
+    DEAD_BY,
+    DIED_AT,
+    Numbers,
+    Process,
+    Slopes,
+    log_sum,
+)
+from discard_data.models.survival_mixture.parts import (
+    HOURS_PER_YEAR,
+    SHAPE,
+    WHEN_OFF,
+    Part,
+    covariates_of,
+)
 from discard_data.models.survival_mixture.settings import PARTS, MixtureData
 from discard_data.store.columns import distinct_rows
 
-DIED_AT, ALIVE, DEAD_BY, DIED_WITHIN = 1, 2, 3, 4
-Numbers = np.ndarray | float
-Slopes = dict[str, Numbers]  # derivatives by log rate, log shape, log delay and log M
-
-
-def _log_sum(first: Numbers, second: Numbers) -> np.ndarray:
-    """As logaddexp, from functions that NumPy runs several times faster."""
-    gap = np.fmin(-np.abs(first - second), 0)  # two impossible terms have no gap
-    return np.asarray(np.maximum(first, second) + np.log1p(np.exp(gap)))
+_LEAST_LOGIT = -700  # below which exp overflows
+_NO_CHANCE = -1e308
 
 
 @dataclass(frozen=True)
-class _Process:
-    """The parameters of each row, shaped (vectors, rows), or 0 for a part that is off."""
+class _Kind:
+    """The rows with one kind of fate. What they share, in class or in time, is computed once."""
 
-    log_rate: np.ndarray
-    shape: np.ndarray
-    natural: Numbers
-    delay: Numbers
+    rows: slice
+    classes: np.ndarray
+    class_of: np.ndarray | None  # None where each row is its own class
+    parts: dict[str, Part]
+    terms: dict[str, np.ndarray]
+    start: np.ndarray
+    time: np.ndarray
 
-    def weibull(self, time: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, Slopes]:
-        """The cumulative hazard and its log, the time since onset, and the hazard's slopes."""
-        begun = time > self.delay
-        since = np.where(begun, time - self.delay, 1.0)
-        log_hazard = np.minimum(self.shape * (self.log_rate + np.log(since)), 300)
-        hazard = np.exp(log_hazard) * begun
-        slopes: Slopes = {"rate": self.shape * hazard, SHAPE: hazard * log_hazard}
-        if np.ndim(self.delay):
-            slopes["delay"] = -slopes["rate"] * self.delay / since
-        return hazard, log_hazard, since, slopes
+    def by_row(self, by_class: np.ndarray) -> np.ndarray:
+        if self.class_of is None or by_class.shape[1] == 1:
+            return by_class
+        return by_class.take(self.class_of, axis=1)
 
+    def shares(self, name: str, beta: np.ndarray, shift: Numbers = 0) -> list[np.ndarray]:
+        """A share, its log, and the log of the rest."""
+        part = self.parts[name]
+        if not part.free.all():
+            found = fixed = [
+                part.fixed[None],
+                np.log(part.fixed)[None],
+                np.log1p(-part.fixed)[None],
+            ]
+        if part.free.any():
+            linear = beta @ part.matrix.T
+            if isinstance(shift, np.ndarray):
+                linear = linear + shift[:, self.classes]
+            held = np.maximum(linear, _LEAST_LOGIT)
+            inverse = 1 + np.exp(-held)
+            log_rest = -(np.log(inverse) + held)
+            found = [1 / inverse, log_rest + linear, log_rest]
+            if not part.free.all():
+                found = [np.where(part.free, *pair) for pair in zip(found, fixed)]
+        return list(map(self.by_row, found))
 
-def _alive(
-    process: _Process, start: np.ndarray, time: np.ndarray
-) -> tuple[Numbers, Slopes, Numbers, Numbers]:
-    """As each kind does: log-likelihood and slopes if affected, then if immune (by log M)."""
-    hazard, _, _, slopes = process.weibull(time)
-    background = process.natural * time
-    return (
-        -hazard - background,
-        {k: -v for k, v in slopes.items()} | {"natural": -background},
-        -background,
-        -background,
-    )
-
-
-def _died_at(
-    process: _Process, start: np.ndarray, time: np.ndarray
-) -> tuple[Numbers, Slopes, Numbers, Numbers]:
-    hazard, log_hazard, since, slopes = process.weibull(time)
-    log_force = np.where(
-        time > process.delay, np.log(process.shape) + log_hazard - np.log(since), -np.inf
-    )
-    background, log_natural, share = process.natural * time, np.log(process.natural), 1.0
-    if np.ndim(process.natural):
-        total = _log_sum(log_force, log_natural)
-        share, log_force = np.exp(log_force - total), total
-    own = {"rate": process.shape, SHAPE: 1 + log_hazard}
-    if "delay" in slopes:
-        own["delay"] = (1 - process.shape) * process.delay / since
-    affected = {name: share * own[name] - slopes[name] for name in slopes} | {
-        "natural": 1 - share - background
-    }
-    return log_force - hazard - background, affected, log_natural - background, 1 - background
+    def process(self, beta: np.ndarray, shape: np.ndarray) -> Process:
+        rate = self.parts["rate"]
+        log_rate = np.where(rate.free, beta @ rate.matrix.T, np.log(rate.fixed))
+        natural, delay = (
+            self.by_row(self.parts[name].value(beta)) if name in self.parts else 0.0
+            for name in ("natural", "delay")
+        )
+        return Process(self.by_row(log_rate), shape, natural / HOURS_PER_YEAR, delay)
 
 
-def _died_within(
-    process: _Process, start: np.ndarray, time: np.ndarray
-) -> tuple[Numbers, Slopes, Numbers, Numbers]:
-    (before, _, _, early), (by_end, _, _, late) = process.weibull(start), process.weibull(time)
-    early["natural"], late["natural"] = process.natural * start, process.natural * time
-    background = late["natural"] - early["natural"]
-    within = by_end - before + background
-    odds = np.where(within > 1e-300, 1 / np.expm1(within), 0)
-    slopes: Slopes = {name: odds * (late[name] - early[name]) - early[name] for name in late}
-    immune = np.log(-np.expm1(-background)) - early["natural"]
-    immune_slope = np.where(background > 0, background / np.expm1(background), 0) - early["natural"]
-    return np.log(-np.expm1(-within)) - before - early["natural"], slopes, immune, immune_slope
+def _one_if_alike(values: np.ndarray) -> np.ndarray:
+    return values[:1] if (values == values[0]).all() else values
 
 
-_BY_KIND = {DIED_AT: _died_at, ALIVE: _alive, DEAD_BY: _died_within, DIED_WITHIN: _died_within}
+def _in_classes(part: Part, classes: np.ndarray, may_merge: bool) -> Part:
+    both = np.column_stack([part.matrix[classes], np.nan_to_num(part.fixed[classes], nan=-1)])
+    kept = classes[: len(_one_if_alike(both)) if may_merge else None]
+    return replace(part, matrix=part.matrix[kept], fixed=part.fixed[kept])
 
 
 def _remoteness(data: MixtureData, part: str, classes: pl.DataFrame) -> np.ndarray:
@@ -102,7 +97,8 @@ def _remoteness(data: MixtureData, part: str, classes: pl.DataFrame) -> np.ndarr
     design, distances = data.designs.get(part), [np.zeros(classes.height)]
     for values in [design.values(classes, name) for name in design.ranges] if design else []:
         if len(np.unique(values)) > 2:
-            sd = stats.iqr(np.unique(values), scale="normal")  # which no wild value can move
+            # An SD that no wild value can move.
+            sd = np.ptp(np.quantile(np.unique(values), [0.25, 0.75])) / (2 * ndtri(0.75))
             distances.append(np.abs(values - np.median(values)) / sd)
     return np.asarray(np.max(distances, axis=0))
 
@@ -122,98 +118,81 @@ class Likelihood:
         self.parts = {part: Part.of(data, part, self.classes) for part in PARTS}
         self.remoteness = {part: _remoteness(data, part, self.classes) for part in PARTS}
         self._free = [part for part in PARTS if self.parts[part].free.any()]
-        self._on = {
-            part: bool((self.parts[part].fixed != 0).any()) for part in ("natural", "delay")
-        }
-        rates = np.column_stack(
-            [self.parts["rate"].matrix, np.nan_to_num(self.parts["rate"].fixed)]
-        )
-        self._has_one_rate = bool((rates == rates[0]).all())
-        edges = np.searchsorted(self.kind, [*_BY_KIND, len(_BY_KIND) + 1])
-        self._blocks = {
-            kind: slice(a, b) for kind, a, b in zip(_BY_KIND, edges, edges[1:]) if b > a
-        }
-        self._terms = {
-            (kind, part): self.parts[part].matrix[self.class_of[rows]]
-            for kind, rows in self._blocks.items()
-            for part in self._free
+        edges = np.searchsorted(self.kind, [*BY_KIND, len(BY_KIND) + 1])
+        self._kinds = {
+            kind: self._kind(slice(a, b), bool(data.state.groups))
+            for kind, a, b in zip(BY_KIND, edges, edges[1:])
+            if b > a
         }
 
-    def _log_shares(
-        self, name: str, beta: np.ndarray, shift: np.ndarray | float = 0
-    ) -> tuple[np.ndarray, np.ndarray]:
-        part = self.parts[name]
-        fixed = np.log(part.fixed)[None], np.log1p(-part.fixed)[None]
-        if name not in self._free:
-            return fixed
-        linear = beta @ part.matrix.T + shift
-        rest = np.log1p(np.exp(-np.abs(linear)))
-        found = np.minimum(linear, 0) - rest, np.minimum(-linear, 0) - rest
-        if part.free.all():
-            return found
-        return np.where(part.free, found[0], fixed[0]), np.where(part.free, found[1], fixed[1])
+    def _kind(self, rows: slice, has_groups: bool) -> _Kind:
+        classes, class_of = np.unique(self.class_of[rows], return_inverse=True)
+        return _Kind(
+            rows,
+            classes,
+            None if len(classes) == len(class_of) else class_of,
+            {
+                name: _in_classes(part, classes, not (name == "affected" and has_groups))
+                for name, part in self.parts.items()
+                if name not in WHEN_OFF or (part.fixed != WHEN_OFF[name]).any()
+            },
+            {name: self.parts[name].matrix[self.class_of[rows]] for name in self._free},
+            _one_if_alike(self.start[rows]),
+            _one_if_alike(self.time[rows]),
+        )
+
+    def _of_kind(
+        self, kind: int, beta: np.ndarray, shape: np.ndarray, shift: Numbers
+    ) -> tuple[np.ndarray, Slopes]:
+        """Each row's log-likelihood, and its slope by the linear predictor of each free part."""
+        fish = self._kinds[kind]
+        if_affected, own, if_immune, immune_slope = BY_KIND[kind](
+            fish.process(beta, shape), fish.start, fish.time
+        )
+        share, log_affected, log_immune = fish.shares("affected", beta, shift)
+        total = first = log_affected + if_affected
+        slopes = {name: own[name] for name in own if name == SHAPE or name in self._free}
+        affected: Numbers = 1.0
+        if kind != DIED_AT or "natural" in fish.parts:
+            total = log_sum(first, log_immune + if_immune)
+            # Where only capture explains a death, both terms are impossible.
+            affected = np.exp(first - np.maximum(total, _NO_CHANCE))
+            slopes = {name: affected * slope for name, slope in slopes.items()}
+            if "natural" in slopes:
+                slopes["natural"] += (1 - affected) * immune_slope
+        slopes["affected"] = affected - share
+        if "capture" in fish.parts:
+            share, log_released, log_killed = fish.shares("capture", beta)
+            total, released = total + log_released, 1.0
+            if kind == DEAD_BY:
+                if_released, total = total, log_sum(total, log_killed)
+                released = np.exp(if_released - total)
+                slopes = {name: released * slope for name, slope in slopes.items()}
+            slopes["capture"] = released - share
+        return total, slopes
 
     @np.errstate(all="ignore")
-    def evaluate(
-        self,
-        beta: np.ndarray,
-        shape: np.ndarray,
-        counts: np.ndarray | None = None,
-        shift: np.ndarray | float = 0,
+    def pointwise(self, beta: np.ndarray, shape: np.ndarray, shift: Numbers = 0) -> np.ndarray:
+        """Each row's log-likelihood. `shift` is each class's random effect."""
+        found = np.empty((len(beta), len(self.kind)))
+        for kind, fish in self._kinds.items():
+            found[:, fish.rows] = self._of_kind(kind, beta, shape, shift)[0]
+        return found
+
+    @np.errstate(all="ignore")
+    def total(
+        self, beta: np.ndarray, shape: np.ndarray, counts: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's log-likelihood; with `counts`, the total's gradient by beta and log shape."""
-        log_affected, log_immune = self._log_shares("affected", beta, shift)
-        log_released, log_killed = self._log_shares("capture", beta)
-        rate = self.parts["rate"]
-        classes = slice(1 if self._has_one_rate else None)
-        log_rate = np.where(
-            rate.free[classes], beta @ rate.matrix[classes].T, np.log(rate.fixed[classes])
-        )
-        natural, delay = (
-            self.parts[part].value(beta) if on else None for part, on in self._on.items()
-        )
-        pointwise, gradient = (
-            np.empty((len(beta), len(self.kind))),
-            np.zeros((len(beta), beta.shape[1] + 1)),
-        )
-        for kind, rows in self._blocks.items():
-            of = self.class_of[rows]
-            process = _Process(
-                log_rate if self._has_one_rate else log_rate.take(of, 1),
-                shape,
-                0.0 if natural is None else natural[:, of] / HOURS_PER_YEAR,
-                0.0 if delay is None else delay[:, of],
-            )
-            if_affected, slopes, if_immune, immune_slope = _BY_KIND[kind](
-                process, self.start[rows], self.time[rows]
-            )
-            released, is_affected = log_released.take(of, 1), log_affected.take(of, 1)
-            first = total = released + is_affected + if_affected
-            affected: Numbers = 1.0
-            immune: Numbers = 0.0
-            if kind != DIED_AT or natural is not None:
-                second = released + log_immune.take(of, 1) + if_immune
-                total = _log_sum(first, second)
-                if kind == DEAD_BY:
-                    total = _log_sum(total, log_killed[:, of])
-                affected, immune = np.exp(first - total), np.exp(second - total)
-            pointwise[:, rows] = total
-            if counts is None:
-                continue
-            slopes = {
-                name: affected * slope
-                for name, slope in slopes.items()
-                if name == SHAPE or name in self._free
-            }
-            slopes["affected"] = affected - (affected + immune) * np.exp(is_affected)
-            if "natural" in self._free:
-                slopes["natural"] += immune * immune_slope
-            if "capture" in self._free:
-                slopes["capture"] = affected + immune - np.exp(released)
-            gradient[:, -1] += (counts[:, rows] * slopes[SHAPE]).sum(axis=1)
+        """The log-likelihood, weighted by `counts`, and its slopes by beta and log shape."""
+        value, gradient = np.zeros(len(beta)), np.zeros((len(beta), beta.shape[1] + 1))
+        for kind, fish in self._kinds.items():
+            pointwise, slopes = self._of_kind(kind, beta, shape, 0)
+            weights = counts[:, fish.rows]
+            value += np.einsum("vr,vr->v", weights, pointwise)
+            gradient[:, -1] += np.einsum("vr,vr->v", weights, slopes[SHAPE])
             for part in self._free:
-                gradient[:, :-1] += (counts[:, rows] * slopes[part]) @ self._terms[kind, part]
-        return pointwise, gradient
+                gradient[:, :-1] += (weights * slopes[part]) @ fish.terms[part]
+        return value, gradient
 
     def latest_onset(self) -> np.ndarray:
         """For each class, the first death that nothing but the Weibull process can explain."""

@@ -12,7 +12,7 @@ from discard_data.errors import InputError
 from discard_data.fitting.checks import Check
 from discard_data.fitting.estimate import Estimate, Maximised, maximised
 from discard_data.models.survival_mixture.bootstrap import bootstrap
-from discard_data.models.survival_mixture.likelihood import ALIVE
+from discard_data.models.survival_mixture.fates import ALIVE
 from discard_data.models.survival_mixture.optima import (
     USE_PRIORS,
     Optimum,

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from scipy import stats
 
-from discard_data.models.survival_mixture.likelihood import ALIVE, DEAD_BY, DIED_AT
+from discard_data.models.survival_mixture.fates import ALIVE, DEAD_BY, DIED_AT
 
 _RESAMPLES = 200
 

@@ -5,6 +5,7 @@ from typing import TypedDict
 import numpy as np
 
 from discard_data.engines.optimiser import minimise
+from discard_data.engines.threads import in_threads
 from discard_data.errors import FitError
 from discard_data.fitting.checks import Check
 from discard_data.models.survival_mixture.surface import Surface
@@ -12,6 +13,7 @@ from discard_data.text import counted
 
 _SAME_VALUE = 1e-3
 _SPIKE_SHAPE = 20.0
+_WORTH_A_THREAD = 100_000  # starts times rows
 USE_PRIORS = "Simplify the formulas, fix that part, or use --method nuts."
 
 
@@ -29,9 +31,12 @@ class Optimum(TypedDict, total=False):
 def find_optima(surface: Surface, rng: np.random.Generator, starts: int) -> list[Optimum]:
     """The distinct optima that the starts reach, highest first."""
     scale = np.eye(len(surface.lower)) * 8 / surface.likelihood.count.sum()
-    points, values, converged = minimise(
-        lambda p, _: surface(p), surface.starts(rng, starts), surface.lower, surface.upper, scale
+    shares = min(starts * len(surface.likelihood.count) // _WORTH_A_THREAD + 1, starts)
+    found = in_threads(
+        lambda own: minimise(lambda p, _: surface(p), own, surface.lower, surface.upper, scale),
+        np.array_split(surface.starts(rng, starts), shares),
     )
+    points, values, converged = map(np.concatenate, zip(*found))
     optima: list[Optimum] = []
     for at in np.argsort(values, kind="stable"):
         if optima and -values[at] > optima[-1]["log_likelihood"] - _SAME_VALUE:

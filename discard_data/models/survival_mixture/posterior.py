@@ -9,7 +9,8 @@ from discard_data.engines.stan import StanValues, program
 from discard_data.fitting.priors import as_rows
 from discard_data.fitting.sampling import Posterior
 from discard_data.models.survival_mixture.anchors import Anchors
-from discard_data.models.survival_mixture.likelihood import ALIVE, DEAD_BY, DIED_AT, Likelihood
+from discard_data.models.survival_mixture.fates import ALIVE, DEAD_BY, DIED_AT
+from discard_data.models.survival_mixture.likelihood import Likelihood
 from discard_data.models.survival_mixture.optima import find_optima, usable_optimum
 from discard_data.models.survival_mixture.outputs import Derived
 from discard_data.models.survival_mixture.parts import (
@@ -131,9 +132,8 @@ def name_draws(data: MixtureData, raw: Draws) -> Draws:
 def log_likelihood(data: MixtureData, values: Values, rows: slice) -> np.ndarray:
     likelihood = Likelihood(data, data.frame[rows])
     shift = data.state.grouping.effects(values, likelihood.classes)
-    return likelihood.evaluate(coefficients(data, values), shapes(data, values), shift=shift)[0][
-        :, likelihood.row_of
-    ]
+    pointwise = likelihood.pointwise(coefficients(data, values), shapes(data, values), shift)
+    return pointwise[:, likelihood.row_of]
 
 
 POSTERIOR = Posterior(

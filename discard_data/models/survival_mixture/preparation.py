@@ -11,7 +11,7 @@ from discard_data.fitting.rows import Rows
 from discard_data.fitting.settings import formulas_of
 from discard_data.formulas.design import Design
 from discard_data.formulas.groups import Groups, group_labels
-from discard_data.models.survival_mixture.likelihood import ALIVE, DEAD_BY, DIED_AT, DIED_WITHIN
+from discard_data.models.survival_mixture.fates import ALIVE, DEAD_BY, DIED_AT, DIED_WITHIN
 from discard_data.models.survival_mixture.parts import (
     GROUP_SD,
     SHAPE,

@@ -7,7 +7,8 @@ from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.clustering import review_clustering
 from discard_data.formulas.standardising import constant_coefficients
 from discard_data.models.survival_mixture import outputs
-from discard_data.models.survival_mixture.likelihood import ALIVE, DIED_AT, Likelihood
+from discard_data.models.survival_mixture.fates import ALIVE, DIED_AT
+from discard_data.models.survival_mixture.likelihood import Likelihood
 from discard_data.models.survival_mixture.parts import coefficients, fitted_classes, shapes
 from discard_data.models.survival_mixture.settings import MixtureFitted, grouping_of
 from discard_data.store.columns import distinct_rows, find_column
@@ -89,7 +90,7 @@ def _residuals(fit: MixtureFitted) -> np.ndarray:
         direction += signs.get(name, 1) * constant_coefficients(part.matrix[part.free])
     shift = data.state.grouping.effects(values, likelihood.classes)
     ahead, behind = (
-        likelihood.evaluate(beta + step * direction, shapes(data, values), shift=shift)[0]
+        likelihood.pointwise(beta + step * direction, shapes(data, values), shift)
         for step in (1e-4, -1e-4)
     )
     return np.asarray(np.nan_to_num((ahead - behind).mean(axis=0) / 2e-4)[likelihood.row_of])

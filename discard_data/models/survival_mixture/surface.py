@@ -5,7 +5,8 @@ from scipy.special import logit
 
 from discard_data.draws import blocks
 from discard_data.models.survival_mixture.anchors import Anchors
-from discard_data.models.survival_mixture.likelihood import DIED_AT, Likelihood
+from discard_data.models.survival_mixture.fates import DIED_AT
+from discard_data.models.survival_mixture.likelihood import Likelihood
 from discard_data.models.survival_mixture.outputs import Derived, class_label
 from discard_data.models.survival_mixture.parts import SHAPE, all_terms, covariates_of
 from discard_data.models.survival_mixture.settings import MixtureData
@@ -56,19 +57,27 @@ class Surface:
         )
         values, gradients = np.empty(len(points)), np.empty(points.shape)
         for block in blocks(
-            len(points), 100 * rows
+            len(points), 25 * rows
         ):  # small enough to stay in the processor's cache
             beta, shape = points[block, :-1] @ self.anchors.basis.T, np.exp(points[block, -1:])
-            pointwise, gradient = self.likelihood.evaluate(beta, shape, counts[block])
+            value, gradient = self.likelihood.total(beta, shape, counts[block])
+            values[block] = -value
             with np.errstate(invalid="ignore"):
-                values[block] = -(pointwise * counts[block]).sum(axis=1)
-                gradients[block] = -np.column_stack(
-                    [gradient[:, :-1] @ self.anchors.basis, gradient[:, -1]]
-                )
+                gradients[block, :-1] = -gradient[:, :-1] @ self.anchors.basis
+            gradients[block, -1] = -gradient[:, -1]
         usable = np.isfinite(values) & np.isfinite(gradients).all(axis=1)
         return np.where(usable, values, np.inf), np.where(
             usable[:, None], gradients * self.estimated, 0
         )
+
+    def scores(self, point: np.ndarray) -> np.ndarray:
+        """Each row's part of the gradient, shaped (rows, coordinates)."""
+        steps = 1e-5 * np.eye(len(point))
+        ahead, behind = (
+            self.likelihood.pointwise(at[:, :-1] @ self.anchors.basis.T, np.exp(at[:, -1:]))
+            for at in (point + steps, point - steps)
+        )
+        return np.asarray((behind - ahead).T / 2e-5 * self.estimated)
 
     def starts(self, rng: np.random.Generator, count: int) -> np.ndarray:
         shapes = rng.uniform(np.log(0.5), np.log(4), (count, 1))
