@@ -66,6 +66,10 @@ _PHRASES = {
 }
 
 
+def caller() -> Language:
+    return _caller
+
+
 @contextmanager
 def speaking(language: Language) -> Iterator[None]:
     """For a front end. It holds for the whole process, since samplers speak from their threads."""

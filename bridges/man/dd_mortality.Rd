@@ -28,7 +28,8 @@ dd_baseline(fit, at = NULL)
 
 \item{...}{Further arguments, named as in Python. Most take \code{by} (columns to group by),
 \code{where} (an SQL condition on the records), \code{at}, \code{interval} and \code{baseline_survival}: for
-tag returns, a number, \code{"beta(a, b)"} or a \code{dd_baseline()}.}
+tag returns, a number, \code{"beta(a, b)"} or a \code{dd_baseline()}. \code{dd_sensitivity()} takes
+\code{workers} and \code{scheduler}, as \code{\link[=dd_design_study]{dd_design_study()}} does.}
 
 \item{totals}{Discard totals, if \code{records} is not a store that holds them.}
 

@@ -22,9 +22,8 @@ from discard_data.assessment.replicates import (
     MEAN_MORTALITY,
     Replicate,
     Result,
-    run_locally,
-    run_on_cluster,
 )
+from discard_data.engines.executor import Executor
 from discard_data.errors import FitError, FitWarning, InputError, warn
 from discard_data.files import (
     PathLike,
@@ -38,7 +37,7 @@ from discard_data.fitting.model import FitOptions, Model
 from discard_data.fitting.settings import require_positive, settings_of
 from discard_data.fitting.simulation import Truth
 from discard_data.prediction.records import Records, read_records
-from discard_data.progress import Progress, say
+from discard_data.progress import say
 from discard_data.text import choose_from
 
 Designs = Mapping[str, object] | Sequence[Mapping[str, object]] | None
@@ -160,11 +159,12 @@ def design_study(
             mean_mortality. The summary's `power` is the share of studies in which it does.
         power: the share for which `sample_size` is found.
         out: a folder for the results. A second run with it carries on where the first stopped.
-        workers: local processes; by default, one for each core.
+        workers: local processes; by default, one for each core if the work is long enough.
         scheduler: the address of a Dask scheduler to run on instead. The results are the same.
         fit_options: passed to `model.fit`. The engine is "stanli" unless one is named.
     """
-    require_positive(replicates=replicates, workers=1 if workers is None else workers)
+    require_positive(replicates=replicates)
+    executor = Executor(workers, scheduler)
     if not 0 < power < 1:
         raise InputError(f"The power must lie between 0 and 1, such as 0.8, not {power}.")
     grid = designs_for(model, designs)
@@ -198,7 +198,7 @@ def design_study(
             key, model, design | shared, int(key, 16) % 2**31, rows, interval, options
         )
     with TemporaryDirectory() as scratch:
-        done = _run(list(tasks.values()), Path(out or scratch), setup, workers, scheduler)
+        done = _run(list(tasks.values()), Path(out or scratch), setup, executor)
     records = [
         {
             "design": number,
@@ -261,9 +261,7 @@ def design_study(
     return study
 
 
-def _run(
-    tasks: list[Replicate], folder: Path, setup: str, workers: int | None, scheduler: str | None
-) -> dict[str, Result]:
+def _run(tasks: list[Replicate], folder: Path, setup: str, executor: Executor) -> dict[str, Result]:
     require_replaceable(folder, _SETUP)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -276,13 +274,8 @@ def _run(
             say(
                 f"Carrying on: {len(tasks) - len(waiting):,} of {len(tasks):,} replicates are done."
             )
-        progress = Progress("replicates", len(waiting))
         with (folder / _LOG).open("a", encoding="utf-8") as log:
-            results = (
-                run_on_cluster(waiting, scheduler) if scheduler else run_locally(waiting, workers)
-            )
-            for count, result in enumerate(results, start=1):
+            for _, result in executor.as_completed([task.run for task in waiting], "replicates"):
                 done[result["key"]] = cast(Result, plain_json(result))
                 print(json.dumps(done[result["key"]]), file=log, flush=True)
-                progress.reach(count)
     return done

@@ -1,7 +1,6 @@
-"""One simulate-and-refit, and many of them on local processes or a Dask cluster."""
+"""One simulate-and-refit."""
 
 import warnings
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TypedDict
 
@@ -9,12 +8,10 @@ import numpy as np
 import polars as pl
 
 from discard_data.draws import blocks
-from discard_data.engines.threads import cores
 from discard_data.errors import DiscardDataError, DiscardDataWarning, SetupError
 from discard_data.fitting.model import FitOptions, Model, simulated
 from discard_data.prediction.records import conditions_for
 from discard_data.prediction.summaries import summarise
-from discard_data.progress import quiet
 from discard_data.store.columns import distinct_rows
 
 MEAN_MORTALITY = "mean_mortality"
@@ -75,7 +72,7 @@ class Replicate:
 
     def run(self) -> Result:
         """A study that cannot be fitted, such as one with no deaths, is a result too."""
-        with warnings.catch_warnings(), quiet():
+        with warnings.catch_warnings():
             warnings.simplefilter("ignore", DiscardDataWarning)
             try:
                 ok, rows = self._quantities()
@@ -84,30 +81,3 @@ class Replicate:
             except DiscardDataError as error:
                 return {"key": self.key, "ok": False, "error": str(error), "rows": []}
         return {"key": self.key, "ok": ok, "error": None, "rows": rows}
-
-
-def run_locally(replicates: list[Replicate], workers: int | None) -> Iterator[Result]:
-    from joblib import Parallel, delayed
-
-    pool = Parallel(n_jobs=workers or cores(), return_as="generator_unordered")
-    yield from pool(delayed(Replicate.run)(replicate) for replicate in replicates)
-
-
-def run_on_cluster(replicates: list[Replicate], address: str) -> Iterator[Result]:
-    try:
-        from distributed import Client, as_completed
-    except ImportError as error:
-        raise SetupError(
-            "A cluster needs Dask, here and on its workers. Run: pip install distributed"
-        ) from error
-    try:
-        client = Client(address, timeout=15, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise SetupError(
-            f"No Dask scheduler answers at {address}. Check the address, or drop it to run locally."
-        ) from error
-    with client:
-        for future in as_completed(
-            client.map(Replicate.run, replicates, pure=False), loop=client.loop
-        ):
-            yield future.result()

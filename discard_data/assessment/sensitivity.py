@@ -2,6 +2,8 @@
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import cast
 
 import polars as pl
@@ -10,6 +12,7 @@ from discard_data.arguments import explained
 from discard_data.assessment.headline import headline
 from discard_data.assessment.pages import sensitivity_page
 from discard_data.distributions import Prior
+from discard_data.engines.executor import Executor
 from discard_data.errors import DiscardDataWarning, FitWarning, InputError, warn
 from discard_data.files import PathLike
 from discard_data.fitting.fit import Fit
@@ -20,9 +23,9 @@ from discard_data.formulas.design import covariates_in
 from discard_data.formulas.syntax import without_each_term
 from discard_data.prediction.baseline import BaselineSurvival
 from discard_data.prediction.records import At, Records, read_records
-from discard_data.progress import quiet, say
+from discard_data.progress import say
 from discard_data.store.tables import Tables
-from discard_data.text import choose_from, listed, squash
+from discard_data.text import choose_from, counted, listed, squash
 
 # Sauls (2014), as used by Hyman et al. (2026).
 _USUAL_BASELINES = (0.925, 0.85)
@@ -69,6 +72,25 @@ def _simpler_models(fit: Fit[Model], tables: Tables) -> Iterator[tuple[str, Mode
             )
 
 
+@dataclass(frozen=True)
+class _Refit:
+    """What another process needs for a scenario."""
+
+    tables: Tables
+    where: str | None
+    method: str
+    seed: int
+    fish: pl.DataFrame
+    at: At
+    interval: float
+
+    def rate(self, model: Model) -> pl.DataFrame:
+        method = self.method if self.method in model.definition.methods else None
+        fit = model.fit(self.tables, where=self.where, method=method, seed=self.seed)
+        table = headline(fit.mortality_source(), self.fish, self.at, None, self.interval)
+        return table.with_columns(ok=fit.ok)
+
+
 @explained
 def sensitivity(
     fit: Fit,
@@ -83,6 +105,8 @@ def sensitivity(
     models: Mapping[str, Model] | None = None,
     interval: float = 0.95,
     out: PathLike | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
 ) -> pl.DataFrame:
     """Refit under other choices, and show the mean mortality under each.
 
@@ -98,8 +122,11 @@ def sensitivity(
         baseline_survival: other baselines for tag-return. By default 0.925 and 0.85.
         models: other models by name. By default, the fit's without each term in turn.
         out: an HTML file to write the results to.
+        workers: local processes for the refits; by default, enough to use every core.
+        scheduler: the address of a Dask scheduler to run them on instead.
     """
     fit = cast("Fit[Model]", fit)
+    executor = Executor(workers, scheduler, chains=fit.internals.estimate.chains)
     source, own, definition = fit.mortality_source(), fit.internals.data, fit.model.definition
     tables = tables_of(data, [*definition.tables, "observer"])
     if records is None:
@@ -109,11 +136,13 @@ def sensitivity(
             records = own.frame.drop("count", strict=False) if where else source.studied
     fish = read_records(records, where)
 
-    def result(kind: str, label: str, one: Fit, survival: BaselineSurvival) -> pl.DataFrame:
-        table = headline(one.mortality_source(), fish, at, survival, interval)
-        return table.with_columns(kind=pl.lit(kind), scenario=pl.lit(label), ok=one.ok)
+    def rate(survival: BaselineSurvival) -> pl.DataFrame:
+        return headline(source, fish, at, survival, interval).with_columns(ok=fit.ok)
 
-    rows = [result("fit", "as fitted", fit, 1)]
+    def named(kind: str, label: str, table: pl.DataFrame) -> pl.DataFrame:
+        return table.with_columns(kind=pl.lit(kind), scenario=pl.lit(label))
+
+    rows = [named("fit", "as fitted", rate(1))]
     with warnings.catch_warnings():
         # Each refit would repeat the first fit's.
         warnings.simplefilter("ignore", DiscardDataWarning)
@@ -125,20 +154,18 @@ def sensitivity(
         lower, upper = headline(source, fish, at, None, 0.95)["lower", "upper"].row(0)
         baselines = _USUAL_BASELINES if baseline_survival is None else baseline_survival
         for survival in baselines if source.is_relative else ():
-            found = result("baseline", "", fit, survival)
+            found = rate(survival)
             label = f"baseline survival {found['baseline_survival'].item()}"
-            rows.append(found.with_columns(scenario=pl.lit(label)))
+            rows.append(named("baseline", label, found))
         scenarios = [("prior", *scenario) for scenario in _prior_scenarios(fit, vary, priors or {})]
         scenarios += [
             ("model", *scenario)
             for scenario in (_simpler_models(fit, tables) if models is None else models.items())
         ]
-        for number, (kind, label, model) in enumerate(scenarios, start=1):
-            say(f"Refit {number} of {len(scenarios)}: {label}")
-            with quiet():
-                method = fit.method if fit.method in model.definition.methods else None
-                refit = model.fit(tables, where=own.where, method=method, seed=fit.seed)
-            rows.append(result(kind, label, refit, None))
+        say(f"Refitting under {counted(len(scenarios), 'scenario')}.")
+        refit = _Refit(tables, own.where, fit.method, fit.seed, fish, at, interval)
+        rates = executor.results([partial(refit.rate, model) for *_, model in scenarios], "refits")
+        rows += [named(kind, label, table) for (kind, label, _), table in zip(scenarios, rates)]
     first = rows[0]["estimate"].item()
     shift, least = pl.col("estimate") - first, max(_LEAST_SHIFT, (upper - lower) / 8)
     columns = [

@@ -114,6 +114,8 @@ def sensitivity(
     interval: o.Interval = 0.95,
     style: o.As = Format.table,
     out: o.PageOrTable = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
 ) -> None:
     """How the mean mortality moves with the priors, the baseline survival and the model."""
     page, file = o.page_or_table(out)
@@ -129,6 +131,8 @@ def sensitivity(
         priors={"; ".join(prior): o.pairs(prior)} if prior else None,
         baseline_survival=baseline_survival,
         out=page,
+        workers=workers,
+        scheduler=scheduler,
     )
     show(table, style, file)
 
@@ -189,10 +193,8 @@ def design_study(
     replicates: int = 100,
     method: o.Method = None,
     seed: o.Seed = 1,
-    workers: int | None = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")
-    ] = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
     style: o.As = Format.table,
 ) -> None:
     """Simulate and refit over a grid of designs. Run it again to carry on after an interrupt."""

@@ -62,6 +62,12 @@ ModelName = Annotated[
         "joint.",
     ),
 ]
+Workers = Annotated[
+    int | None, typer.Option(help="Local processes; by default, enough to use every core.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")
+]
 Seed = Annotated[
     int, typer.Option(min=0, max=2**31 - 1, help="The same seed gives the same result.")
 ]

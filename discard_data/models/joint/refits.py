@@ -1,6 +1,7 @@
 """The model refitted without each source: what that source adds, and whether it conflicts."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import polars as pl
 from scipy.spatial import KDTree
 
 from discard_data.draws import Values, blocks, evenly
+from discard_data.engines.executor import Executor
 from discard_data.engines.stan import Sampling, choose
 from discard_data.fitting.checks import Check, Review
 from discard_data.formulas.standardising import whitening
@@ -24,10 +26,10 @@ from discard_data.models.joint.settings import (
     JointData,
     JointFitted,
 )
-from discard_data.progress import quiet, say
+from discard_data.progress import say
 from discard_data.text import listed
 
-_WARMUP, _DRAWS, _ROUGH_RHAT = 300, 400, 1.1
+_CHAINS, _WARMUP, _DRAWS, _ROUGH_RHAT = 2, 300, 400, 1.1
 _REPLICATES, _NEIGHBOURS, _LEVEL = 4000, 40, 0.01
 
 
@@ -54,10 +56,8 @@ def _only(fit: JointFitted, kept: list[str]) -> JointData:
 
 def refit(fit: JointFitted, kept: list[str]) -> Refit:
     data = _only(fit, kept)
-    settings = Sampling(fit.seed, 2, _WARMUP, _DRAWS, 0.9, POSTERIOR.metric_for(data))
-    say(f"Refitting with only {listed(kept)}.")
-    with quiet():
-        estimate = POSTERIOR.sample("joint", data, choose(fit.estimate.engine or "auto"), settings)
+    settings = Sampling(fit.seed, _CHAINS, _WARMUP, _DRAWS, 0.9, POSTERIOR.metric_for(data))
+    estimate = POSTERIOR.sample("joint", data, choose(fit.estimate.engine or "auto"), settings)
     worst = next(check.value for check in estimate.checks if check.name == "r_hat")
     whole = fit.estimate.values(np.resize(evenly(fit.estimate.size, estimate.size), estimate.size))
     return Refit(data, whole | estimate.values(), not (worst or np.inf) < _ROUGH_RHAT)
@@ -100,7 +100,7 @@ def conflict_p(fit: JointFitted, rest: Refit) -> tuple[float, float]:
         matrix @ whitening(matrix, np.ones(matrix.shape[1])), False
     )
     sums = weights[:, None] * np.c_[np.ones(len(fish)), directions[:, sizes > 1e-6 * sizes[0]]]
-    picks, replicates = np.arange(_REPLICATES) % (2 * _DRAWS), []
+    picks, replicates = np.arange(_REPLICATES) % (_CHAINS * _DRAWS), []
     for block in blocks(_REPLICATES, 4 * rows.height):
         values = {name: draws[picks[block]] for name, draws in rest.values.items()}
         values |= _new_effects(fit, rest, rows, values, rng)
@@ -143,10 +143,14 @@ def review(fit: JointFitted) -> Review:
         return Review()
     if not fit.model.refits:
         return Review(notes=["The sources are taken to agree, unchecked, as was asked."])
-    without = {name: refit(fit, [other for other in sources if other != name]) for name in sources}
-    tested = [rest for name, rest in without.items() if name != TAGS]
-    if TAGS in sources and len(sources) > 2:
-        tested.append(refit(fit, [TAGS]))
+    subsets = [[other for other in sources if other != name] for name in sources]
+    subsets += [[TAGS]] * (TAGS in sources and len(sources) > 2)
+    say(f"Refitting {len(subsets)} times, with sources left out.")
+    refits = Executor(chains=_CHAINS).results(
+        [partial(refit, fit, kept) for kept in subsets], "refits"
+    )
+    without = dict(zip(sources, refits))
+    tested = [rest for name, rest in without.items() if name != TAGS] + refits[len(sources) :]
     found = Review([_conflicts(fit, tested)])
     shape = next(iter(draws.values())).shape
     for source, rest in without.items():

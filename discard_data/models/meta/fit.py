@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from discard_data.engines import rbridge
+from discard_data.engines.executor import Executor
 from discard_data.errors import InputError
 from discard_data.files import PathLike, write_file
 from discard_data.fitting.fit import Fit
@@ -112,10 +113,18 @@ class MetaFit(Fit[ModelT_co, State]):
             )
         )
 
-    def leave_one_study_out(self, interval: float = 0.95) -> pl.DataFrame:
-        """The coefficients without each study; null where the others cannot estimate one."""
+    def leave_one_study_out(
+        self, interval: float = 0.95, *, workers: int | None = None, scheduler: str | None = None
+    ) -> pl.DataFrame:
+        """The coefficients without each study; null where the others cannot estimate one.
+
+        Args:
+            workers: local processes for the refits; by default, enough to use every core.
+            scheduler: the address of a Dask scheduler to run them on instead.
+        """
+        executor = Executor(workers, scheduler, chains=self.internals.estimate.chains)
         return self.mortality_source().labelled(
-            influence.leave_one_study_out(self.internals, interval)
+            influence.leave_one_study_out(self.internals, interval, executor)
         )
 
     def r_object(self) -> rbridge.RObject:

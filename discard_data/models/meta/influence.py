@@ -1,12 +1,14 @@
 """How much the result leans on single studies."""
 
 from dataclasses import replace
+from functools import partial
 from typing import cast
 
 import numpy as np
 import polars as pl
 
 from discard_data.draws import stack
+from discard_data.engines.executor import Executor
 from discard_data.engines.stan import Sampling, choose
 from discard_data.errors import FitWarning, warn
 from discard_data.fitting.estimate import Sampled
@@ -15,7 +17,6 @@ from discard_data.models.meta import reml
 from discard_data.models.meta.hierarchical import POSTERIOR
 from discard_data.models.meta.settings import MetaFitted
 from discard_data.prediction.summaries import summarise
-from discard_data.progress import Progress, quiet
 from discard_data.text import listed
 
 
@@ -64,42 +65,30 @@ def _by_reml(
 
 def _by_nuts(fit: MetaFitted, frame: pl.DataFrame, study: str, interval: float) -> pl.DataFrame:
     settings = Sampling(**cast(Sampled, fit.estimate.details)["sampling"])
-    with quiet():
-        refit = POSTERIOR.sample(
-            fit.model.name, replace(fit.data, frame=frame, notes=[]), choose("auto"), settings
-        )
+    data = replace(fit.data, frame=frame, notes=[])
+    refit = POSTERIOR.sample(fit.model.name, data, choose("auto"), settings)
     if refit.failures:
         warn(f"The refit without {study} failed its checks.", FitWarning)
     return summarise(stack(refit.values(), fit.data.designs["formula"].names), interval)
 
 
-def leave_one_study_out(fit: MetaFitted, interval: float) -> pl.DataFrame:
-    design, studies = fit.data.designs["formula"], _studies(fit.data)
-    matrix, tables, progress = (
-        design.matrix(fit.data.frame),
-        [],
-        Progress("leaving out studies", len(studies)),
+def _without(fit: MetaFitted, study: str, others: np.ndarray, interval: float) -> pl.DataFrame:
+    design, frame = fit.data.designs["formula"], fit.data.frame.filter(others)
+    matrix, known = design.matrix(frame), np.zeros(len(design.names), dtype=bool)
+    table = pl.DataFrame(dict.fromkeys(("estimate", "lower", "upper"), np.full(len(known), np.nan)))
+    if frame.height and frame.height > np.linalg.matrix_rank(matrix):
+        known = estimable(matrix)
+        table = (
+            _by_reml(fit, frame, matrix, interval)
+            if fit.method == "reml"
+            else _by_nuts(fit, frame, study, interval)
+        )
+    numbers = [pl.when(pl.Series(known)).then(pl.col(name)).alias(name) for name in table.columns]
+    return table.select(
+        pl.lit(study).alias("left_out"), pl.Series("parameter", design.names), *numbers
     )
-    for study, others in studies:
-        frame = fit.data.frame.filter(others)
-        known = np.zeros(len(design.names), dtype=bool)
-        table = pl.DataFrame(
-            dict.fromkeys(("estimate", "lower", "upper"), np.full(len(known), np.nan))
-        )
-        if frame.height and frame.height > np.linalg.matrix_rank(matrix[others]):
-            known = estimable(matrix[others])
-            table = (
-                _by_reml(fit, frame, matrix[others], interval)
-                if fit.method == "reml"
-                else _by_nuts(fit, frame, study, interval)
-            )
-        numbers = [
-            pl.when(pl.Series(known)).then(pl.col(name)).alias(name) for name in table.columns
-        ]
-        tables.append(
-            table.select(
-                pl.lit(study).alias("left_out"), pl.Series("parameter", design.names), *numbers
-            )
-        )
-        progress.reach(len(tables))
-    return pl.concat(tables)
+
+
+def leave_one_study_out(fit: MetaFitted, interval: float, executor: Executor) -> pl.DataFrame:
+    refits = [partial(_without, fit, *study, interval) for study in _studies(fit.data)]
+    return pl.concat(executor.results(refits, "leaving out studies"))
