@@ -38,11 +38,8 @@ def _simulated_job(folder: Path, engine: str, seed: int) -> Outcome:
         name: TagReturn(survival=formula).fit(store, engine=engine, seed=seed)
         for name, formula in _FORMULAS.items()
     }
-    try:
-        chosen = compare(fits).filter("chosen")["model"].item()
-        remark = f"PSIS-LOO chooses {_FORMULAS[chosen]}."
-    except SetupError as error:
-        chosen, remark = next(iter(fits)), f"The models were not compared. {error}"
+    chosen = compare(fits).filter("chosen")["model"].item()
+    remark = f"PSIS-LOO chooses {_FORMULAS[chosen]}."
     for name, fit in fits.items():
         fit.save(folder / "fits" / name, report=False)
     fits[chosen].report(folder / "report.html", store, baseline_survival=[1, 0.925, 0.85])

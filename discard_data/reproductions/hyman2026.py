@@ -8,7 +8,7 @@ import polars as pl
 
 from discard_data.datasets.archives import import_triggerfish
 from discard_data.datasets.bundled import load_dataset
-from discard_data.errors import DiscardDataWarning, SetupError
+from discard_data.errors import DiscardDataWarning
 from discard_data.fitting.comparison import compare
 from discard_data.fitting.fit import Fit
 from discard_data.fitting.report import alerts
@@ -126,12 +126,7 @@ def as_published(fit: Fit, records: pl.DataFrame, by: str, baseline: float = 1.0
 
 def _add_table_2(run: Run, page: Page, fits: Mapping[str, Fit]) -> None:
     page.section("Table 2: model choice")
-    try:
-        ranking = compare(fits)
-    except SetupError as error:
-        run.remarks.append(f"The models were not compared, so g2 is used as in the paper. {error}")
-        page.alert(run.remarks[-1])
-        return
+    ranking = compare(fits)
     paper = pl.DataFrame(
         [_TABLE_2[name] for name in ranking["model"]],
         schema=["paper's elpd", "paper's delta", "paper's se"],

@@ -102,6 +102,18 @@ def test_it_holds_no_record_position_or_lone_fleet(tanks, store, tmp_path):
     assert "onlyboat" in text_of(tanks[1].report(tmp_path / "all.html", store, confidential=False))
 
 
+def test_a_year_seen_on_one_trip_is_hidden_or_else_warned_of(tanks, tmp_path):
+    trips = [(f"2021-06-0{trip}", trip) for trip in range(1, 8)] + [("2022-06-01", 9)]
+    rows = [(day, f"t{trip}", 1 + (trip + k) % 3) for day, trip in trips for k in range(4)]
+    seen = pl.DataFrame(rows, ["date", "trip", "vitality"], orient="row")
+    hidden, shown = (
+        text_of(tanks[1].report(tmp_path / "report.html", seen, confidential=choice))
+        for choice in (True, False)
+    )
+    assert "Only one trip" not in hidden
+    assert "Only one trip" in shown
+
+
 def test_findings_keep_their_values_to_themselves(tmp_path):
     fish = {"dead": [0, 1, 1] * 10, "tag": ["secret"] * 30, "sst_c": [None] + [20.5] * 29}
     fit = dd.DeadOrAlive(formula="~ 1").fit(fish, where="sst_c > 0", method="ml", draws=50)

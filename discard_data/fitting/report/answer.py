@@ -154,4 +154,7 @@ def add_answer(subject: Subject, page: Page) -> None:
             f"Fish discarded dead, with {subject.level} intervals. This mortality weights each "
             "stratum by its total, and not by the fish observed.",
         )
-    _add_over_time(subject, page)
+    with alerts.heard() as doubts:
+        _add_over_time(subject, page)
+    if not subject.confidential:  # else they are about groups that are hidden, and would name them
+        alerts.add_new_alerts(page, doubts)
