@@ -1,11 +1,12 @@
 """Small jobs as whole commands, with their start-up."""
 
+import compileall
 import subprocess
 import sys
 from collections.abc import Iterator
 from itertools import count
 
-from benchmarks.measuring import SCRATCH, Result, timed
+from benchmarks.measuring import HERE, SCRATCH, Result, timed
 from discard_data.datasets.bundled import FOLDER
 from discard_data.reproductions import campbell2014
 
@@ -23,6 +24,7 @@ def _seconds(*words: object) -> float:
 
 def cases() -> Iterator[Result]:
     """Each is the best of alternating turns."""
+    compileall.compile_dir(HERE.parent / "discard_data", quiet=1)  # as installing does
     ours, numbers = (sys.executable, "-m", "discard_data"), count()
     store, trips = campbell2014.snapper_store(SCRATCH / "small"), SCRATCH / "trips.csv"
     trips.write_text(

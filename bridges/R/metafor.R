@@ -37,6 +37,19 @@ nested_i2 <- function(model) {
   100 * sum(model$sigma2) / (sum(model$sigma2) + typical_variance)
 }
 
+# The Q-profile limits that confint() gives, by its search, without its k by k matrices.
+tau2_limits <- function(model) {
+  ends <- c(0, max(100, 10 * model$tau2))
+  vapply(stats::qchisq(c(0.975, 0.025), model$k - model$p), function(critical) {
+    excess <- function(tau2) {
+      sd <- sqrt(model$vi + tau2)
+      sum(stats::.lm.fit(model$X / sd, as.numeric(model$yi) / sd)$residuals^2) - critical
+    }
+    if (excess(ends[1]) < 0) return(ends[1])
+    if (excess(ends[2]) > 0) ends[2] else stats::uniroot(excess, ends)$root
+  }, 0)
+}
+
 metafor_numbers <- function(with_limits, ...) {
   model <- metafor_model(...)
   nested <- inherits(model, "rma.mv")
@@ -52,7 +65,7 @@ metafor_numbers <- function(with_limits, ...) {
     q_m = as.numeric(model$QM),
     q_m_p = as.numeric(model$QMp),
     log_likelihood = as.numeric(stats::logLik(model)),
-    variance_limits = as.numeric(if (with_limits) stats::confint(model)$random[1, 2:3] else NA)
+    variance_limits = as.numeric(if (with_limits) tau2_limits(model) else NA)
   )
 }
 

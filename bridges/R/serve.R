@@ -18,6 +18,11 @@ guarded_call <- function(fun, arguments) {
   list(value, warnings, error)
 }
 
+load_package <- function(name) {
+  loadNamespace(name)
+  list()
+}
+
 # The other half of this format is in discard_data/engines/rbridge/child.py.
 read_counts <- function(file, n) {
   readBin(file, "integer", n, size = 4, endian = "little")
@@ -65,7 +70,7 @@ answer_python <- function(path, functions) {
 # Each line on standard input says that `path` holds a call. Its answer takes its place.
 serve_python <- function(folder, path) {
   functions <- new.env()
-  for (name in c("loo.R", "metafor.R", "lme4.R", "survival.R")) {
+  for (name in c("loo.R", "metafor.R", "lme4.R", "survival.R", "serve.R")) {
     sys.source(file.path(folder, name), functions)
   }
   input <- file("stdin", "r")

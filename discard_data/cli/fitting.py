@@ -1,5 +1,6 @@
 """Commands for models: fit, compare, predict, report and simulate."""
 
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +10,7 @@ import discard_data as dd
 from discard_data.cli import options as o
 from discard_data.cli.options import Format, app
 from discard_data.cli.printing import show
+from discard_data.models import r_package
 from discard_data.progress import say
 from discard_data.text import printable
 
@@ -39,10 +41,17 @@ def fit(
     report: Annotated[bool, typer.Option(help="Write report.html too.")] = True,
 ) -> None:
     """Fit a model, and write its folder with a report."""
+    if method != "nuts" and (package := r_package(model)):
+        from discard_data.engines import rbridge
+
+        rbridge.load_meanwhile(package)
     from discard_data.files import require_replaceable
 
     require_replaceable(out, "fit.json")
-    result = o.model_from(model, formula, setting, prior, reference).fit(
+    chosen = o.model_from(model, formula, setting, prior, reference)
+    if report:
+        import_module("discard_data.fitting.report")  # now, while R may still be loading
+    result = chosen.fit(
         dd.Store(store),
         where=where,
         method=method,
@@ -54,7 +63,7 @@ def fit(
         target_accept=target_accept,
     )
     say(f"Writing {out}")
-    observed = dd.sql("FROM imports WHERE table_name = 'observer'", store).height
+    observed = "observer" in dd.Store(store).imports()["table_name"]
     result.save(out, report=report, records=dd.Store(store) if observed else None)
     print(printable(str(result)))
     if not result.ok:

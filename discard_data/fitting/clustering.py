@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from scipy import stats
+from scipy.special import gammaincc
 
 from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.prepared import Prepared
 from discard_data.formulas.design import covariates_in
-from discard_data.store.columns import distinct_rows, find_column, folded
+from discard_data.store.columns import find_column, folded
 from discard_data.text import listed
 
 _LEVEL, _LEAST_INFLATION, _LEAST_GROUPS = 0.01, 1.25, 5
@@ -56,8 +56,10 @@ def sharing(column: str, residuals: np.ndarray, group: np.ndarray) -> Sharing:
 
     Its variance and skewness come from the residuals themselves, so rare events do not fool it.
     """
+    squares = residuals * residuals
+    cubes = squares * residuals
     total, second, third, fourth, sixth = (
-        np.bincount(group, residuals**power) for power in (1, 2, 3, 4, 6)
+        np.bincount(group, power) for power in (residuals, squares, cubes, squares**2, cubes**2)
     )
     variance = 2 * (second**2 - fourth).sum()
     if not variance > 1e-20:
@@ -65,14 +67,19 @@ def sharing(column: str, residuals: np.ndarray, group: np.ndarray) -> Sharing:
     triples = second**3 - 3 * second * fourth + 2 * sixth
     skewness = (8 * triples + 4 * (third**2 - sixth)).sum() / variance**1.5
     score = (total**2 - second).sum() / variance**0.5
-    p_value = stats.pearson3.sf(score, max(skewness, 0))
+    shape = 4 / max(skewness, 1e-4) ** 2  # of the gamma distribution with that skewness
+    p_value = gammaincc(shape, max(shape + score * shape**0.5, 0))
     return Sharing(column, float(p_value), float((total**2).sum() / second.sum()))
 
 
 def _groups(values: pl.Series) -> np.ndarray:
     """Each row's group. A row with no value is a group of its own."""
-    group = distinct_rows(folded(values).to_frame(), [values.name])[1]
-    return np.where(values.is_null(), group.max() + 1 + np.arange(len(group)), group)
+    labels = values if values.dtype.is_integer() or values.dtype == pl.Date else folded(values)
+    known = ~labels.is_null().to_numpy()
+    ranks = labels.drop_nulls().rank("dense").to_numpy().astype(np.int64) - 1
+    group = ranks.max(initial=-1) + np.cumsum(~known)
+    group[known] = ranks
+    return np.asarray(group)
 
 
 def _is_named_as_a_grouping(column: str) -> bool:
@@ -121,7 +128,7 @@ def restatements(frame: pl.DataFrame, outcome: list[str]) -> list[str]:
     is_usual = [
         (pl.len().over(*outcome, name) > pl.len().over(outcome) / 2).mean().alias(name)
         for name in plain
-        if not _is_named_as_a_grouping(name) and name != "date"
+        if not _is_named_as_a_grouping(name) and name not in {"date", *_MEASUREMENTS}
     ]
     shares = frame.select(is_usual).row(0, named=True) if is_usual else {}
     return [name for name, share in shares.items() if share > 0.95]

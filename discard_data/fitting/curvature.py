@@ -2,7 +2,7 @@
 
 import numpy as np
 import polars as pl
-from scipy import stats
+from scipy.special import chdtrc
 
 from discard_data.fitting.checks import Review
 from discard_data.formulas.bases import basis_columns
@@ -23,8 +23,10 @@ def _p_of_no_bend(
     knots = np.unique(np.quantile(values, [0.02, 1 / 3, 2 / 3, 0.98]))
     if len(knots) < 3:
         return 1.0
-    spline = basis_columns("ns", knots.tolist(), np.clip(values, knots[0], knots[-1]))
-    line = np.column_stack([matrix, np.clip(values, knots[0], knots[-1])])
+    inside = np.clip(values, knots[0], knots[-1])
+    distinct, which = np.unique(inside, return_inverse=True)
+    spline = basis_columns("ns", knots.tolist(), distinct).take(which, axis=0)
+    line = np.column_stack([matrix, inside])
     root = np.sqrt(np.maximum(variances, 1e-12))[:, None]
     own = spline * root - line * root @ coordinates(spline * root, line * root)
     directions, sizes, _ = np.linalg.svd(own, full_matrices=False)
@@ -34,7 +36,7 @@ def _p_of_no_bend(
     if groups is not None:  # fish that share their fate are one piece of evidence
         scores = np.array([np.bincount(groups, column) for column in scores.T]).T
     total, spread = scores.sum(axis=0), np.maximum((scores**2).sum(axis=0), 1)
-    return float(stats.chi2.sf((total**2 / spread).sum(), len(total))) if len(total) else 1.0
+    return float(chdtrc(len(total), (total**2 / spread).sum())) if len(total) else 1.0
 
 
 def review_curvature(

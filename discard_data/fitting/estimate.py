@@ -6,7 +6,7 @@ from typing import TypedDict, cast
 
 import numpy as np
 import polars as pl
-from scipy import stats
+from scipy.special import ndtr, ndtri
 
 from discard_data.draws import Draws, Pick, evenly
 from discard_data.engines.mixing import Mixing
@@ -53,8 +53,8 @@ def wald_summary(
         schema={"parameter": pl.String, "estimate": pl.Float64, "se": pl.Float64},
         orient="row",
     )
-    estimate, reach = pl.col("estimate"), stats.norm.ppf(tails(interval)[1]) * pl.col("se")
-    p_values = 2 * stats.norm.sf(np.abs((table["estimate"] / table["se"]).to_numpy()))
+    estimate, reach = pl.col("estimate"), ndtri(tails(interval)[1]) * pl.col("se")
+    p_values = 2 * ndtr(-np.abs((table["estimate"] / table["se"]).to_numpy()))
     return table.select(
         "parameter",
         "estimate",

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from scipy import stats
+import scipy
 
 from discard_data.errors import InputError
 from discard_data.fitting.checks import Check
@@ -55,9 +55,9 @@ def _differ(kept: Outcomes, omitted: Outcomes) -> bool:
         return False
     if np.isin(np.r_[kept.values, omitted.values], (0, 1)).all():
         table = [[round(o.mean * o.size), round((1 - o.mean) * o.size)] for o in (kept, omitted)]
-        p_value = stats.fisher_exact(table).pvalue
+        p_value = scipy.stats.fisher_exact(table).pvalue
     else:
-        p_value = stats.mannwhitneyu(kept.values, omitted.values).pvalue
+        p_value = scipy.stats.mannwhitneyu(kept.values, omitted.values).pvalue
     variance = max((kept.values - kept.mean) ** 2 @ kept.counts, 0.25) / kept.size**2
     shift = abs(omitted.mean - kept.mean) * omitted.size / (omitted.size + kept.size)
     return bool(p_value < _LEVEL and shift > LEAST_SHIFT * variance**0.5)
@@ -70,8 +70,6 @@ def _checks(
     outcome: str,
 ) -> list[Check]:
     """`omitted` holds rows by the reason that they were left out; `outcome` is as in "died"."""
-    if not omitted:
-        return []
     used = outcomes_of(kept).known()
     groups = {reason: outcomes_of(rows).known() for reason, rows in omitted.items()}
     if len(groups) > 1:
@@ -97,9 +95,11 @@ def omission_checks(tables: Tables, table: str, data: Rows, outcome: Outcome) ->
     if data.where and {*outcome.columns, "null"} & set(names_in(data.where)):
         meeting = filter_rows(stored, data.where)
         omitted[f"not meeting {data.where}"] = stored.join(meeting, on=KEY, how="anti")
+    if not (omitted := {why: rows for why, rows in omitted.items() if rows.height}):
+        return []
     return _checks(
         stored.join(data.frame, on=KEY, how="semi"),
-        {why: rows for why, rows in omitted.items() if rows.height},
+        omitted,
         lambda rows: outcome.of(tables, rows),
         outcome.wording,
     )

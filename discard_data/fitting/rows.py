@@ -99,7 +99,7 @@ class Rows:
         return found
 
     def require_values(self, columns: list[str], missing: str) -> None:
-        for column in columns:
+        for column in (name for name in columns if self.frame[name].has_nulls()):
             if missing == "drop":
                 self.drop(pl.col(column).is_null(), f"has no {column}")
             fix = "Fill it in, or leave such rows out with --set missing=drop."

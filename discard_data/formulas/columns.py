@@ -33,6 +33,8 @@ def typed_factor(factor: Factor, frame: pl.DataFrame) -> Factor:
 
 def _refuse_spoilt_numbers(values: pl.Series) -> None:
     """One stray word turns a numeric column into text, and each number into a level."""
+    if values.cast(pl.Float64, strict=False).null_count() == values.len():
+        return
     distinct = values.unique().sort()
     words = distinct.filter(distinct.cast(pl.Float64, strict=False).is_null())
     if 0 < words.len() * 4 < distinct.len():

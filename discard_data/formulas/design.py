@@ -170,7 +170,7 @@ class Design:
 
     def matrix(self, frame: pl.DataFrame) -> np.ndarray:
         codes = {column: self._codes(frame[column]) for column in self.levels}
-        matrix = np.ones((frame.height, len(self.names)))
+        matrix = np.ones((frame.height, len(self.names)), order="F")  # made and read by column
         for at, product in enumerate(self.parts):
             for kind, column, detail in product:
                 if kind == "category":

@@ -4,8 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
-from scipy.special import expit, logit
+from scipy.special import expit, logit, stdtrit
 
 from discard_data.draws import Pick
 from discard_data.formulas.groups import mean_over_groups
@@ -25,7 +24,7 @@ class BetweenStudies:
 
     def drawn(self, typical: np.ndarray, block: slice) -> np.ndarray:
         ranks = np.random.default_rng([self.seed, 4]).permutation(self.draws)[block]
-        effects = stats.t.ppf((ranks + 0.5) / self.draws, self.freedom)[:, None]
+        effects = stdtrit(self.freedom, (ranks + 0.5) / self.draws)[:, None]
         return np.asarray(expit(logit(typical) + effects * np.sqrt(self.variance(block))[:, None]))
 
     def mean(self, typical: np.ndarray, pick: Pick) -> np.ndarray:

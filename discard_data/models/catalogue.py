@@ -9,23 +9,14 @@ from discard_data.files import PathLike
 from discard_data.fitting.fit import Fit
 from discard_data.fitting.loading import load
 from discard_data.fitting.model import DEFINED, Model
+from discard_data.models import MODELS, subpackage
 from discard_data.text import choose_from
-
-MODELS = (
-    "tag-return",
-    "capture-history",
-    "survival-mixture",
-    "meta",
-    "dead-or-alive",
-    "relative-risk",
-    "joint",
-)
 
 
 def model_class(name: str) -> type[Model]:
     """One of ours, or any other that has been imported."""
     if name in MODELS:
-        import_module(f"{__package__}.{name.replace('-', '_')}.model")
+        import_module(f"{subpackage(name)}.model")
     if name not in DEFINED:
         known = dict.fromkeys([*MODELS, *DEFINED])
         raise InputError(f'There is no model "{name}". {choose_from(name, known)}')

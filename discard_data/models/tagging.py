@@ -4,7 +4,7 @@ from datetime import date, datetime
 
 import numpy as np
 import polars as pl
-from scipy import stats
+from scipy.special import chdtrc
 
 from discard_data.errors import InputError
 from discard_data.fitting.checks import Check
@@ -100,4 +100,4 @@ def misfit(observed: np.ndarray, expected: np.ndarray, fitted: int) -> float:
     seen, due = np.bincount(bins, observed), np.bincount(bins, expected)
     if len(due) <= fitted:
         return 1.0
-    return float(stats.chi2.sf(((seen - due) ** 2 / due).sum(), len(due) - fitted))
+    return float(chdtrc(len(due) - fitted, ((seen - due) ** 2 / due).sum()))

@@ -43,17 +43,15 @@ def mapped(
     values: pl.Series, function: Callable[[str], object], dtype: type[pl.DataType]
 ) -> pl.Series:
     """`function` of each value's text, computed once for each distinct value."""
-    text = as_text(values)
-    if text.len() <= _FEW_ROWS:  # a polars query costs more than it saves here
-        return pl.Series(
-            values.name,
-            [None if value is None else function(value) for value in text.to_list()],
-            dtype=dtype,
-        )
-    distinct = text.drop_nulls().unique()
-    return text.replace_strict(
+    if values.len() <= _FEW_ROWS:  # a polars query costs more than it saves here
+        texts = as_text(values).to_list()
+        results = {text: function(text) for text in set(texts) - {None}}
+        return pl.Series(values.name, list(map(results.get, texts)), dtype=dtype)
+    keys = values if values.dtype.is_integer() or values.dtype == pl.Date else as_text(values)
+    distinct = keys.drop_nulls().unique()
+    return keys.replace_strict(
         distinct,
-        pl.Series(list(map(function, distinct)), dtype=dtype),
+        pl.Series(list(map(function, as_text(distinct))), dtype=dtype),
         default=None,
         return_dtype=dtype,
     )
@@ -61,10 +59,11 @@ def mapped(
 
 def levels_of(values: pl.Series) -> list[str]:
     """A factor's own order if it has one, else sorted; one spelling for each."""
-    ordered = values.cast(pl.String) if values.dtype == pl.Categorical else values
-    spelled = as_text(ordered.drop_nulls().unique().sort()).to_list()
-    if ordered.dtype == pl.String:
-        spelled.sort(key=fold)
+    if values.dtype in (pl.String, pl.Categorical):
+        few = values if values.len() <= _FEW_ROWS else values.unique()
+        spelled = sorted(sorted(set(few.to_list()) - {None}), key=fold)
+    else:
+        spelled = as_text(values.drop_nulls().unique().sort()).to_list()
     usual: dict[str, str] = {}
     for level in spelled:
         usual.setdefault(fold(level), level)

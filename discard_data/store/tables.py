@@ -56,7 +56,8 @@ def plain(frame: pl.DataFrame) -> pl.DataFrame:
 def is_simulated(frame: pl.DataFrame) -> bool:
     if "dataset" not in frame.columns:
         return False
-    return bool(frame["dataset"].cast(pl.String).str.to_lowercase().str.contains(SIMULATED).any())
+    labels = frame["dataset"].drop_nulls().unique().cast(pl.String)
+    return any(SIMULATED in label.lower() for label in labels)
 
 
 @dataclass
@@ -89,19 +90,16 @@ class Tables:
     def linked_recaptures(self) -> pl.DataFrame:
         """Recaptures, each with the release_import and release_row of its release."""
         recaptures = self.require("tag_recaptures")
-        with views.new_connection() as connection:
-            for name in ("tag_releases", "tag_recaptures"):
-                rows = self.require(name)
-                linking = [
-                    c
-                    for c in ("tag_id", "date", "release_id", *views.PROVENANCE)
-                    if c in rows.columns
-                ]
-                connection.register(f"{name}_rows", plain(rows.select(linking)).to_arrow())
-            views.define_tables(
-                connection, {n: f"{n}_rows" for n in ("tag_releases", "tag_recaptures")}
-            )
-            links = connection.sql("SELECT * EXCLUDE (release_date) FROM padded.tag_links").pl()
+        with views.scratch_connection() as connection:
+            for name, rows in (("releases", self.require("tag_releases")), ("found", recaptures)):
+                named = (
+                    pl.col("release_id")
+                    if "release_id" in rows.columns
+                    else pl.lit(None, pl.String)
+                )
+                keys = rows.select("tag_id", "date", "_import", "_row", release_id=named)
+                connection.register(name, plain(keys).to_arrow())
+            links = connection.sql(views.tag_links("releases", "found")).pl().drop("release_date")
         linked = recaptures.join(links, on=["_import", "_row"], how="left", maintain_order="left")
         for orphan in linked.filter(pl.col("release_row").is_null()).head(1).iter_rows(named=True):
             raise InputError(

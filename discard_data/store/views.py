@@ -6,7 +6,9 @@ checks.<table>  the same, with each rule's result
 """
 
 import json
+import os
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 
 import duckdb
@@ -39,6 +41,17 @@ def new_connection() -> duckdb.DuckDBPyConnection:
     return connection
 
 
+@cache
+def _database_of(process_id: int) -> duckdb.DuckDBPyConnection:
+    """By process, since a fork must not share its parent's."""
+    return new_connection()
+
+
+def scratch_connection() -> duckdb.DuckDBPyConnection:
+    """For our own queries of frames. Its database is shared, as opening one outlasts a query."""
+    return _database_of(os.getpid()).cursor()
+
+
 def parquet_rows(paths: Iterable[Path]) -> str:
     # DuckDB takes every path for a pattern.
     escapes = str.maketrans({"[": "[[]", "*": "[*]", "?": "[?]"})
@@ -49,6 +62,15 @@ def parquet_rows(paths: Iterable[Path]) -> str:
 def no_rows(table: Table) -> str:
     types = {column.name: column.sql_type for column in table.stored_columns} | PROVENANCE
     return f"(SELECT {', '.join(f'NULL::{t} AS {quote(n)}' for n, t in types.items())} LIMIT 0)"
+
+
+def _script(name: str) -> str:
+    return Path(__file__).with_name(name).read_text(encoding="utf-8")
+
+
+def tag_links(releases: str, recaptures: str) -> str:
+    """The query that gives each recapture its release, from two relations."""
+    return _script("tag_links.sql").format(releases=releases, recaptures=recaptures)
 
 
 def define_tables(connection: duckdb.DuckDBPyConnection, sources: dict[str, str]) -> None:
@@ -68,8 +90,9 @@ def define_tables(connection: duckdb.DuckDBPyConnection, sources: dict[str, str]
             f"CREATE VIEW padded.{name} AS SELECT *{absent} FROM raw.{name}",
             f"CREATE VIEW main.{name} AS SELECT {_HIDE} FROM raw.{name}",
         ]
+    links = tag_links("padded.tag_releases", "padded.tag_recaptures")
+    statements += [f"CREATE VIEW padded.tag_links AS {links}", _script("views.sql")]
     connection.execute(";".join(statements))
-    connection.execute(Path(__file__).with_name("views.sql").read_text(encoding="utf-8"))
 
 
 def define_checks(connection: duckdb.DuckDBPyConnection, tables: Iterable[str]) -> None:

@@ -34,6 +34,15 @@ def test_quick_commands_load_neither_great_expectations_nor_r(tmp_path, store, a
     assert not re.search(r"great_expectations|rpy2|stanli|matplotlib", imported)
 
 
+def test_a_small_fit_loads_only_what_it_uses(tmp_path, store):
+    store.add("meta_estimates", dd.load_dataset("red_snapper"))
+    fit = ("fit", "meta", "--store", store.path, "--out", tmp_path / "fit", "--no-report")
+    imported = cli(*fit, "--set", "study_level=false", PYTHONPROFILEIMPORTTIME="1").stderr
+    assert imported.index("rpy2") < imported.index("polars")  # so that R loads meanwhile
+    assert not re.search(r"great_expectations|matplotlib|scipy\.(stats|optimize)", imported)
+    assert dd.load_fit(tmp_path / "fit").versions["r_bridge"] == "rpy2"
+
+
 @pytest.mark.samples
 def test_import_validate_and_query(tmp_path):
     path = written(tmp_path / "fish.csv", "When,Sounding\n03/04/2022,100\n")

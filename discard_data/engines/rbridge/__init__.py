@@ -1,7 +1,22 @@
 """R's metafor, loo, lme4 and survival. Nothing else in the package imports rpy2."""
 
-from discard_data.engines.rbridge.calls import call, call_for_object, route, versions
+from discard_data.engines.rbridge.calls import (
+    call,
+    call_for_object,
+    load_meanwhile,
+    route,
+    versions,
+)
 from discard_data.engines.rbridge.embedded import RObject
 from discard_data.engines.rbridge.probe import RStatus, probe
 
-__all__ = ["RObject", "RStatus", "call", "call_for_object", "probe", "route", "versions"]
+__all__ = [
+    "RObject",
+    "RStatus",
+    "call",
+    "call_for_object",
+    "load_meanwhile",
+    "probe",
+    "route",
+    "versions",
+]

@@ -1,1 +1,3 @@
 """Meta-analysis of published mortality estimates (Campbell et al. 2014)."""
+
+R_PACKAGE = "metafor"

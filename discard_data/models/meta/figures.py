@@ -2,8 +2,7 @@
 
 import numpy as np
 import polars as pl
-from scipy import stats
-from scipy.special import logit
+from scipy.special import betaincinv, logit, ndtri
 
 from discard_data.errors import DiscardDataError
 from discard_data.fitting.report.conditions import curves, held_at
@@ -24,8 +23,8 @@ def _observed(fit: MetaFitted) -> pl.DataFrame:
     return pl.DataFrame(
         {
             "estimate": deaths / n,
-            "lower": np.nan_to_num(stats.beta.ppf(0.025, deaths, n - deaths + 1), nan=0),
-            "upper": np.nan_to_num(stats.beta.ppf(0.975, deaths + 1, n - deaths), nan=1),
+            "lower": np.nan_to_num(betaincinv(deaths, n - deaths + 1, 0.025), nan=0),
+            "upper": np.nan_to_num(betaincinv(deaths + 1, n - deaths, 0.975), nan=1),
             "logit": logits,
             "variance": variances,
         }
@@ -92,7 +91,7 @@ def _add_funnel(page: Page, observed: pl.DataFrame, fitted: pl.DataFrame, tau2: 
     figure, panel = figures.small()
     errors = observed["variance"].sqrt().to_numpy()
     heights = np.linspace(0, errors.max() * 1.05, 50)
-    reach = stats.norm.ppf(0.975) * np.sqrt(heights**2 + tau2)
+    reach = ndtri(0.975) * np.sqrt(heights**2 + tau2)
     panel.fill_betweenx(heights, -reach, reach, color="#e6eaee")
     panel.axvline(0, color="grey", lw=0.8)
     panel.plot(

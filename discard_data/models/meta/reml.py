@@ -4,8 +4,7 @@ from typing import TypedDict, cast
 
 import numpy as np
 import polars as pl
-from scipy import stats
-from scipy.special import expit
+from scipy.special import expit, ndtri, stdtr, stdtrit
 
 from discard_data.engines import rbridge
 from discard_data.errors import FitError, InputError
@@ -100,14 +99,14 @@ def numbers(
     if is_evened:
         ratios = np.abs(found["coefficients"]) / np.sqrt(np.diag(found["covariance"]))
         freedom = np.nan_to_num(found["degrees_of_freedom"][0], nan=np.inf, posinf=np.inf)
-        found["p_values"] = 2 * stats.t.sf(ratios, freedom)
+        found["p_values"] = 2 * stdtr(freedom, -ratios)
     return found
 
 
 def critical_value(degrees_of_freedom: float | None, interval: float) -> float:
     upper = tails(interval)[1]
     known = degrees_of_freedom is not None and np.isfinite(degrees_of_freedom)
-    return float(stats.t.ppf(upper, degrees_of_freedom) if known else stats.norm.ppf(upper))
+    return float(stdtrit(degrees_of_freedom, upper) if known else ndtri(upper))
 
 
 def _report_corrections(model: MetaSettings, data: Prepared) -> None:

@@ -1,8 +1,7 @@
 """The meta model's assumptions, tested against a fit."""
 
 import numpy as np
-from scipy import stats
-from scipy.special import expit
+from scipy.special import expit, gammaln, log_expit
 
 from discard_data.draws import stack
 from discard_data.fitting.checks import Check, Review
@@ -25,12 +24,15 @@ def _approximation_bias(fit: MetaFitted) -> tuple[float, float]:
     matrix, tau2 = design.matrix(fit.data.frame), sum(details["variances"])
     centre = (matrix @ stack(fit.estimate.values(None), design.names)[0])[:, None, None]
     n = fit.data.frame["n"].to_numpy()[:, None, None]
-    share = expit(centre + np.sqrt(tau2) * _NODES[:, None])
+    logits = centre + np.sqrt(tau2) * _NODES[:, None]
+    share = expit(logits)
     # Every count is taken where they are few, and counts an eighth of an SD apart where many.
     stride = np.ceil(np.sqrt(n * share * (1 - share)) / 8)
     counts = np.round(n * share) + stride * _WINDOW
-    chances = stats.binom.pmf(counts, n, share) * stride * _WEIGHTS[:, None]
     deaths = np.clip(counts, 0, n)
+    log_ways = gammaln(n + 1) - gammaln(deaths + 1) - gammaln(n - deaths + 1)
+    binomial = np.exp(log_ways + deaths * logits + n * log_expit(-logits)) * (counts == deaths)
+    chances = binomial * stride * _WEIGHTS[:, None]
     added = np.where((deaths == 0) | (deaths == n), fit.model.correction, 0)
     weights = chances / (1 / (deaths + added) + 1 / (n - deaths + added) + tau2)
     errors = np.log((deaths + added) / (n - deaths + added)) - centre

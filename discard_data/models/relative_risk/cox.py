@@ -48,7 +48,8 @@ def all_names(data: RiskData) -> list[str]:
 
 
 def all_columns(data: RiskData, fish: pl.DataFrame) -> np.ndarray:
-    return np.hstack([data.designs[part].matrix(fish)[:, 1:] for part in (SURVIVAL, REPORTING)])
+    parts = [data.designs[part].matrix(fish)[:, 1:] for part in (SURVIVAL, REPORTING)]
+    return np.asfortranarray(np.hstack(parts))
 
 
 @np.errstate(invalid="ignore")  # R's NA is a signalling NaN

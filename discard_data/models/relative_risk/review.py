@@ -47,11 +47,12 @@ def _finite(fit: RiskFitted) -> Check:
     )
 
 
-def _proportional(fit: RiskFitted) -> Check:
+def _proportional(fit: RiskFitted) -> Review:
     given = cast(cox.Details, fit.estimate.details)["proportional_p"]
-    p_values = {
-        name: float(np.nan_to_num(given[name] or 0, nan=1)) for name in cox.survival_names(fit.data)
-    }
+    found = {name: given[name] for name in cox.survival_names(fit.data)}
+    p_values = {name: p for name, p in found.items() if p is not None and np.isfinite(p)}
+    if not p_values:
+        return Review(cautions=["Proportional hazards could not be tested on these recaptures."])
     name = min(p_values, key=lambda name: p_values[name])
     passed = p_values[name] >= _LEVEL / len(p_values)
     finding = (
@@ -62,12 +63,12 @@ def _proportional(fit: RiskFitted) -> Check:
         "release."
     )
     remedy = "Compare like with like, by strata(cell) and --set clock=calendar, or use tag-return."
-    return Check("proportional_hazards", passed, p_values[name], finding, remedy)
+    return Review([Check("proportional_hazards", passed, p_values[name], finding, remedy)])
 
 
 def _rare_recapture(fit: RiskFitted) -> Check:
     """The dead stay among those at risk, so the hazard ratio overstates the ratio of survival."""
-    fish = fit.data.frame.gather_every(fit.data.frame.height // 2000 + 1)
+    fish = fit.data.frame.select(fit.covariates).gather_every(fit.data.frame.height // 2000 + 1)
     predict, seen = fit.predictor(fish), fit.data.frame["_event"].to_numpy().mean()
     ratios = np.clip(1 - predict(fit.estimate.values(None))[0], 1e-9, 1e9)
 
@@ -76,8 +77,10 @@ def _rare_recapture(fit: RiskFitted) -> Check:
 
     hazard = np.exp(optimize.brentq(excess, -50, 50))
     drift = float((np.expm1(-hazard * ratios) / np.expm1(-hazard) - ratios).mean())
-    error = predict(fit.estimate.thinned(400)).mean(axis=1).std()
-    passed = not abs(drift) > max(_LEAST_DRIFT, error / 2)
+    passed = not (
+        abs(drift) > _LEAST_DRIFT
+        and abs(drift) > predict(fit.estimate.thinned(400)).mean(axis=1).std() / 2
+    )
     finding = (
         "Recapture is rare enough for the hazard ratio to be that of survival."
         if passed
@@ -95,8 +98,9 @@ def rivals(fit: RiskFitted) -> dict[str, tuple[str, cox.Cox]]:
         within = fish.with_columns(_strata=pl.struct("_strata", "cell").rank("dense"))
         found["within cells"] = "strata(cell)", cox.cox(data, within)
     quarter = pl.col("date").dt.truncate("1q")
+    ends = pl.Series([fish["date"].min(), fish["date"].max()]).dt.truncate("1q")
     is_dated = {"date", *PARTS} & {*data.state.grouped_by["strata"], *fit.covariates}
-    if fit.model.clock == "at-large" and not is_dated and fish.n_unique(quarter) > 1:
+    if fit.model.clock == "at-large" and not is_dated and ends.n_unique() > 1:
         within = fish.with_columns(_strata=pl.struct("_strata", quarter).rank("dense"))
         option = "strata(year, quarter), or --set clock=calendar"
         found["within quarters of release"] = option, cox.cox(data, within)
@@ -144,7 +148,8 @@ def review(fit: RiskFitted) -> Review:
         [f"Mortality is relative to the survival of: {in_words(design, reference)}."],
     )
     if design.covariates and found.checks[0].passed:
-        found.checks += [_proportional(fit), _rare_recapture(fit)]
+        found += _proportional(fit)
+        found.checks.append(_rare_recapture(fit))
         groups = data.frame["_cluster"].to_numpy() if grouped_by["cluster"] else None
         found += review_curvature(design, data.frame, residuals, events - residuals, groups)
         found += _review_rivals(fit)

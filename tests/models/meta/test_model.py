@@ -8,6 +8,7 @@ from scipy import integrate, special, stats
 import discard_data as dd
 from discard_data.fitting.simulation import one_draw
 from discard_data.reproductions import campbell2014
+from discard_data.store.tables import Tables
 from tests.helpers import (
     ROOT,
     assert_recovers,
@@ -116,6 +117,28 @@ def test_limits_of_nested_variances_are_metafors(tmp_path):
     printed = run("Rscript", "-e", script, fit.save_rds(tmp_path / "fit.rds")).stdout
     ours = fit.summary().filter(pl.col("parameter").str.starts_with("tau2_"))["lower", "upper"]
     np.testing.assert_allclose(np.ravel(ours), list(map(float, printed.split())), atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "deaths", [(3, 40, 9, 22, 31), (20, 20, 20, 21, 20), (14, 20, 26, 21, 17), (1, 49)], ids=str
+)
+def test_limits_of_tau2_are_metafors(deaths):
+    """Inside the range that it searches, at zero for both, at zero for one, and beyond it."""
+    fit = dd.Meta().fit(
+        Tables(
+            {
+                "meta_estimates": pl.DataFrame({"deaths": deaths}).select(
+                    "deaths", n=50, study=pl.int_range(pl.len()).cast(pl.String)
+                )
+            }
+        )
+    )
+    model = fit.r_object()
+    from rpy2.robjects import r  # once R has been started our way
+
+    expected = r("function(m) confint(m)$random[1, 2:3]")(model)
+    ours = fit.summary().filter(parameter="tau2")["lower", "upper"].row(0)
+    np.testing.assert_allclose(ours, list(expected), atol=1e-8)
 
 
 def test_names_and_levels_never_run_as_r_code(tmp_path, monkeypatch):

@@ -16,6 +16,7 @@ from tests.helpers import (
     cli,
     estimates,
     failed,
+    run,
 )
 
 
@@ -57,6 +58,33 @@ def test_the_triggerfish(triggerfish, term, clock, log_likelihood, expected):
     assert any(
         "Within cells, depth_m" in note and "comparing places" in note for note in fit.notes
     ) == (not term)
+
+
+@pytest.mark.parametrize("clock", ["at-large", "calendar"])
+def test_residuals_and_proportional_hazards_are_those_of_coxph(clock, tmp_path):
+    model = dd.RelativeRisk(formula="~ depth_m + sst_c + strata(cell)", clock=clock)
+    fit = model.fit(model.simulate(fish=1500)).internals
+    fish = fit.data.frame
+    fish.select("depth_m", "sst_c", "cell", a="_entry", b="_exit", e="_event").write_csv(
+        tmp_path / "fish.csv"
+    )
+    script = (
+        "library(survival); fish <- read.csv(commandArgs(TRUE)); "
+        "m <- coxph(Surv(a, b, e == 'true') ~ depth_m + sst_c + strata(cell), fish); "
+        "cat(sprintf('%.12f', c(cox.zph(m)$table[1:2, 'p'], residuals(m))))"
+    )
+    expected = np.array(run("Rscript", "-e", script, tmp_path / "fish.csv").stdout.split(), float)
+    ours = [*fit.estimate.details["proportional_p"].values(), *fish["_residual"]]
+    np.testing.assert_allclose(ours, expected, atol=1e-7)
+
+
+def test_hazards_that_could_not_be_tested_do_not_pass_for_proportional():
+    model = dd.RelativeRisk(formula="~ depth_m")
+    fit = model.fit(model.simulate(fish=500)).internals
+    fit.estimate.details["proportional_p"]["depth_m"] = np.nan
+    found = fit.definition.review(fit)
+    assert "proportional_hazards" not in [check.name for check in found.checks]
+    assert any("could not be tested" in caution for caution in found.cautions)
 
 
 def test_it_recovers_and_counts_from_the_baseline(tmp_path):
