@@ -1,16 +1,18 @@
 // Deaths out of n, with logit(mortality) = terms * beta + random intercepts.
 //
 // In a study with captive controls, a held fish must also survive captivity. Rows come in runs:
-//   1. fish that face fishing alone
+//   1. fish that face fishing alone, with the rows of a single fish first
 //   2. fish that face both
 //   3. controls, which face captivity alone
 functions {
 #include functions/deaths.stan
+#include functions/sum_log.stan
 #include functions/effects.stan
 #include functions/priors.stan
 }
 data {
   int<lower=0> n_plain;
+  int<lower=0, upper=n_plain> n_single;
   int<lower=0> n_both;
   int<lower=0> n_controls;
   vector<lower=0>[n_plain + n_both + n_controls] deaths;
@@ -34,8 +36,8 @@ data {
 }
 transformed data {
   int n_fished = n_plain + n_both;
-  vector[n_plain] plain_deaths = head(deaths, n_plain);
-  vector[n_plain] plain_fish = head(fish, n_plain);
+  int n_several = n_plain - n_single;
+  vector[n_single] against_fate = 1 - 2 * head(deaths, n_single);
 }
 parameters {
   vector[n_terms] beta_raw;
@@ -54,9 +56,12 @@ model {
     for (k in 1:n_groupings) logit_fishing += padded[group_of[k]];
     target += steered_density(effect, group_sd[grouping_of], information) + normal_lpdf(group_sd | 0, prior_sd);
   }
-  if (n_plain > 0) {
-    vector[n_plain] plain = head(logit_fishing, n_plain);
-    target += dot_product(plain_deaths, plain) - dot_product(plain_fish, log1p_exp(plain));
+  // The odds are those against what happened, so they overflow only where the likelihood is 0.
+  if (n_single > 0) target += -sum_log(1 + exp(against_fate .* head(logit_fishing, n_single)));
+  if (n_several > 0) {
+    vector[n_several] several = segment(logit_fishing, n_single + 1, n_several);
+    target += dot_product(segment(deaths, n_single + 1, n_several), several)
+              - dot_product(segment(fish, n_single + 1, n_several), log1p_exp(several));
   }
   if (n_controls > 0) {
     int n_held = n_both + n_controls;

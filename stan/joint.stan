@@ -5,9 +5,9 @@
 // A tag comes back only if its fish survived, was met, and was reported.
 functions {
 #include functions/deaths.stan
+#include functions/sum_log.stan
 #include functions/effects.stan
 #include functions/priors.stan
-#include functions/sum_log.stan
 #include functions/tag_rates.stan
 #include functions/weibull.stan
   // The cumulative hazard of the fish that will die.

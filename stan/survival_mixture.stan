@@ -4,6 +4,7 @@
 // A class is the fish that share all five parts: 1 affected (pi), 2 rate (alpha), 3 capture (tau),
 // 4 natural (M) and 5 delay (t0). A part that is off is fixed in every class.
 functions {
+#include functions/sum_log.stan
 #include functions/effects.stan
 #include functions/priors.stan
 #include functions/weibull.stan
@@ -11,6 +12,7 @@ functions {
 data {
   int<lower=1> n_classes;
   int<lower=0> n_terms;
+  int<lower=0, upper=n_terms> n_affected_terms;  // which come first
   array[5] matrix[n_classes, n_terms] design;
   array[5] vector[n_classes] is_free;  // 1 where the part is estimated
   array[5] vector[n_classes] fixed;  // its value elsewhere, and 0 where it is free
@@ -38,6 +40,8 @@ data {
   vector[n_rows] start;
   vector[n_rows] time;
   vector[n_rows] count;
+  int<lower=0> n_repeated;  // the rows with more than one fish
+  array[n_repeated] int repeated;
 
   matrix[n_terms, 2] prior_beta;
   matrix[n_shapes, 2] prior_log_shape;
@@ -48,11 +52,14 @@ transformed data {
   int is_plain = min(is_free[1]) == 1 && min(is_free[2]) == 1 && min(fixed[3]) == 1 && ends[5] == ends[4]
                  && max(is_free[4] + fixed[4] + is_free[5] + fixed[5]) == 0;
   vector[n_rows] log_time = log(fmax(time, 1e-100));
-  matrix[n_rows * is_plain, n_terms] affected_terms;
-  matrix[n_rows * is_plain, n_terms] rate_terms;
+  int n_rate_terms = n_terms - n_affected_terms;
+  matrix[n_rows * is_plain, n_affected_terms] affected_terms;
+  matrix[n_rows * is_plain, n_rate_terms] rate_terms;
   if (is_plain) {
-    affected_terms = design[1][class_of];
-    rate_terms = design[2][class_of];
+    matrix[n_rows, n_terms] of_affected = design[1][class_of];
+    matrix[n_rows, n_terms] of_rate = design[2][class_of];
+    affected_terms = of_affected[:, 1:n_affected_terms];
+    rate_terms = of_rate[:, (n_affected_terms + 1):n_terms];
   }
 }
 parameters {
@@ -76,17 +83,22 @@ model {
   if (is_plain) {
     int n_dead = ends[2];
     int n_alive = n_rows - n_dead;
-    vector[n_rows] logit_affected = affected_terms * beta;
-    vector[n_rows] log_by_t = shape * (rate_terms * beta + log_time);
-    vector[n_rows] log_affected_and_alive;  // over the chance of being immune
+    vector[n_rows] logit_affected = affected_terms * head(beta, n_affected_terms);
+    vector[n_rows] log_by_t = shape * (rate_terms * tail(beta, n_rate_terms) + log_time);
+    vector[n_rows] by_t = exp(log_by_t);
+    vector[n_rows] chance;  // of being affected if dead, and else of being alive
     if (n_groups > 0) logit_affected += effect[group_of[class_of]];
-    log_affected_and_alive = logit_affected - exp(log_by_t);
-    target += -dot_product(count, log1p_exp(logit_affected));
     if (n_dead > 0) {
-      target += dot_product(head(count, n_dead), head(log_affected_and_alive + log_by_t - log_time, n_dead))
-                + sum(head(count, n_dead)) * log(shape);
+      vector[n_dead] deaths = head(count, n_dead);
+      chance[1:n_dead] = inv_logit(head(logit_affected, n_dead));
+      target += dot_product(deaths, head(log_by_t, n_dead)) - dot_product(deaths, head(by_t, n_dead))
+                - dot_product(deaths, head(log_time, n_dead)) + sum(deaths) * log(shape);
     }
-    if (n_alive > 0) target += dot_product(tail(count, n_alive), log1p_exp(tail(log_affected_and_alive, n_alive)));
+    if (n_alive > 0) {
+      vector[n_alive] immune = inv_logit(-tail(logit_affected, n_alive));
+      chance[(n_dead + 1):n_rows] = immune + (1 - immune) .* exp(-tail(by_t, n_alive));
+    }
+    target += sum_log(chance) + dot_product(count[repeated] - 1, log(chance[repeated]));
   } else {
     vector[n_classes] logit_affected = design[1] * beta;
     vector[n_classes] log_rate = design[2] * beta + log(is_free[2] + fixed[2]);

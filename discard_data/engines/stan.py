@@ -4,8 +4,8 @@ import hashlib
 import io
 import os
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, redirect_stdout
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module, metadata
@@ -29,6 +29,7 @@ STATISTICS = ("lp__", "energy__", "divergent__", "treedepth__", "n_leapfrog__")
 MAX_TREEDEPTH = 10
 # A program's data, or a starting point: numbers and arrays by name.
 StanValues = Mapping[str, object]
+_STARTS_PROBED = 2
 _OLDEST_FOR_CMDSTANPY_2 = (2, 37)
 _GET_CMDSTAN = (
     "Install it with: python -m cmdstanpy.install_cmdstan (or set CMDSTAN to its folder)."
@@ -89,6 +90,24 @@ def _sampling(settings: Sampling) -> Iterator[None]:
         ) from error
 
 
+def rough_variances(gradient: Callable[[np.ndarray], np.ndarray], points: np.ndarray) -> np.ndarray:
+    """A first metric, from the curvature at the starts. Warm-up replaces it with the usual one.
+
+    With Stan's unit metric, the first hundred iterations on many fish cost as much as all the rest.
+    """
+    curvatures = np.ones(points[:_STARTS_PROBED].shape)
+    for point, found in zip(points, curvatures):
+        with suppress(RuntimeError):  # the sampler will say why a start has no density
+            here = gradient(point)
+            for at in range(len(point)):
+                moved = point.copy()
+                moved[at] += 1e-5
+                found[at] = abs(gradient(moved)[at] - here[at]) / 1e-5
+    # A start may be far more curved than the posterior, so the least curved is believed.
+    least = np.nan_to_num(curvatures, nan=1, posinf=1).min(axis=0)
+    return np.asarray(1 / np.clip(least, 1, 1e6))
+
+
 class Embedded:
     name = "stanli"
     version = metadata.version("stanli")
@@ -100,6 +119,8 @@ class Embedded:
 
         with _sampling(settings):
             model = stanli.Model(stan_code=code, data=data, seed=settings.seed)
+            points = np.array([model.unconstrain(start) for start in inits])
+            variances = rough_variances(lambda point: model.log_prob_grad(point)[1], points)
             run = model.sample(
                 chains=settings.chains,
                 seed=settings.seed,
@@ -108,7 +129,8 @@ class Embedded:
                 delta=settings.target_accept,
                 max_depth=MAX_TREEDEPTH,
                 metric=settings.metric,
-                inits=np.array([model.unconstrain(start) for start in inits]),
+                inits=points,
+                inv_metric=np.diag(variances) if settings.metric == "dense_e" else variances,
                 parallel_chains=min(settings.chains, cores()),
                 refresh=50,
             )

@@ -94,6 +94,8 @@ def _could_be_a_grouping(values: pl.Series, fates: np.ndarray) -> bool:
         return False
     if values.dtype.is_float() and (values != values.round()).any():
         return False
+    if values.n_unique() == 1:
+        return False
     group = _groups(values)
     sizes = np.bincount(group)
     sizes, means = sizes[sizes > 0], np.bincount(group, fates)[sizes > 0] / sizes[sizes > 0]
@@ -122,16 +124,12 @@ def _follows_the_date(frame: pl.DataFrame, column: str) -> bool:
     return column == "date" or values < dates == frame.n_unique(["date", column])
 
 
-def restatements(frame: pl.DataFrame, outcome: list[str]) -> list[str]:
-    """The columns that follow from the `outcome` columns, as time at large does."""
-    plain = [c for c in frame.columns if not (frame[c].dtype.is_nested() or c.startswith("_"))]
-    is_usual = [
-        (pl.len().over(*outcome, name) > pl.len().over(outcome) / 2).mean().alias(name)
-        for name in plain
-        if not _is_named_as_a_grouping(name) and name not in {"date", *_MEASUREMENTS}
-    ]
-    shares = frame.select(is_usual).row(0, named=True) if is_usual else {}
-    return [name for name, share in shares.items() if share > 0.95]
+def _restates(frame: pl.DataFrame, column: str, outcome: Sequence[str]) -> bool:
+    """Whether a column follows from the `outcome` columns, as time at large does."""
+    if not outcome or column == "date" or _is_named_as_a_grouping(column):
+        return False
+    is_usual = pl.len().over(*outcome, column) > pl.len().over(outcome) / 2
+    return bool(frame.select(is_usual.mean()).item() > 0.95)
 
 
 def review_clustering(
@@ -141,6 +139,7 @@ def review_clustering(
     fates: np.ndarray,
     remedy: Callable[[str], str],
     exempt: Collection[str] = (),
+    outcome: Sequence[str] = (),
 ) -> Review:
     """Test the `wanted` columns, or else every one that could be a grouping.
 
@@ -160,6 +159,7 @@ def review_clustering(
             if not (name.startswith("_") or name in {*_MEASUREMENTS, *exempt})
             and (name not in covariates or _is_named_as_a_grouping(name))
             and _could_be_a_grouping(frame[name], fates)
+            and not _restates(frame, name, outcome)
         ]
     tests = [
         sharing(name, _without_trend(residuals, frame[name]), _groups(frame[name]))

@@ -1,4 +1,4 @@
-// sum(log(x)) with one log for every eight elements. Each must be between about 1e-38 and 1e38.
+// sum(log(x)) with one log for every eight elements. Their product must lie within 1e-308 and 1e308.
 real sum_log(vector x) {
   int half = rows(x) %/% 8 * 4;
   int quarter = half %/% 2;

@@ -97,3 +97,11 @@ def test_without_cmdstan_the_embedded_engine_is_used(monkeypatch, tmp_path):
     assert stan.choose("auto").name == "stanli"
     with pytest.raises(dd.SetupError, match="install_cmdstan"):
         stan.choose("cmdstan")
+
+
+def test_the_first_metric_follows_the_least_curved_start_and_never_widens():
+    def gradient(point):  # of a normal with SD 0.1, one with SD 5, a quartic, and a fault
+        return np.array([-100 * point[0], -point[1] / 25, -(point[2] ** 3), np.nan])
+
+    starts = np.array([[0, 0, 10, 0], [1, 1, 2, 1]], dtype=float)
+    assert rough_variances(gradient, starts) == pytest.approx([0.01, 1, 1 / 12, 1], rel=1e-3)

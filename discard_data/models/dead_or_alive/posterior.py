@@ -47,7 +47,9 @@ def _groups(data: OutcomeData, kinds: pl.DataFrame, terms: np.ndarray) -> dict[s
 def stan_data(data: OutcomeData) -> StanValues:
     has_controls = CONTROL in data.designs
     run = pl.col("_part").replace_strict({AT_VESSEL: 0, MAIN: int(has_controls), CONTROL: 2})
-    kinds = risks.kinds_of_fish(data).with_columns(_run=run).sort("_run", maintain_order=True)
+    is_single = (run == 0) & (pl.col("_fish") == 1) & pl.col("_deaths").is_in([0.0, 1.0])
+    kinds = risks.kinds_of_fish(data).with_columns(_run=run, _is_single=is_single)
+    kinds = kinds.sort("_run", ~pl.col("_is_single"), maintain_order=True)
     found, scale = risks.Matrices.of(data, kinds), np.linalg.inv(risks.terms_prior_map(data))
     fishing, captivity = (
         found.fishing[found.is_fished] @ scale,
@@ -56,6 +58,7 @@ def stan_data(data: OutcomeData) -> StanValues:
     prior = as_rows(data.priors, risks.all_terms(data))
     return {
         **dict(zip(("n_plain", "n_both", "n_controls"), np.bincount(kinds["_run"], minlength=3))),
+        "n_single": kinds["_is_single"].sum(),
         "deaths": kinds["_deaths"].to_numpy(),
         "fish": kinds["_fish"].to_numpy(),
         "n_terms": len(prior),

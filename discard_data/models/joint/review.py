@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from discard_data.draws import blocks
 from discard_data.fitting.checks import Review
-from discard_data.fitting.clustering import restatements, review_clustering
+from discard_data.fitting.clustering import review_clustering
 from discard_data.fitting.curvature import review_curvature
 from discard_data.formulas.syntax import groupings
 from discard_data.models.joint import refits, terms
@@ -81,7 +81,7 @@ def _review_sharing(fit: JointFitted, frame: pl.DataFrame) -> Review:
         rows = rows.select(column.name for column in rows if column.count())
         if rows.is_empty():
             continue
-        outcome = {TAGS: ["_released", "_caught"], TIMED: ["_kind", "_time"]}.get(source)
+        outcome = {TAGS: ["_released", "_caught"], TIMED: ["_kind", "_time"]}.get(source, [])
         exempt = [*modelled, "dead", "stage", "control", *["cell"] * _has_cell_terms(fit)]
         wanted = fit.model.clusters
         if wanted:  # a named column need not be in every source
@@ -95,7 +95,8 @@ def _review_sharing(fit: JointFitted, frame: pl.DataFrame) -> Review:
             (rows["_observed"] - rows["_expected"]).to_numpy(),
             rows["_observed"].to_numpy(),
             lambda column: f"Add (1 | {column}) to the formula.",
-            exempt + (restatements(rows, outcome) if outcome else []),
+            exempt,
+            outcome,
         )
     checks = sorted(found.checks, key=lambda check: check.passed)[:1]
     return Review(checks, found.cautions, found.notes[:1])

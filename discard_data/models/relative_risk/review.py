@@ -7,7 +7,7 @@ import polars as pl
 from scipy import optimize
 
 from discard_data.fitting.checks import Check, Review
-from discard_data.fitting.clustering import restatements, review_clustering
+from discard_data.fitting.clustering import review_clustering
 from discard_data.fitting.curvature import review_curvature
 from discard_data.formulas.design import covariates_in
 from discard_data.models.relative import in_words, reference_cautions
@@ -167,5 +167,6 @@ def review(fit: RiskFitted) -> Review:
         lambda column: (
             f"Add cluster({column}) to the formula, or strata({column}) to compare only within it."
         ),
-        restatements(data.frame, ["_event", "_days"]) + grouped_by["strata"],
+        grouped_by["strata"],
+        outcome=["_event", "_days"],
     )

@@ -19,6 +19,7 @@ from discard_data.models.survival_mixture.parts import (
     all_terms,
     coefficients,
     shapes,
+    term_names,
     terms_prior_map,
 )
 from discard_data.models.survival_mixture.settings import MixtureData
@@ -71,6 +72,7 @@ def stan_data(data: MixtureData) -> StanValues:
     return {
         "n_classes": classes.height,
         "n_terms": len(anchors.parts),
+        "n_affected_terms": len(term_names(data, "affected")),
         "design": np.array([part.matrix for part in parts]) @ np.linalg.inv(moves),
         "is_free": np.array([part.free for part in parts], dtype=float),
         "fixed": np.nan_to_num([part.fixed for part in parts]),
@@ -86,6 +88,8 @@ def stan_data(data: MixtureData) -> StanValues:
         "start": likelihood.start[order],
         "time": likelihood.time[order],
         "count": likelihood.count[order],
+        "n_repeated": (likelihood.count > 1).sum(),
+        "repeated": np.flatnonzero(likelihood.count[order] > 1) + 1,
         "prior_beta": as_rows(data.priors, all_terms(data)),
         "prior_log_shape": as_rows(data.priors, shape),
         "prior_group_sd": data.priors[GROUP_SD].numbers[0] if groups else 1.0,

@@ -8,7 +8,7 @@ from scipy import stats
 
 from discard_data.draws import Values, blocks
 from discard_data.fitting.checks import Check, Review
-from discard_data.fitting.clustering import restatements, review_clustering
+from discard_data.fitting.clustering import review_clustering
 from discard_data.formulas.design import Design
 from discard_data.models.tag_return import encounter
 from discard_data.models.tag_return.likelihood import Survival, recapture_chances
@@ -93,6 +93,6 @@ def review_sharing(
     model: ReturnSettings, data: TagData, expected: Expected, exempt: Sequence[str] = ()
 ) -> Review:
     caught = were_caught(data)
-    exempt = [*exempt, *restatements(data.frame, ["_released", "_caught"])]
-    exempt += ["cell"] * encounter.uses_cell(model)
-    return review_clustering(data, model.clusters, caught - expected.ever, caught, _remedy, exempt)
+    exempt, fates = [*exempt, *["cell"] * encounter.uses_cell(model)], ["_released", "_caught"]
+    residuals = caught - expected.ever
+    return review_clustering(data, model.clusters, residuals, caught, _remedy, exempt, fates)
