@@ -26,6 +26,7 @@ GROUPS = {
     "commands": commands.cases,
     "scaling": scaling.cases,
     "fit-scaling": scaling.fit_cases,
+    "refits": scaling.refit_cases,
     "reproduce": scaling.reproduction_cases,
 }
 

@@ -52,13 +52,11 @@ def predict_a_million(folder: str) -> float:
 
 def cases() -> Iterator[Result]:
     """Here the baseline is linear growth from the real data's size, or the memory budget."""
-    time_1, memory_1 = in_new_process(__name__, "gradient_with", triggerfish().path, 1)
+    time_1, _ = in_new_process(__name__, "gradient_with", triggerfish().path, 1)
     for times in (10, 100):
         milliseconds, memory = in_new_process(__name__, "gradient_with", triggerfish().path, times)
         yield Result(f"gradient_{times}x_fish_against_linear", times * time_1, milliseconds, "ms")
-        yield Result(
-            f"gradient_{times}x_fish_memory_against_linear", times * memory_1, memory, "GB"
-        )
+        yield Result(f"gradient_{times}x_fish_memory_against_budget", 1, memory, "GB")
     folder = (
         hyman2026.model()
         .fit(triggerfish(), where=hyman2026.NOT_DEEP_HOOKED, engine="stanli")
@@ -95,6 +93,17 @@ def fit_cases() -> Iterator[Result]:
         )
         yield Result(f"{name}_10x_fish_against_linear", 10 * time_1, seconds, "s")
         yield Result(f"{name}_10x_fish_memory_against_linear", 10 * memory_1, memory, "GB")
+
+
+def leave_out_with(workers: int | None) -> float:
+    model = dd.Meta(formula="~ depth_m")
+    fit = model.fit(model.simulate(studies=60, estimates=5))
+    return timed(lambda: fit.leave_one_study_out(workers=workers))[0]
+
+
+def refit_cases() -> Iterator[Result]:
+    (alone, _), (spread, _) = (in_new_process(__name__, "leave_out_with", n) for n in (1, None))
+    yield Result("refits_on_every_core", alone, spread, "s")
 
 
 def reproduce() -> None:

@@ -13,13 +13,14 @@ cox_model <- function(times, terms, stratum, cluster) {
 
 # coxph's own fitter, with what cox.zph reads. Model frames and concordance are 90% of coxph's time.
 bare_cox_model <- function(times, terms, stratum) {
+  stratum <- match(stratum, unique(stratum))  # the C code of cox.zph indexes by these, from 1
   fitter <- if (ncol(times) == 3) survival::agreg.fit else survival::coxph.fit
   model <- fitter(
-    terms, times, as.integer(stratum), offset = NULL, init = NULL,
+    terms, times, stratum, offset = NULL, init = NULL,
     control = survival::coxph.control(), weights = NULL, method = "efron", rownames = NULL
   )
   parts <- list(
-    x = terms, y = times, strata = as.integer(stratum), terms = stats::terms(times ~ terms),
+    x = terms, y = times, strata = stratum, terms = stats::terms(times ~ terms),
     assign = as.list(stats::setNames(seq_len(ncol(terms)), colnames(terms)))
   )
   structure(c(model, parts), class = "coxph")

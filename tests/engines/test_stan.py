@@ -104,4 +104,4 @@ def test_the_first_metric_follows_the_least_curved_start_and_never_widens():
         return np.array([-100 * point[0], -point[1] / 25, -(point[2] ** 3), np.nan])
 
     starts = np.array([[0, 0, 10, 0], [1, 1, 2, 1]], dtype=float)
-    assert rough_variances(gradient, starts) == pytest.approx([0.01, 1, 1 / 12, 1], rel=1e-3)
+    assert stan.rough_variances(gradient, starts) == pytest.approx([0.01, 1, 1 / 12, 1], rel=1e-3)

@@ -61,8 +61,9 @@ def test_the_triggerfish(triggerfish, term, clock, log_likelihood, expected):
 
 
 @pytest.mark.parametrize("clock", ["at-large", "calendar"])
-def test_residuals_and_proportional_hazards_are_those_of_coxph(clock, tmp_path):
-    model = dd.RelativeRisk(formula="~ depth_m + sst_c + strata(cell)", clock=clock)
+@pytest.mark.parametrize("strata", ["", " + strata(cell)"])
+def test_residuals_and_proportional_hazards_are_those_of_coxph(strata, clock, tmp_path):
+    model = dd.RelativeRisk(formula=f"~ depth_m + sst_c{strata}", clock=clock)
     fit = model.fit(model.simulate(fish=1500)).internals
     fish = fit.data.frame
     fish.select("depth_m", "sst_c", "cell", a="_entry", b="_exit", e="_event").write_csv(
@@ -70,7 +71,7 @@ def test_residuals_and_proportional_hazards_are_those_of_coxph(clock, tmp_path):
     )
     script = (
         "library(survival); fish <- read.csv(commandArgs(TRUE)); "
-        "m <- coxph(Surv(a, b, e == 'true') ~ depth_m + sst_c + strata(cell), fish); "
+        f"m <- coxph(Surv(a, b, e == 'true') {model.formula}, fish); "
         "cat(sprintf('%.12f', c(cox.zph(m)$table[1:2, 'p'], residuals(m))))"
     )
     expected = np.array(run("Rscript", "-e", script, tmp_path / "fish.csv").stdout.split(), float)
