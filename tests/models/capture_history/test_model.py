@@ -156,6 +156,13 @@ def test_parameters_are_recovered_in_the_users_units():
     ).all()
     phi1, phi2 = (table["estimate"] for table in fit.staying(lengths).partition_by("quantity"))
     np.testing.assert_allclose(1 - phi2 / phi1, predicted["estimate"], atol=0.01)
+
+
+@pytest.mark.slow
+def test_a_large_study_is_not_said_to_lean_on_its_priors():
+    """With 1,200 fish, gamma keeps 46 to 51% of its prior's width by seed, and the limit is 50%."""
+    study = dd.CaptureHistory().simulate(seed=3, fish=2000, steps=10, effort=2)
+    fit = dd.CaptureHistory(**study.settings).fit(study, engine="stanli")
     assert not any("taught little" in note for note in fit.notes)
 
 
