@@ -72,7 +72,7 @@ def likelihood_cases() -> Iterator[Result]:
     model = dd.Meta(formula="~ depth_m")
     rows = model.simulate(studies=110, estimates=5).tables["meta_estimates"]
     yield _against(
-        "meta_nested_reml", _in_r("rma.mv", rows, 2), model, _validated({"meta_estimates": rows}), 2
+        "meta_nested_reml", _in_r("rma.mv", rows, 5), model, _validated({"meta_estimates": rows}), 5
     )
 
 
@@ -107,15 +107,14 @@ def large_mixture_cases() -> Iterator[Result]:
     with tarfile.open(fileobj=BytesIO(archive.stdout)) as files:
         files.extractall(folder, filter="data")
     fish.write_csv(folder / "fish.csv")
-    done = subprocess.run(
-        [sys.executable, "-c", _RELEASED_FIT, "fish.csv"],
-        cwd=folder,
-        check=True,
-        stdout=subprocess.PIPE,
-    )
-    baseline, likelihood = map(float, done.stdout.split())
-    tables = _validated({"survival": fish})
-    seconds, fit = timed(lambda: dd.SurvivalMixture(affected=_THREE).fit(tables))
+    tables, turns = _validated({"survival": fish}), []
+    for _ in range(3):
+        released = [sys.executable, "-c", _RELEASED_FIT, "fish.csv"]
+        done = subprocess.run(released, cwd=folder, check=True, stdout=subprocess.PIPE)
+        theirs, likelihood = map(float, done.stdout.split())
+        ours, fit = timed(lambda: dd.SurvivalMixture(affected=_THREE).fit(tables))
+        turns.append((theirs, ours))
+    baseline, seconds = map(min, zip(*turns))
     if abs(fit.log_likelihood - likelihood) > 0.01:
         raise RuntimeError("The two releases found different optima.")
     yield Result("mixture_large_ml", baseline, seconds, "s")

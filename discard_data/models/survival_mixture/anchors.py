@@ -58,16 +58,16 @@ class Anchors:
         scale = np.log(np.r_[np.median(deaths), rng.choice(deaths, count - 1)])
         centres = {"affected": 0, "rate": -scale, "capture": 0.5, "natural": -1, "delay": scale - 1}
         points = rng.uniform(-reach, reach, (count, len(self.parts)))
-        for name, part in likelihood.parts.items():
+        for name in dict.fromkeys(self.parts):
+            part = likelihood.parts[name]
             farthest = np.abs(points @ (part.matrix @ self.basis).T).max(axis=1, keepdims=True)
             points[:, self.parts == name] /= np.maximum(farthest / (4 * reach), 1)
         for at, part in enumerate(self.parts):
             points[:, at] += centres[part]
         below = self.ceiling + np.log(rng.uniform(0.1, 0.95, points.shape))
         points = np.where(np.isfinite(self.ceiling), below, points)
-        delays = likelihood.parts["delay"]
-        too_late = (delays.value(points @ self.basis.T) >= likelihood.latest_onset()).any(axis=1)
-        points[np.ix_(too_late, self.parts == "delay")] = np.log(
-            likelihood.latest_onset().min() / 2
-        )
+        if "delay" in self.parts:
+            delays, onset = likelihood.parts["delay"], likelihood.latest_onset()
+            too_late = (delays.value(points @ self.basis.T) >= onset).any(axis=1)
+            points[np.ix_(too_late, self.parts == "delay")] = np.log(onset.min() / 2)
         return points
