@@ -1,9 +1,8 @@
 """Array work spread over the cores. NumPy lets other threads run while it computes."""
 
 import os
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 Task = TypeVar("Task")
@@ -15,15 +14,10 @@ def cores() -> int:
 
 
 def in_threads(work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
-    """In the order of the tasks, which are taken only as they are needed.
+    """In the order of the tasks.
 
     `work` must not touch the warning filters, as ArviZ does: threads would leave them
     wrong, and our own warnings unseen.
     """
-    running: deque[Future[Result]] = deque()
     with ThreadPoolExecutor(cores()) as pool:
-        for task in tasks:
-            running.append(pool.submit(work, task))
-            if len(running) > cores():
-                yield running.popleft().result()
-        yield from (future.result() for future in running)
+        yield from pool.map(work, tasks)

@@ -54,22 +54,17 @@ class _Kind:
     def shares(self, name: str, beta: np.ndarray, shift: Numbers = 0) -> list[np.ndarray]:
         """A share, its log, and the log of the rest."""
         part = self.parts[name]
+        if not part.free.any():
+            return list(map(self.by_row, _fixed_shares(part)))
+        linear = beta @ part.matrix.T
+        if isinstance(shift, np.ndarray):
+            linear = linear + shift[:, self.classes]
+        held = np.maximum(linear, _LEAST_LOGIT)
+        inverse = 1 + np.exp(-held)
+        log_rest = -(np.log(inverse) + held)
+        found = [1 / inverse, log_rest + linear, log_rest]
         if not part.free.all():
-            found = fixed = [
-                part.fixed[None],
-                np.log(part.fixed)[None],
-                np.log1p(-part.fixed)[None],
-            ]
-        if part.free.any():
-            linear = beta @ part.matrix.T
-            if isinstance(shift, np.ndarray):
-                linear = linear + shift[:, self.classes]
-            held = np.maximum(linear, _LEAST_LOGIT)
-            inverse = 1 + np.exp(-held)
-            log_rest = -(np.log(inverse) + held)
-            found = [1 / inverse, log_rest + linear, log_rest]
-            if not part.free.all():
-                found = [np.where(part.free, *pair) for pair in zip(found, fixed)]
+            found = [np.where(part.free, *pair) for pair in zip(found, _fixed_shares(part))]
         return list(map(self.by_row, found))
 
     def process(self, beta: np.ndarray, shape: np.ndarray) -> Process:
@@ -80,6 +75,10 @@ class _Kind:
             for name in ("natural", "delay")
         )
         return Process(self.by_row(log_rate), shape, natural / HOURS_PER_YEAR, delay)
+
+
+def _fixed_shares(part: Part) -> list[np.ndarray]:
+    return [part.fixed[None], np.log(part.fixed)[None], np.log1p(-part.fixed)[None]]
 
 
 def _one_if_alike(values: np.ndarray) -> np.ndarray:
