@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
+from numbers import Real
 from typing import Generic, TypeVar
 
 from discard_data.engines.threads import cores
@@ -89,8 +90,8 @@ class Executor:
     chains: int = 1
 
     def __post_init__(self) -> None:
-        if self.workers is not None and self.workers < 1:
-            raise InputError(f"workers must be 1 or more, not {self.workers}.")
+        if self.workers is not None and not (isinstance(self.workers, Real) and self.workers >= 1):
+            raise InputError(f"workers must be 1 or more, not {self.workers!r}.")
 
     def as_completed(
         self, tasks: Sequence[Task[Result]], label: str

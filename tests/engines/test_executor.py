@@ -56,8 +56,9 @@ def test_warnings_and_errors_come_back_in_the_callers_words():
             Executor(2).results([partial(warn, "Try --seed 2.", dd.FitWarning)], "")
         with pytest.raises(dd.InputError, match="--set missing=drop"):
             Executor(2).results([refuse], "")
-    with pytest.raises(dd.InputError, match="workers must be 1 or more"):
-        Executor(0)
+    for workers in (0, "2", float("nan")):
+        with pytest.raises(dd.InputError, match="workers must be 1 or more"):
+            Executor(workers)
 
 
 def test_refits_are_the_same_here_on_processes_and_on_a_cluster(tmp_path, store):
