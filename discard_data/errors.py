@@ -2,6 +2,10 @@
 
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple
 
 from discard_data.remedies import worded
 
@@ -10,7 +14,12 @@ class DiscardDataError(Exception):
     """Base of every error that names its cause and its fix."""
 
     def __init__(self, message: object = "", *more: object) -> None:
+        self.unworded = str(message)
         super().__init__(worded(message) if isinstance(message, str) else message, *more)
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """Raised in a worker, it is worded again for the caller."""
+        return type(self), (self.unworded, *self.args[1:])
 
 
 class InputError(DiscardDataError, ValueError):
@@ -49,12 +58,43 @@ class FitWarning(DiscardDataWarning):
     """A fit failed a check, or rests on little information."""
 
 
+class FailedChecksWarning(FitWarning):
+    """A result comes from a fit that failed a check."""
+
+
 class RWarning(DiscardDataWarning):
     """A warning raised in R."""
 
 
+class Said(NamedTuple):
+    """A warning that has not been worded yet."""
+
+    message: str
+    category: type[DiscardDataWarning] = DataWarning
+
+
+_listener: ContextVar[list[Said] | None] = ContextVar("listener", default=None)
+
+
+@contextmanager
+def heard() -> Iterator[list[Said]]:
+    """Gathers this thread's warnings in place of showing them.
+
+    `warnings.catch_warnings` holds for a whole process, so it would mix those of several jobs.
+    """
+    gathered: list[Said] = []
+    token = _listener.set(gathered)
+    try:
+        yield gathered
+    finally:
+        _listener.reset(token)
+
+
 def warn(message: str, category: type[DiscardDataWarning] = DataWarning) -> None:
     """Warn from the user's own line: Python shows a message once a line, and ours never change."""
+    if (gathered := _listener.get()) is not None:
+        gathered.append(Said(message, category))
+        return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
         frame, level = frame.f_back, level + 1

@@ -1,16 +1,12 @@
-"""Writing files so that an interrupt leaves the old state or the new, never a mixture."""
+"""Paths, writes that reach the disk, and values as CSV and JSON hold them."""
 
 import math
 import os
-import shutil
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import polars as pl
 
-from discard_data.errors import InputError, StoreError
+from discard_data.errors import StoreError
 
 PathLike = str | os.PathLike[str]
 # Text that begins so gets an apostrophe in CSV, which an import takes off again.
@@ -28,8 +24,10 @@ def sync(path: Path) -> None:
         os.close(descriptor)
 
 
-def _beside(path: Path) -> Path:
-    return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+def write_synced(path: Path, content: bytes) -> Path:
+    path.write_bytes(content)
+    sync(path)
+    return path
 
 
 def cannot_write(path: PathLike, error: Exception) -> StoreError:
@@ -38,59 +36,6 @@ def cannot_write(path: PathLike, error: Exception) -> StoreError:
         f"Cannot write {path}: {cause}. Nothing was changed. "
         "Check the path, its permissions and the free space."
     )
-
-
-def write_file(path: PathLike, content: str | bytes) -> Path:
-    target = Path(path)
-    partial = _beside(target.absolute())
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            partial.write_bytes(content.encode() if isinstance(content, str) else content)
-            sync(partial)
-            partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise cannot_write(target, error) from error
-    return target
-
-
-def require_replaceable(folder: PathLike, marker: str) -> None:
-    """Refuse to overwrite anything but an empty folder or one that holds `marker`."""
-    target = Path(folder)
-    if target.is_file():
-        raise InputError(f"{target} is a file. Name a folder to write into.")
-    if target.is_dir() and any(target.iterdir()) and not (target / marker).exists():
-        raise InputError(f"{target} already holds other files. Name a new or empty folder.")
-
-
-@contextmanager
-def new_folder(folder: PathLike, marker: str, stale: tuple[str, ...] = ()) -> Iterator[Path]:
-    """Yield a scratch folder that becomes `folder` if the block finishes.
-
-    What an earlier folder held is carried over, unless it is written again or named in `stale`.
-    """
-    require_replaceable(folder, marker)
-    target = Path(folder).resolve()
-    partial, retired = _beside(target), _beside(target)
-    try:
-        partial.mkdir(parents=True)
-        yield partial
-        if target.exists():
-            for entry in target.iterdir():
-                if entry.name not in stale and not (partial / entry.name).exists():
-                    copy = shutil.copytree if entry.is_dir() else shutil.copy2
-                    copy(entry, partial / entry.name)
-            target.rename(retired)
-        partial.rename(target)
-    except OSError as error:
-        raise cannot_write(folder, error) from error
-    finally:
-        if retired.exists() and not target.exists():
-            retired.rename(target)
-        shutil.rmtree(partial, ignore_errors=True)
-        shutil.rmtree(retired, ignore_errors=True)
 
 
 def csv_text(frame: pl.DataFrame) -> str:

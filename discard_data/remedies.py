@@ -1,8 +1,8 @@
 """Remedies in the caller's language: a flag in the shell, an argument in Python and in R.
 
-A message names an option as its flag, which is also how stores and saved fits keep it. On its way
-to the user each becomes an `Option`, and is worded here. So a fit that was saved in the shell
-speaks R when it is opened in R.
+A message is built with its remedies as `Option`s and `Phrase`s. Each stays marked off from the
+text around it, in stores and saved fits too, until `worded` writes it for whoever is reading. So a
+fit that was saved in the shell speaks R in R, and no name or value of the user's is rewritten.
 """
 
 import json
@@ -10,7 +10,8 @@ import re
 import shlex
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Literal, NamedTuple
+from dataclasses import dataclass
+from typing import Literal
 
 Language = Literal["shell", "python", "r"]
 _caller: Language = "python"
@@ -24,50 +25,32 @@ _SETTINGS = ("set", "formula")
 _SWITCHES = ("set-aside", "replace", "force", "by-length")
 _LISTS = ("allow", "groups", "occasions", "missing")
 _RENAMED = {"depth-limit": "depth_limit_m", "baseline-at": "at"}
-_WORDS = {
-    "method": "nuts|ml|reml",
-    "engine": "stanli|cmdstan",
-    "displaced": "limit|shallower|stop",
-    "uncovered": "borrow",
-    "wide": "cell|fleet",
-    "date-order": "mdy|dmy|ymd",
-    "groups": "all",
-}
-_OTHERS = (
-    "where sheet encoding decimal day-numbers recode supersede variable baseline-survival fleet "
-    "observer-fleet phase par-out starter-out data store replicates warmup draws target-accept"
-)
-FLAGS = {*_PAIRED, *_SETTINGS, *_SWITCHES, *_LISTS, *_RENAMED, *_WORDS, *_OTHERS.split()}
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e[+-]?\d+)?"
-_VALUE = r'"[^"]*"|[^\s="]+=(?:[^\s"]*[^\s".,;:)])?|[A-Z]{2,}\b|-?\d(?:[\w,.-]*\w)?|\w+(?:[_,]\w+)+'
-_FLAG = re.compile(r"(?<![\w/\"-])--([a-z]+(?:-[a-z]+)*)")
+_MARKED = re.compile(r"⟦(?:--(?P<flag>[a-z-]+)|(?P<phrase>[a-z_]+))(?: (?P<value>[^⟧]*))?⟧")
 # What is named in other ways than by a flag: in the shell, in Python and in R.
 _PHRASES = {
-    r"discard-data import (\w+) FILE --store DIR": (
-        r"\g<0>",
-        r'store.add("\1", FILE)',
-        r'dd_import(store, "\1", FILE)',
+    "import": (
+        "discard-data import {} FILE --store DIR",
+        'store.add("{}", FILE)',
+        'dd_import(store, "{}", FILE)',
     ),
-    r"that fit --out wrote": (r"\g<0>", "that fit.save() wrote", "that dd_save() wrote"),
-    r"with --save-mapping": (r"\g<0>", "with Layout.save()", "on the command line or in Python"),
-    r"--baseline-at (\S+)=VALUE": (
-        r"\g<0>",
-        r'Baseline(fit, at={"\1": VALUE})',
-        r"dd_baseline(fit, at = list(\1 = VALUE))",
+    "recover": ("discard-data recover --store DIR", "store.recover()", "dd_recover(store)"),
+    "save_fit": ("fit --out", "fit.save()", "dd_save()"),
+    "save_mapping": ("with --save-mapping", "with Layout.save()", "in the shell or in Python"),
+    "baseline_at": (
+        "--baseline-at {}=VALUE",
+        'Baseline(fit, at={{"{}": VALUE}})',
+        "dd_baseline(fit, at = list({} = VALUE))",
     ),
-    r"(?<=See )check\(\)": ("the fit's report", "fit.check()", "dd_check(fit)"),
-    r"(?<=\. )loo\(\)": ("In Python or R, loo()", "discard_data.loo(fit)", "loo::loo(fit)"),
-    r"(?<=ee )optima\(\)": ("the fit's report", "fit.optima()", 'dd_result(fit, "optima")'),
-    r"(?<=See )contributions\(\)": (
+    "check": ("the fit's report", "fit.check()", "dd_check(fit)"),
+    "loo": ("In Python or R, loo()", "discard_data.loo(fit)", "loo::loo(fit)"),
+    "optima": ("the fit's report", "fit.optima()", 'dd_result(fit, "optima")'),
+    "contributions": (
         "discard-data contributions",
         "fit.contributions()",
         'dd_result(fit, "contributions")',
     ),
 }
-
-
-def caller() -> Language:
-    return _caller
 
 
 @contextmanager
@@ -109,18 +92,34 @@ def _given(name: str, value: str) -> str:
     return f"{name} = {value}" if _caller == "r" else f"{name}={value}"
 
 
-class Option(NamedTuple):
-    """A flag, and what follows it in the shell: nothing, a value, or NAME=VALUE."""
+def _for_a_shell(word: str) -> str:
+    """Double quotation marks suit every shell, unless one would expand what they hold."""
+    if re.fullmatch(r"[\w=,.:/+-]{2,}|\w", word):
+        return word
+    return shlex.quote(word) if re.search(r'["$`\\!]', word) else f'"{word}"'
+
+
+@dataclass(frozen=True, init=False)
+class Option:
+    """A flag, and what follows it in the shell: nothing, a value, or a name and its value."""
 
     flag: str
-    value: str | None = None
+    value: str | None
+
+    def __init__(self, flag: str, *words: object) -> None:
+        object.__setattr__(self, "flag", flag)
+        object.__setattr__(self, "value", "=".join(map(str, words)) if words else None)
+
+    def __str__(self) -> str:
+        return f"⟦--{self.flag}⟧" if self.value is None else f"⟦--{self.flag} {self.value}⟧"
 
     @property
     def argument(self) -> str:
         return (_PAIRED | _RENAMED).get(self.flag, self.flag.replace("-", "_"))
 
-    def __str__(self) -> str:
-        """As an argument in Python or R."""
+    def worded(self) -> str:
+        if _caller == "shell":
+            return f"--{self.flag} {_for_a_shell(self.value)}" if self.value else f"--{self.flag}"
         if self.flag in _SETTINGS and self.value:
             name, _, value = self.value.partition("=")
             return _given(name, _literal(value)) if value else f"`{name}`"
@@ -136,34 +135,36 @@ class Option(NamedTuple):
         return _given(self.argument, _literal(self.value))
 
 
-def _pieces(text: str) -> Iterator[str | Option]:
-    done = 0
-    for found in _FLAG.finditer(text):
-        if found[1] not in FLAGS or found.start() < done:
-            continue
-        yield text[done : found.start()]
-        forms = f"{_VALUE}|(?:{_WORDS[found[1]]})\\b" if found[1] in _WORDS else _VALUE
-        value = None if found[1] in _SWITCHES else re.match(f" ({forms})", text[found.end() :])
-        yield Option(found[1], value[1].strip('"') if value else None)
-        done = found.end() + (value.end() if value else 0)
-    yield text[done:]
+@dataclass(frozen=True)
+class Phrase:
+    """A command or a result, which each language names in its own way."""
+
+    name: str
+    subject: str = ""
+
+    def __str__(self) -> str:
+        return f"⟦{self.name} {self.subject}⟧" if self.subject else f"⟦{self.name}⟧"
+
+    def worded(self) -> str:
+        return _PHRASES[self.name][("shell", "python", "r").index(_caller)].format(self.subject)
 
 
-def worded(text: str) -> str:
+def worded(message: str) -> str:
     """A message, with its remedies as the caller would write them."""
-    if "--" not in text and "()" not in text:
-        return text
-    for pattern, forms in _PHRASES.items():
-        text = re.sub(pattern, forms[("shell", "python", "r").index(_caller)], text)
-    if _caller == "shell":
-        return text
-    first, *rest = _pieces(text)
-    between = [", " if piece == " " else str(piece) for piece in rest[:-1]]
-    return "".join([str(first), *between, *map(str, rest[-1:])])
+
+    def written(mark: re.Match[str]) -> str:
+        if mark["flag"]:
+            return Option(mark["flag"], *filter(None, [mark["value"]])).worded()
+        is_ours = mark["phrase"] in _PHRASES
+        return Phrase(mark["phrase"], mark["value"] or "").worded() if is_ours else mark[0]
+
+    if _caller != "shell":
+        message = message.replace("⟧ ⟦--", "⟧, ⟦--")  # options given together
+    return _MARKED.sub(written, message)
 
 
 def shell_command(model: str, store: str, options: Sequence[Option]) -> str:
-    words = [word for flag, value in options for word in (f"--{flag}", value or "")]
+    words = [word for option in options for word in (f"--{option.flag}", option.value or "")]
     return shlex.join(
         ["discard-data", "fit", model, "--store", store, "--out", f"{model}-fit", *words]
     )
@@ -174,14 +175,14 @@ def fit_command(model: str, part: str, store: str, options: Sequence[Option]) ->
     if _caller == "shell":
         return shell_command(model, store, options)
     settings = [
-        str(o._replace(value=f"{part}={o.value}") if str(o.value).startswith("~") else o)
+        (Option(o.flag, part, o.value) if str(o.value).startswith("~") else o).worded()
         for o in options
         if o.flag in _SETTINGS
     ]
     for flag in ("reference", "prior"):
         if pairs := [str(o.value) for o in options if o.flag == flag]:
             settings.append(_given(_PAIRED[flag], _pairs(pairs)))
-    others = [str(o) for o in options if o.flag not in (*_SETTINGS, "reference", "prior")]
+    others = [o.worded() for o in options if o.flag not in (*_SETTINGS, "reference", "prior")]
     path, given = json.dumps(store, ensure_ascii=False), ", ".join(settings)
     if _caller == "r":
         described = f"dd_{model.replace('-', '_')}({given})"

@@ -1,6 +1,7 @@
 """Print the data dictionary, from the declarations in schemas/."""
 
 from discard_data.ingest.units import units_for
+from discard_data.remedies import speaking, worded
 from discard_data.schema import TABLES, Column, table_schema
 
 _INTRODUCTION = """# Data dictionary
@@ -37,4 +38,5 @@ for table in map(table_schema, TABLES):
         )
     print("\n| Rule | Severity | Finding |\n|---|---|---|")
     for rule in table.rules:
-        print(f"| `{rule.name}` | {rule.severity} | The {rule.column} {rule.message} |")
+        with speaking("shell"):
+            print(f"| `{rule.name}` | {rule.severity} | The {rule.column} {worded(rule.message)} |")

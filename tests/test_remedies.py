@@ -7,61 +7,98 @@ import re
 import pytest
 
 import discard_data as dd
-from discard_data import remedies
 from discard_data.ingest.layout import LayoutOptions
-from discard_data.remedies import Option, speaking, worded
+from discard_data.remedies import Option, Phrase, speaking, worded
 from tests.helpers import ROOT
 
 SAID = [
-    ("--unit depth_m=ft.", 'units={"depth_m": "ft"}.', 'units = c(depth_m = "ft").'),
-    ("--set study_level=false takes", "study_level=False takes", "study_level = FALSE takes"),
-    ('--formula "capture=~ 1",', 'capture="~ 1",', "capture = ~ 1,"),
-    ("--warmup 20 --draws 40.", "warmup=20, draws=40.", "warmup = 20, draws = 40."),
-    ("--method nuts for it", 'method="nuts" for it', 'method = "nuts" for it'),
-    ("with --where. Or", "with `where`. Or", "with `where`. Or"),
-    ("--set-aside to", "set_aside=True to", "set_aside = TRUE to"),
-    ("--allow near_header.", 'allow=["near_header"].', 'allow = c("near_header").'),
-    ('--missing "Sea (C)=-9",', 'missing={"Sea (C)": -9},', 'missing = c("Sea (C)" = -9),'),
-    ("--set study_end=2022-01-31.", 'study_end="2022-01-31".', 'study_end = "2022-01-31".'),
-    ("a--where.csv, --odd", "a--where.csv, --odd", "a--where.csv, --odd"),
+    (
+        Option("unit", "depth_m", "ft"),
+        "--unit depth_m=ft",
+        'units={"depth_m": "ft"}',
+        'units = c(depth_m = "ft")',
+    ),
+    (
+        Option("set", "study_level", "false"),
+        "--set study_level=false",
+        "study_level=False",
+        "study_level = FALSE",
+    ),
+    (
+        Option("formula", "capture", "~ 1"),
+        '--formula "capture=~ 1"',
+        'capture="~ 1"',
+        "capture = ~ 1",
+    ),
+    (
+        f"{Option('warmup', 20)} {Option('draws', 40)}",
+        "--warmup 20 --draws 40",
+        "warmup=20, draws=40",
+        "warmup = 20, draws = 40",
+    ),
+    (Option("where"), "--where", "`where`", "`where`"),
+    (Option("set-aside"), "--set-aside", "set_aside=True", "set_aside = TRUE"),
+    (
+        Option("allow", "near_header"),
+        "--allow near_header",
+        'allow=["near_header"]',
+        'allow = c("near_header")',
+    ),
+    (
+        Option("missing", "Sea (C)", -9),
+        '--missing "Sea (C)=-9"',
+        'missing={"Sea (C)": -9}',
+        'missing = c("Sea (C)" = -9)',
+    ),
+    (
+        Option("column", "n", "$(ls)"),
+        "--column 'n=$(ls)'",
+        'columns={"n": "$(ls)"}',
+        'columns = c(n = "$(ls)")',
+    ),
+    (Phrase("check"), "the fit's report", "fit.check()", "dd_check(fit)"),
+    ("net --set 2. See check()",) * 4,
 ]
 
 
 @pytest.mark.parametrize("forms", SAID)
 def test_a_remedy_in_each_language(forms):
-    for language, form in zip(("shell", "python", "r"), forms):
+    for language, form in zip(("shell", "python", "r"), forms[1:]):
         with speaking(language):
-            assert worded(forms[0]) == form
+            assert worded(f"Add {forms[0]}.") == f"Add {form}."
 
 
-def texts():
-    """Every string of the package but the front ends', with X for what is filled in."""
+def test_a_level_that_looks_like_an_option_is_shown_as_written():
+    fish = {"gear": ["net --set 2", "line"] * 10, "dead": [0, 1, 1, 0] * 5}
+    fit = dd.DeadOrAlive(formula="~ gear").fit(fish, method="ml")
+    with pytest.raises(dd.InputError, match=r"it knows line, net --set 2\).*with `where`"):
+        fit.predict({"gear": ["pot"]})
+
+
+def nodes():
+    """Every node of the package but the front ends', and but for docstrings."""
     for path in (ROOT / "discard_data").rglob("*.py"):
         if "cli" in path.parts or "rbridge" in path.parts or path.stem in ("remedies", "suggest"):
             continue
-        nodes = list(ast.walk(ast.parse(path.read_text())))
-        docstrings = {id(node.value) for node in nodes if isinstance(node, ast.Expr)}
-        for node in (node for node in nodes if id(node) not in docstrings):
-            if isinstance(node, ast.JoinedStr):
-                yield "".join(p.value if isinstance(p, ast.Constant) else "x" for p in node.values)
-            elif isinstance(node, ast.Constant) and isinstance(node.value, str):
-                yield node.value
-    yield from (path.read_text() for path in (ROOT / "schemas").glob("*.toml"))
+        every = list(ast.walk(ast.parse(path.read_text())))
+        docstrings = {id(node.value) for node in every if isinstance(node, ast.Expr)}
+        yield from (node for node in every if id(node) not in docstrings)
 
 
-@pytest.mark.parametrize("language", ["python", "r"])
-def test_no_flag_reaches_python_or_r(language):
-    with_flags = [text for text in texts() if re.search(r"(^|\s)--[a-z]", text)]
-    assert len(with_flags) > 100
-    with speaking(language):
-        assert not [text for text in map(worded, with_flags) if re.search(r"(^|\s)--[a-z]", text)]
+def test_no_message_has_a_flag_in_its_prose():
+    texts = [n.value for n in nodes() if isinstance(n, ast.Constant) and isinstance(n.value, str)]
+    texts += [path.read_text() for path in (ROOT / "schemas").glob("*.toml")]
+    assert not [text for text in texts if re.search(r"(^|\s)--[a-z]", text)]
 
 
-def test_every_flag_stands_for_a_real_argument():
+def test_every_option_stands_for_a_real_argument():
+    calls = [n for n in nodes() if isinstance(n, ast.Call) and ast.unparse(n.func) == "Option"]
+    flags = {call.args[0].value for call in calls if isinstance(call.args[0], ast.Constant)}
+    assert len(flags) > 40
     functions = [getattr(dd, name) for name in dd.__all__ if name[0].islower()]
     functions += [dd.Store.add, dd.Meta.fit, dd.Meta.__init__, dd.Fit.predict]
     known = {name for function in functions for name in inspect.signature(function).parameters}
-    wanted = {Option(flag).argument for flag in remedies.FLAGS - {"set"}}
+    wanted = {Option(flag).argument for flag in flags - {"set"}}
     assert wanted <= known | set(LayoutOptions.__annotations__)
 
 

@@ -2,7 +2,8 @@
 #'
 #' `dd_imports()` lists the imports, and `dd_remove()` takes one out. `dd_undo()` reverses the last
 #' import or removal, and `dd_redo()` the last undo. `dd_prune()` deletes the rows that only those
-#' two could bring back.
+#' two could bring back. `dd_recover()` brings back the changes that a store has lost sight of,
+#' when an older `manifest.json` is put back by a backup or a sync conflict.
 #'
 #' @param store A store from [dd_store()].
 #' @param file The name of an imported file, or its number in `dd_imports()`.
@@ -49,4 +50,10 @@ dd_redo <- function(store) {
 #' @export
 dd_prune <- function(store) {
   correct("prune", store)
+}
+
+#' @rdname dd_imports
+#' @export
+dd_recover <- function(store) {
+  correct("recover", store)
 }

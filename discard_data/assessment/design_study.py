@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 import json
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from importlib import metadata
@@ -25,19 +26,14 @@ from discard_data.assessment.replicates import (
 )
 from discard_data.engines.executor import Executor
 from discard_data.errors import FitError, FitWarning, InputError, warn
-from discard_data.files import (
-    PathLike,
-    cannot_write,
-    csv_text,
-    plain_json,
-    require_replaceable,
-    write_file,
-)
+from discard_data.files import PathLike, cannot_write, csv_text, plain_json
 from discard_data.fitting.model import FitOptions, Model
 from discard_data.fitting.settings import require_positive, settings_of
 from discard_data.fitting.simulation import Truth
+from discard_data.outputs import require_replaceable, write_file
 from discard_data.prediction.records import Records, read_records
 from discard_data.progress import say
+from discard_data.remedies import worded
 from discard_data.text import choose_from
 
 Designs = Mapping[str, object] | Sequence[Mapping[str, object]] | None
@@ -95,8 +91,9 @@ def _finished(folder: Path, setup: str) -> dict[str, Result]:
         )
     write_file(folder / _SETUP, setup)
     log = (folder / _LOG).read_bytes() if (folder / _LOG).exists() else b""
-    whole_lines = log[: log.rfind(b"\n") + 1]  # an interrupt can cut the last one short
-    write_file(folder / _LOG, whole_lines)
+    whole_lines = log[: log.rfind(b"\n") + 1]
+    if whole_lines != log:  # an interrupt cut the last one short
+        os.truncate(folder / _LOG, len(whole_lines))
     return {result["key"]: result for result in map(json.loads, whole_lines.splitlines())}
 
 
@@ -204,7 +201,7 @@ def design_study(
             "design": number,
             "replicate": replicate,
             "ok": done[task.key]["ok"],
-            "error": done[task.key]["error"],
+            "error": worded(done[task.key]["error"] or "") or None,
             **row,
         }
         for (number, replicate), task in tasks.items()

@@ -10,7 +10,8 @@ import polars as pl
 from discard_data.arguments import explained
 from discard_data.assessment.rates import LENGTH, Export, with_beta_shapes
 from discard_data.errors import InputError, warn
-from discard_data.files import PathLike, write_file
+from discard_data.files import PathLike
+from discard_data.outputs import write_file
 from discard_data.prediction.baseline import BaselineSurvival
 from discard_data.prediction.records import At, By, Records, names_of
 from discard_data.prediction.source import MortalitySource

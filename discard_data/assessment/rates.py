@@ -15,6 +15,7 @@ from discard_data.prediction.records import At, By, Records, names_of, read_reco
 from discard_data.prediction.source import Mortality
 from discard_data.prediction.totals import Totals
 from discard_data.progress import say
+from discard_data.remedies import Option
 from discard_data.store.columns import folded, levels_of
 from discard_data.store.store import Store
 from discard_data.text import choose_from, fold, listed, squash
@@ -45,8 +46,8 @@ def records_for(
         return pl.DataFrame({"count": [1]})
     if given is None:
         raise InputError(
-            f"Mortality depends on {listed(source.covariates)}. Give observer records, or fix each "
-            "with --at."
+            f"Mortality depends on {listed(source.covariates)}. Give observer records, or fix "
+            f"each with {Option('at')}."
         )
     return read_records(given, where)
 
@@ -74,7 +75,7 @@ class Export:
         if source.failed_checks and not force:
             raise InputError(
                 "This fit failed its checks, so it is not exported. Mend it (see check: "
-                f"{listed(source.failed_checks)}), or add --force."
+                f"{listed(source.failed_checks)}), or add {Option('force')}."
             )
         baseline.require_more_than_the_default(baseline_survival, source)
         fish = records_for(source, records, where, at)
@@ -109,7 +110,7 @@ class Export:
         elif not wanted and len(known) > 1 and not filtered:
             warn(
                 f"No observer fleet is called {fleet}, so the rate pools {listed(known)}. Choose "
-                "one with --observer-fleet."
+                f"one with {Option('observer-fleet')}."
             )
         return replace(self, fish=fish, totals=totals)
 
@@ -121,9 +122,9 @@ class Export:
         table = summarised(source, found, survival, 0.95, "median")
         if (table["estimate"] < 0).any():
             raise InputError(
-                f"A mortality below zero cannot be exported: the reference ({survival.conditions}) "
-                "is not the best case. Fit again with --reference, or state its "
-                "--baseline-survival."
+                "A mortality below zero cannot be exported: the reference "
+                f"({survival.conditions}) is not the best case. Fit again with "
+                f"{Option('reference')}, or state its {Option('baseline-survival')}."
             )
         keys, draws = found.groups.columns[: len(names_of(by))], survival.applied(found.draws)
         table = table.select(*keys, pl.exclude(keys)).with_columns(

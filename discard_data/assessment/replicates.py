@@ -1,6 +1,5 @@
 """One simulate-and-refit."""
 
-import warnings
 from dataclasses import dataclass
 from typing import TypedDict
 
@@ -8,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from discard_data.draws import blocks
-from discard_data.errors import DiscardDataError, DiscardDataWarning, SetupError
+from discard_data.errors import DiscardDataError, SetupError, heard
 from discard_data.fitting.model import FitOptions, Model, simulated
 from discard_data.prediction.records import conditions_for
 from discard_data.prediction.summaries import summarise
@@ -72,12 +71,11 @@ class Replicate:
 
     def run(self) -> Result:
         """A study that cannot be fitted, such as one with no deaths, is a result too."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DiscardDataWarning)
+        with heard():
             try:
                 ok, rows = self._quantities()
             except SetupError:
                 raise
             except DiscardDataError as error:
-                return {"key": self.key, "ok": False, "error": str(error), "rows": []}
+                return {"key": self.key, "ok": False, "error": error.unworded, "rows": []}
         return {"key": self.key, "ok": ok, "error": None, "rows": rows}

@@ -1,6 +1,5 @@
 """How the headline rate moves with the priors, the baseline survival and the model."""
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -13,7 +12,7 @@ from discard_data.assessment.headline import headline
 from discard_data.assessment.pages import sensitivity_page
 from discard_data.distributions import Prior
 from discard_data.engines.executor import Executor
-from discard_data.errors import DiscardDataWarning, FitWarning, InputError, warn
+from discard_data.errors import FitWarning, InputError, heard, warn
 from discard_data.files import PathLike
 from discard_data.fitting.fit import Fit
 from discard_data.fitting.model import Model
@@ -143,9 +142,7 @@ def sensitivity(
         return table.with_columns(kind=pl.lit(kind), scenario=pl.lit(label))
 
     rows = [named("fit", "as fitted", rate(1))]
-    with warnings.catch_warnings():
-        # Each refit would repeat the first fit's.
-        warnings.simplefilter("ignore", DiscardDataWarning)
+    with heard():  # Each refit would repeat the first fit's.
         again = prepared_for(definition, fit.model, tables, own.where)
         if again.digest(outcomes_only=True) != own.digest(outcomes_only=True):
             raise InputError(

@@ -15,6 +15,7 @@ from discard_data.prediction.records import At, By, Records, read_records, with_
 from discard_data.prediction.source import MortalitySource
 from discard_data.prediction.strata import Rates, Strata, dead, summed
 from discard_data.prediction.summaries import summarise
+from discard_data.remedies import Option
 from discard_data.store.tables import Tables
 from discard_data.text import counted, fold, listed, squash
 
@@ -71,8 +72,8 @@ def _under_limit(
     shallow = records.filter(pl.col("depth_m") <= limit)
     if shallow.is_empty():
         raise InputError(
-            f"No observed fish was caught within {limit:g} m. Use a deeper limit, or --displaced "
-            "limit."
+            f"No observed fish was caught within {limit:g} m. Use a deeper limit, or "
+            f"{Option('displaced', 'limit')}."
         )
     return strata.rates(shallow, at, False)
 
@@ -116,8 +117,8 @@ def what_if(
     source = fit.mortality_source()
     if not (move or change) and depth_limit_m is None:
         raise InputError(
-            "Say what changes: --move FROM=TO for months, --depth-limit METRES, or --change "
-            "NAME=VALUE."
+            f"Say what changes: {Option('move', 'FROM', 'TO')} for months, "
+            f"{Option('depth-limit', 'METRES')}, or {Option('change', 'NAME', 'VALUE')}."
         )
     if not 0 < share <= 1:
         raise InputError(f"The share moved or changed must be above 0 and at most 1, not {share}.")
@@ -143,8 +144,8 @@ def what_if(
             or "depth_m" in (at or {})
         ):
             raise InputError(
-                "A depth limit needs each record's own depth_m. Add --where \"depth_m IS NOT "
-                'NULL", and no --at depth_m.'
+                "A depth limit needs each record's own depth_m. Add "
+                f"{Option('where', 'depth_m IS NOT NULL')}, and no {Option('at', 'depth_m')}."
             )
         if "depth_m" not in source.covariates:
             warn(

@@ -42,3 +42,9 @@ def redo(store: StoreDir) -> None:
 def prune(store: StoreDir) -> None:
     """Delete the rows that only undo or redo could bring back."""
     print(dd.Store(store).prune())
+
+
+@app.command()
+def recover(store: StoreDir) -> None:
+    """Bring back the changes that an older or missing manifest.json has no word of."""
+    print(printable(str(dd.Store(store).recover())))

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 import discard_data as dd
+from discard_data.cli import options as o
 from discard_data.cli import reading as r
 from discard_data.cli.options import (
     As,
@@ -80,6 +81,7 @@ def import_file(
 ) -> None:
     """Read, validate and store files. An error stores nothing."""
     layout = r.layout_from(locals())
+    o.require_apart([html, save_mapping], files)
     try:
         result = dd.Store(store).add(
             table,
@@ -127,6 +129,7 @@ def validate(
     style: As = Format.table,
 ) -> None:
     """Check a file, storing nothing. Rules across tables need --store."""
+    o.require_apart([html], [file, mapping])
     findings = dd.validate(
         table, file, store=dd.Store(store) if store else None, mapping=r.layout_from(locals())
     )
@@ -192,6 +195,7 @@ def add_sst(
 ) -> None:
     """Write a copy of a file as CSV or xlsx, with sst_c from the nearest grid cell and time."""
     layout = r.layout_from(locals())
+    o.require_apart([out], [file, grid, mapping])
     records = dd.add_sst(
         file,
         grid,

@@ -15,6 +15,7 @@ EXAMPLES = {
     "undo": "--store gulf",
     "redo": "--store gulf",
     "prune": "--store gulf",
+    "recover": "--store gulf",
     "suggest": "--store gulf",
     "kaplan-meier": "--store gulf --by vitality",
     "fit": 'dead-or-alive --store gulf --formula "~ depth_m + (1 | haul)" --out cages',

@@ -45,7 +45,7 @@ def fit(
         from discard_data.engines import rbridge
 
         rbridge.load_meanwhile(package)
-    from discard_data.files import require_replaceable
+    from discard_data.outputs import require_replaceable
 
     require_replaceable(out, "fit.json")
     chosen = o.model_from(model, formula, setting, prior, reference)
@@ -158,6 +158,7 @@ def predict(
     out: o.TableFile = None,
 ) -> None:
     """Mortality averaged over a store's observer records, or at given conditions."""
+    o.require_apart([out], [conditions])
     loaded = dd.load_fit(fit)
     held, survival = o.typed_pairs(at), o.baselines_from(baseline_survival, baseline_at)
     if sum(map(bool, (store, grid, conditions))) > 1 or ((by or where) and not store):

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Sequence
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, cast
@@ -215,3 +216,9 @@ def named_fits(folders: list[Path]) -> "dict[str, dd.Fit[Model]]":
 
 def page_or_table(out: Path | None) -> tuple[Path | None, Path | None]:
     return (out, None) if out and out.suffix.lower() in (".html", ".htm") else (None, out)
+
+
+def require_apart(written: Sequence[Path | None], read: Sequence[Path | None]) -> None:
+    for path in filter(None, written):
+        if path.resolve() in [other.resolve() for other in read if other]:
+            raise InputError(f"{path} is read by this command. Name another file to write.")

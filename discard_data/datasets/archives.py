@@ -9,6 +9,7 @@ import polars as pl
 from discard_data.errors import InputError, warn
 from discard_data.files import PathLike
 from discard_data.progress import muted, say
+from discard_data.remedies import Option
 from discard_data.store.store import Store
 from discard_data.text import listed
 
@@ -27,7 +28,7 @@ class Archive:
         names = listed(f'"{self.renamed.get(name, name)}"' for name in self.files)
         return (
             f"Get {names} from https://github.com/{self.repository}/tree/{self.commit} and name "
-            "their folder with --data."
+            f"their folder with {Option('data')}."
         )
 
     def locate(self, folder: PathLike | None) -> dict[str, Path]:
@@ -65,7 +66,7 @@ class Archive:
                 checksum = f"sha256:{self.files[name]}"
                 return Path(pooch.retrieve(url, checksum, fname=name, path=cache))
         except (OSError, ValueError) as error:
-            cause = "its checksum is wrong" if "hash" in str(error) else "the download failed"
+            cause = "the download failed" if isinstance(error, OSError) else "its checksum is wrong"
             raise InputError(f'Cannot get "{name}": {cause}. {self._instructions()}') from error
 
 

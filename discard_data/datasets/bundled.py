@@ -9,6 +9,7 @@ import polars as pl
 from discard_data.arguments import explained
 from discard_data.errors import InputError
 from discard_data.files import PathLike
+from discard_data.remedies import Option
 from discard_data.store import views
 from discard_data.store.store import Store
 from discard_data.store.tables import Parameters, run_query
@@ -58,7 +59,8 @@ def sql(
         except duckdb.IOException as error:
             raise InputError(f"The SQL failed. {error}") from error
         except InputError as error:
-            hint = "\nWith no --store, only the bundled tables can be queried." * (
-                "Table with name" in str(error)
-            )
-            raise InputError(f"{error}{hint}") from error
+            if not isinstance(error.__cause__, duckdb.CatalogException):
+                raise
+            raise InputError(
+                f"{error}\nWith no {Option('store')}, only the bundled tables can be queried."
+            ) from error

@@ -2,7 +2,6 @@
 
 import math
 import time
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -10,9 +9,8 @@ from numbers import Real
 from typing import Generic, TypeVar
 
 from discard_data.engines.threads import cores
-from discard_data.errors import DiscardDataWarning, InputError, SetupError, warn
+from discard_data.errors import InputError, Said, SetupError, heard, warn
 from discard_data.progress import Progress, quiet
-from discard_data.remedies import Language, caller, speaking
 
 Result = TypeVar("Result")
 Task = Callable[[], Result]
@@ -27,7 +25,6 @@ class _Job(Generic[Result]):
 
     place: int
     task: Task[Result]
-    language: Language
 
     def here(self) -> tuple[int, Result]:
         token = _within_a_job.set(True)
@@ -37,19 +34,13 @@ class _Job(Generic[Result]):
         finally:
             _within_a_job.reset(token)
 
-    def elsewhere(self) -> tuple[int, Result, list[DiscardDataWarning]]:
+    def elsewhere(self) -> tuple[int, Result, list[Said]]:
         """With the warnings that no one would hear there."""
-        with speaking(self.language), warnings.catch_warnings(record=True) as raised:
-            warnings.simplefilter("always", DiscardDataWarning)
-            place, result = self.here()
-        return (
-            place,
-            result,
-            [w.message for w in raised if isinstance(w.message, DiscardDataWarning)],
-        )
+        with heard() as said:
+            return *self.here(), said
 
 
-_Done = Iterator[tuple[int, Result, list[DiscardDataWarning]]]
+_Done = Iterator[tuple[int, Result, list[Said]]]
 
 
 def _on_processes(jobs: Sequence[_Job[Result]], workers: int) -> _Done[Result]:
@@ -98,7 +89,7 @@ class Executor:
     ) -> Iterator[tuple[int, Result]]:
         """Each task's place and result. `label` names them in the lines of progress."""
         progress = Progress(label, len(tasks))
-        jobs = [_Job(place, task, caller()) for place, task in enumerate(tasks)]
+        jobs = [_Job(place, task) for place, task in enumerate(tasks)]
         for count, finished in enumerate(self._finished(jobs), start=1):
             yield finished
             progress.reach(count)
@@ -124,7 +115,7 @@ class Executor:
             )
             for place, result, raised in done:
                 for warning in raised:
-                    warn(str(warning), type(warning))
+                    warn(*warning)
                 yield place, result
 
     def _is_quicker_here(self, left: int, taken: list[float], workers: int) -> bool:

@@ -20,6 +20,7 @@ from discard_data.draws import Draws
 from discard_data.engines.threads import cores
 from discard_data.errors import FitError, InputError, SetupError
 from discard_data.progress import Progress, muted, say
+from discard_data.remedies import Option
 from discard_data.resources import shipped
 
 if TYPE_CHECKING:
@@ -186,7 +187,8 @@ class CmdStan:
                 except (ValueError, RuntimeError) as error:
                     raise SetupError(
                         f"CmdStan at {self._folder} could not compile the model: "
-                        f"{str(error)[-600:]}\nCheck its C++ compiler, or add --engine stanli."
+                        f"{str(error)[-600:]}\nCheck its C++ compiler, or add "
+                        f"{Option('engine', 'stanli')}."
                     ) from error
                 finished.write_text(str(model.exe_file))
         return _cmdstanpy().CmdStanModel(exe_file=finished.read_text())
@@ -250,5 +252,5 @@ def choose(name: str) -> Engine:
     if name == "stanli" or (name == "auto" and (_stanli_loads() or cmdstan_obstacle())):
         return Embedded()
     if obstacle := cmdstan_obstacle():
-        raise SetupError(f"{obstacle} Or use --engine stanli.")
+        raise SetupError(f"{obstacle} Or use {Option('engine', 'stanli')}.")
     return CmdStan(str(find_cmdstan()))

@@ -6,10 +6,10 @@ import numpy as np
 
 from discard_data.draws import Draws
 from discard_data.engines.mixing import Mixing
-from discard_data.remedies import worded
+from discard_data.remedies import Option, worded
 
 MOST_RHAT, LEAST_ESS, LEAST_BFMI = 1.01, 400, 0.3
-_LONGER = "Run longer, with --warmup 2000 --draws 4000."
+_LONGER = f"Run longer, with {Option('warmup', '2000')} {Option('draws', '4000')}."
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def sampler_checks(draws: Draws, mixing: Mixing) -> list[Check]:
             divergent == 0,
             divergent,
             f"{divergent:,} of {draws['divergent__'].size:,} transitions diverged.",
-            "Try --target-accept 0.999, or tighter priors where the data say little.",
+            f"Try {Option('target-accept', '0.999')}, or tighter priors where the data say little.",
         )
     )
     energy = draws["energy__"]

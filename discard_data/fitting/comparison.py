@@ -13,6 +13,7 @@ from discard_data.files import PathLike
 from discard_data.fitting.estimate import Maximised
 from discard_data.fitting.fit import Fit
 from discard_data.fitting.pointwise import log_likelihood_blocks
+from discard_data.remedies import Option, Phrase
 from discard_data.text import counted
 
 # Within this of the best ELPD, the simplest model is chosen (Hyman et al. 2026).
@@ -41,8 +42,8 @@ def _by_loo(fits: Mapping[str, Fit], doubts: list[str]) -> pl.DataFrame:
         limit = psis.pareto_k_limit(fits[name].draws_kept)
         if high := int((k > limit).sum()):
             doubts.append(
-                f"{name}: Pareto k is above {limit:.2g} for {counted(high, 'row')}, so its "
-                "ELPD is unreliable. loo() names them."
+                f"{name}: Pareto k is above {limit:.2g} for {counted(high, 'row')}, so its ELPD "
+                f"is unreliable. {Phrase('loo')} names them."
             )
         rows.append(
             {
@@ -110,15 +111,15 @@ def compare(
         )
         if not same:
             raise InputError(
-                f"{first_name} ({first.data.height:,} rows) and {name} "
-                f"({fit.data.height:,} rows) are fits of different data, so they cannot be "
-                "compared. Refit with the same rows, using --where."
+                f"{first_name} ({first.data.height:,} rows) and {name} ({fit.data.height:,} rows) "
+                "are fits of different data, so they cannot be compared. Refit with the same "
+                f"rows, using {Option('where')}."
             )
     methods = {fit.method for fit in named.values()}
     if methods not in ({"nuts"}, {"ml"}):
         raise InputError(
             f"Fits by {' and '.join(sorted(methods))} cannot be compared. Refit them all with "
-            "--method nuts."
+            f"{Option('method', 'nuts')}."
         )
     doubts = [
         f"{name} failed its checks, so its place in the ranking may be wrong."

@@ -21,6 +21,7 @@ from discard_data.fitting.sampling import Posterior
 from discard_data.fitting.settings import Settings, SettingsT_co, formulas_of
 from discard_data.formulas.design import Design, covariates_in
 from discard_data.prediction.source import Curve, Mortality
+from discard_data.remedies import Option
 from discard_data.report.page import Page
 from discard_data.store.tables import Tables
 from discard_data.text import counted
@@ -65,7 +66,7 @@ class Definition(Protocol[SettingsT_contra, StateT]):
     def maximise(
         self, model: SettingsT_contra, data: Prepared[StateT], seed: int, draws: int
     ) -> Estimate:
-        raise InputError(f"{model.name} has no likelihood method. Use --method nuts.")
+        raise InputError(f"{model.name} has no likelihood method. Use {Option('method', 'nuts')}.")
 
     def summary(
         self, fit: "Fitted[SettingsT_contra, StateT]", interval: float, point: str

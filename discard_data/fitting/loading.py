@@ -17,6 +17,7 @@ from discard_data.fitting.model import Model
 from discard_data.fitting.prepared import Prepared
 from discard_data.fitting.saving import FORMAT_VERSION, MARKER
 from discard_data.formulas.design import Design
+from discard_data.remedies import Phrase
 from discard_data.store.manifest import damaged, read_versioned
 from discard_data.validation.findings import Findings
 
@@ -25,8 +26,8 @@ def load(folder: PathLike, build_model: Callable[[str, Mapping[str, object]], Mo
     root = Path(folder).expanduser()
     if not (root / MARKER).exists():
         raise StoreError(
-            f"There is no fit at {folder}: it has no {MARKER}. Name the folder that fit --out "
-            "wrote."
+            f"There is no fit at {folder}: it has no {MARKER}. Name the folder that "
+            f"{Phrase('save_fit')} wrote."
         )
     saved = read_versioned(root / MARKER, FORMAT_VERSION)
 
@@ -73,9 +74,7 @@ def _upgrade_from_version_1(fit: Fitted) -> None:
     """Correct what the saved draws allow, and caution about the rest. The checks stay as saved."""
     review = fit.definition.upgrade(fit)
     faults = fit.data.left_out.filter(~pl.col("reason").str.starts_with("does not meet"))
-    if faults.height > fit.data.frame.height / 100 or any(
-        "set aside" in note for note in fit.notes
-    ):
+    if faults.height > fit.data.frame.height / 100 or not fit.data.findings.ok:
         review.cautions.append(
             "This fit was saved before the rows left out were checked for differing in outcome "
             "from the rest. Fit it again."

@@ -8,6 +8,7 @@ from discard_data.draws import blocks
 from discard_data.errors import InputError
 from discard_data.fitting.definition import Fitted
 from discard_data.progress import Progress
+from discard_data.remedies import Option
 
 
 def log_likelihood_blocks(fit: Fitted) -> Iterator[np.ndarray]:
@@ -15,7 +16,8 @@ def log_likelihood_blocks(fit: Fitted) -> Iterator[np.ndarray]:
     posterior = fit.definition.posterior
     if fit.method != "nuts" or posterior is None:
         raise InputError(
-            f"LOO needs a posterior, and this fit is by {fit.method}. Fit it with --method nuts."
+            f"LOO needs a posterior, and this fit is by {fit.method}. Fit it with "
+            f"{Option('method', 'nuts')}."
         )
     rows, values = fit.data.frame.height, fit.estimate.values()
     progress = Progress("log-likelihood", rows)

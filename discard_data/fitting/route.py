@@ -16,6 +16,7 @@ from discard_data.fitting.simulation import Simulation
 from discard_data.formulas.design import covariates_in
 from discard_data.ingest.sources import Source
 from discard_data.progress import say
+from discard_data.remedies import Option
 from discard_data.store.store import Store, read_tables
 from discard_data.store.tables import Tables
 from discard_data.text import choose_from, listed, squash
@@ -120,7 +121,7 @@ def fitted_to(
             f'{model.name} has no method "{method}". Use {" or ".join(definition.methods)}.'
         )
     if method != "nuts" and model.priors:
-        other = ", or add --method nuts" * ("nuts" in definition.methods)
+        other = f", or add {Option('method', 'nuts')}" * ("nuts" in definition.methods)
         raise InputError(f"Priors play no part in {method}. Drop them{other}.")
     engine = choose(asked.engine) if method == "nuts" else None
     data = prepared_for(definition, model, source, where)

@@ -8,6 +8,7 @@ import polars as pl
 from discard_data.errors import InputError, warn
 from discard_data.fitting.checks import Check
 from discard_data.formulas.columns import formula_columns
+from discard_data.remedies import Option
 from discard_data.store.calendar import with_calendar
 from discard_data.store.columns import belonging, find_column, levels_of, refuse
 from discard_data.store.tables import Tables, filter_rows, is_simulated
@@ -58,7 +59,8 @@ class Rows:
             data.species = levels_of(rows["species"])
         if len(data.species) > 1:
             data.caution(
-                f"The fit pools several species ({listed(data.species)}). Choose one with --where."
+                f"The fit pools several species ({listed(data.species)}). Choose one with "
+                f"{Option('where')}."
             )
         return data
 
@@ -102,7 +104,7 @@ class Rows:
         for column in (name for name in columns if self.frame[name].has_nulls()):
             if missing == "drop":
                 self.drop(pl.col(column).is_null(), f"has no {column}")
-            fix = "Fill it in, or leave such rows out with --set missing=drop."
+            fix = f"Fill it in, or leave such rows out with {Option('set', 'missing', 'drop')}."
             self.refuse(pl.col(column).is_null(), f"has no {column}", fix)
 
     def require_covariates(

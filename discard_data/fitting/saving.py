@@ -1,18 +1,20 @@
 """A fit's folder: JSON, CSV and Parquet, and nothing that runs when it is loaded."""
 
+import io
 import json
 from dataclasses import asdict
 from importlib import metadata
 from pathlib import Path
 
 from discard_data.errors import InputError
-from discard_data.files import PathLike, csv_text, new_folder, plain_json
+from discard_data.files import PathLike, csv_text, plain_json, write_synced
 from discard_data.fitting.definition import Fitted
 from discard_data.fitting.settings import settings_of
+from discard_data.outputs import new_folder
 from discard_data.prediction.records import Records
 from discard_data.progress import say
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MARKER = "fit.json"
 
 
@@ -62,21 +64,28 @@ def _write_report(fit: Fitted, path: Path, records: Records | None) -> None:
         fit_page(fit, None, {}).write(path)
 
 
+def contents(fit: Fitted) -> dict[str, bytes]:
+    """Each file of the folder but the report."""
+    frames = {
+        "draws": fit.estimate.table(fit.estimate.draws),
+        "data": fit.data.frame,
+        "left_out": fit.data.left_out,
+        "findings": fit.data.findings.table,
+    }
+    files = {}
+    for name, frame in frames.items():
+        frame.write_parquet(written := io.BytesIO())
+        files[f"{name}.parquet"] = written.getvalue()
+    return files | {
+        "summary.csv": csv_text(fit.source.labelled(fit.summary())).encode(),
+        MARKER: json.dumps(describe(fit), indent=1, ensure_ascii=False, default=str).encode(),
+    }
+
+
 def save(fit: Fitted, folder: PathLike, report: bool, records: Records | None) -> Path:
-    with new_folder(folder, MARKER, stale=("report.html",)) as scratch:
-        frames = {
-            "draws": fit.estimate.table(fit.estimate.draws),
-            "data": fit.data.frame,
-            "left_out": fit.data.left_out,
-            "findings": fit.data.findings.table,
-        }
-        for name, frame in frames.items():
-            with (scratch / f"{name}.parquet").open("wb") as file:
-                frame.write_parquet(file)
-        (scratch / "summary.csv").write_bytes(csv_text(fit.source.labelled(fit.summary())).encode())
+    with new_folder(folder, MARKER, stale=["report.html"]) as scratch:
+        for name, content in contents(fit).items():
+            write_synced(scratch / name, content)
         if report:
             _write_report(fit, scratch / "report.html", records)
-        (scratch / MARKER).write_bytes(
-            json.dumps(describe(fit), indent=1, ensure_ascii=False, default=str).encode()
-        )
     return Path(folder)

@@ -13,6 +13,7 @@ from discard_data.formulas.columns import Reference, ordered_levels, stated, typ
 from discard_data.formulas.scales import spread
 from discard_data.formulas.syntax import Factor, groupings, parse, spelled_grouping
 from discard_data.ingest.cells import YES_NO
+from discard_data.remedies import Option
 from discard_data.store.columns import as_numbers, mapped
 from discard_data.text import fold, listed
 
@@ -180,7 +181,7 @@ class Design:
                 if kind in ("log", "sqrt") and (values <= 0 if kind == "log" else values < 0).any():
                     raise InputError(
                         f"{kind}({column}) needs values above 0, and one is {values.min():g}. "
-                        "Leave such rows out with --where."
+                        f"Leave such rows out with {Option('where')}."
                     )
                 if kind == "sqrt" or kind in self.bases:
                     origin = np.array([self.centres[column]] if column in self.centres else [])
@@ -208,7 +209,8 @@ class Design:
             )
             raise InputError(
                 f"{values.name} has {unseen}, which the fit never saw (it knows "
-                f"{listed(levels, 20)}). Recode those rows, or leave them out with --where."
+                f"{listed(levels, 20)}). Recode those rows, or leave them out with "
+                f"{Option('where')}."
             )
         return codes.to_numpy()
 

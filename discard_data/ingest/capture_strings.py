@@ -13,6 +13,7 @@ from discard_data.ingest.grid import LINE, Grid, Recogniser
 from discard_data.ingest.layout import Layout
 from discard_data.ingest.numbers import parse_numbers
 from discard_data.ingest.shapes import ROW
+from discard_data.remedies import Option
 from discard_data.schema import Table
 from discard_data.text import squash
 
@@ -75,8 +76,8 @@ def _one_row_per_fish(grid: Grid, at: int, occasions: int) -> pl.DataFrame:
         grid,
         rows,
         history.str.len_chars() != occasions,
-        f"does not have {occasions} occasions. Check --occasions, and that no leading zero was "
-        "lost.",
+        f"does not have {occasions} occasions. Check {Option('occasions')}, and that no leading "
+        "zero was lost.",
     )
     _refuse(grid, rows, count != count.round(), "needs a whole number of fish. Correct it.")
     _refuse(grid, rows, ~history.str.contains("1") & (count != 0), "has no capture. Remove it.")
@@ -101,8 +102,8 @@ def as_tag_tables(grid: Grid, table: Table, layout: Layout, recognise: Recognise
         return grid
     if not layout.occasions or table.name != "tag_releases":
         raise InputError(
-            f"{grid.name} holds capture histories. Import it as tag_releases, and give the date of "
-            "each occasion, as in --occasions 2021-05-01,2021-06-01,2021-07-01."
+            f"{grid.name} holds capture histories. Import it as tag_releases, and give the date "
+            f"of each occasion, as in {Option('occasions', '2021-05-01,2021-06-01,2021-07-01')}."
         )
     days = pl.Series(_occasions(layout))
     fish = _one_row_per_fish(grid, at, len(days))

@@ -9,13 +9,14 @@ from discard_data.ingest.cells import YES_NO, as_text, clean
 from discard_data.ingest.headers import Field
 from discard_data.ingest.numbers import SCIENTIFIC, parse_degrees, parse_durations, parse_numbers
 from discard_data.ingest.survey import Reading
+from discard_data.remedies import Option
 from discard_data.text import fold, snake
 
 _TEXT_TYPES = ("id", "text", "label", "choice")
 _EXPECTED = {
     "number": "is not a number. Correct it, or leave the cell blank.",
     "integer": "is not a whole number. Correct it, or leave the cell blank.",
-    "date": "is not a date. Write it like 2022-03-25, or check --date-order.",
+    "date": f"is not a date. Write it like 2022-03-25, or check {Option('date-order')}.",
     "flag": "is not yes, no, 1 or 0. Correct it.",
 }
 _ROUNDED = (
@@ -25,13 +26,16 @@ _ROUNDED = (
 # Where the form of a value tells why it could not be read.
 _CAUSES = {
     "date": {
-        dates.DAY_NUMBER: "could be a day number of SAS, R or a spreadsheet, or a year run "
-        "together with its day or quarter. Say which with --day-numbers: sas, r, excel, yyddd or "
-        "yyyyq.",
+        dates.DAY_NUMBER: (
+            "could be a day number of SAS, R or a spreadsheet, or a year run together with its "
+            f"day or quarter. Say which with {Option('day-numbers')}: sas, r, excel, yyddd or "
+            "yyyyq."
+        ),
         dates.SPLIT_YEAR: dates.FISCAL,
     },
     "number": {
-        r"^\d+:\d\d": "could be a time of day. If it is a duration, state its unit with --unit."
+        r"^\d+:\d\d": "could be a time of day. If it is a duration, state its unit with "
+        f"{Option('unit')}."
     },
 }
 

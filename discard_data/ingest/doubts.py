@@ -14,6 +14,7 @@ from discard_data.ingest.cells import MISSING_UNLESS_TEXT, as_text
 from discard_data.ingest.grid import LINE, Doubt, Grid
 from discard_data.ingest.headers import Field
 from discard_data.ingest.numbers import SCIENTIFIC
+from discard_data.remedies import Option
 from discard_data.schema import Column, Table
 from discard_data.text import snake
 
@@ -71,8 +72,9 @@ def near_headers(
     for column in (f for f in fields if not f.column and f.name not in named):
         for ours in [ours for ours in absent if _resembles(column.header, ours)][:1]:
             message = (
-                f"is kept as a further column, and the file has no {ours.name}. If it is that, add "
-                f'--column "{ours.name}={column.header}"; if not, --allow near_header.'
+                f"is kept as a further column, and the file has no {ours.name}. If it is that, "
+                f"add {Option('column', ours.name, column.header)}; if not, "
+                f"{Option('allow', 'near_header')}."
             )
             yield Doubt("near_header", grid.header_line, column.header, column.header, message)
 
@@ -90,7 +92,10 @@ def units_in_remarks(grid: Grid, fields: list[Field]) -> Iterator[Doubt]:
                 None, (units.find_unit(w, stored) for w in re.findall(pattern, remark))
             ):
                 if unit != stored:
-                    message = f"gives a unit that was not applied. Add --unit {column.name}={unit}."
+                    message = (
+                        "gives a unit that was not applied. Add "
+                        f"{Option('unit', column.name, unit)}."
+                    )
                     yield Doubt("unit_in_note", line, column.header, f'"{remark}"', message)
 
 
@@ -154,7 +159,7 @@ class Watch:
         )
         message = (
             "is read as a percentage, as the header says, but no value is above 1. If they are "
-            f"proportions, add --unit {column.name}=proportion."
+            f"proportions, add {Option('unit', column.name, 'proportion')}."
         )
         self._note("percent_in_doubt", batch, column, values > 0, message)
 
@@ -207,6 +212,7 @@ class Watch:
             for line, written in codes:
                 message = (
                     "may be a code for a missing value, and is stored as a value. Add "
-                    f'--missing "{column.header}={written}", or --allow missing_code.'
+                    f"{Option('missing', column.header, written)}, or "
+                    f"{Option('allow', 'missing_code')}."
                 )
                 yield Doubt("missing_code", line, column.header, written, message)

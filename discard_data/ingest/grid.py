@@ -9,6 +9,7 @@ from typing import NamedTuple
 import polars as pl
 
 from discard_data.errors import InputError
+from discard_data.remedies import Option
 from discard_data.schema import Column
 from discard_data.text import choose_from, listed
 
@@ -91,7 +92,7 @@ def one_of_several(source: str, known: Mapping[str, int], noun: str) -> str:
     if len(likely) > 1:
         raise InputError(
             f"{source} has several {noun}s that could be the table ({listed(likely)}). Name one "
-            "with --sheet."
+            f"with {Option('sheet')}."
         )
     return likely[0]
 

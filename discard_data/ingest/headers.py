@@ -8,6 +8,7 @@ from discard_data.errors import InputError
 from discard_data.ingest import units
 from discard_data.ingest.grid import Grid
 from discard_data.ingest.layout import Layout
+from discard_data.remedies import Option
 from discard_data.schema import Column, Table
 from discard_data.text import choose_from, listed, snake, squash
 
@@ -76,8 +77,8 @@ class HeaderMatcher:
             and (scale := _SCALED.search(f"{header} {apart}".lower()))
         ):
             raise InputError(
-                f'{grid.name}, column "{header}" is in {scale[0].strip()}. Give whole numbers with '
-                f'--derive, as in "{column.name}=1000 * {snake(header)}".'
+                f'{grid.name}, column "{header}" is in {scale[0].strip()}. Give whole numbers '
+                f'with {Option("derive")}, as in "{column.name}=1000 * {snake(header)}".'
             )
         if not (apart and column.unit) or column.name in self._layout.units:
             return unit
@@ -85,9 +86,9 @@ class HeaderMatcher:
         if found is None or unit not in (None, found):
             fault = "is not a known unit" if found is None else "is not the header's unit"
             raise InputError(
-                f'{grid.name}, column "{header}": "{apart}" {fault}. Add --unit '
-                f"{column.name}=UNIT, "
-                f"with one of: {listed(units.units_for(column.unit))}."
+                f'{grid.name}, column "{header}": "{apart}" {fault}. Add '
+                f"{Option('unit', column.name, 'UNIT')}, with one of: "
+                f"{listed(units.units_for(column.unit))}."
             )
         return found
 
@@ -110,7 +111,8 @@ class HeaderMatcher:
                 return unit
             raise InputError(
                 f'{source}, column "{header}": "{bracketed[1]}" is not a known unit. Add '
-                f"--unit {column.name}=UNIT, with one of: {listed(units.units_for(column.unit))}."
+                f"{Option('unit', column.name, 'UNIT')}, with one of: "
+                f"{listed(units.units_for(column.unit))}."
             )
         return units.find_unit(snake(header).rpartition("_")[2], column.unit)
 
@@ -128,7 +130,9 @@ class HeaderMatcher:
             if at not in claimed.values() and squash(name) in self._names:
                 column = self._names[squash(name)][0].name
                 if column in layout.values and squash(name) == squash(column):
-                    raise InputError(f'{source} has a column "{name}". Drop --value {column}=.')
+                    raise InputError(
+                        f'{source} has a column "{name}". Drop {Option("value", column)}.'
+                    )
                 if column not in filled and not (layout.wide and column == "effort"):
                     candidates.setdefault(column, []).append(at)
         for name, found in candidates.items():
@@ -136,8 +140,8 @@ class HeaderMatcher:
             if len(exact or found) > 1:
                 rivals = " and ".join(f'"{header[at]}"' for at in exact or found)
                 raise InputError(
-                    f"{source}: {rivals} could each be {name}. "
-                    f"Choose with --column {name}=HEADER, or rename one."
+                    f"{source}: {rivals} could each be {name}. Choose with "
+                    f"{Option('column', name, 'HEADER')}, or rename one."
                 )
             claimed[name] = (exact or found)[0]
         return claimed
@@ -151,8 +155,8 @@ class HeaderMatcher:
         claimed = self._claims(source, header)
         for name in self._layout.units.keys() - claimed.keys() - self._layout.values.keys():
             raise InputError(
-                f"{source} has no column for {name}, whose unit was given. "
-                f"Add --column {name}=HEADER."
+                f"{source} has no column for {name}, whose unit was given. Add "
+                f"{Option('column', name, 'HEADER')}."
             )
         fields = []
         for name, at in claimed.items():

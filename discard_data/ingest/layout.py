@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import TypedDict, Unpack, cast
 
 from discard_data.errors import InputError
-from discard_data.files import PathLike, write_file
+from discard_data.files import PathLike
+from discard_data.outputs import write_file
+from discard_data.remedies import Option, Phrase
 from discard_data.text import choose_from
 
 _ALLOWED = {
@@ -105,7 +107,9 @@ class Layout:
                 raise InputError(f'{name} cannot be "{getattr(self, name)}". Use {choices}.')
         for name in ("columns", "units", "values", "censoring", "recode", "derive"):
             if not isinstance(getattr(self, name), dict):
-                raise InputError(f"{name} must be pairs of names, as in --unit depth_m=ft.")
+                raise InputError(
+                    f"{name} must be pairs of names, as in {Option('unit', 'depth_m', 'ft')}."
+                )
         if not all(isinstance(pairs, dict) for pairs in self.recode.values()):
             raise InputError("recode must give, for each header, pairs of an old value and a new.")
         plain = {
@@ -139,7 +143,8 @@ class Layout:
                 stated = dict(json.loads(Path(mapping).read_bytes()))
             except (OSError, ValueError, TypeError) as error:
                 raise InputError(
-                    f"Cannot read the mapping {mapping}: {error}. Write one with --save-mapping."
+                    f"Cannot read the mapping {mapping}: {error}. Write one "
+                    f"{Phrase('save_mapping')}."
                 ) from error
         for name, given in options.items():
             value = _by_header(given) if name == "missing" and given is not None else given

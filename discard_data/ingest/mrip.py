@@ -12,6 +12,7 @@ from discard_data.ingest.grid import LINE, Doubt, Grid
 from discard_data.ingest.headers import HeaderMatcher
 from discard_data.ingest.layout import Layout
 from discard_data.ingest.numbers import parse_numbers
+from discard_data.remedies import Option
 from discard_data.schema import Table
 from discard_data.text import counted, listed, squash
 
@@ -121,7 +122,7 @@ class _Estimates:
             for row in partial.fill_null(False).arg_true().head(1):
                 message = (
                     "is only part of a year, so that year's total is too low. Leave it out with "
-                    "--where."
+                    f"{Option('where')}."
                 )
                 self.grid.doubts.append(
                     Doubt(
@@ -145,7 +146,9 @@ def as_totals(grid: Grid, table: Table, layout: Layout) -> tuple[Grid, Layout]:
     estimates = _Estimates(grid, layout)
     estimates.check_periods()
     fish, strata = estimates.numbers(released), estimates.strata()
-    estimates.refuse(fish.is_null(), released, "needs a value. Leave such rows out with --where.")
+    estimates.refuse(
+        fish.is_null(), released, f"needs a value. Leave such rows out with {Option('where')}."
+    )
     if "year" not in strata:
         return grid, layout
     repeats = ~estimates.cells.select(pl.struct(pl.exclude(LINE)).is_first_distinct()).to_series()
@@ -172,7 +175,7 @@ def as_totals(grid: Grid, table: Table, layout: Layout) -> tuple[Grid, Layout]:
             both,
             released,
             "is for a whole year that also has waves, and would count twice. Keep one kind with "
-            "--where.",
+            f"{Option('where')}.",
         )
     total = pl.col("discards").sum()
     totals = rows.group_by(list(strata), maintain_order=True).agg(

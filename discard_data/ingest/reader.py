@@ -24,6 +24,7 @@ from discard_data.ingest.shapes import ROW
 from discard_data.ingest.sources import Source
 from discard_data.ingest.split_dates import with_joined_date
 from discard_data.ingest.survey import Reading, Survey
+from discard_data.remedies import Option
 from discard_data.schema import Column, Table
 from discard_data.text import counted, listed, snake, squash
 
@@ -70,7 +71,7 @@ class Reader:
         """With `hours`, the date's time of day is kept as a column `hour`, if there is none."""
         shapes.require_censoring_kinds(table, list(layout.censoring))
         if layout.wide and table.name != "effort":
-            raise InputError("--wide applies to the effort table only. Drop it.")
+            raise InputError(f"{Option('wide')} applies to the effort table only. Drop it.")
         self.grid, layout = arranged(table, source, layout, scratch, keep_sums)
         self.table, self._layout = table, layout
         matcher = HeaderMatcher(table, layout)
@@ -104,7 +105,9 @@ class Reader:
         table, layout = self.table, self._layout
         present = {column.name for column in self.fields}
         if layout.wide in present:
-            raise InputError(f"{self.grid.name} has a {layout.wide} column already. Drop --wide.")
+            raise InputError(
+                f"{self.grid.name} has a {layout.wide} column already. Drop {Option('wide')}."
+            )
         present |= {"effort", layout.wide} if layout.wide else set()
         present |= {"censoring"} if layout.censoring else set()
         wanted = [c.name for c in table.columns.values() if c.required and c.name not in present]
@@ -120,14 +123,17 @@ class Reader:
             return
         name = wanted[0].split()[0]
         fixes = {
-            "effort": " If there is a column for each cell or fleet, add --wide cell or --wide "
-            "fleet.",
-            "fleet": " If the file is all one fleet, add --value fleet=NAME.",
+            "effort": (
+                f" If there is a column for each cell or fleet, add {Option('wide', 'cell')} or "
+                f"{Option('wide', 'fleet')}."
+            ),
+            "fleet": f" If the file is all one fleet, add {Option('value', 'fleet', 'NAME')}.",
             "censoring": f" {table.columns[name].hint}",
         }
         raise InputError(
             f"{self.grid.name} has no column for {' or for '.join(wanted)}. Its columns are: "
-            f"{listed(filter(None, self.grid.header), 25)}. Add --column {name}=HEADER."
+            f"{listed(filter(None, self.grid.header), 25)}. Add "
+            f"{Option('column', name, 'HEADER')}."
             + "".join(fixes[name] for name in wanted if name in fixes)
         )
 
@@ -268,8 +274,8 @@ class Reader:
         is_typed = chosen.header == "date" and self._date_arrived_typed(chosen)
         if not (is_typed or self.grid is not self._written):
             raise InputError(
-                f"{self.grid.name}: {disagreement} Choose one with --column date=HEADER, or "
-                "remove the other."
+                f"{self.grid.name}: {disagreement} Choose one with "
+                f"{Option('column', 'date', 'HEADER')}, or remove the other."
             )
         warn(f"{self.grid.name}: {disagreement} The first is used.")
 

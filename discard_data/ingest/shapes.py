@@ -7,6 +7,7 @@ import polars as pl
 from discard_data.errors import InputError
 from discard_data.ingest.grid import LINE
 from discard_data.ingest.headers import CENSORING_FLAG, Field
+from discard_data.remedies import Option
 from discard_data.schema import Table
 from discard_data.text import fold, listed, squash
 
@@ -21,7 +22,9 @@ FATES = {
 
 def require_wide_headers(source: str, wide: list[Field], axis: str) -> None:
     if not wide:
-        raise InputError(f"{source} has no columns of effort, one for each {axis}. Drop --wide.")
+        raise InputError(
+            f"{source} has no columns of effort, one for each {axis}. Drop {Option('wide')}."
+        )
     for column in wide:
         if squash(column.header) in ("total", "totals", "sum", "all", "grandtotal"):
             raise InputError(
@@ -44,7 +47,7 @@ def lengthen(frame: pl.DataFrame, wide: list[Field], axis: str) -> pl.DataFrame:
 
 def require_censoring_kinds(table: Table, kinds: list[str]) -> None:
     if kinds and "censoring" not in table.columns:
-        raise InputError("--censoring applies to the survival table only. Drop it.")
+        raise InputError(f"{Option('censoring')} applies to the survival table only. Drop it.")
     for kind in kinds:
         if kind not in table.columns["censoring"].choices:
             raise InputError(
@@ -77,8 +80,10 @@ def censoring_from_flags(frame: pl.DataFrame, kinds: list[str], source: str) -> 
         for line in frame.filter(*(flag == 0 for flag in flags.values()))[LINE].head(1):
             raise InputError(
                 f"{source}, row {line}: a fish not flagged as {' or '.join(kinds)}-censored could "
-                "be alive, or dead at that very time. Add --value censoring=right if such fish "
-                "were alive, --value censoring=none if they died, or --censoring right=COLUMN."
+                "be alive, or dead at that very time. Add "
+                f"{Option('value', 'censoring', 'right')} if such fish were alive, "
+                f"{Option('value', 'censoring', 'none')} if they died, or "
+                f"{Option('censoring', 'right', 'COLUMN')}."
             )
     censoring = (
         pl.when(pl.any_horizontal([flag.is_null() for flag in flags.values()]))

@@ -13,6 +13,7 @@ from discard_data.ingest import units
 from discard_data.ingest.in_memory import read_frame
 from discard_data.ingest.layout import Layout, LayoutOptions
 from discard_data.ingest.sources import Source
+from discard_data.remedies import Option
 from discard_data.schema import table_schema
 from discard_data.text import choose_from, counted, squash
 
@@ -40,7 +41,7 @@ def _find(grid: "Dataset", what: str, stated: str | None = None) -> "DataArray":
     for name in grid.variables:
         if name == stated or (stated is None and str(name).lower() in _NAMES[what]):
             return grid[name]
-    advice = " Name it with --variable." * (what == "temperature")
+    advice = f" Name it with {Option('variable')}." * (what == "temperature")
     raise InputError(
         f"The grid has no {stated or what} variable.{advice} "
         f"{choose_from(stated or what, map(str, grid.variables))}"
@@ -143,7 +144,9 @@ def add_sst(
         ) from error
     frame = read_frame(table_schema(table), records, Layout.of(mapping, **layout), hours=True)
     if not {"date", "latitude", "longitude"} <= set(frame.columns):
-        raise InputError("Joining SST needs date, latitude and longitude. Name them with --column.")
+        raise InputError(
+            f"Joining SST needs date, latitude and longitude. Name them with {Option('column')}."
+        )
     hour = pl.col("hour").cast(pl.Float64, strict=False)
     if frame.filter(pl.col("hour").is_not_null() & ~hour.is_between(0, 24).fill_null(False)).height:
         raise InputError(

@@ -10,6 +10,7 @@ import polars as pl
 from discard_data.ingest.cells import as_text, clean
 from discard_data.ingest.grid import LINE, Doubt, Grid, Recogniser
 from discard_data.ingest.numbers import parse_numbers
+from discard_data.remedies import Option
 from discard_data.text import counted, listed
 
 # What the user allows to keep such rows, and the rule that its findings go under.
@@ -17,7 +18,7 @@ KEEP, _RULE = "summary_row", "sum_of_rows"
 _PLAINLY = r"((grand|sub|annual|yearly)[ -]?)?(totals?|sum|average|mean)"
 _LABEL = rf"(?i)^\W*({_PLAINLY}|overall|all|combined)\b.{{0,30}}$|^.{{1,30}}\b(sub)?totals?\W*$"
 _MOST_LABELS = 2000
-_KEEP = f"To keep it, add --allow {KEEP}."
+_KEEP = f"To keep it, add {Option('allow', KEEP)}."
 
 
 def _amounts(cells: pl.Series) -> np.ndarray:

@@ -12,6 +12,7 @@ from discard_data.ingest.cells import YES_NO, as_text, clean
 from discard_data.ingest.grid import LINE, Grid
 from discard_data.ingest.headers import Field
 from discard_data.ingest.layout import Layout
+from discard_data.remedies import Option
 from discard_data.text import fold, squash
 
 _MOST_CATEGORIES, _MOST_DATES = 200, 50_000
@@ -219,7 +220,8 @@ class Survey:
         if final:
             raise InputError(
                 f"{self._where(column, seen.unsure_number)} could have a decimal mark or a "
-                'thousands separator. Name the decimal mark with --decimal "." or --decimal ",".'
+                f"thousands separator. Name the decimal mark with {Option('decimal', '.')} or "
+                f"{Option('decimal', ',')}."
             )
         return "."
 
@@ -244,7 +246,7 @@ class Survey:
             raise InputError(
                 f"{self._where(column, example)} could be "
                 f"{' or '.join(_ORDER_NAMES[order] for order in names)}. "
-                f"Add {' or '.join(f'--date-order {order}' for order in names)}."
+                f"Add {' or '.join(str(Option('date-order', order)) for order in names)}."
             )
         one, other = sorted(shown, key=lambda key: len(key - {"unsure"}))[:2]
         raise InputError(

@@ -9,6 +9,7 @@ from discard_data.errors import InputError
 from discard_data.formulas.columns import Reference, stated
 from discard_data.formulas.design import Design
 from discard_data.formulas.scales import spread
+from discard_data.remedies import Option
 from discard_data.text import listed
 
 _CATCHABILITY = {"length", "len", "size", "weight", "tag", "reward"}
@@ -69,7 +70,8 @@ def reference_cautions(
         cautions.append(
             f"No reference was stated for {listed(unstated)}, so mortality counts from a number's "
             f"mean and a category's first level: {in_words(design, reference)}. Name the "
-            f"conditions of the baseline survival with --reference {unstated[0]}=VALUE."
+            "conditions of the baseline survival with "
+            f"{Option('reference', unstated[0], 'VALUE')}."
         )
     for name, (low, high) in design.ranges.items():
         margin = spread(design.values(fish, name)) / 2
@@ -83,9 +85,9 @@ def reference_cautions(
 
 def catchability_cautions(design: Design) -> list[str]:
     return [
-        f"{name} also changes whether a fish is caught and reported, which is not death, and "
-        f'tag returns cannot tell the two apart. Unless it is death, use --formula "reporting=~ '
-        f'{name}".'
+        f"{name} also changes whether a fish is caught and reported, which is not death, and tag "
+        "returns cannot tell the two apart. Unless it is death, use "
+        f"{Option('formula', 'reporting', '~ ' + name)}."
         for name in design.covariates
         if _CATCHABILITY & set(name.split("_"))
     ]

@@ -10,6 +10,7 @@ from discard_data.errors import InputError
 from discard_data.fitting.checks import Check
 from discard_data.fitting.omissions import LEAST_SHIFT, Outcome, Outcomes
 from discard_data.fitting.rows import Rows
+from discard_data.remedies import Option
 from discard_data.store.tables import Tables
 from discard_data.text import counted
 
@@ -40,7 +41,7 @@ def require_recapture_dates(data: Rows, recaptured_on: pl.Expr, missing: str) ->
         fault = "is marked as recaptured but has no recapture date"
         if missing == "drop":
             data.drop(flagged, fault)
-        data.refuse(flagged, fault, "Import it, or add --set missing=drop.")
+        data.refuse(flagged, fault, f"Import it, or add {Option('set', 'missing', 'drop')}.")
 
 
 def _tags(rows: pl.DataFrame) -> pl.Series:
@@ -75,7 +76,7 @@ def lost_recaptures(tables: Tables, data: Rows) -> list[Check]:
             lost,
             f"{counted(lost, 'recapture')} of these fish set aside at import, beside {used:,} "
             "used, count as no recapture.",
-            "Correct them and import again, or leave those fish out with --where.",
+            f"Correct them and import again, or leave those fish out with {Option('where')}.",
         )
     ]
 

@@ -13,6 +13,7 @@ from discard_data.prediction.source import Mortality
 from discard_data.prediction.totals import BY_FISH, Totals
 from discard_data.prediction.trips import SamplingError, require_trips, trip_numbers
 from discard_data.progress import Progress
+from discard_data.remedies import Option
 from discard_data.store.calendar import with_calendar
 from discard_data.store.columns import distinct_rows, find_column
 from discard_data.text import counted, listed, squash
@@ -42,7 +43,7 @@ def _warn_of_gaps(
     if not counts[usable].sum():
         raise InputError(
             f"No record has {'fish' if not lacking else 'a value for ' + listed(lacking)}. Fill "
-            "it in, or use --at."
+            f"it in, or use {Option('at')}."
         )
     if lacking:
         warn(

@@ -12,6 +12,7 @@ from discard_data.errors import FitWarning, InputError, warn
 from discard_data.formulas.columns import stated
 from discard_data.prediction.averaging import average
 from discard_data.prediction.source import Mortality, MortalitySource
+from discard_data.remedies import Option, Phrase
 from discard_data.text import fold
 
 _ONLY_BASELINE = (
@@ -52,9 +53,9 @@ class Survival:
         if self.conditions and (mortality < -5e-4).any():
             least = mortality.drop_nulls().to_numpy().min()
             warn(
-                f"Mortality comes out below zero ({least:.3f}): such fish do better than "
-                f"the reference ({self.conditions}), so it is not the best case. Name the best "
-                "conditions with --reference.",
+                f"Mortality comes out below zero ({least:.3f}): such fish do better than the "
+                f"reference ({self.conditions}), so it is not the best case. Name the best "
+                f"conditions with {Option('reference')}.",
                 FitWarning,
             )
 
@@ -69,7 +70,8 @@ def _from_fit(baseline: Baseline, source: Mortality) -> tuple[str, np.ndarray]:
         if reference is not None and fold(reference) != fold(value):
             warn(
                 f"The baseline survival is for {name}={value}, but the tag returns count from "
-                f"{name}={reference}. Make --baseline-at and --reference agree.",
+                f"{name}={reference}. Make {Option('baseline-at')} and {Option('reference')} "
+                "agree.",
                 FitWarning,
             )
     if other.is_relative:
@@ -80,7 +82,7 @@ def _from_fit(baseline: Baseline, source: Mortality) -> tuple[str, np.ndarray]:
     if needed := [name for name in other.covariates if name not in baseline.at]:
         raise InputError(
             f"The baseline fit depends on {', '.join(needed)}. Name the best conditions with "
-            f"--baseline-at {needed[0]}=VALUE."
+            f"{Phrase('baseline_at', needed[0])}."
         )
     if other.failed_checks:
         warn("The fit that gives the baseline survival failed its checks.", FitWarning)
@@ -135,7 +137,7 @@ def survival(value: BaselineSurvivals, source: Mortality) -> Survival:
         )
         warn(
             f"No baseline survival was stated, so it is taken to be 1 for: {conditions}. "
-            f"{lower_bound} State it with --baseline-survival.",
+            f"{lower_bound} State it with {Option('baseline-survival')}.",
             FitWarning,
         )
     return Survival(label, draws, conditions)
@@ -146,7 +148,7 @@ def require_more_than_the_default(value: BaselineSurvivals, source: Mortality) -
     if source.is_relative and not source.covariates and value is None:
         raise InputError(
             f"{_ONLY_BASELINE} Give the survival formula a term, or state a baseline with "
-            "--baseline-survival."
+            f"{Option('baseline-survival')}."
         )
 
 

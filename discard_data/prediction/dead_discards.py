@@ -11,6 +11,7 @@ from discard_data.prediction.records import At, By, Records, fish_counts, read_r
 from discard_data.prediction.source import MortalitySource
 from discard_data.prediction.strata import Rates, Strata, dead, summed
 from discard_data.prediction.summaries import summarise
+from discard_data.remedies import Option
 from discard_data.store.tables import Tables
 from discard_data.text import counted
 
@@ -70,7 +71,7 @@ def dead_discards(
     unknown = ~rates.covered & ~borrowed & (stated > 0)
     outcomes = {
         "so their dead discards are unknown. To use the fleet's wider rate, add "
-        "--uncovered borrow.": unknown,
+        f"{Option('uncovered', 'borrow')}.": unknown,
         "so they borrow their fleet's rate.": borrowed,
     }
     for outcome, which in outcomes.items():

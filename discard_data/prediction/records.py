@@ -13,10 +13,12 @@ from discard_data.errors import ExtrapolationWarning, InputError, warn
 from discard_data.ingest.records import read_loose
 from discard_data.ingest.sources import Source
 from discard_data.prediction.source import Mortality
+from discard_data.remedies import Option, Phrase
 from discard_data.store.calendar import with_calendar
 from discard_data.store.columns import as_numbers, find_column, levels_of
 from discard_data.store.store import Store, read_tables
 from discard_data.store.tables import Tables, filter_rows
+from discard_data.store.views import literal
 from discard_data.text import choose_from, counted, fold, listed, squash
 
 By = str | Sequence[str] | None
@@ -47,8 +49,7 @@ def read_records(
         tables = read_tables(store, ["observer"])
         if tables.get("observer") is None:
             raise InputError(
-                "The store has no observer records. Add them with: discard-data import observer "
-                "FILE --store DIR"
+                f"The store has no observer records. Add them with: {Phrase('import', 'observer')}"
             )
         warn_of_set_aside(tables, "observer")
         frame = tables.require("observer").select(pl.exclude("^_.*$"))
@@ -86,7 +87,9 @@ def with_covariates(source: Mortality, frame: pl.DataFrame, at: At) -> pl.DataFr
         try:
             found = frame[find_column(frame, name, "The table to predict for")].alias(name)
         except InputError as error:
-            raise InputError(f"{error} Or hold it at one value with --at {name}=VALUE.") from None
+            raise InputError(
+                f"{error} Or hold it at one value with {Option('at', name, 'VALUE')}."
+            ) from None
         if found.dtype.is_float():
             found = found.replace([np.inf, -np.inf], None).fill_nan(None)
         frame = frame.with_columns(found)
@@ -101,9 +104,9 @@ def _require_species(source: Mortality, frame: pl.DataFrame) -> None:
     fitted = source.species
     foreign = [name for name in present if fold(name) not in map(fold, fitted)]
     if foreign and len(present) > 1:
+        one = Option("where", f"species = {literal((fitted or present)[0])}")
         raise InputError(
-            f"The records hold several species ({listed(present)}). Choose one with --where "
-            f"\"species = '{(fitted or present)[0]}'\"."
+            f"The records hold several species ({listed(present)}). Choose one with {one}."
         )
     if foreign and fitted:
         warn(

@@ -8,7 +8,8 @@ import numpy as np
 import polars as pl
 
 from discard_data.draws import Pick
-from discard_data.errors import FitWarning, InputError, warn
+from discard_data.errors import FailedChecksWarning, FitWarning, InputError, warn
+from discard_data.remedies import Phrase
 from discard_data.store.tables import SIMULATED, is_simulated
 from discard_data.text import listed
 
@@ -80,8 +81,8 @@ class Mortality:
         if self.failed_checks:
             warn(
                 f"This fit failed its checks ({listed(self.failed_checks)}), so these numbers may "
-                "be wrong. See check().",
-                FitWarning,
+                f"be wrong. See {Phrase('check')}.",
+                FailedChecksWarning,
             )
         for caution in self.cautions:
             warn(caution, FitWarning)

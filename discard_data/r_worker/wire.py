@@ -12,6 +12,7 @@ import polars as pl
 
 import discard_data as dd
 from discard_data.files import plain_json
+from discard_data.fitting.saving import contents
 from discard_data.fitting.settings import formulas_of
 from discard_data.ingest.sources import Labelled
 
@@ -121,11 +122,9 @@ def facts(fit: "dd.Fit") -> dict[str, object]:
 
 def _fit_for(fit: "dd.Fit") -> dict[str, object]:
     """The fit's files go inside the R object, so that saveRDS and knitr caches keep it whole."""
-    with TemporaryDirectory() as folder:
-        files = {
-            path.name: base64.b64encode(path.read_bytes()).decode()
-            for path in fit.save(folder, report=False).iterdir()
-        }
+    files = {
+        name: base64.b64encode(data).decode() for name, data in contents(fit.internals).items()
+    }
     attributes = {
         name: getattr(fit, name)
         for name in (

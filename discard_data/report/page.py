@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from discard_data.files import PathLike, csv_text, write_file
+from discard_data.files import PathLike, csv_text
+from discard_data.outputs import write_file
 from discard_data.remedies import worded
 from discard_data.report.questions import Questions
 from discard_data.text import snake
@@ -77,7 +78,7 @@ class Page:
 
     def lead(self, text: str) -> None:
         """The sentence that a reader came for."""
-        self._add("lead", text=text)
+        self._add("lead", text=worded(text))
 
     def text(self, text: str) -> None:
         self._add("text", text=worded(text))

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from discard_data.arguments import explained
 from discard_data.errors import InputError
-from discard_data.files import PathLike, csv_text, new_folder, write_file
+from discard_data.files import PathLike, csv_text
+from discard_data.outputs import new_folder, write_file
 from discard_data.report import figures
 from discard_data.reproductions.shared import Outcome, Run
 from discard_data.text import choose_from

@@ -5,6 +5,7 @@ import polars as pl
 from discard_data.datasets.archives import import_ices_survival
 from discard_data.fitting.report import alerts
 from discard_data.models.survival_mixture.model import SurvivalMixture
+from discard_data.remedies import Option
 from discard_data.report.page import Page
 from discard_data.reproductions import benoit2015_simulations as simulations
 from discard_data.reproductions.shared import Run, by_name
@@ -85,7 +86,7 @@ def reproduce(run: Run) -> Page:
     replicates = run.replicates or _REPLICATES
     page.text(
         f"Each simulation below has {replicates:,} replicates. The paper's have 1,000: add "
-        "--replicates 1000."
+        f"{Option('replicates', '1000')}."
     )
     simulations.add_case_studies(run, page, replicates)
     simulations.add_generic_cases(run, page, replicates)

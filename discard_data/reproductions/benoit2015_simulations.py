@@ -9,9 +9,10 @@ import polars as pl
 from scipy.special import logit
 
 from discard_data.assessment.design_study import DesignStudy, design_study
-from discard_data.files import csv_text, write_file
+from discard_data.files import csv_text
 from discard_data.fitting.model import FitOptions
 from discard_data.models.survival_mixture.model import SurvivalMixture
+from discard_data.outputs import write_file
 from discard_data.progress import say
 from discard_data.report import figures
 from discard_data.report.page import Page

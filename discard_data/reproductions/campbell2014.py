@@ -1,13 +1,11 @@
 """Campbell et al. (2014): a meta-analysis of red snapper release mortality."""
 
-import warnings
-
 import numpy as np
 import polars as pl
 from scipy.special import logit
 
 from discard_data.datasets.bundled import load_dataset
-from discard_data.errors import DiscardDataWarning
+from discard_data.errors import heard
 from discard_data.files import PathLike
 from discard_data.fitting.report import alerts
 from discard_data.fitting.report.sources import add_data_account
@@ -211,8 +209,7 @@ def reproduce(run: Run) -> Page:
         "Campbell, Driggers, Sauls and Walter (2014), Fishery Bulletin 112:283–296, "
         "doi:10.7755/FB.112.4.5. The estimates are its Table 1, model-transcribed."
     )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DiscardDataWarning)  # the page states each of them
+    with heard():  # the page states each of them
         recreational = run.fit(
             "recreational", model(sector=False), store, where="sector = 'recreational'"
         )

@@ -4,11 +4,12 @@ from pathlib import Path
 
 from discard_data.arguments import explained
 from discard_data.errors import SetupError
-from discard_data.files import PathLike, csv_text, new_folder, write_file
+from discard_data.files import PathLike, csv_text
 from discard_data.fitting.comparison import compare
 from discard_data.models.meta.fit import MetaFit
 from discard_data.models.meta.model import Meta
 from discard_data.models.tag_return.model import TagReturn
+from discard_data.outputs import new_folder, write_file
 from discard_data.progress import say
 from discard_data.reproductions import campbell2014, reproduce
 from discard_data.reproductions.shared import Outcome

@@ -1,6 +1,5 @@
 """Hyman et al. (2026): depth, temperature and the post-release mortality of gray triggerfish."""
 
-import warnings
 from collections.abc import Mapping
 
 import numpy as np
@@ -8,7 +7,7 @@ import polars as pl
 
 from discard_data.datasets.archives import import_triggerfish
 from discard_data.datasets.bundled import load_dataset
-from discard_data.errors import DiscardDataWarning
+from discard_data.errors import heard
 from discard_data.fitting.comparison import compare
 from discard_data.fitting.fit import Fit
 from discard_data.fitting.report import alerts
@@ -271,8 +270,7 @@ def reproduce(run: Run) -> Page:
     )
     alerts.open_with_alerts(best.internals, page)
     _add_table_2(run, page, fits)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DiscardDataWarning)  # shown once, beside the projections
+    with heard():  # shown once, beside the projections
         _add_table_3(run, page, best)
         _add_table_4(run, page, best, recent)
         _add_projections(run, page, best, charter, recent)

@@ -13,8 +13,9 @@ import polars as pl
 
 from discard_data.arguments import explained
 from discard_data.errors import InputError
-from discard_data.files import PathLike, csv_text, write_file
+from discard_data.files import PathLike, csv_text
 from discard_data.ingest.sources import Frame, as_frame
+from discard_data.outputs import write_file
 
 if TYPE_CHECKING:
     from xlsxwriter import Workbook

@@ -7,8 +7,9 @@ from pathlib import Path
 
 from discard_data.arguments import explained
 from discard_data.errors import InputError
-from discard_data.files import PathLike, write_file
+from discard_data.files import PathLike
 from discard_data.ingest.formats.workbook import TEMPLATE_NOTES
+from discard_data.outputs import write_file
 from discard_data.schema import Column, table_schema
 from discard_data.spreadsheets.results import DATE_FORMAT, is_xlsx, new_workbook
 

@@ -1,6 +1,5 @@
 """Taking an import out of a store, and undoing any change."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -8,7 +7,7 @@ from discard_data.errors import InputError
 from discard_data.files import PathLike
 from discard_data.schema import TABLES
 from discard_data.store import views
-from discard_data.store.manifest import Import, Manifest
+from discard_data.store.manifest import Import, Manifest, described
 from discard_data.store.review import as_findings, newly_found, recheck, rules_to_run, updated
 from discard_data.store.writing import commit, switch, writing
 from discard_data.text import choose_from, counted, fold, listed
@@ -26,8 +25,9 @@ class Correction:
         return self.description
 
 
-def described(entries: Iterable[Import]) -> str:
-    return listed(f"{counted(e.rows, 'row')} of {e.table} from {e.file}" for e in entries)
+def effects(removed: list[Import], restored: list[Import]) -> str:
+    changes = (("took out", removed), ("put back", restored))
+    return "; ".join(f"{verb} {described(entries)}" for verb, entries in changes if entries)
 
 
 def import_named(
@@ -57,18 +57,18 @@ def import_named(
 
 
 def remove(root: Path, wanted: PathLike | int) -> Correction:
-    with writing(root) as (old, _):
+    with writing(root) as (old, staging):
         gone, before = import_named(old, wanted), views.findings_frame(root, old)
         kept = [entry for entry in old.imports if entry not in gone]
         new = replace(old, generation=old.generation + 1, imports=kept)
         rules = rules_to_run({entry.table for entry in gone}, TABLES)
         findings = updated(before, new, rules, as_findings(recheck(root, new, rules), new))
-        commit(root, old, new, findings, f"remove {gone[0].file}")
+        commit(root, staging, old, new, findings, f"remove {gone[0].file}")
     return Correction(f"Removed {described(gone)}.", newly_found(findings, before))
 
 
 def _reverse(root: Path, is_undo: bool) -> Correction:
-    with writing(root) as (old, _):
+    with writing(root) as (old, staging):
         ahead, behind = (old.history, old.undone) if is_undo else (old.undone, old.history)
         if not ahead:
             raise InputError(
@@ -86,16 +86,10 @@ def _reverse(root: Path, is_undo: bool) -> Correction:
         stacks = ahead[:-1], [*behind, inverse]
         new.history, new.undone = stacks if is_undo else stacks[::-1]
         before = views.findings_frame(root, old)
-        switch(root, old, new)
+        switch(root, staging, old, new)
         findings = newly_found(views.findings_frame(root, new), before)
-    effects = [
-        f"{verb} {described(entries)}"
-        for verb, entries in (("took out", inverse.removed), ("put back", change.removed))
-        if entries
-    ]
-    return Correction(
-        f"{'Undid' if is_undo else 'Redid'} {change.action}: {'; '.join(effects)}.", findings
-    )
+    said = effects(inverse.removed, change.removed)
+    return Correction(f"{'Undid' if is_undo else 'Redid'} {change.action}: {said}.", findings)
 
 
 def undo(root: Path) -> Correction:
@@ -107,8 +101,10 @@ def redo(root: Path) -> Correction:
 
 
 def prune(root: Path) -> Correction:
-    with writing(root) as (old, _):
-        switch(root, old, replace(old, generation=old.generation + 1, history=[], undone=[]))
+    with writing(root) as (old, staging):
+        switch(
+            root, staging, old, replace(old, generation=old.generation + 1, history=[], undone=[])
+        )
     return Correction(
         f"Forgot {counted(len(old.history) + len(old.undone), 'change')}, and deleted the rows "
         "that they held."

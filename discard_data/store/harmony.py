@@ -7,6 +7,7 @@ import polars as pl
 from discard_data.ingest.cells import YES_NO
 from discard_data.ingest.grid import Doubt
 from discard_data.ingest.reader import Outcome
+from discard_data.remedies import Option
 from discard_data.schema import table_schema
 from discard_data.store import views
 from discard_data.store.manifest import Import
@@ -93,7 +94,8 @@ def harmonise(
             message = (
                 f"holds {own} here but {kind} in {other.file}, so the store gives it as text, and "
                 "a formula takes it for a category. If that is wrong, undo this import, and use "
-                f'--missing or --recode, or another name with --column "NAME={header}".'
+                f"{Option('missing')} or {Option('recode')}, or another name with "
+                f"{Option('column', 'NAME', header)}."
             )
             outcome.doubts.append(Doubt("type_differs", outcome.header_line, header, name, message))
     if changes:

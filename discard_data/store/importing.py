@@ -14,11 +14,12 @@ from discard_data.ingest.layout import Layout
 from discard_data.ingest.reader import Reader
 from discard_data.ingest.sources import Source
 from discard_data.ingest.sum_rows import KEEP
+from discard_data.remedies import Option
 from discard_data.schema import TABLES, table_schema
 from discard_data.store import views
-from discard_data.store.corrections import described, import_named
+from discard_data.store.corrections import import_named
 from discard_data.store.harmony import harmonise
-from discard_data.store.manifest import Import, Manifest
+from discard_data.store.manifest import Import, Manifest, described
 from discard_data.store.review import (
     as_findings,
     doubts_as_findings,
@@ -68,7 +69,10 @@ class Request:
                 f'There is no rule "{name}" to allow. {choose_from(name, dict.fromkeys(known))}'
             )
         if self.replace and self.supersede:
-            raise InputError("--replace drops every earlier file, and --supersede one. Keep one.")
+            raise InputError(
+                f"{Option('replace')} drops every earlier file, and {Option('supersede')} one. "
+                "Keep one."
+            )
 
 
 @dataclass
@@ -128,7 +132,7 @@ def propose(
     ):
         note = (
             f"The same content was imported as {earlier.file} at {earlier.imported_at}. To read "
-            f"it anew, add --supersede {earlier.id}."
+            f"it anew, add {Option('supersede', earlier.id)}."
         )
         if gone:
             raise InputError(f"{reader.grid.name}: {note}")
@@ -195,5 +199,5 @@ def run_import(root: Path, request: Request, sources: Sequence[Source]) -> Impor
                 raise ValidationError(result.findings)
         if state.manifest is not old:
             files = listed(result.file for result in state.results if result.added)
-            commit(root, old, state.manifest, state.findings, f"import {files}")
+            commit(root, scratch, old, state.manifest, state.findings, f"import {files}")
     return _together(state.results, newly_found(state.findings, before))

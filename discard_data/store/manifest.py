@@ -1,6 +1,7 @@
 """manifest.json: the one file that says what a store holds. Replacing it commits a write."""
 
 import json
+import re
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
@@ -8,15 +9,23 @@ from pathlib import Path
 from typing import Any
 
 from discard_data.errors import StoreError
-from discard_data.files import write_file
+from discard_data.text import counted, listed
 
-FORMAT_VERSION = 2
-NAME = "manifest.json"
+FORMAT_VERSION = 3
+NAME, HISTORY = "manifest.json", "history"
+# The name of every Parquet file of a store. No other file is ever deleted, or taken for rows.
+OWN_FILE = re.compile(
+    r"(?:history/)?data/(?P<aside>set_aside/)?(?P<table>[a-z_]+)/(?P<id>\d{6,})-[0-9a-f]{32}\.parquet"
+)
 
 
 @dataclass
 class Import:
-    """The rows that one file gave one table. Paths are relative to the store."""
+    """The rows that one file gave one table. Paths are relative to the store.
+
+    Versions 1 and 2 had no `units`, which are those that the file's columns were in, and no
+    `flags`, which are the further columns that held yes and no.
+    """
 
     id: int
     table: str
@@ -32,6 +41,8 @@ class Import:
     levels: dict[str, list[str]] = field(default_factory=dict)
     allowed: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    units: dict[str, str] = field(default_factory=dict)
+    flags: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -48,6 +59,10 @@ class Change:
 def paths_of(imports: Iterable[Import], findings_file: str | None) -> set[str]:
     held = {path for entry in imports for path in entry.files + entry.set_aside_files}
     return held | ({findings_file} if findings_file else set())
+
+
+def described(entries: Iterable[Import]) -> str:
+    return listed(f"{counted(e.rows, 'row')} of {e.table} from {e.file}" for e in entries)
 
 
 def now() -> str:
@@ -78,13 +93,22 @@ class Manifest:
         changes = self.history + self.undone
         return {p for c in changes for p in paths_of(c.removed, c.findings_file)} - self.paths
 
+    @property
+    def places(self) -> set[str]:
+        """Where its files lie: the current ones under data/, and the others under history/."""
+        return self.paths | {f"{HISTORY}/{path}" for path in self.retired_paths}
+
     def change_to(self, later: "Manifest", action: str) -> Change:
         ours, theirs = ({entry.id for entry in state.imports} for state in (self, later))
         removed = [entry for entry in self.imports if entry.id not in theirs]
         return Change(action, now(), sorted(theirs - ours), removed, self.findings_file)
 
-    def write(self, root: Path) -> None:
-        write_file(root / NAME, json.dumps(asdict(self), indent=1, ensure_ascii=False) + "\n")
+    def content(self) -> bytes:
+        return (json.dumps(asdict(self), indent=1, ensure_ascii=False) + "\n").encode()
+
+
+def other_place(place: str) -> str:
+    return place.removeprefix(f"{HISTORY}/") if place.startswith(HISTORY) else f"{HISTORY}/{place}"
 
 
 def read_versioned(path: Path, newest: int) -> dict[str, Any]:
@@ -107,10 +131,10 @@ def damaged(path: Path, error: Exception) -> StoreError:
     return StoreError(f"{path} is damaged or unreadable ({cause}). Restore it from a copy.")
 
 
-def read_manifest(root: Path) -> Manifest:
-    if not (root / NAME).exists():
+def read_manifest(root: Path, name: str = NAME) -> Manifest:
+    if not (root / name).exists():
         return Manifest()
-    content = read_versioned(root / NAME, FORMAT_VERSION)
+    content = read_versioned(root / name, FORMAT_VERSION)
     try:
         changes = {
             key: [
@@ -128,4 +152,4 @@ def read_manifest(root: Path) -> Manifest:
             undone=changes["undone"],
         )
     except (KeyError, TypeError) as error:
-        raise damaged(root / NAME, error) from error
+        raise damaged(root / name, error) from error

@@ -10,6 +10,7 @@ import polars as pl
 from discard_data.errors import InputError, StoreError
 from discard_data.schema import table_schema
 from discard_data.store import views
+from discard_data.store.losses import require_latest
 from discard_data.store.manifest import NAME, Manifest, damaged, read_manifest
 from discard_data.store.tables import Tables
 from discard_data.validation.findings import Findings
@@ -19,6 +20,7 @@ Result = TypeVar("Result")
 
 def with_manifest(root: Path, work: Callable[[Manifest], Result]) -> Result:
     """Run `work` on one state of the store, starting again if a writer retires its files."""
+    require_latest(root, read_manifest(root))
     if not (root / NAME).exists():
         raise StoreError(
             f"There is no store at {root}. Check the path, or create one with discard-data import."

@@ -9,6 +9,7 @@ import polars as pl
 
 from discard_data.ingest.grid import Doubt
 from discard_data.ingest.reader import Reader
+from discard_data.remedies import Option
 from discard_data.schema import TABLES, table_schema
 from discard_data.store import views
 from discard_data.store.manifest import Import, Manifest
@@ -51,8 +52,8 @@ def _repeats(
     if len(manifest.of(new.table)) > 1:
         same = " AND ".join(f"t.{name} IS NOT DISTINCT FROM s.{name}" for name in names)
         message = (
-            "is on a row that an earlier import holds too. If this file takes that one's "
-            "place, undo this import and add --supersede FILE."
+            "is on a row that an earlier import holds too. If this file takes that one's place, "
+            f"undo this import and add {Option('supersede', 'FILE')}."
         )
         queries["already_stored", message] = (
             f"{select} AND EXISTS (FROM raw.{new.table} s WHERE s._import <> {new.id} AND {same})"

@@ -19,6 +19,7 @@ from discard_data.remedies import worded
 from discard_data.report.page import Page
 from discard_data.schema import TABLES, table_schema
 from discard_data.store import views
+from discard_data.store.losses import find_losses
 from discard_data.store.manifest import NAME, Manifest, read_manifest
 from discard_data.store.reading import stored_frame, stored_tables, with_manifest
 from discard_data.store.tables import Parameters, Tables, filter_rows, run_query
@@ -101,7 +102,8 @@ class Store:
         return dataclasses.replace(result, notes=notes, findings=findings)
 
     def _corrected(self, correct: "Callable[[Path], Correction]") -> "Correction":
-        with_manifest(self.path, lambda _: None)  # a correction never makes a store
+        if not ((self.path / NAME).exists() or find_losses(self.path, Manifest()).is_behind):
+            with_manifest(self.path, lambda _: None)  # a correction never makes a store
         result = correct(self.path)
         for sentence in result.findings.sentences("warning"):
             warn(sentence)
@@ -130,6 +132,12 @@ class Store:
         from discard_data.store.corrections import prune
 
         return self._corrected(prune)
+
+    def recover(self) -> "Correction":
+        """Bring back the changes that an older or missing manifest.json has no word of."""
+        from discard_data.store.recovery import recover
+
+        return self._corrected(recover)
 
     def imports(self) -> pl.DataFrame:
         """A row for each file and table: its number, rows, reading options and notes."""

@@ -7,6 +7,7 @@ import duckdb
 import polars as pl
 
 from discard_data.errors import InputError
+from discard_data.remedies import Option, Phrase
 from discard_data.store import views
 from discard_data.store.calendar import names_in, with_calendar
 from discard_data.validation.findings import Findings
@@ -82,8 +83,7 @@ class Tables:
         frame = self.get(name)
         if frame is None:
             raise InputError(
-                f"The store has no rows in {name}. Add them with: discard-data import {name} FILE "
-                "--store DIR"
+                f"The store has no rows in {name}. Add them with: {Phrase('import', name)}"
             )
         return frame
 
@@ -105,6 +105,6 @@ class Tables:
             raise InputError(
                 f"{orphan['_file']}, row {orphan['_line']}: the recapture of {orphan['tag_id']} "
                 "has no release. Import its release, or import the recaptures again with "
-                "--replace --set-aside."
+                f"{Option('replace')} {Option('set-aside')}."
             )
         return linked

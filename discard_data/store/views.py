@@ -14,9 +14,10 @@ from pathlib import Path
 import duckdb
 import polars as pl
 
+from discard_data.remedies import worded
 from discard_data.schema import TABLES, Table, table_schema
 from discard_data.store.manifest import Manifest
-from discard_data.validation.findings import FINDING_COLUMNS
+from discard_data.validation.findings import FINDING_COLUMNS, Findings
 
 PROVENANCE = {"_import": "INTEGER", "_row": "UINTEGER", "_line": "UINTEGER"}
 _HIDE = f"* EXCLUDE ({', '.join(PROVENANCE)})"
@@ -135,7 +136,7 @@ def imports_frame(manifest: Manifest) -> pl.DataFrame:
             e.imported_at,
             e.rows,
             e.rows_set_aside,
-            " ".join(e.notes),
+            worded(" ".join(e.notes)),
             json.dumps(e.layout, ensure_ascii=False, default=str),
         )
         for e in manifest.imports
@@ -152,7 +153,9 @@ def findings_frame(root: Path, manifest: Manifest) -> pl.DataFrame:
 def define_records(connection: duckdb.DuckDBPyConnection, root: Path, manifest: Manifest) -> None:
     """The views that say where rows came from, and what was wrong with them."""
     connection.register("imports", imports_frame(manifest).to_arrow())
-    connection.register("findings", findings_frame(root, manifest).to_arrow())
+    connection.register(
+        "findings", Findings(findings_frame(root, manifest)).worded().table.to_arrow()
+    )
     for name in TABLES:
         aside = [root / path for entry in manifest.of(name) for path in entry.set_aside_files]
         nothing = f"(SELECT *, NULL::VARCHAR AS _problem FROM raw.{name} LIMIT 0)"

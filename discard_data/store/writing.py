@@ -7,19 +7,20 @@ so that a program which reads data/ directly never sees them.
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
 import polars as pl
 from filelock import FileLock, Timeout
 
-from discard_data.errors import InputError
-from discard_data.files import cannot_write, sync
+from discard_data.files import cannot_write, sync, write_synced
 from discard_data.progress import say
-from discard_data.store.manifest import NAME, Manifest, read_manifest
+from discard_data.store import journal
+from discard_data.store.losses import require_latest
+from discard_data.store.manifest import NAME, Manifest, other_place, read_manifest
 
-LOCK, _STAGING, _HISTORY = ".lock", ".staging", "history"
+LOCK = ".lock"
 
 
 @contextmanager
@@ -36,39 +37,23 @@ def _turn_to_write(root: Path) -> Iterator[None]:
         lock.release()
 
 
-def _sweep(root: Path) -> None:
-    """Delete what the manifest on disk does not name: moved files, and a killed writer's."""
-    shutil.rmtree(root / _STAGING, ignore_errors=True)
-    manifest = read_manifest(root)
-    for base, held in ((root, manifest.paths), (root / _HISTORY, manifest.retired_paths)):
-        for path in base.glob("data/**/*.parquet"):
-            if path.relative_to(base).as_posix() not in held:
-                try:
-                    path.unlink()
-                except OSError:
-                    continue  # open in a reader on Windows; the next change tries again
-
-
 @contextmanager
-def writing(root: Path) -> Iterator[tuple[Manifest, Path]]:
+def writing(root: Path, *, recovering: bool = False) -> Iterator[tuple[Manifest, Path]]:
     """This writer's turn: the store as it is, and a folder to stage files in."""
     try:
         root.mkdir(parents=True, exist_ok=True)
         with _turn_to_write(root):
-            if not (root / NAME).exists():
-                # Without a manifest every Parquet file there would count as a leftover.
-                if (root / "data").exists() or (root / _HISTORY / "data").exists():
-                    raise InputError(
-                        f"{root} has a data folder but no {NAME}. Name a new folder, or restore "
-                        f"{NAME}."
-                    )
-                Manifest().write(root)
+            journal.clear_up(root)
+            manifest = read_manifest(root)
+            if not recovering:
+                require_latest(root, manifest)
             try:
-                _sweep(root)
-                (root / _STAGING).mkdir()
-                yield read_manifest(root), root / _STAGING
+                if not (recovering or (root / NAME).exists()):
+                    staging = journal.new_staging(root)
+                    write_synced(staging / NAME, manifest.content()).replace(root / NAME)
+                yield manifest, journal.new_staging(root)
             finally:
-                _sweep(root)
+                journal.clear_up(root)
     except OSError as error:
         raise cannot_write(root, error) from error
     except pl.exceptions.ComputeError as error:
@@ -79,7 +64,6 @@ def writing(root: Path) -> Iterator[tuple[Manifest, Path]]:
 
 def _also_at(source: Path, target: Path) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
-    target.unlink(missing_ok=True)
     try:
         os.link(source, target)
     except OSError:  # some disks have no hard links
@@ -88,29 +72,54 @@ def _also_at(source: Path, target: Path) -> None:
     sync(target.parent)
 
 
-def switch(root: Path, old: Manifest, new: Manifest) -> None:
-    """Until the manifest is replaced, each file that moves is in both places."""
-    for path in sorted(old.paths & new.retired_paths):
-        if (root / path).exists():  # a damaged import can still be removed
-            _also_at(root / path, root / _HISTORY / path)
-    for path in sorted(old.retired_paths & new.paths):
-        _also_at(root / _HISTORY / path, root / path)
-    new.write(root)
+def switch(
+    root: Path,
+    staging: Path,
+    old: Manifest,
+    new: Manifest,
+    staged: Mapping[str, Path] | None = None,
+    copied: Collection[str] = (),
+) -> None:
+    """Put `new` in force. Until it is, each file that moves is in both places.
+
+    Args:
+        staged: the new files, by their place to be.
+        copied: files whose rows are now in those.
+    """
+    sources = {place: root / other_place(place) for place in new.places} | dict(staged or {})
+    # A damaged import, whose file is in neither place, can still be removed.
+    moves = {
+        p: source for p, source in sources.items() if source.exists() and not (root / p).exists()
+    }
+    released = {*old.places, *map(other_place, old.places), *copied, *journal.copies(root)}
+    journal.stage(
+        staging, new, {"written": sorted(moves), "released": sorted(released - new.places)}
+    )
+    for place in sorted(moves):
+        _also_at(moves[place], root / place)
+    (staging / NAME).replace(root / NAME)
     sync(root)
 
 
-def commit(root: Path, old: Manifest, new: Manifest, findings: pl.DataFrame, action: str) -> None:
+def commit(
+    root: Path,
+    staging: Path,
+    old: Manifest,
+    new: Manifest,
+    findings: pl.DataFrame,
+    action: str,
+    copied: Collection[str] = (),
+) -> None:
     """Adopt the staged files of `new`, and make it the store's state, as a change to undo."""
+    staged: dict[str, Path] = {}
 
-    def adopt(staged: str | Path, folder: str, number: int) -> str:
-        relative = f"data/{folder}/{number:06d}-{Path(staged).name}"
-        (root / relative).parent.mkdir(parents=True, exist_ok=True)
-        sync(Path(staged))
-        Path(staged).rename(root / relative)
-        sync((root / relative).parent)
-        return relative
+    def adopt(path: str | Path, folder: str, number: int) -> str:
+        place = f"data/{folder}/{number:06d}-{Path(path).name}"
+        staged[place] = Path(path)
+        sync(staged[place])
+        return place
 
-    staged_findings = root / _STAGING / f"{uuid.uuid4().hex}.parquet"
+    staged_findings = staging / f"{uuid.uuid4().hex}.parquet"
     with staged_findings.open("wb") as file:
         findings.write_parquet(file)
     new.findings_file = adopt(staged_findings, "findings", new.generation)
@@ -121,4 +130,4 @@ def commit(root: Path, old: Manifest, new: Manifest, findings: pl.DataFrame, act
                 adopt(path, f"set_aside/{entry.table}", entry.id) for path in entry.set_aside_files
             ]
     new.history, new.undone = [*old.history, old.change_to(new, action)], []
-    switch(root, old, new)
+    switch(root, staging, old, new, staged, copied)

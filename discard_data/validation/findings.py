@@ -8,7 +8,7 @@ import polars as pl
 
 from discard_data.errors import InputError
 from discard_data.files import PathLike
-from discard_data.remedies import worded
+from discard_data.remedies import Option, worded
 from discard_data.report.page import Page
 from discard_data.text import counted
 
@@ -65,7 +65,7 @@ class Findings:
         return self.errors.is_empty()
 
     def worded(self) -> "Findings":
-        """With remedies in the caller's language. A store keeps them as flags."""
+        """With remedies in the caller's language. A store keeps them as options."""
         messages = self.table["message"].drop_nulls().unique().to_list()
         return Findings(
             self.table.with_columns(
@@ -84,7 +84,7 @@ class Findings:
         lines = [
             f"{kind}: {text}" for kind in ("error", "warning") for text in self.sentences(kind)
         ]
-        return "\n".join(lines) or "No findings."
+        return worded("\n".join(lines)) or "No findings."
 
     def add_to(self, page: Page, *, with_values: bool = True) -> None:
         if self.table.is_empty():
@@ -107,7 +107,7 @@ class Findings:
     def to_html(self, path: PathLike) -> Path:
         page = Page("Validation findings")
         self.add_to(page)
-        for (severity, _, file, rule, _), rows in self.table.group_by(
+        for (severity, _, file, rule, _), rows in self.worded().table.group_by(
             SAME_FAULT, maintain_order=True
         ):
             page.section(f"{rule.replace('_', ' ').capitalize()} ({severity})")
@@ -120,13 +120,16 @@ class ValidationError(InputError):
     """A file breaks a rule, so nothing was stored. `findings` lists every fault."""
 
     def __init__(self, findings: Findings) -> None:
-        self.findings = findings.worded()
+        self.findings, self._unworded = findings.worded(), findings
         faults = findings.sentences("error")
         more = [f"... and {len(faults) - _MOST_SHOWN} more kinds."] * (len(faults) > _MOST_SHOWN)
-        advice = "Nothing was stored. Correct the file, or add --set-aside to store any good rows."
+        advice = (
+            f"Nothing was stored. Correct the file, or add {Option('set-aside')} to store any "
+            "good rows."
+        )
         if findings.errors.filter(table_name="survival", rule="missing_value").height:
             advice = "Nothing was stored. Leaving such fish out can bias mortality: complete them."
         super().__init__("\n".join([*faults[:_MOST_SHOWN], *more, advice]))
 
     def __reduce__(self) -> tuple[type, tuple[Findings]]:
-        return type(self), (self.findings,)
+        return type(self), (self._unworded,)

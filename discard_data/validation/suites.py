@@ -14,7 +14,9 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from discard_data.arguments import explained
-from discard_data.files import PathLike, write_file
+from discard_data.files import PathLike
+from discard_data.outputs import write_file
+from discard_data.remedies import Option, worded
 from discard_data.schema import TABLES, Column, Table, table_schema
 from discard_data.text import listed
 
@@ -96,7 +98,9 @@ def column_checks(column: Column, unit_stated: bool = True) -> list[Check]:
         )
     if column.typical:
         confirm = (
-            "" if unit_stated else f" If they are{unit}, say so with --unit {name}={column.unit}."
+            ""
+            if unit_stated
+            else f" If they are{unit}, say so with {Option('unit', name, column.unit)}."
         )
         severity = "warning" if unit_stated else "error"
         checks.append(
@@ -139,7 +143,7 @@ def build_suite(name: str, checks: list[Check]) -> "ExpectationSuite":
         getattr(gx.expectations, check.expectation)(
             column=check.subject,
             severity="critical" if check.severity == "error" else "warning",
-            meta={"rule": check.rule, "message": check.message, "position": position},
+            meta={"rule": check.rule, "message": worded(check.message), "position": position},
             **check.arguments,
         )
         for position, check in enumerate(checks)

@@ -11,8 +11,8 @@ from polars.testing import assert_frame_equal
 import discard_data as dd
 from discard_data.engines import executor
 from discard_data.engines.executor import Executor
-from discard_data.errors import warn
-from discard_data.remedies import speaking
+from discard_data.errors import heard, warn
+from discard_data.remedies import Option, speaking
 from tests.helpers import cli
 
 pytestmark = pytest.mark.samples
@@ -28,7 +28,7 @@ def within():
 
 
 def refuse():
-    raise dd.InputError("Add --set missing=drop.")
+    raise dd.InputError(f"Add {Option('set', 'missing', 'drop')}.")
 
 
 def test_quick_work_stays_here_and_long_work_spreads(monkeypatch):
@@ -53,7 +53,7 @@ def test_results_keep_their_order_and_a_task_starts_no_processes():
 def test_warnings_and_errors_come_back_in_the_callers_words():
     with speaking("shell"):
         with pytest.warns(dd.FitWarning, match="--seed 2"):
-            Executor(2).results([partial(warn, "Try --seed 2.", dd.FitWarning)], "")
+            Executor(2).results([partial(warn, f"Try {Option('seed', 2)}.", dd.FitWarning)], "")
         with pytest.raises(dd.InputError, match="--set missing=drop"):
             Executor(2).results([refuse], "")
     for workers in (0, "2", float("nan")):
@@ -79,3 +79,19 @@ def test_refits_are_the_same_here_on_processes_and_on_a_cluster(tmp_path, store)
         saved = fit.save(tmp_path / "fit", report=False)
         asked = ("--store", store.path, "--format", "csv", "--scheduler", cluster.scheduler_address)
         assert "formula without sector" in cli("sensitivity", saved, *asked).stdout
+
+
+def warns_slowly(name):
+    for turn in range(3):
+        time.sleep(0.02)
+        warn(f"{name} {turn}")
+
+
+def test_each_job_on_a_threaded_worker_brings_back_its_own_warnings():
+    local = {"n_workers": 1, "threads_per_worker": 4, "host": "127.0.0.1"}
+    tasks, found = [partial(warns_slowly, name) for name in range(12)], {}
+    with LocalCluster(**local, dashboard_address=None, silence_logs=50) as cluster, heard() as said:
+        for place, _ in Executor(scheduler=cluster.scheduler_address).as_completed(tasks, ""):
+            found[place] = [warning.message for warning in said]
+            said.clear()
+    assert found == {name: [f"{name} {turn}" for turn in range(3)] for name in range(12)}

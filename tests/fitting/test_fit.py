@@ -117,7 +117,7 @@ def test_saving_is_whole_or_not_at_all(tagging, tanks, tmp_path, monkeypatch):
     assert (folder / "my notes.txt").read_text() == "keep"
     with pytest.raises(dd.InputError, match="already holds other files"):
         tagging[1].save(tmp_path)
-    (folder / "fit.json").write_text('{"format_version": 3}')
+    (folder / "fit.json").write_text('{"format_version": 99}')
     with pytest.raises(dd.StoreError, match="Upgrade"):
         dd.load_fit(folder)
 

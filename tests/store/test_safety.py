@@ -133,7 +133,7 @@ def test_a_full_disk_leaves_the_old_store(store):
     store.add("observer", {"date": ["2020-01-01"]})
     assert exit_code(in_child(fill_the_disk, store.path)) == 0
     assert store.table("observer").height == 1
-    assert not (store.path / ".staging").exists()
+    assert not list(store.path.glob(".staging*"))
 
 
 def keep_writing(path, writer):

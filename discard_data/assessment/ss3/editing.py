@@ -26,6 +26,7 @@ from discard_data.assessment.ss3.fleets import (
 from discard_data.assessment.ss3.lines import as_written
 from discard_data.errors import FitWarning, InputError, warn
 from discard_data.progress import say
+from discard_data.remedies import Option
 
 # An inflection below every fish and a knife edge make mortality the level at all sizes.
 FLAT = Curve(-5.0, 1e-06, 0.0)
@@ -44,7 +45,7 @@ def _require_beta(rate: Rate) -> None:
     if not min(shapes) > 0:
         raise InputError(
             f"No beta distribution has mean {rate.mean:g} and SD {rate.sd:g}. Export without "
-            "--prior."
+            f"{Option('prior')}."
         )
     if min(shapes) <= 1:
         warn(

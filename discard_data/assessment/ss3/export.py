@@ -1,6 +1,5 @@
 """Exporting a fit's mortality to a control file."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -15,12 +14,14 @@ from discard_data.assessment.ss3.control import Control
 from discard_data.assessment.ss3.editing import FLAT, Editor, Rate
 from discard_data.assessment.ss3.fleets import LAST_YEAR, Block, Curve, Fleet, described
 from discard_data.assessment.ss3.matching import closest_curves
-from discard_data.errors import DiscardDataWarning, InputError, warn
-from discard_data.files import PathLike, write_file
+from discard_data.errors import InputError, heard, warn
+from discard_data.files import PathLike
+from discard_data.outputs import write_file
 from discard_data.prediction.baseline import BaselineSurvival
 from discard_data.prediction.records import At, Records
 from discard_data.prediction.source import MortalitySource
 from discard_data.progress import quiet, say
+from discard_data.remedies import Option
 from discard_data.store.calendar import with_calendar
 from discard_data.text import listed
 
@@ -49,7 +50,7 @@ def _observer_fleets(control: Control, given: Fleets, usual: str | None) -> dict
             own, name = name, own
         found.setdefault(control.to_export(name).number, []).extend([own] if own else [])
     if not found:
-        raise InputError("Name a fleet of the control file, with --fleet.")
+        raise InputError(f"Name a fleet of the control file, with {Option('fleet')}.")
     return found
 
 
@@ -96,7 +97,7 @@ def _closest(export: Export, labels: list[str]) -> tuple[list[Curve], float, str
     """Over the lengths of the fleet's discards, bar the extremes; and that range in words."""
     ends = np.quantile(export.fish[LENGTH].drop_nulls().cast(pl.Float64), [0.01, 0.99])
     lengths = np.linspace(ends[0], ends[1], _LENGTHS)
-    with quiet(), warnings.catch_warnings(action="ignore", category=DiscardDataWarning):
+    with quiet(), heard():
         rates = [_by_label(export.at_length(mm), labels)["estimate"] for mm in lengths]
     curves, error = closest_curves(lengths / 10, np.array(rates).T)
     return curves, error, f"{ends[0] / 10:.3g} to {ends[1] / 10:.3g} cm"
@@ -109,9 +110,9 @@ def _offer_a_curve(export: Export, fleet: Fleet, labels: list[str]) -> None:
     except InputError:  # below zero at some lengths, which no curve can follow
         return
     warn(
-        f"This fit's mortality depends on length, and {fleet.name} gets its mean. --by-length "
-        f"would write the closest curve instead: about {listed(f'{n:g}' for n in curve)}, with a "
-        f"largest error of {error:.3f} over {span}."
+        f"This fit's mortality depends on length, and {fleet.name} gets its mean. "
+        f"{Option('by-length')} would write the closest curve instead: about "
+        f"{listed(f'{n:g}' for n in curve)}, with a largest error of {error:.3f} over {span}."
     )
 
 
@@ -125,7 +126,7 @@ def _write_fleet(
     if by_length and not can_curve:
         raise InputError(
             f"A curve needs a fit that depends on {LENGTH}, and a fleet whose discards are by "
-            "length. Drop --by-length."
+            f"length. Drop {Option('by-length')}."
         )
     if by_length:
         curves, error, span = _closest(export, labels)
@@ -151,14 +152,16 @@ def _starting_values(
         return []
     name, par = starter.par_name, neighbours.beside(control.text, starter.par_name)
     if par_out and not (par and control.parameters):
-        raise InputError(f"{name} must lie beside a whole control file. Use --starter-out instead.")
+        raise InputError(
+            f"{name} must lie beside a whole control file. Use {Option('starter-out')} instead."
+        )
     if par_out and par:
         copies.append((par, par_out, neighbours.par_with(par, editor.values, control.parameters)))
     if starter.reads_par and not (par_out or starter_out):
         warn(
             f"{starter.text.name} reads starting values from {name}, so a run would ignore this "
-            f"export. Add --par-out FILE for a copy of {name} with the same change, or "
-            "--starter-out FILE for a starter that reads the control file."
+            f"export. Add {Option('par-out', 'FILE')} for a copy of {name} with the same change, "
+            f"or {Option('starter-out', 'FILE')} for a starter that reads the control file."
         )
     if starter_out:
         copies.append((starter.text.path, starter_out, starter.reading_the_control_file()))
@@ -206,7 +209,10 @@ def export_ss3(
         force: export a fit that failed its checks.
     """
     if by_length and prior:
-        raise InputError("A prior is for one rate, and not a curve. Drop --prior or --by-length.")
+        raise InputError(
+            f"A prior is for one rate, and not a curve. Drop {Option('prior')} or "
+            f"{Option('by-length')}."
+        )
     file, by_block = Control(control), bool(by_block or blocks)
     wanted, editor, tables = (
         _observer_fleets(file, fleet, observer_fleet),
@@ -233,5 +239,8 @@ def export_ss3(
     if "data" in table.columns:
         warn("The exported rate comes from simulated data.")
     if prior and not phase:
-        say("The rate is held fixed, so its prior has no effect until it has a positive --phase.")
+        say(
+            "The rate is held fixed, so its prior has no effect until it has a positive "
+            f"{Option('phase')}."
+        )
     return table

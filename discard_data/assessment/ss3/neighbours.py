@@ -7,6 +7,7 @@ from pathlib import Path
 
 from discard_data.assessment.ss3.lines import Text, as_written
 from discard_data.errors import InputError
+from discard_data.remedies import Option
 
 
 def beside(control: Text, name: str) -> Path | None:
@@ -81,7 +82,7 @@ def par_with(path: Path, values: dict[int, float], count: int) -> bytes:
     ):
         raise InputError(
             f"{par.name} has {len(places)} selectivity parameters, and the control file {count}, "
-            "so they are of different models. Use --starter-out instead."
+            f"so they are of different models. Use {Option('starter-out')} instead."
         )
     for number, value in values.items():
         par.rewrite(places[number], [value])

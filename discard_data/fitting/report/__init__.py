@@ -1,8 +1,6 @@
 """A fit's report: the answer first, and the parameters last."""
 
-import warnings
-
-from discard_data.errors import DiscardDataWarning
+from discard_data.errors import heard
 from discard_data.fitting.definition import Fitted
 from discard_data.fitting.report.agreement import add_agreement, add_other_curves
 from discard_data.fitting.report.answer import add_answer
@@ -27,8 +25,7 @@ def fit_page(
     only_figure: str = "",
 ) -> Page:
     """With `only_figure`, it stops at the section that has it."""
-    with figures.styled(), warnings.catch_warnings():
-        warnings.simplefilter("ignore", DiscardDataWarning)  # the answer's alerts say them
+    with figures.styled(), heard():  # the answer's alerts say them
         subject = Subject(fit, records, options, confidential)
         simulated = fit.data.simulated or is_simulated(subject.rows)
         about = f" of {listed(fit.data.species)}" * bool(fit.data.species)

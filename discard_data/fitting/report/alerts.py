@@ -1,10 +1,9 @@
 """What a reader must see before trusting a number."""
 
-import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from discard_data.errors import DiscardDataWarning
+from discard_data.errors import FailedChecksWarning, Said, heard
 from discard_data.fitting.definition import Fitted
 from discard_data.remedies import worded
 from discard_data.report.page import Page
@@ -17,21 +16,11 @@ RELATIVE = (
 )
 
 
-@contextmanager
-def heard() -> Iterator[list[str]]:
-    """Gathers this package's warnings, each once, as the block ends."""
-    messages: list[str] = []
-    with warnings.catch_warnings(record=True) as raised:
-        warnings.simplefilter("always", DiscardDataWarning)
-        yield messages
-    ours = (str(w.message) for w in raised if issubclass(w.category, DiscardDataWarning))
-    messages += dict.fromkeys(ours)
-
-
-def add_new_alerts(page: Page, messages: list[str]) -> None:
+def add_new_alerts(page: Page, said: Iterable[Said]) -> None:
+    """Failed checks are left to `add_failures`, which says more of them."""
     shown = [block["text"] for block in page.blocks if block["kind"] == "alert"]
-    for message in dict.fromkeys(map(worded, messages)):
-        if message not in shown and not message.startswith("This fit failed its checks"):
+    for message in dict.fromkeys(s.message for s in said if s.category is not FailedChecksWarning):
+        if worded(message) not in shown:
             page.alert(message)
 
 
@@ -58,4 +47,4 @@ def open_with_alerts(fit: Fitted, page: Page) -> None:
     add_failures(fit, page)
     if fit.definition.is_relative:
         page.text(RELATIVE.format(fit.source.baseline_conditions))
-    add_new_alerts(page, fit.estimate.cautions)
+    add_new_alerts(page, map(Said, fit.estimate.cautions))

@@ -4,7 +4,7 @@ import calendar
 
 import polars as pl
 
-from discard_data.errors import InputError
+from discard_data.errors import InputError, Said, heard, warn
 from discard_data.fitting.report import alerts
 from discard_data.fitting.report.conditions import limits
 from discard_data.fitting.report.curves import add_curve
@@ -115,12 +115,12 @@ def add_answer(subject: Subject, page: Page) -> None:
         page.lead(fit.source.obstacle)
         alerts.add_failures(fit, page)
         return
-    with alerts.heard() as doubts:
+    with heard() as doubts:
         page.lead(_sentence(subject))
         try:
             dead = subject.dead_by_year()
         except InputError as error:
-            doubts.append(f"Dead discards are not shown. {error}")
+            warn(f"Dead discards are not shown. {error}")
     if dead is not None:
         last = dead.drop_nulls("estimate").row(-1, named=True)
         estimate, lower, upper = (_rounded(last[end]) for end in _ENDS)
@@ -143,7 +143,7 @@ def add_answer(subject: Subject, page: Page) -> None:
             )
             if not fit.estimate.failures:
                 page.text(f"The fit passed {counted(len(fit.estimate.checks), 'check')}.")
-    alerts.add_new_alerts(page, fit.estimate.cautions + doubts)
+    alerts.add_new_alerts(page, [*map(Said, fit.estimate.cautions), *doubts])
     if dead is not None:
         page.section("Dead discards")
         kept = ("year", "discards", "mortality", *_ENDS, "data")
@@ -154,7 +154,7 @@ def add_answer(subject: Subject, page: Page) -> None:
             f"Fish discarded dead, with {subject.level} intervals. This mortality weights each "
             "stratum by its total, and not by the fish observed.",
         )
-    with alerts.heard() as doubts:
+    with heard() as doubts:
         _add_over_time(subject, page)
     if not subject.confidential:  # else they are about groups that are hidden, and would name them
         alerts.add_new_alerts(page, doubts)

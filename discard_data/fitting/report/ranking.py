@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import polars as pl
 
+from discard_data.errors import Said, heard
 from discard_data.fitting.definition import Fitted
 from discard_data.fitting.report import alerts
 from discard_data.fitting.report.methods import command
@@ -31,7 +32,7 @@ def _add_gaps(ranked: pl.DataFrame, page: Page) -> None:
 
 
 def _add_rates(fits: Mapping[str, Fitted], page: Page) -> None:
-    with alerts.heard():  # each fit's own report has these
+    with heard():  # each fit's own report has these
         rates = {
             n: Subject(f, None, {}).rates()[0] for n, f in fits.items() if not f.source.obstacle
         }
@@ -61,7 +62,7 @@ def ranking_page(fits: Mapping[str, Fitted], ranked: pl.DataFrame, doubts: list[
             page.lead(f"“{chosen}” is chosen: it predicts best, and no simpler fit comes close.")
         else:
             page.lead(f"“{chosen}” is chosen: it is simpler than “{best}”, and nearly as good.")
-        alerts.add_new_alerts(page, doubts)
+        alerts.add_new_alerts(page, map(Said, doubts))
         _add_gaps(ranked, page)
         page.table(ranked, "The fits, best first.")
         _add_rates({name: fits[name] for name in ranked["model"]}, page)

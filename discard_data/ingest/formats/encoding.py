@@ -6,6 +6,7 @@ import shutil
 from pathlib import Path
 
 from discard_data.errors import InputError
+from discard_data.remedies import Option
 
 _BLOCK = 1 << 22
 _MARKS = (
@@ -51,8 +52,8 @@ def _guess_code_page(name: str, block: bytes, notes: list[str]) -> str:
     western = b" ".join(words).decode("cp1252", errors="replace")
     if any(word.decode(errors="ignore").encode() == word for word in words):
         raise InputError(
-            f"{name} is UTF-8 with some damaged characters, or two files joined. "
-            "Save it again as CSV UTF-8, or add --encoding."
+            f"{name} is UTF-8 with some damaged characters, or two files joined. Save it again as "
+            f"CSV UTF-8, or add {Option('encoding')}."
         )
     guess = from_bytes(b" ".join(words), cp_isolation=_WINDOWS_PAGES).best()
     # Western text has an accent here and there; other alphabets read as runs of them.
@@ -62,11 +63,11 @@ def _guess_code_page(name: str, block: bytes, notes: list[str]) -> str:
         page = guess.encoding
     else:
         raise InputError(
-            f"{name} is not Unicode, and its code page cannot be told from its text. "
-            "Save it as CSV UTF-8, or add --encoding (such as cp1251 or mac_roman)."
+            f"{name} is not Unicode, and its code page cannot be told from its text. Save it as "
+            f"CSV UTF-8, or add {Option('encoding')} (such as cp1251 or mac_roman)."
         )
     sample = words[0].decode(page, errors="replace")[:40]
-    notes.append(f'Read as code page {page}. If "{sample}" is misspelt, add --encoding.')
+    notes.append(f'Read as code page {page}. If "{sample}" is misspelt, add {Option("encoding")}.')
     return page
 
 
@@ -101,7 +102,7 @@ def as_utf8(path: Path, name: str, stated: str | None, scratch: Path, notes: lis
                 target.write(text)
     except (UnicodeError, LookupError) as error:
         raise InputError(
-            f"{name} cannot be read as {encoding} ({error}). "
-            "Save it as CSV UTF-8, or add the right --encoding."
+            f"{name} cannot be read as {encoding} ({error}). Save it as CSV UTF-8, or add the "
+            f"right {Option('encoding')}."
         ) from error
     return copy

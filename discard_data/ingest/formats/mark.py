@@ -9,6 +9,7 @@ import polars as pl
 from discard_data.errors import InputError
 from discard_data.ingest import limits
 from discard_data.ingest.grid import LINE, Grid
+from discard_data.remedies import Option
 from discard_data.text import counted
 
 _COMMENT = re.compile(r"/\*.*?(\*/|\Z)", re.S)
@@ -44,8 +45,9 @@ def open_mark(path: Path, name: str, groups: Sequence[str]) -> Grid:
     if len(groups) > numbers or (numbers > 1 and not groups):
         raise InputError(
             f"{name} holds capture histories with {counted(numbers, 'number')} after each, which "
-            "could be groups or covariates. Name the groups with --groups male,female (or "
-            "--groups all), and give the dates with --occasions."
+            "could be groups or covariates. Name the groups with "
+            f"{Option('groups', 'male,female')} (or {Option('groups', 'all')}), and give the "
+            f"dates with {Option('occasions')}."
         )
     first = 1 + max(len(groups), 1)
     rows = [

@@ -11,6 +11,7 @@ from discard_data.errors import InputError
 from discard_data.ingest import limits
 from discard_data.ingest.grid import Doubt, Grid, Recogniser, typed_grid
 from discard_data.ingest.units import is_a_unit
+from discard_data.remedies import Option
 from discard_data.text import fold
 
 _MAGIC = {
@@ -43,7 +44,7 @@ def with_labels(
     for code, label in used.items():
         message = (
             f'has the label "{label}", but other values have none, so the labels are not used. If '
-            f'it stands for a missing value, add --missing "{fold(code)}".'
+            f"it stands for a missing value, add {Option('missing', fold(code))}."
         )
         line = (values.index_of(code) or 0) + 1
         grid.doubts.append(Doubt("missing_code", line, values.name, fold(code), message))

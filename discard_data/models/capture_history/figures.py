@@ -68,7 +68,7 @@ def _add_learning(fit: HistoryFitted, page: Page) -> None:
         "mean mortality of the fish as first released (B).",
     )
     page.table(learning(fit), "95% intervals before and after the data.")
-    page.bullets(note for note in fit.notes if "ridge" in note or "rival" in note)
+    page.bullets(c.finding for c in fit.estimate.checks if c.name in ("identified", "rival"))
 
 
 def _add_checks(fit: HistoryFitted, page: Page) -> None:

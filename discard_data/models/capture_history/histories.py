@@ -16,6 +16,7 @@ from discard_data.models.capture_history.settings import (
 )
 from discard_data.models.capture_history.terms import times_in_steps
 from discard_data.models.tagging import as_date, lost_recaptures, recaptures_of
+from discard_data.remedies import Option
 from discard_data.store.columns import refuse
 from discard_data.store.tables import Tables
 from discard_data.text import counted
@@ -81,7 +82,7 @@ def _events(model: HistorySettings, tables: Tables, data: Rows) -> pl.DataFrame:
         events,
         pl.col("day") < 0,
         "is a recapture before the fish's release",
-        "Correct it, or leave the fish out with --where.",
+        f"Correct it, or leave the fish out with {Option('where')}.",
     )
     refuse(
         events,
@@ -121,7 +122,7 @@ def _with_steps(model: HistorySettings, data: Rows, events: pl.DataFrame) -> pl.
 def _on_occasions(schedule: Schedule, data: Rows, events: pl.DataFrame) -> pl.DataFrame:
     """The same, where the occasions have stated dates."""
     fix, count = (
-        "Add its date to the occasions, or leave the fish out with --where.",
+        f"Add its date to the occasions, or leave the fish out with {Option('where')}.",
         len(schedule.days),
     )
     first, is_far = schedule.nearest(data.frame["date"])
@@ -163,7 +164,8 @@ def _lengths(model: HistorySettings, data: HistoryData, events: pl.DataFrame) ->
         if not rates.size or rates.mean() < 0:
             cause = "The fish shrank on average" if rates.size else "No fish was measured twice"
             raise InputError(
-                f"{cause}, so the data give no growth rate. Give one with --set growth_mm_per_day=."
+                f"{cause}, so the data give no growth rate. Give one with "
+                f"{Option('set', 'growth_mm_per_day')}."
             )
         growth = float(rates.mean())
     greatest = model.max_length_mm or float(measured[LENGTH].to_numpy().max())
@@ -224,7 +226,7 @@ def build(model: HistorySettings, tables: Tables, data: Rows, needs_length: bool
         data.refuse(
             never,
             f"has no {LENGTH} at any capture",
-            "Fill it in, or leave such fish out with --set missing=drop.",
+            f"Fill it in, or leave such fish out with {Option('set', 'missing', 'drop')}.",
         )
     events = events.join(data.frame.select(*_FISH, "_steps"), on=_FISH, maintain_order="left")
     inside = events.filter(pl.col("step") < pl.col("_steps"))

@@ -21,6 +21,7 @@ from discard_data.models.capture_history.posterior import POSTERIOR
 from discard_data.models.capture_history.settings import INTERVAL, HistoryFitted
 from discard_data.models.capture_history.terms import Terms, slope_names
 from discard_data.progress import quiet, say
+from discard_data.remedies import Option
 from discard_data.text import listed
 
 _LEVEL, _TAUGHT_LITTLE, _RIVAL_DRAWS = 0.01, 0.5, 400
@@ -28,7 +29,7 @@ _LEVEL, _TAUGHT_LITTLE, _RIVAL_DRAWS = 0.01, 0.5, 400
 _PINNING_SHARE, _PINNING_SD = 0.2, 0.3
 _WHAT_HELPS = (
     "More tags will not help. Tracked fish would, or known catchability, given as a prior such as "
-    '--prior "p=beta(a, b)".'
+    f"{Option('prior', 'p', 'beta(a, b)')}."
 )
 
 
@@ -122,7 +123,7 @@ def _rival(fit: HistoryFitted, rival: HistoryFitted) -> Review:
         f"The chance of recapture depends on {covariates} (p = {p_value:.1g}), and this fit takes "
         f"that for release mortality. {shown}"
     )
-    remedy = f'Fit --formula "capture={rival.model.capture}". {_WHAT_HELPS}'
+    remedy = f"Fit {Option('formula', 'capture', rival.model.capture)}. {_WHAT_HELPS}"
     return Review([Check("rival", False, p_value, finding, remedy)])
 
 

@@ -11,6 +11,7 @@ from discard_data.models.capture_history.likelihood import history_matrix
 from discard_data.models.capture_history.settings import HistoryFitted
 from discard_data.models.capture_history.terms import Terms
 from discard_data.models.tagging import misfit, widen_for_clustering
+from discard_data.remedies import Option
 
 _DRAWS, _LEVEL = 20, 0.005
 
@@ -75,7 +76,7 @@ def _alike_occasions(fit: HistoryFitted, releases: Releases, lags: np.ndarray) -
         misfit(counts[0], counts[1], 1),
         "Recaptures on each occasion are as the model expects.",
         "Recaptures rise and fall with the occasion, as when fishing effort varies",
-        'Add --formula "capture=~ occasion".',
+        f"Add {Option('formula', 'capture', '~ occasion')}.",
     )
 
 

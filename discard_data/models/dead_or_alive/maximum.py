@@ -25,8 +25,9 @@ from discard_data.models.dead_or_alive.settings import (
 )
 from discard_data.models.dead_or_alive.surface import Logistic
 from discard_data.prediction.summaries import summarise
+from discard_data.remedies import Option
 
-_USE_NUTS = "Simplify the formula, or use --method nuts."
+_USE_NUTS = f"Simplify the formula, or use {Option('method', 'nuts')}."
 _NEAR_ZERO = 1e-3
 
 
@@ -103,7 +104,8 @@ def _by_lme4(model: OutcomeSettings, data: OutcomeData, part: str) -> _Part:
     rows = pl.concat([kinds.with_columns(_died=1), kinds.with_columns(_died=0)]).filter(counts > 0)
     if rows["_died"].n_unique() == 1:
         raise InputError(
-            "Every fish had the same fate, so lme4 has nothing to fit. Use --method nuts."
+            "Every fish had the same fate, so lme4 has nothing to fit. Use "
+            f"{Option('method', 'nuts')}."
         )
     matrix = data.designs[part].matrix(rows)
     basis, groups = whitening(matrix), list(map(risks.groups_of, random))
@@ -141,7 +143,8 @@ def _with_random_effects(
 ) -> Estimate:
     if CONTROL in data.designs:
         raise InputError(
-            "lme4 cannot correct for controls. Use --method nuts, or drop the random terms."
+            f"lme4 cannot correct for controls. Use {Option('method', 'nuts')}, or drop the "
+            "random terms."
         )
     parts = [_by_lme4(model, data, part) for part in data.designs]
     best = {name: value for part in parts for name, value in part.best.items()}

@@ -25,6 +25,7 @@ from discard_data.models.dead_or_alive.settings import (
     OutcomeState,
     RandomTerm,
 )
+from discard_data.remedies import Option
 from discard_data.store.calendar import with_calendar
 from discard_data.text import counted
 
@@ -56,7 +57,7 @@ def assign_parts(rows: Rows) -> None:
             rows.refuse(
                 pl.col(name).is_null(),
                 f"has no {name}, which other rows have",
-                "Give all rows one, or choose with --where.",
+                f"Give all rows one, or choose with {Option('where')}.",
             )
     early = (
         (frame["stage"] == AT_VESSEL).fill_null(False)
@@ -75,7 +76,8 @@ def assign_parts(rows: Rows) -> None:
     rows.frame = frame.with_columns(_part=part.otherwise(pl.lit(MAIN)))
     if MAIN not in rows.frame["_part"]:
         raise InputError(
-            "Every fish held is a control. Import the fished ones too, or loosen --where."
+            "Every fish held is a control. Import the fished ones too, or loosen "
+            f"{Option('where')}."
         )
 
 
@@ -112,7 +114,7 @@ def _require_covariates(model: OutcomeSettings, rows: Rows, formulas: dict[str, 
             rows.refuse(
                 lacking,
                 f"has no {column}",
-                "Fill it in, or leave such rows out with --set missing=drop.",
+                f"Fill it in, or leave such rows out with {Option('set', 'missing', 'drop')}.",
             )
 
 

@@ -17,6 +17,7 @@ from discard_data.models.dead_or_alive.settings import (
     OutcomeData,
     OutcomeFitted,
 )
+from discard_data.remedies import Option
 from discard_data.text import listed
 
 _LEAST_GROUPS = {"ml": 10, "nuts": 5}
@@ -43,14 +44,22 @@ def _separation(data: OutcomeData, part: str) -> str | None:
 def _review_separation(fit: OutcomeFitted) -> Review:
     found = {part: cause for part in fit.data.designs if (cause := _separation(fit.data, part))}
     # That no control died is the best of news, and leaves mortality well defined.
-    if found.get(CONTROL, "").startswith("No "):
-        del found[CONTROL]
+    if not fit.data.frame.filter(_part=CONTROL)["_died"].any():
+        found.pop(CONTROL, None)
     finding = f"{'. '.join(found.values())} (separation), so the data set a limit on one side only."
     if fit.method == "nuts":
         return Review(cautions=[f"{finding} The other is the prior's."] * bool(found))
     finding = finding if found else "Nothing separates the dead from the living."
     return Review(
-        [Check("separation", not found, len(found), finding, "Merge levels, or use --method nuts.")]
+        [
+            Check(
+                "separation",
+                not found,
+                len(found),
+                finding,
+                f"Merge levels, or use {Option('method', 'nuts')}.",
+            )
+        ]
     )
 
 
@@ -59,7 +68,7 @@ def _cautions(fit: OutcomeFitted) -> list[str]:
     for term in data.state.random:
         if len(term["levels"]) < _LEAST_GROUPS[fit.method]:
             advice = (
-                "Use --method nuts."
+                f"Use {Option('method', 'nuts')}."
                 if fit.method == "ml"
                 else "Its prior matters: run sensitivity."
             )

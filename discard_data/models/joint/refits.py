@@ -27,6 +27,7 @@ from discard_data.models.joint.settings import (
     JointFitted,
 )
 from discard_data.progress import say
+from discard_data.remedies import Option, Phrase
 from discard_data.text import listed
 
 _CHAINS, _WARMUP, _DRAWS, _ROUGH_RHAT = 2, 300, 400, 1.1
@@ -126,8 +127,8 @@ def _conflicts(fit: JointFitted, refits: list[Refit]) -> Check:
         "trend counts too). The joint curve is a compromise that may be true of neither."
     )
     remedy = (
-        "See contributions(). Add what differs to the formula, allow for methods with --set "
-        "standard=METHOD, or choose with --set sources=."
+        f"See {Phrase('contributions')}. Add what differs to the formula, allow for methods with "
+        f"{Option('set', 'standard', 'METHOD')}, or choose with {Option('set', 'sources')}."
     )
     return Check("conflict", False, p_value, finding, remedy)
 

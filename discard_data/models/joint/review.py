@@ -23,6 +23,7 @@ from discard_data.models.joint.settings import (
 )
 from discard_data.models.relative import catchability_cautions
 from discard_data.models.tag_return import returns_review
+from discard_data.remedies import Option
 from discard_data.store.tables import is_simulated
 from discard_data.text import counted, listed
 
@@ -133,8 +134,8 @@ def _review_footing(fit: JointFitted) -> Review:
         found.notes.append(f"Mortality is as the standard method, {fit.model.standard}, sees it.")
     elif len(methods) > 1:
         found.cautions.append(
-            f"The methods ({listed(methods)}) are taken to see the same mortality. To allow each a "
-            "bias, name the one to trust with --set standard=METHOD."
+            f"The methods ({listed(methods)}) are taken to see the same mortality. To allow each "
+            f"a bias, name the one to trust with {Option('set', 'standard', 'METHOD')}."
         )
     if STUDY_SD not in fit.estimate.draws:
         found.notes.append(

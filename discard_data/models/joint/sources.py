@@ -30,6 +30,7 @@ from discard_data.models.survival_mixture.fates import ALIVE, DEAD_BY, DIED_AT, 
 from discard_data.models.tag_return import preparation as tags
 from discard_data.models.tag_return.settings import ReturnSettings, TagSettings
 from discard_data.models.tagging import RECAPTURED
+from discard_data.remedies import Option
 from discard_data.store.calendar import calendar_names, names_in, with_calendar
 from discard_data.store.columns import folded
 from discard_data.store.tables import Tables
@@ -159,14 +160,15 @@ def _require_covariates(model: JointSettings, rows: Rows, table: str) -> None:
             columns = formula_columns(joined(formula), rows.frame, table)
         except InputError as error:
             raise InputError(
-                f"{error} Every source needs the formula's columns; --set sources= leaves one out."
+                f"{error} Every source needs the formula's columns; {Option('set', 'sources')} "
+                "leaves one out."
             ) from error
         rows.frame = with_calendar(rows.frame, columns)
         for column in columns:
             lacking = own & pl.col(column).is_null()
             if model.missing == "drop":
                 rows.drop(lacking, f"has no {column}")
-            fix = "Fill it in, or leave such rows out with --set missing=drop."
+            fix = f"Fill it in, or leave such rows out with {Option('set', 'missing', 'drop')}."
             rows.refuse(lacking, f"has no {column}", fix)
 
 

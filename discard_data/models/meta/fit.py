@@ -12,13 +12,14 @@ import polars as pl
 from discard_data.engines import rbridge
 from discard_data.engines.executor import Executor
 from discard_data.errors import InputError
-from discard_data.files import PathLike, write_file
+from discard_data.files import PathLike
 from discard_data.fitting.fit import Fit
 from discard_data.fitting.prepared import State
 from discard_data.ingest.sources import Source, as_frame
 from discard_data.models.meta import influence, reml
 from discard_data.models.meta.rates import rates_from_terms
 from discard_data.models.meta.settings import MetaSettings
+from discard_data.outputs import write_file
 from discard_data.prediction.records import Records, conditions_for, read_records
 from discard_data.store.columns import folded
 from discard_data.text import choose_from, fold

@@ -16,6 +16,7 @@ from discard_data.formulas.standardising import whitening
 from discard_data.models.meta.settings import MetaFitted, MetaSettings
 from discard_data.models.meta.variances import RestrictedLikelihood
 from discard_data.prediction.summaries import tails
+from discard_data.remedies import Option
 from discard_data.text import counted, listed
 
 _WORST_CONDITION = 1e5
@@ -64,7 +65,9 @@ def arguments(
 
 def metafor_arguments(fit: MetaFitted) -> dict[str, object]:
     if fit.method != "reml":
-        raise InputError("Only a REML fit has a metafor object. Refit with --method reml.")
+        raise InputError(
+            f"Only a REML fit has a metafor object. Refit with {Option('method', 'reml')}."
+        )
     design, frame = fit.designs[0], fit.data.frame
     return arguments(fit.model, frame, design.matrix(frame), design.names)
 
@@ -93,7 +96,7 @@ def numbers(
     try:
         found = rbridge.call("metafor", "metafor_numbers", with_limits=with_limits, **given)
     except FitError as error:
-        raise FitError(f"{error} Where deaths are few, use --method nuts.") from error
+        raise FitError(f"{error} Where deaths are few, use {Option('method', 'nuts')}.") from error
     found["coefficients"] = basis @ found["coefficients"]
     found["covariance"] = basis @ found["covariance"].reshape(len(names), -1) @ basis.T
     if is_evened:
@@ -118,7 +121,7 @@ def _report_corrections(model: MetaSettings, data: Prepared) -> None:
         data.caution(
             f"Continuity correction: {model.correction:g} was added to the deaths and the "
             f"survivors of {counted(corrected.height, 'estimate')} with none of one or the other "
-            f"({rows}). --method nuts needs no correction."
+            f"({rows}). {Option('method', 'nuts')} needs no correction."
         )
 
 
@@ -138,8 +141,8 @@ def estimate(model: MetaSettings, data: Prepared, seed: int, draws: int) -> Esti
     nested = is_nested(model, data.frame)
     if nested and model.study_level is None:
         data.notes.append(
-            "Studies repeat, so estimates are nested in them. --set study_level=false takes each "
-            "for a study of its own."
+            "Studies repeat, so estimates are nested in them. "
+            f"{Option('set', 'study_level', 'false')} takes each for a study of its own."
         )
     matrix = data.designs["formula"].matrix(data.frame)
     found = numbers(model, data.frame, matrix, names, with_limits=not nested)
@@ -170,7 +173,7 @@ def estimate(model: MetaSettings, data: Prepared, seed: int, draws: int) -> Esti
         sound,
         None,
         f"metafor converged {'with' if sound else 'without'} usable standard errors.",
-        "Drop terms, or use --method nuts.",
+        f"Drop terms, or use {Option('method', 'nuts')}.",
     )
     best = dict(zip(names, coefficients.tolist()))
     return Estimate(

@@ -7,6 +7,7 @@ from discard_data.draws import stack
 from discard_data.fitting.checks import Check, Review
 from discard_data.models.meta import influence, reml
 from discard_data.models.meta.settings import MetaFitted
+from discard_data.remedies import Option
 from discard_data.text import counted
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
@@ -51,7 +52,7 @@ def _normal_approximation(fit: MetaFitted) -> Check:
         else "The estimates have too few deaths or survivors for REML's normal approximation, "
         f"which biases the mean logit by about {bias:+.2f} (its SE is {error:.2f})."
     )
-    remedy = "Use --method nuts, whose binomial likelihood is exact."
+    remedy = f"Use {Option('method', 'nuts')}, whose binomial likelihood is exact."
     return Check("normal_approximation", passed, bias / error, finding, remedy)
 
 
@@ -74,6 +75,7 @@ def review(fit: MetaFitted) -> Review:
         if studies < _LEAST_STUDIES and not allows_for_it:
             found.cautions.append(
                 f"With only {counted(studies, 'study', 'studies')} the spread between them is "
-                "poorly known, and REML's intervals are too narrow. Use --method nuts."
+                "poorly known, and REML's intervals are too narrow. Use "
+                f"{Option('method', 'nuts')}."
             )
     return found

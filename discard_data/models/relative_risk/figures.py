@@ -8,4 +8,3 @@ def describe(fit: RiskFitted, page: Page) -> None:
     events = fit.data.frame["_event"]
     page.section("Recaptures")
     page.text(f"{events.sum():,} of {len(events):,} fish were recaptured.")
-    page.bullets(note for note in fit.notes if note.startswith("Within "))

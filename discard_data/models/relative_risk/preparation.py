@@ -22,6 +22,7 @@ from discard_data.models.tagging import (
     recaptures_of,
     require_recapture_dates,
 )
+from discard_data.remedies import Option
 from discard_data.store.columns import find_column
 from discard_data.store.tables import Tables
 from discard_data.text import counted, listed
@@ -65,7 +66,9 @@ def _assign_fates(model: RiskSettings, tables: Tables, rows: Rows) -> None:
         _days=(pl.min_horizontal(back, pl.lit(end)) - pl.col("date")).dt.total_days(),
     )
     if not fish["_event"].any():
-        raise InputError("No fish was recaptured. Check tag_recaptures, study_end and --where.")
+        raise InputError(
+            f"No fish was recaptured. Check tag_recaptures, study_end and {Option('where')}."
+        )
     rows.frame = on_clock(fish, model.clock)
 
 

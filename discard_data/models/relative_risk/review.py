@@ -13,6 +13,7 @@ from discard_data.formulas.design import covariates_in
 from discard_data.models.relative import in_words, reference_cautions
 from discard_data.models.relative_risk import cox
 from discard_data.models.relative_risk.settings import SURVIVAL, RiskFitted
+from discard_data.remedies import Option
 from discard_data.store.calendar import PARTS
 from discard_data.text import listed
 
@@ -62,7 +63,10 @@ def _proportional(fit: RiskFitted) -> Review:
         f"{p_values[name]:.1g}), so it acts on capture, tag loss or later death, and not only on "
         "release."
     )
-    remedy = "Compare like with like, by strata(cell) and --set clock=calendar, or use tag-return."
+    remedy = (
+        f"Compare like with like, by strata(cell) and {Option('set', 'clock', 'calendar')}, or "
+        "use tag-return."
+    )
     return Review([Check("proportional_hazards", passed, p_values[name], finding, remedy)])
 
 
@@ -102,7 +106,7 @@ def rivals(fit: RiskFitted) -> dict[str, tuple[str, cox.Cox]]:
     is_dated = {"date", *PARTS} & {*data.state.grouped_by["strata"], *fit.covariates}
     if fit.model.clock == "at-large" and not is_dated and ends.n_unique() > 1:
         within = fish.with_columns(_strata=pl.struct("_strata", quarter).rank("dense"))
-        option = "strata(year, quarter), or --set clock=calendar"
+        option = f"strata(year, quarter), or {Option('set', 'clock', 'calendar')}"
         found["within quarters of release"] = option, cox.cox(data, within)
     return found
 

@@ -15,6 +15,7 @@ from discard_data.models.survival_mixture.parts import covariates_of, fitted_cla
 from discard_data.models.survival_mixture.settings import PARTS, MixtureSettings, MixtureState
 from discard_data.prediction.records import Records, read_records, with_covariates
 from discard_data.prediction.summaries import summarise
+from discard_data.remedies import Option
 from discard_data.store.calendar import with_calendar
 
 ModelT_co = TypeVar("ModelT_co", bound=MixtureSettings, covariant=True)
@@ -88,7 +89,9 @@ class MixtureFit(Fit[ModelT_co, MixtureState]):
     def optima(self) -> pl.DataFrame:
         """Every optimum that a start reached under maximum likelihood, highest first."""
         if self.method != "ml":
-            raise InputError("Only a maximum-likelihood fit has optima. Refit with --method ml.")
+            raise InputError(
+                f"Only a maximum-likelihood fit has optima. Refit with {Option('method', 'ml')}."
+            )
         found = cast(Details, self.internals.estimate.details)["optima"]
         return pl.DataFrame(
             [{k: v for k, v in row.items() if k != "mortality"} | row["mortality"] for row in found]

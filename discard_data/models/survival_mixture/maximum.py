@@ -27,6 +27,7 @@ from discard_data.models.survival_mixture.settings import (
 )
 from discard_data.models.survival_mixture.surface import GREATEST_SHAPE, Surface
 from discard_data.prediction.summaries import summarise
+from discard_data.remedies import Option, Phrase
 from discard_data.text import listed
 
 
@@ -51,10 +52,11 @@ def _onto_boundaries(surface: Surface, point: np.ndarray) -> tuple[np.ndarray, n
 
 def estimate(model: MixtureSettings, data: MixtureData, seed: int, draws: int) -> Estimate:
     if data.state.groups:
-        raise InputError("A random intercept needs --method nuts.")
+        raise InputError(f"A random intercept needs {Option('method', 'nuts')}.")
     if (data.frame["_kind"] == ALIVE).all():
         raise InputError(
-            "No fish died, so the likelihood has no maximum. Use --method nuts for an upper limit."
+            f"No fish died, so the likelihood has no maximum. Use {Option('method', 'nuts')} for "
+            "an upper limit."
         )
     surface, rng = Surface(data), np.random.default_rng(seed)
     optima = find_optima(surface, rng, model.starts)
@@ -76,7 +78,7 @@ def estimate(model: MixtureSettings, data: MixtureData, seed: int, draws: int) -
             chosen["converged"],
             None,
             f"The optimiser {'converged' if chosen['converged'] else 'did not converge'}.",
-            f"Try --set starts=200. {USE_PRIORS}",
+            f"Try {Option('set', 'starts', '200')}. {USE_PRIORS}",
         ),
         Check(
             "boundary",
@@ -99,7 +101,9 @@ def estimate(model: MixtureSettings, data: MixtureData, seed: int, draws: int) -
     cautions = []
     if optima[0]["spike"]:
         which = (
-            "It is the only kind found." if chosen["spike"] else "It was passed over; see optima()."
+            "It is the only kind found."
+            if chosen["spike"]
+            else f"It was passed over; see {Phrase('optima')}."
         )
         cautions.append(
             f"The highest likelihood is a spike, with shape {optima[0]['shape']:.0f} (the limit "

@@ -9,12 +9,13 @@ from discard_data.engines.threads import in_threads
 from discard_data.errors import FitError
 from discard_data.fitting.checks import Check
 from discard_data.models.survival_mixture.surface import Surface
+from discard_data.remedies import Option, Phrase
 from discard_data.text import counted
 
 _SAME_VALUE = 1e-3
 _SPIKE_SHAPE = 20.0
 _WORTH_A_THREAD = 100_000  # starts times rows
-USE_PRIORS = "Simplify the formulas, fix that part, or use --method nuts."
+USE_PRIORS = f"Simplify the formulas, fix that part, or use {Option('method', 'nuts')}."
 
 
 class Optimum(TypedDict, total=False):
@@ -89,5 +90,5 @@ def rival_check(chosen: Optimum, optima: list[Optimum]) -> Check:
         not close,
         len(close),
         finding,
-        f"The data cannot choose between them; see optima(). {USE_PRIORS}",
+        f"The data cannot choose between them; see {Phrase('optima')}. {USE_PRIORS}",
     )

@@ -28,6 +28,7 @@ from discard_data.models.survival_mixture.settings import (
     grouping_of,
     rules_of,
 )
+from discard_data.remedies import Option
 from discard_data.store.columns import levels_of
 from discard_data.text import choose_from, counted, fold
 
@@ -145,7 +146,8 @@ def _refuse_impossible_fates(data: MixtureData) -> None:
     data.refuse(
         unexplained & (pl.col("_time") == 0),
         "is a death at time zero, which only capture mortality can explain",
-        'Add --formula "capture=~ 1", or record it as left-censored at the first check.',
+        f"Add {Option('formula', 'capture', '~ 1')}, or record it as left-censored at the first "
+        "check.",
     )
     too_early = pl.col("_time") <= fixed["delay"].fill_nan(0)
     data.refuse(

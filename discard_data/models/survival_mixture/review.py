@@ -11,6 +11,7 @@ from discard_data.models.survival_mixture.fates import ALIVE, DIED_AT
 from discard_data.models.survival_mixture.likelihood import Likelihood
 from discard_data.models.survival_mixture.parts import coefficients, fitted_classes, shapes
 from discard_data.models.survival_mixture.settings import MixtureFitted, grouping_of
+from discard_data.remedies import Option
 from discard_data.store.columns import distinct_rows, find_column
 from discard_data.text import counted
 
@@ -46,7 +47,7 @@ def _still_dying(fit: MixtureFitted) -> list[str]:
     return [
         f"Fish were still dying in the last third of the study ({late:,} after {start:.4g} h). "
         "Either release deaths go on, and mortality is too low, or deaths from captivity count as "
-        'release deaths. Monitor for longer, or add --formula "natural=~ 1".'
+        f"release deaths. Monitor for longer, or add {Option('formula', 'natural', '~ 1')}."
     ]
 
 
@@ -57,7 +58,7 @@ def _delay(fit: MixtureFitted) -> list[str]:
         fit.method == "nuts" and deaths >= _DEATHS_FOR_A_DELAY * len(design.names)
     ):
         return []
-    advice = " Use --method nuts for it." * (fit.method == "ml")
+    advice = f" Use {Option('method', 'nuts')} for it." * (fit.method == "ml")
     return [
         f"A delay rests on the first few of the {deaths:,} deaths, and tends to come out late. Its "
         f"intervals, and those of the rate and shape, can be too narrow.{advice}"
@@ -104,8 +105,8 @@ def review(fit: MixtureFitted) -> Review:
         _residuals(fit),
         (data.frame["_kind"] != ALIVE).to_numpy(),
         lambda column: (
-            f"Add --set random={column} --method nuts or, if {column} is a condition and not a "
-            "grouping, put it in a formula."
+            f"Add {Option('set', 'random', column)} {Option('method', 'nuts')} or, if {column} is "
+            "a condition and not a grouping, put it in a formula."
         ),
         [
             find_column(data.frame, name, "survival")

@@ -6,6 +6,7 @@ import polars as pl
 from discard_data.errors import InputError
 from discard_data.models.tag_return import periods
 from discard_data.models.tag_return.settings import TagData
+from discard_data.remedies import Option
 from discard_data.store.columns import folded, refuse
 from discard_data.text import choose_from, counted, fold
 
@@ -82,8 +83,8 @@ def effort_array(data: TagData, rows: pl.DataFrame, missing: str) -> np.ndarray:
     parts = periods.MONTHS_IN[period] // periods.MONTHS_IN[given]
     if parts == 0 and rows["period_start"].n_unique() > 1:
         raise InputError(
-            f"Effort is given by {given}, which cannot be split into {period}s. Use --set "
-            f"period={given}."
+            f"Effort is given by {given}, which cannot be split into {period}s. Use "
+            f"{Option('set', 'period', given)}."
         )
     totals = (
         rows.group_by(
@@ -111,8 +112,8 @@ def effort_array(data: TagData, rows: pl.DataFrame, missing: str) -> np.ndarray:
     greatest = effort.max(axis=(1, 2))
     for fleet in np.array(fleets)[greatest == 0]:
         raise InputError(
-            f"The fleet {fleet} has no effort where fish were tagged. Name the others with --set "
-            "fleets=."
+            f"The fleet {fleet} has no effort where fish were tagged. Name the others with "
+            f"{Option('set', 'fleets')}."
         )
     state.greatest_effort = dict(zip(fleets, greatest.tolist()))
     return effort / greatest[:, None, None]
@@ -126,9 +127,10 @@ def _fill(data: TagData, effort: np.ndarray, gaps: np.ndarray, missing: str) -> 
         fills = "zero" if missing == "mean" else "zero or =mean"
         raise InputError(
             f"Effort is missing or incomplete for {counted(gaps.sum(), 'combination')} of fleet, "
-            f"cell and {state.period} with fish at large, such as {state.fleets[fleet]} in "
-            f"cell {state.cells[cell]} from {start}. Import it, end the study earlier with "
-            f"--set study_end=, or fill it with --set missing_effort={fills}."
+            f"cell and {state.period} with fish at large, such as {state.fleets[fleet]} in cell "
+            f"{state.cells[cell]} from {start}. Import it, end the study earlier with "
+            f"{Option('set', 'study_end')}, or fill it with "
+            f"{Option('set', 'missing_effort', fills)}."
         )
     means = np.nansum(effort, axis=1, keepdims=True) / np.maximum(
         known.sum(axis=1, keepdims=True), 1

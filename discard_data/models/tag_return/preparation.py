@@ -24,6 +24,7 @@ from discard_data.models.tagging import (
     recaptures_of,
     require_recapture_dates,
 )
+from discard_data.remedies import Option
 from discard_data.store.columns import folded, refuse
 from discard_data.store.tables import Tables
 from discard_data.text import counted
@@ -36,9 +37,9 @@ def prepare(model: TagSettings, tables: Tables, rows: Rows) -> TagData:
     if model.fleets is None and tables.get("effort") is None:
         if model.encounter is None:
             rows.caution(
-                "There is no effort table, so fish are taken to meet anglers alike in every period "
-                'and cell. Import effort, or say otherwise with --formula "encounter=~ (1 | '
-                'period)".'
+                "There is no effort table, so fish are taken to meet anglers alike in every "
+                "period and cell. Import effort, or say otherwise with "
+                f"{Option('formula', 'encounter', '~ (1 | period)')}."
             )
     elif model.fleets is None or len(model.fleets):
         fleets = (
@@ -102,8 +103,8 @@ def _assign_cells(model: TagSettings, data: Rows, effort: pl.DataFrame | None) -
     by_cell = effort is not None and set(effort["cell"]) != {WHOLE_AREA}
     if effort is not None and not by_cell and encounter.uses_cell(model):
         raise InputError(
-            "Effort is for the whole area, so encounters cannot be by cell too. Add --set "
-            '"fleets=[]".'
+            "Effort is for the whole area, so encounters cannot be by cell too. Add "
+            f"{Option('set', 'fleets', '[]')}."
         )
     if not (by_cell or encounter.uses_cell(model)):
         data.frame = data.frame.with_columns(_cell=pl.lit(WHOLE_AREA))
@@ -111,8 +112,8 @@ def _assign_cells(model: TagSettings, data: Rows, effort: pl.DataFrame | None) -
     if "cell" not in data.frame.columns:
         raise InputError(
             f"{'Effort is' if by_cell else 'Encounters are'} by cell, but the releases have none. "
-            "Import their cell, or grid their "
-            "positions with --set cell_degrees=0.25."
+            "Import their cell, or grid their positions with "
+            f"{Option('set', 'cell_degrees', '0.25')}."
         )
     data.require_values(["cell"], model.missing)
     data.frame = data.frame.with_columns(_cell=folded(data.frame["cell"]))
@@ -136,7 +137,8 @@ def _applies_selectivity(model: TagSettings, tables: Tables, data: Rows) -> bool
         or data.frame["length_mm"].null_count() == data.frame.height
     ):
         raise InputError(
-            "Selectivity needs length_mm in tag_releases. Import it, or add --set selectivity=none."
+            "Selectivity needs length_mm in tag_releases. Import it, or add "
+            f"{Option('set', 'selectivity', 'none')}."
         )
     unmeasured = pl.col("length_mm").is_null()
     if model.missing_length == "drop" or (model.missing_length, model.missing) == ("error", "drop"):
@@ -145,7 +147,8 @@ def _applies_selectivity(model: TagSettings, tables: Tables, data: Rows) -> bool
         data.refuse(
             unmeasured,
             "has no length_mm, which selectivity needs",
-            "Add --set missing_length=mean or --set missing_length=drop.",
+            f"Add {Option('set', 'missing_length', 'mean')} or "
+            f"{Option('set', 'missing_length', 'drop')}.",
         )
     return True
 
@@ -183,7 +186,8 @@ def _interpolate(tables: Tables, data: Rows, lengths: np.ndarray) -> np.ndarray:
     span = f"the selectivity table's {known[0]:g} to {known[-1]:g} mm"
     if beyond > len(lengths) / 2:
         raise InputError(
-            f"Most fish are outside {span}. Check the units of both, and import again with --unit."
+            f"Most fish are outside {span}. Check the units of both, and import again with "
+            f"{Option('unit')}."
         )
     if beyond:
         data.caution(f"Gave the nearest end's selectivity to {beyond:,} fish outside {span}.")
@@ -210,8 +214,8 @@ def _last_period(model: TagSettings, data: Rows, period: str, effort: pl.DataFra
         data.caution(
             "The study is taken to end with the effort table, on "
             f"{periods.last_day(covered, period)}, though no fish was released or recaptured "
-            f"after {events}. If reporting stopped earlier, add --set "
-            f"study_end={periods.last_day(last, period)}."
+            f"after {events}. If reporting stopped earlier, add "
+            f"{Option('set', 'study_end', periods.last_day(last, period))}."
         )
         return int(covered)
     return last
@@ -255,7 +259,7 @@ def _assign_fates(
     if (data.frame["_caught"] == NEVER).n_unique() == 1:
         raise InputError(
             "The model needs some fish that were recaptured and some that were not. Check "
-            "tag_recaptures and --where."
+            f"tag_recaptures and {Option('where')}."
         )
     data.notes.append(
         f"The study runs for {counted(last - first + 1, period)}, from "

@@ -15,6 +15,7 @@ from discard_data.models.tag_return.likelihood import Survival, recapture_chance
 from discard_data.models.tag_return.preparation import NEVER
 from discard_data.models.tag_return.settings import ReturnSettings, TagData
 from discard_data.models.tagging import misfit, widen_for_clustering
+from discard_data.remedies import Option
 
 DRAWS = 60
 _LEVEL = 0.005
@@ -76,16 +77,20 @@ def review_timing(data: TagData, design: Design, expected: Expected) -> Review:
     observed = np.bincount(periods, minlength=len(expected.by_period))
     if (p_value := misfit(observed, expected.by_period, 2)) < _LEVEL:
         found.cautions.append(
-            f"Recaptures rise and fall over the study in a way that effort does not explain (p = "
+            "Recaptures rise and fall over the study in a way that effort does not explain (p = "
             f"{p_value:.1g}), which can pass for the effect of a seasonal covariate. Check the "
-            'effort table and study_end, or add --formula "encounter=~ (1 | period)".'
+            "effort table and study_end, or add "
+            f"{Option('formula', 'encounter', '~ (1 | period)')}."
         )
     return found
 
 
 def _remedy(column: str) -> str:
     if column == "cell":
-        return 'Let the chance of an encounter differ, with --formula "encounter=~ (1 | cell)".'
+        return (
+            "Let the chance of an encounter differ, with "
+            f"{Option('formula', 'encounter', '~ (1 | cell)')}."
+        )
     return widen_for_clustering(column)
 
 

@@ -17,6 +17,7 @@ from discard_data.models.tag_return.returns_review import (
 )
 from discard_data.models.tag_return.settings import TagFitted
 from discard_data.prediction.summaries import summarise
+from discard_data.remedies import Option
 from discard_data.text import listed
 
 _MOST_FISH = 5000
@@ -104,7 +105,7 @@ def _baseline_cautions(fit: TagFitted) -> list[str]:
             cautions.append(
                 f"Few fish were tagged below the threshold in {name} ({theta:.4g}), so the "
                 "plateau that mortality counts from was hardly seen, and the prior sets its "
-                f"level. Count from tagged conditions with --reference {name}=VALUE."
+                f"level. Count from tagged conditions with {Option('reference', name, 'VALUE')}."
             )
     return cautions
 

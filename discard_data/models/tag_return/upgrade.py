@@ -8,6 +8,7 @@ from discard_data.formulas.scales import spread
 from discard_data.models.relative import reference_conditions
 from discard_data.models.tag_return import terms
 from discard_data.models.tag_return.settings import TagFitted
+from discard_data.remedies import Option
 
 _WIDEST_BEND = 0.5  # in SDs
 
@@ -34,6 +35,6 @@ def from_version_1(fit: TagFitted) -> Review:
         found.cautions.append(
             "This fit was saved when mortality counted from the most favourable fish, which "
             f"inflated it. It now counts from {terms.described(data)}, so its results have "
-            "changed. To count from other conditions, fit it again with --reference."
+            f"changed. To count from other conditions, fit it again with {Option('reference')}."
         )
     return found
