@@ -5,7 +5,7 @@ SEED ?= 1
 BIN := .venv/bin
 export PYTHON
 
-.PHONY: setup demo quick test test-slow dev lint pytest check-r r-package bench calibrate assumptions joint-study coverage-study picture dictionary
+.PHONY: setup demo quick test test-slow test-current dev lint pytest check-r r-package bench calibrate assumptions check-levels joint-study coverage-study picture dictionary
 
 setup:
 	@bash scripts/setup.sh
@@ -14,13 +14,12 @@ demo: setup
 	$(BIN)/discard-data demo --out build/demo $(if $(DATA),--data "$(DATA)")
 
 quick: lint
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m "not samples and not slow"
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m "not samples and not slow and not cmdstan"
 
 test: lint pytest check-r
 
 dev:
 	@bash scripts/setup.sh dev
-	@bash scripts/install-cmdstan.sh
 
 lint: dev
 	$(BIN)/ruff check .
@@ -30,21 +29,25 @@ lint: dev
 	@bash scripts/lint-r.sh
 
 pytest: dev
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m "not slow"
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m "not slow and not cmdstan"
 
 test-slow: dev
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m slow
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m "slow and not cmdstan"
+
+# The CmdStan engine, and the R bridge once more, on today's versions of both.
+test-current: dev
+	@bash scripts/current-stack.sh $(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m "cmdstan or r_bridge"
 
 check-r: dev
 	@bash scripts/check-r.sh
 
 r-package: dev
-	@bash scripts/build-r-package.sh build
+	mkdir -p build && cd build && DISCARD_DATA_PYTHON="$(CURDIR)/$(BIN)/python" R CMD build ../bridges
 
 # CASES names groups from benchmarks/__main__.py, as in: make bench CASES="import meta"
 bench: dev
 	@bash scripts/setup.sh bench
-	CMDSTAN="$${CMDSTAN:-$${XDG_CACHE_HOME:-$$HOME/.cache}/discard-data/cmdstan-2.27.0}" \
+	CMDSTAN="$$(bash scripts/current-stack.sh printenv CMDSTAN | tail -n 1)" \
 		$(BIN)/python -m benchmarks $(CASES)
 
 calibrate: setup
@@ -54,6 +57,9 @@ calibrate: setup
 # MODELS picks studies by any words of their names.
 assumptions: setup
 	$(BIN)/python -m benchmarks.assumptions $(FITS) $(SEED) $(MODELS)
+
+check-levels: setup
+	$(BIN)/python -m benchmarks.check_levels 600
 
 joint-study: setup
 	$(BIN)/python -m benchmarks.joint_gains $(FITS) $(SEED)

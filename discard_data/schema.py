@@ -71,6 +71,8 @@ class Table:
     rules: list[Rule]
     one_of: list[str] = field(default_factory=list)
     distinct_rows: bool = False
+    # The columns that say what became of the fish, or how many they were.
+    outcome: list[str] = field(default_factory=list)
 
     @property
     def stored_columns(self) -> list[Column]:

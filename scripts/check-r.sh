@@ -2,8 +2,9 @@
 # R CMD check, with the examples and testthat, failing on a note as well as a warning or an error.
 set -euo pipefail
 export DISCARD_DATA_PYTHON="$PWD/.venv/bin/python" _R_CHECK_CRAN_INCOMING_=false _R_CHECK_SYSTEM_CLOCK_=false
-rm -rf build/r && bash scripts/build-r-package.sh build/r
+rm -rf build/r
 mkdir -p build/r/repository/src/contrib && cd build/r
+R CMD build ../../bridges
 # An empty local repository keeps the check from asking CRAN about dependencies.
 touch repository/src/contrib/PACKAGES
 echo 'options(repos = c(CRAN = paste0("file://", Sys.getenv("EMPTY_REPOSITORY"))))' >profile.R

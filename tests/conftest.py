@@ -1,5 +1,4 @@
 import os
-import platform
 import shutil
 import sys
 import zipfile
@@ -10,6 +9,7 @@ from hypothesis import HealthCheck, settings
 
 import discard_data as dd
 from discard_data.datasets.archives import import_triggerfish
+from discard_data.engines.stan import cmdstan_obstacle
 from discard_data.fitting.sampling import Posterior
 from tests.helpers import OFFLINE, ROOT, new_environment, run
 
@@ -22,8 +22,6 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
-# Only the tests that ask for CmdStan use it; the rest would each wait for a compiler.
-_CMDSTAN = os.environ.pop("CMDSTAN", None)
 
 
 def missing(reason):
@@ -46,13 +44,9 @@ def triggerfish(reference_data, tmp_path_factory):
 
 
 @pytest.fixture
-def cmdstan(monkeypatch):
-    cache = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache"))
-    folder = Path(_CMDSTAN or cache / "discard-data/cmdstan-2.27.0")
-    if not folder.is_dir():
-        reason = "No CmdStan: run make dev, or set CMDSTAN."
-        missing(reason) if platform.machine() == "x86_64" else pytest.skip(reason)
-    monkeypatch.setenv("CMDSTAN", str(folder))
+def cmdstan():
+    if obstacle := cmdstan_obstacle():
+        missing(obstacle)
 
 
 @pytest.fixture
@@ -89,7 +83,10 @@ def repository(tmp_path_factory):
         "LICENSE",
         ".gitignore",
     ):
-        (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, folder / name)
+        if (ROOT / name).is_dir():
+            shutil.copytree(ROOT / name, folder / name, symlinks=True)
+        else:
+            shutil.copy(ROOT / name, folder / name)
     for command in (
         ["init"],
         ["add", "."],
@@ -116,6 +113,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "tagging" in item.fixturenames:
             item.add_marker("samples")
+        if "cmdstan" in item.fixturenames:
+            item.add_marker("cmdstan")
 
 
 @pytest.hookimpl(wrapper=True)

@@ -28,15 +28,16 @@ remote_source <- function(about) {
   paste0("git+", gsub(" ", "%20", url, fixed = TRUE), "@", about$RemoteSha)
 }
 
-# The Python code that was released with this R code.
+# The Python code that was released with this R code. inst/python links to it, and R copies it in.
+# Where git made no links, as it may not on Windows, it is fetched from where this code came from.
 python_source <- function() {
-  wheels <- list.files(system.file("python", package = "discarddata"), "[.]whl$", full.names = TRUE)
+  shipped <- dirname(system.file("python", "discard_data", package = "discarddata"))
+  has_code <- file.exists(file.path(shipped, "discard_data", "r_worker"))
   remote <- remote_source(unclass(utils::packageDescription("discarddata")))
-  sources <- c(wheels, remote, Filter(dir.exists, checkout))
+  sources <- c(shipped[has_code], remote, Filter(dir.exists, checkout))
   if (length(sources) == 0) {
     setup_error(
-      "This copy of discarddata came without the Python code. Install it from its git URL, or ",
-      "from the tarball of `make r-package`; or run dd_setup(install = \"git+URL\")."
+      "This copy of discarddata came without the Python code. Run dd_setup(install = \"git+URL\")."
     )
   }
   sources[[1]]
@@ -48,9 +49,9 @@ run_step <- function(command, ...) {
     UV_PYTHON_INSTALL_DIR = own_environment("uv-python"), UV_CACHE_DIR = tempfile("uv-cache")
   )
   tryCatch(
-    processx::run(
+    keeping_seed(processx::run(
       command, c(...), echo = TRUE, env = c(child_environment(), places), windows_hide_window = TRUE
-    ),
+    )),
     error = function(e) {
       setup_error(
         "This failed: ", paste(c(command, ...), collapse = " "),

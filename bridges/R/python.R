@@ -30,9 +30,24 @@ candidate_pythons <- function(python) {
   unique(unname(found[file.exists(found)]))
 }
 
+# processx draws random numbers to name its children. The user's own stream is put back.
+keeping_seed <- function(code) {
+  seed <- globalenv()$.Random.seed
+  on.exit(if (is.null(seed)) {
+    suppressWarnings(rm(".Random.seed", envir = globalenv()))
+  } else {
+    assign(".Random.seed", seed, globalenv())
+  })
+  # Two sessions with one seed must not name their children alike, or one would kill the other's.
+  set.seed(NULL)
+  code
+}
+
 python_says <- function(python, code) {
   answer <- tryCatch(
-    processx::run(python, c("-c", code), env = child_environment(), windows_hide_window = TRUE),
+    keeping_seed(
+      processx::run(python, c("-c", code), env = child_environment(), windows_hide_window = TRUE)
+    ),
     error = function(e) NULL
   )
   if (is.null(answer)) NA_character_ else trimws(answer$stdout)

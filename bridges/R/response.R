@@ -28,15 +28,21 @@ times_of_death <- function(value, side) {
     input_error("The left side must be a Surv() of right, left or interval censoring.")
   }
   times <- if (is.call(side)) side[[2]] else side
-  if (is.name(times) && grepl("day|min|sec|week|_d$", as.character(times), ignore.case = TRUE)) {
+  units <- unique(unlist(lapply(attr(value, "inputAttributes"), `[[`, "units")))
+  if (length(units) > 1) input_error("The times are in ", toString(units), ". Give both in one.")
+  sounds_otherwise <- grepl("day|min|sec|week|_d$", deparse1(times), ignore.case = TRUE)
+  if (is.null(units) && is.name(times) && sounds_otherwise) {
     input_error("Times are in hours, and `", deparse1(times), "` sounds otherwise. Convert it.")
   }
-  message("`", deparse1(times), "` is taken to be in hours.")
+  message("`", deparse1(times), "` is taken to be in ", c(units, "hours")[1], ".")
   value <- unclass(value)
   kinds <- c(if (type == "left") "left" else "right", "none", "left", "interval")
   censoring <- kinds[value[, "status"] + 1]
-  ends <- if (type == "interval") list(time_end_h = ifelse(censoring == "interval", value[, 2], NA))
-  c(list(time_h = value[, 1], censoring = censoring), ends)
+  columns <- list(time_h = structure(value[, 1], units = units), censoring = censoring)
+  if (type == "interval") {
+    columns$time_end_h <- structure(ifelse(censoring == "interval", value[, 2], NA), units = units)
+  }
+  columns
 }
 
 # `read` turns the left side's value, and the side as written, into columns.
@@ -45,6 +51,20 @@ split_response <- function(model, part, read) {
   if (!inherits(formula, "formula") || length(formula) == 2) return(model)
   model$settings[[part]] <- formula[-2]
   structure(model, response = list(formula = formula, read = read))
+}
+
+# Text is sorted as this session sorts it, since that decides the first level in any other model.
+with_levels_as_in_r <- function(data, names) {
+  for (name in Filter(function(name) is.character(data[[name]]), names)) {
+    levels <- sort(unique(data[[name]]))
+    is_usual <- identical(levels, levels[order(tolower(levels), method = "radix")])
+    if (!is_usual) data[[name]] <- factor(data[[name]])
+  }
+  data
+}
+
+holds_just <- function(column, values) {
+  is.numeric(column) && is.numeric(values) && identical(as.numeric(column), as.numeric(values))
 }
 
 with_response <- function(model, data) {
@@ -59,7 +79,16 @@ with_response <- function(model, data) {
   if (NROW(value) != nrow(data)) input_error("The left side must have a value for every row.")
   columns <- response$read(value, side)
   data <- as.data.frame(data)
-  data[setdiff(intersect(all.vars(side), names(data)), all.vars(response$formula[[3]]))] <- NULL
-  data[names(columns)] <- columns
-  data
+  covariates <- all.vars(response$formula[[3]])
+  data <- with_levels_as_in_r(data, if ("." %in% covariates) names(data) else covariates)
+  used <- intersect(all.vars(side), names(data))
+  # A column that is the left side as it stands keeps its name, for messages and for new data.
+  headers <- vapply(names(columns), function(ours) {
+    is_same <- vapply(data[used], holds_just, NA, columns[[ours]])
+    c(used[is_same], paste0(deparse1(side), ": ", ours, " column"))[1]
+  }, "")
+  headers[duplicated(headers)] <- paste0(deparse1(side), ": second column")
+  data[setdiff(used, c(covariates, headers))] <- NULL
+  data[headers] <- columns
+  structure(data, outcome = as.list(headers))
 }

@@ -5,8 +5,8 @@
 #' `dd_validate()` only checks. `dd_table()` and `dd_sql()` read.
 #'
 #' Missing values, dates, text and factors with their order of levels come back as they went in.
-#' Logical columns, and text columns of yes and no, are stored as 1 and 0. A labelled column from
-#' haven is read by its labels, as its file would be.
+#' Logical columns, and text columns of yes and no, are stored as 1 and 0. A column's value labels,
+#' declared missing values and unit (of a `difftime`, of class `units` or in its label) are used.
 #'
 #' @param path The store's folder. It is created by the first import.
 #' @param store A store from `dd_store()`. Without one, `dd_sql()` queries the bundled data, and
@@ -17,7 +17,8 @@
 #'   SPSS, Stata or MARK. `dd_import()` takes several paths too.
 #' @param ... How to read it: named vectors `columns`, `units`, `values`, `censoring` and `derive`;
 #'   `recode`, a list of named vectors; and `missing`, `where`, `occasions`, `groups`,
-#'   `date_order`, `day_numbers`, `decimal`, `encoding`, `sheet`, `wide` or a saved `mapping`.
+#'   `date_order`, `day_numbers`, `time_zone`, `decimal`, `encoding`, `sheet`, `wide` or a saved
+#'   `mapping`.
 #' @param replace Whether to drop all of the table's earlier rows.
 #' @param supersede An earlier import whose rows to drop, named as for [dd_remove()].
 #' @param set_aside Whether to store the rows that pass, keeping the others in `set_aside.<table>`.

@@ -35,10 +35,9 @@ cox_numbers <- function(entry, exit, event, terms, stratum, cluster, with_checks
   # Where all fish enter together, the plainer form is the quicker.
   staggered <- any(entry != entry[1])
   times <- if (staggered) survival::Surv(entry, exit, event) else survival::Surv(exit, event)
-  # A coefficient that runs to infinity is for the caller's checks to name.
-  whole <- function() suppressWarnings(cox_model(times, terms, stratum, cluster))
+  whole <- function() cox_model(times, terms, stratum, cluster)
   is_bare <- length(cluster) == 0 && ncol(terms) > 0
-  model <- if (is_bare) suppressWarnings(bare_cox_model(times, terms, stratum)) else whole()
+  model <- if (is_bare) bare_cox_model(times, terms, stratum) else whole()
   p_values <- NA_real_
   if (with_checks && ncol(terms) > 0) {
     p_values <- proportional_p(model)
@@ -48,6 +47,7 @@ cox_numbers <- function(entry, exit, event, terms, stratum, cluster, with_checks
     coefficients = as.numeric(model$coefficients),
     covariance = as.numeric(model$var),
     log_likelihood = as.numeric(utils::tail(model$loglik, 1)),
+    converged = as.numeric(c(model$iter, 0)[1] < survival::coxph.control()$iter.max),
     residuals = as.numeric(model$residuals),
     proportional_p = rep_len(as.numeric(p_values), ncol(terms))
   )

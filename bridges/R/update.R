@@ -1,6 +1,7 @@
 #' Refit with changes
 #'
-#' A fit remembers its data frame, or where its store is, so this works after `readRDS()` too.
+#' A fit remembers its data frame, or where its store is, so this works after `readRDS()` or
+#' `setwd()` too. New `data` are read as the fitted data were, with the same units and left side.
 #'
 #' @param object A fit from [dd_fit()].
 #' @param formula. Changes to the model's first formula, as in `~ . + sst_c`.
@@ -36,8 +37,18 @@ update.dd_fit <- function(object, formula., ..., data = NULL) { # nolint: object
   remembering(fit, origin$model, data, c(options, changes[kept]))
 }
 
+# Paths are kept whole, so that they mean the same after setwd().
+with_whole_paths <- function(data) {
+  if (is.character(data)) data[] <- normalizePath(data, "/", mustWork = FALSE)
+  is_by_table <- is.list(data) && is.null(attr(data, "class"))
+  if (is_by_table) data[] <- lapply(data, function(one) {
+    if (is.character(one) && all(file.exists(one))) with_whole_paths(one) else one
+  })
+  data
+}
+
 remembering <- function(fit, model, data, options) {
-  fit$origin <- list(model = model, data = data, options = options)
+  fit$origin <- list(model = model, data = with_whole_paths(data), options = options)
   fit
 }
 

@@ -19,36 +19,47 @@ exact_text <- function(numbers) {
   ifelse(is.na(numbers), NA_character_, sprintf("%.17g", numbers))
 }
 
-# haven keeps codes, with their labels and SPSS's missing values as attributes.
-labelled_to_wire <- function(values, name) {
-  labels <- attr(values, "labels", exact = TRUE)
-  labels <- labels[!is.na(labels)]
-  codes <- as.vector(unclass(values))
-  codes[codes %in% attr(values, "na_values")] <- NA
-  range <- attr(values, "na_range")
-  if (!is.null(range)) codes[codes >= range[1] & codes <= range[2]] <- NA
-  c(column_to_wire(codes, name), list(
-    codes = column_to_wire(as.vector(labels, typeof(codes)), name),
-    labels = I(as_utf8(as.character(names(labels))))
+# A difftime and Hmisc name their unit; the units package keeps a numerator and a denominator.
+unit_of <- function(values) {
+  unit <- attr(values, "units", exact = TRUE)
+  paste(if (is.list(unit)) c(unit$numerator, unit$denominator) else unit, collapse = "/")
+}
+
+# What the attributes say: haven's value labels and missing values, the label, and the unit.
+attributes_to_wire <- function(values, name) {
+  given <- function(which) attr(values, which, exact = TRUE)
+  like_values <- function(codes, type = typeof(values)) {
+    if (length(codes) > 0) values_to_wire(as.vector(codes, type), name)
+  }
+  labels <- if (inherits(values, "haven_labelled")) given("labels")[!is.na(given("labels"))]
+  Filter(length, list(
+    codes = like_values(labels), labels = if (length(labels) > 0) I(as_utf8(names(labels))),
+    missing = like_values(given("na_values")),
+    missing_range = like_values(given("na_range"), "double"),
+    title = as_utf8(paste(given("label"), collapse = " ")), unit = as_utf8(unit_of(values))
   ))
 }
 
-column_to_wire <- function(values, name) {
-  if (inherits(values, "haven_labelled")) return(labelled_to_wire(values, name))
-  if (inherits(values, "POSIXt")) values <- format(values, "%Y-%m-%d %H:%M:%S")
-  if (!is.atomic(values) || !is.null(dim(values)) || inherits(values, c("difftime", "integer64"))) {
-    input_error("Column \"", name, "\" is a ", class(values)[1], ". Convert it to plain values.")
-  }
+values_to_wire <- function(values, name) {
   kind <- if (inherits(values, "Date")) "date" else typeof(values)
   if (is.factor(values)) kind <- "factor"
   sent <- switch(kind,
-    factor = , character = as_utf8(as.character(values)),
+    factor = as_utf8(as.character(values)),
+    character = as_utf8(as.vector(unclass(values))),
     date = as.integer(floor(unclass(values))),
-    double = exact_text(as.vector(values)),
-    as.vector(values)
+    double = exact_text(as.vector(unclass(values))),
+    as.vector(unclass(values))
   )
-  levels <- as_utf8(as.character(stats::na.omit(levels(values))))
+  levels <- as_utf8(as.character(stats::na.omit(attr(values, "levels", exact = TRUE))))
   list(name = as_utf8(name), kind = kind, values = I(sent), levels = I(levels))
+}
+
+column_to_wire <- function(values, name) {
+  if (inherits(values, "POSIXt")) values <- format(values, "%Y-%m-%d %H:%M:%S")
+  if (!is.atomic(values) || NCOL(values) > 1 || inherits(values, "integer64")) {
+    input_error("Column \"", name, "\" is a ", class(values)[1], ". Convert it to plain values.")
+  }
+  c(values_to_wire(values, name), attributes_to_wire(values, name))
 }
 
 named_to_wire <- function(values) {
@@ -74,7 +85,8 @@ to_wire <- function(value) {
     return(as_utf8(sub("^~", "~ ", text)))
   }
   if (is.data.frame(value)) {
-    return(list(.type = "frame", columns = unname(Map(column_to_wire, value, names(value)))))
+    columns <- unname(Map(column_to_wire, value, names(value)))
+    return(list(.type = "frame", columns = columns, outcome = to_wire(attr(value, "outcome"))))
   }
   if (inherits(value, "dd_fit")) return(list(.type = "fit", files = value$files))
   if (inherits(value, "dd_object")) {

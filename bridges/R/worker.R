@@ -26,11 +26,11 @@ current_worker <- function() {
     stop_worker()
     python <- find_python()
     session$folder <- getwd()
-    session$worker <- processx::process$new(
+    session$worker <- keeping_seed(processx::process$new(
       python, c("-P", "-m", "discard_data.r_worker"),
       stdin = "|", stdout = "|", stderr = "|", env = child_environment(),
       encoding = "UTF-8", cleanup_tree = TRUE, windows_hide_window = TRUE
-    )
+    ))
   }
   session$worker
 }

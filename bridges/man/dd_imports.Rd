@@ -6,6 +6,7 @@
 \alias{dd_undo}
 \alias{dd_redo}
 \alias{dd_prune}
+\alias{dd_recover}
 \title{Correct a store}
 \usage{
 dd_imports(store)
@@ -17,6 +18,8 @@ dd_undo(store)
 dd_redo(store)
 
 dd_prune(store)
+
+dd_recover(store)
 }
 \arguments{
 \item{store}{A store from \code{\link[=dd_store]{dd_store()}}.}
@@ -30,7 +33,8 @@ invisibly.
 \description{
 \code{dd_imports()} lists the imports, and \code{dd_remove()} takes one out. \code{dd_undo()} reverses the last
 import or removal, and \code{dd_redo()} the last undo. \code{dd_prune()} deletes the rows that only those
-two could bring back.
+two could bring back. \code{dd_recover()} brings back the changes that a store has lost sight of,
+when an older \code{manifest.json} is put back by a backup or a sync conflict.
 }
 \examples{
 if (dd_available()) {

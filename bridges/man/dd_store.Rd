@@ -41,7 +41,8 @@ SPSS, Stata or MARK. \code{dd_import()} takes several paths too.}
 
 \item{...}{How to read it: named vectors \code{columns}, \code{units}, \code{values}, \code{censoring} and \code{derive};
 \code{recode}, a list of named vectors; and \code{missing}, \code{where}, \code{occasions}, \code{groups},
-\code{date_order}, \code{day_numbers}, \code{decimal}, \code{encoding}, \code{sheet}, \code{wide} or a saved \code{mapping}.}
+\code{date_order}, \code{day_numbers}, \code{time_zone}, \code{decimal}, \code{encoding}, \code{sheet}, \code{wide} or a saved
+\code{mapping}.}
 
 \item{replace}{Whether to drop all of the table's earlier rows.}
 
@@ -67,8 +68,8 @@ A store is a folder of validated tables, which Python and plain DuckDB can read 
 }
 \details{
 Missing values, dates, text and factors with their order of levels come back as they went in.
-Logical columns, and text columns of yes and no, are stored as 1 and 0. A labelled column from
-haven is read by its labels, as its file would be.
+Logical columns, and text columns of yes and no, are stored as 1 and 0. A column's value labels,
+declared missing values and unit (of a \code{difftime}, of class \code{units} or in its label) are used.
 }
 \examples{
 if (dd_available()) {

@@ -19,7 +19,8 @@
 A fit.
 }
 \description{
-A fit remembers its data frame, or where its store is, so this works after \code{readRDS()} too.
+A fit remembers its data frame, or where its store is, so this works after \code{readRDS()} or
+\code{setwd()} too. New \code{data} are read as the fitted data were, with the same units and left side.
 }
 \examples{
 if (dd_available()) {

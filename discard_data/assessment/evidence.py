@@ -11,7 +11,7 @@ from discard_data.datasets.bundled import load_dataset
 from discard_data.errors import InputError
 from discard_data.files import PathLike
 from discard_data.prediction.baseline import BaselineSurvivals
-from discard_data.prediction.records import At, Records, read_records
+from discard_data.prediction.records import At, Records, in_our_terms, read_records
 from discard_data.prediction.source import Mortality, MortalitySource
 from discard_data.report import figures
 from discard_data.report.page import Page
@@ -28,12 +28,15 @@ _COLUMNS = (
 def _rows(
     label: str,
     source: Mortality,
-    records: pl.DataFrame | None,
+    records: Records | None,
+    where: str | None,
     at: At,
     survival: BaselineSurvivals,
     interval: float,
 ) -> Iterator[tuple[object, ...]]:
     """One for each baseline."""
+    source, records, at = in_our_terms(source, records, at)
+    records = None if records is None else read_records(records, where, for_fit=source)
     fish, over = source.studied, "mean over its own data"
     if records is not None and set(source.covariates) <= {*records.columns, *(at or {})}:
         fish, over = records, "mean over observed fish"
@@ -113,7 +116,6 @@ def evidence(
         species: show only this species' published estimates.
         out: an HTML file to write the table and its figure to, or .xlsx for the table alone.
     """
-    fish = None if records is None else read_records(records, where)
     published = load_dataset("published_estimates").filter("headline")
     if species is not None:
         if fold(species) not in map(fold, published["species"]):
@@ -125,7 +127,9 @@ def evidence(
     rows = [
         row
         for label, fit in fits.items()
-        for row in _rows(label, fit.mortality_source(), fish, at, baseline_survival, interval)
+        for row in _rows(
+            label, fit.mortality_source(), records, where, at, baseline_survival, interval
+        )
     ]
     table = pl.concat(
         [

@@ -13,7 +13,7 @@ from discard_data.errors import InputError, warn
 from discard_data.files import PathLike
 from discard_data.outputs import write_file
 from discard_data.prediction.baseline import BaselineSurvival
-from discard_data.prediction.records import At, By, Records, names_of
+from discard_data.prediction.records import At, By, Records, in_our_terms, names_of
 from discard_data.prediction.source import MortalitySource
 from discard_data.progress import Progress, quiet
 from discard_data.spreadsheets.results import write_table
@@ -85,7 +85,8 @@ def export_draws(
     lengths = [] if lengths_mm is None else np.atleast_1d(lengths_mm).tolist()
     if lengths and LENGTH not in source.covariates:
         raise InputError(f"This fit's mortality does not depend on {LENGTH}. Drop the lengths.")
-    fixed = {**(at or {}), **dict.fromkeys([LENGTH] * bool(lengths), 0)}
+    source, records, at = in_our_terms(source, records, at)
+    fixed = {**at, **dict.fromkeys([LENGTH] * bool(lengths), 0)}
     export = Export.of(source, records, where, fixed, baseline_survival, force)
     known = [*export.fish.columns, *calendar_names(export.fish)]
     usual = [name for name in ("fleet", "year")[: 1 if lengths else 2] if name in known]

@@ -11,16 +11,18 @@ from discard_data.prediction import baseline
 from discard_data.prediction.averaging import average
 from discard_data.prediction.baseline import BaselineSurvival
 from discard_data.prediction.rates import summarised
-from discard_data.prediction.records import At, By, Records, names_of, read_records
+from discard_data.prediction.records import At, By, Records, in_our_terms, names_of, read_records
 from discard_data.prediction.source import Mortality
 from discard_data.prediction.totals import Totals
 from discard_data.progress import say
 from discard_data.remedies import Option
-from discard_data.store.columns import folded, levels_of
+from discard_data.store.columns import apart_from, folded, levels_of
 from discard_data.store.store import Store
-from discard_data.text import choose_from, fold, listed, squash
+from discard_data.text import choose_from, fold, listed
 
 LENGTH = "length_mm"
+# The columns that exports add to a table of rates.
+_ADDED = ("mean", "sd", "weights", "beta_a", "beta_b", "model", "draw", "mortality")
 
 
 def beta_shapes(mean: float, sd: float) -> tuple[float, float]:
@@ -49,7 +51,7 @@ def records_for(
             f"Mortality depends on {listed(source.covariates)}. Give observer records, or fix "
             f"each with {Option('at')}."
         )
-    return read_records(given, where)
+    return read_records(given, where, for_fit=source)
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,7 @@ class Export:
                 f"{listed(source.failed_checks)}), or add {Option('force')}."
             )
         baseline.require_more_than_the_default(baseline_survival, source)
+        source, records, at = in_our_terms(source, records, at)
         fish = records_for(source, records, where, at)
         totals = Totals.beside(records, source.species) if fish.columns != ["count"] else None
         return cls(source, fish, totals, at, baseline_survival)
@@ -88,8 +91,7 @@ class Export:
 
     @property
     def varies_with_length(self) -> bool:
-        fixed = set(map(squash, self.at or {}))
-        return LENGTH in self.source.covariates and squash(LENGTH) not in fixed
+        return LENGTH in self.source.covariates and LENGTH not in (self.at or {})
 
     def at_length(self, length_mm: float) -> "Export":
         return replace(self, at={**(self.at or {}), LENGTH: length_mm})
@@ -126,8 +128,8 @@ class Export:
                 f"({survival.conditions}) is not the best case. Fit again with "
                 f"{Option('reference')}, or state its {Option('baseline-survival')}."
             )
-        keys, draws = found.groups.columns[: len(names_of(by))], survival.applied(found.draws)
-        table = table.select(*keys, pl.exclude(keys)).with_columns(
+        draws = survival.applied(found.draws)
+        table = apart_from(table, _ADDED).with_columns(
             mean=draws.mean(axis=0), sd=draws.std(axis=0, ddof=1), weights=pl.Series(found.weights)
         )
         say(f"Rates are weighted by: {'; '.join(dict.fromkeys(found.weights))}.")

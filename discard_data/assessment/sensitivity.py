@@ -1,7 +1,7 @@
 """How the headline rate moves with the priors, the baseline survival and the model."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import cast
 
@@ -15,16 +15,18 @@ from discard_data.engines.executor import Executor
 from discard_data.errors import FitWarning, InputError, heard, warn
 from discard_data.files import PathLike
 from discard_data.fitting.fit import Fit
+from discard_data.fitting.intake import Data, tables_for
 from discard_data.fitting.model import Model
-from discard_data.fitting.route import Data, prepared_for, tables_of
+from discard_data.fitting.route import prepared_for
 from discard_data.fitting.settings import formulas_of
 from discard_data.formulas.design import covariates_in
 from discard_data.formulas.syntax import without_each_term
+from discard_data.ingest.as_read import APPLIED
 from discard_data.prediction.baseline import BaselineSurvival
-from discard_data.prediction.records import At, Records, read_records
+from discard_data.prediction.records import At, Records, in_our_terms, read_records
 from discard_data.progress import say
 from discard_data.store.tables import Tables
-from discard_data.text import choose_from, counted, listed, squash
+from discard_data.text import choose_from, counted, listed
 
 # Sauls (2014), as used by Hyman et al. (2026).
 _USUAL_BASELINES = (0.925, 0.85)
@@ -52,7 +54,7 @@ def _simpler_models(fit: Fit[Model], tables: Tables) -> Iterator[tuple[str, Mode
         for term, simpler in without_each_term(formula).items():
             model = fit.model.replace(**{part: simpler}, priors={}, reference={})
             data = prepared_for(model.definition, model, tables, fit.internals.data.where)
-            covariates = list(map(squash, covariates_in(data.designs.values())))
+            covariates = covariates_in(data.designs.values())
             yield (
                 f"{part} without {term}",
                 model.replace(
@@ -65,7 +67,8 @@ def _simpler_models(fit: Fit[Model], tables: Tables) -> Iterator[tuple[str, Mode
                     reference={
                         name: level
                         for name, level in fit.model.reference.items()
-                        if squash(name) in covariates
+                        if data.as_read.in_our_terms({name: level}, covariates).keys()
+                        <= {*covariates}
                     },
                 ),
             )
@@ -86,7 +89,8 @@ class _Refit:
     def rate(self, model: Model) -> pl.DataFrame:
         method = self.method if self.method in model.definition.methods else None
         fit = model.fit(self.tables, where=self.where, method=method, seed=self.seed)
-        table = headline(fit.mortality_source(), self.fish, self.at, None, self.interval)
+        source = replace(fit.mortality_source(), as_read=APPLIED)
+        table = headline(source, self.fish, self.at, None, self.interval)
         return table.with_columns(ok=fit.ok)
 
 
@@ -127,13 +131,14 @@ def sensitivity(
     fit = cast("Fit[Model]", fit)
     executor = Executor(workers, scheduler, chains=fit.internals.estimate.chains)
     source, own, definition = fit.mortality_source(), fit.internals.data, fit.model.definition
-    tables = tables_of(data, [*definition.tables, "observer"])
+    tables = tables_for(fit.model, data, [*definition.tables, "observer"], like=own.as_read)
+    source, records, at = in_our_terms(source, records, at)
     if records is None:
         records = tables.get("observer")
         if records is None:
             say("There are no observer records, so mortality is averaged over the fitted rows.")
             records = own.frame.drop("count", strict=False) if where else source.studied
-    fish = read_records(records, where)
+    fish = read_records(records, where, for_fit=source)
 
     def rate(survival: BaselineSurvival) -> pl.DataFrame:
         return headline(source, fish, at, survival, interval).with_columns(ok=fit.ok)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import polars as pl
@@ -11,13 +12,21 @@ from discard_data.errors import InputError, warn
 from discard_data.ingest.dates import MONTHS
 from discard_data.prediction import baseline
 from discard_data.prediction.baseline import BaselineSurvival
-from discard_data.prediction.records import At, By, Records, read_records, with_covariates
+from discard_data.prediction.records import (
+    At,
+    By,
+    Records,
+    held,
+    in_our_terms,
+    read_records,
+    with_covariates,
+)
 from discard_data.prediction.source import MortalitySource
 from discard_data.prediction.strata import Rates, Strata, dead, summed
 from discard_data.prediction.summaries import summarise
 from discard_data.remedies import Option
 from discard_data.store.tables import Tables
-from discard_data.text import counted, fold, listed, squash
+from discard_data.text import counted, fold, listed
 
 _DISPLACED = {
     "limit": "Fish discarded beyond {:g} m are instead caught at that depth, in equal number.",
@@ -127,8 +136,13 @@ def what_if(
     if displaced not in _DISPLACED:
         raise InputError(f'displaced cannot be "{displaced}". Use {listed(_DISPLACED)}.')
     baseline.require_more_than_the_default(baseline_survival, source)
+    change = held(source, change)
+    source, observed, at = in_our_terms(source, observer, at)
     strata, assumptions = Strata(source, observer, totals), []
-    records, transfer = strata.aligned(read_records(observer, where)), np.eye(strata.table.height)
+    records, transfer = (
+        strata.aligned(read_records(cast("Records", observed), where, for_fit=source)),
+        np.eye(strata.table.height),
+    )
     if move:
         months = {_month(source): _month(target) for source, target in move.items()}
         transfer = _add_destinations(strata, months, share)
@@ -138,11 +152,7 @@ def what_if(
             "they meet the conditions observed in the new month."
         )
     if depth_limit_m is not None:
-        if (
-            "depth_m" not in records.columns
-            or records["depth_m"].null_count()
-            or "depth_m" in (at or {})
-        ):
+        if "depth_m" not in records.columns or records["depth_m"].null_count() or "depth_m" in at:
             raise InputError(
                 "A depth limit needs each record's own depth_m. Add "
                 f"{Option('where', 'depth_m IS NOT NULL')}, and no {Option('at', 'depth_m')}."
@@ -160,8 +170,7 @@ def what_if(
         if displaced == "stop":
             still_caught = new_rates.fish / np.where(rates.covered, rates.fish, np.nan)
     if change:
-        fixed = {k: v for k, v in (at or {}).items() if squash(k) not in map(squash, change)}
-        fixed |= change
+        fixed = at | change
         known = with_covariates(source, records, at).select(source.covariates)
         records = (
             records.filter(known.select(pl.all_horizontal(pl.all().is_not_null())).to_series())

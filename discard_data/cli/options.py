@@ -181,7 +181,10 @@ def model_from(
 
     first = formula_parts(model_class(name))[0]
     stated = pairs(
-        [text if re.match(r"\s*\w+\s*=", text) else f"{first}={text}" for text in formulas or []]
+        [
+            text if re.match(r"\s*\w+\s*=(?!=)", text) else f"{first}={text}"
+            for text in formulas or []
+        ]
     )
     options = {key.replace("-", "_"): value for key, value in typed_pairs(settings).items()}
     return build_model(

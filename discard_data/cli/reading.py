@@ -40,6 +40,9 @@ Mapping = Annotated[
 DayNumbers = Annotated[
     str | None, typer.Option(metavar="excel|sas|r|yyddd|yyyyq", help="For dates such as 22500.")
 ]
+TimeZone = Annotated[
+    str | None, typer.Option(metavar="ZONE", help="For dates held in UTC, as in Australia/Sydney.")
+]
 Missing = Annotated[Texts, many("--missing", "[HEADER=]CODE", "A code for a missing value.")]
 Recode = Annotated[Texts, many("--recode", "HEADER:OLD=NEW", "Replace a value, as in Sex:1=male.")]
 Derive = Annotated[Texts, many("--derive", "NAME=SQL", 'Make a column, as in "n=alive + dead".')]
@@ -57,7 +60,16 @@ _PAIRED = {
     "censoring": "censoring",
     "derive": "derive",
 }
-_SINGLE = ("date_order", "decimal", "encoding", "sheet", "wide", "day_numbers", "where")
+_SINGLE = (
+    "date_order",
+    "decimal",
+    "encoding",
+    "sheet",
+    "wide",
+    "day_numbers",
+    "time_zone",
+    "where",
+)
 
 
 def _codes(texts: Texts) -> dict[str, list[str]]:

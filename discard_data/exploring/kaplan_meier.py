@@ -10,8 +10,9 @@ from scipy import stats
 from discard_data.arguments import explained
 from discard_data.errors import InputError, warn
 from discard_data.files import PathLike
-from discard_data.fitting.route import Data, tables_of
+from discard_data.fitting.intake import Data, tables_for
 from discard_data.fitting.rows import Rows
+from discard_data.fitting.settings import Settings
 from discard_data.models.survival_mixture import nonparametric
 from discard_data.models.survival_mixture.fates import ALIVE, DEAD_BY, DIED_AT
 from discard_data.models.survival_mixture.outputs import class_label
@@ -19,7 +20,7 @@ from discard_data.models.survival_mixture.preparation import one_row_per_fish
 from discard_data.prediction.records import By, names_of
 from discard_data.report.page import Page
 from discard_data.spreadsheets.results import write_table
-from discard_data.store.columns import distinct_rows
+from discard_data.store.columns import beside, distinct_rows
 from discard_data.store.tables import SIMULATED
 from discard_data.text import counted, listed
 
@@ -129,7 +130,7 @@ def kaplan_meier(
         times_h: when to give it. By default, at each death and at the end.
         out: an HTML file for the curves and the table, or an .xlsx or .csv file for the table.
     """
-    rows = Rows.start(tables_of(data, ["survival"]), ["survival"], where)
+    rows = Rows.start(tables_for(Settings(), data, ["survival"]), ["survival"], where)
     columns = [rows.column(name, "survival") for name in names_of(by)]
     one_row_per_fish(rows)
     # A death at release is timed, at zero.
@@ -146,10 +147,8 @@ def kaplan_meier(
         class_label(row) or "All fish": fish.filter(group == at)
         for at, row in enumerate(groups.iter_rows(named=True))
     }
-    table = pl.concat(
-        groups[at].join(_curve(part, times), how="cross", maintain_order="left_right")
-        for at, part in enumerate(parts.values())
-    ).drop("_all", strict=False)
+    curves = [_curve(part, times) for part in parts.values()]
+    table = pl.concat(beside(groups[[at] * curve.height], curve) for at, curve in enumerate(curves))
     if groups.height > 1 and set(table["method"]) != {"Kaplan-Meier"}:
         warn(
             "Some deaths are not timed exactly, so there is no log-rank test. Compare the groups "

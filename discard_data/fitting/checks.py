@@ -9,6 +9,7 @@ from discard_data.engines.mixing import Mixing
 from discard_data.remedies import Option, worded
 
 MOST_RHAT, LEAST_ESS, LEAST_BFMI = 1.01, 400, 0.3
+SAMPLER_CHECKS = ("r_hat", "ess_bulk", "ess_tail", "divergences", "e_bfmi")
 _LONGER = f"Run longer, with {Option('warmup', '2000')} {Option('draws', '4000')}."
 
 

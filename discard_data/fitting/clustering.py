@@ -10,7 +10,7 @@ from scipy.special import gammaincc
 from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.prepared import Prepared
 from discard_data.formulas.design import covariates_in
-from discard_data.store.columns import find_column, folded
+from discard_data.store.columns import find_column, labels_of
 from discard_data.text import listed
 
 _LEVEL, _LEAST_INFLATION, _LEAST_GROUPS = 0.01, 1.25, 5
@@ -74,7 +74,7 @@ def sharing(column: str, residuals: np.ndarray, group: np.ndarray) -> Sharing:
 
 def _groups(values: pl.Series) -> np.ndarray:
     """Each row's group. A row with no value is a group of its own."""
-    labels = values if values.dtype.is_integer() or values.dtype == pl.Date else folded(values)
+    labels = values if values.dtype.is_integer() or values.dtype == pl.Date else labels_of(values)
     known = ~labels.is_null().to_numpy()
     ranks = labels.drop_nulls().rank("dense").to_numpy().astype(np.int64) - 1
     group = ranks.max(initial=-1) + np.cumsum(~known)

@@ -2,8 +2,8 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Generic, Protocol, TypeVar, cast
+from dataclasses import dataclass, replace
+from typing import Generic, Protocol, Self, TypeVar, cast
 
 import numpy as np
 import polars as pl
@@ -20,6 +20,7 @@ from discard_data.fitting.rows import Rows
 from discard_data.fitting.sampling import Posterior
 from discard_data.fitting.settings import Settings, SettingsT_co, formulas_of
 from discard_data.formulas.design import Design, covariates_in
+from discard_data.ingest.as_read import APPLIED
 from discard_data.prediction.source import Curve, Mortality
 from discard_data.remedies import Option
 from discard_data.report.page import Page
@@ -105,7 +106,10 @@ class Definition(Protocol[SettingsT_contra, StateT]):
 
 @dataclass(eq=False)
 class Fitted(Generic[SettingsT_co, StateT_co]):
-    """The insides of a fit. A user holds the `Fit` around it."""
+    """The insides of a fit. A user holds the `Fit` around it.
+
+    `model` has our names for columns and our units, and `as_given` the user's.
+    """
 
     model: SettingsT_co
     definition: Definition[SettingsT_co, StateT_co]
@@ -113,6 +117,11 @@ class Fitted(Generic[SettingsT_co, StateT_co]):
     estimate: Estimate
     method: str
     seed: int
+    as_given: SettingsT_co
+
+    def in_our_terms(self) -> Self:
+        """For work that makes its own conditions, which must not be read as a user's are."""
+        return replace(self, data=replace(self.data, as_read=APPLIED))
 
     @property
     def designs(self) -> list[Design]:
@@ -134,7 +143,7 @@ class Fitted(Generic[SettingsT_co, StateT_co]):
 
     @property
     def headline(self) -> str:
-        formulas = "; ".join(f"{part} {text}" for part, text in formulas_of(self.model).items())
+        formulas = "; ".join(f"{part} {text}" for part, text in formulas_of(self.as_given).items())
         rows = counted(self.data.frame.height, "simulated row" if self.data.simulated else "row")
         return f"{self.model.name} fit by {self.method} to {rows}: {formulas}"
 
@@ -169,6 +178,7 @@ class Fitted(Generic[SettingsT_co, StateT_co]):
             simulated=self.data.simulated,
             failed_checks=[check.name for check in self.estimate.failures],
             cautions=self.estimate.cautions,
+            as_read=self.data.as_read,
             studied=self.data.frame.select(
                 "_line", pl.selectors.by_name(self.covariates, require_all=False)
             ),

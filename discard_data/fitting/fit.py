@@ -45,7 +45,7 @@ class Fit(Generic[SettingsT_co, StateT_co]):
     @property
     def model(self) -> SettingsT_co:
         """The model, with its settings."""
-        return self.internals.model
+        return self.internals.as_given
 
     @property
     def method(self) -> str:

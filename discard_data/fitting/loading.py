@@ -13,10 +13,12 @@ from discard_data.fitting.checks import Check
 from discard_data.fitting.definition import Fitted
 from discard_data.fitting.estimate import Estimate
 from discard_data.fitting.fit import Fit
+from discard_data.fitting.intake import in_our_terms
 from discard_data.fitting.model import Model
 from discard_data.fitting.prepared import Prepared
 from discard_data.fitting.saving import FORMAT_VERSION, MARKER
 from discard_data.formulas.design import Design
+from discard_data.ingest.as_read import AsRead
 from discard_data.remedies import Phrase
 from discard_data.store.manifest import damaged, read_versioned
 from discard_data.validation.findings import Findings
@@ -47,6 +49,7 @@ def load(folder: PathLike, build_model: Callable[[str, Mapping[str, object]], Mo
             saved["where"],
             saved["simulated"],
             saved["species"],
+            AsRead(**saved.get("as_read", {})),
             state=model.definition.state_type(**saved["state"]),
             outcomes=saved["outcomes"],
             designs={part: Design(**design) for part, design in saved["designs"].items()},
@@ -64,9 +67,11 @@ def load(folder: PathLike, build_model: Callable[[str, Mapping[str, object]], Mo
         )
     except (OSError, KeyError, TypeError, pl.exceptions.PolarsError) as error:
         raise damaged(root, error) from error
-    fit = Fitted(model, model.definition, data, estimate, saved["method"], saved["seed"])
+    ours = in_our_terms(model, data.as_read, data.frame.columns)
+    fit = Fitted(ours, model.definition, data, estimate, saved["method"], saved["seed"], model)
     if saved["format_version"] == 1:
         _upgrade_from_version_1(fit)
+        fit.as_given = fit.model
     return cast("Fit[Model]", model.fit_class(fit))
 
 

@@ -10,13 +10,12 @@ from discard_data.arguments import with_explained_methods
 from discard_data.errors import InputError
 from discard_data.fitting.definition import Definition
 from discard_data.fitting.fit import Fit
+from discard_data.fitting.intake import Data, tables_for
 from discard_data.fitting.prepared import StateT_co
-from discard_data.fitting.route import Data, Request, fitted_to, prepared_for
+from discard_data.fitting.route import Request, fitted_to, prepared_for
 from discard_data.fitting.settings import Settings
 from discard_data.fitting.simulation import Simulation, Truth
 from discard_data.ingest.layout import ReadingOptions
-from discard_data.store.store import read_tables
-from discard_data.store.tables import Tables
 
 FitT_co = TypeVar("FitT_co", bound=Fit, covariant=True, default=Fit)
 # Every model that has been imported, by name, so that its saved fits can be opened.
@@ -83,8 +82,7 @@ class Model(Settings, ABC, Generic[FitT_co, StateT_co]):
             allow, reading: how to read a frame or file of the main table, as for `Store.add`.
         """
         if reading or allow:
-            source = Tables(data.tables) if isinstance(data, Simulation) else data
-            data = read_tables(source, self.definition.tables, reading, allow)
+            data = tables_for(self, data, self.definition.tables, reading, allow)
         asked = Request(method, engine, seed, chains, warmup, draws, target_accept)
         return cast(FitT_co, self.fit_class(fitted_to(self.definition, self, data, where, asked)))
 

@@ -14,8 +14,7 @@ from discard_data.formulas.design import covariates_in
 from discard_data.prediction.records import names_of
 from discard_data.prediction.summaries import summarise
 from discard_data.store.calendar import with_calendar
-from discard_data.store.columns import find_column, folded, levels_of
-from discard_data.text import fold
+from discard_data.store.columns import find_column, labels_of, level_key, levels_of
 
 _DRAWS, _BINS, _LEAST_IN_A_BIN = 400, 8, 20
 EVERY_ROW = "all"
@@ -79,10 +78,11 @@ def replicates(fit: Fitted, count: int, seed: int) -> pl.DataFrame:
 
 def groups_of(values: pl.Series) -> list[tuple[str, float | None, np.ndarray]]:
     """Each level, or each band of a number: its name, its mean if it has one, and its rows."""
-    if not values.dtype.is_numeric() or values.name == "vitality":
-        labels = folded(values)
+    is_dated = values.dtype == pl.Date
+    if not (values.dtype.is_numeric() or is_dated) or values.name == "vitality":
+        labels, key = labels_of(values), level_key(levels_of(values))
         return [
-            (level, None, (labels == fold(level)).fill_null(False).to_numpy())
+            (level, None, (labels == key(level)).fill_null(False).to_numpy())
             for level in levels_of(values)
         ]
     numbers = values.cast(pl.Float64).to_numpy()
@@ -95,7 +95,8 @@ def groups_of(values: pl.Series) -> list[tuple[str, float | None, np.ndarray]]:
     for low, high in zip(edges, [*edges[1:], np.inf]):
         own = (numbers >= low) & (numbers < high)
         top = numbers[own].max()
-        name = f"{low:g}" if top == low else f"{low:g} to {top:g}"
+        ends = [str(np.datetime64(int(end), "D")) if is_dated else f"{end:g}" for end in (low, top)]
+        name = " to ".join(dict.fromkeys(ends))
         found.append((name, float(numbers[own].mean()), own))
     return found
 

@@ -1,27 +1,22 @@
 """The one route from data to a fit: prepare, estimate, review."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from discard_data.engines.stan import Engine, Sampling, choose
 from discard_data.errors import FitWarning, InputError, warn
 from discard_data.fitting.definition import Definition, Fitted
 from discard_data.fitting.estimate import Estimate
+from discard_data.fitting.intake import Data, in_our_terms, tables_for, with_every_column
 from discard_data.fitting.omissions import omission_checks
 from discard_data.fitting.prepared import Prepared, StateT
 from discard_data.fitting.priors import resolve
 from discard_data.fitting.sampling import Posterior, second_try
 from discard_data.fitting.settings import Settings, SettingsT
-from discard_data.fitting.simulation import Simulation
 from discard_data.formulas.design import covariates_in
-from discard_data.ingest.sources import Source
 from discard_data.progress import say
 from discard_data.remedies import Option
-from discard_data.store.store import Store, read_tables
-from discard_data.store.tables import Tables
 from discard_data.text import choose_from, listed, squash
 
-Data = Source | Store | Tables | Simulation
 _DRAWS = 1000
 
 
@@ -50,10 +45,6 @@ class Request:
             )
 
 
-def tables_of(data: Data, names: Sequence[str]) -> Tables:
-    return Tables(data.tables) if isinstance(data, Simulation) else read_tables(data, names)
-
-
 def _require_references(model: Settings, data: Prepared, is_relative: bool) -> None:
     known = covariates_in(data.designs.values())
     for column in model.reference:
@@ -69,19 +60,29 @@ def _require_references(model: Settings, data: Prepared, is_relative: bool) -> N
             )
 
 
+def _prepared(
+    definition: Definition[SettingsT, StateT], model: SettingsT, source: Data, where: str | None
+) -> tuple[SettingsT, SettingsT, Prepared[StateT]]:
+    """With the model in the user's terms, and in ours."""
+    tables = tables_for(model, source, definition.tables)
+    rows = definition.start(tables, where)
+    as_given = with_every_column(model, rows)
+    model = in_our_terms(as_given, rows.as_read, rows.frame.columns)
+    data = definition.prepare(model, tables, rows)
+    _require_references(model, data, definition.is_relative)
+    data.priors = resolve(data.priors, model.priors)
+    if definition.outcome:
+        data.checks += omission_checks(tables, definition.tables[0], data, definition.outcome)
+    return as_given, model, data
+
+
 def prepared_for(
     definition: Definition[SettingsT, StateT],
     model: SettingsT,
     source: Data,
     where: str | None = None,
 ) -> Prepared[StateT]:
-    tables = tables_of(source, definition.tables)
-    data = definition.prepare(model, tables, definition.start(tables, where))
-    _require_references(model, data, definition.is_relative)
-    data.priors = resolve(data.priors, model.priors)
-    if definition.outcome:
-        data.checks += omission_checks(tables, definition.tables[0], data, definition.outcome)
-    return data
+    return _prepared(definition, model, source, where)[2]
 
 
 def _sampled(
@@ -124,12 +125,12 @@ def fitted_to(
         other = f", or add {Option('method', 'nuts')}" * ("nuts" in definition.methods)
         raise InputError(f"Priors play no part in {method}. Drop them{other}.")
     engine = choose(asked.engine) if method == "nuts" else None
-    data = prepared_for(definition, model, source, where)
+    as_given, model, data = _prepared(definition, model, source, where)
     if engine and definition.posterior:
         estimate = _sampled(definition.posterior, model.name, data, engine, asked)
     else:
         estimate = definition.maximise(model, data, asked.seed, asked.draws or _DRAWS)
-    fit = Fitted(model, definition, data, estimate, method, asked.seed)
+    fit = Fitted(model, definition, data, estimate, method, asked.seed, as_given)
     review = definition.review(fit)
     estimate.checks += data.checks + review.checks
     estimate.cautions += review.cautions

@@ -8,6 +8,7 @@ import polars as pl
 from discard_data.errors import InputError, warn
 from discard_data.fitting.checks import Check
 from discard_data.formulas.columns import formula_columns
+from discard_data.ingest.as_read import AsRead
 from discard_data.remedies import Option
 from discard_data.store.calendar import with_calendar
 from discard_data.store.columns import belonging, find_column, levels_of, refuse
@@ -29,6 +30,7 @@ class Rows:
     where: str | None = None
     simulated: bool = False
     species: list[str] = field(default_factory=list)
+    as_read: AsRead = field(default_factory=AsRead)
     # These last only while a fit is made: rows dropped for a fault, and checks on the data.
     dropped: dict[str, pl.DataFrame] = field(default_factory=dict)
     checks: list[Check] = field(default_factory=list)
@@ -42,6 +44,8 @@ class Rows:
         if rows.is_empty():
             raise InputError(f'No row of {table} meets "{where}". Loosen the condition.')
         data = cls(rows, findings=tables.findings, where=where, simulated=is_simulated(rows))
+        data.notes += tables.notes
+        data.as_read = tables.as_read.get(table, AsRead(table))
         if rows.height < everything.height:
             others = everything.join(
                 rows, on=["_import", "_row"], how="anti", maintain_order="left"
@@ -113,7 +117,7 @@ class Rows:
         columns = list(
             dict.fromkeys(c for text in formulas for c in formula_columns(text, self.frame, table))
         )
-        self.frame = with_calendar(self.frame, columns)
+        self.frame = with_calendar(self.frame, columns, for_formula=True)
         self.require_values([column for column in columns if column != exempt], missing)
         for column in columns:
             dtype = self.frame[column].dtype

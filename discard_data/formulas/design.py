@@ -1,7 +1,7 @@
 """Design matrices that remember their levels and ranges, and save as plain JSON."""
 
 import itertools
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,17 +9,24 @@ import polars as pl
 
 from discard_data.errors import InputError
 from discard_data.formulas.bases import KINDS, basis_columns, fitted_basis
-from discard_data.formulas.columns import Reference, ordered_levels, stated, typed_factor
+from discard_data.formulas.columns import (
+    Reference,
+    level_finder,
+    ordered_levels,
+    stated,
+    typed_factor,
+)
 from discard_data.formulas.scales import spread
-from discard_data.formulas.syntax import Factor, groupings, parse, spelled_grouping
-from discard_data.ingest.cells import YES_NO
+from discard_data.formulas.syntax import Factor, Term, groupings, parse, spelled_grouping
 from discard_data.remedies import Option
-from discard_data.store.columns import as_numbers, mapped
+from discard_data.store.columns import FLAG, as_numbers, mapped
 from discard_data.text import fold, listed
 
 # A kind, a column, and a level or a power.
 Piece = tuple[str, str, str | float]
 INTERCEPT = "intercept"
+# Tables of draws and of covariances have these columns beside those of the parameters.
+_ALWAYS_TAKEN = (INTERCEPT, "chain", "draw", "parameter")
 _BEND_IN_SDS = 0.2
 _HOMES = {
     "threshold": "the survival formula of tag-return, outside any interaction",
@@ -63,13 +70,18 @@ class Design:
         reference: Reference,
         *,
         takes: Collection[str] = (),
+        taken: Collection[str] = (),
     ) -> "Design":
-        """`takes` names the kinds of term, of those in _HOMES, that the caller can use."""
+        """`takes` names the kinds of term, of those in _HOMES, that the caller can use.
+
+        A slope whose name is `taken` by another parameter has it in backticks.
+        """
         for grouping in groupings(formula):
             if grouping.kind not in takes:
                 raise _out_of_place(formula, spelled_grouping(grouping), grouping.kind)
         intercept, written = parse(formula)
         terms = [tuple(typed_factor(factor, frame) for factor in term) for term in written]
+        terms = _with_flags_coded(intercept, list(dict.fromkeys(terms)), frame)
         hinged = [term for term in terms if any(f.kind == "threshold" for f in term)]
         if hinged and ("threshold" not in takes or any(len(term) > 1 for term in hinged)):
             raise _out_of_place(formula, "threshold()", "threshold")
@@ -85,21 +97,18 @@ class Design:
                     factor.kind, factor.column, values, int(factor.power)
                 )
         parts: list[list[Piece]] = [[]] if intercept else []
-        spanned: set[frozenset[Factor]] = {frozenset()} if intercept else set()
-        for term in (term for term in terms if term not in hinged):
+        plain = [term for term in terms if term not in hinged]
+        for term, in_full in zip(plain, _in_full(intercept, plain)):
             options: list[list[Piece]] = []
             for factor in term:
-                if factor.kind != "category":
+                if factor.kind == "category":
+                    kept = levels[factor.column][0 if factor in in_full else 1 :]
+                    options.append([("category", factor.column, level) for level in kept])
+                else:
                     options.append(_numeric_pieces(factor))
-                    continue
-                # As in R: the reference level is left out where the rest of the term is spanned.
-                rest = frozenset(term) - {factor}
-                kept = levels[factor.column][1 if rest in spanned else 0 :]
-                options.append([("category", factor.column, level) for level in kept])
-                spanned.add(rest)
-            spanned.add(frozenset(term))
             parts += [list(reversed(product)) for product in itertools.product(*reversed(options))]
-        names = [":".join(map(_part_name, product)) or INTERCEPT for product in parts]
+        names = [":".join(map(_part_name, product)) for product in parts]
+        names = [f"`{n}`" if n in (*taken, *_ALWAYS_TAKEN) else n or INTERCEPT for n in names]
         bends = {
             hinge.column: hinge.bend or _BEND_IN_SDS * spread(as_numbers(frame[hinge.column]))
             for (hinge,) in hinged
@@ -107,7 +116,8 @@ class Design:
         if len(bends) < len(hinged):
             raise InputError(f'"{formula}" has two thresholds in one covariate. Keep one.')
         design = cls(names, parts, levels, ranges, list(bends), bends, bases=bases)
-        design._require_estimable(formula, frame)
+        design = design.without_redundant_cells(frame)
+        design.require_estimable(formula, frame)
         return design.centred(frame, design.stated_numbers(reference))
 
     def stated_numbers(self, reference: Reference) -> dict[str, float]:
@@ -115,10 +125,9 @@ class Design:
         numbers = {}
         for column in self.ranges:
             if (value := stated(reference, column)) is not None:
-                text = fold(value)
                 try:
-                    numbers[column] = float(YES_NO.get(text, text))
-                except ValueError:
+                    numbers[column] = float(as_numbers(pl.Series([fold(value)]))[0])
+                except InputError:
                     numbers[column] = np.nan
                 is_logged = any(
                     p[1] == column and p[0] in ("log", "sqrt") for p in itertools.chain(*self.parts)
@@ -141,7 +150,24 @@ class Design:
                 design = moved
         return design
 
-    def _require_estimable(self, formula: str, frame: pl.DataFrame) -> None:
+    def without_redundant_cells(self, frame: pl.DataFrame) -> "Design":
+        """gear:sex alone has a column for every cell, and so one too many. R drops the last."""
+        matrix = self.matrix(frame)
+        aliased = self.aliased(matrix) if any(len(product) > 1 for product in self.parts) else []
+        last_of_term = {tuple(p[:2] for p in product): at for at, product in enumerate(self.parts)}
+        spare = [
+            at
+            for at in last_of_term.values()
+            if self.names[at] in aliased
+            and matrix[:, at].any()
+            and sum(kind == "category" for kind, *_ in self.parts[at]) > 1
+        ]
+        kept = [at for at in range(len(self.names)) if at not in spare]
+        return replace(
+            self, names=[self.names[at] for at in kept], parts=[self.parts[at] for at in kept]
+        )
+
+    def require_estimable(self, formula: str, frame: pl.DataFrame) -> None:
         for column, values in (self.levels | self.ranges).items():
             if len(set(values)) < 2:
                 raise InputError(
@@ -201,8 +227,7 @@ class Design:
 
     def _codes(self, values: pl.Series) -> np.ndarray:
         levels = self.levels[values.name]
-        position = {fold(level): at for at, level in enumerate(levels)}
-        codes = mapped(values, lambda value: position.get(fold(value)), pl.Int64)
+        codes = mapped(values, level_finder(levels), pl.Int64)
         if codes.null_count():
             unseen = listed(
                 f'"{value}"' for value in values.filter(codes.is_null()).unique().sort()
@@ -213,6 +238,41 @@ class Design:
                 f"{Option('where')}."
             )
         return codes.to_numpy()
+
+
+def _in_full(intercept: bool, terms: list[Term]) -> Iterator[set[Factor]]:
+    """For each term, the factors that have a column for every level, the first included.
+
+    As in R, a category has one fewer where the rest of its term is within an earlier one.
+    """
+    earlier: list[set[Factor]] = [set()] if intercept else []
+    has_constant = intercept
+    for term in terms:
+        full = set()
+        for factor in term:
+            rest = set(term) - {factor}
+            if not (any(rest <= other for other in earlier) if rest else has_constant):
+                full.add(factor)
+            has_constant |= not rest and factor.kind == "category"
+        earlier.append(set(term))
+        yield full
+
+
+def _with_flags_coded(intercept: bool, terms: list[Term], frame: pl.DataFrame) -> list[Term]:
+    """Yes and no are a category. A slope on 1 and 0 is the same, unless both need a column."""
+
+    def as_categories(flags: Collection[str]) -> list[Term]:
+        return [
+            tuple(
+                Factor("category", f.column) if f.kind == "value" and f.column in flags else f
+                for f in term
+            )
+            for term in terms
+        ]
+
+    flags = {name for name, dtype in frame.schema.items() if dtype in (FLAG, pl.Boolean)}
+    in_full = set().union(*_in_full(intercept, as_categories(flags)))
+    return as_categories(flags & {factor.column for factor in in_full})
 
 
 def _out_of_place(formula: str, term: str, kind: str) -> InputError:

@@ -9,7 +9,7 @@ import polars as pl
 from discard_data.draws import Values, stack
 from discard_data.errors import InputError
 from discard_data.formulas.syntax import Grouping, groupings
-from discard_data.store.columns import find_column, folded
+from discard_data.store.columns import find_column, labels_of
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def mean_over_groups(at: Callable[[float], np.ndarray], nodes: int) -> np.ndarra
 def group_labels(frame: pl.DataFrame, grouping: Grouping) -> tuple[str, pl.Series]:
     """A grouping's name, and each row's label in it."""
     columns = [find_column(frame, name, "The table") for name in grouping.columns]
-    labels = pl.DataFrame([folded(frame[name]) for name in columns])
+    labels = pl.DataFrame([labels_of(frame[name]) for name in columns])
     return ":".join(columns), labels.select(pl.concat_str(pl.all(), separator=":")).to_series()
 
 

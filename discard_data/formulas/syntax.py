@@ -3,6 +3,7 @@
 import ast
 import math
 import re
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -10,13 +11,17 @@ from discard_data.errors import InputError
 
 _FUNCTIONS = {name: name for name in ("log", "sqrt", "scale", "threshold")}
 _FUNCTIONS |= dict.fromkeys(("C", "factor", "as_factor"), "category")
+_FUNCTIONS["as_numeric"] = "number"
 _FORMS = (
-    "column names, factor(x), log(x), sqrt(x), scale(x), I(x^2), poly(x, 2), ns(x, 3), s(x), "
-    "threshold(x), threshold(x, bend=1), (1 | group), strata(x) and cluster(x), joined by +, : and "
-    "*"
+    "column names, factor(x), as.numeric(x), log(x), sqrt(x), scale(x), I(x^2), poly(x, 2), ns(x, "
+    "3), s(x), threshold(x), threshold(x, bend=1), (1 | group), strata(x) and cluster(x), joined "
+    "by +, : and *"
 )
 _SMOOTH_DEGREES, _MOST_DEGREES = 3, 20
 _NAME = r"(?:`[^`]*`|[^\W\d][\w.]*)"
+# A name that is no function's, and no argument's or its value.
+_COLUMN = re.compile(r"`[^`]*`|(?<![\w.%])(?<!= )(?<!=)[^\W\d][\w.]*(?![\w.]|\s*(?:[(=]|::))")
+_DOT = re.compile(r"`[^`]*`|(?<![\w.])\.(?![\w.])")
 _GROUPING = re.compile(
     rf"(?:^|(?<=[~+]))\s*(?:\(\s*1\s*\|(?P<random>\s*{_NAME}(?:\s*[:/]\s*{_NAME})*)"
     rf"|(?P<kind>strata|cluster)\((?P<names>\s*{_NAME}(?:\s*,\s*{_NAME})*))\s*\)\s*(?:\+|$|(?=-))"
@@ -24,7 +29,7 @@ _GROUPING = re.compile(
 
 
 class Factor(NamedTuple):
-    kind: str  # value, category, log, sqrt, scale, power, poly, raw_poly, ns or threshold
+    kind: str  # value, number, category, log, sqrt, scale, power, poly, raw_poly, ns or threshold
     column: str
     power: float = 1.0  # or the degrees of a poly or a spline
     bend: float | None = None
@@ -62,34 +67,86 @@ def _literal(node: ast.expr) -> object:
     return node.value if isinstance(node, ast.Constant) else node
 
 
-def _factor(expression: str, is_name: bool) -> Factor | None:
-    if is_name:
-        return Factor("value", expression)
-    quoted = re.findall(r"`([^`]*)`", expression)
-    plain = re.sub(r"`[^`]*`", "quoted", expression).replace("^", "**")
+def _with_stand_ins(code: str) -> tuple[str, dict[str, str]]:
+    """Python's parser cannot read names such as soak.time or lambda, so each has a stand-in."""
+    stand_ins: dict[str, str] = {}
+    plain = _COLUMN.sub(lambda m: stand_ins.setdefault(m[0].strip("`"), f"_{len(stand_ins)}"), code)
+    return plain, {stand_in: name for name, stand_in in stand_ins.items()}
+
+
+def _tree(plain: str) -> ast.expr | None:
     try:
-        call = ast.parse(plain, mode="eval").body
+        return ast.parse(plain.replace("^", "**").strip(), mode="eval").body
     except SyntaxError:
         return None
-    match call:
+
+
+def as_python(expression: str) -> tuple[ast.expr | None, dict[str, str]]:
+    """R's code as a syntax tree, and the column that each of its names stands for."""
+    plain, names = _with_stand_ins(expression)
+    return _tree(plain), names
+
+
+def _factor(plain: str, names: dict[str, str]) -> Factor:
+    factor, expression = None, re.sub(r"\b_\d+\b", lambda m: names.get(m[0], m[0]), plain)
+    match _tree(plain):
+        case ast.Name(column):
+            factor = Factor("value", column)
         case ast.Call(ast.Name(function), [ast.Name(column)], []) if function in _FUNCTIONS:
-            return Factor(_FUNCTIONS[function], quoted[0] if quoted else column)
+            factor = Factor(_FUNCTIONS[function], column)
         case ast.Call(
             ast.Name("threshold"),
             [ast.Name(column)],
             [ast.keyword("bend", ast.Constant(int(bend) | float(bend)))],
         ) if 0 < bend < math.inf:
-            return Factor("threshold", quoted[0] if quoted else column, bend=float(bend))
+            factor = Factor("threshold", column, bend=float(bend))
         case ast.Call(
             ast.Name("I"), [ast.BinOp(ast.Name(column), ast.Pow(), ast.Constant(int(power)))], []
         ):
-            return Factor("power", quoted[0] if quoted else column, float(power))
+            factor = Factor("power", column, float(power))
         case ast.Call(ast.Name("poly" | "ns" | "s" as function), [ast.Name(column), *given], named):
             options: dict[object, object] = {key.arg: _literal(key.value) for key in named}
             kind, degrees = _with_degrees(function, list(map(_literal, given)), options)
-            if isinstance(degrees, int) and 1 <= degrees <= _MOST_DEGREES:
-                return Factor(kind, quoted[0] if quoted else column, float(degrees))
-    return None
+            if isinstance(degrees, int) and degrees > _MOST_DEGREES:
+                raise InputError(
+                    f'"{expression}" has more than the limit of {_MOST_DEGREES} columns. Ask for '
+                    "fewer."
+                )
+            if isinstance(degrees, int) and degrees >= 1:
+                factor = Factor(kind, column, float(degrees))
+    if factor is None:
+        raise InputError(f'"{expression}" has no meaning in a formula. Use {_FORMS}.')
+    return factor._replace(column=names.get(factor.column, factor.column))
+
+
+def sides(formula: str) -> tuple[str, str]:
+    """The left side, which may be empty, and the rest from its tilde."""
+    found = re.match(r"((?:`[^`]*`|[^`~])*)(~.*)", formula, re.S)
+    return (found[1].strip(), found[2]) if found else ("", formula)
+
+
+def _with_right_side(formula: str, right: str) -> str:
+    return formula.removesuffix(sides(formula)[1]) + right
+
+
+def names_in(formula: str) -> list[str]:
+    """The columns of the right side."""
+    return [name.strip("`") for name in _COLUMN.findall(sides(formula)[1])]
+
+
+def renamed(formula: str, name_for: Callable[[str], str]) -> str:
+    def replacement(found: re.Match[str]) -> str:
+        name = name_for(found[0].strip("`"))
+        return found[0] if name == found[0].strip("`") else _quoted(name)
+
+    return _with_right_side(formula, _COLUMN.sub(replacement, sides(formula)[1]))
+
+
+def with_dot_as(formula: str, columns: Sequence[str]) -> str:
+    """As in R, a dot stands for every other column."""
+    every = f"({' + '.join(map(_quoted, columns))})" if columns else "1"
+    right = _DOT.sub(lambda found: every if found[0] == "." else found[0], sides(formula)[1])
+    return _with_right_side(formula, right)
 
 
 def _names(text: str) -> tuple[str, ...]:
@@ -122,9 +179,8 @@ def spelled_grouping(grouping: Grouping) -> str:
 
 
 def _fixed_part(formula: str) -> str:
-    text = re.sub(
-        r"\bas\.factor\(", "as_factor(", re.sub(r"\b(splines|mgcv|survival)::", "", formula)
-    )
+    text = re.sub(r"\b(splines|mgcv|survival)::", "", with_dot_as(sides(formula)[1], ["_all"]))
+    text = re.sub(r"\bas\.(factor|numeric)\(", r"as_\1(", text)
     if not groupings(text):
         return text
     rest = _GROUPING.sub("", text).strip().removesuffix("+")
@@ -137,7 +193,7 @@ def without_each_term(formula: str) -> dict[str, str]:
     kept = list(map(spelled_grouping, groupings(formula)))
     spelled = {term: ":".join(map(_spelling, term)) for term in terms}
     return {
-        text: "~ "
+        text: f"{sides(formula)[0]} ~ ".lstrip()
         + " + ".join(
             [
                 str(int(intercept or len(terms) == 1)),
@@ -158,7 +214,12 @@ def joined(*formulas: str) -> str:
 
 def _spelling(factor: Factor) -> str:
     name = _quoted(factor.column)
-    forms = {"value": name, "category": f"C({name})", "power": f"I({name}**{factor.power:g})"}
+    forms = {
+        "value": name,
+        "number": f"as.numeric({name})",
+        "category": f"C({name})",
+        "power": f"I({name}**{factor.power:g})",
+    }
     forms |= {kind: f"{kind}({name}, {factor.power:g})" for kind in ("poly", "ns")}
     forms["raw_poly"] = f"poly({name}, {factor.power:g}, raw=True)"
     bend = "" if factor.bend is None else f", bend={factor.bend:.15g}"
@@ -177,27 +238,23 @@ def parse(formula: str) -> tuple[bool, tuple[Term, ...]]:
             f'"{formula}" has a random term that no model takes. Only intercepts can be random: '
             "add (1 | haul), (1 | trip/haul) or (1 | trip) + (1 | tank)."
         )
+    plain, names = _with_stand_ins(fixed)
     try:
-        parsed = Formula(fixed)
+        parsed = Formula(plain)
     except (FormulaicError, SyntaxError, ValueError) as error:
         cause = str(error).partition("\n")[0].rstrip(".")
         raise InputError(f'Cannot read the formula "{formula}": {cause}. Use {_FORMS}.') from error
     if not isinstance(parsed, SimpleFormula):
         raise InputError(
-            f'The formula "{formula}" must have one side and no "|", as in "~ depth_m + season".'
+            f'The formula "{formula}" can have "|" only in a term such as (1 | haul). Write it '
+            'like "~ depth_m + season".'
         )
     intercept, terms = False, []
     for term in parsed:
         if [factor.expr for factor in term.factors] == ["1"]:
             intercept = True
             continue
-        factors = []
-        for written in term.factors:
-            factor = _factor(written.expr, written.eval_method.value == "lookup")
-            if factor is None:
-                raise InputError(f'"{written.expr}" has no meaning in a formula. Use {_FORMS}.')
-            factors.append(factor)
-        terms.append(tuple(factors))
+        terms.append(tuple(_factor(written.expr, names) for written in term.factors))
     if not intercept and not terms:
         raise InputError(f'The formula "{formula}" has no terms. Write "~ 1" for a constant.')
     return intercept, tuple(terms)

@@ -1,8 +1,12 @@
 """The steps from a source to a plain grid of one table's rows, in their order."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from discard_data.ingest.capture_strings import as_tag_tables
+from discard_data.ingest.formats.workbook import require_calculated
 from discard_data.ingest.grid import Grid
 from discard_data.ingest.headers import HeaderMatcher
 from discard_data.ingest.layout import Layout
@@ -22,7 +26,15 @@ def arranged(
     grid = tidied(open_grid(source, layout, recognise, scratch), layout.missing, recognise)
     if not keep_sums:
         grid = without_sums(grid, recognise)
+    require_calculated(grid)
     grid = with_values_mapped(grid, layout.recode, recognise)
     grid, layout = with_sql_applied(grid, table, layout)
     grid, layout = as_totals(grid, table, layout)
     return as_tag_tables(grid, table, layout, recognise), layout
+
+
+@contextmanager
+def first_look(table: Table, source: Source, layout: Layout) -> Iterator[Grid]:
+    """A source's headers and cells, before any decision on how to read them."""
+    with TemporaryDirectory() as scratch:
+        yield open_grid(source, layout, HeaderMatcher(table, layout).recognises, Path(scratch))

@@ -35,9 +35,8 @@ def as_text(values: pl.Series) -> pl.Series:
         text = values.fill_nan(None).cast(pl.String)
         return text.str.strip_suffix(".0")
     if values.dtype == pl.Datetime:
-        return values.dt.strftime("%Y-%m-%d %H:%M:%S")
-    if values.dtype == pl.Duration:
-        return values.dt.to_string()
+        zone = "Z" if getattr(values.dtype, "time_zone", None) == "UTC" else ""
+        return values.dt.strftime(f"%Y-%m-%d %H:%M:%S{zone}")
     return values.cast(pl.String)
 
 

@@ -79,7 +79,13 @@ def convert(
             unreadable = raw.is_in(failed.implode()).fill_null(False)
     if column.column and column.column.unit and column.unit:
         values = units.convert(values, column.unit, column.column.unit)
+    if column.hemisphere in ("w", "s"):
+        values = values.zip_with(_has_own_side(cells), -values.abs())
     return values, unreadable
+
+
+def _has_own_side(cells: pl.Series) -> pl.Series:
+    return as_text(cells).str.contains(r"(?i)^\s*[nsew]|[new]\s*$").fill_null(False)
 
 
 def _plain_numbers(cells: pl.Series, reading: Reading) -> pl.Series | None:
@@ -116,6 +122,8 @@ def _parse(text: pl.Series, column: Field, reading: Reading) -> pl.Series:
         return _parse_numeric(text, column, reading)
     if reading.type == "date":
         periods = bool(declared and declared.periods)
+        if reading.zone:
+            text = _each(text, lambda v: dates.in_zone(v, reading.zone), pl.String)
         written = _each(text, lambda v: dates.readings(v, periods).get(reading.order), pl.Date)
         if not (counting := reading.day_numbers):
             return written

@@ -1,8 +1,9 @@
 """Dates as people and spreadsheets write them."""
 
 import re
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from functools import lru_cache
+from zoneinfo import ZoneInfo
 
 import polars as pl
 
@@ -25,6 +26,7 @@ FISCAL = (
     "could be a fiscal or fishing year, whose first day is not known. Write each period's first "
     "day, as in 2009-07-01."
 )
+IN_UTC = r"(?i)^(\d{4}-\d\d-\d\d[T ]\d\d:\d\d[:\d.]*)\s*(?:Z|UTC|\+00:?00)$"
 DAY_NUMBER = r"^\d{3,5}([.,]\d+)?$"
 SPLIT_YEAR = r"(?i)^(fy\W*\d+(\W\d+)?|\d{4}\s*[-/–]\s*(\d\d|\d{4}))$"
 
@@ -38,6 +40,17 @@ def hour_of_day(text: str) -> float | None:
     if found[1].endswith("m"):
         hour = hour % 12 + 12 * found[1].endswith("pm")
     return hour + minute / 60 or None
+
+
+def in_zone(text: str, zone: str | None) -> str:
+    """A moment that is marked as UTC, as the clock in `zone` showed it."""
+    if not (zone and (found := re.fullmatch(IN_UTC, text))):
+        return text
+    try:
+        moment = datetime.fromisoformat(f"{found[1]}+00:00")
+    except ValueError:
+        return text
+    return f"{moment.astimezone(ZoneInfo(zone)):%Y-%m-%d %H:%M:%S}"
 
 
 def _build(year: str, month: int | str, day: int | str) -> date | None:

@@ -9,10 +9,13 @@ from typing import cast
 import numpy as np
 import polars as pl
 
+from discard_data.errors import InputError
 from discard_data.ingest import units
 from discard_data.ingest.cells import MISSING_UNLESS_TEXT, as_text
+from discard_data.ingest.date_doubts import DateWatch
 from discard_data.ingest.grid import LINE, Doubt, Grid
-from discard_data.ingest.headers import Field
+from discard_data.ingest.headers import Field, counts_fish, scale_in, to_whole_fish
+from discard_data.ingest.layout import Layout
 from discard_data.ingest.numbers import SCIENTIFIC
 from discard_data.remedies import Option
 from discard_data.schema import Column, Table
@@ -27,7 +30,14 @@ DOUBTS = (
     "rounded_code",
     "part_of_a_year",
     "type_differs",
+    "code_or_number",
+    "time_zone",
+    "sign_in_doubt",
+    "dates_swapped",
+    "scale_in_note",
 )
+# If one of these is right, most of a column is wrong, so they stop an import until answered.
+_MUST_BE_ANSWERED = ("dates_swapped", "scale_in_note")
 _CODES = [
     sign * size
     for size in (9, 99, 999, 9999, 99999, 999999, 9.9, 99.9, 999.9, 99.99, 999.99, 888, 8888)
@@ -41,6 +51,15 @@ _IS_A_NAME = re.compile(
 _OF_SOMETHING_ELSE = re.compile(
     "air|deck|tank|hook|line|leader|mesh|net|tow|haul|trip|soak|vessel|boat|study|recap|bottom_temp|original"
 )
+
+
+def require_answers(source: str, doubts: list[Doubt], allowed: Collection[str]) -> None:
+    for doubt in doubts:
+        if doubt.rule in _MUST_BE_ANSWERED and doubt.rule not in allowed:
+            raise InputError(
+                f'{source}, row {doubt.line}, column "{doubt.header}": {doubt.value} '
+                f"{doubt.message} If the file is right as it is, add {Option('allow', doubt.rule)}."
+            )
 
 
 def _words(header: str) -> str:
@@ -99,6 +118,19 @@ def units_in_remarks(grid: Grid, fields: list[Field]) -> Iterator[Doubt]:
                     yield Doubt("unit_in_note", line, column.header, f'"{remark}"', message)
 
 
+def scales_in_remarks(grid: Grid, fields: list[Field], derived: Collection[str]) -> Iterator[Doubt]:
+    """A title, a footnote or a sheet's name such as "Discards in thousands"."""
+    remarks = grid.remarks | {grid.header_line: grid.sheet or ""}
+    for column in (f for f in fields if counts_fish(f.column) and f.name not in derived):
+        for line, remark in remarks.items():
+            if scale := scale_in(remark):
+                message = (
+                    f"says that the numbers are in {scale}. "
+                    f"{to_whole_fish(column.name, column.header, scale)}"
+                )
+                yield Doubt("scale_in_note", line, column.header, f'"{remark}"', message)
+
+
 @dataclass
 class _Range:
     """Of one column's ordinary values, and the first line of each value that may be a code."""
@@ -119,8 +151,8 @@ class _Range:
 class Watch:
     """Looks over each typed batch, and says at the end what is in doubt."""
 
-    def __init__(self, fields: list[Field]) -> None:
-        self._fields = fields
+    def __init__(self, fields: list[Field], grid: Grid, layout: Layout) -> None:
+        self._fields, self._dates = fields, DateWatch(fields, grid, layout)
         self._ranges: dict[str, _Range] = {}
         self._first: dict[tuple[str, str], Doubt] = {}
         self._percents_are_small: dict[str, bool] = {}
@@ -163,7 +195,17 @@ class Watch:
         )
         self._note("percent_in_doubt", batch, column, values > 0, message)
 
+    def _signs(self, batch: pl.DataFrame, column: Field) -> None:
+        is_signed = as_text(batch[column.position]).str.contains(r"^\s*[-−]")
+        if is_signed.any() and not is_signed.all():
+            message = (
+                "has a sign and other values have none, under a header that names the hemisphere. "
+                "All are stored as negative. If some are not, sign each and rename the column."
+            )
+            self._note("sign_in_doubt", batch, column, is_signed, message)
+
     def look_at(self, batch: pl.DataFrame, typed: pl.DataFrame) -> None:
+        self._dates.look_at(batch, typed)
         for column in self._fields:
             values = typed.get_column(column.name, default=None)
             if values is None or not values.count():
@@ -173,6 +215,8 @@ class Watch:
                 self._numbers(batch, column, values)
             if column.unit == "percent":
                 self._percents(batch, column, values)
+            if column.hemisphere in ("w", "s"):
+                self._signs(batch, column)
             if column.column:
                 continue
             cells = batch[column.position]
@@ -183,21 +227,9 @@ class Watch:
             ):
                 message = "may be a code that a spreadsheet put into scientific notation. Check it."
                 self._note("rounded_code", batch, column, cells.str.contains(SCIENTIFIC), message)
-            if (
-                column.name == "year"
-                and values.dtype.is_integer()
-                and typed.schema.get("date") == pl.Date
-            ):
-                self._years(batch, column, values, typed["date"])
-
-    def _years(self, batch: pl.DataFrame, column: Field, years: pl.Series, days: pl.Series) -> None:
-        """A fishing year is never more than one from the calendar's."""
-        faulty = (years - days.dt.year() + 1) % 100 > 2
-        for at in faulty.fill_null(False).arg_true().head(1):
-            message = f"is not the year of this row's date, {days[at]}. Correct one of them."
-            self._note("year_differs", batch, column, faulty, message)
 
     def doubts(self, spellings: Callable[[Field], list[str]], header_line: int) -> Iterator[Doubt]:
+        yield from self._dates.doubts()
         for (rule, name), doubt in self._first.items():
             if rule != "percent_in_doubt" or self._percents_are_small[name]:
                 yield doubt

@@ -38,6 +38,8 @@ class Grid:
         is_small: whether there is just one batch.
         sheet: which sheet, file or table of the source this is, if it can hold several.
         units: by header, those that the source states apart from it.
+        text: the headers of the columns that the source itself says are text.
+        is_zone_unknown: whether its times are given in UTC only for want of their own zone.
         remarks: titles and footnotes, by line.
         recaptures: those that the rows imply, each with the ROW of its release.
     """
@@ -52,6 +54,8 @@ class Grid:
     delimiter: str | None = None
     sheet: str | None = None
     units: dict[str, str] = field(default_factory=dict)
+    text: frozenset[str] = frozenset()
+    is_zone_unknown: bool = False
     remarks: dict[int, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     doubts: list[Doubt] = field(default_factory=list)
@@ -71,7 +75,9 @@ class Grid:
 
 
 def by_position(frame: pl.DataFrame, first_line: int) -> pl.DataFrame:
-    renamed = pl.DataFrame([series.alias(str(at)) for at, series in enumerate(frame)])
+    hours = pl.col(pl.Duration).dt.total_microseconds() / 3.6e9
+    columns = frame.with_columns(hours)
+    renamed = pl.DataFrame([series.alias(str(at)) for at, series in enumerate(columns)])
     return renamed.with_row_index(LINE, offset=first_line)
 
 
@@ -83,7 +89,10 @@ def typed_grid(name: str, frame: pl.DataFrame) -> Grid:
     for series in frame:
         if series.dtype.is_nested() or series.dtype in (pl.Object, pl.Binary):
             raise InputError(f'Column "{series.name}" holds {series.dtype}. Give one value a cell.')
-    return Grid(name, frame.columns, batches, "typed", frame.height <= BATCH_ROWS, header_line=0)
+    grid = Grid(name, frame.columns, batches, "typed", frame.height <= BATCH_ROWS, header_line=0)
+    grid.units = {s.name.strip(): "hours" for s in frame if s.dtype == pl.Duration}
+    grid.text = frozenset(s.name.strip() for s in frame if s.dtype in (pl.String, pl.Categorical))
+    return grid
 
 
 def one_of_several(source: str, known: Mapping[str, int], noun: str) -> str:

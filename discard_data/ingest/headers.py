@@ -4,16 +4,27 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+import polars as pl
+
 from discard_data.errors import InputError
 from discard_data.ingest import units
+from discard_data.ingest.cells import as_text, clean
 from discard_data.ingest.grid import Grid
 from discard_data.ingest.layout import Layout
+from discard_data.ingest.numbers import parse_numbers
 from discard_data.remedies import Option
 from discard_data.schema import Column, Table
 from discard_data.text import choose_from, listed, snake, squash
 
 CENSORING_FLAG = "_censoring_"
-_SCALED = re.compile(r"thousands|millions|(?<![\d,.])1?,?000'?s")
+_SCALES = {
+    "millions": r"\bmillions\b|^\W*million\b|[x×*] ?1,?000,?000",
+    "thousands": r"\bthousands\b|(?:^|[(\[])\W*thousand\b|(?<![\d,.])1?,?000['’]?s"
+    r"|(?:\bx|[×*]) ?1[, ]?000\b|['’]000\b|[(\[]1,?000[)\] ]",
+}
+_HEMISPHERES = {side: side[0] for side in ("north", "south", "east", "west", *"nsew")}
+_DEGREES = ("deg", "degs", "degree", "degrees", "decimal", "dec", "dd", "in", "o")
+_MOST_CLASSES = 12
 _NO_NAME = re.compile(r"(unnamed\d+|indexlevel\d+)?")
 
 
@@ -27,15 +38,53 @@ class Field:
     column: Column | None = None
     unit: str | None = None  # None if neither the user nor the header states one
     unnamed: bool = False
+    hemisphere: str | None = None  # the one that its header names
 
     @property
     def type(self) -> str:
         return self.column.type if self.column else "extra"
 
 
+def counts_fish(column: Column | None) -> bool:
+    return column is not None and column.adds_up and column.name != "effort"
+
+
+def scale_in(text: str) -> str | None:
+    plain = text.lower().replace("_", " ").strip()
+    return next((name for name, pattern in _SCALES.items() if re.search(pattern, plain)), None)
+
+
+def to_whole_fish(name: str, header: str, scale: str) -> str:
+    factor = 1_000_000 if scale == "millions" else 1000
+    return f"Give whole numbers with {Option('derive', name, f'{factor} * {snake(header)}')}."
+
+
+def _hemisphere_apart(header: str) -> tuple[str | None, str]:
+    """The hemisphere that a header such as "Lon (°W)" names, and the rest of it."""
+    words = snake(re.sub(r"(?<=[a-z])(?=[NSEW]$)", " ", header)).split("_")
+    sides = [_HEMISPHERES[word] for word in words if word in _HEMISPHERES]
+    rest = "".join(word for word in words if word not in (*_HEMISPHERES, *_DEGREES))
+    return sides[0] if len(set(sides)) == 1 else None, rest
+
+
+def is_plainly_other(column: Column, cells: pl.Series) -> bool:
+    """Whether values cannot be `column`, whatever their header: Fulton's K is no vitality class."""
+    text = clean(as_text(cells.head(5000))).drop_nulls().unique()
+    if text.is_empty():
+        return False
+    if column.type == "class":
+        numbers = parse_numbers(text, ".")
+        is_a_measure = text.len() > _MOST_CLASSES or (2 * numbers != (2 * numbers).round()).any()
+        return cells.dtype != pl.Enum and not numbers.has_nulls() and is_a_measure
+    if column.type == "number" and column.unit:
+        return text.len() > 1 and not text.str.contains(r"\d|^#").any()
+    return False
+
+
 class HeaderMatcher:
     def __init__(self, table: Table, layout: Layout) -> None:
         self._table, self._layout = table, layout
+        self._first_rows: pl.DataFrame | None = None
         self._names: dict[str, tuple[Column, str | None]] = {}
         for column in table.columns.values():
             self._learn(column)
@@ -55,7 +104,16 @@ class HeaderMatcher:
                         self._names.setdefault(joined, (column, unit))
 
     def recognises(self, header: str) -> Column | None:
-        return self._stated.get(squash(header)) or self._names.get(squash(header), (None,))[0]
+        return self._stated.get(squash(header)) or self._by_name(header)
+
+    def _by_name(self, header: str) -> Column | None:
+        if squash(header) in self._names:
+            return self._names[squash(header)][0]
+        side, rest = _hemisphere_apart(header)
+        column = self._names.get(rest, (None,))[0]
+        return (
+            column if column and column.hemispheres and (side or "") in column.hemispheres else None
+        )
 
     @staticmethod
     def position(source: str, header: list[str], wanted: str) -> int:
@@ -70,15 +128,11 @@ class HeaderMatcher:
 
     def _unit_of(self, column: Column, header: str, grid: Grid) -> str | None:
         """From the user, the header, or a row of units, which must not disagree with the header."""
-        apart, unit = grid.units.get(header.strip(), ""), self._unit(column, header, grid.name)
-        if (
-            column.adds_up
-            and column.name != "effort"
-            and (scale := _SCALED.search(f"{header} {apart}".lower()))
-        ):
+        apart, unit = grid.units.get(header.strip(), ""), self.unit_for(column, header, grid.name)
+        if counts_fish(column) and (scale := scale_in(header) or scale_in(apart)):
             raise InputError(
-                f'{grid.name}, column "{header}" is in {scale[0].strip()}. Give whole numbers '
-                f'with {Option("derive")}, as in "{column.name}=1000 * {snake(header)}".'
+                f'{grid.name}, column "{header}" is in {scale}. '
+                f"{to_whole_fish(column.name, header, scale)}"
             )
         if not (apart and column.unit) or column.name in self._layout.units:
             return unit
@@ -92,17 +146,21 @@ class HeaderMatcher:
             )
         return found
 
-    def _unit(self, column: Column, header: str, source: str) -> str | None:
+    def stated_unit(self, column: Column) -> str | None:
         written = self._layout.units.get(column.name)
-        if column.unit is None:
+        if column.unit is None or written is None:
             return None
-        if written is not None:
-            if unit := units.find_unit(written, column.unit):
-                return unit
-            raise InputError(
-                f'"{written}" is not a unit of {column.name}. '
-                f"Use one of: {listed(units.units_for(column.unit))}."
-            )
+        if unit := units.find_unit(written, column.unit):
+            return unit
+        raise InputError(
+            f'"{written}" is not a unit of {column.name}. '
+            f"Use one of: {listed(units.units_for(column.unit))}."
+        )
+
+    def unit_for(self, column: Column, header: str, source: str) -> str | None:
+        """From the user, or else from the header."""
+        if column.unit is None or column.name in self._layout.units:
+            return self.stated_unit(column)
         known, unit = self._names.get(squash(header), (None, None))
         if known is column:
             return unit
@@ -116,9 +174,20 @@ class HeaderMatcher:
             )
         return units.find_unit(snake(header).rpartition("_")[2], column.unit)
 
-    def _claims(self, source: str, header: list[str]) -> dict[str, int]:
+    def _is_misnamed(self, column: Column, grid: Grid, at: int) -> bool:
+        """An alias gives way to its values, but our own name and the user's word do not."""
+        is_alias = squash(grid.header[at]) != squash(column.name)
+        if not is_alias or column.required or column.name in self._layout.units:
+            return False
+        if column.type not in ("class", "number"):
+            return False
+        if self._first_rows is None:
+            self._first_rows = next(grid.batches(), pl.DataFrame())
+        return bool(self._first_rows.height) and is_plainly_other(column, self._first_rows[str(at)])
+
+    def _claims(self, grid: Grid) -> dict[str, int]:
         """Our column names, each with the position of the header that fills it."""
-        layout = self._layout
+        layout, source, header = self._layout, grid.name, grid.header
         claimed = {
             name: self.position(source, header, wanted) for name, wanted in layout.columns.items()
         }
@@ -127,8 +196,9 @@ class HeaderMatcher:
         filled = {*claimed, *layout.values, *(["censoring"] if layout.censoring else [])}
         candidates: dict[str, list[int]] = {}
         for at, name in enumerate(header):
-            if at not in claimed.values() and squash(name) in self._names:
-                column = self._names[squash(name)][0].name
+            known = None if at in claimed.values() else self._by_name(name)
+            if known and not self._is_misnamed(known, grid, at):
+                column = known.name
                 if column in layout.values and squash(name) == squash(column):
                     raise InputError(
                         f'{source} has a column "{name}". Drop {Option("value", column)}.'
@@ -152,7 +222,7 @@ class HeaderMatcher:
             if name not in table.columns or table.columns[name].unit is None:
                 with_units = [column.name for column in table.columns.values() if column.unit]
                 raise InputError(f'"{name}" takes no unit. {choose_from(name, with_units)}')
-        claimed = self._claims(source, header)
+        claimed = self._claims(grid)
         for name in self._layout.units.keys() - claimed.keys() - self._layout.values.keys():
             raise InputError(
                 f"{source} has no column for {name}, whose unit was given. Add "
@@ -163,8 +233,11 @@ class HeaderMatcher:
             flag = Column(name, "flag", "") if name.startswith(CENSORING_FLAG) else None
             column = table.columns.get(name, flag)
             unit = self._unit_of(column, header[at], grid) if column else None
+            written = header[at].strip()
+            side = _hemisphere_apart(f"{written} {grid.units.get(written, '')}".strip())[0]
+            side = side if column and side and side in column.hemispheres else None
             fields.append(
-                Field(str(at), header[at].strip(), name if column else snake(name), column, unit)
+                Field(str(at), written, name if column else snake(name), column, unit, False, side)
             )
         stated = {field.name: field.unit for field in fields}
         for at, field in enumerate(fields):
@@ -202,6 +275,8 @@ def column_notes(fields: list[Field], units_apart: Mapping[str, str]) -> list[st
             how = f", taken to be in {declared.unit.replace('c', '°C')}"
         elif column.unit and column.unit != declared.unit:
             how = f", converted from {'°F' if column.unit == 'f' else column.unit}"
+        elif column.hemisphere in ("w", "s"):
+            how = f", with {'west' if column.hemisphere == 'w' else 'south'} as negative"
         if how or snake(column.header) != column.name:
             notes.append(f'"{column.header}" is {column.name}{how}.')
     return notes

@@ -6,6 +6,7 @@ from tempfile import TemporaryDirectory
 import polars as pl
 
 from discard_data.errors import InputError, warn
+from discard_data.ingest.doubts import require_answers
 from discard_data.ingest.grid import LINE
 from discard_data.ingest.layout import Layout
 from discard_data.ingest.reader import Reader
@@ -14,7 +15,7 @@ from discard_data.ingest.sources import Source
 from discard_data.schema import Table
 
 # Without a store to keep them in, only the doubts that change an average are raised.
-_WARNED_OF = ("sum_of_rows", "missing_code")
+_WARNED_OF = ("sum_of_rows", "missing_code", "time_zone", "sign_in_doubt")
 
 
 class _InMemory(list[pl.DataFrame]):
@@ -33,6 +34,7 @@ def read_whole(reader: Reader) -> pl.DataFrame:
             f'{reader.grid.name}, row {fault[LINE]}, column "{fault["column"]}": '
             f"{fault['value']} {fault['message']}"
         )
+    require_answers(reader.grid.name, outcome.doubts, ())
     for doubt in (doubt for doubt in outcome.doubts if doubt.rule in _WARNED_OF):
         warn(
             f'{reader.grid.name}, row {doubt.line}, column "{doubt.header}": {doubt.value} '

@@ -1,11 +1,13 @@
 """What the user says about a file that the file does not say itself."""
 
+import difflib
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from datetime import date
 from pathlib import Path
 from typing import TypedDict, Unpack, cast
+from zoneinfo import available_timezones
 
 from discard_data.errors import InputError
 from discard_data.files import PathLike
@@ -48,6 +50,7 @@ class ReadingOptions(TypedDict, total=False):
     sheet: str | None
     wide: str | None
     day_numbers: str | None
+    time_zone: str | None
     missing: Mapping[str, object] | Sequence[object] | float | None
     recode: Mapping[str, Mapping[str, object]] | None
     derive: Mapping[str, str] | None
@@ -81,6 +84,7 @@ class Layout:
         where: an SQL condition on the rows to keep.
         occasions: the date of each position in a capture history.
         groups: the names of a MARK file's groups.
+        time_zone: where the fishing was, such as "Australia/Sydney", for dates held in UTC.
     """
 
     columns: dict[str, str] = field(default_factory=dict)
@@ -99,6 +103,7 @@ class Layout:
     where: str | None = None
     occasions: list[str] = field(default_factory=list)
     groups: list[str] = field(default_factory=list)
+    time_zone: str | None = None
 
     def __post_init__(self) -> None:
         for name, allowed in _ALLOWED.items():
@@ -110,6 +115,9 @@ class Layout:
                 raise InputError(
                     f"{name} must be pairs of names, as in {Option('unit', 'depth_m', 'ft')}."
                 )
+        if self.time_zone and self.time_zone not in (zones := available_timezones()):
+            close = difflib.get_close_matches(self.time_zone, zones, 1) or ["Australia/Sydney"]
+            raise InputError(f'"{self.time_zone}" is no time zone. Write it like "{close[0]}".')
         if not all(isinstance(pairs, dict) for pairs in self.recode.values()):
             raise InputError("recode must give, for each header, pairs of an old value and a new.")
         plain = {
@@ -126,9 +134,13 @@ class Layout:
         for name, value in plain.items():
             object.__setattr__(self, name, value)
 
+    @property
+    def options(self) -> dict[str, object]:
+        """Those that are stated."""
+        return {name: value for name, value in asdict(self).items() if value}
+
     def save(self, path: PathLike) -> None:
-        stated = {name: value for name, value in asdict(self).items() if value}
-        write_file(path, json.dumps(stated, indent=2, ensure_ascii=False) + "\n")
+        write_file(path, json.dumps(self.options, indent=2, ensure_ascii=False) + "\n")
 
     @classmethod
     def of(

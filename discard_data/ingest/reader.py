@@ -15,7 +15,7 @@ from discard_data.ingest.arranging import arranged
 from discard_data.ingest.cells import as_text
 from discard_data.ingest.convert import convert, explained
 from discard_data.ingest.dates import hour_of_day
-from discard_data.ingest.doubts import Watch, near_headers, units_in_remarks
+from discard_data.ingest.doubts import Watch, near_headers, scales_in_remarks, units_in_remarks
 from discard_data.ingest.grid import LINE, Doubt, read_ahead
 from discard_data.ingest.headers import Field, HeaderMatcher, column_notes
 from discard_data.ingest.layout import Layout
@@ -55,6 +55,8 @@ class Outcome:
     date_dispute: str | None = None
     header_line: int = 1
     doubts: list[Doubt] = field(default_factory=list)
+    units: dict[str, str] = field(default_factory=dict)
+    flags: list[str] = field(default_factory=list)
 
 
 class Reader:
@@ -97,7 +99,8 @@ class Reader:
         fields = []
         for name in self._layout.values:
             column: Column | None = self.table.columns.get(name)
-            unit = self._layout.units.get(name, column.unit) if column else None
+            unit = HeaderMatcher(self.table, self._layout).stated_unit(column) if column else None
+            unit = unit or (column.unit if column else None)
             fields.append(Field(f"value {name}", name, snake(name), column, unit))
         return fields
 
@@ -156,12 +159,12 @@ class Reader:
                 used.append(survey.readings(final=False))
                 return used[-1]
 
-            watch = Watch(self.fields)
+            watch = Watch(self.fields, self.grid, self._layout)
             outcome = self._read(sink, so_far, pool, watch)
             final = survey.readings(final=True)
             if any(readings != final for readings in used):
                 sink.clear()
-                watch = Watch(self.fields)
+                watch = Watch(self.fields, self.grid, self._layout)
                 outcome = self._read(sink, lambda _: final, pool, watch)
         if not outcome.rows:
             raise InputError(
@@ -175,8 +178,15 @@ class Reader:
             *grid.doubts,
             *near_headers(grid, self.table, own, self._layout.columns),
             *units_in_remarks(grid, own),
+            *scales_in_remarks(grid, own, self._layout.derive),
+            *survey.doubts(final),
             *watch.doubts(survey.spellings, grid.header_line),
         ]
+        outcome.levels |= survey.levels(final)
+        outcome.flags = [f.name for f in own if not f.column and final[f.name].type == "flag"]
+        outcome.units = {
+            f.name: unit for f in own if (unit := f.unit or self.grid.units.get(f.header))
+        }
         decided = [
             *grid.notes,
             *column_notes(own, grid.units),
@@ -317,7 +327,9 @@ class Reader:
     @property
     def headers(self) -> dict[str, str]:
         """The file's header for each of our column names."""
-        names = {column.name: column.header for column in self.fields if column not in self._wide}
+        places = {header.strip(): at for at, header in enumerate(self.grid.header)}
+        in_order = sorted(self.fields, key=lambda column: places.get(column.header, len(places)))
+        names = {column.name: column.header for column in in_order if column not in self._wide}
         if self._layout.censoring:
             names["censoring"] = " and ".join(self._layout.censoring.values())
         return names

@@ -42,7 +42,8 @@ def with_values_mapped(
             for (header, old), count in counts.items()
         ]
 
-    return replace(grid, batches=batches) if recode else grid
+    recoded = {grid.header[int(at)].strip() for at in positions.values()}
+    return replace(grid, batches=batches, text=grid.text - recoded) if recode else grid
 
 
 class _Query:
@@ -148,6 +149,6 @@ def with_sql_applied(grid: Grid, table: Table, layout: Layout) -> tuple[Grid, La
     units = {name: unit for name, unit in layout.units.items() if name not in converted}
     stated = {name: unit for name, unit in grid.units.items() if name not in layout.derive}
     return (
-        replace(grid, header=header, batches=batches, units=stated),
+        replace(grid, header=header, batches=batches, units=stated, text=grid.text - {*places}),
         replace(layout, columns=layout.columns | ours, units=units),
     )

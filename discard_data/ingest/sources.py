@@ -4,7 +4,7 @@ import hashlib
 import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol, cast
 
@@ -14,6 +14,7 @@ import pyarrow as pa
 from discard_data.errors import InputError
 from discard_data.files import PathLike
 from discard_data.ingest import limits
+from discard_data.ingest.cells import clean
 from discard_data.ingest.formats import compressed, mark, r_data, statistical, workbook
 from discard_data.ingest.formats.delimited import open_text
 from discard_data.ingest.formats.encoding import as_utf8
@@ -36,20 +37,21 @@ class ArrowTable(Protocol):
 
 
 @dataclass(frozen=True)
-class Labelled:
-    """A frame from R, some of whose columns are codes with labels."""
+class DescribedFrame:
+    """A frame from R, with what the attributes of its columns say.
+
+    `outcome` names those that hold a formula's left side, by the column that each fills.
+    """
 
     frame: pl.DataFrame
-    labels: Mapping[str, Mapping[object, str]]
+    described: Mapping[str, statistical.Described]
+    outcome: Mapping[str, str] = field(default_factory=dict)
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         """With no table to say which are measures, any column that is all labelled is a factor."""
         said = typed_grid("", self.frame)
-        columns = [
-            statistical.with_labels(series, self.labels.get(series.name, {}), lambda _: None, said)
-            for series in self.frame
-        ]
-        return pl.DataFrame(columns).__arrow_c_stream__(requested_schema)
+        columns = statistical.as_described(self.frame, self.described, lambda _: None, said)
+        return columns.__arrow_c_stream__(requested_schema)
 
 
 Frame = (
@@ -61,14 +63,25 @@ Source = PathLike | Frame
 def open_grid(source: Source, layout: Layout, recognise: Recogniser, scratch: Path) -> Grid:
     if isinstance(source, str | os.PathLike):
         grid = _file_grid(Path(source).expanduser(), layout, recognise, scratch)
-    elif isinstance(source, Labelled):
+    elif isinstance(source, DescribedFrame):
         plain = _frame_grid(source.frame)
-        grid = statistical.labelled_grid(plain.name, source.frame, source.labels, recognise)
+        grid = statistical.described_grid(plain.name, source.frame, source.described, recognise)
         grid = replace(grid, checksum=plain.checksum)
     else:
-        grid = _frame_grid(as_frame(source))
+        grid = _frame_grid(frame := as_frame(source))
+        if isinstance(source, dict | list):
+            grid.text -= _raw_cells(frame, isinstance(source, list))
     limits.require_within(grid.name, "columns", len(grid.header), limits.COLUMNS, "Remove some.")
     return grid
+
+
+def _raw_cells(frame: pl.DataFrame, is_by_row: bool) -> set[str]:
+    """Plain lists have no types. Text in rows, or with padding or an NA, is as a file holds it."""
+    return {
+        cells.name.strip()
+        for cells in frame.select(pl.col(pl.String))
+        if is_by_row or not clean(cells, free_text=True).equals(cells)
+    }
 
 
 def as_frame(source: Source) -> pl.DataFrame:
@@ -129,10 +142,15 @@ def _opened(
 ) -> Grid:
     with path.open("rb") as file:
         head = file.read(4096)
+    if name.startswith(("~$", ".~lock.")) and not head.startswith((b"PK", _OLD_EXCEL)):
+        raise InputError(
+            f"{name} is the lock file that a spreadsheet program keeps beside an open workbook. "
+            "Name the workbook itself."
+        )
     if head.startswith(b"PAR1"):
         return open_parquet(path, name)
     if head.startswith(_OLD_EXCEL) or workbook.is_zipped_workbook(path, head):
-        return workbook.open_workbook(path, name, layout.sheet, recognise)
+        return workbook.open_workbook(path, name, layout, recognise)
     if compressed.is_compressed(head):
         fix = "Unpack it first."
         limits.require_within(name, "archives within archives", depth + 1, _DEEPEST_NESTING, fix)

@@ -11,13 +11,13 @@ from discard_data.ingest.grid import LINE, Grid
 from discard_data.schema import Column
 from discard_data.text import listed, squash
 
-_HEADERS = {
+PARTS = {
     "year": ("year", "yr"),
     "month": ("month", "mon", "mo"),
     "day": ("day",),
     "quarter": ("quarter", "qtr"),
 }
-PART_HEADERS = frozenset(name for names in _HEADERS.values() for name in names)
+PART_HEADERS = frozenset(name for names in PARTS.values() for name in names)
 
 
 def _joined(batch: pl.DataFrame, parts: dict[str, int]) -> pl.Series:
@@ -34,9 +34,7 @@ def with_joined_date(grid: Grid, column: Column) -> Grid:
     """`grid` with the parts replaced by one date column, if it has them and no whole date."""
     names = [squash(header) for header in grid.header]
     whole = set(map(squash, [column.name, *column.aliases])) - PART_HEADERS
-    found = {
-        part: at for part, known in _HEADERS.items() for at, n in enumerate(names) if n in known
-    }
+    found = {part: at for part, known in PARTS.items() for at, n in enumerate(names) if n in known}
     forms: list[tuple[str, ...]] = [("year", "month", "day")]
     forms += [("year", "month"), ("year", "quarter")] if column.periods else []
     form = next((form for form in forms if set(form) <= set(found)), None)

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -9,14 +10,19 @@ import polars as pl
 from discard_data.errors import InputError
 from discard_data.ingest import dates, numbers
 from discard_data.ingest.cells import YES_NO, as_text, clean
-from discard_data.ingest.grid import LINE, Grid
+from discard_data.ingest.grid import LINE, Doubt, Grid
 from discard_data.ingest.headers import Field
 from discard_data.ingest.layout import Layout
 from discard_data.remedies import Option
 from discard_data.text import fold, squash
 
-_MOST_CATEGORIES, _MOST_DATES = 200, 50_000
+_MOST_CATEGORIES, _MOST_LEVELS, _MOST_DATES = 200, 50_000, 50_000
 _TIMES_OF_DAY = ("time", "starttime", "timestart", "endtime", "timeend", "eventtime")
+_CAN_BE_FACTORS = ("extra", "class", "label", "text")
+_NAMES_OF_CODES = {
+    *("id", "no", "num", "number", "code", "tag", "pit", "rect", "rectangle", "station", "haul"),
+    *("trip", "cage", "tank", "pen", "tow", "set", "site", "batch", "group", "replicate"),
+}
 _ORDER_NAMES = {"mdy": "month first", "dmy": "day first", "ymd": "year first"}
 
 
@@ -31,6 +37,7 @@ class Reading:
     day_numbers: str | None = None
     clock: bool = False  # whether 1:30 is a duration
     percents: bool = False
+    zone: str | None = None
 
 
 @dataclass
@@ -50,6 +57,16 @@ class _Evidence:
     order_sets: dict[frozenset[str], tuple[int, str]] = field(default_factory=dict)
     dates: pl.Series = field(default_factory=lambda: pl.Series(dtype=pl.String))  # already read
     spellings: Counter[str] | None = field(default_factory=Counter)
+    # The line and text of a number that another cell writes with other zeros, and that other.
+    twins: tuple[int, str, str] | None = None
+
+
+def _twins(values: pl.DataFrame) -> tuple[str, str] | None:
+    """Two cells such as 1.10 and 1.1, which are one number but may be two codes."""
+    decimals = values.filter(pl.col("text").str.contains(r"^\d+[.,]\d*[1-9]0*$")).unique("text")
+    alike = decimals.group_by(pl.col("text").str.strip_chars_end("0").alias("number")).agg("raw")
+    found = sorted(sorted(cells) for cells in alike["raw"].to_list() if len(cells) > 1)
+    return (found[0][1], found[0][0]) if found else None
 
 
 class Survey:
@@ -60,17 +77,25 @@ class Survey:
             "class": {"integer", "label"},
         }
         self._seen = {f.name: _Evidence(set(open_types.get(f.type, [f.type]))) for f in fields}
+        # Text that the source itself calls so is never made a number, and keeps its case.
+        self._own_text = {f.name for f in fields if f.type == "extra" and f.header in grid.text}
+        for name in self._own_text:
+            self._seen[name].types -= {"integer", "number"}
 
     def look_at(self, batch: pl.DataFrame, column: Field) -> None:
         seen, cells = self._seen[column.name], batch[column.position]
-        if cells.dtype in (pl.Enum, pl.Categorical) and column.type in (
-            "extra",
-            "class",
-            "label",
-            "text",
-        ):
+        is_factor = cells.dtype in (pl.Enum, pl.Categorical) and column.type in _CAN_BE_FACTORS
+        if is_factor and column.name not in self._own_text:
             seen.types, seen.empty = {"factor"}, False
             return
+        if is_factor:
+            seen.types = {"text"}
+        elif (
+            cells.dtype.is_float()
+            and column.type == "extra"
+            and column.header not in self._grid.text
+        ):
+            seen.types &= {"integer", "number", "flag"}
         if column.type in ("id", "label", "choice", "flag") or self._is_settled(seen, cells):
             return
         raw = as_text(cells)
@@ -88,6 +113,10 @@ class Survey:
             seen.has_long_hours |= bool(
                 values["text"].str.contains(r"^(2[4-9]|[3-9]\d|\d{3,}):").any()
             )
+            if column.type == "extra" and not seen.twins and (twins := _twins(values)):
+                seen.twins = (first_line(twins[0]), *twins)
+                if squash(column.name.rpartition("_")[2]) in _NAMES_OF_CODES:
+                    seen.types -= {"integer", "number"}
             unsure = values.filter(pl.col("text").str.contains(numbers.AMBIGUOUS))
             if cells.dtype.is_numeric():
                 seen.marks = {"typed"}
@@ -105,7 +134,7 @@ class Survey:
             for orders, written, value in self._dates(seen, values, column):
                 seen.order_sets[orders] = (first_line(written), value)
         if "text" in seen.types and seen.spellings is not None:
-            if text.len() > _MOST_CATEGORIES:
+            if text.len() > (_MOST_LEVELS if column.name in self._own_text else _MOST_CATEGORIES):
                 seen.spellings = None
             else:
                 for value, count in zip(text, tally["len"]):
@@ -136,7 +165,11 @@ class Survey:
 
     @staticmethod
     def _numbers(seen: _Evidence, text: pl.Series, decide_type: bool) -> None:
-        if decide_type:
+        if decide_type and "text" not in seen.types and "label" not in seen.types:  # typed numbers
+            parsed = text.cast(pl.Float64, strict=False)
+            if not ((parsed == parsed.round()) & (parsed.abs() < 2.0**53)).all():
+                seen.types.discard("integer")
+        elif decide_type:
             is_open = "text" in seen.types
             seen.percents |= set(text.str.ends_with("%").unique()) if is_open else set()
             bare = text.str.strip_suffix("%").str.strip_chars() if is_open else text
@@ -257,6 +290,8 @@ class Survey:
     def _respelling(self, column: Field) -> dict[str, str]:
         """Each variant of a category's case or spacing, to its commonest spelling."""
         counts = self._seen[column.name].spellings or Counter()
+        if column.name in self._own_text:
+            return {}
         keys = {value: fold(value) for value in filter(None, counts)}
         if {"yes", "no"} & set(keys.values()):
             keys = {value: {"y": "yes", "n": "no"}.get(key, key) for value, key in keys.items()}
@@ -280,6 +315,25 @@ class Survey:
         """The values of a column of text, unless they are too many to be categories."""
         return list(filter(None, self._seen[column.name].spellings or ()))
 
+    def levels(self, readings: dict[str, Reading]) -> dict[str, list[str]]:
+        """Text is compared without its case, so own text with A1 and a1 must become a factor."""
+        spelled = {
+            column.name: sorted(self.spellings(column), key=lambda v: (fold(v), v.swapcase()))
+            for column in self._fields
+            if column.name in self._own_text and readings[column.name].type == "text"
+        }
+        return {name: own for name, own in spelled.items() if len(set(map(fold, own))) < len(own)}
+
+    def doubts(self, readings: dict[str, Reading]) -> Iterator[Doubt]:
+        for column in self._fields:
+            twins = self._seen[column.name].twins
+            if twins and readings[column.name].type == "number":
+                message = (
+                    f"and {twins[2].strip()} are stored as one number. If they are two codes, end "
+                    f"the header in id; if not, add {Option('allow', 'code_or_number')}."
+                )
+                yield Doubt("code_or_number", twins[0], column.header, twins[1].strip(), message)
+
     def readings(self, *, final: bool) -> dict[str, Reading]:
         """The reading of each column; if `final`, what is still ambiguous is refused."""
         decided = {}
@@ -298,6 +352,7 @@ class Survey:
                 self._layout.day_numbers if column.column else None,
                 self._is_a_duration(column),
                 kind == "number" and True in self._seen[column.name].percents,
+                self._layout.time_zone,
             )
         return decided
 
@@ -309,6 +364,10 @@ class Survey:
                 notes.append("Left out the unnamed first column of row numbers.")
             if reading.type == "flag" and column.type == "extra":
                 notes.append(f'"{column.header}": yes and no are stored as 1 and 0.')
+            if seen.twins and reading.type == "text":
+                notes.append(f'"{column.header}" has {" and ".join(seen.twins[1:])}, so is text.')
+            if reading.type == "integer" and column.type == "class":
+                notes.append(f'"{column.header}": each number is a class of its own.')
             if reading.percents:
                 notes.append(f'"{column.header}": percentages are stored as proportions.')
             if reading.type == "date" and seen.has_times:

@@ -1,5 +1,7 @@
 """Units that convert to the ones in the column names."""
 
+import re
+
 import polars as pl
 
 from discard_data.text import squash
@@ -18,23 +20,41 @@ _HOURS = {
     "days day d": 24.0,
     "weeks week wk": 168.0,
     "minutes minute min mins": 1 / 60,
-    "seconds second sec s": 1 / 3600,
+    "seconds second sec secs s": 1 / 3600,
 }
 _CELSIUS = {
-    "c degc celsius degreesc degreec degreecelsius oc": 1.0,
-    "f degf fahrenheit degreesf degreef of": 5 / 9,
+    "c degc celsius degreesc degreec degreecelsius degreescelsius oc": 1.0,
+    "f degf fahrenheit degreesf degreef degreefahrenheit degreesfahrenheit of": 5 / 9,
 }
 _SHARE = {"proportion prop fraction": 1.0, "percent pct percentage": 0.01}
 # They convert to nothing here, but show that a row holds units.
 _OTHERS = (
     "kg g lb lbs oz t tonnes km nm nmi kt kts knots psu ppt mgl dd deg degrees decimaldegrees "
-    "degreesnorth degreeseast n no number numbers count fish thousands yyyymmdd ddmmyyyy mmddyyyy"
+    "degreesnorth degreeseast degreessouth degreeswest degn degs dege degw w n no number numbers "
+    "count fish thousand thousands million millions yyyymmdd ddmmyyyy mmddyyyy"
 )
 
 
 def is_a_unit(written: str) -> bool:
     known = " ".join([*_METRES, *_HOURS, *_CELSIUS, *_SHARE, _OTHERS])
     return squash(written) in known.split()
+
+
+def usual_name(written: str) -> str:
+    known = (names.split() for names in (*_METRES, *_HOURS, *_CELSIUS, *_SHARE))
+    return next((names[0] for names in known if squash(written) in names), squash(written))
+
+
+def unit_in_label(label: str) -> str | None:
+    """Short names have no room for a unit, so it is kept in a label, as in "Depth (ft)"."""
+    places = (
+        r"[(\[]([^)\]]*)[)\]]",
+        r"(?:\bin |[,:-] ?)((?:deg\w* ?)?[°\w]+)\W*$",
+        r"\bin (thousands|millions)\b",
+        r" (ft|feet|fathoms|cm|mm|inches|fahrenheit|°F)$",
+    )
+    found = (unit for place in places for unit in re.findall(place, label, re.I))
+    return next(filter(is_a_unit, found), None)
 
 
 def _family(stored: str) -> dict[str, float]:

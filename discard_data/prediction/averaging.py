@@ -8,15 +8,21 @@ from scipy import sparse
 
 from discard_data.draws import blocks, evenly
 from discard_data.errors import InputError, warn
-from discard_data.prediction.records import At, beyond_range, fish_counts, with_covariates
+from discard_data.prediction.records import (
+    At,
+    beyond_range,
+    fish_counts,
+    in_our_terms,
+    with_covariates,
+)
 from discard_data.prediction.source import Mortality
 from discard_data.prediction.totals import BY_FISH, Totals
 from discard_data.prediction.trips import SamplingError, require_trips, trip_numbers
 from discard_data.progress import Progress
 from discard_data.remedies import Option
 from discard_data.store.calendar import with_calendar
-from discard_data.store.columns import distinct_rows, find_column
-from discard_data.text import counted, listed, squash
+from discard_data.store.columns import beside, distinct_rows, find_column
+from discard_data.text import counted, listed
 
 _MOST_RESULT_VALUES = 50_000_000
 _NOTABLE_GAP = 0.02
@@ -24,16 +30,21 @@ _NOTABLE_GAP = 0.02
 
 @dataclass(frozen=True)
 class Averages:
-    """`groups` has a row per group, and the arrays a column: NaN where it has no fish.
+    """`keys` and `tallies` have a row per group, and the arrays a column: NaN where it has no fish.
 
     `draws` give intervals. `central` gives point estimates: it has no error of sampling the fleet
     or its study, and under a likelihood method it is the best value throughout.
     """
 
-    groups: pl.DataFrame
+    keys: pl.DataFrame
+    tallies: pl.DataFrame
     draws: np.ndarray
     central: np.ndarray
     weights: list[str]
+
+    @property
+    def groups(self) -> pl.DataFrame:
+        return beside(self.keys, self.tallies)
 
 
 def _warn_of_gaps(
@@ -83,11 +94,9 @@ class _Fish:
         if self.trip is not None:
             trips = pl.DataFrame({"group": self.group, "trip": self.trip}).drop_nulls().unique()
             columns["trips"] = tally(trips["group"].to_numpy(), np.ones(trips.height))
-        self.groups = groups.with_columns(
-            **columns,
-            fish_left_out=left_out,
-            fish_extrapolated=tally(self.group, self.counts * beyond),
-        )
+        columns |= {"fish_left_out": left_out}
+        columns |= {"fish_extrapolated": tally(self.group, self.counts * beyond)}
+        self.groups, self.tallies = groups, pl.DataFrame(columns)
         self.patterns, self.pattern = distinct_rows(frame, source.covariates)
 
     def weights(self, factors: np.ndarray) -> sparse.csr_array:
@@ -127,6 +136,7 @@ def average(
     compare_with: Totals | None = None,
 ) -> Averages:
     source.warn_of_doubts()
+    source, _, at = in_our_terms(source, None, at)
     fish = _Fish(source, records, by, at)
     groups, factors = fish.groups, np.ones(len(fish.counts))
     kinds = [BY_FISH] * groups.height
@@ -141,7 +151,7 @@ def average(
         observer_error = source.observer_error
     if observer_error:
         require_trips(fish.records, fish.trip)
-    if observer_error and {*map(squash, source.covariates)} - {*map(squash, at or {})}:
+    if observer_error and set(source.covariates) - set(at):
         rows = (fish.group, fish.pattern, fish.counts, factors)
         error = SamplingError(weights, rows, fish.trip, source.seed)
         error.warn_of_few_trips()
@@ -163,4 +173,4 @@ def average(
     if source.has_best:
         best = predict(None)
         central[:] = _means(weights, spread.mean(best, None) if spread else best)
-    return Averages(groups.drop("_all", strict=False), draws, central, kinds)
+    return Averages(groups, fish.tallies, draws, central, kinds)

@@ -11,6 +11,7 @@ from discard_data.distributions import Prior
 from discard_data.errors import FitWarning, InputError, warn
 from discard_data.formulas.columns import stated
 from discard_data.prediction.averaging import average
+from discard_data.prediction.records import in_our_terms
 from discard_data.prediction.source import Mortality, MortalitySource
 from discard_data.remedies import Option, Phrase
 from discard_data.text import fold
@@ -65,7 +66,8 @@ class Survival:
 
 def _from_fit(baseline: Baseline, source: Mortality) -> tuple[str, np.ndarray]:
     other = baseline.fit.mortality_source()
-    for name, value in baseline.at.items():
+    other, _, at = in_our_terms(other, None, baseline.at)
+    for name, value in at.items():
         reference = stated(source.reference, name)
         if reference is not None and fold(reference) != fold(value):
             warn(
@@ -79,7 +81,7 @@ def _from_fit(baseline: Baseline, source: Mortality) -> tuple[str, np.ndarray]:
             f"A {other.name} fit is itself relative. Take the baseline from a survival "
             "study or a meta-analysis."
         )
-    if needed := [name for name in other.covariates if name not in baseline.at]:
+    if needed := [name for name in other.covariates if name not in at]:
         raise InputError(
             f"The baseline fit depends on {', '.join(needed)}. Name the best conditions with "
             f"{Phrase('baseline_at', needed[0])}."
@@ -87,7 +89,7 @@ def _from_fit(baseline: Baseline, source: Mortality) -> tuple[str, np.ndarray]:
     if other.failed_checks:
         warn("The fit that gives the baseline survival failed its checks.", FitWarning)
     held = "".join(f", {name}={value}" for name, value in baseline.at.items())
-    found = average(other, pl.DataFrame({"count": [1]}), [], baseline.at, False)
+    found = average(other, pl.DataFrame({"count": [1]}), [], at, False)
     return f"{'simulated ' * other.simulated}{other.name} fit{held}", 1 - found.draws[:, 0]
 
 

@@ -60,7 +60,7 @@ def dead_discards(
         raise InputError(f'uncovered cannot be "{uncovered}". Use report or borrow.')
     baseline.require_more_than_the_default(baseline_survival, source)
     strata = Strata(source, observer, totals)
-    records = strata.aligned(read_records(observer, where))
+    records = strata.aligned(read_records(observer, where, for_fit=source))
     rates, (groups, group) = strata.rates(records, at, True), strata.grouped(by)
     stated = strata.table["discards"].to_numpy()
     borrowed = (

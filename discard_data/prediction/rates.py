@@ -15,16 +15,13 @@ from discard_data.prediction.source import Mortality
 from discard_data.prediction.summaries import summarise
 from discard_data.prediction.totals import Totals
 from discard_data.progress import Progress
+from discard_data.store.columns import beside
 
 
 def _beside(table: pl.DataFrame, keys: pl.DataFrame, survival: baseline.Survival) -> pl.DataFrame:
+    """The keys, and then the results."""
     survival.warn_if_negative(table["estimate"])
-    return survival.labelled(table.hstack(keys.drop(table.columns, strict=False).get_columns()))
-
-
-def _keys_first(table: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
-    names = [name for name in dict.fromkeys([*keys, *table.columns]) if not name.startswith("_")]
-    return pl.DataFrame([table[name] for name in names])
+    return beside(keys, survival.labelled(table))
 
 
 def rates_at(
@@ -40,8 +37,7 @@ def rates_at(
     rows = conditions_for(source, conditions, at)
     survivals = baseline.survivals(baseline_survival, source)
     if source.exact and not source.is_relative:
-        table = _beside(source.exact(rows, interval, point), rows, survivals[0])
-        return source.labelled(_keys_first(table, rows.columns))
+        return source.labelled(_beside(source.exact(rows, interval, point), rows, survivals[0]))
     parts: list[list[pl.DataFrame]] = [[] for _ in survivals]
     progress = Progress("predicting", rows.height)
     for block in blocks(rows.height, source.draws):
@@ -55,7 +51,7 @@ def rates_at(
         [_beside(pl.concat(part), rows, s) for part, s in zip(parts, survivals)],
         how="vertical_relaxed",
     )
-    return source.labelled(_keys_first(table, rows.columns))
+    return source.labelled(table)
 
 
 def summarised(
@@ -64,7 +60,8 @@ def summarised(
     central = survival.applied(found.central)
     best = summarise(central, interval, "median" if source.has_best else point)["estimate"]
     table = summarise(survival.applied(found.draws), interval, point, np.asarray(best))
-    return _beside(table, found.groups, survival)
+    survival.warn_if_negative(table["estimate"])
+    return beside(found.keys, survival.labelled(table.hstack(found.tallies)))
 
 
 def over_observed(
@@ -76,7 +73,7 @@ def over_observed(
     observer_error: bool | None,
 ) -> tuple[pl.DataFrame, Averages]:
     """The records as read, and the means over them with every fish counting alike."""
-    rows = read_records(records, where)
+    rows = read_records(records, where, for_fit=source)
     try:
         totals = Totals.beside(records, source.species)
     except InputError:  # totals that cannot be used are no obstacle to this mean
@@ -113,4 +110,4 @@ def mean_rates(
         ],
         how="vertical_relaxed",
     )
-    return source.labelled(_keys_first(table, found.groups.columns[: len(names_of(by))]), rows)
+    return source.labelled(table, rows)

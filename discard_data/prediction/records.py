@@ -1,6 +1,7 @@
 """Records to predict over: read, completed and checked against what a fit has seen."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
@@ -10,8 +11,9 @@ from numpy.typing import ArrayLike
 
 from discard_data.arguments import explained
 from discard_data.errors import ExtrapolationWarning, InputError, warn
+from discard_data.ingest.as_read import APPLIED, AsRead
 from discard_data.ingest.records import read_loose
-from discard_data.ingest.sources import Source
+from discard_data.ingest.sources import Source, as_frame
 from discard_data.prediction.source import Mortality
 from discard_data.remedies import Option, Phrase
 from discard_data.store.calendar import with_calendar
@@ -19,7 +21,7 @@ from discard_data.store.columns import as_numbers, find_column, levels_of
 from discard_data.store.store import Store, read_tables
 from discard_data.store.tables import Tables, filter_rows
 from discard_data.store.views import literal
-from discard_data.text import choose_from, counted, fold, listed, squash
+from discard_data.text import choose_from, counted, fold, listed
 
 By = str | Sequence[str] | None
 # Covariates held at one value.
@@ -39,12 +41,18 @@ def as_store(source: object) -> Store | None:
 
 
 def read_records(
-    source: Records, where: str | None = None, only: Collection[str] | None = None
+    source: Records,
+    where: str | None = None,
+    only: Collection[str] | None = None,
+    *,
+    for_fit: Mortality | None = None,
 ) -> pl.DataFrame:
     """A store's observer table, or a file or data frame read as an import would read it.
 
-    With `only`, no other of the observer table's columns is looked for under an alias.
+    With `only`, no other of the observer table's columns is looked for under an alias. The
+    covariates of `for_fit` are read as its own data were.
     """
+    as_read = for_fit.as_read if for_fit else AsRead()
     if store := as_store(source):
         tables = read_tables(store, ["observer"])
         if tables.get("observer") is None:
@@ -53,10 +61,12 @@ def read_records(
             )
         warn_of_set_aside(tables, "observer")
         frame = tables.require("observer").select(pl.exclude("^_.*$"))
+    elif as_read.is_applied and not isinstance(source, str | Path):
+        frame = as_frame(cast("Source", source))
     else:
-        frame = read_loose(
-            cast("Source", source), None if only is None else {*only, "date", "species"}
-        )
+        covariates = only if only is not None else for_fit.covariates if for_fit else []
+        wanted = None if only is None else {*only, "date", "species"}
+        frame = read_loose(cast("Source", source), as_read, covariates, wanted)
     frame = filter_rows(frame, where)
     if frame.is_empty():
         raise InputError(
@@ -73,15 +83,28 @@ def warn_of_set_aside(tables: Tables, name: str) -> None:
         warn(f"{rows} of {name} set aside at import went unused.")
 
 
+def held(source: Mortality, at: At) -> dict[str, object]:
+    """`at` by the fit's names for its covariates, and in our units."""
+    return source.as_read.in_our_terms(at or {}, source.covariates)
+
+
+def in_our_terms(
+    source: Mortality, records: Records | None, at: At
+) -> tuple[Mortality, Records | None, dict[str, object]]:
+    """Read the user's records and values once, for work that goes on to make its own."""
+    if records is not None and not as_store(records):
+        records = read_records(records, for_fit=source)
+    return replace(source, as_read=APPLIED), records, held(source, at)
+
+
 def with_covariates(source: Mortality, frame: pl.DataFrame, at: At) -> pl.DataFrame:
     """`frame` with each covariate under the fit's name for it, and those in `at` held fixed."""
-    known = {squash(name): name for name in source.covariates}
-    for name in at or {}:
-        if squash(name) not in known:
+    fixed = {name: pl.lit(value) for name, value in held(source, at).items()}
+    for name in fixed:
+        if name not in source.covariates:
             raise InputError(
                 f'The fit does not depend on "{name}". {choose_from(name, source.covariates)}'
             )
-    fixed = {known[squash(name)]: pl.lit(value) for name, value in (at or {}).items()}
     frame = with_calendar(frame, source.covariates).with_columns(**fixed)
     for name in source.covariates:
         try:
@@ -152,7 +175,7 @@ def conditions_for(source: Mortality, conditions: Records | None, at: At) -> pl.
         source,
         pl.DataFrame({"_all": [0]})
         if conditions is None
-        else read_records(conditions, only=source.covariates),
+        else read_records(conditions, only=source.covariates, for_fit=source),
         at,
     )
     for name in source.covariates:

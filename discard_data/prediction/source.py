@@ -9,7 +9,9 @@ import polars as pl
 
 from discard_data.draws import Pick
 from discard_data.errors import FailedChecksWarning, FitWarning, InputError, warn
+from discard_data.ingest.as_read import AsRead
 from discard_data.remedies import Phrase
+from discard_data.store.columns import apart_from
 from discard_data.store.tables import SIMULATED, is_simulated
 from discard_data.text import listed
 
@@ -43,6 +45,7 @@ class Mortality:
         exact: from rows, an interval and a kind of point, to a summary not made from the draws.
         obstacle: why it can give no mortality at all, with the fix.
         studied: the conditions of the fish behind the draws.
+        as_read: how their data were read, which is how new data are.
     """
 
     name: str
@@ -63,6 +66,7 @@ class Mortality:
     exact: Callable[[pl.DataFrame, float, str], pl.DataFrame] | None = None
     obstacle: str = ""
     studied: pl.DataFrame = field(default_factory=lambda: pl.DataFrame({"count": [1]}))
+    as_read: AsRead = field(default_factory=AsRead)
 
     def mortality_source(self) -> "Mortality":
         return self
@@ -90,7 +94,9 @@ class Mortality:
     def labelled(self, table: pl.DataFrame, *inputs: pl.DataFrame) -> pl.DataFrame:
         """A result, called simulated if these draws or any of its `inputs` are."""
         simulated = self.simulated or any(map(is_simulated, inputs))
-        return table.with_columns(data=pl.lit(SIMULATED)) if simulated else table
+        if not simulated or ("data" in table.columns and set(table["data"]) == {SIMULATED}):
+            return table
+        return apart_from(table, ["data"]).with_columns(data=pl.lit(SIMULATED))
 
 
 class MortalitySource(Protocol):

@@ -5,17 +5,20 @@ import sys
 import warnings
 from collections.abc import Callable
 from contextlib import redirect_stdout
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, TypeVar, cast
 
 import numpy as np
 
 import discard_data as dd
 from discard_data.arguments import misuse
 from discard_data.engines.psis import pareto_k_limit
-from discard_data.fitting.route import Data
+from discard_data.fitting.intake import Data, tables_for
 from discard_data.fitting.settings import settings_of
+from discard_data.ingest.layout import ReadingOptions
 from discard_data.r_worker import wire
+from discard_data.store.store import is_read
 
 if TYPE_CHECKING:
     from discard_data.fitting.model import Model
@@ -55,7 +58,8 @@ def curves(fit: "dd.Fit") -> dict[str, object]:
     from discard_data.fitting.report.conditions import curves, mortality_axis
 
     return {
-        "curves": curves(fit.internals) or {"overall": fit.predict(baseline_survival=1)},
+        "curves": curves(fit.internals.in_our_terms())
+        or {"overall": fit.predict(baseline_survival=1)},
         "categories": [name for design in fit.internals.designs for name in design.levels],
         "axis": mortality_axis(fit.internals),
     }
@@ -80,7 +84,16 @@ def refit(
     settings = {name: changes.pop(name) for name in usual if name in changes}
     before = {"method": fit.method, "seed": fit.seed, "where": fit.internals.data.where}
     given = {name: v for name, v in (before | (options or {}) | changes).items() if v is not None}
-    return _checked_call(fit.model.replace(**settings).fit, {"data": data, **given})
+    model, as_read = fit.model.replace(**settings), fit.internals.data.as_read
+    reading = {name: given.pop(name) for name in ReadingOptions.__annotations__ if name in given}
+    allow = cast("list[str] | str", given.pop("allow", []))
+    if as_read.is_direct:  # the fit itself knows how its data were read, and for which headers
+        reading = {name: value for name, value in reading.items() if name in changes}
+        kept = {name: v for name, v in as_read.options.items() if name not in changes}
+        as_read = replace(as_read, options=kept)
+    allow = [] if is_read(data) else [allow] if isinstance(allow, str) else allow
+    tables = tables_for(model, data, model.definition.tables, reading, allow, as_read)
+    return _checked_call(model.fit, {"data": tables, **given})
 
 
 _HELPERS: dict[str, Callable[..., object]] = {

@@ -14,7 +14,9 @@ import discard_data as dd
 from discard_data.files import plain_json
 from discard_data.fitting.saving import contents
 from discard_data.fitting.settings import formulas_of
-from discard_data.ingest.sources import Labelled
+from discard_data.formulas.syntax import sides
+from discard_data.ingest.formats.statistical import Described
+from discard_data.ingest.sources import DescribedFrame
 
 TAG = ".type"
 _FROM_R: dict[str, type[pl.DataType]] = {
@@ -38,15 +40,26 @@ def _column_from(column: dict[str, Any]) -> pl.Series:
     )
 
 
-def _frame_from(columns: list[dict[str, Any]]) -> pl.DataFrame | Labelled:
-    """With the value labels that haven keeps, which are read as those of a file are."""
-    frame = pl.DataFrame(list(map(_column_from, columns)))
-    labels = {
-        column["name"]: dict(zip(_column_from(column["codes"]), column["labels"]))
-        for column in columns
-        if column.get("labels")
-    }
-    return Labelled(frame, labels) if labels else frame
+def _described(column: dict[str, Any]) -> Described:
+    def values(name: str) -> list[Any]:
+        return _column_from(column[name]).to_list() if name in column else []
+
+    return Described(
+        dict(zip(values("codes"), column.get("labels", []))),
+        column.get("title", ""),
+        column.get("unit", ""),
+        values("missing"),
+        values("missing_range"),
+    )
+
+
+def _frame_from(sent: dict[str, Any]) -> pl.DataFrame | DescribedFrame:
+    """With what the attributes of its columns say, which is read as in a file."""
+    frame = pl.DataFrame(list(map(_column_from, sent["columns"])))
+    described = {column["name"]: _described(column) for column in sent["columns"]}
+    if sent.get("outcome") or any(about != Described() for about in described.values()):
+        return DescribedFrame(frame, described, sent.get("outcome") or {})
+    return frame
 
 
 def _fit_from(files: dict[str, str]) -> "dd.Fit":
@@ -60,7 +73,7 @@ def decode(value: dict[str, Any]) -> object:
     """An object hook for json.loads."""
     match value.get(TAG):
         case "frame":
-            return _frame_from(value["columns"])
+            return _frame_from(value)
         case "number":
             return float(value["text"])
         case "store":
@@ -114,7 +127,7 @@ def facts(fit: "dd.Fit") -> dict[str, object]:
     parameters, observations = inside.definition.degrees(inside)
     return {
         "coefficients": inside.definition.coefficients(inside),
-        "formulas": formulas_of(fit.model),
+        "formulas": {part: sides(text)[1] for part, text in formulas_of(fit.model).items()},
         "parameters": parameters,
         "observations": observations,
     }

@@ -8,8 +8,8 @@ import polars as pl
 
 from discard_data.files import PathLike
 from discard_data.fitting.fit import Fit
+from discard_data.fitting.intake import Data
 from discard_data.fitting.model import Model
-from discard_data.fitting.route import Data
 from discard_data.progress import say
 
 FitT = TypeVar("FitT", bound=Fit)

@@ -36,12 +36,23 @@ def _disagreements(own: pl.Series, derived: pl.Series) -> int:
     )
 
 
-def with_calendar(frame: pl.DataFrame, wanted: Iterable[str]) -> pl.DataFrame:
-    """`frame` with the `wanted` parts of its date. A file's own year becomes year_original."""
+def _is_its_label(own: pl.Series, derived: pl.Series) -> bool:
+    return not (own.dtype.is_numeric() or own.has_nulls() or _disagreements(own, derived))
+
+
+def with_calendar(
+    frame: pl.DataFrame, wanted: Iterable[str], *, for_formula: bool = False
+) -> pl.DataFrame:
+    """`frame` with the `wanted` parts of its date. A file's own year becomes year_original.
+
+    `for_formula`, one that is a factor or text stays so, if it agrees with the date.
+    """
     names = set(wanted) & set(calendar_names(frame))
     for part in PARTS:
         own = frame.get_column(part, default=None)
         derived = getattr(frame["date"].dt, part)().cast(pl.Int64) if part in names else None
+        if for_formula and own is not None and derived is not None and _is_its_label(own, derived):
+            derived = None
         replaced = own is not None and derived is not None and not own.equals(derived)
         if own is not None and (replaced or part + _OWN in names):
             if part + _OWN not in frame.columns:

@@ -1,25 +1,20 @@
 """Columns and categories of a table, whatever their case or spacing."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Collection
 
 import numpy as np
 import polars as pl
 
 from discard_data.errors import InputError
+from discard_data.ingest.as_read import columns_named
 from discard_data.ingest.cells import YES_NO, as_text
-from discard_data.ingest.headers import HeaderMatcher
-from discard_data.ingest.layout import Layout
-from discard_data.schema import TABLES, table_schema
 from discard_data.store.calendar import calendar_names
 from discard_data.text import choose_from, counted, fold, listed, squash
 
 _FEW_ROWS = 500
-
-
-def _known_columns(header: str) -> set[str]:
-    """What a column with this header is called once it has been read, in one table or another."""
-    found = (HeaderMatcher(table_schema(name), Layout()).recognises(header) for name in TABLES)
-    return {column.name for column in found if column}
+# The type that marks a column of 1 and 0 that was written as yes and no.
+FLAG = pl.Int8
 
 
 def find_column(frame: pl.DataFrame, name: str, where: str) -> str:
@@ -29,7 +24,7 @@ def find_column(frame: pl.DataFrame, name: str, where: str) -> str:
     for column in [name] * (name in columns) + columns:
         if squash(column) == squash(name):
             return column
-    if len(stored_as := _known_columns(name) & set(columns)) == 1:
+    if len(stored_as := {column.name for column, _ in columns_named(name)} & set(columns)) == 1:
         return stored_as.pop()
     raise InputError(f'{where} has no column "{name}". {choose_from(name, columns)}')
 
@@ -37,6 +32,18 @@ def find_column(frame: pl.DataFrame, name: str, where: str) -> str:
 def folded(values: pl.Series) -> pl.Series:
     """Categories with case and spacing evened out."""
     return mapped(values, fold, pl.String)
+
+
+def level_key(levels: Collection[str]) -> Callable[[object], str]:
+    """What a value is matched by: its case and spacing count only where two `levels` differ so."""
+    repeats = Counter(map(fold, levels))
+    return lambda value: str(value) if repeats[fold(value)] > 1 else fold(value)
+
+
+def labels_of(values: pl.Series) -> pl.Series:
+    """Each value's group. A factor's own levels are never merged."""
+    levels = values.dtype.categories.to_list() if isinstance(values.dtype, pl.Enum) else []
+    return mapped(values, level_key(levels), pl.String)
 
 
 def mapped(
@@ -64,6 +71,8 @@ def levels_of(values: pl.Series) -> list[str]:
         spelled = sorted(sorted(set(few.to_list()) - {None}), key=fold)
     else:
         spelled = as_text(values.drop_nulls().unique().sort()).to_list()
+    if values.dtype == pl.Enum:
+        return spelled
     usual: dict[str, str] = {}
     for level in spelled:
         usual.setdefault(fold(level), level)
@@ -71,12 +80,14 @@ def levels_of(values: pl.Series) -> list[str]:
 
 
 def as_numbers(values: pl.Series) -> np.ndarray:
-    if values.dtype.is_numeric() or values.dtype == pl.Boolean:
+    """A date counts days from 1970, as in R."""
+    if values.dtype.is_numeric() or values.dtype in (pl.Boolean, pl.Date):
         return values.cast(pl.Float64).to_numpy()
     text = folded(values)
     numbers = text.replace({word: str(flag) for word, flag in YES_NO.items()}).cast(
         pl.Float64, strict=False
     )
+    numbers = numbers.fill_null(text.str.to_date("%Y-%m-%d", strict=False).cast(pl.Float64))
     for value in text.filter(numbers.is_null()).head(1):
         raise InputError(f'{values.name} must be a number, and "{value}" is not. Correct it.')
     return numbers.to_numpy()
@@ -96,6 +107,22 @@ def distinct_rows(frame: pl.DataFrame, columns: list[str]) -> tuple[pl.DataFrame
         maintain_order="left",
     )
     return distinct, found["_at"].to_numpy().astype(np.int64)
+
+
+def apart_from(frame: pl.DataFrame, ours: Collection[str]) -> pl.DataFrame:
+    """`frame`, with _original after the name of any column that a result's would overwrite."""
+    names = {}
+    for name in (name for name in frame.columns if name in ours):
+        names[name] = name
+        while names[name] in ours or names[name] in frame.columns:
+            names[name] += "_original"
+    return frame.rename(names)
+
+
+def beside(keys: pl.DataFrame, results: pl.DataFrame) -> pl.DataFrame:
+    """The user's columns, and then ours."""
+    shown = apart_from(keys, results.columns)
+    return pl.DataFrame([*(s for s in shown if not s.name.startswith("_")), *results])
 
 
 def refuse(frame: pl.DataFrame, faulty: pl.Expr, fault: str, fix: str) -> None:

@@ -9,7 +9,7 @@ import polars as pl
 
 from discard_data.errors import InputError
 from discard_data.files import PathLike
-from discard_data.ingest.doubts import DOUBTS
+from discard_data.ingest.doubts import DOUBTS, require_answers
 from discard_data.ingest.layout import Layout
 from discard_data.ingest.reader import Reader
 from discard_data.ingest.sources import Source
@@ -141,6 +141,7 @@ def propose(
         )
     staging = Staging(scratch, old.generation + 1, reader, request.layout)
     outcome = reader.read_into(staging)
+    require_answers(reader.grid.name, outcome.doubts, request.allow)
     gone = _displaced(old, request, staging.imports, since)
     kept = [entry for entry in old.imports if entry not in gone]
     harmonise(root, [entry for entry in kept if entry.table == table], staging, table, outcome)
@@ -148,6 +149,7 @@ def propose(
     for entry in new:
         entry.allowed = list(request.allow)
     new[0].levels, new[0].notes = outcome.levels, outcome.notes
+    new[0].units, new[0].flags = outcome.units, outcome.flags
     manifest = replace(old, generation=old.generation + 1, imports=kept + new)
     changed = {entry.table for entry in gone + new}
     rules = rules_to_run(changed, changed if alone else TABLES)

@@ -8,11 +8,14 @@ import duckdb
 import polars as pl
 
 from discard_data.errors import InputError, StoreError
+from discard_data.ingest.as_read import AsRead
 from discard_data.schema import table_schema
 from discard_data.store import views
+from discard_data.store.columns import FLAG
 from discard_data.store.losses import require_latest
-from discard_data.store.manifest import NAME, Manifest, damaged, read_manifest
+from discard_data.store.manifest import NAME, Import, Manifest, damaged, read_manifest
 from discard_data.store.tables import Tables
+from discard_data.text import fold
 from discard_data.validation.findings import Findings
 
 Result = TypeVar("Result")
@@ -37,6 +40,46 @@ def with_manifest(root: Path, work: Callable[[Manifest], Result]) -> Result:
             raise InputError(f"The SQL failed. {error}") from error
 
 
+def _as_factor(values: pl.Series, entries: list[Import]) -> pl.Series:
+    """The levels of one import are all kept. A later import is spelt as the first."""
+    held = values.cast(pl.String)
+    stated = [entry.levels.get(values.name, []) for entry in entries]
+    spelling: dict[str, str] = {}
+    usual: dict[str, str] = {}
+    for levels in [*stated, *([text] for text in held.drop_nulls().unique().sort())]:
+        is_distinct = len(set(map(fold, levels))) == len(levels)
+        for level in levels:
+            first = usual.setdefault(fold(level), level)
+            spelling.setdefault(level, first if is_distinct else level)
+    return held.replace_strict(spelling, default=None, return_dtype=pl.String).cast(
+        pl.Enum(list(dict.fromkeys(spelling.values())))
+    )
+
+
+def _as_read(entries: list[Import]) -> AsRead:
+    """What all the imports of a table have in common."""
+
+    def shared(each: list[dict[str, str]]) -> dict[str, str]:
+        return {
+            key: value for key, value in each[0].items() if all(e.get(key) == value for e in each)
+        }
+
+    headers, layouts = shared([e.headers for e in entries]), [e.layout for e in entries]
+    units = {
+        name: unit for name, unit in shared([e.units for e in entries]).items() if name in headers
+    }
+    options = {
+        key: value for key, value in layouts[0].items() if all(e.get(key) == value for e in layouts)
+    }
+    return AsRead(entries[0].table, headers, units, options)
+
+
+def _to_fit(root: Path, manifest: Manifest, name: str) -> pl.DataFrame:
+    frame = stored_frame(root, manifest, name)
+    flags = {column for entry in manifest.of(name) for column in entry.flags}
+    return frame.cast({c: FLAG for c in flags if set(frame[c].drop_nulls().unique()) <= {0, 1}})
+
+
 def stored_frame(root: Path, manifest: Manifest, name: str, *, aside: bool = False) -> pl.DataFrame:
     entries = [entry for entry in manifest.of(name) if entry.set_aside_files or not aside]
     paths = [
@@ -48,10 +91,7 @@ def stored_frame(root: Path, manifest: Manifest, name: str, *, aside: bool = Fal
     with views.new_connection() as connection:
         frame = connection.sql(f"FROM {rows}").pl()
     for column in dict.fromkeys(column for entry in entries for column in entry.levels):
-        stated = [level for entry in entries for level in entry.levels.get(column, [])]
-        held = frame[column].cast(pl.String)
-        levels = pl.Enum(list(dict.fromkeys([*stated, *held.drop_nulls().unique().sort()])))
-        frame = frame.with_columns(held.cast(levels))
+        frame = frame.with_columns(_as_factor(frame[column], entries))
     files = {entry.id: entry.file for entry in entries}
     return frame.with_columns(
         _file=pl.col("_import").replace_strict(files, default=None, return_dtype=pl.String)
@@ -62,13 +102,14 @@ def stored_tables(root: Path, names: Sequence[str]) -> Tables:
     def load(manifest: Manifest) -> Tables:
         findings = views.findings_frame(root, manifest).drop("import_id")
         return Tables(
-            {name: stored_frame(root, manifest, name) for name in names if manifest.of(name)},
+            {name: _to_fit(root, manifest, name) for name in names if manifest.of(name)},
             Findings(findings.filter(pl.col("table_name").is_in(names))),
             {
                 name: stored_frame(root, manifest, name, aside=True)
                 for name in names
                 if any(entry.set_aside_files for entry in manifest.of(name))
             },
+            {name: _as_read(manifest.of(name)) for name in names if manifest.of(name)},
         )
 
     return with_manifest(root, load)

@@ -1,7 +1,6 @@
 """A file's rows as Parquet beside the store, until they have passed validation."""
 
 import uuid
-from dataclasses import asdict
 from pathlib import Path
 
 import polars as pl
@@ -27,7 +26,7 @@ class Staging:
                 headers |= {
                     c.moves_to: headers[c.name] for c in columns if c.moves_to and c.name in headers
                 }
-            stated = {name: value for name, value in asdict(self._layout).items() if value}
+            stated = self._layout.options
             stated |= {"sheet": grid.sheet} if grid.sheet else {}
             self.imports[table] = Import(
                 self._id, table, grid.name, grid.checksum, now(), stated, headers

@@ -12,7 +12,7 @@ import polars as pl
 from discard_data.arguments import explained, with_explained_methods
 from discard_data.errors import InputError, warn
 from discard_data.files import PathLike
-from discard_data.ingest.layout import Layout, LayoutOptions, ReadingOptions
+from discard_data.ingest.layout import Layout, LayoutOptions
 from discard_data.ingest.sources import Source
 from discard_data.progress import say
 from discard_data.remedies import worded
@@ -23,7 +23,6 @@ from discard_data.store.losses import find_losses
 from discard_data.store.manifest import NAME, Manifest, read_manifest
 from discard_data.store.reading import stored_frame, stored_tables, with_manifest
 from discard_data.store.tables import Parameters, Tables, filter_rows, run_query
-from discard_data.text import listed
 from discard_data.validation.findings import Findings
 
 if TYPE_CHECKING:
@@ -182,37 +181,44 @@ def _with_factors(result: pl.DataFrame, manifest: Manifest) -> pl.DataFrame:
     return result
 
 
+def sources_by_table(data: Source, main: str) -> dict[str, Source]:
+    """From a dict of sources by table, or one source of the `main` table."""
+    is_by_table = isinstance(data, dict) and set(data) & set(TABLES)
+    return cast("dict[str, Source]", data if is_by_table else {main: data})
+
+
+def is_read(data: object) -> bool:
+    """Whether it is a store, its folder, or tables from one."""
+    return isinstance(data, Store | Tables) or (
+        isinstance(data, str | Path) and not Path(data).expanduser().is_file()
+    )
+
+
 def read_tables(
     data: Source | Store | Tables,
     names: Sequence[str],
-    reading: ReadingOptions | None = None,
+    layout: Layout | None = None,
     allow: Sequence[str] = (),
 ) -> Tables:
     """The named tables as they are now, from a store or from sources that are validated here.
 
-    `data` is a store or its folder, a dict of sources by table, or one source of the first table.
-    `reading` is for the first table.
+    `layout` is for the source of the first table.
     """
-    if isinstance(data, str | Path) and not Path(data).is_file():
-        data = Store(data)
-    if isinstance(data, Store | Tables) and (reading or allow):
-        raise InputError(
-            f"{listed(reading or ['allow'])}: this says how to read a file or a data frame, and "
-            "these tables have been read already. Give it when you import."
-        )
     if isinstance(data, Tables):
         return data
-    if isinstance(data, Store):
-        return stored_tables(data.path, names)
-    is_by_table = isinstance(data, dict) and set(data) & set(TABLES)
-    sources = cast("dict[str, Source]", data if is_by_table else {names[0]: data})
+    if is_read(data):
+        store = data if isinstance(data, Store) else Store(cast(PathLike, data))
+        return stored_tables(store.path, names)
+    sources = sources_by_table(cast(Source, data), names[0])
     with TemporaryDirectory() as folder:
         store = Store(folder)
         for name in sorted(sources, key=lambda name: TABLES.index(table_schema(name).name)):
             store.add(
-                name, sources[name], allow=allow, **((reading or {}) if name == names[0] else {})
+                name, sources[name], allow=allow, mapping=layout if name == names[0] else None
             )
-        return stored_tables(store.path, names)
+        tables = stored_tables(store.path, names)
+        tables.notes = [note for entry in read_manifest(store.path).imports for note in entry.notes]
+        return tables
 
 
 @explained

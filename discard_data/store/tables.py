@@ -7,6 +7,7 @@ import duckdb
 import polars as pl
 
 from discard_data.errors import InputError
+from discard_data.ingest.as_read import AsRead
 from discard_data.remedies import Option, Phrase
 from discard_data.store import views
 from discard_data.store.calendar import names_in, with_calendar
@@ -68,6 +69,9 @@ class Tables:
     frames: dict[str, pl.DataFrame]
     findings: Findings = field(default_factory=Findings)
     set_aside: dict[str, pl.DataFrame] = field(default_factory=dict)
+    as_read: dict[str, AsRead] = field(default_factory=dict)
+    # What was decided in reading a source that no import has reported on.
+    notes: list[str] = field(default_factory=list)
 
     def get(self, name: str) -> pl.DataFrame | None:
         frame = self.frames.get(name)

@@ -240,3 +240,14 @@ def test_the_command_line(tanks, reference_data, tmp_path):
         .n_unique()
         == 1
     )
+
+
+@pytest.mark.parametrize("count", [9, 14])
+def test_vectors_for_extra_sd_reporting_are_no_selectivity_table(reference_data, tmp_path, count):
+    original = reference_data / "ss3/red-snapper/rsnapper.ctl"
+    ending = f"1\n1 1 -1 2\n1 2\n1 -1 {count} 0\n{' '.join(map(str, range(count)))}\n999\n"
+    text = re.sub(r"(?ms)^0 # \(0/1\) read specs for more.*", ending, original.read_text("latin-1"))
+    assert text.endswith(ending)
+    control = written(tmp_path / "reporting.ctl", text)
+    columns = pl.exclude("^(fleet|name)$")
+    assert dd.ss3_fleets(control).select(columns).equals(dd.ss3_fleets(original).select(columns))

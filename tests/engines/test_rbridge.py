@@ -12,9 +12,11 @@ from scipy import stats
 import discard_data as dd
 from discard_data.engines import psis, rbridge
 from discard_data.engines.rbridge import RStatus, child, embedded
-from discard_data.engines.rbridge.probe import find_rscript
+from discard_data.engines.rbridge.probe import PACKAGES, find_rscript
 from discard_data.store.tables import Tables
-from tests.helpers import run
+from tests.helpers import ROOT, run
+
+pytestmark = pytest.mark.r_bridge
 
 
 @contextmanager
@@ -122,3 +124,10 @@ def test_r_is_found_through_the_windows_registry(monkeypatch, tmp_path):
     assert find_rscript(None) is None
     monkeypatch.setitem(sys.modules, "winreg", registry)
     assert find_rscript(None) == str(home / "bin/x64/Rscript")
+
+
+def test_a_package_older_than_those_tested_is_named():
+    assert "1.1.31 or later" in RStatus(packages={"lme4": "1.1.27.1"}).obstacle("lme4")
+    assert RStatus(packages={"lme4": "2.0.6"}).obstacle("lme4") is None
+    stated = (ROOT / "bridges/DESCRIPTION").read_text().replace("-", ".")
+    assert all(f"{name} (>= {version})" in stated for name, version in PACKAGES.items())

@@ -94,6 +94,7 @@ def test_a_cmdstan_too_old_for_cmdstanpy_is_passed_over(cmdstan, monkeypatch):
 
 def test_without_cmdstan_the_embedded_engine_is_used(monkeypatch, tmp_path):
     monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.delenv("CMDSTAN", raising=False)
     assert stan.choose("auto").name == "stanli"
     with pytest.raises(dd.SetupError, match="install_cmdstan"):
         stan.choose("cmdstan")

@@ -73,7 +73,8 @@ def test_names_references_and_loose_spelling():
     [
         ("~ __import__('os')", "no meaning"),
         ("~ log(x + 1)", "no meaning"),
-        ("y ~ x", "one side"),
+        ("~ x | y", "only in a term such as"),
+        ("~ poly(x, 21)", "limit of 20 columns"),
         ("~ x +* (", "Cannot read"),
         ("~ xx", 'Did you mean "x"'),
         ("~ x + twice", "twice cannot be told apart"),

@@ -29,7 +29,7 @@ from tests.ingest.importing import dated, imported
         ("length", [850, 999, 700], "length_mm", [850, 999, 700]),
         ("station no", [4, 999, 5], "station_no", [4, 999, 5]),
         ("air_temp,hook_length", ["20,3", "21,4"], "air_temp", [20, 21]),
-        ("year", [2021, 2020], "year", [2021, 2020]),
+        ("year", [2021, 21], "year", [2021, 21]),
     ],
 )
 def test_read_rightly_and_in_silence(store, header, cells, column, right):

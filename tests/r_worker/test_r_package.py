@@ -16,11 +16,17 @@ def rscript(from_wheel, tmp_path_factory):
     library = tmp_path_factory.mktemp("library")
     run("R", "CMD", "INSTALL", f"--library={library}", ROOT / "bridges")
 
-    def run_r(code, folder):
+    def run_r(code, folder, *arguments):
         (folder / "script.R").write_text(code)
         libraries = os.pathsep.join(filter(None, [str(library), os.environ.get("R_LIBS")]))
         return run(
-            "Rscript", "script.R", cwd=folder, R_LIBS=libraries, DISCARD_DATA_PYTHON=str(from_wheel)
+            "Rscript",
+            "script.R",
+            *arguments,
+            cwd=folder,
+            LC_ALL="C.UTF-8",
+            R_LIBS=libraries,
+            DISCARD_DATA_PYTHON=str(from_wheel),
         )
 
     return run_r
@@ -108,3 +114,11 @@ def test_r_and_python_give_the_same_fits_and_open_each_others(rscript, tmp_path)
             .table(table)
             .equals(dd.Store(tmp_path / name).table(table))
         )
+
+
+@pytest.mark.r_bridge
+def test_random_data_frames_give_what_glm_does(rscript, tmp_path):
+    script = (ROOT / "tests/r_worker/like_glm.R").read_text()
+    lines = rscript(script, tmp_path, 1, 60).stdout.splitlines()
+    assert not [line for line in lines if not line.startswith(("same", "refused"))]
+    assert sum(line.startswith("same") for line in lines) >= 55

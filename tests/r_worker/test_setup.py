@@ -62,7 +62,6 @@ def test_from_a_git_url(repository, bare):
 
 
 def test_from_a_tarball(repository, bare):
-    script = Path(__file__).parents[2] / "scripts/build-r-package.sh"
-    run("bash", script, bare["cwd"], cwd=repository, DISCARD_DATA_PYTHON=sys.executable)
+    run("R", "CMD", "build", repository / "bridges", cwd=bare["cwd"], DISCARD_DATA_PYTHON="")
     run("R", "CMD", "INSTALL", *bare["cwd"].glob("*.tar.gz"), **bare)
     assert analysed(bare) == "ran by Rscript with 2"

@@ -84,7 +84,10 @@ def test_shertzer2018(tmp_path):
     assert [found[f"mortality_{length}mm"] for length in (400, 700, 1000)] == pytest.approx(
         [0.07, 0.34, 0.71], abs=0.03
     )
-    assert dd.load_fit(tmp_path / "fits/simulated").data.height == 196
+    fit = dd.load_fit(tmp_path / "fits/simulated")
+    assert fit.data.height == 196
+    assert outcome.ok
+    assert fit.ok != ("false alarm" in " ".join(outcome.remarks))
     assert "The original data are not used" in (tmp_path / "report.html").read_text()
 
 

@@ -146,7 +146,7 @@ def test_newer_damaged_and_missing_stores_are_refused(tmp_path, store):
     with pytest.raises(dd.StoreError, match=r"format version 99.*Upgrade"):
         store.add("observer", {"date": ["2022-01-02"]})
     manifest.unlink()
-    with pytest.raises(dd.InputError, match=r"no manifest\.json"):
+    with pytest.raises(dd.StoreError, match=r"manifest\.json is missing.*recover"):
         store.add("observer", {"date": ["2022-01-02"]})
     assert list(store.path.glob("data/observer/*"))
 

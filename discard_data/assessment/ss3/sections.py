@@ -77,7 +77,9 @@ def selectivity(text: Text) -> Selectivity | None:
     ]
     if not starts:
         return None
-    start = starts[-1]
+    # The last list of a file is that of the lambdas. The vectors after it can look like this table.
+    ends = [at for at, line in enumerate(lines) if line.numbers[0] == -9999]
+    start = ([at for at in starts if ends and at < ends[-1]] or starts)[-1]
     table = list(takewhile(lambda line: line.is_whole(4), reversed(lines[:start])))[::-1]
     long = list(takewhile(lambda line: _holds(line, LONG), lines[start:]))
     short = list(takewhile(lambda line: _holds(line, SHORT), lines[start + len(long) :]))

@@ -10,7 +10,8 @@ from functools import cache
 from importlib import import_module, metadata
 from pathlib import Path
 
-PACKAGES = ("metafor", "loo", "lme4", "survival")
+# With the oldest version of each that is tested, as in bridges/DESCRIPTION.
+PACKAGES = {"metafor": "3.8.1", "loo": "2.5.1", "lme4": "1.1.31", "survival": "3.5.3"}
 _QUESTION = (
     "cat(R.home(), as.character(getRversion()), sep = '\\n'); "
     "for (p in commandArgs(TRUE)) if (nzchar(system.file(package = p))) "
@@ -22,8 +23,8 @@ _GET_R = (
 )
 
 
-def _numbers(version: str) -> tuple[int, ...]:
-    return tuple(int(part) for part in version.split(".")[:2])
+def _numbers(version: str, parts: int = 2) -> tuple[int, ...]:
+    return tuple(int(part) for part in version.split(".")[:parts])
 
 
 @dataclass(frozen=True)
@@ -48,9 +49,12 @@ class RStatus:
         )
 
     def package_obstacle(self, package: str) -> str | None:
-        if package in self.packages:
-            return None
-        return f'R has no {package} package. In R, run: install.packages("{package}")'
+        fix, found = f'In R, run: install.packages("{package}")', self.packages.get(package)
+        if found is None:
+            return f"R has no {package} package. {fix}"
+        if _numbers(found, 3) < _numbers(PACKAGES[package], 3):
+            return f"R has {package} {found}, and {PACKAGES[package]} or later is needed. {fix}"
+        return None
 
     def rpy2_obstacle(self) -> str | None:
         install = f'Run: pip install "{self.rpy2_wanted}"' if self.version else "Install R first."

@@ -10,7 +10,7 @@ from discard_data.fitting.report.parameters import add_diagnostics, add_paramete
 from discard_data.fitting.report.sources import add_data_account
 from discard_data.fitting.report.subject import Subject
 from discard_data.prediction.rates import RateOptions
-from discard_data.prediction.records import Records
+from discard_data.prediction.records import Records, in_our_terms
 from discard_data.report import figures
 from discard_data.report.page import Page
 from discard_data.store.tables import is_simulated
@@ -26,6 +26,8 @@ def fit_page(
 ) -> Page:
     """With `only_figure`, it stops at the section that has it."""
     with figures.styled(), heard():  # the answer's alerts say them
+        _, records, at = in_our_terms(fit.source, records, options.get("at"))
+        fit, options = fit.in_our_terms(), options | RateOptions(at=at)
         subject = Subject(fit, records, options, confidential)
         simulated = fit.data.simulated or is_simulated(subject.rows)
         about = f" of {listed(fit.data.species)}" * bool(fit.data.species)

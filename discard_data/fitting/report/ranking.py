@@ -34,7 +34,9 @@ def _add_gaps(ranked: pl.DataFrame, page: Page) -> None:
 def _add_rates(fits: Mapping[str, Fitted], page: Page) -> None:
     with heard():  # each fit's own report has these
         rates = {
-            n: Subject(f, None, {}).rates()[0] for n, f in fits.items() if not f.source.obstacle
+            n: Subject(f.in_our_terms(), None, {}).rates()[0]
+            for n, f in fits.items()
+            if not f.source.obstacle
         }
     if not rates:
         return

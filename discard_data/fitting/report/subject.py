@@ -31,7 +31,7 @@ class Subject:
     def __post_init__(self) -> None:
         self.rows = self.fit.source.studied
         if self.records is not None:
-            rows = read_records(self.records, self.options.get("where"))
+            rows = read_records(self.records, self.options.get("where"), for_fit=self.fit.source)
             self.rows = with_even_fleets(with_calendar(rows, calendar_names(rows)))
 
     @property

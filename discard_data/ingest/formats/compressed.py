@@ -16,7 +16,7 @@ from discard_data.ingest.grid import named_only, one_of_several
 
 _STREAMS = {b"\x1f\x8b": gzip, b"\xfd7zXZ": lzma}
 _NOT_TABLES = re.compile(
-    r"(^|/)(__macosx/|\.[^./]|readme|licen[cs]e)|\.(pdf|docx?|html?|md|xml|json)$"
+    r"(^|/)(__macosx/|~\$|\.[^./]|readme|licen[cs]e)|\.(pdf|docx?|html?|md|xml|json)$"
 )
 _BLOCK = 1 << 22
 

@@ -1,6 +1,7 @@
 """Parquet files, a batch at a time."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
@@ -19,7 +20,7 @@ def open_parquet(path: Path, name: str) -> Grid:
         file = parquet.ParquetFile(path)
         # Read by polars, which alone restores the order of an Enum's levels.
         scan = pl.scan_parquet(path, glob=False, hive_partitioning=False)
-        header = typed_grid(name, scan.head(0).collect()).header
+        empty = typed_grid(name, scan.head(0).collect())
     except (pa.ArrowException, pl.exceptions.PolarsError, OSError) as error:
         raise damaged(error) from error
 
@@ -30,4 +31,4 @@ def open_parquet(path: Path, name: str) -> Grid:
         except pl.exceptions.PolarsError as error:
             raise damaged(error) from error
 
-    return Grid(name, header, batches, "typed", file.metadata.num_rows <= BATCH_ROWS, header_line=0)
+    return replace(empty, batches=batches, is_small=file.metadata.num_rows <= BATCH_ROWS)

@@ -14,7 +14,7 @@ import polars as pl
 
 from discard_data.errors import InputError
 from discard_data.ingest import limits
-from discard_data.ingest.formats.statistical import labelled_grid
+from discard_data.ingest.formats.statistical import Described, described_grid
 from discard_data.ingest.grid import Grid, Recogniser, named_only, one_of_several
 
 if TYPE_CHECKING:
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 _MAGIC = re.compile(
     rb"(RD[XAB][23]\n)?(X\n\x00\x00\x00[\x02\x03]|A\n[23]\n\d+\n|B\n[\x02\x03]\x00)"
 )
-_R_UNITS = {"secs": "seconds", "mins": "minutes"}
 Attributes = Mapping[str, object]
 
 
@@ -40,22 +39,35 @@ class _Vector:
 
 
 class _DataFrame(_Vector):
-    pass
+    @property
+    def columns(self) -> dict[str, object]:
+        return cast("dict[str, object]", self.values)
 
 
 def is_r_data(head: bytes) -> bool:
     return bool(_MAGIC.match(head))
 
 
+def _list(part: "RObject", converted: "Callable[[RObject], object]") -> object:
+    """The converter drops a column's attributes, such as its label, unless it knows the class."""
+    found = converted(part)
+    if isinstance(found, _DataFrame) and len(found.attribute("names")) == len(found.columns):
+        for name, column in zip(found.columns, part.value):
+            if column.attributes and not isinstance(found.columns[name], _Vector):
+                attributes = cast(Attributes, converted(column.attributes))
+                found.columns[name] = _Vector(found.columns[name], attributes)
+    return found
+
+
 def _lists_in(top: "RObject", converted: "Callable[[RObject], object]") -> object:
     """A workspace also holds functions and fitted models, which cannot all be converted."""
     if top.info.type.name != "LIST":
-        return converted(top) if top.info.type.name == "VEC" else None
+        return _list(top, converted) if top.info.type.name == "VEC" else None
     found = {}
     while top.info.type.name == "LIST" and top.tag:
         with suppress(AssertionError, NotImplementedError):
             if top.value[0].info.type.name == "VEC":
-                found[converted(top.tag)] = converted(top.value[0])
+                found[converted(top.tag)] = _list(top.value[0], converted)
         top = top.value[1]
     return found
 
@@ -113,7 +125,7 @@ def _plain(name: str, values: object) -> pl.Series:
     )
 
 
-def _series(name: str, column: object, notes: list[str]) -> pl.Series:
+def _series(name: str, column: object) -> pl.Series:
     if not isinstance(column, _Vector):
         return _plain(name, column)
     values, classes = _plain(name, column.values), column.attribute("class")
@@ -129,10 +141,9 @@ def _series(name: str, column: object, notes: list[str]) -> pl.Series:
         return values.floor().cast(pl.Int32, strict=False).cast(pl.Date)
     if "POSIXct" in classes:
         zone = str(next(iter(column.attribute("tzone")), ""))
-        if zone not in available_timezones():
-            notes.append(f'"{name}" has no time zone, so its dates are those in UTC.')
-            zone = "UTC"
         moments = (values * 1e6).cast(pl.Int64, strict=False).cast(pl.Datetime("us", "UTC"))
+        if zone not in available_timezones():  # that of a computer unknown
+            return moments
         return moments.dt.convert_time_zone(zone).dt.replace_time_zone(None)
     return values
 
@@ -145,8 +156,20 @@ def _labels(column: _Vector) -> dict[object, str]:
     return dict(zip(np.asarray(labels).tolist(), names))
 
 
+def _described(column: _Vector) -> Described:
+    unit = column.attributes.get("units", [])
+    sides = [unit["numerator"], unit["denominator"]] if isinstance(unit, dict) else [unit]
+    return Described(
+        _labels(column),
+        " ".join(map(str, column.attribute("label"))),
+        "/".join(str(name) for side in sides for name in np.atleast_1d(np.asarray(side))),
+        column.attribute("na_values"),
+        cast("list[float]", column.attribute("na_range")),
+    )
+
+
 def _columns(frame: _DataFrame, name: str) -> dict[str, object]:
-    columns = {str(key): value for key, value in cast("dict[str, object]", frame.values).items()}
+    columns = {str(key): value for key, value in frame.columns.items()}
     if len(columns) < len(frame.attribute("names")):
         raise InputError(f"{name} has two columns of the same name. Rename one.")
     return columns
@@ -163,11 +186,10 @@ def open_r_data(path: Path, name: str, wanted: str | None, recognise: Recogniser
     }
     chosen = one_of_several(name, known, "data frame")
     notes = [f'Read the data frame "{chosen}".'] * (len(frames) > 1)
-    classed = {key: column for key, column in frames[chosen].items() if isinstance(column, _Vector)}
-    frame = pl.DataFrame([_series(key, column, notes) for key, column in frames[chosen].items()])
-    grid = labelled_grid(name, frame, {key: _labels(c) for key, c in classed.items()}, recognise)
-    for key, column in classed.items():
-        for unit in map(str, column.attribute("units")):
-            grid.units[key] = _R_UNITS.get(unit, unit)
+    columns = frames[chosen]
+    frame = pl.DataFrame([_series(key, column) for key, column in columns.items()])
+    described = {key: _described(c) for key, c in columns.items() if isinstance(c, _Vector)}
+    grid = described_grid(name, frame, described, recognise)
+    grid.is_zone_unknown = True
     grid.sheet, grid.notes = chosen or None, notes + grid.notes
     return grid

@@ -1,18 +1,20 @@
 """The data files of SAS, SPSS and Stata, with their value labels."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import polars as pl
 
 from discard_data.errors import InputError
 from discard_data.ingest import limits
+from discard_data.ingest.cells import YES_NO
 from discard_data.ingest.grid import Doubt, Grid, Recogniser, typed_grid
-from discard_data.ingest.units import is_a_unit
+from discard_data.ingest.units import unit_in_label
 from discard_data.remedies import Option
-from discard_data.text import fold
+from discard_data.schema import Column
+from discard_data.text import counted, fold
 
 _MAGIC = {
     "sas7bdat": rb"\x00{12}\xc2\xea\x81\x60",
@@ -27,6 +29,16 @@ def kind_of(head: bytes) -> str | None:
     return next((kind for kind, magic in _MAGIC.items() if re.match(magic, head)), None)
 
 
+def _keeps_its_codes(column: Column | None, used: Mapping[object, str]) -> bool:
+    if column is None or column.type not in ("number", "integer", "date"):
+        return False
+    if not column.words:
+        return True
+    # Fates coded 1 and 2 are told by their labels, and those coded 0 and 1 by any that we know.
+    are_known = all(fold(label) in YES_NO | column.words for label in used.values())
+    return not are_known and set(used) <= {0, 1}
+
+
 def with_labels(
     values: pl.Series, labels: Mapping[object, str], recognise: Recogniser, grid: Grid
 ) -> pl.Series:
@@ -36,7 +48,7 @@ def with_labels(
     if not used:
         return values
     if len(used) == len(present):
-        if column and column.type in ("number", "integer", "date"):
+        if _keeps_its_codes(column, used):
             return values
         grid.notes.append(f'"{values.name}" is read by its value labels.')
         levels = pl.Enum(list(dict.fromkeys(used.values())))
@@ -51,17 +63,58 @@ def with_labels(
     return values
 
 
-def labelled_grid(
-    name: str,
-    frame: pl.DataFrame,
-    labels: Mapping[str, Mapping[object, str]],
-    recognise: Recogniser,
+@dataclass(frozen=True)
+class Described:
+    """What a statistical file, or R, says of a column beside its values.
+
+    Attributes:
+        labels: of its codes.
+        title: the column's own label, which may end in a unit.
+        missing: the codes, and `missing_range` the least and greatest, that stand for no value.
+    """
+
+    labels: Mapping[object, str] = field(default_factory=dict)
+    title: str = ""
+    unit: str = ""
+    missing: Sequence[object] = ()
+    missing_range: Sequence[float] = ()
+
+
+def _without_declared_codes(values: pl.Series, about: Described, grid: Grid) -> pl.Series:
+    is_code = values.is_in(pl.Series(about.missing).cast(values.dtype).implode()).fill_null(False)
+    if about.missing_range and values.dtype.is_numeric():
+        is_code |= values.is_between(about.missing_range[0], about.missing_range[1]).fill_null(
+            False
+        )
+    if is_code.any():
+        cells = counted(int(is_code.sum()), "cell")
+        grid.notes.append(f'"{values.name}": {cells} declared missing read as missing.')
+    return values.clone().scatter(is_code.arg_true(), None)
+
+
+def as_described(
+    frame: pl.DataFrame, described: Mapping[str, Described], recognise: Recogniser, said: Grid
+) -> pl.DataFrame:
+    """With labels and missing values applied. `said` takes the units, notes and doubts."""
+    columns = []
+    for values in frame:
+        about = described.get(values.name, Described())
+        if about.missing or about.missing_range:
+            values = _without_declared_codes(values, about, said)
+        if about.labels:
+            values = with_labels(values, about.labels, recognise, said)
+        if unit := about.unit or unit_in_label(about.title):
+            said.units[values.name.strip()] = unit
+        columns.append(values)
+    return pl.DataFrame(columns)
+
+
+def described_grid(
+    name: str, frame: pl.DataFrame, described: Mapping[str, Described], recognise: Recogniser
 ) -> Grid:
     said = typed_grid(name, frame)
-    columns = [
-        with_labels(series, labels.get(series.name, {}), recognise, said) for series in frame
-    ]
-    return replace(typed_grid(name, pl.DataFrame(columns)), notes=said.notes, doubts=said.doubts)
+    grid = typed_grid(name, as_described(frame, described, recognise, said))
+    return replace(grid, units=said.units, notes=said.notes, doubts=said.doubts)
 
 
 def open_statistical(path: Path, name: str, kind: str, recognise: Recogniser) -> Grid:
@@ -84,10 +137,8 @@ def open_statistical(path: Path, name: str, kind: str, recognise: Recogniser) ->
             f"{name} cannot be read as a SAS, SPSS or Stata file ({error}). Save it again, or as "
             "CSV."
         ) from error
-    grid = labelled_grid(name, frame, about.variable_value_labels, recognise)
-    for column, label in about.column_names_to_labels.items():
-        # Short names have no room for a unit, so it is kept in the label, as in "Depth (ft)".
-        bracketed = re.search(r"(?:[(\[]|\bin )([^)\]]*)[)\]]?\s*$", label or "")
-        if bracketed and is_a_unit(bracketed[1]):
-            grid.units[column] = bracketed[1]
-    return grid
+    described = {
+        column: Described(about.variable_value_labels.get(column, {}), title or "")
+        for column, title in about.column_names_to_labels.items()
+    }
+    return described_grid(name, frame, described, recognise)

@@ -10,10 +10,13 @@ from xml.etree import ElementTree
 import polars as pl
 
 from discard_data.errors import InputError
-from discard_data.ingest import limits
-from discard_data.ingest.formats.sheet_xml import Merge, SheetMarkup, read_markup
+from discard_data.ingest import dates, limits
+from discard_data.ingest.formats import ods_xml, sheet_xml
+from discard_data.ingest.formats.sheet_xml import Merge, SheetMarkup
 from discard_data.ingest.grid import LINE, Grid, Recogniser, by_position, named_only, one_of_several
 from discard_data.ingest.heading import SEARCH_ROWS, Heading, Row, find_heading
+from discard_data.ingest.layout import Layout
+from discard_data.ingest.units import usual_name
 from discard_data.text import counted, listed
 
 if TYPE_CHECKING:
@@ -21,8 +24,8 @@ if TYPE_CHECKING:
 
 # A workbook with this sheet began as our template, whose unused columns are not data.
 TEMPLATE_NOTES = "About the columns"
-# A sheet is read as a full rectangle, so one that is large and nearly empty is refused.
-_FREE_CELLS, _SPARSEST = 2_000_000, 20
+_UNCALCULATED = "#UNCALCULATED"
+_DAYS_TO_1904 = 1462
 
 
 def is_zipped_workbook(path: Path, head: bytes) -> bool:
@@ -36,7 +39,7 @@ def is_zipped_workbook(path: Path, head: bytes) -> bool:
 
 
 def _require_no_stray(name: str, sheet: str, markup: SheetMarkup) -> None:
-    if markup.rows * markup.columns > max(_FREE_CELLS, _SPARSEST * markup.filled):
+    if markup.is_stretched:
         raise InputError(
             f'{name}, sheet "{sheet}": the cell {markup.farthest[1]} is far from the rest, and '
             f"stretches the sheet to {markup.rows:,} rows by {markup.columns:,} columns. Delete it."
@@ -77,10 +80,13 @@ def _as_shown(text: pl.DataFrame, markup: SheetMarkup) -> pl.DataFrame:
     """With percentages and times as formatted, and the columns that the reader left off."""
     blank = pl.repeat(None, text.height, dtype=pl.String, eager=True)
     columns = [blank.clone() for _ in range(markup.columns - text.width)] + text.get_columns()
-    formatted = pl.concat(markup.formatted) if markup.formatted else pl.DataFrame()
-    for (at,), cells in formatted.group_by("column") if formatted.height else ():
+    for (at,), cells in markup.cells.filter(pl.col("kind").is_in(list(_SHOWN))).group_by("column"):
         shown = [_SHOWN[kind](value) for kind, value in cells["kind", "value"].iter_rows()]
         columns[at] = columns[at].scatter(cells["row"], shown)
+    cells = pl.DataFrame(markup.uncalculated, dict.fromkeys(("row", "at"), pl.Int64), orient="row")
+    within = cells.filter(pl.col("row") < text.height, pl.col("at") < len(columns))
+    for (at,), cells in within.group_by("at"):
+        columns[at] = columns[at].scatter(cells["row"].sort(), _UNCALCULATED)
     return pl.DataFrame([column.alias(str(at)) for at, column in enumerate(columns)])
 
 
@@ -108,6 +114,53 @@ def _heading(
     return find_heading(rows, recognise, fill=False) if spans else found, plain
 
 
+def _add_shown_units(grid: Grid, cells: pl.DataFrame) -> None:
+    with_units = cells.filter(
+        ~pl.col("kind").is_in(list(_SHOWN)), pl.col("column") < len(grid.header)
+    )
+    for (at,), own in with_units.group_by("column"):
+        header, shown = grid.header[at].strip(), own["kind"].unique(maintain_order=True)
+        stated = [*shown, *filter(None, [grid.units.get(header)])]
+        if len(set(map(usual_name, stated))) > 1:
+            raise InputError(
+                f'{grid.name}, column "{header}" shows its numbers in {listed(stated)}. Write '
+                "them all in one unit."
+            )
+        grid.units[header] = shown[0]
+
+
+def _from_1904(grid: Grid, recognise: Recogniser, day_numbers: str | None) -> Grid:
+    """A date cell is read by its workbook's calendar already, and a bare serial is not."""
+    cells = grid.whole()
+    for at, header in enumerate(grid.header):
+        if (column := recognise(header)) and column.type == "date":
+            serial = pl.col(str(at)).str.extract(r"^(\d{5})(?:\.\d+)?$").cast(pl.Int64)
+            found = cells.select(serial).to_series().drop_nulls().unique().to_list()
+            ours = [n for n in found if day_numbers == "excel" or dates.readings(str(n))]
+            if ours and day_numbers in (None, "excel"):
+                moved = pl.when(serial.is_in(ours)).then((serial + _DAYS_TO_1904).cast(pl.String))
+                cells = cells.with_columns(moved.otherwise(str(at)).alias(str(at)))
+                grid.notes.append(
+                    f'"{header}": day numbers count from 1904, as this workbook\'s do.'
+                )
+    return replace(grid, batches=lambda: iter([cells]))
+
+
+def require_calculated(grid: Grid) -> None:
+    """Called once the rows of sums are gone, whose formulas do not matter."""
+    if grid.kind != "workbook":
+        return
+    cells = grid.whole()
+    for at, header in enumerate(grid.header):
+        lines = cells.filter(pl.col(str(at)) == _UNCALCULATED)[LINE]
+        if header.strip() and lines.len():
+            raise InputError(
+                f'{grid.name}, row {lines[0]}, column "{header}": this formula has never been '
+                "calculated, so the file does not hold its result. Open the workbook in a "
+                "spreadsheet program, recalculate it and save it."
+            )
+
+
 def _grid(name: str, text: pl.DataFrame, markup: SheetMarkup, recognise: Recogniser) -> Grid:
     if text.is_empty():
         raise InputError(f"{name} is empty. Give a sheet with a header and rows.")
@@ -117,6 +170,7 @@ def _grid(name: str, text: pl.DataFrame, markup: SheetMarkup, recognise: Recogni
     body = by_position(_unmerged(text, merges).slice(heading.end), heading.end + 1)
     grid = Grid(name, heading.names, lambda: iter([body]), "workbook", True)
     heading.describe(grid, first_rows)
+    _add_shown_units(grid, markup.cells.filter(pl.col("row") >= heading.end))
     downward = [merge for merge in merges if merge.bottom > merge.top]
     for merge in downward:
         column = recognise(heading.names[merge.left]) if merge.left < text.width else None
@@ -145,7 +199,7 @@ def _without_unused_columns(grid: Grid, recognise: Recogniser) -> Grid:
     return replace(grid, header=header, batches=lambda: iter([body]))
 
 
-def open_workbook(path: Path, name: str, wanted: str | None, recognise: Recogniser) -> Grid:
+def open_workbook(path: Path, name: str, layout: Layout, recognise: Recogniser) -> Grid:
     import fastexcel
 
     try:
@@ -158,7 +212,8 @@ def open_workbook(path: Path, name: str, wanted: str | None, recognise: Recognis
         # The reader goes by a file's suffix, which one from an archive has lost.
         book = fastexcel.read_excel(path.read_bytes())
         markups, known = {}, {}
-        for sheet in named_only(name, book.sheet_names, wanted, "sheet"):
+        read_markup = ods_xml.read_markup if ods_xml.is_ods(path) else sheet_xml.read_markup
+        for sheet in named_only(name, book.sheet_names, layout.sheet, "sheet"):
             markups[sheet] = read_markup(path, sheet)
             _require_no_stray(name, sheet, markups[sheet])
             head = book.load_sheet(
@@ -177,6 +232,8 @@ def open_workbook(path: Path, name: str, wanted: str | None, recognise: Recognis
         ) from error
     grid = _grid(name, text, markups[sheet], recognise)
     grid.sheet = sheet
+    if markups[sheet].counts_from_1904:
+        grid = _from_1904(grid, recognise, layout.day_numbers)
     if len(book.sheet_names) > 1:
         grid.notes.insert(0, f'Read the sheet "{sheet}".')
     return _without_unused_columns(grid, recognise) if is_template else grid

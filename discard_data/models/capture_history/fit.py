@@ -11,6 +11,7 @@ from discard_data.models.capture_history.settings import HistorySettings, Histor
 from discard_data.models.capture_history.terms import MORTALITY_PARTS, Terms
 from discard_data.prediction.records import At, Records, conditions_for
 from discard_data.prediction.summaries import summarise
+from discard_data.store.columns import beside
 
 ModelT_co = TypeVar("ModelT_co", bound=HistorySettings, covariant=True)
 
@@ -24,13 +25,11 @@ class HistoryFit(Fit[ModelT_co, HistoryState]):
         source.warn_of_doubts()
         rows = conditions_for(source, conditions, at)
         terms = Terms.of(self.internals.data, rows, MORTALITY_PARTS)
-        tables = [
-            rows.with_columns(quantity=pl.lit(name)).hstack(
-                summarise(expit(terms.logit_stays(values, released)), interval)
-            )
-            for name, released in (("phi1", False), ("phi2", True))
-        ]
-        return source.labelled(pl.concat(tables).drop("_all", strict=False))
+        tables = []
+        for name, released in (("phi1", False), ("phi2", True)):
+            table = summarise(expit(terms.logit_stays(values, released)), interval)
+            tables.append(beside(rows, table.insert_column(0, pl.lit(name).alias("quantity"))))
+        return source.labelled(pl.concat(tables))
 
     def learning(self) -> pl.DataFrame:
         """Prior against posterior 95% intervals. At a `width_ratio` near 1 the data said little."""

@@ -14,6 +14,8 @@ from discard_data.models.tagging import misfit, widen_for_clustering
 from discard_data.remedies import Option
 
 _DRAWS, _LEVEL = 20, 0.005
+# The gaps between captures fix two products of the three parameters, and so lose two degrees.
+_FITTED_TO_GAPS = 2
 
 
 class Releases(NamedTuple):
@@ -107,7 +109,7 @@ def review(fit: HistoryFitted) -> Review:
     releases = _releases(fit)
     gaps = _check(
         "time_at_large",
-        misfit(releases.observed.sum(axis=0), releases.expected.sum(axis=0), 3),
+        misfit(releases.observed.sum(axis=0), releases.expected.sum(axis=0), _FITTED_TO_GAPS),
         "The times between captures are as the model expects.",
         "The times between captures are not as the model expects, as with deaths that take over "
         "a step or unequal catchability",

@@ -15,6 +15,7 @@ from discard_data.models.dead_or_alive.settings import (
 )
 from discard_data.prediction.records import At, Records, conditions_for
 from discard_data.prediction.summaries import summarise
+from discard_data.store.columns import beside
 
 ModelT_co = TypeVar("ModelT_co", bound=OutcomeSettings, covariant=True)
 
@@ -41,5 +42,5 @@ class OutcomeFit(Fit[ModelT_co, OutcomeState]):
         for stage, rate in rates.items():
             best = rate(estimate.values(None))[0] if source.has_best else None
             table = summarise(rate(estimate.values()), interval, best=best)
-            tables.append(rows.with_columns(stage=pl.lit(stage)).hstack(table))
-        return source.labelled(pl.concat(tables).drop("_all", strict=False))
+            tables.append(beside(rows, table.insert_column(0, pl.lit(stage).alias("stage"))))
+        return source.labelled(pl.concat(tables))

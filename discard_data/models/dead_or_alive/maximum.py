@@ -5,6 +5,7 @@ from typing import NamedTuple, NotRequired, cast
 import numpy as np
 import polars as pl
 from scipy.linalg import block_diag
+from scipy.special import stdtrit
 
 from discard_data.draws import stack
 from discard_data.engines import rbridge
@@ -26,9 +27,9 @@ from discard_data.models.dead_or_alive.settings import (
 from discard_data.models.dead_or_alive.surface import Logistic
 from discard_data.prediction.summaries import summarise
 from discard_data.remedies import Option
+from discard_data.text import listed
 
 _USE_NUTS = f"Simplify the formula, or use {Option('method', 'nuts')}."
-_NEAR_ZERO = 1e-3
 
 
 class Details(Maximised):
@@ -124,7 +125,7 @@ def _by_lme4(model: OutcomeSettings, data: OutcomeData, part: str) -> _Part:
         raise FitError(f"{error} {_USE_NUTS}") from error
     names, scale = names + [term["sd"] for term in random], block_diag(basis, np.eye(len(random)))
     curvature = found["curvature"].reshape(len(names), -1)
-    at_zero = np.r_[np.zeros(len(basis), dtype=bool), found["sds"] < _NEAR_ZERO]
+    at_zero = np.r_[np.zeros(len(basis), dtype=bool), found["sds"] == 0]
     curvature[at_zero, at_zero] = np.maximum(curvature[at_zero, at_zero], 4)  # it may be flat there
     covariance = _inverse(curvature)
     best = dict(zip(names, (scale @ np.r_[found["coefficients"], found["sds"]]).tolist()))
@@ -136,6 +137,26 @@ def _by_lme4(model: OutcomeSettings, data: OutcomeData, part: str) -> _Part:
     return _Part(
         best, names, scale @ covariance @ scale.T, float(found["log_likelihood"][0]), converged
     )
+
+
+def _freedom(data: OutcomeData) -> int:
+    """The SDs come from few groups, and a t allows for that."""
+    return max(min(len(term["levels"]) for term in data.state.random) - 1, 2)
+
+
+def _singularity(data: OutcomeData, best: dict[str, float]) -> list[Check]:
+    """No failure: groups that do not differ give a zero in half of all studies."""
+    zeros = [term["sd"] for term in data.state.random if best[term["sd"]] == 0]
+    if not zeros:
+        return []
+    finding = (
+        f"The fit is singular: {listed(zeros)} is estimated at its boundary of 0, though the "
+        "groups may differ by as much as its upper limit."
+    )
+    data.notes.append(
+        f"{finding} To allow for that in every interval, use {Option('method', 'nuts')}."
+    )
+    return [Check("singular", True, len(zeros), finding, "")]
 
 
 def _with_random_effects(
@@ -152,9 +173,8 @@ def _with_random_effects(
         [name for part in parts for name in part.names],
         block_diag(*(p.covariance for p in parts)),
     )
-    # The SDs come from few groups, and a t allows for that.
-    freedom = max(min(len(term["levels"]) for term in data.state.random) - 1, 2)
-    deviations = rng.multivariate_normal(np.zeros(len(names)), covariance, draws, method="eigh")
+    freedom = _freedom(data)
+    deviations = rng.multivariate_normal(np.zeros(len(names)), covariance, draws, method="cholesky")
     deviations /= np.sqrt(rng.chisquare(freedom, (draws, 1)) / freedom)
     sampled = {name: best[name] + column for name, column in zip(names, deviations.T)}
     sampled |= {term["sd"]: np.abs(sampled[term["sd"]]) for term in data.state.random}
@@ -169,7 +189,7 @@ def _with_random_effects(
     }
     return Estimate(
         {name: values[None] for name, values in sampled.items()},
-        [_converged(all(part.converged for part in parts), "lme4")],
+        [_converged(all(part.converged for part in parts), "lme4"), *_singularity(data, best)],
         best,
         log_likelihood,
         "lme4",
@@ -186,7 +206,7 @@ def estimate(model: OutcomeSettings, data: OutcomeData, seed: int, draws: int) -
 
 
 def summary(fit: OutcomeFitted, interval: float) -> pl.DataFrame:
-    """Profile intervals; from lme4, Wald's for coefficients and those of the draws for the rest."""
+    """Profile intervals; from lme4, Wald's for coefficients and SDs, else those of the draws."""
     estimate, details = fit.estimate, cast(Details, fit.estimate.details)
     names = estimate.parameters
     table = wald_summary(estimate.best or {}, dict.fromkeys(names) | details["errors"], interval)
@@ -200,6 +220,10 @@ def summary(fit: OutcomeFitted, interval: float) -> pl.DataFrame:
             rows.append((*np.array(profiled[name], dtype=float), "profile"))
         elif not profiled and name in risks.all_terms(fit.data):
             rows.append((*wald, "wald"))
+        elif name in [term["sd"] for term in fit.data.state.random]:
+            reach = stdtrit(_freedom(fit.data), (1 + interval) / 2) * (details["errors"][name] or 0)
+            sd = (estimate.best or {})[name]
+            rows.append((max(sd - reach, 0.0), sd + reach, "wald"))
         else:
             rows.append((*by_draws, "draws"))
     limits = pl.DataFrame(rows, schema=["lower", "upper", "interval"], orient="row")

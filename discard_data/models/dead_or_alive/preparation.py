@@ -14,7 +14,7 @@ from discard_data.fitting.rows import Rows
 from discard_data.formulas.columns import formula_columns
 from discard_data.formulas.design import Design
 from discard_data.formulas.groups import group_labels
-from discard_data.formulas.syntax import groupings, spelled_grouping
+from discard_data.formulas.syntax import groupings, names_in, spelled_grouping
 from discard_data.models.dead_or_alive.settings import (
     AT_VESSEL,
     CONTROL,
@@ -50,8 +50,9 @@ def deaths_and_fish(rows: pl.DataFrame) -> pl.DataFrame:
     ).select("_deaths", "_fish")
 
 
-def assign_parts(rows: Rows) -> None:
-    frame = rows.frame
+def assign_parts(rows: Rows, covariates: Collection[str] = ()) -> None:
+    """A stage or control that is among the `covariates` is one of those, and no more."""
+    frame = rows.frame.drop({"stage", "control"} & set(covariates), strict=False)
     for name in {"stage", "control"} & set(frame.columns):
         if frame[name].count():
             rows.refuse(
@@ -73,7 +74,7 @@ def assign_parts(rows: Rows) -> None:
         .when(early & (not early.all()))
         .then(pl.lit(AT_VESSEL))
     )
-    rows.frame = frame.with_columns(_part=part.otherwise(pl.lit(MAIN)))
+    rows.frame = rows.frame.with_columns(_part=part.otherwise(pl.lit(MAIN)))
     if MAIN not in rows.frame["_part"]:
         raise InputError(
             "Every fish held is a control. Import the fished ones too, or loosen "
@@ -106,7 +107,7 @@ def _require_covariates(model: OutcomeSettings, rows: Rows, formulas: dict[str, 
     """Each fish needs only the columns of the parts that it is in."""
     for part, formula in formulas.items():
         columns = formula_columns(formula, rows.frame, "outcomes")
-        rows.frame = with_calendar(rows.frame, columns)
+        rows.frame = with_calendar(rows.frame, columns, for_formula=True)
         for column in columns:
             lacking = rows_of(part) & pl.col(column).is_null()
             if model.missing == "drop":
@@ -118,8 +119,24 @@ def _require_covariates(model: OutcomeSettings, rows: Rows, formulas: dict[str, 
             )
 
 
-def one_row_per_fish(rows: Rows) -> float:
+def _account_for_empty_rows(rows: Rows, fish: np.ndarray) -> None:
+    """Among groups, one with no fish is nothing. Among single fish, it is a third fate."""
+    is_empty = pl.lit(pl.Series(fish == 0))
+    if fish.max() == 1 and "count" not in rows.frame.columns:
+        rows.refuse(
+            is_empty,
+            "is neither dead nor alive, as for an animal that was eaten or lost",
+            f"Say what these are: count them as dead with {Option('derive', 'dead', '1 - alive')} "
+            f"as the file is read, or leave them out with {Option('where', 'dead + alive > 0')}.",
+        )
+    if (fish == 0).any():
+        rows.record(rows.frame.filter(is_empty), "holds no fish")
+        rows.notes.append(f"Left out {counted((fish == 0).sum(), 'row')} with no fish.")
+
+
+def one_row_per_fish(rows: Rows, covariates: Collection[str] = ()) -> float:
     deaths, fish = (series.to_numpy() for series in deaths_and_fish(rows.frame))
+    _account_for_empty_rows(rows, fish)
     if not 0 < fish.sum() <= _MOST_FISH:
         raise InputError(
             f"The rows hold {fish.sum():,} fish; the model takes 1 to {_MOST_FISH:,}. Check n."
@@ -128,7 +145,7 @@ def one_row_per_fish(rows: Rows) -> float:
         rows.notes.append(f"{counted(len(fish), 'row')} stand for {fish.sum():,} fish.")
     source = np.repeat(np.arange(len(fish)), fish)
     died = np.arange(len(source)) - (fish.cumsum() - fish)[source] < deaths[source]
-    tallies = ("dead", "alive", "deaths", "n", "count")
+    tallies = {"dead", "alive", "deaths", "n", "count"} - set(covariates)
     rows.frame = rows.frame[source].drop(tallies, strict=False).with_columns(_died=died)
     rows.frame = rows.frame.with_columns(dead=pl.col("_died").cast(pl.Int64))
     return float((gammaln(fish + 1) - gammaln(deaths + 1) - gammaln(fish - deaths + 1)).sum())
@@ -152,7 +169,11 @@ def _add_random_terms(data: OutcomeData, part: str, formula: str) -> None:
 
 
 def prepare(model: OutcomeSettings, rows: Rows) -> OutcomeData:
-    assign_parts(rows)
+    written = [model.formula, model.at_vessel or "~ 1", model.control or "~ 1"]
+    covariates = [name for formula in written for name in names_in(formula)]
+    for name in {"dead", "alive", "deaths"} & set(covariates) & set(rows.frame.columns):
+        raise InputError(f"{name} is the outcome, so it cannot be a covariate too. Drop it.")
+    assign_parts(rows, names_in(model.formula))
     if "stage" in rows.frame.columns and (rows.frame["stage"] == AT_VESSEL).fill_null(False).all():
         rows.caution("Every fish was seen at the vessel, so no later death is counted.")
     given = deaths_and_fish(rows.frame)
@@ -161,21 +182,36 @@ def prepare(model: OutcomeSettings, rows: Rows) -> OutcomeData:
         rows.frame = rows.frame.with_columns(pl.int_range(1, pl.len() + 1).alias(ROW_NUMBER))
     formulas = formulas_for(model, set(rows.frame["_part"]))
     _require_covariates(model, rows, formulas)
-    data = Prepared.of(rows, OutcomeState(ways=one_row_per_fish(rows)), ["_part", "_died"])
-    for part, formula in formulas.items():
+    data = Prepared.of(
+        rows, OutcomeState(ways=one_row_per_fish(rows, covariates)), ["_part", "_died"]
+    )
+    designs: dict[str, Design] = {}
+    for part, formula in reversed(formulas.items()):
         # Only the controls can tell what captivity does.
         fish = data.frame.filter(_part=part)
         if fish.is_empty():
             raise InputError(
                 f"No fish is left for the {part} part. Check n, and the rows left out."
             )
-        design = data.designs[part] = Design.build(
-            formula, fish, model.reference, takes=["random"] * (part != CONTROL)
-        )
-        data.priors |= coefficient_priors(design, fish, term_names(data, part), 0, 2.5)
+        takes, taken = ["random"] * (part != CONTROL), _other_names(formulas, designs)
+        designs[part] = Design.build(formula, fish, model.reference, takes=takes, taken=taken)
+    for part in formulas:
+        data.designs[part], fish = designs[part], data.frame.filter(_part=part)
+        data.priors |= coefficient_priors(designs[part], fish, term_names(data, part), 0, 2.5)
     for part, formula in formulas.items():
         _add_random_terms(data, part, formula)
     return data
+
+
+def _other_names(formulas: dict[str, str], designs: dict[str, Design]) -> list[str]:
+    """Those of the parameters that are no coefficient of the part still to be built."""
+    names = [PREFIXES[part] + name for part, design in designs.items() for name in design.names]
+    for part, formula in formulas.items():
+        sds = [f"sd_{':'.join(grouping.columns)}" for grouping in groupings(formula)]
+        names += [*sds, *(PREFIXES[part] + sd for sd in sds)]
+    if len(formulas) > 1:
+        names += ["mortality", "control_mortality", "at_vessel_mortality", "post_release_mortality"]
+    return names
 
 
 def term_names(data: OutcomeData, part: str) -> list[str]:

@@ -1,5 +1,6 @@
 """The sources as one frame, with the designs, random terms and default priors that join them."""
 
+import re
 from dataclasses import replace
 from typing import cast
 
@@ -15,7 +16,7 @@ from discard_data.fitting.rows import Rows
 from discard_data.formulas.design import INTERCEPT, Design
 from discard_data.formulas.groups import group_labels
 from discard_data.formulas.standardising import measured_from_means
-from discard_data.formulas.syntax import groupings
+from discard_data.formulas.syntax import groupings, names_in
 from discard_data.ingest.cells import as_text
 from discard_data.models.joint import sources, terms
 from discard_data.models.joint.settings import (
@@ -82,6 +83,11 @@ def _merged(parts: dict[str, Rows], shared: Rows) -> JointData:
     return Prepared.of(rows, JointState(list(parts)), outcomes)
 
 
+_OTHER_PARAMETERS = re.compile(
+    r"gamma|mortality|(alpha|at_vessel|bias|control|death|encounter|reporting|sd|tau)_.+"
+)
+
+
 def _add_designs(model: JointSettings, data: JointData) -> None:
     frame, part = data.frame, pl.col("_part")
     if frame.filter(part.is_in([MAIN, TOTAL]), pl.col("_source") != TAGS).is_empty():
@@ -97,7 +103,10 @@ def _add_designs(model: JointSettings, data: JointData) -> None:
     for name, formula in formulas.items():
         own = frame.filter(part.is_in([name, TOTAL]))
         takes = ["random"] * (name == MAIN)
-        design = data.designs[name] = Design.build(formula, own, model.reference, takes=takes)
+        taken = list(filter(_OTHER_PARAMETERS.fullmatch, names_in(formula)))
+        design = data.designs[name] = Design.build(
+            formula, own, model.reference, takes=takes, taken=taken
+        )
         if INTERCEPT not in design.names and not design.levels:
             raise InputError(f'"{formula}" needs its intercept. Drop the 0 or -1.')
         data.priors |= coefficient_priors(design, own, terms.part_names(data, name), 0, 2.5)

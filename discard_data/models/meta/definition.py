@@ -68,11 +68,8 @@ class MetaDefinition(Definition[MetaSettings, State]):
         data = Prepared.of(rows, State(), ["_study", "n", "_deaths"])
         require_positive(correction=model.correction)
         columns = data.require_covariates([model.formula], "meta_estimates", model.missing)
-        for name in _RESULT_NAMES & set(columns):
-            raise InputError(
-                f'"{name}" is a result of the model, so it cannot be a moderator. Rename or drop '
-                "it."
-            )
+        for name in {"mortality", "deaths"} & set(columns):
+            raise InputError(f"{name} is the outcome, so it cannot be a moderator too. Drop it.")
         data.frame = data.frame.with_columns(
             _deaths=deaths_in(data.frame), _study=folded(data.frame["study"])
         )
@@ -86,7 +83,9 @@ class MetaDefinition(Definition[MetaSettings, State]):
         # (1 | study) says what the model does anyway.
         by_study = {tuple(map(squash, g.columns)) for g in groupings(model.formula)} == {("study",)}
         takes = ["random"] * (by_study and model.study_level is not False)
-        design = Design.build(model.formula, data.frame, model.reference, takes=takes)
+        design = Design.build(
+            model.formula, data.frame, model.reference, takes=takes, taken=_RESULT_NAMES
+        )
         data.designs = {"formula": design}
         data.priors = coefficient_priors(design, data.frame, design.names, 0, 2)
         data.priors["tau_estimate"] = Prior.of("halfnormal", 1)

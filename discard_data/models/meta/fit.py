@@ -21,7 +21,7 @@ from discard_data.models.meta.rates import rates_from_terms
 from discard_data.models.meta.settings import MetaSettings
 from discard_data.outputs import write_file
 from discard_data.prediction.records import Records, conditions_for, read_records
-from discard_data.store.columns import folded
+from discard_data.store.columns import beside, folded
 from discard_data.text import choose_from, fold
 
 ModelT_co = TypeVar("ModelT_co", bound=MetaSettings, covariant=True)
@@ -34,9 +34,7 @@ def _as_written(source: Source) -> pl.DataFrame:
 
 class MetaFit(Fit[ModelT_co, State]):
     def _beside(self, rows: pl.DataFrame, table: pl.DataFrame) -> pl.DataFrame:
-        return self.mortality_source().labelled(
-            table.select(*rows.drop("_all", *table.columns, strict=False).get_columns(), pl.all())
-        )
+        return self.mortality_source().labelled(beside(rows, table))
 
     def marginal(
         self,
@@ -55,7 +53,7 @@ class MetaFit(Fit[ModelT_co, State]):
         rows = (
             pl.DataFrame({"_all": [0]})
             if conditions is None
-            else read_records(conditions, only=self.covariates)
+            else read_records(conditions, only=self.covariates, for_fit=self.mortality_source())
         )
         averaged = [name for name in design.levels if name not in rows.columns]
         stated = dict.fromkeys(averaged, weights) if isinstance(weights, str) else weights
@@ -63,7 +61,9 @@ class MetaFit(Fit[ModelT_co, State]):
             raise InputError(f'"{name}" is not averaged over. {choose_from(name, averaged)}')
         shares = {name: self._shares(name, stated.get(name, "equal")) for name in averaged}
         complete = conditions_for(
-            self.mortality_source(), rows, {name: design.levels[name][0] for name in averaged}
+            self.internals.in_our_terms().source,
+            rows,
+            {name: design.levels[name][0] for name in averaged},
         )
         terms = np.zeros((rows.height, len(design.names)))
         for cell in itertools.product(*(levels.items() for levels in shares.values())):

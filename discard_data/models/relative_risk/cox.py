@@ -7,7 +7,8 @@ import polars as pl
 
 from discard_data.draws import stack
 from discard_data.engines import rbridge
-from discard_data.errors import InputError
+from discard_data.errors import InputError, heard
+from discard_data.fitting.checks import Check
 from discard_data.fitting.definition import Predictor
 from discard_data.fitting.estimate import Estimate, Maximised, maximised, wald_summary
 from discard_data.models.relative import from_reference
@@ -31,6 +32,8 @@ class Cox(NamedTuple):
     log_likelihood: float
     residuals: np.ndarray
     proportional_p: np.ndarray
+    converged: bool
+    warnings: list[str]
 
     @property
     def errors(self) -> np.ndarray:
@@ -56,15 +59,18 @@ def all_columns(data: RiskData, fish: pl.DataFrame) -> np.ndarray:
 def cox(data: RiskData, fish: pl.DataFrame, with_checks: bool = False) -> Cox:
     matrix = all_columns(data, fish)
     scale = np.where(np.ptp(matrix, axis=0) > 0, matrix.std(axis=0), 1.0)
-    found = rbridge.call(
-        "survival",
-        "cox_numbers",
-        **{name: fish[f"_{name}"].to_numpy() for name in ("entry", "exit", "event")},
-        terms=(matrix - matrix.mean(axis=0)) / scale,
-        stratum=fish["_strata"].to_numpy(),
-        cluster=fish["_cluster"].to_numpy() if data.state.grouped_by["cluster"] else np.zeros(0),
-        with_checks=with_checks,
-    )
+    with heard() as said:
+        found = rbridge.call(
+            "survival",
+            "cox_numbers",
+            **{name: fish[f"_{name}"].to_numpy() for name in ("entry", "exit", "event")},
+            terms=(matrix - matrix.mean(axis=0)) / scale,
+            stratum=fish["_strata"].to_numpy(),
+            cluster=fish["_cluster"].to_numpy()
+            if data.state.grouped_by["cluster"]
+            else np.zeros(0),
+            with_checks=with_checks,
+        )
     covariance = found["covariance"].reshape(len(scale), len(scale)) / np.outer(scale, scale)
     return Cox(
         found["coefficients"] / scale,
@@ -72,7 +78,17 @@ def cox(data: RiskData, fish: pl.DataFrame, with_checks: bool = False) -> Cox:
         float(found["log_likelihood"][0]),
         found["residuals"],
         found["proportional_p"],
+        bool(found["converged"][0]),
+        [warning.message for warning in said],
     )
+
+
+def _converged(data: RiskData, found: Cox) -> Check:
+    """R also warns that a coefficient near zero may be infinite, so its words are only noted."""
+    data.notes += found.warnings
+    finding = f"The Cox fit {'converged' if found.converged else 'did not converge'}."
+    remedy = "Merge levels that have few recaptures, or drop a term."
+    return Check("converged", found.converged, None, finding, remedy)
 
 
 def estimate(data: RiskData, seed: int, draws: int) -> Estimate:
@@ -107,7 +123,7 @@ def estimate(data: RiskData, seed: int, draws: int) -> Estimate:
     }
     return Estimate(
         {name: values[None] for name, values in sampled.items()},
-        [],
+        [_converged(data, found)],
         best,
         found.log_likelihood,
         "survival",

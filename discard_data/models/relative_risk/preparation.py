@@ -7,7 +7,7 @@ from discard_data.fitting.prepared import Prepared
 from discard_data.fitting.rows import Rows
 from discard_data.formulas.design import INTERCEPT, Design
 from discard_data.formulas.groups import group_labels
-from discard_data.formulas.syntax import Grouping, groupings
+from discard_data.formulas.syntax import Grouping, groupings, names_in
 from discard_data.models.relative import reference_conditions, require_apart
 from discard_data.models.relative_risk.settings import (
     REPORTING,
@@ -96,9 +96,10 @@ def prepare(model: RiskSettings, tables: Tables, rows: Rows) -> RiskData:
     _assign_fates(model, tables, rows)
     data = Prepared.of(rows, RiskState(), ["tag_id", "_entry", "_exit", "_event", "_strata"])
     _add_groups(model, data)
+    taken = [f"reporting_{name}" for name in names_in(model.reporting)]
     for part, takes in ((SURVIVAL, ["strata", "cluster"]), (REPORTING, [])):
         design = data.designs[part] = Design.build(
-            getattr(model, part), data.frame, model.reference, takes=takes
+            getattr(model, part), data.frame, model.reference, takes=takes, taken=taken
         )
         if INTERCEPT not in design.names:
             raise InputError(f'"{getattr(model, part)}" needs its intercept. Drop the 0 or -1.')

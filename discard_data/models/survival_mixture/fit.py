@@ -17,6 +17,7 @@ from discard_data.prediction.records import Records, read_records, with_covariat
 from discard_data.prediction.summaries import summarise
 from discard_data.remedies import Option
 from discard_data.store.calendar import with_calendar
+from discard_data.store.columns import apart_from, beside
 
 ModelT_co = TypeVar("ModelT_co", bound=MixtureSettings, covariant=True)
 
@@ -31,7 +32,9 @@ class MixtureFit(Fit[ModelT_co, MixtureState]):
         columns = covariates_of(self.internals.data, *PARTS)
         if conditions is None:
             return fitted_classes(self.internals.data)
-        rows = with_calendar(read_records(conditions, only=columns), columns)
+        rows = with_calendar(
+            read_records(conditions, only=columns, for_fit=self.mortality_source()), columns
+        )
         for name in columns:
             if name not in rows.columns or rows[name].null_count():
                 raise InputError(f"Each row needs a value of {name}. Add it.")
@@ -44,14 +47,14 @@ class MixtureFit(Fit[ModelT_co, MixtureState]):
         source.warn_of_doubts()
         best = function(estimate.values(None))[0] if source.has_best else None
         table = summarise(function(estimate.values()), interval, best=best)
-        return source.labelled(rows.hstack(table).drop("_all", strict=False))
+        return source.labelled(beside(rows, table))
 
     def by_class(self, conditions: Records | None = None, interval: float = 0.95) -> pl.DataFrame:
         """Capture, post-release and discard mortality, in the fitted classes or `conditions`."""
         classes = self._classes(conditions)
         return pl.concat(
             self._table(
-                classes.with_columns(quantity=pl.lit(name)),
+                apart_from(classes, ["quantity"]).with_columns(quantity=pl.lit(name)),
                 outputs.quantity(self.internals.data, name, classes),
                 interval,
             )

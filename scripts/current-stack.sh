@@ -1,0 +1,31 @@
+#!/usr/bin/env bash
+# Runs a command with what a user installs today: conda-forge's R, R packages and CmdStan, and the
+# rpy2 that fits that R. They are put in the user's cache, once. Without micromamba it runs the
+# command with the R and CmdStan that are at hand, and in CI that is a failure.
+set -euo pipefail
+stack="${XDG_CACHE_HOME:-$HOME/.cache}/discard-data/current-stack"
+packages=(cmdstan=2.39 r-base=4.5 r-lme4=2.0 r-metafor r-loo r-posterior r-survival r-jsonlite
+  r-processx r-generics r-testthat)
+
+if ! command -v micromamba >/dev/null; then
+  echo "micromamba was not found, so the current R and CmdStan are skipped."
+  [ "${CI:-}" != true ] || exit 1
+  exec "$@"
+fi
+
+in_stack() { micromamba run -p "$stack" "$@"; }
+if [ "$(cat "$stack/installed" 2>/dev/null)" != "${packages[*]}" ]; then
+  echo "Installing the current R and CmdStan in $stack (about two minutes, once)"
+  micromamba create --yes --quiet -p "$stack" -c conda-forge "${packages[@]}"
+  # This build comes without the header that halves the time to compile each program.
+  echo "PRECOMPILED_HEADERS=true" >>"$stack/bin/cmdstan/make/local"
+  in_stack make -s -C "$stack/bin/cmdstan" build >"$stack/build.log" 2>&1 ||
+    { tail -n 30 "$stack/build.log"; exit 1; }
+  in_stack .venv/bin/python -m pip install --quiet --no-cache-dir --upgrade \
+    --target "$stack/rpy2" "rpy2>=3.6.7"
+  echo "${packages[*]}" >"$stack/installed"
+fi
+
+# Python would otherwise load the system's older C++ library, which this R cannot use.
+[ ! -f "$stack/lib/libstdc++.so.6" ] || export LD_PRELOAD="$stack/lib/libstdc++.so.6"
+PYTHONPATH="$stack/rpy2" in_stack "$@"
