@@ -28,4 +28,5 @@ fi
 
 # Python would otherwise load the system's older C++ library, which this R cannot use.
 [ ! -f "$stack/lib/libstdc++.so.6" ] || export LD_PRELOAD="$stack/lib/libstdc++.so.6"
-PYTHONPATH="$stack/rpy2" in_stack "$@"
+# Its other mode would find the extension that .venv has built for the older R.
+RPY2_CFFI_MODE=ABI PYTHONPATH="$stack/rpy2" in_stack "$@"

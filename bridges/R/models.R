@@ -11,7 +11,8 @@ new_model <- function(.name, ...) {
 #'
 #' The left side can be left off, since a table's columns say what happened. With a data frame it
 #' can be written as usual: `dead ~` or `cbind(dead, alive) ~` for `dd_dead_or_alive()` and
-#' `dd_meta()`, and `Surv(hours, died) ~` for `dd_survival_mixture()`.
+#' `dd_meta()`, and `Surv(hours, died) ~` for `dd_survival_mixture()`. A column that it does not
+#' name, such as `count`, is then no weight, unless [dd_fit()] has `columns = c(count = "count")`.
 #'
 #' * `dd_dead_or_alive()`: a logistic regression, with random terms such as `(1 | haul)`.
 #' * `dd_relative_risk()`: a Cox model of recaptures, with `strata(cell)` and `cluster(trip)`.

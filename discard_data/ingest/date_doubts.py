@@ -1,5 +1,6 @@
 """Dates that can be read, but may not be the days that were meant."""
 
+import re
 from collections.abc import Iterator
 
 import polars as pl
@@ -13,8 +14,7 @@ from discard_data.ingest.split_dates import PARTS
 from discard_data.remedies import Option
 from discard_data.text import squash
 
-_YEAR_FIRST = r"^\s*\d{4}-(\d\d)-(\d\d)"
-_YEAR_LAST = r"^\s*(\d\d?)[-/.](\d\d?)[-/.]\d{2,4}"
+_YEAR_LAST = re.compile(r"\s*(\d\d?)[-/.](\d\d?)[-/.]\d{2,4}")
 _SWAPPED = (
     "is a true date, like every one here whose day is up to 12, and those with later days are "
     "text. A spreadsheet does that when it has swapped day and month. Open the original file with "
@@ -24,11 +24,6 @@ _ZONE = (
     "is held in UTC, and is stored under its date there, which can be a day from the local one. "
     f"Say where it was with {Option('time-zone', 'ZONE')}, as in Australia/Sydney or UTC."
 )
-
-
-def _pairs(text: pl.Series, pattern: str) -> pl.DataFrame:
-    found = text.str.extract_groups(pattern).struct.unnest().cast(pl.Int64, strict=False)
-    return found.with_columns(text=text).drop_nulls()
 
 
 class DateWatch:
@@ -46,15 +41,17 @@ class DateWatch:
         self._first.setdefault((rule, column.name), doubt)
 
     def _swaps(self, batch: pl.DataFrame, column: Field, text: pl.Series) -> None:
-        true, written = _pairs(text, _YEAR_FIRST), _pairs(text, _YEAR_LAST)
-        could_be_read = written.filter(pl.max_horizontal("1", "2") <= 12)
-        if (true["2"] > 12).any() or could_be_read.height:
-            self._cleared.add(("dates_swapped", column.name))
-        if written.height:
-            self._has_text_dates.add(column.name)
-        for value in true.filter(pl.col("1") != pl.col("2"))["text"].head(1):
-            at = batch[column.position].index_of(value) or 0
-            self._note("dates_swapped", batch, column, at, _SWAPPED)
+        """A spreadsheet makes a date of each text that it can read in its own order."""
+        for value in text:
+            written, day = _YEAR_LAST.match(value), dates.readings(value).get("ymd")
+            if written and max(map(int, written.groups())) > 12:
+                self._has_text_dates.add(column.name)
+            elif written or (day and day.day > 12):
+                self._cleared.add(("dates_swapped", column.name))
+                return
+            elif day and day.day != day.month and ("dates_swapped", column.name) not in self._first:
+                at = batch[column.position].index_of(value) or 0
+                self._note("dates_swapped", batch, column, at, _SWAPPED)
 
     def _zones(self, batch: pl.DataFrame, column: Field, text: pl.Series) -> None:
         """Local midnights are one time of day in UTC, or two with summer time."""

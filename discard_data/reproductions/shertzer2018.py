@@ -70,7 +70,7 @@ def _account_for_false_alarms(run: Run, page: Page, fit: Fit) -> None:
     if failures and not any(check.name in SAMPLER_CHECKS for check in failures):
         run.ok = True
         run.remarks.append(
-            f"The fit failed {listed((check.name for check in failures))}. This study was "
+            f"The fit failed {listed(check.name for check in failures)}. This study was "
             "simulated from the model itself, so that is a false alarm, such as every test gives "
             "now and then."
         )

@@ -32,7 +32,7 @@ def test_the_store_opens():
 
 
 @pytest.mark.samples
-@pytest.mark.parametrize("version", ["1", "2"])
+@pytest.mark.parametrize("version", ["1", "2", "3"])
 def test_fits_of_every_format_version_open(version, tmp_path):
     for name, mortality in expected(version)["mortality"].items():
         fit = dd.load_fit(FORMATS / version / name)
@@ -79,3 +79,9 @@ def test_an_old_meta_fit_gives_the_mean_over_studies_and_says_so():
 def test_old_fits_that_only_a_refit_can_correct_warn_when_used(name):
     with pytest.warns(dd.FitWarning, match="This fit was saved.*Fit it again"):
         dd.load_fit(FORMATS / "1" / name).mortality(STORE)
+
+
+def test_a_fit_of_format_3_still_reads_new_data_in_its_own_units():
+    found = dd.load_fit(FORMATS / "3/dead-or-alive").predict({"depth": [60], "vented": ["yes"]})
+    assert found["depth_m"].item() == 18.288
+    assert found["estimate"].item() == pytest.approx(expected("3")["at_60_feet"], rel=1e-9)

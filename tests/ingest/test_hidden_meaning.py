@@ -83,7 +83,7 @@ def test_a_total_that_was_never_calculated_does_not_matter(store, tmp_path):
 def test_dates_that_a_spreadsheet_half_swapped(store, tmp_path, later):
     true = [[(date(2021, month, 5), "yyyy-mm-dd")] for month in (1, 2)]
     path = sheet(tmp_path / "trips.xlsx", [["date"], *true, [later]])
-    for source in (path, f"date\n2021-01-05\n2021-02-05\n{later}\n"):
+    for source in (path, f"date\n2021-01-05\n{later}\n", f"date\n44201\n5-Feb-21\n{later}\n"):
         with pytest.raises(dd.InputError, match="swapped day and month"):
             imported(store, "observer", source)
     assert imported(store, "observer", path, allow=["dates_swapped"]).rows.height == 3

@@ -134,7 +134,7 @@ def _from_1904(grid: Grid, recognise: Recogniser, day_numbers: str | None) -> Gr
     cells = grid.whole()
     for at, header in enumerate(grid.header):
         if (column := recognise(header)) and column.type == "date":
-            serial = pl.col(str(at)).str.extract(r"^(\d{5})(?:\.\d+)?$").cast(pl.Int64)
+            serial = pl.col(str(at)).str.extract(r"^([0-9]{5})(?:\.\d+)?$").cast(pl.Int64)
             found = cells.select(serial).to_series().drop_nulls().unique().to_list()
             ours = [n for n in found if day_numbers == "excel" or dates.readings(str(n))]
             if ours and day_numbers in (None, "excel"):

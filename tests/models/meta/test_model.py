@@ -20,6 +20,8 @@ from tests.helpers import (
     stan_draw,
 )
 
+pytestmark = pytest.mark.r_bridge
+
 FORMULA = "~ depth_m + vented * hook"
 
 

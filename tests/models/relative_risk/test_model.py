@@ -19,6 +19,8 @@ from tests.helpers import (
     run,
 )
 
+pytestmark = pytest.mark.r_bridge
+
 
 @pytest.mark.parametrize("clock", ["at-large", "calendar"])
 def test_the_likelihood_is_efrons(clock):
