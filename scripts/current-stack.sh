@@ -4,8 +4,9 @@
 # command with the R and CmdStan that are at hand, and in CI that is a failure.
 set -euo pipefail
 stack="${XDG_CACHE_HOME:-$HOME/.cache}/discard-data/current-stack"
+python=$(.venv/bin/python -c 'import sys; print("%d.%d" % sys.version_info[:2])')
 packages=(cmdstan=2.39 r-base=4.5 r-lme4=2.0 r-metafor r-loo r-posterior r-survival r-jsonlite
-  r-processx r-generics r-testthat)
+  r-processx "python=$python" "rpy2>=3.6.7")
 
 if ! command -v micromamba >/dev/null; then
   echo "micromamba was not found, so the current R and CmdStan are skipped."
@@ -21,12 +22,12 @@ if [ "$(cat "$stack/installed" 2>/dev/null)" != "${packages[*]}" ]; then
   echo "PRECOMPILED_HEADERS=true" >>"$stack/bin/cmdstan/make/local"
   in_stack make -s -C "$stack/bin/cmdstan" build >"$stack/build.log" 2>&1 ||
     { tail -n 30 "$stack/build.log"; exit 1; }
-  in_stack .venv/bin/python -m pip install --quiet --no-cache-dir --upgrade \
-    --target "$stack/rpy2" "rpy2>=3.6.7"
+  # Of that Python's packages, the tests take rpy2 alone.
+  mkdir -p "$stack/rpy2"
+  ln -sf "$stack/lib/python$python"/site-packages/{rpy2*,_rinterface_cffi*} "$stack/rpy2"
   echo "${packages[*]}" >"$stack/installed"
 fi
 
 # Python would otherwise load the system's older C++ library, which this R cannot use.
 [ ! -f "$stack/lib/libstdc++.so.6" ] || export LD_PRELOAD="$stack/lib/libstdc++.so.6"
-# Its other mode would find the extension that .venv has built for the older R.
-RPY2_CFFI_MODE=ABI PYTHONPATH="$stack/rpy2" in_stack "$@"
+PYTHONPATH="$stack/rpy2" in_stack "$@"

@@ -61,7 +61,8 @@ and interactions. They are read, never evaluated.
 \details{
 The left side can be left off, since a table's columns say what happened. With a data frame it
 can be written as usual: \verb{dead ~} or \verb{cbind(dead, alive) ~} for \code{dd_dead_or_alive()} and
-\code{dd_meta()}, and \verb{Surv(hours, died) ~} for \code{dd_survival_mixture()}.
+\code{dd_meta()}, and \verb{Surv(hours, died) ~} for \code{dd_survival_mixture()}. A column that it does not
+name, such as \code{count}, is then no weight, unless \code{\link[=dd_fit]{dd_fit()}} has \code{columns = c(count = "count")}.
 \itemize{
 \item \code{dd_dead_or_alive()}: a logistic regression, with random terms such as \code{(1 | haul)}.
 \item \code{dd_relative_risk()}: a Cox model of recaptures, with \code{strata(cell)} and \code{cluster(trip)}.
