@@ -22,12 +22,14 @@ if [ "$(cat "$stack/installed" 2>/dev/null)" != "${packages[*]}" ]; then
   echo "PRECOMPILED_HEADERS=true" >>"$stack/bin/cmdstan/make/local"
   in_stack make -s -C "$stack/bin/cmdstan" build >"$stack/build.log" 2>&1 ||
     { tail -n 30 "$stack/build.log"; exit 1; }
-  # Of that Python's packages, the tests take rpy2 alone.
+  # The tests take rpy2 alone from that Python. As a namespace it would lose to the one in .venv.
   mkdir -p "$stack/rpy2"
-  ln -sf "$stack/lib/python$python"/site-packages/{rpy2*,_rinterface_cffi*} "$stack/rpy2"
+  cp -R "$stack/lib/python$python"/site-packages/{rpy2*,_rinterface_cffi_abi.py} "$stack/rpy2"
+  touch "$stack/rpy2/rpy2/__init__.py"
   echo "${packages[*]}" >"$stack/installed"
 fi
 
 # Python would otherwise load the system's older C++ library, which this R cannot use.
 [ ! -f "$stack/lib/libstdc++.so.6" ] || export LD_PRELOAD="$stack/lib/libstdc++.so.6"
-PYTHONPATH="$stack/rpy2" in_stack "$@"
+# Its other mode would find the extension that .venv has built for the older R.
+RPY2_CFFI_MODE=ABI PYTHONPATH="$stack/rpy2" in_stack "$@"
