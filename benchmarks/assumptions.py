@@ -29,7 +29,7 @@ def measure(name: str, replicates: int, seed: int, workers: int) -> dict[str, st
         Parallel(workers)(delayed(_verdict)(name, one) for one in seeds)
     ).T
     fitted = ~np.isnan(errors)
-    coverage, safe = covers[fitted].mean(), np.maximum(covers, flagged).mean()
+    coverage, safe = covers[fitted].sum() / max(fitted.sum(), 1), np.maximum(covers, flagged).mean()
     margin = 2 * np.sqrt(_LEAST_COVERED * (1 - _LEAST_COVERED) / replicates)
     meets = safe >= _LEAST_SAFE
     if study.cause is None:
@@ -38,7 +38,7 @@ def measure(name: str, replicates: int, seed: int, workers: int) -> dict[str, st
         "study": name,
         "design": "broken" if study.cause else "sound",
         "fits": replicates,
-        "bias": errors[fitted].mean(),
+        "bias": errors[fitted].mean() if fitted.any() else np.nan,
         "coverage": coverage,
         "flagged": flagged.mean(),
         "covered_or_flagged": safe,

@@ -58,9 +58,9 @@ class Study:
                 table, truth = self.answer(self.fit(seed), self.play(seed), seed)
             except (dd.InputError, dd.FitError) as error:
                 return Verdict(np.nan, False, bool(re.search(self.cause or ".", str(error))))
-        # Counts of rows merged or left out are no verdict on a fit.
-        kind = dd.DiscardDataWarning if self.cause else dd.FitWarning
-        said = " ".join(str(w.message) for w in raised if issubclass(w.category, kind))
+        said = " ".join(
+            str(w.message) for w in raised if issubclass(w.category, dd.DiscardDataWarning)
+        )
         estimate, lower, upper = table["estimate", "lower", "upper"].row(0)
         flagged = bool(re.search(self.cause or ".", said))
         return Verdict(estimate - truth, lower <= truth <= upper, flagged)

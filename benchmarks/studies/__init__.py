@@ -1,8 +1,9 @@
 """Studies that keep or break each model's assumptions."""
 
-from benchmarks.studies import counted, joined, tagged
+from benchmarks.studies import counted, crossed, joined, misread, tagged
 
 STUDIES = {
     f"{study.model.name}: {study.name}": study
-    for study in (*counted.STUDIES, *tagged.STUDIES, *joined.STUDIES)
+    for kind in (counted, tagged, joined, misread, crossed)
+    for study in kind.STUDIES
 }

@@ -15,6 +15,7 @@ from discard_data.outputs import write_file
 from discard_data.prediction.baseline import BaselineSurvival
 from discard_data.prediction.records import At, By, Records, in_our_terms, names_of
 from discard_data.prediction.source import MortalitySource
+from discard_data.prediction.stages import OtherStage
 from discard_data.progress import Progress, quiet
 from discard_data.spreadsheets.results import write_table
 from discard_data.store.calendar import calendar_names
@@ -32,9 +33,12 @@ def export_csv(
     at: At = None,
     baseline_survival: BaselineSurvival = None,
     force: bool = False,
+    other_stage: OtherStage = None,
 ) -> pl.DataFrame:
     """Write mortality as tidy CSV or .xlsx, with each rate's mean, SD, weights and beta shapes."""
-    export = Export.of(fit.mortality_source(), records, where, at, baseline_survival, force)
+    export = Export.of(
+        fit.mortality_source(), records, where, at, baseline_survival, force, other_stage
+    )
     table = with_beta_shapes(export.rates(by if export.is_observed else None)[0])
     table = table.with_columns(model=pl.lit(export.source.name))
     write_table(table, out)
@@ -71,6 +75,7 @@ def export_draws(
     at: At = None,
     baseline_survival: BaselineSurvival = None,
     force: bool = False,
+    other_stage: OtherStage = None,
 ) -> pl.DataFrame:
     """Write every draw of each group's mortality, as CSV or .rds. Returns a row for each group.
 
@@ -87,7 +92,7 @@ def export_draws(
         raise InputError(f"This fit's mortality does not depend on {LENGTH}. Drop the lengths.")
     source, records, at = in_our_terms(source, records, at)
     fixed = {**at, **dict.fromkeys([LENGTH] * bool(lengths), 0)}
-    export = Export.of(source, records, where, fixed, baseline_survival, force)
+    export = Export.of(source, records, where, fixed, baseline_survival, force, other_stage)
     known = [*export.fish.columns, *calendar_names(export.fish)]
     usual = [name for name in ("fleet", "year")[: 1 if lengths else 2] if name in known]
     keys = names_of(usual if by is None else by) * export.is_observed

@@ -13,6 +13,7 @@ from discard_data.prediction.baseline import BaselineSurvival
 from discard_data.prediction.rates import summarised
 from discard_data.prediction.records import At, By, Records, in_our_terms, names_of, read_records
 from discard_data.prediction.source import Mortality
+from discard_data.prediction.stages import OtherStage, as_a_whole, with_deaths_at_vessel
 from discard_data.prediction.totals import Totals
 from discard_data.progress import say
 from discard_data.remedies import Option
@@ -73,15 +74,17 @@ class Export:
         at: At,
         baseline_survival: BaselineSurvival,
         force: bool,
+        other_stage: OtherStage = None,
     ) -> "Export":
+        source, records, at = in_our_terms(source, records, at)
+        fish = with_deaths_at_vessel(records_for(source, records, where, at), are_observed=True)
+        source = as_a_whole(source, other_stage, fish)
         if source.failed_checks and not force:
             raise InputError(
                 "This fit failed its checks, so it is not exported. Mend it (see check: "
                 f"{listed(source.failed_checks)}), or add {Option('force')}."
             )
         baseline.require_more_than_the_default(baseline_survival, source)
-        source, records, at = in_our_terms(source, records, at)
-        fish = records_for(source, records, where, at)
         totals = Totals.beside(records, source.species) if fish.columns != ["count"] else None
         return cls(source, fish, totals, at, baseline_survival)
 

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from discard_data.arguments import explained
-from discard_data.errors import InputError, warn
+from discard_data.errors import FitWarning, InputError, warn
 from discard_data.ingest.dates import MONTHS
 from discard_data.prediction import baseline
 from discard_data.prediction.baseline import BaselineSurvival
@@ -22,6 +22,7 @@ from discard_data.prediction.records import (
     with_covariates,
 )
 from discard_data.prediction.source import MortalitySource
+from discard_data.prediction.stages import OtherStage, as_a_whole, with_deaths_at_vessel
 from discard_data.prediction.strata import Rates, Strata, dead, summed
 from discard_data.prediction.summaries import summarise
 from discard_data.remedies import Option
@@ -95,6 +96,23 @@ def _blended(usual: Rates, changed: Rates, share: float) -> Rates:
     )
 
 
+def _at_least_none(changed: Rates, survival: baseline.Survival) -> Rates:
+    """A relative model can give a survival above 1, and so save more fish than died."""
+    if not survival.conditions:
+        return changed
+    if (np.median(survival.applied(changed.central), axis=0) < -5e-4).any():
+        warn(
+            "The change would take mortality below zero: its effect was measured where more fish "
+            "die, or the baseline survival is too high. No more are saved than died, so the saving "
+            "is an upper limit. Add its interaction with the conditions to the formula.",
+            FitWarning,
+        )
+    least = (1 - 1 / survival.draws)[:, None]
+    return replace(
+        changed, draws=np.maximum(changed.draws, least), central=np.maximum(changed.central, least)
+    )
+
+
 @explained
 def what_if(
     fit: MortalitySource,
@@ -111,6 +129,7 @@ def what_if(
     at: At = None,
     baseline_survival: BaselineSurvival = None,
     interval: float = 0.95,
+    other_stage: OtherStage = None,
 ) -> pl.DataFrame:
     """The change in dead discards (`estimate`, `lower`, `upper`), with its `assumptions`.
 
@@ -122,6 +141,7 @@ def what_if(
         depth_limit_m: the greatest depth that may be fished.
         displaced: what becomes of deeper discards: caught at the "limit", caught like the
             "shallower" ones, or they "stop".
+        other_stage: as for `dead_discards`.
     """
     source = fit.mortality_source()
     if not (move or change) and depth_limit_m is None:
@@ -138,11 +158,11 @@ def what_if(
     baseline.require_more_than_the_default(baseline_survival, source)
     change = held(source, change)
     source, observed, at = in_our_terms(source, observer, at)
+    records = read_records(cast("Records", observed), where, for_fit=source)
+    records = with_deaths_at_vessel(records, are_observed=True)
+    source = as_a_whole(source, other_stage, records)
     strata, assumptions = Strata(source, observer, totals), []
-    records, transfer = (
-        strata.aligned(read_records(cast("Records", observed), where, for_fit=source)),
-        np.eye(strata.table.height),
-    )
+    records, transfer = strata.aligned(records), np.eye(strata.table.height)
     if move:
         months = {_month(source): _month(target) for source, target in move.items()}
         transfer = _add_destinations(strata, months, share)
@@ -182,7 +202,7 @@ def what_if(
             if depth_limit_m is None
             else _under_limit(strata, records, fixed, depth_limit_m, displaced)
         )
-        new_rates = _blended(new_rates, changed, share)
+        new_rates = _blended(new_rates, _at_least_none(changed, survival), share)
         settings = listed(f"{name} = {value}" for name, value in change.items())
         assumptions.append(
             f"{share:.0%} of the discards, taken at random, have {settings}; the rest are as they "

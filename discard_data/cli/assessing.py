@@ -20,6 +20,7 @@ def dead_discards(
     at: o.At = None,
     baseline_survival: o.Baselines = None,
     baseline_at: o.BaselineAt = None,
+    other_stage: o.OtherStage = None,
     uncovered: Annotated[
         str, typer.Option(help="For strata with no observed fish: report or borrow.")
     ] = "report",
@@ -38,6 +39,7 @@ def dead_discards(
         baseline_survival=survival,
         uncovered=uncovered,
         interval=interval,
+        other_stage=o.other_stage_from(other_stage),
     )
     show(table, style, out)
 
@@ -70,6 +72,7 @@ def what_if(
     at: o.At = None,
     baseline_survival: o.Baselines = None,
     baseline_at: o.BaselineAt = None,
+    other_stage: o.OtherStage = None,
     interval: o.Interval = 0.95,
     style: o.As = Format.table,
     out: o.TableFile = None,
@@ -88,6 +91,7 @@ def what_if(
         at=o.typed_pairs(at),
         baseline_survival=o.baseline_from(baseline_survival, baseline_at),
         interval=interval,
+        other_stage=o.other_stage_from(other_stage),
     )
     show(table.drop("assumptions") if style == Format.table and not out else table, style, out)
     if style == Format.table and not out:

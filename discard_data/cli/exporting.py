@@ -53,6 +53,7 @@ def export_ss3(
     at: o.At = None,
     baseline_survival: o.Baselines = None,
     baseline_at: o.BaselineAt = None,
+    other_stage: o.OtherStage = None,
     force: Force = False,
     style: o.As = Format.table,
 ) -> None:
@@ -78,6 +79,7 @@ def export_ss3(
         at=o.typed_pairs(at),
         baseline_survival=o.baseline_from(baseline_survival, baseline_at),
         force=force,
+        other_stage=o.other_stage_from(other_stage),
     )
     show(table.drop("changes"), style)
     changes = printable("\n".join(table["changes"].drop_nulls()))
@@ -95,6 +97,7 @@ def export_csv(
     at: o.At = None,
     baseline_survival: o.Baselines = None,
     baseline_at: o.BaselineAt = None,
+    other_stage: o.OtherStage = None,
     force: Force = False,
 ) -> None:
     """Write mortality as a tidy CSV, with means, SDs and beta shapes."""
@@ -108,6 +111,7 @@ def export_csv(
         at=o.typed_pairs(at),
         baseline_survival=survival,
         force=force,
+        other_stage=o.other_stage_from(other_stage),
     )
     print(out)
 
@@ -125,6 +129,7 @@ def export_draws(
     at: o.At = None,
     baseline_survival: o.Baselines = None,
     baseline_at: o.BaselineAt = None,
+    other_stage: o.OtherStage = None,
     force: Force = False,
     style: o.As = Format.table,
 ) -> None:
@@ -142,6 +147,7 @@ def export_draws(
         at=o.typed_pairs(at),
         baseline_survival=o.baseline_from(baseline_survival, baseline_at),
         force=force,
+        other_stage=o.other_stage_from(other_stage),
     )
     show(table, style)
     say(f"Wrote {out}")

@@ -15,6 +15,7 @@ from discard_data.errors import InputError
 if TYPE_CHECKING:
     from discard_data.fitting.model import Model
     from discard_data.prediction.baseline import BaselineSurvival, BaselineSurvivals
+    from discard_data.prediction.stages import OtherStage as OtherStageValue
 
 FAILED_CHECKS = 3
 app = typer.Typer(
@@ -92,6 +93,13 @@ Baselines = Annotated[
         "--baseline-survival",
         "P",
         'For relative models: a number, "beta(a, b)" or another fit\'s folder.',
+    ),
+]
+OtherStage = Annotated[
+    str | None,
+    typer.Option(
+        metavar="M",
+        help='For a fit of one stage, the other\'s mortality: a number, "beta(a, b)" or a fit.',
     ),
 ]
 BaselineAt = Annotated[
@@ -225,3 +233,7 @@ def require_apart(written: Sequence[Path | None], read: Sequence[Path | None]) -
     for path in filter(None, written):
         if path.resolve() in [other.resolve() for other in read if other]:
             raise InputError(f"{path} is read by this command. Name another file to write.")
+
+
+def other_stage_from(text: str | None) -> "OtherStageValue":
+    return dd.load_fit(text) if text and Path(text).is_dir() else text

@@ -11,6 +11,8 @@ from discard_data.files import PathLike
 from discard_data.fitting.settings import formula_parts
 from discard_data.models.catalogue import model_class
 from discard_data.models.joint.settings import SOURCES
+from discard_data.models.shared.tagging import RECAPTURED
+from discard_data.prediction.estimand import is_control, stages_in
 from discard_data.remedies import Option, fit_command
 from discard_data.schema import TABLES
 from discard_data.store.columns import levels_of
@@ -20,6 +22,8 @@ from discard_data.store.views import literal
 from discard_data.text import fold, listed
 
 _COVARIATES = ("vitality", "depth_m", "sst_c")
+_MOST_BLANKS = 0.1
+_WITHIN_A_TRIP = ("cage", "tank", "haul", "tow")
 _GROUPINGS = ("cage", "tank", "haul", "tow", "set", "trip_id", "trip")
 _BASELINE = "a baseline survival that you state, and that the covariates do not change reporting"
 # What each model reads, and what it assumes.
@@ -50,33 +54,77 @@ _MODELS = {
 }
 
 
-def _varying(rows: pl.DataFrame, names: Iterable[str], least: int = 2) -> list[str]:
-    """The columns that every row has, with several values."""
+def _varying(
+    rows: pl.DataFrame, names: Iterable[str], least: int = 2, blanks: float = 0
+) -> list[str]:
+    """The columns with several values, which no more than a share of `blanks` lack."""
     return [
         n
         for n in names
-        if n in rows.columns and not rows[n].null_count() and rows[n].n_unique() >= least
+        if n in rows.columns
+        and rows[n].null_count() <= blanks * rows.height
+        and rows[n].drop_nulls().n_unique() >= least
     ]
+
+
+def _is_nested(rows: pl.DataFrame, inner: str, outer: str) -> bool:
+    """Whether the labels of `inner` start again in each `outer`, or each lies within one."""
+    pairs, outers = rows.n_unique([inner, outer]), rows[outer].n_unique()
+    return pairs > outers and (pairs == rows[inner].n_unique() or inner in _WITHIN_A_TRIP)
+
+
+def _random_terms(rows: pl.DataFrame, most: int | None) -> list[str]:
+    """Every level of the study. A model that takes only one gets the widest."""
+    columns = [
+        column
+        for column in _varying(rows, _GROUPINGS, 2)
+        if rows[column].n_unique() < rows.height or "n" in rows.columns
+    ]
+    terms: dict[str, int] = {}
+    for column in sorted(columns, key=lambda name: (name in _WITHIN_A_TRIP, rows[name].n_unique())):
+        outer = [
+            other
+            for other in columns
+            if other != column and other in terms and _is_nested(rows, column, other)
+        ]
+        is_reused = outer and rows.n_unique([column, outer[-1]]) > rows[column].n_unique()
+        names = [outer[-1], column] if is_reused else [column]
+        count = rows.n_unique(names)
+        if (
+            count >= 5
+            and count not in terms.values()
+            and (count < rows.height or "n" in rows.columns)
+        ):
+            terms[":".join(names)] = count
+    return [f"(1 | {name})" for name in list(terms)[:most]]
 
 
 def _counts_of_the_dead(name: str, rows: pl.DataFrame) -> list[str]:
-    if "control" in rows.columns:
-        rows = rows.filter(pl.col("control").ne_missing(1))
-    terms = _varying(rows, _COVARIATES)
+    rows, stages = rows.filter(~is_control(rows)), stages_in(rows).filter(~is_control(rows))
+    early = rows.filter(stages == "at_vessel")
+    has_both = name == "dead-or-alive" and 0 < early.height < rows.height
+    later = rows.filter(stages != "at_vessel") if has_both else rows
+    groups = (
+        [] if name == "meta" else _random_terms(later, 1 if name == "survival-mixture" else None)
+    )
+    terms = _varying(later, _COVARIATES, blanks=_MOST_BLANKS)
     terms = ["vitality"] if "vitality" in terms else terms
-    group = [
-        column
-        for column in _varying(rows, _GROUPINGS, 5)
-        if rows[column].n_unique() < rows.height or "n" in rows.columns
-    ][:1]
-    if name == "meta":
-        group = []
-    formula = "~ " + " + ".join([*(terms or ["1"]), *(f"(1 | {column})" for column in group)])
-    return [
-        "--formula",
-        formula,
-        *["--method", "nuts"] * (bool(group) and name == "survival-mixture"),
-    ]
+    words = ["--formula", "~ " + " + ".join([*(terms or ["1"]), *groups])]
+    if has_both and (own := _varying(early, [n for n in _COVARIATES if n != "vitality"])):
+        words += ["--formula", "at_vessel=~ " + " + ".join(own + _random_terms(early, None))]
+    if any(later[term].has_nulls() for term in terms):
+        words += ["--set", "missing=drop"]
+    return [*words, "--method", "nuts"] if groups and name == "survival-mixture" else words
+
+
+def _liveliest(tables: Tables) -> str:
+    """The vitality whose tags come back most often: words have no order of their own."""
+    releases = tables.require("tag_releases")
+    if releases["vitality"].dtype.is_numeric():
+        return levels_of(releases["vitality"])[0]
+    shares = releases.select("vitality", back=RECAPTURED.of(tables, releases).values)
+    ranked = shares.group_by("vitality").agg(share=pl.col("back").sum() / (pl.len() + 20))
+    return str(ranked.sort("share", "vitality")["vitality"][-1])
 
 
 def _tag_returns(name: str, tables: Tables) -> list[str]:
@@ -88,7 +136,7 @@ def _tag_returns(name: str, tables: Tables) -> list[str]:
             "compare fish."
         )
     best = {
-        term: releases[term].quantile(0.05) if term != "vitality" else levels_of(releases[term])[0]
+        term: releases[term].quantile(0.05) if term != "vitality" else _liveliest(tables)
         for term in terms
     }
     references = [

@@ -1,19 +1,22 @@
 """What a model must provide to the machinery, and what the machinery hands back to it."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
+from types import MappingProxyType
 from typing import Generic, Protocol, Self, TypeVar, cast
 
 import numpy as np
 import polars as pl
+from scipy.special import expit, logit
 
-from discard_data.draws import Values, stack
+from discard_data.draws import Pick, Values, stack
 from discard_data.errors import InputError
 from discard_data.fitting.account import Account
 from discard_data.fitting.checks import Review
+from discard_data.fitting.checks.dropped_rows import Outcome
+from discard_data.fitting.checks.scores import Scores
 from discard_data.fitting.estimate import Estimate
-from discard_data.fitting.omissions import Outcome
 from discard_data.fitting.prepared import Prepared, StateT, StateT_co
 from discard_data.fitting.response import Response
 from discard_data.fitting.rows import Rows
@@ -21,6 +24,7 @@ from discard_data.fitting.sampling import Posterior
 from discard_data.fitting.settings import Settings, SettingsT_co, formulas_of
 from discard_data.formulas.design import Design, covariates_in
 from discard_data.ingest.as_read import APPLIED
+from discard_data.prediction.estimand import Estimand, stage_of
 from discard_data.prediction.source import Curve, Mortality
 from discard_data.remedies import Option
 from discard_data.report.page import Page
@@ -29,6 +33,8 @@ from discard_data.text import counted
 
 # From parameter values to mortality, shaped (draws, conditions).
 Predictor = Callable[[Values], np.ndarray]
+# Among the draws, what takes the logit of mortality from the mean group to the mean fish.
+SIZE_SHIFT = "_size_shift"
 SettingsT_contra = TypeVar("SettingsT_contra", bound=Settings, contravariant=True)
 
 
@@ -41,6 +47,7 @@ class Definition(Protocol[SettingsT_contra, StateT]):
         mortality_parts: the designs that mortality depends on; by default, all.
         outcome: lets the rows left out be compared with the rest.
         is_relative: whether mortality counts from the reference conditions.
+        exempt: the shared checks that it cannot take, each with the reason.
         account: its method, assumptions and parameters, in the words of a report.
     """
 
@@ -52,6 +59,7 @@ class Definition(Protocol[SettingsT_contra, StateT]):
     outcome: Outcome | None = None
     is_relative: bool = False
     account: Account = Account()
+    exempt: Mapping[str, str] = MappingProxyType({})
 
     def start(self, tables: Tables, where: str | None) -> Rows:
         """The rows that `prepare` is given."""
@@ -91,8 +99,23 @@ class Definition(Protocol[SettingsT_contra, StateT]):
         """Add what only this model knows, such as a baseline or a spread between studies."""
         return usual
 
+    def scores(self, fit: "Fitted[SettingsT_contra, StateT]") -> list[Scores]:
+        """What the shared checks need, for each formula of mortality."""
+        return []
+
+    def heeded(self, fit: "Fitted[SettingsT_contra, StateT]") -> Collection[str]:
+        """Which of stage, control and held_h it has allowed for. A check names any other."""
+        return ()
+
+    def estimand(self, fit: "Fitted[SettingsT_contra, StateT]") -> Estimand:
+        """By default, what the rows say of themselves."""
+        rows, stage = fit.data.frame, stage_of(fit.data.frame)
+        hours = rows["held_h"].drop_nulls().unique().to_list() if "held_h" in rows.columns else []
+        is_one = len(hours) == 1 and isinstance(hours[0], int | float)
+        return Estimand(stage, hours[0] if is_one else None, stage != "unstated")
+
     def review(self, fit: "Fitted[SettingsT_contra, StateT]") -> Review:
-        """Test the model's assumptions against a fit."""
+        """Test the assumptions that are this model's own."""
         return Review()
 
     def upgrade(self, fit: "Fitted[SettingsT_contra, StateT]") -> Review:
@@ -131,7 +154,9 @@ class Fitted(Generic[SettingsT_co, StateT_co]):
 
     @property
     def covariates(self) -> list[str]:
-        return covariates_in(self.designs)
+        """Those that a prediction needs: not a stage that the fit sums over."""
+        is_staged = "_is_staged" in self.data.frame.columns
+        return [name for name in covariates_in(self.designs) if not (is_staged and name == "stage")]
 
     @property
     def priors(self) -> dict[str, str]:
@@ -162,7 +187,14 @@ class Fitted(Generic[SettingsT_co, StateT_co]):
 
     def _curve(self, conditions: pl.DataFrame) -> Curve:
         predict = self.predictor(conditions)
-        return lambda pick: predict(self.estimate.values(pick))
+
+        def curve(pick: Pick) -> np.ndarray:
+            values = self.estimate.values(pick)
+            if SIZE_SHIFT not in values:
+                return predict(values)
+            return np.asarray(expit(logit(predict(values)) + values[SIZE_SHIFT][:, None]))
+
+        return curve
 
     @property
     def source(self) -> Mortality:
@@ -179,6 +211,7 @@ class Fitted(Generic[SettingsT_co, StateT_co]):
             failed_checks=[check.name for check in self.estimate.failures],
             cautions=self.estimate.cautions,
             as_read=self.data.as_read,
+            estimand=replace(self.definition.estimand(self), omitted=self.estimate.omitted),
             studied=self.data.frame.select(
                 "_line", pl.selectors.by_name(self.covariates, require_all=False)
             ),

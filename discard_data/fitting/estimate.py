@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri
 from discard_data.draws import Draws, Pick, evenly
 from discard_data.engines.mixing import Mixing
 from discard_data.fitting.checks import Check
+from discard_data.prediction.estimand import Omitted
 from discard_data.prediction.summaries import density_mode, summarise, tails
 
 
@@ -77,6 +78,7 @@ class Estimate:
     cautions: list[str] = field(default_factory=list)
     details: Mapping[str, object] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
+    omitted: list[Omitted] = field(default_factory=list)
 
     @property
     def chains(self) -> int:

@@ -104,6 +104,13 @@ class Fit(Generic[SettingsT_co, StateT_co]):
         return self.internals.covariates
 
     @property
+    def estimand(self) -> str:
+        """Which deaths it estimates, to what time, and against which baseline."""
+        source = self.internals.source
+        baseline = f", relative to: {source.baseline_conditions}" if source.is_relative else ""
+        return f"{source.estimand}{baseline}."
+
+    @property
     def draws_kept(self) -> int:
         return self.internals.estimate.size
 

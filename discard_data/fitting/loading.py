@@ -16,9 +16,11 @@ from discard_data.fitting.fit import Fit
 from discard_data.fitting.intake import in_our_terms
 from discard_data.fitting.model import Model
 from discard_data.fitting.prepared import Prepared
+from discard_data.fitting.safeguards import safeguards
 from discard_data.fitting.saving import FORMAT_VERSION, MARKER
 from discard_data.formulas.design import Design
 from discard_data.ingest.as_read import AsRead
+from discard_data.prediction.estimand import Omitted
 from discard_data.remedies import Phrase
 from discard_data.store.manifest import damaged, read_versioned
 from discard_data.validation.findings import Findings
@@ -64,6 +66,7 @@ def load(folder: PathLike, build_model: Callable[[str, Mapping[str, object]], Mo
             saved["cautions"],
             saved["details"],
             saved["versions"],
+            [Omitted(**one) for one in saved.get("omitted", [])],
         )
     except (OSError, KeyError, TypeError, pl.exceptions.PolarsError) as error:
         raise damaged(root, error) from error
@@ -77,7 +80,7 @@ def load(folder: PathLike, build_model: Callable[[str, Mapping[str, object]], Mo
 
 def _upgrade_from_version_1(fit: Fitted) -> None:
     """Correct what the saved draws allow, and caution about the rest. The checks stay as saved."""
-    review = fit.definition.upgrade(fit)
+    review = fit.definition.upgrade(fit) + safeguards(fit)
     faults = fit.data.left_out.filter(~pl.col("reason").str.starts_with("does not meet"))
     if faults.height > fit.data.frame.height / 100 or not fit.data.findings.ok:
         review.cautions.append(

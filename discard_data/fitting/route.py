@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 from discard_data.engines.stan import Engine, Sampling, choose
 from discard_data.errors import FitWarning, InputError, warn
+from discard_data.fitting.checks.dropped_rows import omission_checks
 from discard_data.fitting.definition import Definition, Fitted
 from discard_data.fitting.estimate import Estimate
 from discard_data.fitting.intake import Data, in_our_terms, tables_for, with_every_column
-from discard_data.fitting.omissions import omission_checks
 from discard_data.fitting.prepared import Prepared, StateT
 from discard_data.fitting.priors import resolve
+from discard_data.fitting.safeguards import safeguards
 from discard_data.fitting.sampling import Posterior, second_try
 from discard_data.fitting.settings import Settings, SettingsT
 from discard_data.formulas.design import covariates_in
@@ -67,12 +68,22 @@ def _prepared(
     tables = tables_for(model, source, definition.tables)
     rows = definition.start(tables, where)
     as_given = with_every_column(model, rows)
-    model = in_our_terms(as_given, rows.as_read, rows.frame.columns)
+    model = in_our_terms(
+        as_given,
+        rows.as_read,
+        rows.frame.columns or [c for f in tables.frames.values() for c in f.columns],
+    )
     data = definition.prepare(model, tables, rows)
     _require_references(model, data, definition.is_relative)
     data.priors = resolve(data.priors, model.priors)
     if definition.outcome:
-        data.checks += omission_checks(tables, definition.tables[0], data, definition.outcome)
+        data.checks += omission_checks(
+            tables,
+            definition.tables[0],
+            data,
+            definition.outcome,
+            model.thresholds.level("rows_left_out"),
+        )
     return as_given, model, data
 
 
@@ -86,7 +97,11 @@ def prepared_for(
 
 
 def _sampled(
-    posterior: Posterior[StateT], name: str, data: Prepared[StateT], engine: Engine, asked: Request
+    posterior: Posterior[StateT],
+    model: Settings,
+    data: Prepared[StateT],
+    engine: Engine,
+    asked: Request,
 ) -> Estimate:
     settings = Sampling(
         asked.seed,
@@ -96,7 +111,7 @@ def _sampled(
         asked.target_accept or posterior.target_accept,
         posterior.metric_for(data),
     )
-    estimate = posterior.sample(name, data, engine, settings)
+    estimate = posterior.sample(model, data, engine, settings)
     better = second_try(estimate, settings, asked.draws is None, asked.target_accept is None)
     if better is None:
         return estimate
@@ -106,7 +121,7 @@ def _sampled(
         f"{better.target_accept}."
     )
     say(data.notes[-1])
-    return posterior.sample(name, data, engine, better)
+    return posterior.sample(model, data, engine, better)
 
 
 def fitted_to(
@@ -127,11 +142,11 @@ def fitted_to(
     engine = choose(asked.engine) if method == "nuts" else None
     as_given, model, data = _prepared(definition, model, source, where)
     if engine and definition.posterior:
-        estimate = _sampled(definition.posterior, model.name, data, engine, asked)
+        estimate = _sampled(definition.posterior, model, data, engine, asked)
     else:
         estimate = definition.maximise(model, data, asked.seed, asked.draws or _DRAWS)
     fit = Fitted(model, definition, data, estimate, method, asked.seed, as_given)
-    review = definition.review(fit)
+    review = definition.review(fit) + safeguards(fit)
     estimate.checks += data.checks + review.checks
     estimate.cautions += review.cautions
     data.notes += review.notes

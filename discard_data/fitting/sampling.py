@@ -9,9 +9,10 @@ import numpy as np
 from discard_data.draws import Draws, Values
 from discard_data.engines.mixing import convergence
 from discard_data.engines.stan import STATISTICS, Engine, Sampling, StanValues
-from discard_data.fitting.checks import sampler_checks
+from discard_data.fitting.checks.sampler import sampler_checks
 from discard_data.fitting.estimate import Estimate, Sampled, SamplingFields
 from discard_data.fitting.prepared import Prepared, StateT
+from discard_data.fitting.settings import Settings
 from discard_data.progress import say
 
 _CAREFUL_ACCEPT = 0.99
@@ -50,16 +51,16 @@ class Posterior(Generic[StateT]):
         return given, [self.start(data, arrays, rng) for _ in range(chains)]
 
     def sample(
-        self, name: str, data: Prepared[StateT], engine: Engine, settings: Sampling
+        self, model: Settings, data: Prepared[StateT], engine: Engine, settings: Sampling
     ) -> Estimate:
         given, starts = self.problem(data, settings.seed, settings.chains)
-        say(f"Sampling {name} on {data.frame.height:,} rows with {engine.name}.")
+        say(f"Sampling {model.name} on {data.frame.height:,} rows with {engine.name}.")
         raw = engine.sample(self.code, given, starts, settings)
         named = self.names(data, raw) | {key: raw[key] for key in STATISTICS}
         mixing = convergence(named)
         return Estimate(
             named,
-            sampler_checks(named, mixing),
+            sampler_checks(named, mixing, model.thresholds),
             engine=engine.name,
             details=Sampled(sampling=cast(SamplingFields, asdict(settings)), convergence=mixing),
             versions={engine.name: engine.version},

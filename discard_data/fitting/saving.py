@@ -41,6 +41,7 @@ def describe(fit: Fitted) -> object:
         "diagnostics": {check.name: asdict(check) for check in estimate.checks},
         "notes": data.notes,
         "cautions": estimate.cautions,
+        "omitted": [asdict(one) for one in estimate.omitted],
         "best": estimate.best,
         "details": estimate.details,
         "species": data.species,

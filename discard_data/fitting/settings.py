@@ -21,6 +21,7 @@ from typing_extensions import TypeVar
 
 from discard_data.distributions import Prior
 from discard_data.errors import ArgumentError, InputError
+from discard_data.fitting.checks.thresholds import Thresholds
 from discard_data.formulas.syntax import parse
 from discard_data.text import choose_from, listed
 
@@ -37,11 +38,14 @@ class Settings:
         reference: the level of a category, or the value of a number, that effects count from,
             such as ``{"season": "summer", "depth_m": 10}``.
         missing: "error", or "drop" to leave out and count the rows that lack a covariate.
+        checks: thresholds in place of the usual ones, such as ``{"least_ess": 1000}``. They are
+            false_alarms, least_inflation, least_groups, most_r_hat, least_ess and least_e_bfmi.
     """
 
     priors: Mapping[str, str] = field(default_factory=dict)
     reference: Mapping[str, str | float] = field(default_factory=dict)
     missing: Literal["error", "drop"] = "error"
+    checks: Mapping[str, float] = field(default_factory=dict)
 
     name: ClassVar[str]
 
@@ -62,6 +66,11 @@ class Settings:
             parse(formula)
         for text in self.priors.values():
             Prior.parse(text)
+        Thresholds.of(self.checks)
+
+    @property
+    def thresholds(self) -> Thresholds:
+        return Thresholds.of(self.checks)
 
     def replace(self, **settings: object) -> Self:
         """A copy with some settings changed."""

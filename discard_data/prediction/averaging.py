@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
-from discard_data.draws import blocks, evenly
-from discard_data.errors import InputError, warn
+from discard_data.draws import Pick, blocks, evenly
+from discard_data.errors import FitWarning, InputError, warn
 from discard_data.prediction.records import (
     At,
     beyond_range,
@@ -16,9 +16,10 @@ from discard_data.prediction.records import (
     with_covariates,
 )
 from discard_data.prediction.source import Mortality
+from discard_data.prediction.stages import with_deaths_at_vessel
 from discard_data.prediction.totals import BY_FISH, Totals
 from discard_data.prediction.trips import SamplingError, require_trips, trip_numbers
-from discard_data.progress import Progress
+from discard_data.progress import Progress, say
 from discard_data.remedies import Option
 from discard_data.store.calendar import with_calendar
 from discard_data.store.columns import beside, distinct_rows, find_column
@@ -63,6 +64,33 @@ def _warn_of_gaps(
         )
 
 
+def _with_the_dead(source: Mortality, frame: pl.DataFrame) -> pl.DataFrame:
+    """`_dead` is the share that is dead whatever the fit says, and so needs no covariate."""
+    frame, stage = with_deaths_at_vessel(frame, are_observed=False), source.estimand.stage
+    if "_dead" not in frame.columns or not frame["_dead"].sum():
+        return frame.with_columns(_dead=0.0)
+    if stage == "unstated":
+        warn(
+            "The records have fish that were dead at the vessel. They are not added, since the "
+            "study does not say which stage it is of. If its fish were released alive, import it "
+            f"with {Option('value', 'stage', 'post_release')}.",
+            FitWarning,
+        )
+    if stage != "post_release":
+        return frame.with_columns(_dead=0.0)
+    say("Fish that were dead at the vessel count as dead, and the fit gives the others' mortality.")
+    living = frame.filter(pl.col("_dead") < 1).select(source.covariates).drop_nulls()
+    is_dead = pl.col("_dead") == 1
+    return frame.with_columns(
+        pl.when(is_dead)
+        .then(pl.lit(stand_in).first())
+        .otherwise(stand_in.name)
+        .alias(stand_in.name)
+        for stand_in in living.head(1)
+        if living.height
+    )
+
+
 class _Fish:
     """The records that can be averaged over, by group and by pattern of covariates."""
 
@@ -76,6 +104,10 @@ class _Fish:
                 "by less, or use predict."
             )
         frame, counts = with_covariates(source, records, at), fish_counts(records)
+        frame = _with_the_dead(source, frame)
+        source.estimand.warn_of_other_fish(
+            frame.drop(at or {}, strict=False), counts * (1 - frame["_dead"].to_numpy())
+        )
         gaps = [frame[name].is_null().to_numpy() for name in source.covariates]
         usable = ~np.logical_or.reduce([np.zeros(frame.height, bool), *gaps])
         _warn_of_gaps(source, frame, counts, usable)
@@ -97,7 +129,18 @@ class _Fish:
         columns |= {"fish_left_out": left_out}
         columns |= {"fish_extrapolated": tally(self.group, self.counts * beyond)}
         self.groups, self.tallies = groups, pl.DataFrame(columns)
-        self.patterns, self.pattern = distinct_rows(frame, source.covariates)
+        self.patterns, self.pattern = distinct_rows(
+            frame,
+            list(
+                dict.fromkeys(
+                    [
+                        *source.covariates,
+                        *(name for name in source.groups if name in frame.columns),
+                        "_dead",
+                    ]
+                )
+            ),
+        )
 
     def weights(self, factors: np.ndarray) -> sparse.csr_array:
         shape = (self.groups.height, self.patterns.height)
@@ -151,7 +194,15 @@ def average(
         observer_error = source.observer_error
     if observer_error:
         require_trips(fish.records, fish.trip)
-    if observer_error and set(source.covariates) - set(at):
+    lives = 1 - fish.patterns["_dead"].to_numpy()
+    other = source.other_stage(fish.patterns) if source.other_stage else None
+
+    def whole(mortality: np.ndarray, pick: Pick) -> np.ndarray:
+        if other is None and (lives == 1).all():
+            return mortality
+        return np.asarray(1 - lives * (1 - mortality) * (1 - other(pick) if other else 1))
+
+    if observer_error and (set(source.covariates) - set(at) or (lives < 1).any()):
         rows = (fish.group, fish.pattern, fish.counts, factors)
         error = SamplingError(weights, rows, fish.trip, source.seed)
         error.warn_of_few_trips()
@@ -163,14 +214,15 @@ def average(
     progress = Progress("averaging", source.draws)
     for block in blocks(source.draws, len(fish.counts) if error else fish.patterns.height):
         typical = predict(block)
-        mortality = spread.drawn(typical, block) if spread else typical
+        mortality = whole(spread.drawn(typical, block) if spread else typical, block)
         draws[block] = means = _means(weights, mortality)
         if error:
             draws[block] = error.added(mortality.T, means.T).T
         if not source.has_best:
-            central[block] = _means(weights, spread.mean(typical, block) if spread else typical)
+            mean = spread.mean(typical, block) if spread else typical
+            central[block] = _means(weights, whole(mean, block))
         progress.reach(block.stop)
     if source.has_best:
         best = predict(None)
-        central[:] = _means(weights, spread.mean(best, None) if spread else best)
+        central[:] = _means(weights, whole(spread.mean(best, None) if spread else best, None))
     return Averages(groups, fish.tallies, draws, central, kinds)

@@ -9,6 +9,7 @@ from discard_data.prediction import baseline
 from discard_data.prediction.baseline import BaselineSurvivals
 from discard_data.prediction.records import At, By, Records, fish_counts, read_records
 from discard_data.prediction.source import MortalitySource
+from discard_data.prediction.stages import OtherStage, as_a_whole, with_deaths_at_vessel
 from discard_data.prediction.strata import Rates, Strata, dead, summed
 from discard_data.prediction.summaries import summarise
 from discard_data.remedies import Option
@@ -44,6 +45,7 @@ def dead_discards(
     baseline_survival: BaselineSurvivals = None,
     uncovered: str = "report",
     interval: float = 0.95,
+    other_stage: OtherStage = None,
 ) -> pl.DataFrame:
     """Fish discarded dead, with the uncertainty of the fit, the totals and the observed trips.
 
@@ -54,13 +56,17 @@ def dead_discards(
         where: an SQL condition on the observer records.
         uncovered: "report" leaves a stratum with no observed fish unknown, and any sum that holds
             it. "borrow" gives it the rate of its fleet in that year, or else in all years.
+        other_stage: for a fit of one stage, the other's mortality: a number, "beta(a, b)" or a
+            fit. Deaths at the vessel that the observer records hold are used without it.
     """
     source = fit.mortality_source()
     if uncovered not in ("report", "borrow"):
         raise InputError(f'uncovered cannot be "{uncovered}". Use report or borrow.')
     baseline.require_more_than_the_default(baseline_survival, source)
+    records = with_deaths_at_vessel(read_records(observer, where, for_fit=source), True)
+    source = as_a_whole(source, other_stage, records)
     strata = Strata(source, observer, totals)
-    records = strata.aligned(read_records(observer, where, for_fit=source))
+    records = strata.aligned(records)
     rates, (groups, group) = strata.rates(records, at, True), strata.grouped(by)
     stated = strata.table["discards"].to_numpy()
     borrowed = (

@@ -15,9 +15,11 @@ from discard_data.ingest.as_read import APPLIED, AsRead
 from discard_data.ingest.records import read_loose
 from discard_data.ingest.sources import Source, as_frame
 from discard_data.prediction.source import Mortality
+from discard_data.prediction.stages import with_deaths_at_vessel
+from discard_data.progress import say
 from discard_data.remedies import Option, Phrase
 from discard_data.store.calendar import with_calendar
-from discard_data.store.columns import as_numbers, find_column, levels_of
+from discard_data.store.columns import as_numbers, find_column, labels_of, levels_of
 from discard_data.store.store import Store, read_tables
 from discard_data.store.tables import Tables, filter_rows
 from discard_data.store.views import literal
@@ -61,6 +63,7 @@ def read_records(
             )
         warn_of_set_aside(tables, "observer")
         frame = tables.require("observer").select(pl.exclude("^_.*$"))
+        frame = with_deaths_at_vessel(frame, are_observed=True)
     elif as_read.is_applied and not isinstance(source, str | Path):
         frame = as_frame(cast("Source", source))
     else:
@@ -105,7 +108,7 @@ def with_covariates(source: Mortality, frame: pl.DataFrame, at: At) -> pl.DataFr
             raise InputError(
                 f'The fit does not depend on "{name}". {choose_from(name, source.covariates)}'
             )
-    frame = with_calendar(frame, source.covariates).with_columns(**fixed)
+    frame = with_calendar(frame, [*source.covariates, *source.groups]).with_columns(**fixed)
     for name in source.covariates:
         try:
             found = frame[find_column(frame, name, "The table to predict for")].alias(name)
@@ -117,7 +120,16 @@ def with_covariates(source: Mortality, frame: pl.DataFrame, at: At) -> pl.DataFr
             found = found.replace([np.inf, -np.inf], None).fill_nan(None)
         frame = frame.with_columns(found)
     _require_species(source, frame)
+    _say_which_groups(source, frame)
     return frame
+
+
+def _say_which_groups(source: Mortality, frame: pl.DataFrame) -> None:
+    for name in (name for name in source.groups if name in frame.columns):
+        present = labels_of(frame[name]).drop_nulls().unique().sort()
+        is_seen = present.is_in(list(source.groups[name]))
+        own, new = (listed(present.filter(which)) or "none" for which in (is_seen, ~is_seen))
+        say(f"Groups of {name} with their own fitted effect: {own}. New, with the spread: {new}.")
 
 
 def _require_species(source: Mortality, frame: pl.DataFrame) -> None:

@@ -10,6 +10,7 @@ import polars as pl
 from discard_data.draws import Pick
 from discard_data.errors import FailedChecksWarning, FitWarning, InputError, warn
 from discard_data.ingest.as_read import AsRead
+from discard_data.prediction.estimand import Estimand
 from discard_data.remedies import Phrase
 from discard_data.store.columns import apart_from
 from discard_data.store.tables import SIMULATED, is_simulated
@@ -45,6 +46,9 @@ class Mortality:
         exact: from rows, an interval and a kind of point, to a summary not made from the draws.
         obstacle: why it can give no mortality at all, with the fix.
         studied: the conditions of the fish behind the draws.
+        estimand: which deaths these are.
+        other_stage: like `at`, for the stage that averages add to this one.
+        groups: for each column whose groups have effects of their own, those that were seen.
         as_read: how their data were read, which is how new data are.
     """
 
@@ -67,6 +71,9 @@ class Mortality:
     obstacle: str = ""
     studied: pl.DataFrame = field(default_factory=lambda: pl.DataFrame({"count": [1]}))
     as_read: AsRead = field(default_factory=AsRead)
+    estimand: Estimand = field(default_factory=Estimand)
+    other_stage: Callable[[pl.DataFrame], Curve] | None = None
+    groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     def mortality_source(self) -> "Mortality":
         return self

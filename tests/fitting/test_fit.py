@@ -12,7 +12,8 @@ from polars.testing import assert_frame_equal
 import discard_data as dd
 from discard_data.engines.mixing import convergence
 from discard_data.fitting import comparison
-from discard_data.fitting.checks import sampler_checks
+from discard_data.fitting.checks.sampler import sampler_checks
+from discard_data.fitting.checks.thresholds import Thresholds
 from discard_data.prediction.summaries import density_mode
 from tests.helpers import run
 from tests.prediction.test_rates import by_hand
@@ -49,7 +50,7 @@ def test_each_check_can_fail_and_has_a_remedy():
     for names, fault in faults.items():
         failed = [
             check
-            for check in sampler_checks(good | fault, convergence(good | fault))
+            for check in sampler_checks(good | fault, convergence(good | fault), Thresholds())
             if not check.passed
         ]
         assert [check.name for check in failed] == names.split()

@@ -115,6 +115,6 @@ def test_a_column_named_script_stays_text(opened, tmp_path):
         page.locator(".main-svg").first.wait_for()
         assert HOSTILE in page.locator("#conditions option").all_inner_texts()
         assert HOSTILE in page.locator(".xtick").all_text_contents()
-        assert "`<script>`" in page.locator("pre").inner_text()
+        assert "--formula '~ script'" in page.locator("pre").inner_text()
         assert not page.locator("b").all()
         assert page.locator("img").first.evaluate("image => image.naturalWidth") > 0

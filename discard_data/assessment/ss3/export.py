@@ -20,6 +20,7 @@ from discard_data.outputs import write_file
 from discard_data.prediction.baseline import BaselineSurvival
 from discard_data.prediction.records import At, Records
 from discard_data.prediction.source import MortalitySource
+from discard_data.prediction.stages import OtherStage
 from discard_data.progress import quiet, say
 from discard_data.remedies import Option
 from discard_data.store.calendar import with_calendar
@@ -188,6 +189,7 @@ def export_ss3(
     at: At = None,
     baseline_survival: BaselineSurvival = None,
     force: bool = False,
+    other_stage: OtherStage = None,
 ) -> pl.DataFrame:
     """Copy a Stock Synthesis 3.30 control file with some fleets' discard mortality replaced.
 
@@ -207,6 +209,7 @@ def export_ss3(
         par_out: write a copy of the .par file that the starter reads, with the same change.
         starter_out: write a copy of the starter file that takes values from the control file.
         force: export a fit that failed its checks.
+        other_stage: as for `dead_discards`.
     """
     if by_length and prior:
         raise InputError(
@@ -219,7 +222,9 @@ def export_ss3(
         Editor(file, prior, phase),
         [],
     )
-    export = Export.of(fit.mortality_source(), records, where, at, baseline_survival, force)
+    export = Export.of(
+        fit.mortality_source(), records, where, at, baseline_survival, force, other_stage
+    )
     for number, observed in wanted.items():
         one = next(f for f in file.fleets if f.number == number)
         if by_block:

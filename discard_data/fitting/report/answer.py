@@ -139,7 +139,11 @@ def add_answer(subject: Subject, page: Page) -> None:
             page.section("What it rests on")
             relative = [alerts.RELATIVE.format(fit.source.baseline_conditions)]
             page.bullets(
-                [*relative * fit.definition.is_relative, *fit.definition.account.assumptions]
+                [
+                    f"{fit.source.estimand}.",
+                    *relative * fit.definition.is_relative,
+                    *fit.definition.account.assumptions,
+                ]
             )
             if not fit.estimate.failures:
                 page.text(f"The fit passed {counted(len(fit.estimate.checks), 'check')}.")

@@ -15,7 +15,7 @@ from discard_data.models.capture_history.settings import (
     HistoryState,
 )
 from discard_data.models.capture_history.terms import times_in_steps
-from discard_data.models.tagging import as_date, lost_recaptures, recaptures_of
+from discard_data.models.shared.tagging import as_date, lost_recaptures, recaptures_of
 from discard_data.remedies import Option
 from discard_data.store.columns import refuse
 from discard_data.store.tables import Tables

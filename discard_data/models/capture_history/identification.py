@@ -105,7 +105,7 @@ def _fit_rival(fit: HistoryFitted) -> HistoryFitted | None:
     say("Fitting the rival, in which recapture depends on the same covariates.")
     with quiet():
         engine = choose(fit.estimate.engine or "auto")
-        estimate = POSTERIOR.sample(model.name, data, engine, settings)
+        estimate = POSTERIOR.sample(model, data, engine, settings)
     return replace(fit, model=model, data=data, estimate=estimate)
 
 

@@ -6,14 +6,15 @@ import numpy as np
 from scipy import stats
 
 from discard_data.fitting.checks import Check, Review
-from discard_data.fitting.clustering import review_clustering
+from discard_data.fitting.checks.counts import pearson_p_value
+from discard_data.fitting.checks.scores import Scores
 from discard_data.models.capture_history.likelihood import history_matrix
 from discard_data.models.capture_history.settings import HistoryFitted
 from discard_data.models.capture_history.terms import Terms
-from discard_data.models.tagging import misfit, widen_for_clustering
+from discard_data.models.shared.tagging import widen_for_clustering
 from discard_data.remedies import Option
 
-_DRAWS, _LEVEL = 20, 0.005
+_DRAWS = 20
 # The gaps between captures fix two products of the three parameters, and so lose two degrees.
 _FITTED_TO_GAPS = 2
 
@@ -45,14 +46,16 @@ def _releases(fit: HistoryFitted) -> Releases:
     return Releases(fish, step, seen & (seen.cumsum(axis=1) == 1), expected)
 
 
-def _check(name: str, p_value: float, holds: str, fault: str, remedy: str) -> Check:
-    passed = not p_value < _LEVEL
+def _check(
+    fit: HistoryFitted, name: str, p_value: float, holds: str, fault: str, remedy: str
+) -> Check:
+    passed = not p_value < fit.model.thresholds.level()
     return Check(
         name, passed, p_value, holds if passed else f"{fault} (p = {p_value:.1g}).", remedy
     )
 
 
-def _first_release(releases: Releases) -> Check:
+def _first_release(fit: HistoryFitted, releases: Releases) -> Check:
     chance, is_first = releases.expected.sum(axis=1), releases.step == 0
     gaps, variances = (
         np.bincount(is_first, values, 2)
@@ -61,6 +64,7 @@ def _first_release(releases: Releases) -> Check:
     z = (gaps[1] / variances[1] - gaps[0] / variances[0]) if variances.all() else 0.0
     z /= np.sqrt((1 / np.maximum(variances, 1e-12)).sum())
     return _check(
+        fit,
         "first_release",
         float(2 * stats.norm.sf(abs(z))),
         "Fish are seen again as often after their first release as after later ones.",
@@ -74,8 +78,9 @@ def _alike_occasions(fit: HistoryFitted, releases: Releases, lags: np.ndarray) -
     at = (fit.data.frame["_first"].to_numpy()[releases.fish, None] + lags).ravel()
     counts = [np.bincount(at, values.ravel()) for values in (releases.observed, releases.expected)]
     return _check(
+        fit,
         "steady_capture",
-        misfit(counts[0], counts[1], 1),
+        pearson_p_value(counts[0], counts[1], 1),
         "Recaptures on each occasion are as the model expects.",
         "Recaptures rise and fall with the occasion, as when fishing effort varies",
         f"Add {Option('formula', 'capture', '~ occasion')}.",
@@ -92,10 +97,11 @@ def _steady_capture(fit: HistoryFitted, releases: Releases) -> Check:
     months = (dates + np.timedelta64(15, "D")).astype("datetime64[M]").astype(int).ravel()
     observed, expected = releases.observed.ravel(), releases.expected.ravel()
     p_values = [
-        misfit(np.bincount(bins, observed), np.bincount(bins, expected), 1)
+        pearson_p_value(np.bincount(bins, observed), np.bincount(bins, expected), 1)
         for bins in (months % 12, (months - months.min()) // 12)
     ]
     return _check(
+        fit,
         "steady_capture",
         min(1.0, 2 * min(p_values)),
         "Recaptures do not rise and fall with the season or year.",
@@ -108,19 +114,46 @@ def _steady_capture(fit: HistoryFitted, releases: Releases) -> Check:
 def review(fit: HistoryFitted) -> Review:
     releases = _releases(fit)
     gaps = _check(
+        fit,
         "time_at_large",
-        misfit(releases.observed.sum(axis=0), releases.expected.sum(axis=0), _FITTED_TO_GAPS),
+        pearson_p_value(
+            releases.observed.sum(axis=0), releases.expected.sum(axis=0), _FITTED_TO_GAPS
+        ),
         "The times between captures are as the model expects.",
         "The times between captures are not as the model expects, as with deaths that take over "
         "a step or unequal catchability",
         "Try a longer step_days.",
     )
-    fish = fit.data.frame.height
-    residuals = np.bincount(
-        releases.fish, (releases.observed - releases.expected).sum(axis=1), fish
+    return Review([_first_release(fit, releases), gaps, _steady_capture(fit, releases)])
+
+
+def scores(fit: HistoryFitted) -> list[Scores]:
+    """For the log of each fish's chance of being seen again after a release."""
+    releases, frame = _releases(fit), fit.data.frame
+    chance = np.clip(releases.expected.sum(axis=1), 1e-9, 1 - 1e-6)
+    values, variances = (
+        np.bincount(releases.fish, each, frame.height)
+        for each in (releases.observed.sum(axis=1) - chance, chance * (1 - chance))
     )
-    recaptured = (fit.data.frame["_caught"].list.len() > 0).to_numpy()
-    checks = [_first_release(releases), gaps, _steady_capture(fit, releases)]
-    return Review(checks) + review_clustering(
-        fit.data, fit.model.clusters, residuals, recaptured, widen_for_clustering
-    )
+    designs = [d for d in fit.data.designs.values() if set(d.covariates) <= set(frame.columns)]
+    terms = np.column_stack([np.ones(frame.height), *(design.matrix(frame) for design in designs)])
+    # A term's pull on the chance changes with the chance itself.
+    first = np.zeros(frame.height)
+    first[releases.fish[releases.step == 0]] = chance[releases.step == 0]
+    others = np.column_stack([terms, terms * first[:, None]])
+    seen = (frame["_caught"].list.len() > 0).to_numpy()
+    return [
+        Scores(
+            frame,
+            design,
+            values,
+            variances,
+            seen,
+            {},
+            others,
+            remedy=widen_for_clustering,
+            exempt=fit.covariates,
+        )
+        for design in designs
+        if design is fit.data.designs["stay"] or (design in fit.designs and design.covariates)
+    ]

@@ -10,7 +10,7 @@ from discard_data.fitting.prepared import Prepared, State
 from discard_data.fitting.settings import Formula, Settings, require_positive
 from discard_data.formulas.standardising import Scaling
 from discard_data.formulas.syntax import parse
-from discard_data.models.tagging import as_date
+from discard_data.models.shared.tagging import as_date
 
 LENGTH = "length_mm"
 # With set occasions, the one that a capture is on and the gap that a fish stays through.

@@ -23,7 +23,7 @@ from discard_data.models.capture_history.likelihood import simulate_captures
 from discard_data.models.capture_history.occasions import Schedule, with_first_occasion
 from discard_data.models.capture_history.settings import LENGTH, HistorySettings, HistoryState
 from discard_data.models.capture_history.terms import Terms
-from discard_data.models.tagging import as_date
+from discard_data.models.shared.tagging import as_date
 
 # From Shertzer et al. (2018). The paper gives the SD of length but not its mean: 816 mm is the
 # value at which its medians give its mortalities.

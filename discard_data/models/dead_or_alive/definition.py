@@ -6,9 +6,10 @@ import numpy as np
 import polars as pl
 
 from discard_data.fitting.checks import Review
+from discard_data.fitting.checks.dropped_rows import Outcome, Outcomes
+from discard_data.fitting.checks.scores import Scores
 from discard_data.fitting.definition import Definition, Predictor
 from discard_data.fitting.estimate import Estimate
-from discard_data.fitting.omissions import Outcome, Outcomes
 from discard_data.fitting.response import Response, share_of
 from discard_data.fitting.rows import Rows
 from discard_data.models.dead_or_alive import maximum, preparation, review, risks
@@ -23,6 +24,8 @@ from discard_data.models.dead_or_alive.settings import (
     OutcomeSettings,
     OutcomeState,
 )
+from discard_data.models.shared.random_effects import seen_groups
+from discard_data.prediction.estimand import Estimand
 from discard_data.prediction.source import Mortality
 from discard_data.report.page import Page
 from discard_data.store.tables import Tables
@@ -73,8 +76,22 @@ class OutcomeDefinition(Definition[OutcomeSettings, OutcomeState]):
         """Only fished fish that have every covariate speak for the study."""
         fished = (fit.data.frame["_part"] != CONTROL).to_numpy()
         return replace(
-            usual, observer_error=True, studied=usual.studied.filter(fished).drop_nulls()
+            usual,
+            observer_error=True,
+            studied=usual.studied.filter(fished).drop_nulls(),
+            groups=seen_groups(risks.terms_of(fit.data, MAIN, AT_VESSEL), fit.estimate.draws),
         )
+
+    def estimand(self, fit: OutcomeFitted) -> Estimand:
+        later = replace(fit, data=replace(fit.data, frame=fit.data.frame.filter(_part=MAIN)))
+        found = super().estimand(later)
+        return replace(found, stage="total") if AT_VESSEL in fit.data.designs else found
+
+    def heeded(self, fit: OutcomeFitted) -> list[str]:
+        return ["stage", "control"]
+
+    def scores(self, fit: OutcomeFitted) -> list[Scores]:
+        return review.scores(fit)
 
     def review(self, fit: OutcomeFitted) -> Review:
         return review.review(fit)

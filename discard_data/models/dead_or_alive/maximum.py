@@ -7,7 +7,7 @@ import polars as pl
 from scipy.linalg import block_diag
 from scipy.special import stdtrit
 
-from discard_data.draws import stack
+from discard_data.draws import Values, stack
 from discard_data.engines import rbridge
 from discard_data.engines.optimiser import hessian, minimise
 from discard_data.engines.profile import Limit, profile
@@ -159,6 +159,32 @@ def _singularity(data: OutcomeData, best: dict[str, float]) -> list[Check]:
     return [Check("singular", True, len(zeros), finding, "")]
 
 
+def _lasting_effects(
+    data: OutcomeData, best: dict[str, float], sampled: Values, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """Draws of each year's or vessel's effect given the coefficients, by Laplace's method."""
+    found: dict[str, np.ndarray] = {}
+    for part in data.designs:
+        names = term_names(data, part)
+        for term in (term for term in risks.terms_of(data, part) if term.lasts):
+            fish, groups = data.frame.filter(_part=part), term.groups
+            lives = np.exp(risks.log_survival(data, one_draw(best), fish))[0]
+            group = fish[groups.column].replace_strict(groups.levels, range(len(groups))).to_numpy()
+            weighted = data.designs[part].matrix(fish).T * lives * (1 - lives)
+            pulls = np.array([np.bincount(group, column) for column in weighted])
+            information = np.bincount(group, lives * (1 - lives))
+            variance, modes = (
+                1 / (information + 1 / (sampled[term.sd][:, None] ** 2 + 1e-12)),
+                stack(one_draw(best), groups.names()),
+            )
+            # What each group's own fish say, with the shrinking undone.
+            evidence = modes * (information + 1 / (best[term.sd] ** 2 + 1e-12))
+            moved = (stack(sampled, names) - stack(one_draw(best), names)) @ pulls
+            drawn = rng.normal(variance * (evidence - moved), np.sqrt(variance))
+            found |= dict(zip(groups.names(), drawn.T))
+    return found
+
+
 def _with_random_effects(
     model: OutcomeSettings, data: OutcomeData, rng: np.random.Generator, draws: int
 ) -> Estimate:
@@ -178,6 +204,7 @@ def _with_random_effects(
     deviations /= np.sqrt(rng.chisquare(freedom, (draws, 1)) / freedom)
     sampled = {name: best[name] + column for name, column in zip(names, deviations.T)}
     sampled |= {term["sd"]: np.abs(sampled[term["sd"]]) for term in data.state.random}
+    sampled |= _lasting_effects(data, best, sampled, rng)
     sampled |= risks.derived(data, sampled)
     best |= {name: float(value[0]) for name, value in risks.derived(data, one_draw(best)).items()}
     log_likelihood = sum(part.log_likelihood for part in parts) + data.state.ways

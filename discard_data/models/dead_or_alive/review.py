@@ -3,10 +3,9 @@
 import numpy as np
 from scipy import optimize
 
-from discard_data.draws import blocks
 from discard_data.fitting.checks import Check, Review
-from discard_data.fitting.clustering import review_clustering
-from discard_data.fitting.curvature import review_curvature
+from discard_data.fitting.checks.scores import Scores
+from discard_data.formulas.design import covariates_in
 from discard_data.formulas.standardising import whitening
 from discard_data.models.dead_or_alive import risks
 from discard_data.models.dead_or_alive.preparation import term_names
@@ -17,11 +16,10 @@ from discard_data.models.dead_or_alive.settings import (
     OutcomeData,
     OutcomeFitted,
 )
+from discard_data.models.shared.controls import review_controls
 from discard_data.remedies import Option
+from discard_data.store.columns import distinct_rows
 from discard_data.text import listed
-
-_LEAST_GROUPS = {"ml": 10, "nuts": 5}
-_SICKLY_CONTROLS = 0.2
 
 
 def _separation(data: OutcomeData, part: str) -> str | None:
@@ -63,67 +61,40 @@ def _review_separation(fit: OutcomeFitted) -> Review:
     )
 
 
-def _cautions(fit: OutcomeFitted) -> list[str]:
-    data, cautions = fit.data, []
-    for term in data.state.random:
-        if len(term["levels"]) < _LEAST_GROUPS[fit.method]:
-            advice = (
-                f"Use {Option('method', 'nuts')}."
-                if fit.method == "ml"
-                else "Its prior matters: run sensitivity."
-            )
-            cautions.append(
-                f"With only {len(term['levels'])} groups of {':'.join(term['columns'])}, the "
-                f"spread between them is poorly known. {advice}"
-            )
-    controls = data.frame.filter(_part=CONTROL)["_died"].to_numpy()
-    if controls.size and controls.mean() > _SICKLY_CONTROLS:
-        cautions.append(
-            f"{controls.mean():.0%} of the controls died. The correction takes captivity and "
-            "fishing to kill independently, which matters more the more controls die."
-        )
-    if "held_h" in data.frame.columns and "held_h" not in fit.covariates:
-        hours = data.frame.filter(_part=MAIN)["held_h"].drop_nulls().to_numpy()
-        if hours.size and hours.max() > 2 * hours.min():
-            cautions.append(
-                f"Fish were held for {hours.min():.4g} to {hours.max():.4g} h, and short holds "
-                "miss later deaths. Add held_h to the formula, or use survival-mixture."
-            )
-    return cautions
+def _scores_of(fit: OutcomeFitted, part: str) -> Scores:
+    data, values = fit.data, fit.estimate.typical(20)
+    fish, terms = data.frame.filter(_part=part), risks.terms_of(data, part)
+    held = [CONTROL] if part == MAIN and CONTROL in data.designs else []
+    kinds, kind = distinct_rows(fish, covariates_in(data.designs[p] for p in (part, *held)))
+    killed, *by_captivity = (
+        risks.part_mortality(data, p, kinds)(values).mean(axis=0)[kind] for p in (part, *held)
+    )
+    chance = np.clip(1 - (1 - killed) * (1 - sum(by_captivity)), 1e-12, 1)
+    died, pull = fish["_died"].to_numpy(), killed / chance
+    return Scores(
+        fish,
+        data.designs[part],
+        pull * (died - chance),
+        pull**2 * chance * (1 - chance),
+        died,
+        {":".join(term.columns): fish[term.groups.column] for term in terms},
+        stage="" if part == MAIN else part,
+        is_logit=AT_VESSEL not in data.designs,
+    )
+
+
+def scores(fit: OutcomeFitted) -> list[Scores]:
+    return [_scores_of(fit, part) for part in (MAIN, AT_VESSEL) if part in fit.data.designs]
 
 
 def review(fit: OutcomeFitted) -> Review:
-    data, values = fit.data, fit.estimate.typical(100)
-    chances = np.concatenate(
-        [
-            -np.expm1(risks.log_survival(data, values, data.frame[block])).mean(axis=0)
-            for block in blocks(data.frame.height, 100)
-        ]
-    )
-    died = data.frame["_died"].to_numpy()
-    residuals, main = died - chances, (data.frame["_part"] == MAIN).to_numpy()
-    found = _review_separation(fit) + Review(cautions=_cautions(fit))
-    found += review_curvature(
-        data.designs[MAIN],
-        data.frame.filter(main),
-        residuals[main],
-        (chances * (1 - chances))[main],
-    )
+    data, found = fit.data, _review_separation(fit)
+    fished, controls = (data.frame.filter(_part=part) for part in (MAIN, CONTROL))
+    found += review_controls(fit, fished, fished["_died"].to_numpy(), controls["_died"].to_numpy())
     if data.state.random:
         found.notes.append("Mortality is the mean over new groups, and not the median group's.")
     if CONTROL in data.designs:
         found.notes.append("Mortality is corrected for controls: 1 - survival / control survival.")
     if AT_VESSEL in data.designs:
         found.notes.append("Mortality is the total: 1 - (1 - at-vessel) * (1 - post-release).")
-    exempt = ["dead", "stage", "control", *(term["columns"][-1] for term in data.state.random)]
-    return found + review_clustering(
-        data,
-        fit.model.clusters,
-        residuals,
-        died,
-        lambda column: (
-            f"Add (1 | {column}) to the formula or, if it is a condition and not a grouping, "
-            f"{column} itself."
-        ),
-        exempt,
-    )
+    return found

@@ -11,7 +11,7 @@ from discard_data.draws import Values, stack
 from discard_data.fitting.definition import Predictor
 from discard_data.fitting.priors import prior_map
 from discard_data.formulas.design import covariates_in
-from discard_data.formulas.groups import Groups, mean_over_groups
+from discard_data.formulas.groups import Groups
 from discard_data.models.dead_or_alive.preparation import rows_of, term_names
 from discard_data.models.dead_or_alive.settings import (
     AT_VESSEL,
@@ -20,8 +20,7 @@ from discard_data.models.dead_or_alive.settings import (
     OutcomeData,
     RandomTerm,
 )
-
-_NODES = 61
+from discard_data.models.shared.random_effects import Term, over_groups
 
 
 def all_terms(data: OutcomeData) -> list[str]:
@@ -30,6 +29,12 @@ def all_terms(data: OutcomeData) -> list[str]:
 
 def groups_of(term: RandomTerm) -> Groups:
     return Groups(f"_{term['sd']}", term["levels"])
+
+
+def terms_of(data: OutcomeData, *parts: str) -> list[Term]:
+    return [
+        Term(t["sd"], groups_of(t), t["columns"]) for t in data.state.random if t["part"] in parts
+    ]
 
 
 def terms_prior_map(data: OutcomeData) -> np.ndarray:
@@ -90,16 +95,11 @@ def log_likelihood(data: OutcomeData, values: Values, rows: slice) -> np.ndarray
 
 
 def part_mortality(data: OutcomeData, part: str, conditions: pl.DataFrame) -> Predictor:
-    """The mean over new groups, which is not the rate of the median group."""
     matrix, names = data.designs[part].matrix(conditions), term_names(data, part)
-    sds = [term["sd"] for term in data.state.random if term["part"] == part]
 
     def evaluate(values: Values) -> np.ndarray:
         logits = stack(values, names) @ matrix.T
-        if not sds:
-            return np.asarray(expit(logits))
-        sd = np.linalg.norm(stack(values, sds), axis=1, keepdims=True)
-        return mean_over_groups(lambda effect: expit(logits + effect * sd), _NODES)
+        return over_groups(lambda u: expit(logits + u), values, terms_of(data, part), conditions)
 
     return evaluate
 

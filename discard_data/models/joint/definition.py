@@ -7,10 +7,11 @@ import polars as pl
 
 from discard_data.draws import Pick, stack
 from discard_data.fitting.checks import Review
+from discard_data.fitting.checks.scores import Scores
 from discard_data.fitting.definition import Definition, Predictor
 from discard_data.fitting.response import Response
 from discard_data.fitting.rows import Rows
-from discard_data.models.between_studies import BetweenStudies
+from discard_data.ingest.as_read import AsRead
 from discard_data.models.joint import preparation, responses, review, terms
 from discard_data.models.joint.account import ACCOUNT
 from discard_data.models.joint.posterior import POSTERIOR
@@ -27,6 +28,8 @@ from discard_data.models.joint.settings import (
     JointSettings,
     JointState,
 )
+from discard_data.prediction.between_studies import BetweenStudies
+from discard_data.prediction.estimand import Estimand, is_control
 from discard_data.prediction.source import Mortality
 from discard_data.report.page import Page
 from discard_data.store.tables import Tables
@@ -41,7 +44,12 @@ class JointDefinition(Definition[JointSettings, JointState]):
 
     def start(self, tables: Tables, where: str | None) -> Rows:
         """There is no main table: `prepare` reads each source in turn."""
-        return Rows(pl.DataFrame(), findings=tables.findings, where=where)
+        return Rows(
+            pl.DataFrame(),
+            findings=tables.findings,
+            where=where,
+            as_read=tables.as_read.get(OUTCOMES, AsRead(OUTCOMES)),
+        )
 
     def prepare(self, model: JointSettings, tables: Tables, rows: Rows) -> JointData:
         return preparation.prepare(model, tables, rows)
@@ -64,6 +72,19 @@ class JointDefinition(Definition[JointSettings, JointState]):
             spread=BetweenStudies(variance, fit.estimate.size, fit.seed) if sds else None,
             studied=usual.studied.filter(released).drop_nulls(),
         )
+
+    def estimand(self, fit: JointFitted) -> Estimand:
+        return Estimand(
+            "total" if AT_VESSEL in fit.data.designs else "post_release", fit.model.horizon_h
+        )
+
+    def heeded(self, fit: JointFitted) -> list[str]:
+        """Only the controls of outcomes correct anything."""
+        others = fit.data.frame.filter(pl.col("_source") != OUTCOMES)
+        return ["stage", "held_h"] if is_control(others).any() else ["stage", "held_h", "control"]
+
+    def scores(self, fit: JointFitted) -> list[Scores]:
+        return review.scores(fit)
 
     def review(self, fit: JointFitted) -> Review:
         return review.review(fit)

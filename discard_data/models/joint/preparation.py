@@ -182,6 +182,7 @@ def _add_time_course(data: JointData) -> None:
 
 def prepare(model: JointSettings, tables: Tables, shared: Rows) -> JointData:
     started = sources.started(sources.chosen_sources(model, tables), tables, shared.where)
+    sources.count_each_fish_once(started)
     parts = {name: sources.read(model, tables, name, rows) for name, rows in started.items()}
     data = _merged(parts, shared)
     data.state.biased = _biased_methods(model, data.frame)

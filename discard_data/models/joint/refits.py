@@ -58,7 +58,7 @@ def _only(fit: JointFitted, kept: list[str]) -> JointData:
 def refit(fit: JointFitted, kept: list[str]) -> Refit:
     data = _only(fit, kept)
     settings = Sampling(fit.seed, _CHAINS, _WARMUP, _DRAWS, 0.9, POSTERIOR.metric_for(data))
-    estimate = POSTERIOR.sample("joint", data, choose(fit.estimate.engine or "auto"), settings)
+    estimate = POSTERIOR.sample(fit.model, data, choose(fit.estimate.engine or "auto"), settings)
     worst = next(check.value for check in estimate.checks if check.name == "r_hat")
     whole = fit.estimate.values(np.resize(evenly(fit.estimate.size, estimate.size), estimate.size))
     return Refit(data, whole | estimate.values(), not (worst or np.inf) < _ROUGH_RHAT)

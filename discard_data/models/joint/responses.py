@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from discard_data.fitting.response import ByRow, Response, share_of
-from discard_data.models.follow_up import deaths_in_time
 from discard_data.models.joint import terms
 from discard_data.models.joint.settings import AT_VESSEL, TAGS, TIMED, JointData
+from discard_data.models.shared.follow_up import deaths_in_time
 from discard_data.models.tag_return.likelihood import returns
 
 

@@ -8,20 +8,21 @@ from scipy.special import expit
 
 from discard_data.draws import blocks
 from discard_data.fitting.checks import Review
-from discard_data.fitting.clustering import review_clustering
-from discard_data.fitting.curvature import review_curvature
-from discard_data.formulas.syntax import groupings
+from discard_data.fitting.checks.scores import Scores
 from discard_data.models.joint import refits, terms
 from discard_data.models.joint.settings import (
     AT_VESSEL,
+    CONTROL,
     MAIN,
+    OUTCOMES,
     PUBLISHED,
     STUDY_SD,
     TAGS,
     TIMED,
     JointFitted,
 )
-from discard_data.models.relative import catchability_cautions
+from discard_data.models.shared.controls import review_controls
+from discard_data.models.shared.relative import catchability_cautions
 from discard_data.models.tag_return import returns_review
 from discard_data.remedies import Option
 from discard_data.store.tables import is_simulated
@@ -56,51 +57,41 @@ def _returns(fit: JointFitted) -> returns_review.Expected:
     return returns_review.expected_returns(tags, terms.tag_values(tags, values), survival)
 
 
-def _review_bends(fit: JointFitted, frame: pl.DataFrame) -> Review:
-    """Each fish's score on the logit of survival. An estimate's own effect hides any bend."""
-    rows = frame.filter(terms.IS_RELEASED, pl.col("_source") != PUBLISHED)
-    if rows.is_empty():
-        return Review()
-    observed, expected, lives = (
-        rows[n].to_numpy() for n in ("_observed", "_expected", "_survival")
-    )
-    pull = np.where(rows["_source"] == TAGS, 1 - lives, -lives) / np.maximum(1 - expected, 1e-9)
-    scores, variances = pull * (observed - expected), pull**2 * expected * (1 - expected)
-    return review_curvature(fit.data.designs[MAIN], rows, scores, variances)
+def scores(fit: JointFitted) -> list[Scores]:
+    """For the logit of survival. A published estimate's own effect hides whatever it could show."""
+    sds, tags = terms.within_study_sds(fit.data), fit.data.state.tags
+    unlabelled = fit.data.frame.with_columns(pl.lit(None, pl.String).alias(f"_{sd}") for sd in sds)
+    frame = with_fitted(replace(fit, data=replace(fit.data, frame=unlabelled)))
+    frame = frame.with_columns(fit.data.frame[f"_{sd}"] for sd in sds)
+    exempt = ["study"] * (STUDY_SD in fit.estimate.draws) + ["method"] * bool(fit.model.standard)
+    exempt += ["cell"] * bool(tags and len(tags.cells) > 1 and "encounter" in fit.data.designs)
 
-
-def _has_cell_terms(fit: JointFitted) -> bool:
-    tags = fit.data.state.tags
-    return bool(tags and len(tags.cells) > 1 and "encounter" in fit.data.designs)
-
-
-def _review_sharing(fit: JointFitted, frame: pl.DataFrame) -> Review:
-    found, modelled = Review(), [g.columns[-1] for g in groupings(fit.model.formula)]
-    modelled += ["study"] * (STUDY_SD in fit.estimate.draws) + ["method"] * bool(fit.model.standard)
-    for source in (s for s in fit.data.state.sources if s != PUBLISHED):
-        rows = frame.filter(terms.IS_RELEASED, _source=source)
-        rows = rows.select(column.name for column in rows if column.count())
-        if rows.is_empty():
-            continue
-        outcome = {TAGS: ["_released", "_caught"], TIMED: ["_kind", "_time"]}.get(source, [])
-        exempt = [*modelled, "dead", "stage", "control", *["cell"] * _has_cell_terms(fit)]
-        wanted = fit.model.clusters
-        if wanted:  # a named column need not be in every source
-            names = wanted.split(",") if isinstance(wanted, str) else wanted
-            wanted = [name for name in names if name.strip() in rows.columns]
-            if not wanted:
-                continue
-        found += review_clustering(
-            replace(fit.data, frame=rows),
-            wanted,
-            (rows["_observed"] - rows["_expected"]).to_numpy(),
-            rows["_observed"].to_numpy(),
-            lambda column: f"Add (1 | {column}) to the formula.",
-            exempt,
-            outcome,
+    def of(rows: pl.DataFrame, only: list[str], outcome: list[str]) -> Scores:
+        observed, expected, lives = (
+            rows[n].to_numpy() for n in ("_observed", "_expected", "_survival")
         )
-    checks = sorted(found.checks, key=lambda check: check.passed)[:1]
-    return Review(checks, found.cautions, found.notes[:1])
+        pull = np.where(rows["_source"] == TAGS, 1 - lives, -lives) / np.maximum(1 - expected, 1e-9)
+        return Scores(
+            rows.select(column.name for column in rows if column.count()),
+            fit.data.designs[MAIN],
+            pull * (observed - expected),
+            pull**2 * expected * (1 - expected),
+            observed,
+            {sd.removeprefix("sd_"): rows[f"_{sd}"] for sd in sds if rows[f"_{sd}"].count()},
+            outcome=outcome,
+            exempt=exempt,
+            only=only,
+        )
+
+    rows = frame.filter(terms.IS_RELEASED, pl.col("_source") != PUBLISHED)
+    outcomes = {TAGS: ["_released", "_caught"], TIMED: ["_kind", "_time"]}
+    by_source = ["clustering", "few_groups", "confounded_groups", "group_size", "omitted_columns"]
+    if rows.is_empty():
+        return []
+    return [of(rows, ["bends"], [])] + [
+        of(own, by_source, outcomes.get(own["_source"][0], []))
+        for own in rows.partition_by("_source", maintain_order=True)
+    ]
 
 
 def _review_follow_up(fit: JointFitted) -> Review:
@@ -160,10 +151,19 @@ def _review_footing(fit: JointFitted) -> Review:
 
 
 def review(fit: JointFitted) -> Review:
-    frame, design = with_fitted(fit), fit.data.designs[MAIN]
+    design = fit.data.designs[MAIN]
     found = _review_footing(fit) + _review_follow_up(fit)
-    found += _review_bends(fit, frame) + _review_sharing(fit, frame)
+    controls = fit.data.frame.filter(_part=CONTROL)
+    held = fit.data.frame.filter(
+        pl.col("_study").is_in(controls["_study"].implode()), _part=MAIN, _source=OUTCOMES
+    )
+    if held.height:
+        found += review_controls(
+            fit, held, held["_deaths"].to_numpy(), controls["_deaths"].to_numpy()
+        )
     if tags := terms.tag_data(fit.data):
-        found += returns_review.review_timing(tags, design, _returns(fit))
+        found += returns_review.review_timing(
+            tags, design, _returns(fit), fit.model.thresholds.level()
+        )
         found.cautions += catchability_cautions(design)
     return found + refits.review(fit)

@@ -5,7 +5,7 @@ from dataclasses import fields
 import polars as pl
 
 from discard_data.errors import InputError
-from discard_data.fitting.omissions import Outcome, omission_checks
+from discard_data.fitting.checks.dropped_rows import Outcome, omission_checks
 from discard_data.fitting.rows import Rows
 from discard_data.formulas.columns import formula_columns
 from discard_data.formulas.syntax import joined
@@ -24,17 +24,18 @@ from discard_data.models.joint.settings import (
     named_sources,
 )
 from discard_data.models.meta.definition import MetaDefinition, deaths_in
+from discard_data.models.shared.tagging import RECAPTURED
 from discard_data.models.survival_mixture import preparation as timed
 from discard_data.models.survival_mixture.definition import MixtureDefinition
 from discard_data.models.survival_mixture.fates import ALIVE, DEAD_BY, DIED_AT, DIED_WITHIN
 from discard_data.models.tag_return import preparation as tags
 from discard_data.models.tag_return.settings import ReturnSettings, TagSettings
-from discard_data.models.tagging import RECAPTURED
+from discard_data.prediction.estimand import is_control, stages_in
 from discard_data.remedies import Option
 from discard_data.store.calendar import calendar_names, names_in, with_calendar
 from discard_data.store.columns import folded
 from discard_data.store.tables import Tables
-from discard_data.text import counted, listed, squash
+from discard_data.text import counted, listed
 
 _OUTCOMES: dict[str, Outcome | None] = {
     TAGS: RECAPTURED,
@@ -42,7 +43,7 @@ _OUTCOMES: dict[str, Outcome | None] = {
     TIMED: MixtureDefinition.outcome,
     PUBLISHED: MetaDefinition.outcome,
 }
-_STAGES = {"postrelease": MAIN, "atvessel": AT_VESSEL, "total": TOTAL}
+_IDENTITIES = ("tag_id", "tag", "tag_no", "tag_number", "fish_id")
 
 
 def chosen_sources(model: JointSettings, tables: Tables) -> list[str]:
@@ -80,6 +81,42 @@ def started(names: list[str], tables: Tables, where: str | None) -> dict[str, Ro
     return found
 
 
+def count_each_fish_once(started: dict[str, Rows]) -> None:
+    """A held fish may be in survival with its time, and in outcomes again with its fate."""
+    if not {OUTCOMES, TIMED} <= started.keys():
+        return
+    counted_again, timed_fish = started[OUTCOMES], started[TIMED].frame
+    shared = set(counted_again.frame.columns) & set(timed_fish.columns)
+    if (tag := next((name for name in _IDENTITIES if name in shared), None)) is None:
+        return
+    keys = [tag, "study"] if "study" in shared else [tag]
+
+    def identities(rows: pl.DataFrame) -> pl.Series:
+        return (
+            pl.DataFrame([folded(rows[key]) for key in keys])
+            .select(pl.concat_str(pl.all(), separator=":"))
+            .to_series()
+        )
+
+    fates = dict(zip(identities(timed_fish), timed_fish["censoring"] != "right"))
+    fates.pop(None, None)
+    frame = counted_again.frame
+    there = pl.Series([fates.get(one) for one in identities(frame)], dtype=pl.Boolean)
+    is_twice = there.is_not_null() & stages_in(frame).ne_missing(AT_VESSEL)
+    agrees = (there == (outcomes.deaths_and_fish(frame)["_deaths"] > 0)).filter(is_twice)
+    # Two studies may both number their fish from 1, and then fates agree only by chance.
+    if agrees.len() and agrees.sum() >= 0.9 * agrees.len():
+        if is_twice.all():
+            started[TIMED].caution(
+                f"outcomes holds only fish that are in survival too, by {tag}. Each counts once."
+            )
+            del started[OUTCOMES]
+        else:
+            counted_again.drop(
+                pl.lit(is_twice), f"is in survival too, by its {tag}", by_design=True
+            )
+
+
 def _labels(rows: Rows, column: str, otherwise: str) -> pl.Series:
     if column not in rows.frame.columns:
         return pl.Series([otherwise] * rows.frame.height)
@@ -108,6 +145,11 @@ def _from_outcomes(rows: Rows) -> None:
 
 def _from_timed(rows: Rows, horizon: float | None) -> None:
     """Where a study recorded deaths at time zero, each of its fish was also tried at the vessel."""
+    controls = rows.frame.filter(is_control(rows.frame))
+    if controls.height and (controls["censoring"] == "right").all():
+        rows.drop(
+            pl.lit(is_control(rows.frame)), "is a control, none of which died", by_design=True
+        )
     timed.one_row_per_fish(rows)
     kind, time = pl.col("_kind"), pl.col("_time")
     if horizon is not None:
@@ -137,9 +179,10 @@ def _from_timed(rows: Rows, horizon: float | None) -> None:
 
 
 def _from_published(rows: Rows) -> None:
-    stages = [_STAGES.get(squash(stage)) for stage in _labels(rows, "stage", "post_release")]
+    stated = rows.frame.with_columns(stage=_labels(rows, "stage", "post_release"))
+    stages = stages_in(stated).replace("post_release", MAIN)
     rows.frame = rows.frame.with_columns(
-        _part=pl.Series(stages, dtype=pl.String),
+        _part=stages,
         _deaths=deaths_in(rows.frame).clip(upper_bound=pl.col("n")),
         _fish=pl.col("n").cast(pl.Float64),
         _watched=_held(rows),
@@ -199,5 +242,7 @@ def read(model: JointSettings, tables: Tables, name: str, rows: Rows) -> Rows:
     if name == TAGS:
         rows = tags.prepare(_as_tag_return(model, tables, rows), tables, rows)
     if outcome := _OUTCOMES[name]:
-        rows.checks += omission_checks(tables, SOURCES[name], rows, outcome)
+        rows.checks += omission_checks(
+            tables, SOURCES[name], rows, outcome, model.thresholds.level("rows_left_out")
+        )
     return rows

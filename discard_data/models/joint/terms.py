@@ -9,7 +9,7 @@ from scipy.special import expit, log_expit
 from discard_data.draws import Values, stack
 from discard_data.fitting.definition import Predictor
 from discard_data.fitting.prepared import Prepared
-from discard_data.formulas.groups import Groups, mean_over_groups
+from discard_data.formulas.groups import Groups
 from discard_data.models.joint.settings import (
     AT_VESSEL,
     CONTROL,
@@ -24,11 +24,11 @@ from discard_data.models.joint.settings import (
     Effects,
     JointData,
 )
+from discard_data.models.shared.random_effects import Term, over_groups
 from discard_data.models.tag_return import terms as tag_terms
 from discard_data.models.tag_return.likelihood import Survival
 from discard_data.models.tag_return.settings import TagData
 
-_NODES = 41
 # The mean of a logistic over a normal effect is nearly a flatter logistic (Zeger et al. 1988).
 _FLATTENING = 0.346
 IS_RELEASED = pl.col("_part").is_in([MAIN, TOTAL])
@@ -167,13 +167,11 @@ def part_mortality(data: JointData, part: str, conditions: pl.DataFrame) -> Pred
     """In the median study, by the standard method, and as the mean over new hauls."""
     matrix, names = data.designs[part].matrix(conditions), part_names(data, part)
     sds = within_study_sds(data) if part == MAIN else []
+    random = [Term(term["sd"], groups_of(term)) for term in data.state.random if term["sd"] in sds]
 
     def evaluate(values: Values) -> np.ndarray:
         logit = stack(values, names) @ matrix.T
-        if not sds:
-            return np.asarray(expit(-logit))
-        sd = np.linalg.norm(stack(values, sds), axis=1, keepdims=True)
-        return mean_over_groups(lambda effect: expit(effect * sd - logit), _NODES)
+        return over_groups(lambda effect: expit(-logit - effect), values, random, conditions)
 
     return evaluate
 

@@ -1,6 +1,7 @@
 """What the meta model provides to the machinery."""
 
 from dataclasses import replace
+from types import MappingProxyType
 
 import numpy as np
 import polars as pl
@@ -10,9 +11,10 @@ from discard_data.distributions import Prior
 from discard_data.draws import stack
 from discard_data.errors import InputError
 from discard_data.fitting.checks import Review
+from discard_data.fitting.checks.dropped_rows import Outcome, Outcomes
+from discard_data.fitting.checks.scores import Scores
 from discard_data.fitting.definition import Definition, Predictor
 from discard_data.fitting.estimate import Estimate
-from discard_data.fitting.omissions import Outcome, Outcomes
 from discard_data.fitting.prepared import Prepared, State
 from discard_data.fitting.priors import coefficient_priors
 from discard_data.fitting.response import Response
@@ -26,12 +28,14 @@ from discard_data.models.meta.hierarchical import POSTERIOR
 from discard_data.models.meta.rates import between_studies, rates_from_terms
 from discard_data.models.meta.response import logits_of_mortality
 from discard_data.models.meta.settings import MetaFitted, MetaSettings
-from discard_data.prediction.source import Mortality
+from discard_data.prediction.estimand import stages_in
+from discard_data.prediction.source import Curve, Mortality
 from discard_data.report.page import Page
 from discard_data.store.columns import folded
 from discard_data.store.tables import Tables
 from discard_data.text import squash
 
+_STAGES = ("at_vessel", "post_release")
 _RESULT_NAMES = {
     "mortality",
     "deaths",
@@ -63,6 +67,14 @@ class MetaDefinition(Definition[MetaSettings, State]):
     methods = ("reml", "nuts")
     outcome = Outcome("died", ("deaths", "mortality"), _died)
     posterior = POSTERIOR
+    exempt = MappingProxyType(
+        {
+            "clustering": "Every estimate has an effect of its own, within that of its study.",
+            "group_size": "A study's number of estimates says nothing of its number of fish.",
+            "few_groups": "Its own check allows for the Knapp-Hartung adjustment.",
+            "confounded_groups": "Few studies give a covariate at more than one value.",
+        }
+    )
 
     def prepare(self, model: MetaSettings, tables: Tables, rows: Rows) -> Prepared:
         data = Prepared.of(rows, State(), ["_study", "n", "_deaths"])
@@ -80,11 +92,21 @@ class MetaDefinition(Definition[MetaSettings, State]):
                 f"Deaths are no whole number in {fractional} of the estimates, and enter the "
                 "likelihood unrounded."
             )
+        formula, stages = model.formula, stages_in(data.frame)
+        if "stage" not in columns and set(stages) == set(_STAGES):
+            formula, data.frame = (
+                f"{formula} + stage",
+                data.frame.with_columns(stage=stages, _is_staged=True),
+            )
+            data.notes.append(
+                "Each stage has its own level, and the same slopes. Mortality is the total: "
+                "1 - (1 - at-vessel) * (1 - post-release)."
+            )
         # (1 | study) says what the model does anyway.
         by_study = {tuple(map(squash, g.columns)) for g in groupings(model.formula)} == {("study",)}
         takes = ["random"] * (by_study and model.study_level is not False)
         design = Design.build(
-            model.formula, data.frame, model.reference, takes=takes, taken=_RESULT_NAMES
+            formula, data.frame, model.reference, takes=takes, taken=_RESULT_NAMES
         )
         data.designs = {"formula": design}
         data.priors = coefficient_priors(design, data.frame, design.names, 0, 2)
@@ -123,7 +145,17 @@ class MetaDefinition(Definition[MetaSettings, State]):
         def exact(rows: pl.DataFrame, interval: float, point: str) -> pl.DataFrame:
             return rates_from_terms(fit, fit.designs[0].matrix(rows), interval, point)
 
-        return replace(usual, spread=between_studies(fit), exact=exact)
+        def total(rows: pl.DataFrame) -> Curve:
+            early, later = (usual.at(rows.with_columns(stage=pl.lit(stage))) for stage in _STAGES)
+            return lambda pick: 1 - (1 - early(pick)) * (1 - later(pick))
+
+        if "_is_staged" not in fit.data.frame.columns:
+            return replace(usual, spread=between_studies(fit), exact=exact)
+        whole = replace(usual.estimand, stage="total")
+        return replace(usual, spread=between_studies(fit), at=total, estimand=whole)
+
+    def scores(self, fit: MetaFitted) -> list[Scores]:
+        return [review.scores(fit)]
 
     def review(self, fit: MetaFitted) -> Review:
         return review.review(fit)

@@ -66,7 +66,7 @@ def _by_reml(
 def _by_nuts(fit: MetaFitted, frame: pl.DataFrame, study: str, interval: float) -> pl.DataFrame:
     settings = Sampling(**cast(Sampled, fit.estimate.details)["sampling"])
     data = replace(fit.data, frame=frame, notes=[])
-    refit = POSTERIOR.sample(fit.model.name, data, choose("auto"), settings)
+    refit = POSTERIOR.sample(fit.model, data, choose("auto"), settings)
     if refit.failures:
         warn(f"The refit without {study} failed its checks.", FitWarning)
     return summarise(stack(refit.values(), fit.data.designs["formula"].names), interval)

@@ -5,9 +5,9 @@ import polars as pl
 from scipy.special import expit
 
 from discard_data.draws import blocks, stack
-from discard_data.models.between_studies import BetweenStudies
 from discard_data.models.meta import reml
 from discard_data.models.meta.settings import MetaFitted
+from discard_data.prediction.between_studies import BetweenStudies
 from discard_data.prediction.summaries import summarise
 
 

@@ -5,7 +5,9 @@ from scipy.special import expit, gammaln, log_expit
 
 from discard_data.draws import stack
 from discard_data.fitting.checks import Check, Review
+from discard_data.fitting.checks.scores import Scores
 from discard_data.models.meta import influence, reml
+from discard_data.models.meta.rates import between_studies
 from discard_data.models.meta.settings import MetaFitted
 from discard_data.remedies import Option
 from discard_data.text import counted
@@ -56,6 +58,20 @@ def _normal_approximation(fit: MetaFitted) -> Check:
     return Check("normal_approximation", passed, bias / error, finding, remedy)
 
 
+def scores(fit: MetaFitted) -> Scores:
+    """On the logit, with the spread that is left between estimates."""
+    design, frame = fit.designs[0], fit.data.frame
+    observed, variances = reml.observed_logits(fit.model, frame)
+    gaps = observed - design.matrix(frame) @ stack(fit.estimate.typical(200), design.names).mean(
+        axis=0
+    )
+    spread = np.mean(between_studies(fit).variance(None if fit.estimate.best else slice(None)))
+    weights, died = 1 / (variances + spread), (frame["_deaths"] / frame["n"]).to_numpy()
+    return Scores(
+        frame, design, weights * gaps, weights, died, {"study": frame["_study"]}, has_scale=True
+    )
+
+
 def review(fit: MetaFitted) -> Review:
     frame, found = fit.data.frame, Review(cautions=influence.single_study_cautions(fit.data))
     studies = frame["_study"].n_unique()
@@ -78,4 +94,9 @@ def review(fit: MetaFitted) -> Review:
                 "poorly known, and REML's intervals are too narrow. Use "
                 f"{Option('method', 'nuts')}."
             )
+    elif 2 * studies < fit.model.thresholds.least_groups:
+        found.cautions.append(
+            f"With only {counted(studies, 'study', 'studies')} the spread between them is poorly "
+            "known. Its prior matters: run sensitivity."
+        )
     return found

@@ -11,8 +11,8 @@ from discard_data.errors import InputError, heard
 from discard_data.fitting.checks import Check
 from discard_data.fitting.definition import Predictor
 from discard_data.fitting.estimate import Estimate, Maximised, maximised, wald_summary
-from discard_data.models.relative import from_reference
 from discard_data.models.relative_risk.settings import REPORTING, SURVIVAL, RiskData, RiskFitted
+from discard_data.models.shared.relative import from_reference
 from discard_data.text import listed
 
 SHARE = "share_recaptured"

@@ -5,11 +5,11 @@ from dataclasses import replace
 import polars as pl
 
 from discard_data.fitting.checks import Review
+from discard_data.fitting.checks.scores import Scores
 from discard_data.fitting.definition import Definition, Predictor
 from discard_data.fitting.estimate import Estimate
 from discard_data.fitting.response import Response
 from discard_data.fitting.rows import Rows
-from discard_data.models.relative import in_words
 from discard_data.models.relative_risk import cox, preparation, review
 from discard_data.models.relative_risk.account import ACCOUNT
 from discard_data.models.relative_risk.settings import (
@@ -19,7 +19,9 @@ from discard_data.models.relative_risk.settings import (
     RiskSettings,
     RiskState,
 )
-from discard_data.models.tagging import RECAPTURED
+from discard_data.models.shared.relative import in_words
+from discard_data.models.shared.tagging import RECAPTURED, RELEASED_ALIVE
+from discard_data.prediction.estimand import Estimand
 from discard_data.prediction.source import Mortality
 from discard_data.report.page import Page
 from discard_data.store.tables import Tables
@@ -57,6 +59,12 @@ class RiskDefinition(Definition[RiskSettings, RiskState]):
         reference = fit.data.state.reference
         conditions = in_words(fit.data.designs[SURVIVAL], reference)
         return replace(usual, baseline_conditions=conditions, reference=reference)
+
+    def estimand(self, fit: RiskFitted) -> Estimand:
+        return RELEASED_ALIVE
+
+    def scores(self, fit: RiskFitted) -> list[Scores]:
+        return review.scores(fit)
 
     def review(self, fit: RiskFitted) -> Review:
         return review.review(fit)

@@ -8,7 +8,6 @@ from discard_data.fitting.rows import Rows
 from discard_data.formulas.design import INTERCEPT, Design
 from discard_data.formulas.groups import group_labels
 from discard_data.formulas.syntax import Grouping, groupings, names_in
-from discard_data.models.relative import reference_conditions, require_apart
 from discard_data.models.relative_risk.settings import (
     REPORTING,
     SURVIVAL,
@@ -16,7 +15,8 @@ from discard_data.models.relative_risk.settings import (
     RiskSettings,
     RiskState,
 )
-from discard_data.models.tagging import (
+from discard_data.models.shared.relative import reference_conditions, require_apart
+from discard_data.models.shared.tagging import (
     as_date,
     lost_recaptures,
     recaptures_of,

@@ -7,21 +7,17 @@ import polars as pl
 from scipy import optimize
 
 from discard_data.fitting.checks import Check, Review
-from discard_data.fitting.clustering import review_clustering
-from discard_data.fitting.curvature import review_curvature
+from discard_data.fitting.checks.scores import Scores
 from discard_data.formulas.design import covariates_in
-from discard_data.models.relative import in_words, reference_cautions
 from discard_data.models.relative_risk import cox
 from discard_data.models.relative_risk.settings import SURVIVAL, RiskFitted
-from discard_data.remedies import Option
+from discard_data.models.shared.relative import better_classes, in_words, reference_cautions
 from discard_data.store.calendar import PARTS
 from discard_data.text import listed
 
-_LEVEL = 0.02
 # A coefficient has run off if it is this uncertain, for each SD of its term.
 _WIDEST = 10.0
 _LEAST_DRIFT, _DIFFERS, _VAGUER = 0.02, 2.8, 2.0
-_LEAST_CLUSTERS = 15
 
 
 def _finite(fit: RiskFitted) -> Check:
@@ -55,7 +51,7 @@ def _proportional(fit: RiskFitted) -> Review:
     if not p_values:
         return Review(cautions=["Proportional hazards could not be tested on these recaptures."])
     name = min(p_values, key=lambda name: p_values[name])
-    passed = p_values[name] >= _LEVEL / len(p_values)
+    passed = p_values[name] >= fit.model.thresholds.level("proportional_hazards") / len(p_values)
     finding = (
         "Hazards are proportional."
         if passed
@@ -63,10 +59,7 @@ def _proportional(fit: RiskFitted) -> Review:
         f"{p_values[name]:.1g}), so it acts on capture, tag loss or later death, and not only on "
         "release."
     )
-    remedy = (
-        f"Compare like with like, by strata(cell) and {Option('set', 'clock', 'calendar')}, or "
-        "use tag-return."
-    )
+    remedy = "Compare like with like, by strata(cell, year, quarter), or use tag-return."
     return Review([Check("proportional_hazards", passed, p_values[name], finding, remedy)])
 
 
@@ -104,9 +97,9 @@ def rivals(fit: RiskFitted) -> dict[str, tuple[str, cox.Cox]]:
     quarter = pl.col("date").dt.truncate("1q")
     ends = pl.Series([fish["date"].min(), fish["date"].max()]).dt.truncate("1q")
     is_dated = {"date", *PARTS} & {*data.state.grouped_by["strata"], *fit.covariates}
-    if fit.model.clock == "at-large" and not is_dated and ends.n_unique() > 1:
+    if not is_dated and ends.n_unique() > 1:
         within = fish.with_columns(_strata=pl.struct("_strata", quarter).rank("dense"))
-        option = f"strata(year, quarter), or {Option('set', 'clock', 'calendar')}"
+        option = "strata(year, quarter)"
         found["within quarters of release"] = option, cox.cox(data, within)
     return found
 
@@ -118,7 +111,7 @@ def _review_rivals(fit: RiskFitted) -> Review:
             cox.survival_names(fit.data), rival.coefficients, rival.errors
         ):
             own, error = (fit.estimate.best or {})[name], errors[name] or np.inf
-            compared = "places" if "cell" in where else "times"
+            compared = "places" if "cell" in where else "times of release, and so of times at large"
             if np.isnan(other):
                 found.cautions.append(
                     f"{name} does not vary {where}, so its effect cannot be told from that of the "
@@ -142,35 +135,45 @@ def _review_rivals(fit: RiskFitted) -> Review:
     return found
 
 
+def scores(fit: RiskFitted) -> list[Scores]:
+    data, grouped_by = fit.data, fit.data.state.grouped_by
+    if not _finite(fit).passed:
+        return []
+    events, residuals = (data.frame[name].to_numpy() for name in ("_event", "_residual"))
+    clusters = (
+        {":".join(grouped_by["cluster"]): data.frame["_cluster"]} if grouped_by["cluster"] else {}
+    )
+    return [
+        Scores(
+            data.frame,
+            data.designs[SURVIVAL],
+            residuals,
+            events - residuals,
+            events,
+            clusters,
+            cox.all_columns(data, data.frame),
+            outcome=["_event", "_days"],
+            exempt=grouped_by["strata"],
+            remedy=lambda column: (
+                f"Add cluster({column}) to the formula, or strata({column}) to compare only "
+                "within it."
+            ),
+            is_robust=bool(clusters),
+        )
+    ]
+
+
 def review(fit: RiskFitted) -> Review:
     data, design = fit.data, fit.data.designs[SURVIVAL]
-    reference, grouped_by = data.state.reference, data.state.grouped_by
-    events, residuals = (data.frame[name].to_numpy() for name in ("_event", "_residual"))
+    reference, clusters = data.state.reference, data.state.grouped_by["cluster"]
     found = Review(
         [_finite(fit)],
-        reference_cautions(design, data.frame, reference, fit.model.reference),
+        reference_cautions(design, data.frame, reference, fit.model.reference)
+        + better_classes(fit, reference),
         [f"Mortality is relative to the survival of: {in_words(design, reference)}."],
     )
     if design.covariates and found.checks[0].passed:
-        found += _proportional(fit)
-        found.checks.append(_rare_recapture(fit))
-        groups = data.frame["_cluster"].to_numpy() if grouped_by["cluster"] else None
-        found += review_curvature(design, data.frame, residuals, events - residuals, groups)
-        found += _review_rivals(fit)
-    if grouped_by["cluster"]:
-        if (count := data.frame["_cluster"].n_unique()) < _LEAST_CLUSTERS:
-            found.cautions.append(f"With only {count} clusters, robust intervals are too narrow.")
-        return found + Review(
-            notes=[f"Standard errors are robust to clustering by {listed(grouped_by['cluster'])}."]
-        )
-    return found + review_clustering(
-        data,
-        fit.model.clusters,
-        residuals,
-        events,
-        lambda column: (
-            f"Add cluster({column}) to the formula, or strata({column}) to compare only within it."
-        ),
-        grouped_by["strata"],
-        outcome=["_event", "_days"],
-    )
+        found += _proportional(fit) + Review([_rare_recapture(fit)]) + _review_rivals(fit)
+    if clusters:
+        found.notes.append(f"Standard errors are robust to clustering by {listed(clusters)}.")
+    return found

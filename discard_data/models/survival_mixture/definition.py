@@ -6,15 +6,17 @@ import numpy as np
 import polars as pl
 
 from discard_data.fitting.checks import Review
+from discard_data.fitting.checks.dropped_rows import Outcome, Outcomes
+from discard_data.fitting.checks.scores import Scores
 from discard_data.fitting.definition import Definition, Predictor
 from discard_data.fitting.estimate import Estimate
-from discard_data.fitting.omissions import Outcome, Outcomes
 from discard_data.fitting.response import ByRow, Response
 from discard_data.fitting.rows import Rows
-from discard_data.models.follow_up import deaths_in_time
+from discard_data.models.shared.follow_up import deaths_in_time
+from discard_data.models.shared.random_effects import seen_groups
 from discard_data.models.survival_mixture import maximum, outputs, preparation, review
 from discard_data.models.survival_mixture.account import ACCOUNT
-from discard_data.models.survival_mixture.fates import ALIVE
+from discard_data.models.survival_mixture.fates import ALIVE, DEAD_BY
 from discard_data.models.survival_mixture.posterior import POSTERIOR
 from discard_data.models.survival_mixture.settings import (
     MixtureData,
@@ -22,6 +24,7 @@ from discard_data.models.survival_mixture.settings import (
     MixtureSettings,
     MixtureState,
 )
+from discard_data.prediction.estimand import Estimand
 from discard_data.prediction.source import Mortality
 from discard_data.report.page import Page
 from discard_data.store.tables import Tables
@@ -70,7 +73,27 @@ class MixtureDefinition(Definition[MixtureSettings, MixtureState]):
         return [deaths_in_time(fit.data.frame, log_alive_at, fit.seed)]
 
     def source(self, fit: MixtureFitted, usual: Mortality) -> Mortality:
-        return replace(usual, observer_error=True)
+        frame = fit.data.frame
+        return replace(
+            usual,
+            observer_error=True,
+            studied=usual.studied.filter(~frame["_control"])
+            if "_control" in frame
+            else usual.studied,
+            groups=seen_groups(fit.data.state.terms, fit.estimate.draws),
+        )
+
+    def estimand(self, fit: MixtureFitted) -> Estimand:
+        """Without a capture part, a fish found dead at the first check may have come aboard so."""
+        if {"capture", "capture_classes"} & fit.data.designs.keys() or fit.model.capture:
+            return Estimand("total")
+        return Estimand("unstated" if DEAD_BY in fit.data.frame["_kind"] else "post_release")
+
+    def heeded(self, fit: MixtureFitted) -> list[str]:
+        return ["held_h", "control"]
+
+    def scores(self, fit: MixtureFitted) -> list[Scores]:
+        return review.scores(fit)
 
     def review(self, fit: MixtureFitted) -> Review:
         return review.review(fit)

@@ -5,7 +5,7 @@ import polars as pl
 
 from discard_data.models.survival_mixture import nonparametric, outputs
 from discard_data.models.survival_mixture.fit import MixtureFit
-from discard_data.models.survival_mixture.parts import fitted_classes
+from discard_data.models.survival_mixture.parts import fished, fitted_classes
 from discard_data.models.survival_mixture.settings import PARTS, MixtureFitted
 from discard_data.report import figures
 from discard_data.report.page import Page
@@ -19,14 +19,14 @@ def add_survival_curves(fit: MixtureFitted, page: Page) -> None:
     categories = list(
         dict.fromkeys(name for design in data.designs.values() for name in design.levels)
     )
-    classes, class_of = distinct_rows(data.frame, categories)
+    classes, class_of = distinct_rows(fished(data), categories)
     if classes.height > _MOST_CURVES:
-        classes, class_of = distinct_rows(data.frame, [])
+        classes, class_of = distinct_rows(fished(data), [])
     values = fit.estimate.typical(100)
     figure, panel = figures.small(3.8)
     methods, rng = set(), np.random.default_rng(fit.seed)
     for at, row in enumerate(classes.iter_rows(named=True)):
-        fish = data.frame.filter(class_of == at)
+        fish = fished(data).filter(class_of == at)
         times = np.linspace(0, fish["_time"].to_numpy().max(), 150)
         method, observed = nonparametric.curve(fish, times, rng)
         methods.add(method)

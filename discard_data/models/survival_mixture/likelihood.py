@@ -106,7 +106,9 @@ class Likelihood:
     """Fish with the same class and fate are one row, with a `count`; `row_of` maps fish to rows."""
 
     def __init__(self, data: MixtureData, fish: pl.DataFrame) -> None:
-        columns = covariates_of(data, *PARTS) + ["_group"] * bool(data.state.groups)
+        columns = covariates_of(data, *PARTS) + [
+            name for name in ("_group", "_control") if name in fish
+        ]
         self.classes, class_of = distinct_rows(fish, columns)
         keys = np.column_stack([fish["_kind"], class_of, fish["_start"], fish["_time"]])
         rows, self.row_of, self.count = np.unique(

@@ -14,6 +14,8 @@ from discard_data.models.survival_mixture.settings import PARTS, SHARES, Mixture
 from discard_data.store.columns import distinct_rows, folded
 
 WHEN_OFF = {"capture": 1.0, "natural": 0.0, "delay": 0.0}
+# A control was not fished, so it can die only as the natural part says. Its rate is never used.
+_IN_CONTROLS = {"affected": 0.0, "capture": 1.0, "rate": 1.0, "delay": 0.0}
 HOURS_PER_YEAR = 365 * 24
 SHAPE, GROUP_SD = "shape", "group_sd"
 
@@ -29,6 +31,8 @@ def fixed_values(rules: list[Rule], part: str, frame: pl.DataFrame) -> np.ndarra
                 else slice(None)
             )
             values[chosen] = rule["value"]
+    if "_control" in frame.columns and part in _IN_CONTROLS:
+        values[frame["_control"].to_numpy()] = _IN_CONTROLS[part]
     return values
 
 
@@ -94,6 +98,12 @@ def coefficients(data: MixtureData, values: Values) -> np.ndarray:
 def shapes(data: MixtureData, values: Values) -> np.ndarray:
     count = len(next(iter(values.values())))
     return np.broadcast_to(values.get(SHAPE, data.state.shape or np.nan), count)[:, None]
+
+
+def fished(data: MixtureData) -> pl.DataFrame:
+    return (
+        data.frame.filter(~pl.col("_control")) if "_control" in data.frame.columns else data.frame
+    )
 
 
 def fitted_classes(data: MixtureData) -> pl.DataFrame:

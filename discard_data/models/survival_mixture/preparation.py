@@ -11,6 +11,8 @@ from discard_data.fitting.rows import Rows
 from discard_data.fitting.settings import formulas_of
 from discard_data.formulas.design import Design
 from discard_data.formulas.groups import Groups, group_labels
+from discard_data.formulas.syntax import names_in
+from discard_data.ingest.as_read import columns_named
 from discard_data.models.survival_mixture.fates import ALIVE, DEAD_BY, DIED_AT, DIED_WITHIN
 from discard_data.models.survival_mixture.parts import (
     GROUP_SD,
@@ -28,15 +30,47 @@ from discard_data.models.survival_mixture.settings import (
     grouping_of,
     rules_of,
 )
+from discard_data.prediction.estimand import is_control
 from discard_data.remedies import Option
 from discard_data.store.columns import levels_of
-from discard_data.text import choose_from, counted, fold
+from discard_data.text import choose_from, counted, fold, squash
 
 _KINDS = {"none": DIED_AT, "right": ALIVE, "left": DEAD_BY, "interval": DIED_WITHIN}
 _MOST_FISH = 5_000_000
 
 
+def _with_controls(model: MixtureSettings, rows: Rows) -> MixtureSettings:
+    """Controls show the natural part, and need no covariate of the others."""
+    is_held = is_control(rows.frame)
+    named = [name for formula in formulas_of(model).values() for name in names_in(formula)]
+    named += [rule["column"] for rule in rules_of(model)]
+    if not is_held.any() or "control" in map(squash, named):
+        return model
+    if is_held.all():
+        raise InputError(
+            f"Every fish is a control. Import the fished ones too, or loosen {Option('where')}."
+        )
+    wanted = {squash(name) for name in [*named, model.random or ""]} - set(
+        map(squash, names_in(model.natural or "~ 1"))
+    )
+    stand_ins = {
+        values.name: pl.when(is_held)
+        .then(pl.lit(values.filter(~is_held).drop_nulls()).first())
+        .otherwise(values.name)
+        for values in rows.frame
+        if squash(values.name) in wanted
+        or any(c.name == values.name for name in wanted for c, _ in columns_named(name))
+    }
+    rows.frame = rows.frame.with_columns(_control=is_held, **stand_ins)
+    rows.notes.append(
+        f"{counted(int(is_held.sum()), 'row')} of controls can die only as the natural part says."
+    )
+    any_died = (rows.frame.filter("_control")["censoring"] != "right").any()
+    return model.replace(natural="~ 1") if any_died and model.natural is None else model
+
+
 def prepare(model: MixtureSettings, rows: Rows) -> MixtureData:
+    model = _with_controls(model, rows)
     rules = rules_of(model)
     for rule in (rule for rule in rules if rule["column"]):
         rule["column"] = rows.column(rule["column"], "survival")
@@ -57,7 +91,7 @@ def prepare(model: MixtureSettings, rows: Rows) -> MixtureData:
     if group:
         name, labels = group_labels(data.frame, group)
         data.frame = data.frame.with_columns(_group=labels)
-        state.groups = Groups.of(data.frame, "_group").levels
+        state.groups, state.grouped_by = Groups.of(data.frame, "_group").levels, name.split(":")
         if len(state.groups) < 2:
             raise InputError(
                 f"{name} has one value, and a random intercept needs several. Drop it."

@@ -2,17 +2,26 @@
 
 import numpy as np
 import polars as pl
+from scipy.special import pdtrc
 
 from discard_data.fitting.checks import Check, Review
-from discard_data.fitting.clustering import review_clustering
+from discard_data.fitting.checks.scores import Scores
 from discard_data.formulas.standardising import constant_coefficients
+from discard_data.models.shared.controls import review_controls
+from discard_data.models.shared.random_effects import over_groups
 from discard_data.models.survival_mixture import outputs
 from discard_data.models.survival_mixture.fates import ALIVE, DIED_AT
 from discard_data.models.survival_mixture.likelihood import Likelihood
-from discard_data.models.survival_mixture.parts import coefficients, fitted_classes, shapes
-from discard_data.models.survival_mixture.settings import MixtureFitted, grouping_of
+from discard_data.models.survival_mixture.parts import (
+    HOURS_PER_YEAR,
+    coefficients,
+    fished,
+    fitted_classes,
+    shapes,
+)
+from discard_data.models.survival_mixture.settings import MixtureFitted
 from discard_data.remedies import Option
-from discard_data.store.columns import distinct_rows, find_column
+from discard_data.store.columns import distinct_rows
 from discard_data.text import counted
 
 _LEVELLED_OFF, _LATE_SHARE = 0.95, 0.03
@@ -37,7 +46,7 @@ def _still_dying(fit: MixtureFitted) -> list[str]:
     """Unlike the fitted curve, a count of late deaths owes nothing to the Weibull."""
     frame = fit.data.frame
     survivors, deaths = (frame.filter((pl.col("_kind") == ALIVE) == k) for k in (True, False))
-    if fit.model.natural is not None or survivors.is_empty():
+    if fit.model.natural is not None or "natural" in fit.data.designs or survivors.is_empty():
         return []
     start = np.quantile(survivors["_time"], 0.75) * 2 / 3
     earliest = pl.when(_kind=DIED_AT).then("_time").otherwise("_start")
@@ -80,43 +89,85 @@ def _deaths_at_the_end(fit: MixtureFitted) -> Check:
     return Check("deaths_at_end", passed, heaped, finding, remedy)
 
 
-def _residuals(fit: MixtureFitted) -> np.ndarray:
-    """Each fish's score for a rise in mortality: about 1 if it died, less its expected risk."""
-    data, values = fit.data, fit.estimate.typical(20)
-    likelihood, beta = Likelihood(data, data.frame), coefficients(data, values)
-    signs = {"affected": 1, "capture": -1}
-    direction = np.zeros(beta.shape[1])
-    for name in [name for name in signs if name in data.designs] or ["rate"]:
+def scores(fit: MixtureFitted) -> list[Scores]:
+    """By differences, for a rise in the share that dies, and as a mean over any groups."""
+    data, values, fish = fit.data, fit.estimate.typical(20), fished(fit.data)
+    likelihood, beta = Likelihood(data, fish), coefficients(data, values)
+    signs, direction = {"affected": 1, "capture": -1}, np.zeros(beta.shape[1])
+    names = [name for name in signs if name in data.designs] or ["rate"]
+    for name in names:
         part = likelihood.parts[name]
         direction += signs.get(name, 1) * constant_coefficients(part.matrix[part.free])
-    shift = data.state.grouping.effects(values, likelihood.classes)
-    ahead, behind = (
-        likelihood.pointwise(beta + step * direction, shapes(data, values), shift)
-        for step in (1e-4, -1e-4)
+
+    def log_chances(step: float) -> np.ndarray:
+        def at(effect: np.ndarray | float) -> np.ndarray:
+            return np.exp(
+                likelihood.pointwise(beta + step * direction, shapes(data, values), effect)
+            )
+
+        chances = over_groups(
+            at,
+            values,
+            data.state.terms,
+            likelihood.classes.select("_group") if data.state.groups else likelihood.classes,
+        )
+        return np.asarray(np.log(np.maximum(chances, 1e-300)).mean(axis=0)[likelihood.row_of])
+
+    behind, here, ahead = map(log_chances, (-1e-2, 0, 1e-2))
+    slopes, information = (ahead - behind) / 2e-2, (2 * here - ahead - behind) / 1e-4
+    died = (fish["_kind"] != ALIVE).to_numpy()
+    risk = fit.predictor(fish.select(fit.covariates) if fit.covariates else fish.select("_kind"))(
+        values
+    ).mean(axis=0)
+    variances = (
+        risk * (1 - risk) * np.clip(information.sum() / max(risk @ (1 - risk), 1e-12), 0.05, 1)
     )
-    return np.asarray(np.nan_to_num((ahead - behind).mean(axis=0) / 2e-4)[likelihood.row_of])
+    designs = [data.designs[name] for name in names]
+    return [
+        Scores(
+            fish,
+            designs[0],
+            slopes,
+            variances,
+            died,
+            {":".join(data.state.grouped_by) or "the grouping": fish["_group"]}
+            if data.state.groups
+            else {},
+            np.column_stack([likelihood.parts[name].matrix for name in names])[
+                likelihood.class_of[likelihood.row_of]
+            ],
+            exempt=[name for name in fit.covariates if name not in designs[0].covariates],
+            remedy=lambda column: (
+                f"Add {Option('set', 'random', column)} {Option('method', 'nuts')} or, if {column} "
+                "is a condition and not a grouping, put it in a formula."
+            ),
+            is_logit=names == ["affected"],
+        )
+    ]
+
+
+def _review_controls(fit: MixtureFitted) -> Review:
+    """The natural part is a steady rate, which is all that corrects for the controls' deaths."""
+    if "_control" not in fit.data.frame.columns:
+        return Review()
+    own, controls = fished(fit.data), fit.data.frame.filter("_control")
+    died = [(rows["_kind"] != ALIVE).to_numpy() for rows in (own, controls)]
+    found = review_controls(fit, own, *died)
+    yearly = outputs.part_value(fit.data, "natural", controls)(fit.estimate.typical(50)).mean(
+        axis=0
+    )
+    expected = float(yearly @ controls["_time"].to_numpy()) / HOURS_PER_YEAR
+    if expected and pdtrc(died[1].sum() - 1, expected) < 4 * fit.model.thresholds.level():
+        found.cautions.append(
+            f"{died[1].sum():,} controls died, where a steady natural rate gives {expected:.0f}, "
+            "so some deaths of captivity count as release deaths. Use dead-or-alive."
+        )
+    return found
 
 
 def review(fit: MixtureFitted) -> Review:
-    data, model, grouping = fit.data, fit.model, grouping_of(fit.model)
-    clustering = review_clustering(
-        data,
-        model.clusters,
-        _residuals(fit),
-        (data.frame["_kind"] != ALIVE).to_numpy(),
-        lambda column: (
-            f"Add {Option('set', 'random', column)} {Option('method', 'nuts')} or, if {column} is "
-            "a condition and not a grouping, put it in a formula."
-        ),
-        [
-            find_column(data.frame, name, "survival")
-            for name in (grouping.columns if grouping else ())
-        ],
-    )
-    return (
-        Review([_deaths_at_the_end(fit)], (_levelling_off(fit) or _still_dying(fit)) + _delay(fit))
-        + clustering
-    )
+    cautions = (_levelling_off(fit) or _still_dying(fit)) + _delay(fit)
+    return Review([_deaths_at_the_end(fit)], cautions) + _review_controls(fit)
 
 
 def of_version_1(fit: MixtureFitted) -> Review:

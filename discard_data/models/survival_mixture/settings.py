@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, TypedDict
 
 from discard_data.errors import InputError
@@ -11,6 +11,7 @@ from discard_data.fitting.prepared import Prepared, State
 from discard_data.fitting.settings import Formula, Settings, require_positive
 from discard_data.formulas.groups import Groups, only_grouping
 from discard_data.formulas.syntax import Grouping
+from discard_data.models.shared.random_effects import Term
 from discard_data.text import fold, listed
 
 PARTS = ("affected", "rate", "capture", "natural", "delay")
@@ -82,6 +83,11 @@ class MixtureState(State):
     fixed: list[Rule]
     shape: float | None
     groups: list[str]
+    grouped_by: list[str] = field(default_factory=list)
+
+    @property
+    def terms(self) -> list[Term]:
+        return [Term("group_sd", self.grouping, self.grouped_by)] if self.groups else []
 
     @property
     def grouping(self) -> Groups:

@@ -1,15 +1,18 @@
 """What the tag-return model provides to the machinery."""
 
 from dataclasses import replace
+from types import MappingProxyType
 
 import polars as pl
 
 from discard_data.engines.stan import program
 from discard_data.fitting.checks import Review
+from discard_data.fitting.checks.scores import Scores
 from discard_data.fitting.definition import Definition, Predictor
 from discard_data.fitting.response import Response
 from discard_data.fitting.rows import Rows
 from discard_data.fitting.sampling import Posterior
+from discard_data.models.shared.tagging import RECAPTURED, RELEASED_ALIVE
 from discard_data.models.tag_return import (
     likelihood,
     preparation,
@@ -21,7 +24,7 @@ from discard_data.models.tag_return import (
 from discard_data.models.tag_return.account import ACCOUNT
 from discard_data.models.tag_return.priors import default_priors
 from discard_data.models.tag_return.settings import TagData, TagFitted, TagSettings, TagState
-from discard_data.models.tagging import RECAPTURED
+from discard_data.prediction.estimand import Estimand
 from discard_data.prediction.source import Mortality
 from discard_data.report.page import Page
 from discard_data.store.tables import Tables
@@ -34,6 +37,7 @@ class TagDefinition(Definition[TagSettings, TagState]):
     mortality_parts = ("survival",)
     outcome = RECAPTURED
     is_relative = True
+    exempt = MappingProxyType({"group_size": "Its random term is of recapture, and not of death."})
     posterior = Posterior(
         code=program("tag_return"),
         data=stan_input.stan_data,
@@ -58,6 +62,12 @@ class TagDefinition(Definition[TagSettings, TagState]):
     def source(self, fit: TagFitted, usual: Mortality) -> Mortality:
         conditions = terms.described(fit.data)
         return replace(usual, baseline_conditions=conditions, reference=fit.data.state.reference)
+
+    def estimand(self, fit: TagFitted) -> Estimand:
+        return RELEASED_ALIVE
+
+    def scores(self, fit: TagFitted) -> list[Scores]:
+        return review.scores(fit)
 
     def review(self, fit: TagFitted) -> Review:
         return review.review(fit)

@@ -9,7 +9,13 @@ from discard_data.errors import InputError
 from discard_data.fitting.prepared import Prepared
 from discard_data.fitting.rows import Rows
 from discard_data.formulas.design import INTERCEPT, Design
-from discard_data.models.relative import reference_conditions, require_apart
+from discard_data.models.shared.relative import reference_conditions, require_apart
+from discard_data.models.shared.tagging import (
+    as_date,
+    lost_recaptures,
+    recaptures_of,
+    require_recapture_dates,
+)
 from discard_data.models.tag_return import encounter, periods
 from discard_data.models.tag_return.effort import (
     WHOLE_AREA,
@@ -18,12 +24,6 @@ from discard_data.models.tag_return.effort import (
     grid_cells,
 )
 from discard_data.models.tag_return.settings import TagData, TagSettings, TagState
-from discard_data.models.tagging import (
-    as_date,
-    lost_recaptures,
-    recaptures_of,
-    require_recapture_dates,
-)
 from discard_data.remedies import Option
 from discard_data.store.columns import folded, refuse
 from discard_data.store.tables import Tables

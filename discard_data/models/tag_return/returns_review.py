@@ -1,6 +1,5 @@
 """Whether tags come back when and where a fit expects them to."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,17 +7,15 @@ from scipy import stats
 
 from discard_data.draws import Values, blocks
 from discard_data.fitting.checks import Check, Review
-from discard_data.fitting.clustering import review_clustering
+from discard_data.fitting.checks.counts import pearson_p_value
 from discard_data.formulas.design import Design
-from discard_data.models.tag_return import encounter
+from discard_data.models.shared.tagging import widen_for_clustering
 from discard_data.models.tag_return.likelihood import Survival, recapture_chances
 from discard_data.models.tag_return.preparation import NEVER
-from discard_data.models.tag_return.settings import ReturnSettings, TagData
-from discard_data.models.tagging import misfit, widen_for_clustering
+from discard_data.models.tag_return.settings import TagData
 from discard_data.remedies import Option
 
 DRAWS = 60
-_LEVEL = 0.005
 
 
 class Expected(NamedTuple):
@@ -45,7 +42,7 @@ def were_caught(data: TagData) -> np.ndarray:
     return np.asarray(data.frame["_caught"].to_numpy() != NEVER)
 
 
-def review_timing(data: TagData, design: Design, expected: Expected) -> Review:
+def review_timing(data: TagData, design: Design, expected: Expected, level: float) -> Review:
     """Death on release changes how many tags come back, but not when."""
     caught = were_caught(data)
     periods = data.frame["_caught"].to_numpy()[caught]
@@ -63,7 +60,7 @@ def review_timing(data: TagData, design: Design, expected: Expected) -> Review:
             p_values[name] = 2 * stats.norm.sf(abs(scores.sum()) / (np.linalg.norm(scores) + 1e-12))
     if p_values:
         name = min(p_values, key=lambda name: np.nan_to_num(p_values[name], nan=1))
-        passed = not p_values[name] < _LEVEL / len(p_values)
+        passed = not p_values[name] < level / len(p_values)
         finding = (
             "The survival covariates do not change how soon tags come back."
             if passed
@@ -75,7 +72,7 @@ def review_timing(data: TagData, design: Design, expected: Expected) -> Review:
         )
         found.checks.append(Check("timing", passed, float(p_values[name]), finding, remedy))
     observed = np.bincount(periods, minlength=len(expected.by_period))
-    if (p_value := misfit(observed, expected.by_period, 2)) < _LEVEL:
+    if (p_value := pearson_p_value(observed, expected.by_period, 2)) < level:
         found.cautions.append(
             "Recaptures rise and fall over the study in a way that effort does not explain (p = "
             f"{p_value:.1g}), which can pass for the effect of a seasonal covariate. Check the "
@@ -85,19 +82,10 @@ def review_timing(data: TagData, design: Design, expected: Expected) -> Review:
     return found
 
 
-def _remedy(column: str) -> str:
+def remedy_for_clustering(column: str) -> str:
     if column == "cell":
         return (
             "Let the chance of an encounter differ, with "
             f"{Option('formula', 'encounter', '~ (1 | cell)')}."
         )
     return widen_for_clustering(column)
-
-
-def review_sharing(
-    model: ReturnSettings, data: TagData, expected: Expected, exempt: Sequence[str] = ()
-) -> Review:
-    caught = were_caught(data)
-    exempt, fates = [*exempt, *["cell"] * encounter.uses_cell(model)], ["_released", "_caught"]
-    residuals = caught - expected.ever
-    return review_clustering(data, model.clusters, residuals, caught, _remedy, exempt, fates)

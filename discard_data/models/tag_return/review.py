@@ -5,20 +5,22 @@ import polars as pl
 
 from discard_data.draws import blocks
 from discard_data.fitting.checks import Check, Review
-from discard_data.models.relative import reference_cautions
-from discard_data.models.tag_return import terms
+from discard_data.fitting.checks.scores import Scores
+from discard_data.formulas.groups import only_grouping
+from discard_data.models.shared.relative import better_classes, reference_cautions
+from discard_data.models.tag_return import encounter, terms
 from discard_data.models.tag_return.returns_review import (
     DRAWS,
     Expected,
     expected_returns,
-    review_sharing,
+    remedy_for_clustering,
     review_timing,
     were_caught,
 )
 from discard_data.models.tag_return.settings import TagFitted
 from discard_data.prediction.summaries import summarise
 from discard_data.remedies import Option
-from discard_data.text import listed
+from discard_data.text import listed, squash
 
 _MOST_FISH = 5000
 _LEAST_SUPPORT = 2.0
@@ -27,11 +29,7 @@ _NEGLIGIBLE, _NEGLIGIBLE_AT_MOST = 0.01, 0.03
 _PLATEAU_SHARE = 0.05
 
 
-def _support(fit: TagFitted, ever: np.ndarray) -> dict[str, float]:
-    """For each term, the standard errors by which the recaptures alone show its fitted effect.
-
-    This is one scoring step of a binomial regression on the terms' mean effects, with no prior.
-    """
+def _mean_effects(fit: TagFitted) -> dict[str, np.ndarray]:
     data, values = fit.data, fit.estimate.thinned(DRAWS)
     parts = [
         {
@@ -40,7 +38,15 @@ def _support(fit: TagFitted, ever: np.ndarray) -> dict[str, float]:
         }
         for block in blocks(data.frame.height, DRAWS)
     ]
-    effects = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _support(fit: TagFitted, ever: np.ndarray) -> dict[str, float]:
+    """For each term, the standard errors by which the recaptures alone show its fitted effect.
+
+    This is one scoring step of a binomial regression on the terms' mean effects, with no prior.
+    """
+    data, effects = fit.data, _mean_effects(fit)
     root, support = np.sqrt(ever / (1 - ever)), {}
     reporting = data.designs["reporting"].matrix(data.frame)
     for name, effect in effects.items():
@@ -107,7 +113,7 @@ def _baseline_cautions(fit: TagFitted) -> list[str]:
                 "plateau that mortality counts from was hardly seen, and the prior sets its "
                 f"level. Count from tagged conditions with {Option('reference', name, 'VALUE')}."
             )
-    return cautions
+    return cautions + better_classes(fit, data.state.reference)
 
 
 def review(fit: TagFitted) -> Review:
@@ -121,10 +127,41 @@ def review(fit: TagFitted) -> Review:
         f"The bend of threshold({name}) is {bend:.3g} wide." for name, bend in design.bends.items()
     ]
     if fit.covariates:
-        found += _review_terms(fit, expected) + review_timing(fit.data, design, expected)
+        found += _review_terms(fit, expected) + review_timing(
+            fit.data, design, expected, fit.model.thresholds.level()
+        )
     if fit.model.unreported:
         found.notes.append(
             f"A share of encounters ({fit.model.unreported}) end in an unreported release, which a "
             "fish survives as it did the first, and always at the reference."
         )
-    return found + review_sharing(fit.model, fit.data, expected)
+    return found
+
+
+def scores(fit: TagFitted) -> list[Scores]:
+    """For the log of survival. A cell's effect is left in the score, and a period's is not."""
+    data, values = fit.data, fit.estimate.thinned(DRAWS)
+    term = only_grouping(fit.model.encounter or "~ 1", "tag-return")
+    by_cell = (
+        term is not None and list(map(squash, term.columns)) == ["cell"] and "cell" in data.frame
+    )
+    if by_cell:
+        values |= dict.fromkeys(encounter.grouping(data)[0].names(), 0 * values["alpha_0"])
+    ever, caught = expected_returns(data, values).ever, were_caught(data)
+    others = [*_mean_effects(fit).values(), data.designs["reporting"].matrix(data.frame)]
+    if encounter.uses_cell(fit.model) and not by_cell and "cell" in data.frame:
+        others.append(data.frame["cell"].to_dummies().to_numpy())
+    return [
+        Scores(
+            data.frame,
+            data.designs["survival"],
+            (caught - ever) / (1 - ever),
+            ever / (1 - ever),
+            caught,
+            {"cell": data.frame["cell"]} if by_cell else {},
+            np.column_stack(others),
+            outcome=["_released", "_caught"],
+            exempt=["cell"] if encounter.uses_cell(fit.model) else [],
+            remedy=remedy_for_clustering,
+        )
+    ]

@@ -7,7 +7,7 @@ import numpy as np
 from discard_data.draws import Draws, unstack
 from discard_data.engines.stan import StanValues
 from discard_data.fitting.priors import as_rows
-from discard_data.models.relative import from_reference
+from discard_data.models.shared.relative import from_reference
 from discard_data.models.tag_return import returns_block, terms
 from discard_data.models.tag_return.preparation import NEVER
 from discard_data.models.tag_return.settings import TagData

@@ -10,7 +10,7 @@ from discard_data.draws import Values, stack
 from discard_data.fitting.priors import prior_map
 from discard_data.formulas.design import Design
 from discard_data.formulas.scales import central_rows
-from discard_data.models.relative import from_reference, in_words, linear_covariates
+from discard_data.models.shared.relative import from_reference, in_words, linear_covariates
 from discard_data.models.tag_return.settings import TagData
 
 PREFIXES = {"survival": "beta", "reporting": "reporting"}

@@ -5,7 +5,7 @@ from dataclasses import replace
 from discard_data.fitting.checks import Review
 from discard_data.formulas.design import Design
 from discard_data.formulas.scales import spread
-from discard_data.models.relative import reference_conditions
+from discard_data.models.shared.relative import reference_conditions
 from discard_data.models.tag_return import terms
 from discard_data.models.tag_return.settings import TagFitted
 from discard_data.remedies import Option

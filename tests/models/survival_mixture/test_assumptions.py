@@ -9,7 +9,7 @@ import discard_data as dd
 from benchmarks.assumptions import measure
 from benchmarks.plain import counts, logistic, table
 from benchmarks.studies import STUDIES
-from discard_data.fitting.clustering import sharing
+from discard_data.fitting.checks.clustering import clustering_test
 from discard_data.store.tables import Tables
 from tests.helpers import estimates, failed, interval, run
 
@@ -55,7 +55,7 @@ def test_copies_of_the_outcome_and_smooth_effects_are_no_clustering():
 def test_the_clustering_test_holds_its_level_with_rare_deaths():
     rng, group = np.random.default_rng(1), np.arange(400) // 8
     p_values = [
-        sharing("haul", dead - dead.mean(), group).p_value
+        clustering_test("haul", dead - dead.mean(), group).p_value
         for dead in (rng.random((3000, 400)) < 0.05).astype(float)
     ]
     assert np.mean(np.array(p_values) < 0.01) < 0.015

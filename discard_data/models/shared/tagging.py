@@ -4,17 +4,17 @@ from datetime import date, datetime
 
 import numpy as np
 import polars as pl
-from scipy.special import chdtrc
 
 from discard_data.errors import InputError
 from discard_data.fitting.checks import Check
-from discard_data.fitting.omissions import LEAST_SHIFT, Outcome, Outcomes
+from discard_data.fitting.checks.dropped_rows import LEAST_SHIFT, Outcome, Outcomes
 from discard_data.fitting.rows import Rows
+from discard_data.prediction.estimand import Estimand
 from discard_data.remedies import Option
 from discard_data.store.tables import Tables
 from discard_data.text import counted
 
-_LEAST_EXPECTED = 5
+RELEASED_ALIVE = Estimand("post_release")
 
 
 def as_date(value: object, name: str) -> date:
@@ -86,19 +86,3 @@ def widen_for_clustering(column: str) -> str:
         f"This model has no random effect for it. Widen its intervals so or, if {column} is a "
         "condition and not a grouping, put it in a formula."
     )
-
-
-def misfit(observed: np.ndarray, expected: np.ndarray, fitted: int) -> float:
-    """The p-value of Pearson's test on counts, less `fitted` degrees of freedom.
-
-    Neighbouring bins are pooled until each expects five.
-    """
-    bins, gathered = np.zeros(len(expected), dtype=int), 0.0
-    for at, count in enumerate(expected[:-1]):
-        gathered += count
-        is_full = gathered >= _LEAST_EXPECTED and expected[at + 1 :].sum() >= _LEAST_EXPECTED
-        bins[at + 1], gathered = bins[at] + is_full, 0.0 if is_full else gathered
-    seen, due = np.bincount(bins, observed), np.bincount(bins, expected)
-    if len(due) <= fitted:
-        return 1.0
-    return float(chdtrc(len(due) - fitted, ((seen - due) ** 2 / due).sum()))

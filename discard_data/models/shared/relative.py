@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from discard_data.errors import InputError
+from discard_data.fitting.definition import Fitted
 from discard_data.formulas.columns import Reference, stated
 from discard_data.formulas.design import Design
 from discard_data.formulas.scales import spread
@@ -90,4 +91,28 @@ def catchability_cautions(design: Design) -> list[str]:
         f"{Option('formula', 'reporting', '~ ' + name)}."
         for name in design.covariates
         if _CATCHABILITY & set(name.split("_"))
+    ]
+
+
+def better_classes(fit: Fitted, reference: Reference) -> list[str]:
+    """A baseline survival is that of the best fish, so no vitality may do better than it."""
+    levels = [level for design in fit.designs for level in design.levels.get("vitality", [])]
+    if not levels:
+        return []
+    others = (
+        fit.data.frame.select(fit.covariates)
+        .head(1)
+        .with_columns(pl.lit(v).alias(k) for k, v in reference.items())
+    )
+    rows = (
+        others.drop("vitality").join(pl.DataFrame({"vitality": levels}), how="cross")
+        if others.width > 1
+        else pl.DataFrame({"vitality": levels})
+    )
+    lives = 1 - fit.predictor(rows)(fit.estimate.thinned(400))
+    is_better = (lives > lives[:, :1]).mean(axis=0) > 0.995
+    return [
+        f"Fish of vitality {level} do better than the reference, {levels[0]}, whose survival is "
+        f"the baseline. If that is the best fish's, add {Option('reference', 'vitality', level)}."
+        for level in [levels[int(lives.mean(axis=0).argmax())]] * bool(is_better.any())
     ]

@@ -1,6 +1,6 @@
 """Whether fish that share a haul, trip or tank share their fate more than the model allows."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,35 +8,26 @@ import polars as pl
 from scipy.special import gammaincc
 
 from discard_data.fitting.checks import Check, Review
-from discard_data.fitting.prepared import Prepared
-from discard_data.formulas.design import covariates_in
-from discard_data.store.columns import find_column, labels_of
+from discard_data.fitting.checks.scores import (
+    Covariance,
+    Scores,
+    crossed,
+    group_numbers,
+    is_named_as_a_grouping,
+)
+from discard_data.fitting.checks.thresholds import Thresholds
 from discard_data.text import listed
 
-_LEVEL, _LEAST_INFLATION, _LEAST_GROUPS = 0.01, 1.25, 5
-_GROUPINGS = {
-    *("haul", "tow", "set", "trip", "cruise", "vessel", "boat", "station", "site", "study"),
-    *(
-        "tank",
-        "cage",
-        "pen",
-        "batch",
-        "group",
-        "cluster",
-        "block",
-        "replicate",
-        "experiment",
-        "row",
-    ),
-}
+_LEAST_GROUPS = 5
 _MEASUREMENTS = {
     *("depth_m", "sst_c", "length_mm", "vitality", "latitude", "longitude", "species", "count"),
     *("time_h", "time_end_h", "study_length_h", "censoring", "tag_id", "release_id", "recaptured"),
+    *("dead", "stage", "control"),
 }
 
 
 @dataclass(frozen=True)
-class Sharing:
+class Clustering:
     """`inflation` is how many times the model's variance of a mean is too small."""
 
     column: str
@@ -51,7 +42,7 @@ class Sharing:
         )
 
 
-def sharing(column: str, residuals: np.ndarray, group: np.ndarray) -> Sharing:
+def clustering_test(column: str, residuals: np.ndarray, group: np.ndarray) -> Clustering:
     """The score test of a random intercept, on the sum of products of residuals within groups.
 
     Its variance and skewness come from the residuals themselves, so rare events do not fool it.
@@ -63,29 +54,13 @@ def sharing(column: str, residuals: np.ndarray, group: np.ndarray) -> Sharing:
     )
     variance = 2 * (second**2 - fourth).sum()
     if not variance > 1e-20:
-        return Sharing(column, 1.0, 1.0)
+        return Clustering(column, 1.0, 1.0)
     triples = second**3 - 3 * second * fourth + 2 * sixth
     skewness = (8 * triples + 4 * (third**2 - sixth)).sum() / variance**1.5
     score = (total**2 - second).sum() / variance**0.5
     shape = 4 / max(skewness, 1e-4) ** 2  # of the gamma distribution with that skewness
     p_value = gammaincc(shape, max(shape + score * shape**0.5, 0))
-    return Sharing(column, float(p_value), float((total**2).sum() / second.sum()))
-
-
-def _groups(values: pl.Series) -> np.ndarray:
-    """Each row's group. A row with no value is a group of its own."""
-    labels = values if values.dtype.is_integer() or values.dtype == pl.Date else labels_of(values)
-    known = ~labels.is_null().to_numpy()
-    ranks = labels.drop_nulls().rank("dense").to_numpy().astype(np.int64) - 1
-    group = ranks.max(initial=-1) + np.cumsum(~known)
-    group[known] = ranks
-    return np.asarray(group)
-
-
-def _is_named_as_a_grouping(column: str) -> bool:
-    return any(
-        word.removesuffix("s").removesuffix("id") in _GROUPINGS for word in column.split("_")
-    )
+    return Clustering(column, float(p_value), float((total**2).sum() / second.sum()))
 
 
 def _could_be_a_grouping(values: pl.Series, fates: np.ndarray) -> bool:
@@ -96,10 +71,10 @@ def _could_be_a_grouping(values: pl.Series, fates: np.ndarray) -> bool:
         return False
     if values.n_unique() == 1:
         return False
-    group = _groups(values)
+    group = group_numbers(values)
     sizes = np.bincount(group)
     sizes, means = sizes[sizes > 0], np.bincount(group, fates)[sizes > 0] / sizes[sizes > 0]
-    if _is_named_as_a_grouping(values.name):
+    if is_named_as_a_grouping(values.name):
         return 1 < len(sizes) < len(group)
     if not _LEAST_GROUPS <= len(sizes) <= len(group) / 2 or sizes.max() > len(group) / 2:
         return False
@@ -109,7 +84,7 @@ def _could_be_a_grouping(values: pl.Series, fates: np.ndarray) -> bool:
 
 def _without_trend(residuals: np.ndarray, values: pl.Series) -> np.ndarray:
     """A whole number may be a measurement, whose smooth effect is no clustering."""
-    if not values.dtype.is_numeric() or _is_named_as_a_grouping(values.name):
+    if not values.dtype.is_numeric() or is_named_as_a_grouping(values.name):
         return residuals
     ranks = values.rank().fill_null(strategy="mean").to_numpy() / values.len()
     powers = np.vander(ranks, 3)
@@ -118,7 +93,7 @@ def _without_trend(residuals: np.ndarray, values: pl.Series) -> np.ndarray:
 
 def _follows_the_date(frame: pl.DataFrame, column: str) -> bool:
     """Whether the column is the date, or a coarser form of it such as the month."""
-    if "date" not in frame.columns or _is_named_as_a_grouping(column):
+    if "date" not in frame.columns or is_named_as_a_grouping(column):
         return False
     dates, values = frame["date"].n_unique(), frame[column].n_unique()
     return column == "date" or values < dates == frame.n_unique(["date", column])
@@ -126,54 +101,70 @@ def _follows_the_date(frame: pl.DataFrame, column: str) -> bool:
 
 def _restates(frame: pl.DataFrame, column: str, outcome: Sequence[str]) -> bool:
     """Whether a column follows from the `outcome` columns, as time at large does."""
-    if not outcome or column == "date" or _is_named_as_a_grouping(column):
+    if not outcome or column == "date" or is_named_as_a_grouping(column):
         return False
     is_usual = pl.len().over(*outcome, column) > pl.len().over(outcome) / 2
     return bool(frame.select(is_usual.mean()).item() > 0.95)
 
 
+def _test_of(scores: Scores, covariance: Covariance, values: pl.Series) -> Clustering | None:
+    """The effects of cages would hide those of their trips, so there the cages are the units."""
+    group, left = group_numbers(values), scores.less(scores.fitted)
+    within = [own for own in scores.modelled.values() if crossed(own, group).max() == own.max()]
+    if not within:
+        if scores.is_robust and all(
+            crossed(own, group).max() == group.max() for own in scores.modelled.values()
+        ):
+            return None
+        own = covariance.divided(left / scores.root) * scores.root
+        return clustering_test(values.name, _without_trend(own, values), group)
+    unit = min(within, key=lambda own: own.max())
+    if unit.max() == group.max():
+        return None
+    first = np.unique(unit, return_index=True)[1]
+    totals = np.bincount(unit, left) / (
+        1 + covariance.variances.sum() * np.bincount(unit, scores.variances)
+    )
+    return clustering_test(values.name, _without_trend(totals, values[first]), group[first])
+
+
 def review_clustering(
-    data: Prepared,
-    wanted: Sequence[str] | None,
-    residuals: np.ndarray,
-    fates: np.ndarray,
-    remedy: Callable[[str], str],
-    exempt: Collection[str] = (),
-    outcome: Sequence[str] = (),
+    scores: Scores, wanted: Sequence[str] | None, covariates: Collection[str], limits: Thresholds
 ) -> Review:
     """Test the `wanted` columns, or else every one that could be a grouping.
 
     A date is only a guess at the trip, so what it shows is a caution and not a failure.
     """
-    frame = data.frame
+    frame, remedy, level = scores.rows, scores.remedy, limits.level("clustering")
     if wanted is not None:
-        given = wanted.split(",") if isinstance(wanted, str) else wanted
-        columns = [find_column(frame, name.strip(), "The table") for name in given]
-        if not columns:
-            return Review(notes=["Fish are taken to be independent, unchecked, as was asked."])
+        columns = [name for name in wanted if name in frame.columns]
     else:
-        covariates = covariates_in(data.designs.values())
+        modelled = [name.rpartition(":")[2] for name in scores.groups]
         columns = [
             name
             for name in frame.columns
-            if not (name.startswith("_") or name in {*_MEASUREMENTS, *exempt})
-            and (name not in covariates or _is_named_as_a_grouping(name))
-            and _could_be_a_grouping(frame[name], fates)
-            and not _restates(frame, name, outcome)
+            if not (name.startswith("_") or name in {*_MEASUREMENTS, *scores.exempt, *modelled})
+            and (name not in covariates or is_named_as_a_grouping(name))
+            and _could_be_a_grouping(frame[name], scores.fates)
+            and not _restates(frame, name, scores.outcome)
         ]
-    tests = [
-        sharing(name, _without_trend(residuals, frame[name]), _groups(frame[name]))
-        for name in columns
-    ]
+    covariance = Covariance(
+        scores, list(scores.modelled.values()) if columns else [], scores.fitted
+    )
+    tests = [test for name in columns if (test := _test_of(scores, covariance, frame[name]))]
     shared = sorted(
-        (t for t in tests if t.p_value < _LEVEL / len(tests) and t.inflation > _LEAST_INFLATION),
-        key=lambda test: (not _is_named_as_a_grouping(test.column), test.p_value),
+        (
+            t
+            for t in tests
+            if t.p_value < level / len(tests) and t.inflation > limits.least_inflation
+        ),
+        key=lambda test: (not is_named_as_a_grouping(test.column), test.p_value),
     )
     guessed = [t for t in shared if wanted is None and _follows_the_date(frame, t.column)]
     if failing := [test for test in shared if test not in guessed]:
         # A day or a month may stand out only because its hauls do, so the finest of those leads.
-        likelier = [t for t in tests if _is_named_as_a_grouping(t.column) and t.p_value < _LEVEL]
-        if likelier and not _is_named_as_a_grouping(failing[0].column):
+        likelier = [t for t in tests if is_named_as_a_grouping(t.column) and t.p_value < level]
+        if likelier and not is_named_as_a_grouping(failing[0].column):
             failing.insert(0, max(likelier, key=lambda test: frame[test.column].n_unique()))
         worst, *others = failing
         also = f" So do those with the same {listed(t.column for t in others)}." * bool(others)
@@ -181,5 +172,5 @@ def review_clustering(
         return Review([check])
     if guessed:
         return Review(cautions=[f"{guessed[0]} {remedy(guessed[0].column)}"])
-    finding = f"No clustering was found by {listed(columns)}."
-    return Review([Check("clustering", True, None, finding, "")] * bool(columns))
+    finding = f"No clustering was found by {listed(test.column for test in tests)}."
+    return Review([Check("clustering", True, None, finding, "")] * bool(tests))

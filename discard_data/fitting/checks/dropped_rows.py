@@ -17,7 +17,6 @@ from discard_data.store.tables import Tables, filter_rows
 from discard_data.text import listed
 
 KEY = ["_import", "_row"]
-_LEVEL = 0.01
 # An omission matters once putting it back would move the outcome by this many standard errors.
 LEAST_SHIFT = 0.5
 
@@ -50,7 +49,7 @@ class Outcome:
     of: Callable[[Tables, pl.DataFrame], Outcomes]
 
 
-def _differ(kept: Outcomes, omitted: Outcomes) -> bool:
+def _differ(kept: Outcomes, omitted: Outcomes, level: float) -> bool:
     if not (kept.size and omitted.size):
         return False
     if np.isin(np.r_[kept.values, omitted.values], (0, 1)).all():
@@ -60,7 +59,7 @@ def _differ(kept: Outcomes, omitted: Outcomes) -> bool:
         p_value = scipy.stats.mannwhitneyu(kept.values, omitted.values).pvalue
     variance = max((kept.values - kept.mean) ** 2 @ kept.counts, 0.25) / kept.size**2
     shift = abs(omitted.mean - kept.mean) * omitted.size / (omitted.size + kept.size)
-    return bool(p_value < _LEVEL and shift > LEAST_SHIFT * variance**0.5)
+    return bool(p_value < level and shift > LEAST_SHIFT * variance**0.5)
 
 
 def _checks(
@@ -68,6 +67,7 @@ def _checks(
     omitted: dict[str, pl.DataFrame],
     outcomes_of: Callable[[pl.DataFrame], Outcomes],
     outcome: str,
+    level: float,
 ) -> list[Check]:
     """`omitted` holds rows by the reason that they were left out; `outcome` is as in "died"."""
     used = outcomes_of(kept).known()
@@ -75,7 +75,7 @@ def _checks(
     if len(groups) > 1:
         groups[listed(omitted)] = Outcomes(*map(np.concatenate, zip(*groups.values())))
     for reason, group in groups.items():
-        if _differ(used, group):
+        if _differ(used, group, level):
             finding = (
                 f"The rows left out ({reason}) differ in outcome: {group.mean:.0%} of their fish "
                 f"{outcome}, against {used.mean:.0%} in the rows kept."
@@ -86,7 +86,9 @@ def _checks(
     return [Check("rows_left_out", True, None, finding, "")]
 
 
-def omission_checks(tables: Tables, table: str, data: Rows, outcome: Outcome) -> list[Check]:
+def omission_checks(
+    tables: Tables, table: str, data: Rows, outcome: Outcome, level: float
+) -> list[Check]:
     stored = tables.require(table)
     omitted = {why: stored.join(rows, on=KEY, how="semi") for why, rows in data.dropped.items()}
     with suppress(KeyError, InputError):  # the condition may need a column that they lack
@@ -102,4 +104,5 @@ def omission_checks(tables: Tables, table: str, data: Rows, outcome: Outcome) ->
         omitted,
         lambda rows: outcome.of(tables, rows),
         outcome.wording,
+        level,
     )

@@ -1,0 +1,34 @@
+"""Checks on a fit, each with its value and what to try if it fails."""
+
+from dataclasses import dataclass, field, replace
+
+from discard_data.remedies import worded
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    passed: bool
+    value: float | None
+    finding: str
+    remedy: str
+
+    def worded(self) -> "Check":
+        return replace(self, finding=worded(self.finding), remedy=worded(self.remedy))
+
+    def __str__(self) -> str:
+        return f"pass  {self.finding}" if self.passed else f"FAIL  {self.finding} {self.remedy}"
+
+
+@dataclass
+class Review:
+    """What a fit's assumptions came to: checks, cautions that warn, and notes that do not."""
+
+    checks: list[Check] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def __add__(self, other: "Review") -> "Review":
+        return Review(
+            self.checks + other.checks, self.cautions + other.cautions, self.notes + other.notes
+        )

@@ -1,0 +1,82 @@
+"""Columns that a fit passed over, though they have a meaning of their own or predict death."""
+
+from collections.abc import Collection
+
+import numpy as np
+import polars as pl
+
+from discard_data.fitting.checks import Check, Review
+from discard_data.fitting.checks.bends import spline_of
+from discard_data.fitting.checks.scores import Scores, is_named_as_a_grouping, score_test
+from discard_data.prediction.estimand import Omitted, is_control, stages_in
+from discard_data.remedies import Option
+from discard_data.store.columns import labels_of
+from discard_data.text import listed
+
+_MOST_LEVELS, _LEVEL, _POINTS = 12, 0.01, 21
+_NO_CONDITIONS = {
+    *("dead", "alive", "deaths", "n", "count", "mortality", "stage", "control", "held_h"),
+    *("time_h", "time_end_h", "censoring", "study_length_h", "recaptured", "tag_id", "dataset"),
+}
+
+
+def review_ignored(rows: pl.DataFrame, heeded: Collection[str]) -> Review:
+    """`heeded` are the columns that the fit used, as parts of the study or as covariates."""
+    found, faults = Review(), []
+    stages = stages_in(rows).drop_nulls().unique().sort()
+    if "stage" not in heeded and stages.len() > 1:
+        faults.append(
+            f"The rows are of several stages ({listed(stages)}), and are averaged as one."
+        )
+    if "control" not in heeded and (controls := int(is_control(rows).sum())):
+        faults.append(f"{controls:,} rows are marked as control, and are counted as discards.")
+    if faults:
+        remedy = f"Fit one kind at a time, with {Option('where')}."
+        found.checks.append(Check("ignored_columns", False, len(faults), " ".join(faults), remedy))
+    if "held_h" not in heeded and "held_h" in rows.columns and rows["held_h"].dtype.is_numeric():
+        later = rows.filter(stages_in(rows).ne_missing("at_vessel") & ~is_control(rows))
+        hours = later["held_h"].drop_nulls().to_numpy()
+        if hours.size and hours.max() > 2 * hours.min():
+            found.cautions.append(
+                f"Fish were held for {hours.min():.4g} to {hours.max():.4g} h, and short holds "
+                "miss later deaths. Add held_h to the formula, or use survival-mixture."
+            )
+    return found
+
+
+def _omitted(scores: Scores, values: pl.Series) -> Omitted | None:
+    is_known = values.is_not_null().to_numpy()
+    is_measured = values.dtype.is_numeric() and values.n_unique() > _MOST_LEVELS
+    if is_measured:
+        numbers = values.cast(pl.Float64).fill_null(strategy="mean").to_numpy()
+        columns = spline_of(numbers)
+    else:
+        labels = labels_of(values).fill_null("").to_numpy()
+        columns = (labels[:, None] == np.unique(labels)).astype(float)
+    if score_test(scores, columns) >= _LEVEL:
+        return None
+    basis = np.column_stack([np.ones(len(columns)), columns]) * scores.root[:, None]
+    effects = (
+        basis @ np.linalg.lstsq(basis, scores.less(scores.fitted) / scores.root)[0] / scores.root
+    )
+    effects -= effects[is_known].mean()
+    if is_measured:
+        at = np.argsort(numbers)[np.linspace(0, len(numbers) - 1, _POINTS).astype(int)]
+        return Omitted(values.name, scores.stage, numbers[at].tolist(), effects[at].tolist())
+    levels, at = np.unique(labels, return_index=True)
+    return Omitted(values.name, scores.stage, levels.tolist(), effects[at].tolist())
+
+
+def omitted_columns(scores: Scores) -> list[Omitted]:
+    """The columns that predict death and are in no formula. They matter only if a fleet differs."""
+    grouped = {column for name in scores.groups for column in name.split(":")}
+    passed_over = {*_NO_CONDITIONS, *scores.design.covariates, *grouped, *scores.exempt}
+    found = [
+        _omitted(scores, values)
+        for values in scores.rows
+        if not (values.name in passed_over or values.name.startswith("_"))
+        and not (is_named_as_a_grouping(values.name) or values.dtype.is_nested())
+        and values.null_count() < values.len() / 2
+        and 1 < values.n_unique() <= (values.len() if values.dtype.is_numeric() else _MOST_LEVELS)
+    ]
+    return [one for one in found if one]

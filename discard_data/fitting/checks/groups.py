@@ -1,0 +1,82 @@
+"""What a random term takes for granted: enough groups, alike whatever their size or conditions."""
+
+import numpy as np
+
+from discard_data.fitting.checks import Check, Review
+from discard_data.fitting.checks.scores import Covariance, Scores, score_test
+from discard_data.remedies import Option
+
+_LEAST_FOR_A_ROBUST_VARIANCE = 1.5  # times those for a random term
+_LEAST_SHIFT = 0.1  # on the logit
+
+
+def review_few_groups(scores: Scores, method: str, least: float) -> Review:
+    found = Review()
+    for name, labels in scores.groups.items():
+        count = labels.drop_nulls().n_unique()
+        if scores.is_robust and count < _LEAST_FOR_A_ROBUST_VARIANCE * least:
+            found.cautions.append(f"With only {count} clusters, robust intervals are too narrow.")
+        elif not scores.is_robust and count < (least / 2 if method == "nuts" else least):
+            advice = "Its prior matters: run sensitivity."
+            if method != "nuts":
+                advice = f"Use {Option('method', 'nuts')}."
+            found.cautions.append(
+                f"With only {count} groups of {name}, the spread between them is poorly known. "
+                f"{advice}"
+            )
+    return found
+
+
+def review_confounding(scores: Scores, level: float) -> Review:
+    """A covariate should act alike between groups and within them (Mundlak 1978)."""
+    design, p_values = scores.design, {}
+    for name, group in scores.modelled.items():
+        for covariate in design.ranges:
+            values = design.values(scores.rows, covariate)
+            means = (np.bincount(group, values) / np.bincount(group))[group]
+            if np.var(values - means) > 0.01 * np.var(values):
+                p_values[name, covariate] = score_test(scores, means[:, None])
+    if not p_values:
+        return Review()
+    (name, covariate), p_value = min(p_values.items(), key=lambda item: item[1])
+    passed = not p_value < level / len(p_values)
+    finding = "The groups' effects do not go with any covariate."
+    if not passed:
+        finding = (
+            f"The effects of {name} go with {covariate} (p = {p_value:.1g}), so they are not "
+            f"random. Whatever else differs by {name}, such as effort, is taken for {covariate}."
+        )
+    remedy = f"Compare only within each {name}: write factor({name}) for (1 | {name})."
+    return Review([Check("confounded_groups", passed, p_value, finding, remedy)])
+
+
+def review_group_size(scores: Scores, level: float) -> tuple[Review, tuple[float, float] | None]:
+    """Where big groups fare differently, the mean fish is not the mean group's.
+
+    Also returns the shift from one to the other on the logit, with its own SD, if it can be made.
+    """
+    shift = float(scores.values.sum() / scores.variances.sum())
+    if not scores.modelled or abs(shift) < _LEAST_SHIFT:
+        return Review(), None
+    p_values = {
+        name: score_test(scores, np.log(np.bincount(group))[group][:, None])
+        for name, group in scores.modelled.items()
+    }
+    name = min(p_values, key=lambda name: p_values[name])
+    if p_values[name] >= level / len(p_values):
+        return Review(), None
+    finding = (
+        f"Fish fare differently where their {name} is bigger (p = {p_values[name]:.1g}), so the "
+        f"mean over fish is not the mean over groups."
+    )
+    if not scores.is_logit:
+        return Review(cautions=[f"{finding} Add the size of the {name} as a covariate."]), None
+    group = scores.modelled[name]
+    shares = np.bincount(group) / len(group)
+    (variance,) = Covariance(scores, [group], scores.fitted).variances
+    caution = (
+        f"{finding} Predictions are moved to the mean fish of this study, which holds if each "
+        f"{name}'s size here follows its catch. The summary's parameters are the groups'."
+    )
+    sd = float(np.sqrt(variance * (shares @ shares - 1 / len(shares))))
+    return Review(cautions=[caution]), (shift, sd)

@@ -1,0 +1,214 @@
+"""What a model hands to the shared checks, and the one test that they are all made of.
+
+A row's score is the slope of its log-likelihood in the linear predictor of mortality, with random
+effects integrated out. Any term that the model lacks can then be tested without a refit, by
+generalised least squares on those scores.
+"""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+from scipy.special import chdtrc, fdtrc
+
+from discard_data.formulas.design import Design
+from discard_data.store.columns import labels_of
+
+_GROUPINGS = {
+    *("haul", "tow", "set", "trip", "cruise", "vessel", "boat", "station", "site", "study"),
+    *(
+        "tank",
+        "cage",
+        "pen",
+        "batch",
+        "group",
+        "cluster",
+        "block",
+        "replicate",
+        "experiment",
+        "row",
+    ),
+}
+
+
+def is_named_as_a_grouping(column: str) -> bool:
+    words = (word.removesuffix("s").removesuffix("id") for word in column.split("_"))
+    return any(word in _GROUPINGS for word in words)
+
+
+def group_numbers(values: pl.Series) -> np.ndarray:
+    """Each row's group, from 0. A row with no value is a group of its own."""
+    labels = values if values.dtype.is_integer() or values.dtype == pl.Date else labels_of(values)
+    known = ~labels.is_null().to_numpy()
+    ranks = labels.drop_nulls().rank("dense").to_numpy().astype(np.int64) - 1
+    group = ranks.max(initial=-1) + np.cumsum(~known)
+    group[known] = ranks
+    return np.asarray(group)
+
+
+def crossed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.asarray(np.unique(first * (second.max() + 1) + second, return_inverse=True)[1])
+
+
+def add_a_random_term(column: str) -> str:
+    return (
+        f"Add (1 | {column}) to the formula or, if it is a condition and not a grouping, {column} "
+        "itself."
+    )
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Of one formula of a fit, with an entry for each of its `rows`.
+
+    Attributes:
+        fates: 1 where the fish died, or came back.
+        groups: the labels of each grouping that the fit allows for, by its name.
+        others: further columns that the fit has estimated, beside those of `design`.
+        outcome: the columns that say what became of a fish.
+        exempt: columns that are no grouping here, whatever they hold.
+        stage: that of the formula, if it is not the model's main one.
+        is_robust: whether `groups` are allowed for by a robust variance, with no effects.
+        is_logit: whether the linear predictor is the logit of the whole mortality.
+        has_scale: whether `variances` are right only up to a factor, as with a fitted spread.
+        only: the checks that these scores are for, if not all.
+    """
+
+    rows: pl.DataFrame
+    design: Design
+    values: np.ndarray
+    variances: np.ndarray
+    fates: np.ndarray
+    groups: Mapping[str, pl.Series] = field(default_factory=dict)
+    others: np.ndarray | None = None
+    outcome: Sequence[str] = ()
+    exempt: Collection[str] = ()
+    remedy: Callable[[str], str] = add_a_random_term
+    stage: str = ""
+    is_robust: bool = False
+    is_logit: bool = False
+    has_scale: bool = False
+    only: Collection[str] = ()
+
+    @cached_property
+    def modelled(self) -> dict[str, np.ndarray]:
+        return {name: group_numbers(labels) for name, labels in self.groups.items()}
+
+    @cached_property
+    def plausible(self) -> list[np.ndarray]:
+        """The modelled groups, and others such as hauls whose fish may be alike."""
+        named = [n for n in self.rows.columns if is_named_as_a_grouping(n) and n[0] != "_"]
+        own = {column for name in self.groups for column in name.split(":")}
+        found = [
+            group_numbers(self.rows[name])
+            for name in named
+            if name not in {*own, *self.design.covariates} and not self.rows[name].dtype.is_float()
+        ]
+        return [g for g in (*self.modelled.values(), *found) if 0 < g.max() < len(g) - 1]
+
+    @cached_property
+    def root(self) -> np.ndarray:
+        return np.asarray(np.sqrt(np.maximum(self.variances, 1e-12)))
+
+    @cached_property
+    def fitted(self) -> np.ndarray:
+        """An orthonormal basis of all that was estimated, with the rows weighted."""
+        others = [] if self.others is None else [self.others]
+        columns = np.column_stack([np.ones(len(self.root)), self.design.matrix(self.rows), *others])
+        return _orthonormal(columns * self.root[:, None])
+
+    def less(self, basis: np.ndarray) -> np.ndarray:
+        """The scores, once the weighted columns of an orthonormal `basis` have been fitted."""
+        scaled = self.values / self.root
+        return np.asarray((scaled - basis @ (basis.T @ scaled)) * self.root)
+
+    def beyond_the_fit(self, columns: np.ndarray) -> np.ndarray:
+        """An orthonormal basis of what `columns` would add."""
+        weighted = columns * self.root[:, None]
+        own = weighted - self.fitted @ (self.fitted.T @ weighted)
+        return _orthonormal(own, np.linalg.norm(weighted, axis=0))
+
+
+def _orthonormal(columns: np.ndarray, sizes: np.ndarray | None = None) -> np.ndarray:
+    sizes = np.linalg.norm(columns, axis=0) if sizes is None else sizes
+    scaled = columns / np.where(sizes > 0, sizes, 1)
+    squares, directions = np.linalg.eigh(scaled.T @ scaled)
+    kept = squares > 1e-10
+    return np.asarray(scaled @ (directions[:, kept] / np.sqrt(squares[kept])))
+
+
+class Covariance:
+    """That of the weighted scores, with a variance between the groups of each grouping.
+
+    Those are found by moments, from what is left once `basis` is fitted. A misfit that goes with
+    the groups would otherwise pass for their spread.
+    """
+
+    def __init__(self, scores: Scores, groups: Sequence[np.ndarray], basis: np.ndarray) -> None:
+        self.variances, self.freedom = np.zeros(len(groups)), np.inf
+        if not groups:
+            return
+        from scipy import optimize, sparse
+        from scipy.sparse.linalg import splu
+
+        left, weights, rows = scores.less(basis), scores.root**2, np.arange(len(scores.root))
+        members = [sparse.csc_array((scores.root, (rows, group))) for group in groups]
+        excess, spare = [], []
+        for group, member in zip(groups, members):
+            used = ((member.T @ basis) ** 2 / np.bincount(group, weights)[:, None]).sum()
+            spare.append(max(member.shape[1] - used, 1))
+            totals = (np.bincount(group, left) ** 2).sum() * member.shape[1] / spare[-1]
+            excess.append(totals - (left**2).sum())
+        pairs = [
+            [(np.bincount(crossed(a, b), weights) ** 2).sum() - (weights**2).sum() for b in groups]
+            for a in groups
+        ]
+        sizes = np.sqrt(np.maximum(np.diag(pairs), 1e-300))
+        self.variances = optimize.nnls(np.array(pairs) / sizes[:, None], excess / sizes)[0]
+        if (kept := np.flatnonzero(self.variances > 1e-9)).size:
+            self.freedom = min(spare[at] for at in kept)
+            self._effects = sparse.hstack([members[at] * self.variances[at] ** 0.5 for at in kept])
+            inner = self._effects.T @ self._effects + sparse.eye_array(self._effects.shape[1])
+            self._solve = splu(inner.tocsc()).solve
+
+    def divided(self, columns: np.ndarray) -> np.ndarray:
+        """`columns` times the inverse. For scores, that leaves each without its groups' effects."""
+        if np.isinf(self.freedom):
+            return columns
+        return np.asarray(columns - self._effects @ self._solve(self._effects.T @ columns))
+
+
+def score_test(scores: Scores, columns: np.ndarray) -> float:
+    """The p-value of adding `columns` to the linear predictor."""
+    fitted, added = scores.fitted, scores.beyond_the_fit(columns)
+    if not added.shape[1]:
+        return 1.0
+    both, spare = np.hstack([fitted, added]), np.inf
+    if scores.has_scale:  # a misfit would have widened the fitted spread, and so hidden itself
+        spare = len(both) - both.shape[1]
+        if spare < 2:
+            return 1.0
+        scale = max(((scores.less(both) / scores.root) ** 2).sum() / spare, 1e-6)
+        scores = replace(scores, values=scores.values / scale, variances=scores.variances / scale)
+    covariance = Covariance(scores, scores.plausible, both)
+    by_fitted = covariance.divided(fitted)
+    own = added - fitted @ np.linalg.lstsq(fitted.T @ by_fitted, by_fitted.T @ added)[0]
+    information, directions = np.linalg.eigh(own.T @ covariance.divided(own))
+    own = own @ (directions / np.sqrt(np.maximum(information, 1e-12)))
+    weights = covariance.divided(own)
+    terms = weights * (scores.values / scores.root)[:, None]
+    within = (weights**2).sum(axis=0)
+    # The greater of two variances, so that one unlikely fish cannot fail a test.
+    seen = (
+        weights**2
+        * ((scores.less(both if scores.has_scale else fitted) / scores.root) ** 2)[:, None]
+    ).sum(axis=0)
+    statistic = (terms.sum(axis=0) ** 2 / np.maximum(1 + seen - within, 1)).sum()
+    freedom = min(covariance.freedom / max(1 - within.min(), 1e-3) ** 2, spare)
+    count = own.shape[1]
+    p_value = (
+        chdtrc(count, statistic) if freedom > 1e4 else fdtrc(count, freedom, statistic / count)
+    )
+    return float(p_value)

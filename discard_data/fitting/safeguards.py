@@ -1,0 +1,78 @@
+"""The checks that every model gets, unless its definition says why it cannot take one."""
+
+from collections.abc import Sequence
+from typing import cast
+
+import numpy as np
+
+from discard_data.fitting.checks import Review
+from discard_data.fitting.checks.bends import review_bends
+from discard_data.fitting.checks.clustering import review_clustering
+from discard_data.fitting.checks.columns import omitted_columns, review_ignored
+from discard_data.fitting.checks.groups import (
+    review_confounding,
+    review_few_groups,
+    review_group_size,
+)
+from discard_data.fitting.checks.scores import Scores
+from discard_data.fitting.definition import SIZE_SHIFT, Fitted
+from discard_data.formulas.design import covariates_in
+from discard_data.store.columns import find_column
+
+
+def _clusters(fit: Fitted) -> list[str] | None:
+    """The columns that the user has named, in a model that has that setting."""
+    wanted = cast("Sequence[str] | None", getattr(fit.model, "clusters", None))
+    if wanted is None:
+        return None
+    given = wanted.split(",") if isinstance(wanted, str) else wanted
+    return [find_column(fit.data.frame, name.strip(), "The table") for name in given]
+
+
+def _move_to_the_mean_fish(fit: Fitted, shift: float, sd: float) -> None:
+    estimate, rng = fit.estimate, np.random.default_rng([fit.seed, 5])
+    estimate.draws[SIZE_SHIFT] = rng.normal(shift, sd, estimate.size).reshape(estimate.chains, -1)
+    if estimate.best is not None:
+        estimate.best[SIZE_SHIFT] = shift
+
+
+def _review_scores(fit: Fitted, scores: Scores) -> Review:
+    limits, found = fit.model.thresholds, Review()
+    covariates, clusters = covariates_in(fit.data.designs.values()), _clusters(fit)
+
+    def takes(check: str) -> bool:
+        return check not in fit.definition.exempt and check in (scores.only or [check])
+
+    if takes("few_groups"):
+        found += review_few_groups(scores, fit.method, limits.least_groups)
+    if takes("bends"):
+        bends, scores = review_bends(scores, limits.level("bends"))
+        found += bends
+    if takes("clustering") and clusters != []:
+        found += review_clustering(scores, clusters, covariates, limits)
+    if takes("confounded_groups") and not scores.is_robust:
+        found += review_confounding(scores, limits.level("confounded_groups"))
+    if takes("group_size") and not scores.is_robust:
+        sizes, shift = review_group_size(scores, limits.level("group_size"))
+        found += sizes
+        if shift:
+            _move_to_the_mean_fish(fit, *shift)
+    if takes("omitted_columns"):
+        fit.estimate.omitted += omitted_columns(scores)
+    return found
+
+
+def safeguards(fit: Fitted) -> Review:
+    covariates = covariates_in(fit.data.designs.values())
+    found = review_ignored(fit.data.frame, [*fit.definition.heeded(fit), *covariates])
+    if _clusters(fit) == []:
+        found.notes.append("Fish are taken to be independent, unchecked, as was asked.")
+    for scores in fit.definition.scores(fit):
+        found += _review_scores(fit, scores)
+    # A check that was made of several stages or sources stands once, at its worst.
+    worst = {
+        check.name: check for check in sorted(found.checks, key=lambda check: not check.passed)
+    }
+    return Review(
+        [*worst.values()], [*dict.fromkeys(found.cautions)], [*dict.fromkeys(found.notes)]
+    )

@@ -1,0 +1,1 @@
+"""The parts of a study that several models have: each exists once."""

@@ -1,0 +1,52 @@
+"""Whether captive controls can stand for what captivity does to fished fish."""
+
+import numpy as np
+import polars as pl
+from scipy.special import ndtr
+
+from discard_data.fitting.checks import Check, Review
+from discard_data.fitting.definition import Fitted
+from discard_data.remedies import Option
+from discard_data.store.columns import distinct_rows
+
+_SICKLY = 0.2
+
+
+def review_controls(
+    fit: Fitted, fished: pl.DataFrame, died: np.ndarray, controls_died: np.ndarray
+) -> Review:
+    """`died` is of the `fished`. A correction can only take their mortality down to zero."""
+    if not controls_died.size:
+        return Review()
+    found, share = Review(), controls_died.mean()
+    categories = [
+        name for design in fit.designs for name in design.levels if name in fished.columns
+    ]
+    classes, class_of = distinct_rows(fished, list(dict.fromkeys(categories)))
+    fish, deaths = np.bincount(class_of), np.bincount(class_of, died)
+    pooled = (deaths + controls_died.sum()) / (fish + controls_died.size)
+    errors = np.sqrt(pooled * (1 - pooled) * (1 / fish + 1 / controls_died.size))
+    gaps = (deaths / fish - share) / np.maximum(errors, 1e-12)
+    at = int(gaps.argmin())
+    which = "".join(f" of {k} {v}" for k, v in classes.row(at, named=True).items() if k != "_all")
+    compared = (
+        f"{share:.0%} of the controls died, and {deaths[at] / fish[at]:.0%} of the fished "
+        f"fish{which}"
+    )
+    passed = not ndtr(gaps[at]) < fit.model.thresholds.level() / len(gaps)
+    finding = "The controls fared no worse than the fished fish."
+    if not passed:
+        finding = f"{compared}. So the controls died of something else, and are no controls."
+    remedy = f"Leave them out with {Option('where')}, for an upper limit on mortality."
+    found.checks.append(Check("controls", passed, float(gaps[at]), finding, remedy))
+    if passed and gaps[at] < 0 and fit.method != "nuts":
+        found.cautions.append(
+            f"{compared}, so its estimate is zero and the upper limit of a prediction is too low. "
+            f"Use {Option('method', 'nuts')}."
+        )
+    if share > _SICKLY:
+        found.cautions.append(
+            f"{share:.0%} of the controls died. The correction takes captivity and fishing to kill "
+            "independently, which matters more the more controls die."
+        )
+    return found

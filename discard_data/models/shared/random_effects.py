@@ -1,0 +1,81 @@
+"""Mortality under random intercepts: of a group that was seen, of a new one, or over all groups."""
+
+import zlib
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+from scipy.special import ndtri
+
+from discard_data.draws import Values, stack
+from discard_data.formulas.groups import Groups, mean_over_groups
+from discard_data.store.columns import labels_of
+
+_NODES = 61
+# A study's haul 3 is not a fleet's haul 3, so these are never matched by their labels.
+_ONE_OFF = {"haul", "tow", "set", "trip", "tank", "cage", "pen", "batch", "replicate", "row"}
+
+
+class Term(NamedTuple):
+    """`sd` names its SD among the draws, and `columns` are those that label its groups."""
+
+    sd: str
+    groups: Groups
+    columns: Sequence[str] = ()
+
+    @property
+    def lasts(self) -> bool:
+        """Whether a fleet can have the very groups of the study, as with years or vessels."""
+        words = (
+            word.removesuffix("s").removesuffix("id") for c in self.columns for word in c.split("_")
+        )
+        return len(self.columns) == 1 and not _ONE_OFF.intersection(words)
+
+
+def seen_groups(terms: Sequence[Term], drawn: Values) -> dict[str, list[str]]:
+    return {
+        t.columns[0]: t.groups.levels for t in terms if t.lasts and t.groups.names()[0] in drawn
+    }
+
+
+def _new_effects(sd: np.ndarray, label: str) -> np.ndarray:
+    """Normal, and fixed by the label and the draw, in whatever blocks the draws are taken."""
+    mixed = sd.astype(float).view(np.uint64) + np.uint64(zlib.crc32(label.encode()))
+    for factor in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 0x9E3779B97F4A7C15):  # of SplitMix64
+        mixed = (mixed ^ (mixed >> np.uint64(31))) * np.uint64(factor)
+    return np.asarray(sd * ndtri(((mixed >> np.uint64(12)) + 0.5) / 2.0**52))
+
+
+def over_groups(
+    at: Callable[[np.ndarray | float], np.ndarray],
+    values: Values,
+    terms: Sequence[Term],
+    rows: pl.DataFrame,
+) -> np.ndarray:
+    """From a function of the summed effects, to its value in each draw and row."""
+    if not terms:
+        return at(0.0)
+    sds = stack(values, [term.sd for term in terms])
+    effects, variance = np.zeros((2, len(sds), rows.height))
+    for term, sd in zip(terms, sds.T):
+        is_open = np.ones(rows.height, dtype=bool)
+        if seen_groups([term], values).keys() & set(rows.columns):
+            labels = labels_of(rows[term.columns[0]])
+            for label in labels.drop_nulls().unique():
+                own, (name,) = (
+                    (labels == label).fill_null(False).to_numpy(),
+                    term.groups.names([label]),
+                )
+                if name in values or len(sd) > 1:  # a new group's best value is the mean
+                    effects[:, own] += (
+                        values[name] if name in values else _new_effects(sd, label)
+                    )[:, None]
+                    is_open &= ~own
+        variance += sd[:, None] ** 2 * is_open
+    spread = np.sqrt(variance)
+    return (
+        mean_over_groups(lambda z: at(effects + z * spread), _NODES)
+        if spread.any()
+        else at(effects)
+    )

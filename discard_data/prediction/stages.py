@@ -1,0 +1,124 @@
+"""From one stage of mortality to the whole: 1 - (1 - at-vessel) * (1 - post-release)."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from discard_data.distributions import Prior
+from discard_data.draws import Pick
+from discard_data.errors import FitWarning, InputError, warn
+from discard_data.ingest.cells import YES_NO
+from discard_data.prediction.source import Curve, Mortality, MortalitySource
+from discard_data.progress import say
+from discard_data.remedies import Option
+from discard_data.store.columns import mapped
+from discard_data.text import fold
+
+OtherStage = float | str | Prior | MortalitySource | None
+DEAD_AT_VESSEL = "dead_at_vessel"
+_FATES = YES_NO | {"dead": 1, "died": 1, "alive": 0, "live": 0}
+_EXPLICIT = (DEAD_AT_VESSEL, "at_vessel_dead", "dead_at_capture", "dead_on_arrival")
+# In a study's own rows these are its outcome, so only an observer table's are taken.
+_IN_AN_OBSERVER_TABLE = ("dead", "is_dead", "died", "deaths", "n_dead", "alive")
+
+
+def with_deaths_at_vessel(records: pl.DataFrame, are_observed: bool) -> pl.DataFrame:
+    """With `_dead`, the share of each record's fish that came aboard dead, if the records say."""
+    names = (*_EXPLICIT, *(_IN_AN_OBSERVER_TABLE if are_observed else ()))
+    name = next((name for name in names if name in records.columns), None)
+    if name is None or "_dead" in records.columns:
+        return records
+    values = records[name]
+    if not values.dtype.is_numeric():
+        words = YES_NO | {"alive": 1, "dead": 0} if name == "alive" else _FATES
+        values = mapped(values, lambda value: words.get(fold(value)), pl.Int64)
+    share = values.cast(pl.Float64)
+    if (share > 1).any() and "count" in records.columns:
+        share = share / records["count"]
+    if not share.count() or not share.is_between(0, 1).all():
+        return records
+    if share.has_nulls():
+        warn(f"{name} is blank in {share.null_count():,} records, which take the others' share.")
+    share = share.fill_null(strategy="mean")
+    return records.with_columns(_dead=1 - share if name == "alive" else share)
+
+
+def _draws_of(other: float | str | Prior, source: Mortality) -> Mortality:
+    try:
+        draws = np.full(source.draws, float(str(other)))
+    except ValueError:
+        draws = Prior.parse(str(other)).sample(
+            np.random.default_rng([source.seed, 6]), source.draws
+        )
+    if not ((draws >= 0) & (draws <= 1)).all():
+        raise InputError(
+            f"The other stage's mortality cannot be {other}. Give a number from 0 to 1, "
+            '"beta(a, b)" or a fit.'
+        )
+
+    def at(rows: pl.DataFrame) -> Curve:
+        return lambda pick: np.tile(
+            (draws.mean(keepdims=True) if pick is None else draws[pick])[:, None], rows.height
+        )
+
+    return Mortality(name=str(other), draws=source.draws, at=at, has_best=True)
+
+
+def _matched(other: Mortality, size: int) -> Callable[[pl.DataFrame], Curve]:
+    """Its curve for a fleet, with a draw for each of `size`, and always a best value."""
+    order = np.random.default_rng([other.seed, 7]).permutation(max(size, other.draws)) % other.draws
+
+    def at(rows: pl.DataFrame) -> Curve:
+        curve, spread = other.curve(rows), other.spread
+        typical = curve(slice(None))
+        drawn = spread.drawn(typical, slice(None)) if spread else typical
+        best = curve(None) if other.has_best and not spread else drawn.mean(axis=0)[None]
+
+        def picked(pick: Pick) -> np.ndarray:
+            return best if pick is None else np.asarray(drawn[order[:size][pick]])
+
+        return picked
+
+    return at
+
+
+def as_a_whole(source: Mortality, other: OtherStage, records: pl.DataFrame) -> Mortality:
+    """What dead discards and exports take. `records` are from `with_deaths_at_vessel`."""
+    stage, is_observed = source.estimand.stage, "_dead" in records.columns
+    if other is None:
+        ask = f'Give the other stage with {Option("other-stage")}: a number, "beta(a, b)" or a fit.'
+        if stage == "at_vessel":
+            raise InputError(f"This fit is of deaths at the vessel only, and more die later. {ask}")
+        if stage == "post_release" and source.estimand.is_stated and not is_observed:
+            warn(
+                "This fit is of the post-release stage only, so no death at the vessel is counted. "
+                f"{ask} It is 0 if the discards are fish released alive.",
+                FitWarning,
+            )
+        say(f"Mortality is: {source.estimand}.")
+        return source
+    if stage == "total":
+        raise InputError(f"This fit has both stages already. Drop {Option('other-stage')}.")
+    given = (
+        _draws_of(other, source)
+        if isinstance(other, float | int | str | Prior)
+        else other.mortality_source()
+    )
+    if given.is_relative or given.estimand.stage in ({stage, "total"} - {"unstated"}):
+        raise InputError(
+            f"The other stage must be an absolute mortality of another stage, and {given.name} is "
+            f"{'relative' if given.is_relative else 'of: ' + str(given.estimand)}."
+        )
+    say(f"Mortality is: {source.estimand}, combined with {given.name} for the other stage.")
+    return replace(
+        source,
+        other_stage=_matched(given, source.draws),
+        estimand=replace(source.estimand, stage="total"),
+        covariates=list(dict.fromkeys([*source.covariates, *given.covariates])),
+        ranges=[*source.ranges, *given.ranges],
+        simulated=source.simulated or given.simulated,
+        failed_checks=[*source.failed_checks, *given.failed_checks],
+        cautions=[*source.cautions, *given.cautions],
+    )
