@@ -11,7 +11,7 @@ import discard_data as dd
 from benchmarks.measuring import HERE, SCRATCH, Result, best_time, reference_data, run_r, timed
 from discard_data.datasets.archives import ICES_SURVIVAL
 from discard_data.datasets.bundled import FOLDER
-from discard_data.engines.mixing import convergence
+from discard_data.engines.convergence import convergence
 from discard_data.models.capture_history.likelihood import history_matrix
 from discard_data.reproductions import campbell2014
 from discard_data.store.store import read_tables

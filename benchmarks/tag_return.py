@@ -7,9 +7,9 @@ import stanli
 
 from benchmarks.measuring import HERE, Result, timed, triggerfish
 from discard_data.engines import stan as engines
-from discard_data.engines.mixing import convergence
+from discard_data.engines.convergence import convergence
 from discard_data.engines.stan import StanValues
-from discard_data.fitting.route import prepared_for
+from discard_data.fitting.pipeline import prepared_for
 from discard_data.models.tag_return.definition import TagDefinition
 from discard_data.models.tag_return.settings import TagData
 from discard_data.reproductions import hyman2026

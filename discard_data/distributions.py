@@ -57,7 +57,7 @@ class Prior:
 
     def __str__(self) -> str:
         numbers = ", ".join(f"{number:.15g}" for number in self.numbers)
-        return f"{self.family}({numbers}){' at means' * self.at_means}"
+        return f"{self.family}({numbers}){' at means' if self.at_means else ''}"
 
     def sample(self, rng: np.random.Generator, size: int) -> np.ndarray:
         family = self.family.lstrip("-")

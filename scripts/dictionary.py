@@ -1,6 +1,6 @@
 """Print the data dictionary, from the declarations in schemas/."""
 
-from discard_data.ingest.units import units_for
+from discard_data.ingest.columns.units import units_for
 from discard_data.remedies import speaking, worded
 from discard_data.schema import TABLES, Column, table_schema
 

@@ -47,14 +47,14 @@ parameters {
 transformed parameters {
   vector[n_terms] beta = basis * beta_raw;
   vector[n_groups] effect;
-  if (n_groups > 0) effect = steered(group_raw, group_sd[grouping_of], information, rough_logit - group_terms * beta);
+  if (n_groups > 0) effect = partly_centred(group_raw, group_sd[grouping_of], information, rough_logit - group_terms * beta);
 }
 model {
   vector[n_fished] logit_fishing = fishing * beta;
   if (n_groups > 0) {
     vector[n_groups + 1] padded = append_row(effect, rep_vector(0, 1));
     for (k in 1:n_groupings) logit_fishing += padded[group_of[k]];
-    target += steered_density(effect, group_sd[grouping_of], information) + normal_lpdf(group_sd | 0, prior_sd);
+    target += partly_centred_density(effect, group_sd[grouping_of], information) + normal_lpdf(group_sd | 0, prior_sd);
   }
   // The odds are those against what happened, so they overflow only where the likelihood is 0.
   if (n_single > 0) target += -sum_log(1 + exp(against_fate .* head(logit_fishing, n_single)));

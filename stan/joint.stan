@@ -97,11 +97,11 @@ transformed parameters {
   if (n_unreported > 0) unreported = unreported_share[1];
   if (n_effects > 0) {
     vector[n_effects] gap = rough_logit - group_terms * beta;
-    // The other groups lie within studies, so they are steered again once those are known.
-    effect[1:n_effects] = steered(effect_raw, effect_sd[grouping_of], information, gap);
+    // The other groups lie within studies, so they are centred again once those are known.
+    effect[1:n_effects] = partly_centred(effect_raw, effect_sd[grouping_of], information, gap);
     if (n_studies > 0 && n_effects > n_studies) {
       gap -= effect[study_of];
-      effect[1:n_effects] = steered(effect_raw, effect_sd[grouping_of], information, gap);
+      effect[1:n_effects] = partly_centred(effect_raw, effect_sd[grouping_of], information, gap);
     }
   }
   if (has_tags) {
@@ -118,7 +118,7 @@ transformed parameters {
 model {
   target += normal_priors(beta, prior_beta) + normal_priors(times, prior_times);
   if (n_effects > 0) {
-    target += steered_density(head(effect, n_effects), effect_sd[grouping_of], information)
+    target += partly_centred_density(head(effect, n_effects), effect_sd[grouping_of], information)
               + normal_lpdf(effect_sd | 0, prior_sd);
   }
   if (n_counts > 0) {

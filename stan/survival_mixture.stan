@@ -71,13 +71,13 @@ parameters {
 transformed parameters {
   vector[n_terms] beta = basis * (anchor - log1p_exp(anchor - ceiling));
   vector[n_groups] effect;
-  if (n_groups > 0) effect = steered(group_raw, rep_vector(group_sd[1], n_groups), information, rough_logit - group_terms * beta);
+  if (n_groups > 0) effect = partly_centred(group_raw, rep_vector(group_sd[1], n_groups), information, rough_logit - group_terms * beta);
 }
 model {
   real shape = fixed_shape;
   if (n_shapes > 0) shape = exp(log_shape[1]);
   if (n_groups > 0) {
-    target += steered_density(effect, rep_vector(group_sd[1], n_groups), information) + normal_lpdf(group_sd | 0, prior_group_sd);
+    target += partly_centred_density(effect, rep_vector(group_sd[1], n_groups), information) + normal_lpdf(group_sd | 0, prior_group_sd);
   }
 
   if (is_plain) {

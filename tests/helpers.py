@@ -9,7 +9,7 @@ import numpy as np
 import stanli
 from scipy import stats
 
-from discard_data.fitting.route import prepared_for
+from discard_data.fitting.pipeline import prepared_for
 
 ROOT = Path(__file__).resolve().parents[1]
 OFFLINE = ("--no-deps", "--no-build-isolation", "--no-index", "--quiet")

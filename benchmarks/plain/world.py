@@ -36,7 +36,7 @@ class World:
         return np.asarray(usual * (1 - 0.7 * self.vitality * is_weak))
 
     def _fish(self, rng: np.random.Generator, size: int, trip: np.ndarray) -> pl.DataFrame:
-        depths = rng.permutation(np.linspace(SHALLOWEST_M, 60, self.trips).round())
+        depths = rng.permutation(5 * np.linspace(2, 12, self.trips).round())
         depth, is_weak = depths[trip], rng.random(size) < 0.5
         effect = rng.normal(0, self.trip_sd, self.trips)[trip]
         usual = self.survival(depth, is_weak)
@@ -95,19 +95,21 @@ class World:
 
     def _tags(self, rng: np.random.Generator, repeats: bool) -> dict[str, pl.DataFrame]:
         """With `repeats`, fish are often caught and released again, and the smaller stay longer."""
-        size = 2500 if repeats else 12_000
+        size = 2000 if repeats else 12_000
         trip = rng.integers(0, self.trips, size)
         fish, day = self._fish(rng, size, trip), rng.integers(0, 365, self.trips)[trip]
         cell = rng.integers(0, 3, size)
         if self.deep_cells:
             cell = np.searchsorted([28, 42], fish["depth_m"].to_numpy() + rng.normal(0, 8, size))
-        length = rng.normal(size=size).round(1)
+        length = rng.binomial(4, 0.5, size) - 2.0
         staying = logistic(logit(0.9) - length * repeats)
+        once_released = 0.9 * fish["lives"].to_numpy()
+        once_released = logistic(np.log(once_released / (1 - once_released)) - length * repeats)
         catching = (0.3 if repeats else 0.02) / (2.0**cell if self.deep_cells else 1)
         present, released = np.ones((2, size), bool)
         who, when = [], []
         for step in range(1, STEPS if repeats else 25):
-            present &= rng.random(size) < staying * np.where(released, fish["lives"].to_numpy(), 1)
+            present &= rng.random(size) < np.where(released, once_released, staying)
             now = day + 30 * step - (0 if repeats else rng.integers(0, 30, size))
             released = present & (rng.random(size) < catching) & (now < 730)
             present &= repeats | ~released
@@ -122,7 +124,9 @@ class World:
         caught = releases[np.concatenate(who)].select("tag_id", "depth_m", "length_mm", "dataset")
         fate = pl.lit("released" if repeats else "kept")
         caught = caught.with_columns(date=START + np.concatenate(when), fate=fate)
-        return {"tag_releases": releases, "tag_recaptures": caught}
+        quarters = np.arange("2021-01", "2023-01", 3, dtype="datetime64[M]").astype("datetime64[D]")
+        effort = table(period_start=quarters, fleet=["private"] * 8, effort=[500.0] * 8)
+        return {"tag_releases": releases, "tag_recaptures": caught, "effort": effort}
 
     def play(self, seed: int, repeats: bool = False) -> Played:
         """The fleet fishes at 38 m if depth bends, and at 50 m if not. Few of its fish are weak."""

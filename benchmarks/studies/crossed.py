@@ -49,7 +49,7 @@ _GROUP_TERMS = {"dead-or-alive": "(1 | trip_id)", "relative-risk": "cluster(trip
 
 
 def exemption(name: str, fault: Fault) -> str:
-    reads = set(model_class(name).definition.tables)
+    reads = set(model_class(name)().definition.tables)
     return fault.why_not if fault.seen_in and not reads & set(fault.seen_in) else ""
 
 
@@ -64,16 +64,16 @@ def _study(name: str, broken: str, fault: Fault) -> Study:
     kind = model_class(name)
     has = {setting.name for setting in fields(kind)}
     settings: dict[str, Any] = {key: value for key, value in _STATED.items() if key in has}
-    if kind.definition.is_relative:
+    if kind().definition.is_relative:
         settings["reference"] = {"depth_m": SHALLOWEST_M}
     formula = "~ depth_m"
     if broken == "few groups" and name in _GROUP_TERMS:
         formula += f" + {_GROUP_TERMS[name]}"
     repeats = kind is dd.CaptureHistory
     settings["release" if repeats else formula_parts(kind)[0]] = formula
-    quick = [method for method in kind.definition.methods if method != "nuts"]
+    quick = [method for method in kind().definition.methods if method != "nuts"]
     options = {"method": quick[0]} if quick else {} if fault.cause is None else SHORT
-    world = replace(fault.world, is_log_linear=kind.definition.is_relative)
+    world = replace(fault.world, is_log_linear=kind().definition.is_relative)
     play, answer = partial(world.play, repeats=repeats), partial(_fleet_rate, world)
     return Study(f"crossed with {broken}", kind(**settings), play, fault.cause, options, answer)
 

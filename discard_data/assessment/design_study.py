@@ -76,7 +76,8 @@ def designs_for(model: Model, designs: Designs) -> list[dict[str, object]]:
         for name in signature(model.simulate).parameters
         if name not in ("seed", "truth", "covariates")
     ]
-    for name in {name for design in designs or [] for name in design} - set(known):
+    if refused := {name for design in designs or [] for name in design} - set(known):
+        name = min(refused)
         raise InputError(
             f'A {model.name} study has no setting "{name}". {choose_from(name, known)}'
         )
@@ -166,7 +167,8 @@ def design_study(
         raise InputError(f"The power must lie between 0 and 1, such as 0.8, not {power}.")
     grid = designs_for(model, designs)
     options: FitOptions = {"engine": "stanli", **fit_options}
-    for name in options.keys() - (known := list(FitOptions.__annotations__)):
+    if refused := options.keys() - (known := list(FitOptions.__annotations__)):
+        name = min(refused)
         raise InputError(f'A design study has no option "{name}". {choose_from(name, known)}')
     shared: dict[str, object] = {
         "truth": truth,

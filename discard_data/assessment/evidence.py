@@ -47,7 +47,8 @@ def _rows(
             basis.append(
                 f"baseline survival {found['baseline_survival']} for {source.baseline_conditions}"
             )
-        basis += ["FAILED its checks"] * bool(source.failed_checks)
+        if source.failed_checks:
+            basis.append("FAILED its checks")
         yield (
             label,
             ", ".join(source.species) or None,

@@ -91,7 +91,7 @@ def export_draws(
     if lengths and LENGTH not in source.covariates:
         raise InputError(f"This fit's mortality does not depend on {LENGTH}. Drop the lengths.")
     source, records, at = in_our_terms(source, records, at)
-    fixed = {**at, **dict.fromkeys([LENGTH] * bool(lengths), 0)}
+    fixed = {**at, **dict.fromkeys(([LENGTH] if lengths else []), 0)}
     export = Export.of(source, records, where, fixed, baseline_survival, force, other_stage)
     known = [*export.fish.columns, *calendar_names(export.fish)]
     usual = [name for name in ("fleet", "year")[: 1 if lengths else 2] if name in known]

@@ -20,7 +20,8 @@ _KINDS = {"fit": "As fitted", "baseline": "Baseline", "prior": "Prior", "model":
 def sensitivity_page(fit: Fitted, table: pl.DataFrame, interval: float) -> Page:
     simulated, moved = "data" in table.columns, table.filter("sensitive")
     page = Page(
-        f"What if the model is wrong?{' (simulated data)' * simulated}", simulated=simulated
+        f"What if the model is wrong?{' (simulated data)' if simulated else ''}",
+        simulated=simulated,
     )
     low, high = table["estimate"].to_numpy().min(), table["estimate"].to_numpy().max()
     with figures.styled(), page.chapter("The answer"):
@@ -93,7 +94,7 @@ def design_page(
             f"Studies were simulated from the {model.name} model ({formulas}), and refitted with "
             "it. So they meet its assumptions, and a real study would do no better."
         )
-        page.bullets(model.definition.account.assumptions)
+        page.bullets(model.definition.description.assumptions)
     with page.chapter("Every quantity"):
         shown = ("quantity", "truth", "bias", "interval_width", "coverage", "power", "fitted")
         page.table(

@@ -23,7 +23,8 @@ def power_by_design(
 ) -> pl.DataFrame:
     """A study that could not be fitted excludes nothing."""
     known = results["quantity"].drop_nulls().unique(maintain_order=True)
-    for name in excluded.keys() - set(known):
+    if refused := excluded.keys() - set(known):
+        name = min(refused)
         raise InputError(f'The study has no quantity "{name}". {choose_from(name, known)}')
     value = pl.col("quantity").replace_strict(dict(excluded), default=None, return_dtype=pl.Float64)
     is_outside = (pl.col("excluded") < pl.col("lower")) | (pl.col("excluded") > pl.col("upper"))

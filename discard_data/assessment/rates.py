@@ -105,10 +105,11 @@ class Export:
         if "fleet" not in fish.columns:
             totals = totals and totals.of_fleet(fleet)
         known = levels_of(fish["fleet"]) if "fleet" in fish.columns else []
-        for name in (n for n in wanted if n != "all" and fold(n) not in map(fold, known)):
-            raise InputError(
-                f'The observer records have no fleet "{name}". {choose_from(name, known)}'
-            )
+        for name in wanted:
+            if name != "all" and fold(name) not in map(fold, known):
+                raise InputError(
+                    f'The observer records have no fleet "{name}". {choose_from(name, known)}'
+                )
         names = [fold(name) for name in wanted or [fleet] if fold(name) in map(fold, known)]
         if names and "all" not in wanted:
             fish = fish.filter(folded(fish["fleet"]).is_in(names))

@@ -17,7 +17,7 @@ from discard_data.files import PathLike
 from discard_data.fitting.fit import Fit
 from discard_data.fitting.intake import Data, tables_for
 from discard_data.fitting.model import Model
-from discard_data.fitting.route import prepared_for
+from discard_data.fitting.pipeline import prepared_for
 from discard_data.fitting.settings import formulas_of
 from discard_data.formulas.design import covariates_in
 from discard_data.formulas.syntax import without_each_term
@@ -173,12 +173,12 @@ def sensitivity(
     columns = [
         "kind",
         "scenario",
-        *["baseline_survival"] * source.is_relative,
+        *(["baseline_survival"] if source.is_relative else []),
         "estimate",
         "lower",
         "upper",
         "ok",
-        *["baseline_conditions"] * source.is_relative,
+        *(["baseline_conditions"] if source.is_relative else []),
     ]
     table = pl.concat(rows, how="diagonal_relaxed").select(columns)
     table = table.with_columns(change=shift, sensitive=shift.abs() > least)

@@ -9,7 +9,7 @@ import polars as pl
 
 from discard_data.arguments import explained
 from discard_data.errors import FitWarning, InputError, warn
-from discard_data.ingest.dates import MONTHS
+from discard_data.ingest.values.dates import MONTHS
 from discard_data.prediction import baseline
 from discard_data.prediction.baseline import BaselineSurvival
 from discard_data.prediction.records import (
@@ -54,7 +54,8 @@ def _add_destinations(strata: Strata, move: dict[int, int], share: float) -> np.
             "Moving discards between months needs totals by month. Import discard_totals with a "
             "month column."
         )
-    for month in set(move) - set(strata.table["month"]):
+    if refused := set(move) - set(strata.table["month"]):
+        month = min(refused)
         raise InputError(f"The totals have no discards in month {month} to move.")
     arrivals = strata.table.with_columns(pl.col("month").replace(move), discards=0.0, cv=0.0)
     strata.table = (

@@ -14,18 +14,18 @@ _WIDENINGS, _STRIDE = (1, 3, 9), 8
 
 
 def _farthest(
-    surface: Profiled, point: np.ndarray, name: str, sign: int, allowed: float, box: Box
+    objective: Profiled, point: np.ndarray, name: str, sign: int, allowed: float, box: Box
 ) -> np.ndarray | None:
     """Where in `box` a quantity is most extreme, with the likelihood still within reach."""
     nudges = np.vstack([np.zeros(len(point)), 1e-6 * np.eye(len(point))])
 
     def distance(trial: np.ndarray) -> tuple[float, np.ndarray]:
-        values = -sign * surface.unbounded(name, surface.named(trial + nudges)[name])
+        values = -sign * objective.unbounded(name, objective.named(trial + nudges)[name])
         return values[0], (values[1:] - values[0]) / 1e-6
 
     @lru_cache(1)  # the value and the gradient are asked for in turn
     def at(*trial: float) -> tuple[np.ndarray, np.ndarray]:
-        return surface(np.array([trial]))
+        return objective(np.array([trial]))
 
     within_reach = {
         "type": "ineq",
@@ -34,7 +34,7 @@ def _farthest(
     }
     start = point
     for _ in range(4):
-        start = _edge(surface, start, -distance(start)[1], allowed, box)
+        start = _edge(objective, start, -distance(start)[1], allowed, box)
         found = scipy.optimize.minimize(
             distance,
             start,
@@ -44,7 +44,7 @@ def _farthest(
             constraints=within_reach,
             options={"ftol": 1e-8, "maxiter": 200},
         )
-        if surface(found.x[None])[0][0] < allowed + 1e-3:
+        if objective(found.x[None])[0][0] < allowed + 1e-3:
             if found.success:
                 return np.asarray(found.x)
             start = found.x
@@ -52,7 +52,7 @@ def _farthest(
 
 
 def _edge(
-    surface: Profiled, start: np.ndarray, direction: np.ndarray, allowed: float, box: Box
+    objective: Profiled, start: np.ndarray, direction: np.ndarray, allowed: float, box: Box
 ) -> np.ndarray:
     """The last point within reach on a line. From a flat boundary, SLSQP would overshoot."""
     if not direction.any():
@@ -60,40 +60,42 @@ def _edge(
     lengths = np.r_[0, np.geomspace(1e-3, 30, 60)][:, None]
     line = np.clip(start + lengths * direction / np.abs(direction).max(), *box)
     for stride in (_STRIDE, 1):  # in long steps, and then within the last of them
-        reached = int(np.cumprod(surface(line[::stride])[0] <= allowed).sum())
+        reached = int(np.cumprod(objective(line[::stride])[0] <= allowed).sum())
         line = line[max(reached - 1, 0) * stride :][:stride]
     return np.asarray(line[0])
 
 
-def _limit(surface: Profiled, point: np.ndarray, name: str, sign: int, allowed: float) -> Limit:
+def _limit(objective: Profiled, point: np.ndarray, name: str, sign: int, allowed: float) -> Limit:
     """The optimiser's bounds must not pass for a limit, so they retreat while they matter."""
     value = None
     for factor in _WIDENINGS:
-        box = surface.widened(factor)
-        found = _farthest(surface, point, name, sign, allowed, box)
+        box = objective.widened(factor)
+        found = _farthest(objective, point, name, sign, allowed, box)
         if found is None:
             return value
-        before, value, point = value, float(surface.named(found[None])[name][0]), found
-        pressed = np.isclose(found, box, atol=1e-3) & (np.array(box) != surface.widened(2 * factor))
-        if surface.is_endless(name, value):
+        before, value, point = value, float(objective.named(found[None])[name][0]), found
+        pressed = np.isclose(found, box, atol=1e-3) & (
+            np.array(box) != objective.widened(2 * factor)
+        )
+        if objective.is_endless(name, value):
             break
         if not pressed.any() or (before is not None and np.isclose(value, before, 1e-3, 1e-6)):
             return value
     return str(sign * np.inf) if abs(value or 0) > 1 else value
 
 
-def profile(surface: Profiled, point: np.ndarray, interval: float) -> dict[str, list[Limit]]:
+def profile(objective: Profiled, point: np.ndarray, interval: float) -> dict[str, list[Limit]]:
     """Lower and upper limits for each quantity; None where the search failed."""
-    allowed = surface(point[None])[0][0] + scipy.special.ndtri((1 + interval) / 2) ** 2 / 2
-    names = list(surface.named(point[None]))
-    near = near_limits(surface, point, names, allowed)
+    allowed = objective(point[None])[0][0] + scipy.special.ndtri((1 + interval) / 2) ** 2 / 2
+    names = list(objective.named(point[None]))
+    near = near_limits(objective, point, names, allowed)
     limits: dict[str, list[Limit]] = {}
     progress = Progress("profile intervals", len(names))
     for name in names:
         limits[name] = [
             near[name, sign]
             if (name, sign) in near
-            else _limit(surface, point, name, sign, allowed)
+            else _limit(objective, point, name, sign, allowed)
             for sign in (-1, 1)
         ]
         progress.reach(len(limits))

@@ -30,13 +30,13 @@ class Profiled(Protocol):
         """Whether a quantity has reached a bound that stands for infinity and cannot move."""
 
 
-def _covariance(surface: Profiled, point: np.ndarray) -> np.ndarray | None:
+def _covariance(objective: Profiled, point: np.ndarray) -> np.ndarray | None:
     """None unless the maximum is a plain one, inside the bounds and curved in every direction."""
-    lower, upper = surface.widened(1)
+    lower, upper = objective.widened(1)
     free = lower < upper
     if not is_within(point[free], (lower[free] + 1e-3, upper[free] - 1e-3)):
         return None
-    curvature = hessian(surface, point, free)
+    curvature = hessian(objective, point, free)
     if not (np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature).min(initial=1) > 1e-3):
         return None
     covariance = np.zeros((len(point), len(point)))
@@ -46,7 +46,7 @@ def _covariance(surface: Profiled, point: np.ndarray) -> np.ndarray | None:
 
 @np.errstate(all="ignore")
 def near_limits(
-    surface: Profiled, point: np.ndarray, names: list[str], allowed: float
+    objective: Profiled, point: np.ndarray, names: list[str], allowed: float
 ) -> dict[tuple[str, int], float]:
     """The limits that steps on a quadratic likelihood reach, all in step. With many fish, all do.
 
@@ -54,7 +54,7 @@ def near_limits(
     (after Venzon and Moolgavkar 1988, doi:10.2307/2347496).
     """
     found: dict[tuple[str, int], float] = {}
-    if (covariance := _covariance(surface, point)) is None:
+    if (covariance := _covariance(objective, point)) is None:
         return found
     live = [(name, sign) for name in names for sign in (-1, 1)]
     points, before = np.tile(point, (len(live), 1)), np.full(len(live), np.inf)
@@ -62,10 +62,10 @@ def near_limits(
     for _ in range(_MOST_STEPS):
         if not live:
             break
-        values, gradients = surface(points)
-        named = surface.named((points[:, None] + nudges).reshape(-1, len(point)))
+        values, gradients = objective(points)
+        named = objective.named((points[:, None] + nudges).reshape(-1, len(point)))
         near = [named[name].reshape(len(live), -1)[at] for at, (name, _) in enumerate(live)]
-        scaled = np.array([sign * surface.unbounded(n, v) for (n, sign), v in zip(live, near)])
+        scaled = np.array([sign * objective.unbounded(n, v) for (n, sign), v in zip(live, near)])
         rises = (scaled[:, 1:] - scaled[:, :1]) / 1e-6
         spare = 2 * (allowed - values) + ((gradients @ covariance) * gradients).sum(axis=1)
         reach = np.sqrt(spare / ((rises @ covariance) * rises).sum(axis=1))
@@ -73,6 +73,8 @@ def near_limits(
         lengths = np.sqrt(((pulls @ covariance) * pulls).sum(axis=1))
         found |= {live[at]: float(near[at][0]) for at in np.flatnonzero(lengths < _LAST_STEP)}
         points = points + pulls @ covariance
-        going = (lengths >= _LAST_STEP) & (lengths < before) & is_within(points, surface.widened(1))
+        going = (
+            (lengths >= _LAST_STEP) & (lengths < before) & is_within(points, objective.widened(1))
+        )
         live, points, before = list(compress(live, going)), points[going], lengths[going]
     return found

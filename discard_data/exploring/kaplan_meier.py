@@ -92,8 +92,10 @@ def _write_page(
             xlabel="Hours since release", ylabel="Share alive", ylim=(0, 1.02), xlim=(0, None)
         )
         figure.legend(loc="outside right upper")
-    some = f" The first {_MOST_DRAWN} of {len(groups)} groups are drawn." * (
-        len(groups) > _MOST_DRAWN
+    some = (
+        f" The first {_MOST_DRAWN} of {len(groups)} groups are drawn."
+        if len(groups) > _MOST_DRAWN
+        else ""
     )
     page.figure(figure, f"The share alive, with 95% bands.{some}")
     if "log_rank" in table.columns:

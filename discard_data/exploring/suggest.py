@@ -143,16 +143,18 @@ def _tag_returns(name: str, tables: Tables) -> list[str]:
         word for term, value in best.items() for word in ("--reference", f"{term}={fold(value)}")
     ]
     if name == "relative-risk":
-        groups = ["strata(cell)"] * has_cells + [
+        groups = (["strata(cell)"] if has_cells else []) + [
             f"cluster({c})" for c in _varying(releases, ["trip_id"], 15)
         ]
         return ["--formula", "~ " + " + ".join(terms + groups), *references]
     words = ["--formula", "~ " + " + ".join(terms), *references]
     if tables.get("effort") is None:
-        words += ["--formula", f"encounter=~ {'cell + ' * has_cells}(1 | period)"]
+        words += ["--formula", f"encounter=~ {'cell + ' if has_cells else ''}(1 | period)"]
     unmeasured = "length_mm" in releases.columns and releases["length_mm"].null_count()
-    return words + ["--set", "missing_length=mean"] * bool(
-        unmeasured and tables.get("selectivity") is not None
+    return words + (
+        ["--set", "missing_length=mean"]
+        if unmeasured and tables.get("selectivity") is not None
+        else []
     )
 
 

@@ -12,10 +12,10 @@ from scipy.special import expit, logit
 
 from discard_data.draws import Pick, Values, stack
 from discard_data.errors import InputError
-from discard_data.fitting.account import Account
 from discard_data.fitting.checks import Review
 from discard_data.fitting.checks.dropped_rows import Outcome
 from discard_data.fitting.checks.scores import Scores
+from discard_data.fitting.description import Description
 from discard_data.fitting.estimate import Estimate
 from discard_data.fitting.prepared import Prepared, StateT, StateT_co
 from discard_data.fitting.response import Response
@@ -48,7 +48,7 @@ class Definition(Protocol[SettingsT_contra, StateT]):
         outcome: lets the rows left out be compared with the rest.
         is_relative: whether mortality counts from the reference conditions.
         exempt: the shared checks that it cannot take, each with the reason.
-        account: its method, assumptions and parameters, in the words of a report.
+        description: its method, assumptions and parameters, in the words of a report.
     """
 
     tables: tuple[str, ...]
@@ -58,7 +58,7 @@ class Definition(Protocol[SettingsT_contra, StateT]):
     mortality_parts: tuple[str, ...] | None = None
     outcome: Outcome | None = None
     is_relative: bool = False
-    account: Account = Account()
+    description: Description = Description()
     exempt: Mapping[str, str] = MappingProxyType({})
 
     def start(self, tables: Tables, where: str | None) -> Rows:

@@ -9,7 +9,7 @@ import polars as pl
 from scipy.special import ndtr, ndtri
 
 from discard_data.draws import Draws, Pick, evenly
-from discard_data.engines.mixing import Mixing
+from discard_data.engines.convergence import Convergence
 from discard_data.fitting.checks import Check
 from discard_data.prediction.estimand import Omitted
 from discard_data.prediction.summaries import density_mode, summarise, tails
@@ -28,7 +28,7 @@ class Sampled(TypedDict):
     """The details of a run of NUTS."""
 
     sampling: SamplingFields
-    convergence: Mixing
+    convergence: Convergence
 
 
 class Maximised(TypedDict):

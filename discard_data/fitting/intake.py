@@ -13,15 +13,15 @@ from discard_data.fitting.settings import Settings, SettingsT, formulas_of
 from discard_data.fitting.simulation import Simulation
 from discard_data.formulas.left_side import DIED, outcome_of
 from discard_data.formulas.syntax import names_in, renamed, sides, with_dot_as
-from discard_data.ingest.arranging import first_look
 from discard_data.ingest.as_read import AsRead
 from discard_data.ingest.cells import YES_NO, as_text, clean
+from discard_data.ingest.columns.names import HeaderMatcher, is_plainly_other
 from discard_data.ingest.grid import Grid
-from discard_data.ingest.headers import HeaderMatcher, is_plainly_other
 from discard_data.ingest.layout import Layout, LayoutOptions
-from discard_data.ingest.numbers import parse_numbers
+from discard_data.ingest.rows.arranging import first_look
+from discard_data.ingest.rows.sum_rows import KEEP
 from discard_data.ingest.sources import DescribedFrame, Source
-from discard_data.ingest.sum_rows import KEEP
+from discard_data.ingest.values.numbers import parse_numbers
 from discard_data.progress import say
 from discard_data.remedies import Option
 from discard_data.schema import Column, Table, table_schema
@@ -110,7 +110,8 @@ def _layout_for(
         is_named = squash(header) in map(squash, covariates)
         if outcome and column.name in table.outcome:
             is_further = column.name not in stays
-            unused += [header] * (is_further and not is_named and column.name in _WEIGHTS)
+            if is_further and (not is_named) and (column.name in _WEIGHTS):
+                unused.append(header)
         else:
             is_further = (
                 is_named
@@ -118,7 +119,9 @@ def _layout_for(
                 and _is_not_that(column, first[str(at)], header in grid.text)
             )
         if is_further:
-            columns[snake(header) + "_original" * (snake(header) in table.columns)] = header
+            columns[snake(header) + ("_original" if snake(header) in table.columns else "")] = (
+                header
+            )
     notes = [
         f'"{header}" is no weight, since the left side does not name it. If each row stands for '
         f"that many fish, add {Option('column', 'count', header)}."
@@ -193,7 +196,7 @@ def tables_for(
     allow = list(dict.fromkeys([*allow, *earlier.allow]))
     # The rows of a data frame that is fitted as in R are all fish, and none is a total.
     tables = read_tables(
-        data, names, layout, allow + [KEEP] * bool(outcome and grid.kind == "typed")
+        data, names, layout, allow + ([KEEP] if outcome and grid.kind == "typed" else [])
     )
     own = replace(
         tables.as_read[main.name],

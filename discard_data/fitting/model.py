@@ -11,8 +11,8 @@ from discard_data.errors import InputError
 from discard_data.fitting.definition import Definition
 from discard_data.fitting.fit import Fit
 from discard_data.fitting.intake import Data, tables_for
+from discard_data.fitting.pipeline import Request, fitted_to, prepared_for
 from discard_data.fitting.prepared import StateT_co
-from discard_data.fitting.route import Request, fitted_to, prepared_for
 from discard_data.fitting.settings import Settings
 from discard_data.fitting.simulation import Simulation, Truth
 from discard_data.ingest.layout import ReadingOptions

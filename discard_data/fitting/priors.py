@@ -9,7 +9,7 @@ import polars as pl
 from discard_data.distributions import FORMS, Prior
 from discard_data.errors import InputError
 from discard_data.formulas.design import Design
-from discard_data.formulas.scales import tamed
+from discard_data.formulas.scales import winsorised
 from discard_data.formulas.standardising import constant_coefficients, measured_from_means, spreads
 from discard_data.text import choose_from
 
@@ -25,7 +25,7 @@ def coefficient_priors(
     units = spreads(design, matrix)
     numeric = np.array([any(part[0] != "category" for part in product) for product in design.parts])
     # A term that cannot be centred, such as a lone square, may lie far from zero.
-    typical = np.array([tamed(column).mean() for column in matrix.T])
+    typical = np.array([winsorised(column).mean() for column in matrix.T])
     reach = np.sqrt(1 + ((typical / units)[numeric] ** 2).sum())
     levels = constant_coefficients(matrix).round(6) == 1
     moved = np.abs((moves - np.eye(len(names))) * units[:, None] / units).max(axis=1) > 1e-6

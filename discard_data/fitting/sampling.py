@@ -7,7 +7,7 @@ from typing import Generic, cast
 import numpy as np
 
 from discard_data.draws import Draws, Values
-from discard_data.engines.mixing import convergence
+from discard_data.engines.convergence import convergence
 from discard_data.engines.stan import STATISTICS, Engine, Sampling, StanValues
 from discard_data.fitting.checks.sampler import sampler_checks
 from discard_data.fitting.estimate import Estimate, Sampled, SamplingFields

@@ -54,7 +54,8 @@ class Settings:
         if given:
             part = [*formula_parts(cls), *known][0]
             raise ArgumentError(f"Name each setting of {title}, as in {part}={given[0]!r}.")
-        for name in settings.keys() - known:
+        if refused := settings.keys() - known:
+            name = min(refused)
             raise ArgumentError(f'{title} has no setting "{name}". {choose_from(name, known)}')
         return super().__new__(cls)
 

@@ -7,7 +7,7 @@ import polars as pl
 from discard_data.errors import InputError
 from discard_data.formulas.syntax import Factor, groupings, parse
 from discard_data.ingest.cells import YES_NO
-from discard_data.ingest.dates import MONTHS
+from discard_data.ingest.values.dates import MONTHS
 from discard_data.store.columns import find_column, level_key, levels_of
 from discard_data.text import choose_from, fold, listed, squash
 

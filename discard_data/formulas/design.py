@@ -134,8 +134,8 @@ class Design:
                 )
                 if not np.isfinite(numbers[column]) or (is_logged and numbers[column] <= 0):
                     raise InputError(
-                        f"The reference of {column} must be a number{' above 0' * is_logged}, "
-                        f'not "{value}".'
+                        f"The reference of {column} must be a "
+                        f'number{" above 0" if is_logged else ""}, not "{value}".'
                     )
         return numbers
 

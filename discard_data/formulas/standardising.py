@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from discard_data.formulas.design import Design, coordinates
-from discard_data.formulas.scales import spread, tamed
+from discard_data.formulas.scales import spread, winsorised
 
 # The centre of each slope's column, then the unit of each.
 Scaling = list[list[float]]
@@ -14,7 +14,7 @@ Scaling = list[list[float]]
 
 def measured_from_means(design: Design, rows: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """The design matrix measured from the means, and the map to its coefficients."""
-    means = {name: float(tamed(design.values(rows, name)).mean()) for name in design.ranges}
+    means = {name: float(winsorised(design.values(rows, name)).mean()) for name in design.ranges}
     centred = design.centred(rows, means).matrix(rows)
     return centred, coordinates(design.matrix(rows), centred)
 
@@ -45,7 +45,7 @@ def spreads(design: Design, matrix: np.ndarray) -> np.ndarray:
 def _centre_and_unit(values: np.ndarray) -> tuple[float, float]:
     if len(np.unique(values)) <= 2:
         return float(values.min()), float(np.ptp(values))
-    return float(tamed(values).mean()), float(tamed(values).std(ddof=1))
+    return float(winsorised(values).mean()), float(winsorised(values).std(ddof=1))
 
 
 def standardise(

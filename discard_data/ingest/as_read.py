@@ -8,9 +8,9 @@ from typing import cast
 import polars as pl
 
 from discard_data.errors import InputError, warn
-from discard_data.ingest import units
+from discard_data.ingest.columns import units
+from discard_data.ingest.columns.names import HeaderMatcher
 from discard_data.ingest.grid import Grid
-from discard_data.ingest.headers import HeaderMatcher
 from discard_data.ingest.layout import EVERY_COLUMN, Layout, LayoutOptions
 from discard_data.schema import TABLES, Column, table_schema
 from discard_data.text import squash

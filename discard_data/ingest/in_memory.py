@@ -6,12 +6,12 @@ from tempfile import TemporaryDirectory
 import polars as pl
 
 from discard_data.errors import InputError, warn
-from discard_data.ingest.doubts import require_answers
 from discard_data.ingest.grid import LINE
 from discard_data.ingest.layout import Layout
 from discard_data.ingest.reader import Reader
-from discard_data.ingest.shapes import ROW
+from discard_data.ingest.rows.shapes import ROW
 from discard_data.ingest.sources import Source
+from discard_data.ingest.values.suspect_values import require_answers
 from discard_data.schema import Table
 
 # Without a store to keep them in, only the doubts that change an average are raised.
@@ -29,7 +29,9 @@ def read_whole(reader: Reader) -> pl.DataFrame:
     """A small table in memory, unvalidated; an unreadable cell is an error."""
     batches = _InMemory()
     outcome = reader.read_into(batches)
-    for fault in outcome.unreadable.head(1).iter_rows(named=True):
+    at_fault = outcome.unreadable
+    if at_fault.height:
+        fault = at_fault.row(0, named=True)
         raise InputError(
             f'{reader.grid.name}, row {fault[LINE]}, column "{fault["column"]}": '
             f"{fault['value']} {fault['message']}"

@@ -165,6 +165,7 @@ class Layout:
             elif value is not None:
                 stated[name] = value
         known = [option.name for option in fields(cls)]
-        for name in stated.keys() - known:
+        if refused := stated.keys() - known:
+            name = min(refused)
             raise InputError(f'There is no reading option "{name}". {choose_from(name, known)}')
         return cls(**stated)

@@ -10,20 +10,25 @@ from typing import Protocol
 import polars as pl
 
 from discard_data.errors import InputError, warn
-from discard_data.ingest import shapes
-from discard_data.ingest.arranging import arranged
 from discard_data.ingest.cells import as_text
-from discard_data.ingest.convert import convert, explained
-from discard_data.ingest.dates import hour_of_day
-from discard_data.ingest.doubts import Watch, near_headers, scales_in_remarks, units_in_remarks
+from discard_data.ingest.columns.names import Field, HeaderMatcher, column_notes
+from discard_data.ingest.columns.rival_dates import RivalDates
+from discard_data.ingest.columns.split_dates import with_joined_date
 from discard_data.ingest.grid import LINE, Doubt, read_ahead
-from discard_data.ingest.headers import Field, HeaderMatcher, column_notes
 from discard_data.ingest.layout import Layout
-from discard_data.ingest.rival_dates import RivalDates
-from discard_data.ingest.shapes import ROW
+from discard_data.ingest.rows import shapes
+from discard_data.ingest.rows.arranging import arranged
+from discard_data.ingest.rows.shapes import ROW
 from discard_data.ingest.sources import Source
-from discard_data.ingest.split_dates import with_joined_date
-from discard_data.ingest.survey import Reading, Survey
+from discard_data.ingest.values.conventions import Conventions, Reading
+from discard_data.ingest.values.convert import convert, explained
+from discard_data.ingest.values.dates import hour_of_day
+from discard_data.ingest.values.suspect_values import (
+    Watch,
+    near_headers,
+    scales_in_remarks,
+    units_in_remarks,
+)
 from discard_data.remedies import Option
 from discard_data.schema import Column, Table
 from discard_data.text import counted, listed, snake, squash
@@ -150,18 +155,18 @@ class Reader:
 
     def read_into(self, sink: Sink) -> Outcome:
         """Read by the first batch's evidence; read again if later batches overturn it."""
-        survey = Survey(self.grid, self.fields, self._layout)
+        conventions = Conventions(self.grid, self.fields, self._layout)
         used: list[dict[str, Reading]] = []
         with ThreadPoolExecutor() as pool:
 
             def so_far(batch: pl.DataFrame) -> dict[str, Reading]:
-                list(pool.map(lambda column: survey.look_at(batch, column), self.fields))
-                used.append(survey.readings(final=False))
+                list(pool.map(lambda column: conventions.look_at(batch, column), self.fields))
+                used.append(conventions.readings(final=False))
                 return used[-1]
 
             watch = Watch(self.fields, self.grid, self._layout)
             outcome = self._read(sink, so_far, pool, watch)
-            final = survey.readings(final=True)
+            final = conventions.readings(final=True)
             if any(readings != final for readings in used):
                 sink.clear()
                 watch = Watch(self.fields, self.grid, self._layout)
@@ -179,10 +184,10 @@ class Reader:
             *near_headers(grid, self.table, own, self._layout.columns),
             *units_in_remarks(grid, own),
             *scales_in_remarks(grid, own, self._layout.derive),
-            *survey.doubts(final),
-            *watch.doubts(survey.spellings, grid.header_line),
+            *conventions.doubts(final),
+            *watch.doubts(conventions.spellings, grid.header_line),
         ]
-        outcome.levels |= survey.levels(final)
+        outcome.levels |= conventions.levels(final)
         outcome.flags = [f.name for f in own if not f.column and final[f.name].type == "flag"]
         outcome.units = {
             f.name: unit for f in own if (unit := f.unit or self.grid.units.get(f.header))
@@ -190,7 +195,7 @@ class Reader:
         decided = [
             *grid.notes,
             *column_notes(own, grid.units),
-            *survey.notes(final),
+            *conventions.notes(final),
             *outcome.notes,
         ]
         outcome.notes = list(dict.fromkeys(decided))

@@ -8,14 +8,14 @@ from tempfile import TemporaryDirectory
 import polars as pl
 
 from discard_data.errors import InputError
-from discard_data.ingest.arranging import first_look
 from discard_data.ingest.as_read import AsRead
-from discard_data.ingest.headers import Field, HeaderMatcher
+from discard_data.ingest.columns.names import Field, HeaderMatcher
+from discard_data.ingest.columns.split_dates import PART_HEADERS
 from discard_data.ingest.in_memory import read_whole
 from discard_data.ingest.layout import Layout
 from discard_data.ingest.reader import Reader
+from discard_data.ingest.rows.arranging import first_look
 from discard_data.ingest.sources import DescribedFrame, Source, as_frame
-from discard_data.ingest.split_dates import PART_HEADERS
 from discard_data.schema import Table, records_schema
 from discard_data.text import snake, squash
 
@@ -28,7 +28,9 @@ def _require_known_units(source: str, fields: list[Field], rows: pl.DataFrame) -
     for field in fields:
         if field.column and field.column.unit and not field.unit:
             low, high = field.column.typical or field.column.range
-            for value in rows.filter(~pl.col(field.name).is_between(low, high))[field.name].head(1):
+            at_fault = rows.filter(~pl.col(field.name).is_between(low, high))[field.name]
+            if len(at_fault):
+                value = at_fault[0]
                 raise InputError(
                     f'{source}, column "{field.header}": {value:g} is outside {low:g} to {high:g}. '
                     f'Put the unit in the header, as in "{field.name}".'

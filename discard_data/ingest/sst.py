@@ -9,7 +9,7 @@ import polars as pl
 from discard_data.arguments import explained
 from discard_data.errors import InputError, SetupError, warn
 from discard_data.files import PathLike
-from discard_data.ingest import units
+from discard_data.ingest.columns import units
 from discard_data.ingest.in_memory import read_frame
 from discard_data.ingest.layout import Layout, LayoutOptions
 from discard_data.ingest.sources import Source
@@ -41,7 +41,7 @@ def _find(grid: "Dataset", what: str, stated: str | None = None) -> "DataArray":
     for name in grid.variables:
         if name == stated or (stated is None and str(name).lower() in _NAMES[what]):
             return grid[name]
-    advice = f" Name it with {Option('variable')}." * (what == "temperature")
+    advice = f" Name it with {Option('variable')}." if what == "temperature" else ""
     raise InputError(
         f"The grid has no {stated or what} variable.{advice} "
         f"{choose_from(stated or what, map(str, grid.variables))}"

@@ -90,7 +90,7 @@ def _from_fit(baseline: Baseline, source: Mortality) -> tuple[str, np.ndarray]:
         warn("The fit that gives the baseline survival failed its checks.", FitWarning)
     held = "".join(f", {name}={value}" for name, value in baseline.at.items())
     found = average(other, pl.DataFrame({"count": [1]}), [], at, False)
-    return f"{'simulated ' * other.simulated}{other.name} fit{held}", 1 - found.draws[:, 0]
+    return f"{'simulated ' if other.simulated else ''}{other.name} fit{held}", 1 - found.draws[:, 0]
 
 
 def survival(value: BaselineSurvivals, source: Mortality) -> Survival:

@@ -20,7 +20,7 @@ from discard_data.text import counted
 def _borrow(strata: Strata, rates: Rates, records: pl.DataFrame, at: At) -> np.ndarray:
     """Give uncovered strata their fleet's rate for the year, or for all years. Returns which."""
     borrowed = np.zeros(strata.table.height, dtype=bool)
-    fleet = ["fleet"] * ("fleet" in strata.keys)
+    fleet = ["fleet"] if "fleet" in strata.keys else []
     for keys in (["year", *fleet], fleet):
         if keys != strata.keys and not (rates.covered | borrowed).all():
             wider = strata.rates(records, at, True, keys)

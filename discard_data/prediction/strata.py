@@ -71,7 +71,8 @@ class Strata:
                 "The totals are by wave, a pair of months, and the fit's covariate wave is "
                 "something else. Import it under another name, and fit again."
             )
-        for key in set(self.keys) - set(records.columns):
+        if refused := set(self.keys) - set(records.columns):
+            key = min(refused)
             raise InputError(
                 f"The totals are by {key}, but the observer records have none. Add it, or sum the "
                 f"totals over {key}."
@@ -113,7 +114,8 @@ class Strata:
     def grouped(self, by: By) -> tuple[pl.DataFrame, np.ndarray]:
         """The groups that `by` makes of the strata, and each stratum's group."""
         names = self.keys if by is None else names_of(by)
-        for name in set(names) - set(self.keys):
+        if refused := set(names) - set(self.keys):
+            name = min(refused)
             raise InputError(
                 f'The totals are by {listed(self.keys)}, so results cannot be by "{name}".'
             )

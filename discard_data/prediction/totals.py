@@ -8,7 +8,7 @@ import polars as pl
 
 from discard_data.errors import warn
 from discard_data.ingest.cells import as_text
-from discard_data.ingest.dates import wave_numbers
+from discard_data.ingest.values.dates import wave_numbers
 from discard_data.prediction.records import Records, as_store, warn_of_set_aside
 from discard_data.store.calendar import with_calendar
 from discard_data.store.columns import belonging, folded, refuse

@@ -49,7 +49,7 @@ def model(*, sector: bool = True) -> Meta:
         {"sector": "recreational"} if sector else {}
     )
     return Meta(
-        formula=f"~ depth_m{' + sector' * sector} + timing * venting + season + circle_hook",
+        formula=f"~ depth_m{' + sector' if sector else ''} + timing * venting + season + circle_hook",
         reference=reference,
         study_level=False,
     )
@@ -75,7 +75,7 @@ def _columns_of_table_4(fit: MetaFit[Meta]) -> dict[str, pl.DataFrame]:
 
 
 def _add_coefficients(run: Run, page: Page, fit: MetaFit[Meta], recreational: bool) -> None:
-    ours, suffix, rows = by_name(fit.summary()), "_recreational" * recreational, []
+    ours, suffix, rows = by_name(fit.summary()), ("_recreational" if recreational else ""), []
     for quantity, (name, *tables) in _TERMS.items():
         if paper := tables[recreational]:
             run.record(quantity + suffix, ours[name], paper[0])

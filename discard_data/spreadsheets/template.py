@@ -56,7 +56,7 @@ def template(table: str, out: PathLike) -> Path:
         bold, needed = (
             book.add_format({"bold": True} | fill) for fill in ({}, {"bg_color": "#FFE9B0"})
         )
-        either = f", and so is {' or '.join(schema.one_of)}" * bool(schema.one_of)
+        either = f", and so is {' or '.join(schema.one_of)}" if schema.one_of else ""
         notes.write_string(
             0,
             0,

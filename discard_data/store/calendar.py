@@ -7,7 +7,7 @@ import polars as pl
 
 from discard_data.errors import warn
 from discard_data.ingest.cells import as_text
-from discard_data.ingest.dates import MONTHS
+from discard_data.ingest.values.dates import MONTHS
 from discard_data.text import counted
 
 PARTS = ("year", "quarter", "month")

@@ -21,7 +21,7 @@ def find_column(frame: pl.DataFrame, name: str, where: str) -> str:
     """The column that `name` means, whatever its case or spacing, or the header that it had."""
     columns = [column for column in frame.columns if not column.startswith("_")]
     columns += [part for part in calendar_names(frame) if part not in columns]
-    for column in [name] * (name in columns) + columns:
+    for column in ([name] if name in columns else []) + columns:
         if squash(column) == squash(name):
             return column
     if len(stored_as := {column.name for column, _ in columns_named(name)} & set(columns)) == 1:
@@ -88,7 +88,9 @@ def as_numbers(values: pl.Series) -> np.ndarray:
         pl.Float64, strict=False
     )
     numbers = numbers.fill_null(text.str.to_date("%Y-%m-%d", strict=False).cast(pl.Float64))
-    for value in text.filter(numbers.is_null()).head(1):
+    at_fault = text.filter(numbers.is_null())
+    if len(at_fault):
+        value = at_fault[0]
         raise InputError(f'{values.name} must be a number, and "{value}" is not. Correct it.')
     return numbers.to_numpy()
 

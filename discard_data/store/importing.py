@@ -9,16 +9,16 @@ import polars as pl
 
 from discard_data.errors import InputError
 from discard_data.files import PathLike
-from discard_data.ingest.doubts import DOUBTS, require_answers
 from discard_data.ingest.layout import Layout
 from discard_data.ingest.reader import Reader
+from discard_data.ingest.rows.sum_rows import KEEP
 from discard_data.ingest.sources import Source
-from discard_data.ingest.sum_rows import KEEP
+from discard_data.ingest.values.suspect_values import DOUBTS, require_answers
 from discard_data.remedies import Option
 from discard_data.schema import TABLES, table_schema
 from discard_data.store import views
+from discard_data.store.column_merging import reconcile_columns
 from discard_data.store.corrections import import_named
-from discard_data.store.harmony import harmonise
 from discard_data.store.manifest import Import, Manifest, described
 from discard_data.store.review import (
     as_findings,
@@ -64,7 +64,8 @@ class Request:
     def __post_init__(self) -> None:
         table_schema(self.table)
         known = [*(rule.name for name in TABLES for rule in table_schema(name).rules), *DOUBTS]
-        for name in set(self.allow) - set(known):
+        if refused := set(self.allow) - set(known):
+            name = min(refused)
             raise InputError(
                 f'There is no rule "{name}" to allow. {choose_from(name, dict.fromkeys(known))}'
             )
@@ -144,7 +145,9 @@ def propose(
     require_answers(reader.grid.name, outcome.doubts, request.allow)
     gone = _displaced(old, request, staging.imports, since)
     kept = [entry for entry in old.imports if entry not in gone]
-    harmonise(root, [entry for entry in kept if entry.table == table], staging, table, outcome)
+    reconcile_columns(
+        root, [entry for entry in kept if entry.table == table], staging, table, outcome
+    )
     new = sorted(staging.imports.values(), key=lambda entry: entry.table != table)
     for entry in new:
         entry.allowed = list(request.allow)

@@ -26,7 +26,7 @@ def run_query(
             return pl.DataFrame()
         if any("INTERVAL" in str(kind) for kind in rows.types):  # polars has no such type
             columns = [
-                f"#{at}{'::VARCHAR' * ('INTERVAL' in str(kind))} AS {views.quote(name)}"
+                f"#{at}{'::VARCHAR' if 'INTERVAL' in str(kind) else ''} AS {views.quote(name)}"
                 for at, (name, kind) in enumerate(zip(rows.columns, rows.types), start=1)
             ]
             rows = rows.project(", ".join(columns))
@@ -105,7 +105,9 @@ class Tables:
                 connection.register(name, plain(keys).to_arrow())
             links = connection.sql(views.tag_links("releases", "found")).pl().drop("release_date")
         linked = recaptures.join(links, on=["_import", "_row"], how="left", maintain_order="left")
-        for orphan in linked.filter(pl.col("release_row").is_null()).head(1).iter_rows(named=True):
+        at_fault = linked.filter(pl.col("release_row").is_null())
+        if at_fault.height:
+            orphan = at_fault.row(0, named=True)
             raise InputError(
                 f"{orphan['_file']}, row {orphan['_line']}: the recapture of {orphan['tag_id']} "
                 "has no release. Import its release, or import the recaptures again with "

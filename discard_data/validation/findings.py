@@ -39,7 +39,7 @@ class _Finding(TypedDict):
 
 def _sentence(finding: _Finding) -> str:
     value = finding["value"]
-    value = "the blank cell" if value is None else value[:80] + "…" * (len(value) > 80)
+    value = "the blank cell" if value is None else value[:80] + ("…" if len(value) > 80 else "")
     column = f', column "{finding["column_name"]}"' if finding["column_name"] else ""
     others = finding["rows_affected"] - 1
     more = f" ({counted(others, 'more row')} like it.)" if others else ""
@@ -122,7 +122,11 @@ class ValidationError(InputError):
     def __init__(self, findings: Findings) -> None:
         self.findings, self._unworded = findings.worded(), findings
         faults = findings.sentences("error")
-        more = [f"... and {len(faults) - _MOST_SHOWN} more kinds."] * (len(faults) > _MOST_SHOWN)
+        more = (
+            [f"... and {len(faults) - _MOST_SHOWN} more kinds."]
+            if len(faults) > _MOST_SHOWN
+            else []
+        )
         advice = (
             f"Nothing was stored. Correct the file, or add {Option('set-aside')} to store any "
             "good rows."

@@ -1,9 +1,9 @@
 // The data of blocks/tag_likelihood.stan. For speed, fish that share a value share its arithmetic:
 //   batch  fish with the same covariates and the same part of their first period
 //   slot   a cell in a period, numbered cell + n_cells * (period - 1)
-//   track  one selectivity in one cell, followed through every period
-//   block  fish of one slot whose later risks are blends of the same few tracks
-// A blend's error is below 1e-11 for any parameter values (see tracks.py).
+//   knot   one selectivity in one cell, followed through every period
+//   block  fish of one slot whose later risks are blends of the same few knots
+// A blend's error is below 1e-11 for any parameter values (see selectivity_knots.py).
 int<lower=1> n_periods;
 int<lower=1> n_cells;
 int<lower=0> n_fleets;
@@ -34,19 +34,19 @@ array[n_unseen] int unseen_batch;
 array[n_unseen] int unseen_slot;
 vector[n_unseen] unseen_exposure;
 
-int<lower=0> n_tracks;  // in order of their first release
-array[n_periods] int tracks_released_by;
-array[n_tracks] int track_cell;
-vector[n_tracks] track_selectivity;
+int<lower=0> n_knots;  // in order of their first release
+array[n_periods] int knots_released_by;
+array[n_knots] int knot_cell;
+vector[n_knots] knot_selectivity;
 int<lower=0> n_blocks;
 array[n_periods + 1] int blocks_before;
 array[n_blocks] int block_first_fish;
 array[n_blocks] int block_fish;
-array[n_blocks] int block_first_track;
-array[n_blocks] int block_tracks;
+array[n_blocks] int block_first_knot;
+array[n_blocks] int block_knots;
 array[n_blocks] int block_first_weight;
 int<lower=0> n_weights;
-vector[n_weights] weight;  // each block's matrix of fish by tracks, end to end
+vector[n_weights] weight;  // each block's matrix of fish by knots, end to end
 
 // Where some encounters end in an unreported release, each fish is followed on its own.
 int<lower=0, upper=1> has_unreported;

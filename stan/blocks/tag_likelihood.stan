@@ -40,23 +40,23 @@ if (has_unreported) {
   target += dot_product(unseen_count, log1m(exp(log_reported_last[unseen_batch])
             .* (1 - exp(-unseen_exposure .* unseen_last .* hazard[unseen_slot]) .* never_later)));
 } else {
-  vector[n_tracks] never = rep_vector(1, n_tracks);
+  vector[n_knots] never = rep_vector(1, n_knots);
   target += dot_product(caught_by_batch, log_at_risk) - loss * later_periods
             - dot_product(escaped, hazard) + sum(log1m_exp(-hazard[caught_slot] .* caught_exposure));
 
   for (back in 1:(n_periods - 1)) {
     int t = n_periods + 1 - back;
-    int n = tracks_released_by[t - 1];
+    int n = knots_released_by[t - 1];
     if (n > 0) {
       vector[n_cells] hazard_now = segment(hazard, n_cells * (t - 1) + 1, n_cells);
-      never[1:n] = (1 - phi) + phi * (exp(hazard_now[track_cell[1:n]] .* -track_selectivity[1:n]) .* never[1:n]);
+      never[1:n] = (1 - phi) + phi * (exp(hazard_now[knot_cell[1:n]] .* -knot_selectivity[1:n]) .* never[1:n]);
     }
     for (b in (blocks_before[t - 1] + 1):blocks_before[t]) {  // the fish released just before period t
       int height = block_fish[b];
-      int width = block_tracks[b];
+      int width = block_knots[b];
       never_later[block_first_fish[b]:(block_first_fish[b] + height - 1)] =
         to_matrix(segment(weight, block_first_weight[b], height * width), height, width)
-        * segment(never, block_first_track[b], width);
+        * segment(never, block_first_knot[b], width);
     }
   }
   {

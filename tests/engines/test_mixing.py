@@ -4,7 +4,7 @@ from arviz_stats.base import array_stats
 from hypothesis import given
 from hypothesis import strategies as st
 
-from discard_data.engines.mixing import convergence
+from discard_data.engines.convergence import convergence
 
 
 @given(st.integers(1, 4), st.integers(20, 301), st.sampled_from([0, 8]), st.integers(0, 999))

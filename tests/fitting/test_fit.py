@@ -10,7 +10,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import discard_data as dd
-from discard_data.engines.mixing import convergence
+from discard_data.engines.convergence import convergence
 from discard_data.fitting import comparison
 from discard_data.fitting.checks.sampler import sampler_checks
 from discard_data.fitting.checks.thresholds import Thresholds

@@ -79,7 +79,7 @@ def test_its_command_repeats_the_fit(model, options, tmp_path, monkeypatch):
 )
 def test_every_parameter_has_a_plain_name_and_a_unit(model):
     names = prepared(model, Tables(model.simulate(fish=300).tables)).priors
-    meanings = [model.definition.account.meaning(name) for name in names]
+    meanings = [model.definition.description.meaning(name) for name in names]
     assert all(meaning and unit for meaning, unit in meanings)
     assert len({meaning for meaning, _ in meanings}) == len(names)
 

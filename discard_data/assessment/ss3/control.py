@@ -2,7 +2,7 @@
 
 from itertools import accumulate, product
 
-from discard_data.assessment.ss3 import excerpt, neighbours, sections
+from discard_data.assessment.ss3 import companion_files, excerpt, sections
 from discard_data.assessment.ss3.counting import RETENTION_LINES, WITH_MORTALITY, short_lines
 from discard_data.assessment.ss3.fleets import (
     INIT,
@@ -34,7 +34,7 @@ class Control:
         if heading and section:
             self.adjustment = heading.adjustment
             self._require_whole(section)
-            self._data = neighbours.dimensions(self.text, len(section.table) // 2)
+            self._data = companion_files.dimensions(self.text, len(section.table) // 2)
             self.fleets = self._named_fleets(section)
             self._place(heading, section)
             return
@@ -157,7 +157,7 @@ class Control:
             )
         return starts, faults
 
-    def _blocks(self, heading: sections.Heading, line: Line) -> list[Block]:
+    def _blocks(self, heading: sections.HeaderRow, line: Line) -> list[Block]:
         pattern = int(line.numbers[PATTERN])
         if pattern > len(heading.patterns):
             raise InputError(
@@ -170,7 +170,7 @@ class Control:
             for block in (heading.patterns[pattern - 1] if pattern > 0 else [])
         ]
 
-    def _place(self, heading: sections.Heading, section: sections.Selectivity) -> None:
+    def _place(self, heading: sections.HeaderRow, section: sections.Selectivity) -> None:
         long, short = section.long, section.short
         starts, faults = self._located(section)
         blocks = [self._blocks(heading, line) for line in long]
@@ -244,9 +244,10 @@ class Control:
                 "is "
                 f"{fleet.option}. Set that to 2 or 4, and add their lines."
             )
-        for parameter in (p for p in fleet.mortality if p.varies_otherwise):
-            raise InputError(
-                f"{self.text.place(parameter.at or 0)} varies in time by a trend, a link or "
-                "deviations, which would change the exported rate. Only blocks can stay."
-            )
+        for parameter in fleet.mortality:
+            if parameter.varies_otherwise:
+                raise InputError(
+                    f"{self.text.place(parameter.at or 0)} varies in time by a trend, a link or "
+                    "deviations, which would change the exported rate. Only blocks can stay."
+                )
         return fleet

@@ -9,7 +9,7 @@ import polars as pl
 
 from discard_data.arguments import explained
 from discard_data.assessment.rates import LENGTH, Export
-from discard_data.assessment.ss3 import neighbours
+from discard_data.assessment.ss3 import companion_files
 from discard_data.assessment.ss3.control import Control
 from discard_data.assessment.ss3.editing import FLAT, Editor, Rate
 from discard_data.assessment.ss3.fleets import LAST_YEAR, Block, Curve, Fleet, described
@@ -86,11 +86,12 @@ def _require_blocks(control: Control, fleet: Fleet, wanted: Sequence[Sequence[in
 
 def _by_label(export: Export, labels: list[str]) -> pl.DataFrame:
     table = export.rates("years")[0].drop_nulls("estimate")
-    for label in (label for label in labels if label not in table["years"]):
-        raise InputError(
-            f"The blocks do not match the observer records: no fish was observed in {label}. "
-            "Export one rate, or change the blocks."
-        )
+    for label in labels:
+        if label not in table["years"]:
+            raise InputError(
+                f"The blocks do not match the observer records: no fish was observed in {label}. "
+                "Export one rate, or change the blocks."
+            )
     return table.sort(pl.col("years").replace_strict(labels, range(len(labels))))
 
 
@@ -146,18 +147,20 @@ def _starting_values(
     control: Control, editor: Editor, par_out: PathLike | None, starter_out: PathLike | None
 ) -> list[tuple[Path, PathLike, bytes]]:
     """The files that make a run use the new values: each one's original, copy and content."""
-    starter, copies = neighbours.Starter.of(control.text), []
+    starter, copies = companion_files.Starter.of(control.text), []
     if starter is None:
         if par_out or starter_out:
             raise InputError(f"There is no starter.ss beside {control.text.name}. Put it there.")
         return []
-    name, par = starter.par_name, neighbours.beside(control.text, starter.par_name)
+    name, par = starter.par_name, companion_files.beside(control.text, starter.par_name)
     if par_out and not (par and control.parameters):
         raise InputError(
             f"{name} must lie beside a whole control file. Use {Option('starter-out')} instead."
         )
     if par_out and par:
-        copies.append((par, par_out, neighbours.par_with(par, editor.values, control.parameters)))
+        copies.append(
+            (par, par_out, companion_files.par_with(par, editor.values, control.parameters))
+        )
     if starter.reads_par and not (par_out or starter_out):
         warn(
             f"{starter.text.name} reads starting values from {name}, so a run would ignore this "

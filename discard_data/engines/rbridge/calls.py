@@ -26,7 +26,9 @@ def _require(package: str) -> None:
 def _numbers(package: str, answer: Answer) -> dict[str, np.ndarray]:
     for caution in dict.fromkeys(answer.warnings):
         warn(f"{package}: {caution}", RWarning)
-    for error in answer.errors:
+    at_fault = answer.errors
+    if len(at_fault):
+        error = at_fault[0]
         raise FitError(f"{package} stopped: {error}")
     return answer.numbers
 

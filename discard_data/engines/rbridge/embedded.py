@@ -63,8 +63,8 @@ def _to_r(r: Any, value: object) -> Any:
 @cache
 def obstacle() -> str | None:
     """Why rpy2 cannot be used, with the fix; None once it has started R."""
-    if misfit := probe().rpy2_obstacle():
-        return misfit
+    if obstacle := probe().rpy2_obstacle():
+        return obstacle
     try:
         _start()
     except SetupError as error:

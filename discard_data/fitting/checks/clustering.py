@@ -167,10 +167,10 @@ def review_clustering(
         if likelier and not is_named_as_a_grouping(failing[0].column):
             failing.insert(0, max(likelier, key=lambda test: frame[test.column].n_unique()))
         worst, *others = failing
-        also = f" So do those with the same {listed(t.column for t in others)}." * bool(others)
+        also = f" So do those with the same {listed(t.column for t in others)}." if others else ""
         check = Check("clustering", False, worst.inflation, f"{worst}{also}", remedy(worst.column))
         return Review([check])
     if guessed:
         return Review(cautions=[f"{guessed[0]} {remedy(guessed[0].column)}"])
     finding = f"No clustering was found by {listed(test.column for test in tests)}."
-    return Review([Check("clustering", True, None, finding, "")] * bool(tests))
+    return Review(([Check("clustering", True, None, finding, "")] if tests else []))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from discard_data.draws import Draws
-from discard_data.engines.mixing import Mixing
+from discard_data.engines.convergence import Convergence
 from discard_data.fitting.checks import Check
 from discard_data.fitting.checks.thresholds import Thresholds
 from discard_data.remedies import Option
@@ -12,7 +12,7 @@ SAMPLER_CHECKS = ("r_hat", "ess_bulk", "ess_tail", "divergences", "e_bfmi")
 _LONGER = f"Run longer, with {Option('warmup', 2000)} {Option('draws', 4000)}."
 
 
-def sampler_checks(draws: Draws, mixing: Mixing, limits: Thresholds) -> list[Check]:
+def sampler_checks(draws: Draws, mixing: Convergence, limits: Thresholds) -> list[Check]:
     def worst(measure: str, sign: int) -> tuple[float, str]:
         # A measure that could not be computed, or chains that never moved, count as the worst.
         values = [

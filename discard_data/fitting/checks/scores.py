@@ -17,19 +17,9 @@ from discard_data.formulas.design import Design
 from discard_data.store.columns import labels_of
 
 _GROUPINGS = {
-    *("haul", "tow", "set", "trip", "cruise", "vessel", "boat", "station", "site", "study"),
-    *(
-        "tank",
-        "cage",
-        "pen",
-        "batch",
-        "group",
-        "cluster",
-        "block",
-        "replicate",
-        "experiment",
-        "row",
-    ),
+    *("haul", "tow", "set", "trip", "cruise", "vessel", "boat", "station", "site", "cell", "study"),
+    *("tank", "cage", "pen", "batch", "group", "cluster", "block", "replicate", "experiment"),
+    "row",
 }
 
 

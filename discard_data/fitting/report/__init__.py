@@ -30,9 +30,10 @@ def fit_page(
         fit, options = fit.in_our_terms(), options | RateOptions(at=at)
         subject = Subject(fit, records, options, confidential)
         simulated = fit.data.simulated or is_simulated(subject.rows)
-        about = f" of {listed(fit.data.species)}" * bool(fit.data.species)
+        about = f" of {listed(fit.data.species)}" if fit.data.species else ""
         page = Page(
-            f"Discard mortality{about}{' (simulated data)' * simulated}", simulated=simulated
+            f"Discard mortality{about}{' (simulated data)' if simulated else ''}",
+            simulated=simulated,
         )
 
         def does_it_fit() -> None:

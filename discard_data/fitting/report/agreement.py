@@ -53,7 +53,7 @@ def _compared(fit: Fitted) -> pl.DataFrame:
 def _axis(outcome: str) -> str:
     source, _, event = outcome.rpartition(": ")
     share = "Mortality" if "mortality" in event else f"Share {event.replace('died', 'dead')}"
-    return share + f" ({source.replace('_', ' ')})" * bool(source)
+    return share + (f" ({source.replace('_', ' ')})" if source else "")
 
 
 def _add_panel(page: Page, groups: pl.DataFrame) -> None:

@@ -30,8 +30,8 @@ def _which_fish(subject: Subject, overall: pl.DataFrame) -> str:
             fish += f" in {years[0]}" if len(years) == 1 else f" from {years[0]} to {years[-1]}"
         if where := subject.options.get("where"):
             fish += f" (where {where})"
-    return fish + f", with {listed(f'{name} at {value}' for name, value in held.items())}" * bool(
-        held
+    return fish + (
+        f", with {listed(f'{name} at {value}' for name, value in held.items())}" if held else ""
     )
 
 
@@ -142,7 +142,7 @@ def add_answer(subject: Subject, page: Page) -> None:
                 [
                     f"{fit.source.estimand}.",
                     *relative * fit.definition.is_relative,
-                    *fit.definition.account.assumptions,
+                    *fit.definition.description.assumptions,
                 ]
             )
             if not fit.estimate.failures:

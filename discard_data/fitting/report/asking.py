@@ -61,9 +61,11 @@ def _conditions(subject: Subject) -> Lookup:
         interval=subject.interval,
         point=subject.options.get("point", "median"),
     )
-    remark = "The chart follows the control last moved. Shading is extrapolation." * bool(axes)
-    remark += " This is the median study's rate." * bool(subject.fit.source.spread)
-    remark += f" Held: {listed(f'{name} {value}' for name, value in held.items())}." * bool(held)
+    remark = "The chart follows the control last moved. Shading is extrapolation." if axes else ""
+    if subject.fit.source.spread:
+        remark += " This is the median study's rate."
+    if held:
+        remark += f" Held: {listed(f'{name} {value}' for name, value in held.items())}."
     return Lookup(
         "conditions",
         "One kind of fish",

@@ -83,8 +83,8 @@ def add_curve(subject: Subject, page: Page, name: str, title: str) -> None:
         counts = np.array([(labels == fold(value)).sum() for value in values])
         _under(panel, np.arange(len(values)) + 0.25, counts, 0.16)
         panel.set_xlim(-0.6, len(values) - 0.4)
-    held = f" It is for {listed(f'{k} {fold(v)}' for k, v in others.items())}." * bool(others)
-    median = " It is the median study's." * bool(fit.source.spread)
+    held = f" It is for {listed(f'{k} {fold(v)}' for k, v in others.items())}." if others else ""
+    median = " It is the median study's." if fit.source.spread else ""
     first, last = (f"{curve['estimate'][at]:.2f} at {fold(values[at])}" for at in (0, -1))
     page.figure(
         figure,

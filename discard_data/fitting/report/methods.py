@@ -88,7 +88,7 @@ def _fitting(fit: Fitted) -> tuple[str, list[str]]:
 
 def paragraph(fit: Fitted) -> tuple[str, list[str]]:
     """The text, and the works that it cites."""
-    data, account, estimate = fit.data, fit.definition.account, fit.estimate
+    data, account, estimate = fit.data, fit.definition.description, fit.estimate
     formulas = "; ".join(f"{part} {text}" for part, text in formulas_of(fit.model).items())
     others = [
         f"{name} = {_written(value)}"
@@ -105,14 +105,18 @@ def paragraph(fit: Fitted) -> tuple[str, list[str]]:
     software = [f"{name} {number}" for name, number in versions.items() if name != "r_bridge"]
     sentences = [
         f"Discard mortality was estimated with {account.method}",
-        f"The data were {data.frame.height:,} {'simulated ' * data.simulated}{account.unit}"
-        + f" of {listed(data.species)}" * bool(data.species)
+        f"The data were {data.frame.height:,} "
+        f"{'simulated ' if data.simulated else ''}{account.unit}"
+        + (f" of {listed(data.species)}" if data.species else "")
         + ".",
         f"Rows left out: {omitted}." if omitted else "No row was left out.",
         f"The formulas were: {formulas}.",
-        *[f"Other settings were: {'; '.join(others)}."] * bool(others),
-        *[f"Mortality is relative to the survival of: {fit.source.baseline_conditions}."]
-        * fit.definition.is_relative,
+        *([f"Other settings were: {'; '.join(others)}."] if others else []),
+        *(
+            [f"Mortality is relative to the survival of: {fit.source.baseline_conditions}."]
+            if fit.definition.is_relative
+            else []
+        ),
         how,
         f"Of {counted(len(estimate.checks), 'check')} on the fit, "
         + (f"these failed: {failed}." if failed else "none failed."),

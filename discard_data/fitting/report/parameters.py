@@ -14,7 +14,7 @@ _SHOWN = ("estimate", "lower", "upper", "p_value", "r_hat", "ess_bulk")
 
 def add_parameters(fit: Fitted, page: Page, interval: float = 0.95) -> None:
     table = fit.summary(interval)
-    meanings, units = zip(*map(fit.definition.account.meaning, table["parameter"]))
+    meanings, units = zip(*map(fit.definition.description.meaning, table["parameter"]))
     page.table(
         table.select(
             pl.Series("meaning", meanings),

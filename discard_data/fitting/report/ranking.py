@@ -45,7 +45,8 @@ def _add_rates(fits: Mapping[str, Fitted], page: Page) -> None:
     )
     relative = any(fit.definition.is_relative for fit in fits.values())
     caption = "Mean mortality of the fish studied under each fit, with 95% intervals."
-    caption += " The baseline survival is 1." * relative
+    if relative:
+        caption += " The baseline survival is 1."
     page.section("Does the choice matter?")
     page.figure(figures.forest(list(rates), table, "Mortality"), caption, "mortality")
     page.table(table, caption)
@@ -53,7 +54,7 @@ def _add_rates(fits: Mapping[str, Fitted], page: Page) -> None:
 
 def ranking_page(fits: Mapping[str, Fitted], ranked: pl.DataFrame, doubts: list[str]) -> Page:
     simulated, by_loo = "data" in ranked.columns, "elpd" in ranked.columns
-    page = Page(f"Which model?{' (simulated data)' * simulated}", simulated=simulated)
+    page = Page(f"Which model?{' (simulated data)' if simulated else ''}", simulated=simulated)
     best, chosen = ranked["model"][0], listed(ranked.filter("chosen")["model"])
     with figures.styled(), page.chapter("The answer"):
         if simulated:
@@ -70,7 +71,7 @@ def ranking_page(fits: Mapping[str, Fitted], ranked: pl.DataFrame, doubts: list[
         _add_rates({name: fits[name] for name in ranked["model"]}, page)
     with page.chapter("Methods"):
         page.text(_BY_LOO if by_loo else _BY_AICC)
-        page.bullets([citations.VEHTARI] * by_loo)
+        page.bullets(([citations.VEHTARI] if by_loo else []))
         for name, fit in fits.items():
             page.text(f"“{name}” is a {fit.headline}.")
             page.code(command(fit))

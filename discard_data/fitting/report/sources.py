@@ -23,7 +23,9 @@ def _add_map(page: Page, rows: pl.DataFrame, what: str, confidential: bool) -> N
     remark = (
         f" Hidden, for having fewer than {LEAST} trips, vessels or records: "
         f"{counted(hidden.height, 'cell')}, with {hidden['fish'].sum():,.0f} fish."
-    ) * bool(hidden.height)
+        if hidden.height
+        else ""
+    )
     if unplaced := rows.height - placed.height:
         remark += f" No position is known for {counted(unplaced, 'row')}."
     if shown.is_empty():
@@ -37,9 +39,9 @@ def add_data_account(
     fit: Fitted, page: Page, observed: pl.DataFrame | None = None, confidential: bool = True
 ) -> None:
     data = fit.data
-    credits = ["dataset"] * ("dataset" in data.frame.columns)
+    credits = ["dataset"] if "dataset" in data.frame.columns else []
     files = data.frame.group_by(pl.col("_file").alias("file"), *credits, maintain_order=True)
-    page.table(files.agg(pl.len().alias(fit.definition.account.unit)), "What was fitted.")
+    page.table(files.agg(pl.len().alias(fit.definition.description.unit)), "What was fitted.")
     with page.side_by_side():
         _add_map(page, data.frame, "Fish studied", confidential)
         if observed is not None:

@@ -51,7 +51,7 @@ class Subject:
     @property
     def baselines(self) -> list[BaselineSurvival]:
         """Those, and last a survival of 1, from which any other fixed one follows."""
-        return [*self.stated, *[1] * self.fit.definition.is_relative]
+        return [*self.stated, *([1] if self.fit.definition.is_relative else [])]
 
     def by_baseline(self, table: pl.DataFrame, count: int) -> list[pl.DataFrame]:
         size = table.height // count

@@ -56,14 +56,14 @@ def unpack(
     folder.mkdir(exist_ok=True)
     try:
         if module := _stream_of(head):
-            suffix = ".inp" * (".inp" in path.name.lower())
+            suffix = ".inp" if ".inp" in path.name.lower() else ""
             with module.open(path, "rb") as stream:
                 return _copy(stream.read, folder / f"unpacked{suffix}", name), None
         with zipfile.ZipFile(path) as archive:
             member = _member(archive, name, wanted)
             size = archive.getinfo(member).file_size
             limits.require_within(name, "bytes unzipped", size, limits.FILE_BYTES, "Split it.")
-            suffix = ".inp" * (PurePosixPath(member).suffix.lower() == ".inp")
+            suffix = ".inp" if PurePosixPath(member).suffix.lower() == ".inp" else ""
             with archive.open(member) as stream:
                 return _copy(stream.read, folder / f"unpacked{suffix}", name), member
     except (

@@ -16,7 +16,7 @@ from discard_data.files import FORMULA_START
 from discard_data.ingest import limits
 from discard_data.ingest.cells import is_remark
 from discard_data.ingest.grid import LINE, Grid, Recogniser
-from discard_data.ingest.heading import SEARCH_ROWS, find_heading
+from discard_data.ingest.rows.header_row import SEARCH_ROWS, find_header_row
 from discard_data.progress import Progress
 from discard_data.text import counted, listed
 
@@ -38,14 +38,15 @@ class DelimitedFile:
         text = [line.removeprefix(codecs.BOM_UTF8).decode() for line in lines if line]
         readings = {mark: self._first_rows(text, mark) for mark in _DELIMITERS}
         found = {
-            mark: find_heading([r for r, _ in rows], recognise) for mark, rows in readings.items()
+            mark: find_header_row([r for r, _ in rows], recognise)
+            for mark, rows in readings.items()
         }
         self.delimiter = max(_DELIMITERS, key=lambda mark: found[mark].strength)
         rows, at = readings[self.delimiter], found[self.delimiter].end - 1
         if not any(cell.strip() for row, _ in rows for cell in row):
             raise InputError(f"{name} is empty. Give a file with a header and rows.")
-        self.heading, self.first_rows = found[self.delimiter], [row for row, _ in rows]
-        self.header, self._header_end = list(map(_undefused, self.heading.names)), rows[at][1]
+        self.header_row, self.first_rows = found[self.delimiter], [row for row, _ in rows]
+        self.header, self._header_end = list(map(_undefused, self.header_row.names)), rows[at][1]
         self._start = sum(len(line) for line in lines[: self._header_end])
         body = [row for row, _ in rows[at + 1 : -1] or rows[at + 1 :] if row]
         if body and all(len(row) == len(self.header) + 1 and row[0].isdigit() for row in body):
@@ -233,5 +234,5 @@ def open_text(path: Path, name: str, recognise: Recogniser) -> Grid:
 
     is_small = path.stat().st_size <= BATCH_BYTES
     grid = Grid(name, file.header, batches, "text", is_small, delimiter=file.delimiter)
-    file.heading.describe(grid, file.first_rows)
+    file.header_row.describe(grid, file.first_rows)
     return grid

@@ -51,11 +51,11 @@ def open_mark(path: Path, name: str, groups: Sequence[str]) -> Grid:
         )
     first = 1 + max(len(groups), 1)
     rows = [
-        (line, cells[0], count, *[group] * (len(groups) > 1), *cells[first:])
+        (line, cells[0], count, *([group] if len(groups) > 1 else []), *cells[first:])
         for line, cells in records
         for group, count in zip(groups or [""], cells[1:])
     ]
-    header = ["ch", "freq", *["group"] * (len(groups) > 1)]
+    header = ["ch", "freq", *(["group"] if len(groups) > 1 else [])]
     header += [f"covariate_{at + 1}" for at in range(numbers + 1 - first)]
     schema: dict[str, type[pl.DataType]] = {LINE: pl.UInt32}
     schema |= dict.fromkeys(header, pl.String)

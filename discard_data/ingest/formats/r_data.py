@@ -185,7 +185,7 @@ def open_r_data(path: Path, name: str, wanted: str | None, recognise: Recogniser
         for key in named_only(name, list(frames), wanted, "data frame")
     }
     chosen = one_of_several(name, known, "data frame")
-    notes = [f'Read the data frame "{chosen}".'] * (len(frames) > 1)
+    notes = [f'Read the data frame "{chosen}".'] if len(frames) > 1 else []
     columns = frames[chosen]
     frame = pl.DataFrame([_series(key, column) for key, column in columns.items()])
     described = {key: _described(c) for key, c in columns.items() if isinstance(c, _Vector)}

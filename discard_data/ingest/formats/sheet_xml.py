@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 import polars as pl
 
-from discard_data.ingest.units import is_a_unit
+from discard_data.ingest.columns.units import is_a_unit
 
 _BLOCK, _LONGEST_DAYS = 1 << 22, 10_000
 FORMATTED = {"row": pl.Int64, "column": pl.Int64, "value": pl.Float64, "kind": pl.String}

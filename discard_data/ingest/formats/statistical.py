@@ -10,8 +10,8 @@ import polars as pl
 from discard_data.errors import InputError
 from discard_data.ingest import limits
 from discard_data.ingest.cells import YES_NO
+from discard_data.ingest.columns.units import unit_in_label
 from discard_data.ingest.grid import Doubt, Grid, Recogniser, typed_grid
-from discard_data.ingest.units import unit_in_label
 from discard_data.remedies import Option
 from discard_data.schema import Column
 from discard_data.text import counted, fold

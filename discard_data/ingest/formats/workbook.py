@@ -10,13 +10,14 @@ from xml.etree import ElementTree
 import polars as pl
 
 from discard_data.errors import InputError
-from discard_data.ingest import dates, limits
+from discard_data.ingest import limits
+from discard_data.ingest.columns.units import usual_name
 from discard_data.ingest.formats import ods_xml, sheet_xml
 from discard_data.ingest.formats.sheet_xml import Merge, SheetMarkup
 from discard_data.ingest.grid import LINE, Grid, Recogniser, by_position, named_only, one_of_several
-from discard_data.ingest.heading import SEARCH_ROWS, Heading, Row, find_heading
 from discard_data.ingest.layout import Layout
-from discard_data.ingest.units import usual_name
+from discard_data.ingest.rows.header_row import SEARCH_ROWS, HeaderRow, Row, find_header_row
+from discard_data.ingest.values import dates
 from discard_data.text import counted, listed
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ def _require_no_stray(name: str, sheet: str, markup: SheetMarkup) -> None:
 
 def _clock(days: float) -> str:
     minutes, seconds = divmod(round(days * 86400), 60)
-    return f"{minutes // 60:02d}:{minutes % 60:02d}" + f":{seconds:02d}" * bool(seconds)
+    return f"{minutes // 60:02d}:{minutes % 60:02d}" + (f":{seconds:02d}" if seconds else "")
 
 
 _SHOWN: dict[str, Callable[[float], str]] = {
@@ -102,16 +103,16 @@ def _unmerged(text: pl.DataFrame, merges: list[Merge]) -> pl.DataFrame:
 
 def _heading(
     text: pl.DataFrame, markup: SheetMarkup, recognise: Recogniser
-) -> tuple[Heading, list[Row]]:
+) -> tuple[HeaderRow, list[Row]]:
     rows = [list(row) for row in text.head(SEARCH_ROWS + 40).rows()]
     plain: list[Row] = list(map(tuple, rows))
-    found = find_heading(plain, recognise)
+    found = find_header_row(plain, recognise)
     # A merged title is no header of many columns, so only the rows beside the header are spread.
     spans = [m for m in markup.merges if m.right > m.left and found.first <= m.top < found.end - 1]
     for merge in spans:
         for at in range(merge.left, min(merge.right + 1, text.width)):
             rows[merge.top][at] = rows[merge.top][merge.left]
-    return find_heading(rows, recognise, fill=False) if spans else found, plain
+    return find_header_row(rows, recognise, fill=False) if spans else found, plain
 
 
 def _add_shown_units(grid: Grid, cells: pl.DataFrame) -> None:
@@ -164,20 +165,21 @@ def require_calculated(grid: Grid) -> None:
 def _grid(name: str, text: pl.DataFrame, markup: SheetMarkup, recognise: Recogniser) -> Grid:
     if text.is_empty():
         raise InputError(f"{name} is empty. Give a sheet with a header and rows.")
-    heading, first_rows = _heading(text, markup, recognise)
+    header_row, first_rows = _heading(text, markup, recognise)
     # Merged above the values, a cell is a title or a header, and is not carried down.
-    merges = [merge for merge in markup.merges if merge.top >= heading.end]
-    body = by_position(_unmerged(text, merges).slice(heading.end), heading.end + 1)
-    grid = Grid(name, heading.names, lambda: iter([body]), "workbook", True)
-    heading.describe(grid, first_rows)
-    _add_shown_units(grid, markup.cells.filter(pl.col("row") >= heading.end))
+    merges = [merge for merge in markup.merges if merge.top >= header_row.end]
+    body = by_position(_unmerged(text, merges).slice(header_row.end), header_row.end + 1)
+    grid = Grid(name, header_row.names, lambda: iter([body]), "workbook", True)
+    header_row.describe(grid, first_rows)
+    _add_shown_units(grid, markup.cells.filter(pl.col("row") >= header_row.end))
     downward = [merge for merge in merges if merge.bottom > merge.top]
     for merge in downward:
-        column = recognise(heading.names[merge.left]) if merge.left < text.width else None
+        column = recognise(header_row.names[merge.left]) if merge.left < text.width else None
         if column and column.adds_up and text[merge.top, merge.left] is not None:
             raise InputError(
-                f'{name}, row {merge.top + 1}, column "{heading.names[merge.left]}": this cell is '
-                "merged over several rows, and could be the number for each or for all. Unmerge it."
+                f'{name}, row {merge.top + 1}, column "{header_row.names[merge.left]}": this cell '
+                "is merged over several rows, and could be the number for each or for all. "
+                "Unmerge it."
             )
     if downward:
         grid.notes.append(f"Gave each row the value of {counted(len(downward), 'merged cell')}.")
@@ -219,7 +221,7 @@ def open_workbook(path: Path, name: str, layout: Layout, recognise: Recogniser) 
             head = book.load_sheet(
                 sheet, header_row=None, skip_rows=0, n_rows=SEARCH_ROWS, dtypes="string"
             )
-            known[sheet] = find_heading(head.to_polars().rows(), recognise).strength[0]
+            known[sheet] = find_header_row(head.to_polars().rows(), recognise).strength[0]
         is_template = TEMPLATE_NOTES in book.sheet_names
         if is_template and len(known) > 1:
             del known[TEMPLATE_NOTES]

@@ -10,7 +10,7 @@ from discard_data.fitting.definition import Definition, Predictor
 from discard_data.fitting.response import Response
 from discard_data.fitting.rows import Rows
 from discard_data.models.capture_history import histories, identification, likelihood, review
-from discard_data.models.capture_history.account import ACCOUNT
+from discard_data.models.capture_history.description import DESCRIPTION
 from discard_data.models.capture_history.designs import formula_covariates, specify
 from discard_data.models.capture_history.posterior import POSTERIOR
 from discard_data.models.capture_history.settings import (
@@ -31,7 +31,7 @@ from discard_data.store.tables import Tables
 class HistoryDefinition(Definition[HistorySettings, HistoryState]):
     tables = ("tag_releases", "tag_recaptures")
     state_type = HistoryState
-    account = ACCOUNT
+    description = DESCRIPTION
     mortality_parts = MORTALITY_PARTS
     outcome = RECAPTURED
     posterior = POSTERIOR

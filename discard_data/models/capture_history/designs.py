@@ -26,7 +26,7 @@ _PAPER_SD = np.sqrt(10)
 
 def formula_covariates(model: HistorySettings, rows: Rows, table: str, missing: str) -> list[str]:
     """Those that change from step to step are not the releases' to give."""
-    made = [OCCASION, INTERVAL] * bool(model.occasions)
+    made = [OCCASION, INTERVAL] if model.occasions else []
     rows.frame = rows.frame.with_columns(pl.lit(0).alias(name) for name in made)
     columns = rows.require_covariates(formulas_of(model).values(), table, missing, exempt=LENGTH)
     rows.frame = rows.frame.drop(made)

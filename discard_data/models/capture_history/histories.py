@@ -272,7 +272,8 @@ def build(model: HistorySettings, tables: Tables, data: Rows, needs_length: bool
     if schedule:  # as each fish was first released
         data.frame = data.frame.with_columns((pl.col("_first") + 1).cast(pl.String).alias(INTERVAL))
     built = Prepared.of(data, state, ["tag_id", "date", "_steps", "_caught", "_kept"])
-    built.outcomes += ["_first"] * bool(schedule)
+    if schedule:
+        built.outcomes.append("_first")
     if needs_length:
         built.frame = built.frame.with_columns(_lengths=pl.Series(_lengths(model, built, events)))
     return built

@@ -26,7 +26,10 @@ class Clock:
     def of(cls, step_days: float, at_large: np.ndarray) -> "Clock":
         """A step of about a whole number of months may mean those, as 365 days means a year."""
         months = round(step_days / _MONTH_DAYS) * _MONTH_DAYS
-        lengths = [step_days, *[months] * (0 < abs(months - step_days) < 0.025 * step_days)]
+        lengths = [
+            step_days,
+            *([months] if 0 < abs(months - step_days) < 0.025 * step_days else []),
+        ]
         for tolerance, fewest in _NEARNESS:
             for days in lengths:
                 steps = at_large[at_large >= days / 2] / days

@@ -13,7 +13,7 @@ from discard_data.fitting.estimate import Estimate
 from discard_data.fitting.response import Response, share_of
 from discard_data.fitting.rows import Rows
 from discard_data.models.dead_or_alive import maximum, preparation, review, risks
-from discard_data.models.dead_or_alive.account import ACCOUNT
+from discard_data.models.dead_or_alive.description import DESCRIPTION
 from discard_data.models.dead_or_alive.posterior import POSTERIOR
 from discard_data.models.dead_or_alive.settings import (
     AT_VESSEL,
@@ -41,7 +41,7 @@ def _died(tables: Tables, rows: pl.DataFrame) -> Outcomes:
 class OutcomeDefinition(Definition[OutcomeSettings, OutcomeState]):
     tables = ("outcomes",)
     state_type = OutcomeState
-    account = ACCOUNT
+    description = DESCRIPTION
     methods = ("nuts", "ml")
     mortality_parts = (MAIN, AT_VESSEL)
     outcome = Outcome("died", ("dead", "alive", "deaths"), _died)

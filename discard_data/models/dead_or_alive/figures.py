@@ -34,7 +34,7 @@ def _add_groups(fit: OutcomeFitted, page: Page) -> None:
         )
         panel.set(
             xlabel=f"Fish in the {':'.join(term['columns'])}"
-            + " (at the vessel)" * (term["part"] == AT_VESSEL),
+            + (" (at the vessel)" if term["part"] == AT_VESSEL else ""),
             ylabel="Share dead",
             ylim=(0, 1),
             xlim=(0, None),

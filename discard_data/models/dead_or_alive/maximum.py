@@ -17,6 +17,7 @@ from discard_data.fitting.estimate import Estimate, Maximised, maximised, wald_s
 from discard_data.fitting.simulation import one_draw
 from discard_data.formulas.standardising import whitening
 from discard_data.models.dead_or_alive import risks
+from discard_data.models.dead_or_alive.objective import Logistic
 from discard_data.models.dead_or_alive.preparation import term_names
 from discard_data.models.dead_or_alive.settings import (
     CONTROL,
@@ -24,7 +25,6 @@ from discard_data.models.dead_or_alive.settings import (
     OutcomeFitted,
     OutcomeSettings,
 )
-from discard_data.models.dead_or_alive.surface import Logistic
 from discard_data.prediction.summaries import summarise
 from discard_data.remedies import Option
 from discard_data.text import listed
@@ -55,31 +55,31 @@ def _inverse(curvature: np.ndarray) -> np.ndarray:
 
 
 def _by_optimiser(data: OutcomeData, rng: np.random.Generator, draws: int) -> Estimate:
-    surface = Logistic(data)
-    size = len(surface.basis)
+    objective = Logistic(data)
+    size = len(objective.basis)
     every, guess = np.ones(size, dtype=bool), np.eye(size) * 4 / data.frame.height
     (point,), _, (converged,) = minimise(
-        lambda p, _: surface(p), np.zeros((1, size)), *surface.widened(1), guess
+        lambda p, _: objective(p), np.zeros((1, size)), *objective.widened(1), guess
     )
-    curvature = hessian(surface, point, every)
+    curvature = hessian(objective, point, every)
     if np.linalg.eigvalsh(curvature).min() > 1e-2:  # one Newton step gives the last digits
         guess = _inverse(curvature)
-        point = point - guess @ surface(point[None])[1][0]
-    covariance = surface.basis @ _inverse(curvature) @ surface.basis.T
+        point = point - guess @ objective(point[None])[1][0]
+    covariance = objective.basis @ _inverse(curvature) @ objective.basis.T
     errors = np.sqrt(np.diag(covariance))
-    log_likelihood = float(-surface(point[None])[0][0]) + data.state.ways
+    log_likelihood = float(-objective(point[None])[0][0]) + data.state.ways
     details: Details = {
         **maximised(log_likelihood, size, data.frame.height),
         "errors": dict(zip(risks.all_terms(data), errors.tolist())),
         "covariance": covariance.tolist(),
         "point": point.tolist(),
-        "profile": profile(surface, point, 0.95),
+        "profile": profile(objective, point, 0.95),
     }
-    sampled = surface.named(surface.refits(point, guess, rng, draws))
+    sampled = objective.named(objective.refits(point, guess, rng, draws))
     return Estimate(
         {name: values[None] for name, values in sampled.items()},
         [_converged(bool(converged), "The optimiser")],
-        {name: float(values[0]) for name, values in surface.named(point[None]).items()},
+        {name: float(values[0]) for name, values in objective.named(point[None]).items()},
         log_likelihood,
         details=details,
     )

@@ -15,7 +15,7 @@ from discard_data.models.dead_or_alive.settings import AT_VESSEL, CONTROL, MAIN,
 
 
 def _groups(data: OutcomeData, kinds: pl.DataFrame, terms: np.ndarray) -> dict[str, object]:
-    """`kinds` are the fished ones. Only the finest grouping of a part is steered by its fish."""
+    """`kinds` are the fished ones. Only the finest grouping of a part is partly centred."""
     random = data.state.random
     sizes = [len(term["levels"]) for term in random]
     total, (deaths, fish) = sum(sizes), (kinds[name].to_numpy() for name in ("_deaths", "_fish"))

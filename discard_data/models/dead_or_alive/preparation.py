@@ -171,7 +171,8 @@ def _add_random_terms(data: OutcomeData, part: str, formula: str) -> None:
 def prepare(model: OutcomeSettings, rows: Rows) -> OutcomeData:
     written = [model.formula, model.at_vessel or "~ 1", model.control or "~ 1"]
     covariates = [name for formula in written for name in names_in(formula)]
-    for name in {"dead", "alive", "deaths"} & set(covariates) & set(rows.frame.columns):
+    if refused := {"dead", "alive", "deaths"} & set(covariates) & set(rows.frame.columns):
+        name = min(refused)
         raise InputError(f"{name} is the outcome, so it cannot be a covariate too. Drop it.")
     assign_parts(rows, names_in(model.formula))
     if "stage" in rows.frame.columns and (rows.frame["stage"] == AT_VESSEL).fill_null(False).all():
@@ -193,7 +194,7 @@ def prepare(model: OutcomeSettings, rows: Rows) -> OutcomeData:
             raise InputError(
                 f"No fish is left for the {part} part. Check n, and the rows left out."
             )
-        takes, taken = ["random"] * (part != CONTROL), _other_names(formulas, designs)
+        takes, taken = (["random"] if part != CONTROL else []), _other_names(formulas, designs)
         designs[part] = Design.build(formula, fish, model.reference, takes=takes, taken=taken)
     for part in formulas:
         data.designs[part], fish = designs[part], data.frame.filter(_part=part)

@@ -46,7 +46,7 @@ def _review_separation(fit: OutcomeFitted) -> Review:
         found.pop(CONTROL, None)
     finding = f"{'. '.join(found.values())} (separation), so the data set a limit on one side only."
     if fit.method == "nuts":
-        return Review(cautions=[f"{finding} The other is the prior's."] * bool(found))
+        return Review(cautions=([f"{finding} The other is the prior's."] if found else []))
     finding = finding if found else "Nothing separates the dead from the living."
     return Review(
         [

@@ -13,7 +13,7 @@ from discard_data.fitting.response import Response
 from discard_data.fitting.rows import Rows
 from discard_data.ingest.as_read import AsRead
 from discard_data.models.joint import preparation, responses, review, terms
-from discard_data.models.joint.account import ACCOUNT
+from discard_data.models.joint.description import DESCRIPTION
 from discard_data.models.joint.posterior import POSTERIOR
 from discard_data.models.joint.settings import (
     AT_VESSEL,
@@ -38,7 +38,7 @@ from discard_data.store.tables import Tables
 class JointDefinition(Definition[JointSettings, JointState]):
     tables = (OUTCOMES, TIMED, PUBLISHED, "tag_releases", "tag_recaptures", "effort", "selectivity")
     state_type = JointState
-    account = ACCOUNT
+    description = DESCRIPTION
     mortality_parts = (MAIN, AT_VESSEL)
     posterior = POSTERIOR
 

@@ -75,7 +75,7 @@ def _draw_sources(fit: JointFitted, panel: Axes, rows: pl.DataFrame, name: str) 
             color=colour,
             alpha=0.45 if source == PUBLISHED else 1,
             lw=0,
-            label=_NAMES[source] + " (simulated)" * is_simulated(own),
+            label=_NAMES[source] + (" (simulated)" if is_simulated(own) else ""),
         )
     panel.set(xlabel=figures.label(name), ylabel="Post-release mortality", ylim=(-0.1, 1.02))
 
@@ -101,7 +101,7 @@ def describe(fit: JointFitted, page: Page) -> None:
         _draw_sources(fit, panel, rows, name)
     figure.set_figwidth(min(4.2 * len(panels), 9))
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
-    others = f" The curve holds the other covariates at {held_at(fit)}." * (len(names) > 1)
+    others = f" The curve holds the other covariates at {held_at(fit)}." if len(names) > 1 else ""
     page.figure(
         figure,
         "Every source's data, and the joint curve for the median study, with 95% intervals. Shares "

@@ -72,8 +72,8 @@ def _effects(data: JointData, kinds: pl.DataFrame, matrix: np.ndarray) -> dict[s
     information = (by_group(fish) > 0) / (1 / dead + 1 / alive)
     within = terms.within_study_sds(data)
     finest = max(within, key=lambda sd: kinds[f"_{sd}"].n_unique(), default="")
-    steered = [term["sd"] in (STUDY_SD, ESTIMATE_SD, finest) for term in random]
-    information = information * np.repeat(steered, sizes)
+    is_partly_centred = [term["sd"] in (STUDY_SD, ESTIMATE_SD, finest) for term in random]
+    information = information * np.repeat(is_partly_centred, sizes)
     study_of = np.full(total + 1, total)
     if studies:
         study_of[numbers[1:]] = numbers[0]

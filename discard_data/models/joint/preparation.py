@@ -102,7 +102,7 @@ def _add_designs(model: JointSettings, data: JointData) -> None:
         raise InputError("The at_vessel formula needs fish seen at the vessel. Drop it.")
     for name, formula in formulas.items():
         own = frame.filter(part.is_in([name, TOTAL]))
-        takes = ["random"] * (name == MAIN)
+        takes = ["random"] if name == MAIN else []
         taken = list(filter(_OTHER_PARAMETERS.fullmatch, names_in(formula)))
         design = data.designs[name] = Design.build(
             formula, own, model.reference, takes=takes, taken=taken
@@ -198,7 +198,8 @@ def prepare(model: JointSettings, tables: Tables, shared: Rows) -> JointData:
         data.state.tags = tags.state
         data.designs |= tags.designs
         own = default_priors(tags) | {REPORTING_RATE: Prior.of("beta", 2, 2)}
-        for name in own.keys() & data.priors.keys():
+        if refused := own.keys() & data.priors.keys():
+            name = min(refused)
             raise InputError(f'"{name}" is a parameter of the model. Rename that column.')
         data.priors |= {name: prior for name, prior in own.items() if name != "beta_0"}
     elif model.unreported or model.encounter or model.reporting != "~ 1":

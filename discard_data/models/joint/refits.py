@@ -145,7 +145,8 @@ def review(fit: JointFitted) -> Review:
     if not fit.model.refits:
         return Review(notes=["The sources are taken to agree, unchecked, as was asked."])
     subsets = [[other for other in sources if other != name] for name in sources]
-    subsets += [[TAGS]] * (TAGS in sources and len(sources) > 2)
+    if TAGS in sources and len(sources) > 2:
+        subsets.append([TAGS])
     say(f"Refitting {len(subsets)} times, with sources left out.")
     refits = Executor(chains=_CHAINS).results(
         [partial(refit, fit, kept) for kept in subsets], "refits"

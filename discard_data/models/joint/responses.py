@@ -30,7 +30,10 @@ def _response(data: JointData, rows: pl.DataFrame, seed: int) -> Response:
         )
     lives, (deaths, fish) = _log_lives(data, rows), rows["_deaths", "_fish"].to_numpy().T
     return share_of(
-        "died" + " at the vessel" * at_vessel, deaths, lambda v: -np.expm1(lives(v)), fish
+        "died" + (" at the vessel" if at_vessel else ""),
+        deaths,
+        lambda v: -np.expm1(lives(v)),
+        fish,
     )
 
 

@@ -63,8 +63,11 @@ def scores(fit: JointFitted) -> list[Scores]:
     unlabelled = fit.data.frame.with_columns(pl.lit(None, pl.String).alias(f"_{sd}") for sd in sds)
     frame = with_fitted(replace(fit, data=replace(fit.data, frame=unlabelled)))
     frame = frame.with_columns(fit.data.frame[f"_{sd}"] for sd in sds)
-    exempt = ["study"] * (STUDY_SD in fit.estimate.draws) + ["method"] * bool(fit.model.standard)
-    exempt += ["cell"] * bool(tags and len(tags.cells) > 1 and "encounter" in fit.data.designs)
+    exempt = (["study"] if STUDY_SD in fit.estimate.draws else []) + (
+        ["method"] if fit.model.standard else []
+    )
+    if tags and len(tags.cells) > 1 and ("encounter" in fit.data.designs):
+        exempt.append("cell")
 
     def of(rows: pl.DataFrame, only: list[str], outcome: list[str]) -> Scores:
         observed, expected, lives = (
@@ -110,14 +113,17 @@ def _review_follow_up(fit: JointFitted) -> Review:
         "occurred, "
         "so mortality is an extrapolation. Late deaths may be natural: see horizon_h."
     )
-    return Review(cautions=[caution] * (share < _LEVELLED), notes=[note])
+    return Review(cautions=([caution] if share < _LEVELLED else []), notes=[note])
 
 
 def _review_footing(fit: JointFitted) -> Review:
     data, found = fit.data, Review()
     seen = terms.seen_after_release(data.frame)
     for rows in data.frame.filter(terms.IS_RELEASED).partition_by("_source", maintain_order=True):
-        fish = f"{rows['_fish'].fill_null(1).sum():,.0f} {'simulated ' * is_simulated(rows)}fish"
+        fish = (
+            f"{rows['_fish'].fill_null(1).sum():,.0f} "
+            f"{'simulated ' if is_simulated(rows) else ''}fish"
+        )
         within = counted(rows["_study"].n_unique(), "study", "studies")
         found.notes.append(f"{rows['_source'][0]}: {fish} in {within}.")
     methods, studies = seen["_method"].unique().sort(), seen["_study"].n_unique()
@@ -131,7 +137,7 @@ def _review_footing(fit: JointFitted) -> Review:
     if STUDY_SD not in fit.estimate.draws:
         found.notes.append(
             "Studies have no effects, so the intervals leave out how studies differ."
-            + " The level of mortality rests on one study." * (studies == 1)
+            + (" The level of mortality rests on one study." if studies == 1 else "")
         )
     elif studies < _FEW_STUDIES:
         found.cautions.append(

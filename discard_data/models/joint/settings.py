@@ -47,7 +47,8 @@ def named_sources(model: JointSettings) -> list[str] | None:
         return None
     given = model.sources.split(",") if isinstance(model.sources, str) else model.sources
     names = [_ALIASES.get(name, name) for name in (str(word).strip().lower() for word in given)]
-    for name in set(names or [""]) - SOURCES.keys():
+    if refused := set(names or [""]) - SOURCES.keys():
+        name = min(refused)
         raise InputError(f'There is no source "{name}". {choose_from(name, SOURCES)}')
     return [name for name in SOURCES if name in names]
 

@@ -69,7 +69,10 @@ def started(names: list[str], tables: Tables, where: str | None) -> dict[str, Ro
     if where and needed not in named.values():
         raise InputError(f'No one source has all the columns of "{where}". Simplify it.')
     for name in names:
-        used = [SOURCES[name], *["tag_recaptures", "effort", "selectivity"] * (name == TAGS)]
+        used = [
+            SOURCES[name],
+            *(["tag_recaptures", "effort", "selectivity"] if name == TAGS else []),
+        ]
         lacking = needed - named[name]
         found[name] = Rows.start(tables, used, None if lacking else where)
         if lacking:

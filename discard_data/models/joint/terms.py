@@ -39,7 +39,7 @@ def seen_after_release(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def part_names(data: JointData, part: str) -> list[str]:
-    prefix = f"{AT_VESSEL}_" * (part == AT_VESSEL)
+    prefix = f"{AT_VESSEL}_" if part == AT_VESSEL else ""
     return [prefix + name for name in data.designs[part].names] if part in data.designs else []
 
 

@@ -23,7 +23,7 @@ from discard_data.fitting.settings import require_positive
 from discard_data.formulas.design import Design
 from discard_data.formulas.syntax import groupings
 from discard_data.models.meta import reml, review
-from discard_data.models.meta.account import ACCOUNT
+from discard_data.models.meta.description import DESCRIPTION
 from discard_data.models.meta.hierarchical import POSTERIOR
 from discard_data.models.meta.rates import between_studies, rates_from_terms
 from discard_data.models.meta.response import logits_of_mortality
@@ -63,7 +63,7 @@ def _died(tables: Tables, rows: pl.DataFrame) -> Outcomes:
 class MetaDefinition(Definition[MetaSettings, State]):
     tables = ("meta_estimates",)
     state_type = State
-    account = ACCOUNT
+    description = DESCRIPTION
     methods = ("reml", "nuts")
     outcome = Outcome("died", ("deaths", "mortality"), _died)
     posterior = POSTERIOR
@@ -80,7 +80,8 @@ class MetaDefinition(Definition[MetaSettings, State]):
         data = Prepared.of(rows, State(), ["_study", "n", "_deaths"])
         require_positive(correction=model.correction)
         columns = data.require_covariates([model.formula], "meta_estimates", model.missing)
-        for name in {"mortality", "deaths"} & set(columns):
+        if refused := {"mortality", "deaths"} & set(columns):
+            name = min(refused)
             raise InputError(f"{name} is the outcome, so it cannot be a moderator too. Drop it.")
         data.frame = data.frame.with_columns(
             _deaths=deaths_in(data.frame), _study=folded(data.frame["study"])
@@ -104,7 +105,7 @@ class MetaDefinition(Definition[MetaSettings, State]):
             )
         # (1 | study) says what the model does anyway.
         by_study = {tuple(map(squash, g.columns)) for g in groupings(model.formula)} == {("study",)}
-        takes = ["random"] * (by_study and model.study_level is not False)
+        takes = ["random"] if by_study and model.study_level is not False else []
         design = Design.build(
             formula, data.frame, model.reference, takes=takes, taken=_RESULT_NAMES
         )

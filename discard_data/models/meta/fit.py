@@ -57,7 +57,8 @@ class MetaFit(Fit[ModelT_co, State]):
         )
         averaged = [name for name in design.levels if name not in rows.columns]
         stated = dict.fromkeys(averaged, weights) if isinstance(weights, str) else weights
-        for name in stated.keys() - averaged:
+        if refused := stated.keys() - averaged:
+            name = min(refused)
             raise InputError(f'"{name}" is not averaged over. {choose_from(name, averaged)}')
         shares = {name: self._shares(name, stated.get(name, "equal")) for name in averaged}
         complete = conditions_for(
@@ -96,7 +97,8 @@ class MetaFit(Fit[ModelT_co, State]):
                 "negative."
             )
         given = {fold(level): weight for level, weight in wanted.items()}
-        for level in given.keys() - levels:
+        if refused := given.keys() - levels:
+            level = min(refused)
             raise InputError(f'{name} has no level "{level}". {choose_from(level, levels)}')
         return {level: given.get(key, 0) / sum(given.values()) for key, level in levels.items()}
 

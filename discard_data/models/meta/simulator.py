@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 from scipy.special import expit
 
+from discard_data.fitting.pipeline import prepared_for
 from discard_data.fitting.priors import prior_map
-from discard_data.fitting.route import prepared_for
 from discard_data.fitting.settings import require_positive
 from discard_data.fitting.simulation import (
     Simulation,

@@ -11,7 +11,7 @@ from discard_data.fitting.estimate import Estimate
 from discard_data.fitting.response import Response
 from discard_data.fitting.rows import Rows
 from discard_data.models.relative_risk import cox, preparation, review
-from discard_data.models.relative_risk.account import ACCOUNT
+from discard_data.models.relative_risk.description import DESCRIPTION
 from discard_data.models.relative_risk.settings import (
     SURVIVAL,
     RiskData,
@@ -30,7 +30,7 @@ from discard_data.store.tables import Tables
 class RiskDefinition(Definition[RiskSettings, RiskState]):
     tables = ("tag_releases", "tag_recaptures")
     state_type = RiskState
-    account = ACCOUNT
+    description = DESCRIPTION
     methods = ("ml",)
     mortality_parts = (SURVIVAL,)
     outcome = RECAPTURED

@@ -5,7 +5,7 @@ import polars as pl
 
 from discard_data.distributions import Prior
 from discard_data.errors import InputError
-from discard_data.fitting.route import prepared_for
+from discard_data.fitting.pipeline import prepared_for
 from discard_data.fitting.settings import require_positive
 from discard_data.fitting.simulation import (
     Simulation,

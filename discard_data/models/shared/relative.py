@@ -114,5 +114,5 @@ def better_classes(fit: Fitted, reference: Reference) -> list[str]:
     return [
         f"Fish of vitality {level} do better than the reference, {levels[0]}, whose survival is "
         f"the baseline. If that is the best fish's, add {Option('reference', 'vitality', level)}."
-        for level in [levels[int(lives.mean(axis=0).argmax())]] * bool(is_better.any())
+        for level in ([levels[int(lives.mean(axis=0).argmax())]] if is_better.any() else [])
     ]

@@ -8,7 +8,7 @@ from scipy.special import expit, log_expit
 from discard_data.draws import blocks
 from discard_data.engines.optimiser import minimise, settle
 from discard_data.engines.threads import in_threads
-from discard_data.models.survival_mixture.surface import Surface
+from discard_data.models.survival_mixture.objective import Objective
 from discard_data.progress import Progress
 
 _FARTHEST_START = 5.0
@@ -21,15 +21,19 @@ def _imaginary(pulls: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.nd
 
 
 def _reweighted(
-    surface: Surface, counts: np.ndarray, pulls: np.ndarray, points: np.ndarray, which: np.ndarray
+    objective: Objective,
+    counts: np.ndarray,
+    pulls: np.ndarray,
+    points: np.ndarray,
+    which: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    values, gradients = surface(points, counts if len(which) == len(counts) else counts[which])
+    values, gradients = objective(points, counts if len(which) == len(counts) else counts[which])
     more_values, more_gradients = _imaginary(pulls[which], points)
     return values + more_values, gradients + more_gradients
 
 
 def bootstrap(
-    surface: Surface,
+    objective: Objective,
     point: np.ndarray,
     covariance: np.ndarray,
     rng: np.random.Generator,
@@ -40,11 +44,11 @@ def bootstrap(
     Each fish gets an exponential weight, and so does one imaginary fish in each anchor's class,
     dead in half of the refits. For a plain share that gives the mid-P interval, even at 0 deaths.
     """
-    observed, parts = surface.likelihood.count, np.append(surface.anchors.parts, "")
+    observed, parts = objective.likelihood.count, np.append(objective.anchors.parts, "")
     guess = covariance + np.diag(np.diag(covariance) == 0) / observed.sum()
     deadly = (parts == "affected").astype(float) - (parts == "capture")
     start = np.where(deadly != 0, np.clip(point, -_FARTHEST_START, _FARTHEST_START), point)
-    box = surface.lower, surface.upper
+    box = objective.lower, objective.upper
     several = observed > 1
 
     def weights(block: slice, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -53,8 +57,8 @@ def bootstrap(
         counts[:, several] = rng.standard_gamma(observed[several], (len(sides), several.sum()))
         return counts, sides * rng.standard_exponential(sides.shape)
 
-    is_regular = (np.diag(covariance) > 0)[surface.estimated].all()
-    scores = surface.scores(point) if is_regular else None
+    is_regular = (np.diag(covariance) > 0)[objective.estimated].all()
+    scores = objective.scores(point) if is_regular else None
 
     def refit(task: tuple[slice, np.random.Generator]) -> tuple[np.ndarray, np.ndarray]:
         counts, pulls = weights(*task)
@@ -62,10 +66,10 @@ def bootstrap(
         if scores is not None:
             gradients = counts @ scores + _imaginary(pulls, points)[1]
             points, settled = settle(
-                partial(_reweighted, surface, counts, pulls), point, gradients, box, covariance
+                partial(_reweighted, objective, counts, pulls), point, gradients, box, covariance
             )
         if (rest := ~settled).any():
-            objective = partial(_reweighted, surface, counts[rest], pulls[rest])
+            objective = partial(_reweighted, objective, counts[rest], pulls[rest])
             starts = np.tile(start, (rest.sum(), 1))
             points[rest], _, settled[rest] = minimise(objective, starts, *box, guess)
         return points, settled

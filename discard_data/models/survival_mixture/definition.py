@@ -15,7 +15,7 @@ from discard_data.fitting.rows import Rows
 from discard_data.models.shared.follow_up import deaths_in_time
 from discard_data.models.shared.random_effects import seen_groups
 from discard_data.models.survival_mixture import maximum, outputs, preparation, review
-from discard_data.models.survival_mixture.account import ACCOUNT
+from discard_data.models.survival_mixture.description import DESCRIPTION
 from discard_data.models.survival_mixture.fates import ALIVE, DEAD_BY
 from discard_data.models.survival_mixture.posterior import POSTERIOR
 from discard_data.models.survival_mixture.settings import (
@@ -42,7 +42,7 @@ def _died(tables: Tables, rows: pl.DataFrame) -> Outcomes:
 class MixtureDefinition(Definition[MixtureSettings, MixtureState]):
     tables = ("survival",)
     state_type = MixtureState
-    account = ACCOUNT
+    description = DESCRIPTION
     methods = ("ml", "nuts")
     mortality_parts = ("affected", "capture", "affected_classes", "capture_classes")
     outcome = Outcome("died", ("censoring", "time_h", "time_end_h"), _died)

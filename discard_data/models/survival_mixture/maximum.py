@@ -13,6 +13,7 @@ from discard_data.fitting.checks import Check
 from discard_data.fitting.estimate import Estimate, Maximised, maximised
 from discard_data.models.survival_mixture.bootstrap import bootstrap
 from discard_data.models.survival_mixture.fates import ALIVE
+from discard_data.models.survival_mixture.objective import GREATEST_SHAPE, Objective
 from discard_data.models.survival_mixture.optima import (
     USE_PRIORS,
     Optimum,
@@ -25,7 +26,6 @@ from discard_data.models.survival_mixture.settings import (
     MixtureFitted,
     MixtureSettings,
 )
-from discard_data.models.survival_mixture.surface import GREATEST_SHAPE, Surface
 from discard_data.prediction.summaries import summarise
 from discard_data.remedies import Option, Phrase
 from discard_data.text import listed
@@ -37,14 +37,14 @@ class Details(Maximised):
     profile: NotRequired[dict[str, list[Limit]]]
 
 
-def _onto_boundaries(surface: Surface, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _onto_boundaries(objective: Objective, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Move each coordinate to its limit if it is as likely there; also returns which moved."""
     point, at_limit = point.copy(), np.zeros(len(point), dtype=bool)
-    value = surface(point[None])[0][0]
-    for at in np.flatnonzero(surface.estimated):
+    value = objective(point[None])[0][0]
+    for at in np.flatnonzero(objective.estimated):
         trials = np.array([point, point])
-        trials[:, at] = surface.lower[at], surface.upper[at]
-        values = surface(trials)[0]
+        trials[:, at] = objective.lower[at], objective.upper[at]
+        values = objective(trials)[0]
         if values.min() < value + 1e-4:
             point, value, at_limit[at] = trials[values.argmin()], values.min(), True
     return point, at_limit
@@ -58,20 +58,22 @@ def estimate(model: MixtureSettings, data: MixtureData, seed: int, draws: int) -
             f"No fish died, so the likelihood has no maximum. Use {Option('method', 'nuts')} for "
             "an upper limit."
         )
-    surface, rng = Surface(data), np.random.default_rng(seed)
-    optima = find_optima(surface, rng, model.starts)
+    objective, rng = Objective(data), np.random.default_rng(seed)
+    optima = find_optima(objective, rng, model.starts)
     chosen = usable_optimum(optima)
-    point, at_limit = _onto_boundaries(surface, chosen["point"])
-    inside = surface.estimated & ~at_limit
+    point, at_limit = _onto_boundaries(objective, chosen["point"])
+    inside = objective.estimated & ~at_limit
     curvatures, directions = (
-        np.linalg.eigh(hessian(surface, point, inside)) if inside.any() else (np.ones(0), np.eye(0))
+        np.linalg.eigh(hessian(objective, point, inside))
+        if inside.any()
+        else (np.ones(0), np.eye(0))
     )
     flat = curvatures < 1e-3
     vague = [
-        surface.label(at)
+        objective.label(at)
         for at in np.flatnonzero(inside)[(np.abs(directions[:, flat]) > 0.2).any(axis=1)]
     ]
-    limits = [surface.label(at) for at in np.flatnonzero(at_limit)]
+    limits = [objective.label(at) for at in np.flatnonzero(at_limit)]
     checks = [
         Check(
             "converged",
@@ -114,20 +116,20 @@ def estimate(model: MixtureSettings, data: MixtureData, seed: int, draws: int) -
     if model.intervals == "wald":
         sampled = np.clip(
             rng.multivariate_normal(point, covariance, draws, method="eigh"),
-            surface.lower,
-            surface.upper,
+            objective.lower,
+            objective.upper,
         )
     else:
-        sampled, unsettled = bootstrap(surface, point, covariance, rng, draws)
+        sampled, unsettled = bootstrap(objective, point, covariance, rng, draws)
         if unsettled > draws / 20:
             cautions.append(
                 f"{unsettled} of {draws} bootstrap refits stopped short of an optimum; they are "
                 "kept."
             )
     log_likelihood, fish, size = (
-        float(-surface(point[None])[0][0]),
+        float(-objective(point[None])[0][0]),
         data.frame.height,
-        int(surface.estimated.sum()),
+        int(objective.estimated.sum()),
     )
     details: Details = {
         **maximised(log_likelihood, size, fish),
@@ -141,9 +143,9 @@ def estimate(model: MixtureSettings, data: MixtureData, seed: int, draws: int) -
         ],
     }
     if model.intervals == "profile":
-        details["profile"] = profile(surface, point, 0.95)
-    best = {name: float(values[0]) for name, values in surface.named(point[None]).items()}
-    named = {name: values[None, :] for name, values in surface.named(sampled).items()}
+        details["profile"] = profile(objective, point, 0.95)
+    best = {name: float(values[0]) for name, values in objective.named(point[None]).items()}
+    named = {name: values[None, :] for name, values in objective.named(sampled).items()}
     return Estimate(named, checks, best, log_likelihood, cautions=cautions, details=details)
 
 
@@ -160,7 +162,7 @@ def summary(fit: MixtureFitted, interval: float) -> pl.DataFrame:
         limits = (
             details["profile"]
             if interval == 0.95
-            else profile(Surface(fit.data), np.array(details["point"]), interval)
+            else profile(Objective(fit.data), np.array(details["point"]), interval)
         )
         rows = [
             row

@@ -8,7 +8,7 @@ from discard_data.engines.optimiser import minimise
 from discard_data.engines.threads import in_threads
 from discard_data.errors import FitError
 from discard_data.fitting.checks import Check
-from discard_data.models.survival_mixture.surface import Surface
+from discard_data.models.survival_mixture.objective import Objective
 from discard_data.remedies import Option, Phrase
 from discard_data.text import counted
 
@@ -29,13 +29,15 @@ class Optimum(TypedDict, total=False):
     chosen: bool
 
 
-def find_optima(surface: Surface, rng: np.random.Generator, starts: int) -> list[Optimum]:
+def find_optima(objective: Objective, rng: np.random.Generator, starts: int) -> list[Optimum]:
     """The distinct optima that the starts reach, highest first."""
-    scale = np.eye(len(surface.lower)) * 8 / surface.likelihood.count.sum()
-    shares = min(starts * len(surface.likelihood.count) // _WORTH_A_THREAD + 1, starts)
+    scale = np.eye(len(objective.lower)) * 8 / objective.likelihood.count.sum()
+    shares = min(starts * len(objective.likelihood.count) // _WORTH_A_THREAD + 1, starts)
     found = in_threads(
-        lambda own: minimise(lambda p, _: surface(p), own, surface.lower, surface.upper, scale),
-        np.array_split(surface.starts(rng, starts), shares),
+        lambda own: minimise(
+            lambda p, _: objective(p), own, objective.lower, objective.upper, scale
+        ),
+        np.array_split(objective.starts(rng, starts), shares),
     )
     points, values, converged = map(np.concatenate, zip(*found))
     optima: list[Optimum] = []
@@ -56,10 +58,10 @@ def find_optima(surface: Surface, rng: np.random.Generator, starts: int) -> list
         raise FitError(
             "No start gave the data any likelihood. Check the fixed parts against the deaths."
         )
-    named = surface.named(np.array([optimum["point"] for optimum in optima]))
+    named = objective.named(np.array([optimum["point"] for optimum in optima]))
     for at, optimum in enumerate(optima):
         optimum["shape"] = float(np.exp(optimum["point"][-1]))
-        optimum["spike"] = bool(surface.estimated[-1] and optimum["shape"] > _SPIKE_SHAPE)
+        optimum["spike"] = bool(objective.estimated[-1] and optimum["shape"] > _SPIKE_SHAPE)
         optimum["mortality"] = {
             name: values[at]
             for name, values in named.items()

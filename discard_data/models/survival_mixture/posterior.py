@@ -8,9 +8,10 @@ from discard_data.draws import Draws, Values, unstack
 from discard_data.engines.stan import StanValues, program
 from discard_data.fitting.priors import as_rows
 from discard_data.fitting.sampling import Posterior
-from discard_data.models.survival_mixture.anchors import Anchors
+from discard_data.models.survival_mixture.class_coordinates import ClassCoordinates
 from discard_data.models.survival_mixture.fates import ALIVE, DEAD_BY, DIED_AT
 from discard_data.models.survival_mixture.likelihood import Likelihood
+from discard_data.models.survival_mixture.objective import Objective
 from discard_data.models.survival_mixture.optima import find_optima, usable_optimum
 from discard_data.models.survival_mixture.outputs import Derived
 from discard_data.models.survival_mixture.parts import (
@@ -23,7 +24,6 @@ from discard_data.models.survival_mixture.parts import (
     terms_prior_map,
 )
 from discard_data.models.survival_mixture.settings import MixtureData
-from discard_data.models.survival_mixture.surface import Surface
 
 _OUT_OF_REACH, _MANY_GROUPS = 100.0, 30
 
@@ -61,8 +61,12 @@ def _groups(data: MixtureData, likelihood: Likelihood, scale: np.ndarray) -> dic
 
 def stan_data(data: MixtureData) -> StanValues:
     likelihood, groups = Likelihood(data, data.frame), data.state.grouping
-    anchors, parts, classes = Anchors.of(likelihood), likelihood.parts.values(), likelihood.classes
-    shape = [SHAPE] * (SHAPE in data.priors)
+    anchors, parts, classes = (
+        ClassCoordinates.of(likelihood),
+        likelihood.parts.values(),
+        likelihood.classes,
+    )
+    shape = [SHAPE] if SHAPE in data.priors else []
     timed, no_natural = likelihood.kind == DIED_AT, likelihood.parts["natural"].fixed == 0
     run = np.select(
         [timed & no_natural[likelihood.class_of], timed, likelihood.kind == ALIVE], [1, 2, 3], 4
@@ -99,16 +103,16 @@ def stan_data(data: MixtureData) -> StanValues:
 def starting_point(
     data: MixtureData, stan: Mapping[str, np.ndarray], rng: np.random.Generator
 ) -> StanValues:
-    surface = Surface(data)
+    objective = Objective(data)
     anchor, log_shape = (
-        surface.anchors.scattered(surface.likelihood, rng, 1, 0.7)[0],
+        objective.anchors.scattered(objective.likelihood, rng, 1, 0.7)[0],
         rng.uniform(0, 0.5),
     )
-    if "delay" in data.designs and not np.isfinite(surface.likelihood.latest_onset()).all():
+    if "delay" in data.designs and not np.isfinite(objective.likelihood.latest_onset()).all():
         # Where other causes can explain a death, the delay may pass it, and the density has a
         # crease at each. A chain that starts among those stalls, so each starts from an optimum.
-        best = usable_optimum(find_optima(surface, rng, 20))["point"]
-        timing = np.isin(surface.anchors.parts, ["rate", "delay"])
+        best = usable_optimum(find_optima(objective, rng, 20))["point"]
+        timing = np.isin(objective.anchors.parts, ["rate", "delay"])
         anchor, log_shape = (
             np.where(timing, np.clip(best[:-1], anchor - 5, anchor + 5) - 0.2, anchor),
             max(best[-1], 0.4),

@@ -154,14 +154,18 @@ def _build_designs(model: MixtureSettings, data: MixtureData, rules: list[Rule])
         free = frame.filter(np.isnan(fixed_values(data.state.fixed, part, frame)))
         if free.height:
             design = data.designs[part] = Design.build(
-                getattr(model, part), free, model.reference, takes=["random"] * (part == "affected")
+                getattr(model, part),
+                free,
+                model.reference,
+                takes=(["random"] if part == "affected" else []),
             )
             data.priors |= coefficient_priors(design, free, term_names(data, part), *defaults[part])
     if not data.priors:
         raise InputError("Every part is fixed, so there is nothing to estimate. Free one.")
     for rule in (rule for rule in rules if rule["column"]):
         present = [fold(level) for level in levels_of(frame[rule["column"]])]
-        for level in set(rule["levels"]) - set(present):
+        if refused := set(rule["levels"]) - set(present):
+            level = min(refused)
             raise InputError(
                 f'No fish has {rule["column"]} "{level}", so {rule["part"]} cannot be fixed for '
                 f"it. {choose_from(level, present)}"

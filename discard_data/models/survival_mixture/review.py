@@ -67,7 +67,7 @@ def _delay(fit: MixtureFitted) -> list[str]:
         fit.method == "nuts" and deaths >= _DEATHS_FOR_A_DELAY * len(design.names)
     ):
         return []
-    advice = f" Use {Option('method', 'nuts')} for it." * (fit.method == "ml")
+    advice = f" Use {Option('method', 'nuts')} for it." if fit.method == "ml" else ""
     return [
         f"A delay rests on the first few of the {deaths:,} deaths, and tends to come out late. Its "
         f"intervals, and those of the rate and shape, can be too narrow.{advice}"

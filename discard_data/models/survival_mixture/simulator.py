@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from discard_data.errors import InputError
-from discard_data.fitting.route import prepared_for
+from discard_data.fitting.pipeline import prepared_for
 from discard_data.fitting.settings import require_positive
 from discard_data.fitting.simulation import (
     Simulation,

@@ -21,7 +21,7 @@ from discard_data.models.tag_return import (
     terms,
     upgrade,
 )
-from discard_data.models.tag_return.account import ACCOUNT
+from discard_data.models.tag_return.description import DESCRIPTION
 from discard_data.models.tag_return.priors import default_priors
 from discard_data.models.tag_return.settings import TagData, TagFitted, TagSettings, TagState
 from discard_data.prediction.estimand import Estimand
@@ -33,7 +33,7 @@ from discard_data.store.tables import Tables
 class TagDefinition(Definition[TagSettings, TagState]):
     tables = ("tag_releases", "tag_recaptures", "effort", "selectivity")
     state_type = TagState
-    account = ACCOUNT
+    description = DESCRIPTION
     mortality_parts = ("survival",)
     outcome = RECAPTURED
     is_relative = True

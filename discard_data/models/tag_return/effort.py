@@ -110,7 +110,9 @@ def effort_array(data: TagData, rows: pl.DataFrame, missing: str) -> np.ndarray:
         effort = _fill(data, effort, gaps, missing)
     effort = np.nan_to_num(effort)  # what is still unknown is before any fish was at large there
     greatest = effort.max(axis=(1, 2))
-    for fleet in np.array(fleets)[greatest == 0]:
+    at_fault = np.array(fleets)[greatest == 0]
+    if len(at_fault):
+        fleet = at_fault[0]
         raise InputError(
             f"The fleet {fleet} has no effort where fish were tagged. Name the others with "
             f"{Option('set', 'fleets')}."
@@ -122,7 +124,9 @@ def effort_array(data: TagData, rows: pl.DataFrame, missing: str) -> np.ndarray:
 def _fill(data: TagData, effort: np.ndarray, gaps: np.ndarray, missing: str) -> np.ndarray:
     state, known = data.state, ~np.isnan(effort)
     fillable = known.any(axis=1, keepdims=True) if missing == "mean" else missing == "zero"
-    for fleet, at, cell in np.argwhere(gaps & ~np.asarray(fillable))[:1]:
+    at_fault = np.argwhere(gaps & ~np.asarray(fillable))
+    if len(at_fault):
+        fleet, at, cell = at_fault[0]
         start = periods.first_day(state.first_period + at, state.period)
         fills = "zero" if missing == "mean" else "zero or =mean"
         raise InputError(

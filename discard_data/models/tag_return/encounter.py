@@ -57,7 +57,7 @@ def specify(model: TagSettings, data: TagData) -> None:
 
 def effort_names(data: TagData) -> list[str]:
     """A fleet coded 0 must not take the intercept's name."""
-    return [f"alpha_{'fleet_' * (fleet == '0')}{fleet}" for fleet in data.state.fleets]
+    return [f"alpha_{'fleet_' if fleet == '0' else ''}{fleet}" for fleet in data.state.fleets]
 
 
 def term_names(data: TagData) -> list[str]:

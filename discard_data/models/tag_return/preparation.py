@@ -82,7 +82,10 @@ def prepare(model: TagSettings, tables: Tables, rows: Rows) -> TagData:
 def _build_designs(model: TagSettings, data: TagData) -> None:
     for part, formula in (("survival", model.survival), ("reporting", model.reporting)):
         design = data.designs[part] = Design.build(
-            formula, data.frame, model.reference, takes=["threshold"] * (part == "survival")
+            formula,
+            data.frame,
+            model.reference,
+            takes=(["threshold"] if part == "survival" else []),
         )
         if INTERCEPT not in design.names or set(design.thresholds) & set(design.names):
             raise InputError(

@@ -4,7 +4,7 @@ import numpy as np
 
 from discard_data.distributions import Prior
 from discard_data.fitting.priors import coefficient_priors
-from discard_data.formulas.scales import tamed
+from discard_data.formulas.scales import winsorised
 from discard_data.models.tag_return import encounter, terms
 from discard_data.models.tag_return.periods import MONTHS_IN
 from discard_data.models.tag_return.settings import UNREPORTED, TagData
@@ -19,7 +19,7 @@ def default_priors(data: TagData) -> dict[str, Prior]:
         "beta_0": Prior.of("-lognormal", 0, 1),
     }
     for column in design.thresholds:
-        values = tamed(design.values(data.frame, column))
+        values = winsorised(design.values(data.frame, column))
         priors[f"beta_{column}"] = Prior.of("-lognormal", np.log(0.3 / values.std()), 1)
         priors[f"theta_{column}"] = Prior.of("normal", values.mean(), values.std())
     for part in terms.PREFIXES:

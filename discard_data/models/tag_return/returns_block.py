@@ -6,7 +6,7 @@ import numpy as np
 
 from discard_data.draws import Draws, unstack
 from discard_data.fitting.priors import as_rows
-from discard_data.models.tag_return import encounter, tracks
+from discard_data.models.tag_return import encounter, selectivity_knots
 from discard_data.models.tag_return.preparation import NEVER
 from discard_data.models.tag_return.settings import UNREPORTED, TagData
 
@@ -40,7 +40,7 @@ def _unseen(
         [fish[name] for name in ("_released", "_cell", "_selectivity", "batch", "_fraction")]
     )
     kinds, counts = np.unique(keys, axis=0, return_counts=True)
-    band = tracks.bands(kinds[:, 1].astype(int), kinds[:, 2], kinds[:, 0])
+    band = selectivity_knots.bands(kinds[:, 1].astype(int), kinds[:, 2], kinds[:, 0])
     order = np.lexsort([band, kinds[:, 0]])
     kinds, counts, band = kinds[order], counts[order], band[order]
     released, cell, batch = (kinds[:, at].astype(int) for at in (0, 1, 3))
@@ -57,7 +57,7 @@ def _unseen(
         "unseen_exposure": kinds[:, 2] * kinds[:, 4],
         "unseen_passed": cell[singly] + cells * np.arange(periods)[:, None] + 1,
         "unseen_selectivity": kinds[singly, 2],
-        **tracks.stan_data(
+        **selectivity_knots.stan_data(
             band[blended], cell[blended], released[blended], kinds[blended, 2], periods
         ),
     }
@@ -116,7 +116,7 @@ def no_tags() -> dict[str, object]:
             [*counts.split(), "has_unreported", "stated_unreported", "later_periods"], 0
         ),
         **dict.fromkeys(("n_periods", "n_cells", "prior_group_sd", "typical_selectivity"), 1),
-        **tracks.stan_data(nothing, nothing, nothing, nothing, periods=1),
+        **selectivity_knots.stan_data(nothing, nothing, nothing, nothing, periods=1),
         "prior_unreported": [1, 1],
     }
 

@@ -86,6 +86,6 @@ def remedy_for_clustering(column: str) -> str:
     if column == "cell":
         return (
             "Let the chance of an encounter differ, with "
-            f"{Option('formula', 'encounter', '~ (1 | cell)')}."
+            f"{Option('formula', 'encounter', '~ factor(cell)')}."
         )
     return widen_for_clustering(column)

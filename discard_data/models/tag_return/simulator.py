@@ -8,7 +8,7 @@ from scipy import stats
 
 from discard_data.draws import Values
 from discard_data.errors import InputError
-from discard_data.fitting.route import prepared_for
+from discard_data.fitting.pipeline import prepared_for
 from discard_data.fitting.settings import require_positive
 from discard_data.fitting.simulation import (
     Simulation,

@@ -12,7 +12,7 @@ import discard_data as dd
 from discard_data.datasets.archives import import_ices_survival
 from discard_data.fitting.simulation import one_draw
 from discard_data.models.survival_mixture import nonparametric
-from discard_data.models.survival_mixture.surface import Surface
+from discard_data.models.survival_mixture.objective import Objective
 from discard_data.store.tables import Tables
 from tests.helpers import assert_recovers, estimates, prepared, stan_log_likelihood
 
@@ -126,7 +126,7 @@ def test_stan_numpy_and_numerical_integration_agree(settings, fixed):
 
 @given(st.sampled_from(EVERY_SET), st.integers(0, 10_000))
 def test_the_analytic_gradient_is_the_numerical_one(parts, seed):
-    surface = Surface(
+    surface = Objective(
         prepared(
             dd.SurvivalMixture(affected="~ vitality", **parts), Tables({"survival": FISH}), None
         )
@@ -179,7 +179,7 @@ def test_profile_limits_are_where_a_refit_loses_1_92(tanks):
 
 def test_scipy_finds_no_higher_optimum_and_aicc_ranks_models(tanks):
     study, fit = tanks
-    surface = Surface(fit.internals.data)
+    surface = Objective(fit.internals.data)
     found = optimize.minimize(
         lambda point: surface(point[None])[0][0],
         np.array([0, 0, 0, -3, 0.0]),

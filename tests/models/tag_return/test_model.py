@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 import discard_data as dd
 from discard_data.fitting.simulation import one_draw
-from discard_data.models.tag_return import tracks
+from discard_data.models.tag_return import selectivity_knots
 from discard_data.models.tag_return.likelihood import recapture_chances
-from discard_data.models.tag_return.tracks import TOLERANCE, tracks_and_blends
+from discard_data.models.tag_return.selectivity_knots import TOLERANCE, knots_and_blends
 from discard_data.reproductions import hyman2026
 from discard_data.store.tables import Tables
 from tests.helpers import assert_recovers, prepared, stan_draw, stan_log_likelihood, stan_model
@@ -143,7 +143,7 @@ def test_stan_density_is_the_papers(settings, months):
 
 
 def test_crowded_cells_and_like_fish_keep_the_density(monkeypatch):
-    monkeypatch.setattr(tracks, "_BLOCK", 8)
+    monkeypatch.setattr(selectivity_knots, "_BLOCK", 8)
     model = dd.TagReturn(survival="~ threshold(depth_m)")
     tables = model.simulate(fish=600, years=2, cells=2).tables
     twins = tables["tag_releases"].head(40).with_columns(pl.col("tag_id") + "b")
@@ -205,7 +205,7 @@ def test_each_fishs_outcomes_sum_to_one(seed):
 @given(st.floats(1e-6, 0.9), st.floats(-25, 25), st.integers(1, 400))
 def test_interpolation_error_is_bounded_for_any_hazard(lowest, log_hazard, fish):
     selectivity = np.r_[0, np.random.default_rng(fish).uniform(lowest, 1, fish)]
-    nodes, blends = tracks_and_blends(selectivity)
+    nodes, blends = knots_and_blends(selectivity)
     assert len(nodes) <= 60
     assert (
         np.abs(
@@ -220,7 +220,7 @@ def test_interpolation_leaves_the_log_density_alone_across_the_priors(triggerfis
     model = hyman2026.model()
     data = prepared(model, triggerfish, "deep_hooked = 0")
     interpolated, stan_data = stan_model(model, data)
-    monkeypatch.setattr(tracks, "TOLERANCE", 1e-300)
+    monkeypatch.setattr(selectivity_knots, "TOLERANCE", 1e-300)
     exact, exact_data = stan_model(model, data)
     assert stan_data["n_tracks"] < 300 < 1100 < exact_data["n_tracks"]
     rng = np.random.default_rng(1)

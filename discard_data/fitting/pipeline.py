@@ -1,0 +1,156 @@
+"""The one route from data to a fit: prepare, estimate, review."""
+
+from dataclasses import dataclass
+
+from discard_data.engines.stan import Engine, Sampling, choose
+from discard_data.errors import FitWarning, InputError, warn
+from discard_data.fitting.checks.dropped_rows import omission_checks
+from discard_data.fitting.definition import Definition, Fitted
+from discard_data.fitting.estimate import Estimate
+from discard_data.fitting.intake import Data, in_our_terms, tables_for, with_every_column
+from discard_data.fitting.prepared import Prepared, StateT
+from discard_data.fitting.priors import resolve
+from discard_data.fitting.safeguards import safeguards
+from discard_data.fitting.sampling import Posterior, second_try
+from discard_data.fitting.settings import Settings, SettingsT
+from discard_data.formulas.design import covariates_in
+from discard_data.progress import say
+from discard_data.remedies import Option
+from discard_data.text import choose_from, listed, squash
+
+_DRAWS = 1000
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `Model.fit`. None leaves a choice to the model."""
+
+    method: str | None
+    engine: str
+    seed: int
+    chains: int
+    warmup: int | None
+    draws: int | None
+    target_accept: float | None
+
+    def __post_init__(self) -> None:
+        if not (
+            0 <= self.seed < 2**31
+            and self.chains >= 1
+            and all(count is None or count >= 10 for count in (self.draws, self.warmup))
+            and (self.target_accept is None or 0 < self.target_accept < 1)
+        ):
+            raise InputError(
+                "Use a seed from 0 to 2147483647, at least 1 chain, at least 10 draws and 10 of "
+                "warm-up, and a target_accept between 0 and 1."
+            )
+
+
+def _require_references(model: Settings, data: Prepared, is_relative: bool) -> None:
+    known = covariates_in(data.designs.values())
+    for column in model.reference:
+        if squash(column) not in map(squash, known):
+            raise InputError(
+                f'"{column}" has a reference but is in no formula. {choose_from(column, known)}'
+            )
+    for design in () if is_relative else data.designs.values():
+        if refused := design.stated_numbers(model.reference).keys() - design.centres.keys():
+            column = min(refused)
+            raise InputError(
+                f"Measuring {column} from its reference would change the model. Add the "
+                "intercept and the lower terms to the formula, or drop the reference."
+            )
+
+
+def _prepared(
+    definition: Definition[SettingsT, StateT], model: SettingsT, source: Data, where: str | None
+) -> tuple[SettingsT, SettingsT, Prepared[StateT]]:
+    """With the model in the user's terms, and in ours."""
+    tables = tables_for(model, source, definition.tables)
+    rows = definition.start(tables, where)
+    as_given = with_every_column(model, rows)
+    model = in_our_terms(
+        as_given,
+        rows.as_read,
+        rows.frame.columns or [c for f in tables.frames.values() for c in f.columns],
+    )
+    data = definition.prepare(model, tables, rows)
+    _require_references(model, data, definition.is_relative)
+    data.priors = resolve(data.priors, model.priors)
+    if definition.outcome:
+        data.checks += omission_checks(
+            tables,
+            definition.tables[0],
+            data,
+            definition.outcome,
+            model.thresholds.level("rows_left_out"),
+        )
+    return as_given, model, data
+
+
+def prepared_for(
+    definition: Definition[SettingsT, StateT],
+    model: SettingsT,
+    source: Data,
+    where: str | None = None,
+) -> Prepared[StateT]:
+    return _prepared(definition, model, source, where)[2]
+
+
+def _sampled(
+    posterior: Posterior[StateT],
+    model: Settings,
+    data: Prepared[StateT],
+    engine: Engine,
+    asked: Request,
+) -> Estimate:
+    settings = Sampling(
+        asked.seed,
+        asked.chains,
+        asked.warmup or posterior.warmup,
+        asked.draws or _DRAWS,
+        asked.target_accept or posterior.target_accept,
+        posterior.metric_for(data),
+    )
+    estimate = posterior.sample(model, data, engine, settings)
+    better = second_try(estimate, settings, asked.draws is None, asked.target_accept is None)
+    if better is None:
+        return estimate
+    data.notes.append(
+        f"A first run failed on {listed(check.name for check in estimate.failures)}, so it was "
+        f"repeated with {better.draws:,} draws a chain at a target acceptance of "
+        f"{better.target_accept}."
+    )
+    say(data.notes[-1])
+    return posterior.sample(model, data, engine, better)
+
+
+def fitted_to(
+    definition: Definition[SettingsT, StateT],
+    model: SettingsT,
+    source: Data,
+    where: str | None,
+    asked: Request,
+) -> Fitted[SettingsT, StateT]:
+    method = asked.method or definition.methods[0]
+    if method not in definition.methods:
+        raise InputError(
+            f'{model.name} has no method "{method}". Use {" or ".join(definition.methods)}.'
+        )
+    if method != "nuts" and model.priors:
+        other = f", or add {Option('method', 'nuts')}" if "nuts" in definition.methods else ""
+        raise InputError(f"Priors play no part in {method}. Drop them{other}.")
+    engine = choose(asked.engine) if method == "nuts" else None
+    as_given, model, data = _prepared(definition, model, source, where)
+    if engine and definition.posterior:
+        estimate = _sampled(definition.posterior, model, data, engine, asked)
+    else:
+        estimate = definition.maximise(model, data, asked.seed, asked.draws or _DRAWS)
+    fit = Fitted(model, definition, data, estimate, method, asked.seed, as_given)
+    review = definition.review(fit) + safeguards(fit)
+    estimate.checks += data.checks + review.checks
+    estimate.cautions += review.cautions
+    data.notes += review.notes
+    for message in [f"{c.finding} {c.remedy}" for c in estimate.failures] + estimate.cautions:
+        warn(message, FitWarning)
+    return fit

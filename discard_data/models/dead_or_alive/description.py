@@ -1,0 +1,29 @@
+"""The dead-or-alive model, in a report's words."""
+
+from discard_data.fitting.description import Description
+from discard_data.report import citations
+
+DESCRIPTION = Description(
+    method="a logistic regression of each fish's fate. Any random intercepts were normal, and a "
+    "rate is the mean over new groups. Any captive controls were taken to face a second, "
+    "independent risk, and any deaths at the vessel were joined to the later ones (Breen and "
+    "Catchpole 2021).",
+    unit="fish",
+    assumptions=[
+        "No fish died of its capture after the watch ended.",
+        "Holding neither killed fish nor kept predators from them, beyond what any controls show.",
+        "The fish studied are like those discarded, given the terms of the model.",
+    ],
+    citations=[citations.BREEN],
+    symbols={
+        "mortality": ("Mortality", "share"),
+        "(control|at_vessel|post_release)_mortality": ("Mortality, {name}", "share"),
+        "sd_(.+)": ("SD between groups by {name}", "logit"),
+        "at_vessel_sd_(.+)": ("SD between groups by {name}, at the vessel", "logit"),
+    },
+    terms={
+        "": ("Death", "logit"),
+        "control_": ("Death in captivity", "logit"),
+        "at_vessel_": ("Death at the vessel", "logit"),
+    },
+)
