@@ -49,7 +49,8 @@ def model(*, sector: bool = True) -> Meta:
         {"sector": "recreational"} if sector else {}
     )
     return Meta(
-        formula=f"~ depth_m{' + sector' if sector else ''} + timing * venting + season + circle_hook",
+        formula=f"~ depth_m{' + sector' if sector else ''}"
+        " + timing * venting + season + circle_hook",
         reference=reference,
         study_level=False,
     )

@@ -75,7 +75,10 @@ def template(table: str, out: PathLike) -> Path:
             sheet.set_column(at, at, max(len(column.name) + 3, 12), cells)
             sheet.write_string(0, at, column.name, style)
             sheet.write_comment(
-                0, at, f"{column.description}.{f' Unit: {unit}.' * bool(unit)}", {"x_scale": 2}
+                0,
+                at,
+                f"{column.description}." + (f" Unit: {unit}." if unit else ""),
+                {"x_scale": 2},
             )
             if rule := _validation(column):
                 sheet.data_validation(1, at, _LAST_ROW, at, rule)

@@ -173,4 +173,4 @@ def review_clustering(
     if guessed:
         return Review(cautions=[f"{guessed[0]} {remedy(guessed[0].column)}"])
     finding = f"No clustering was found by {listed(test.column for test in tests)}."
-    return Review(([Check("clustering", True, None, finding, "")] if tests else []))
+    return Review([Check("clustering", True, None, finding, "")] if tests else [])

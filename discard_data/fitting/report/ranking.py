@@ -71,7 +71,7 @@ def ranking_page(fits: Mapping[str, Fitted], ranked: pl.DataFrame, doubts: list[
         _add_rates({name: fits[name] for name in ranked["model"]}, page)
     with page.chapter("Methods"):
         page.text(_BY_LOO if by_loo else _BY_AICC)
-        page.bullets(([citations.VEHTARI] if by_loo else []))
+        page.bullets([citations.VEHTARI] if by_loo else [])
         for name, fit in fits.items():
             page.text(f"“{name}” is a {fit.headline}.")
             page.code(command(fit))

@@ -69,9 +69,9 @@ def bootstrap(
                 partial(_reweighted, objective, counts, pulls), point, gradients, box, covariance
             )
         if (rest := ~settled).any():
-            objective = partial(_reweighted, objective, counts[rest], pulls[rest])
+            reweighted = partial(_reweighted, objective, counts[rest], pulls[rest])
             starts = np.tile(start, (rest.sum(), 1))
-            points[rest], _, settled[rest] = minimise(objective, starts, *box, guess)
+            points[rest], _, settled[rest] = minimise(reweighted, starts, *box, guess)
         return points, settled
 
     refits: list[np.ndarray] = []
