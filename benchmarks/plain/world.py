@@ -95,7 +95,7 @@ class World:
 
     def _tags(self, rng: np.random.Generator, repeats: bool) -> dict[str, pl.DataFrame]:
         """With `repeats`, fish are often caught and released again, and the smaller stay longer."""
-        size = 2000 if repeats else 12_000
+        size = 1000 if repeats else 12_000
         trip = rng.integers(0, self.trips, size)
         fish, day = self._fish(rng, size, trip), rng.integers(0, 365, self.trips)[trip]
         cell = rng.integers(0, 3, size)

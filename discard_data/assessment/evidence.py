@@ -65,10 +65,8 @@ def _span(rows: pl.DataFrame, noun: str) -> str:
 
 
 def _page(table: pl.DataFrame) -> Page:
-    page, is_published = (
-        Page("Discard mortality: the evidence side by side"),
-        pl.col("kind") == "published",
-    )
+    page = Page("Discard mortality: the evidence side by side")
+    is_published = pl.col("kind") == "published"
     ours, simulated = table.filter(~is_published), table["kind"].str.contains("simulated").any()
     groups = {"fitted rate": ours, "published estimate": table.filter(is_published)}
     names = [

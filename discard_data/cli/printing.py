@@ -62,10 +62,8 @@ def show(
                 for value in series.to_list()
             ]
             texts = [" ".join(printable(text).splitlines()) for text in (series.name, *cells)]
-            width, align = (
-                max(map(len, texts)),
-                str.rjust if series.dtype.is_numeric() else str.ljust,
-            )
+            width = max(map(len, texts))
+            align = str.rjust if series.dtype.is_numeric() else str.ljust
             columns.append([align(text, width) for text in (texts[0], "-" * width, *texts[1:])])
         for row in zip(*columns):
             print("  ".join(row).rstrip())

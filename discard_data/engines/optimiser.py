@@ -68,11 +68,9 @@ def minimise(
         inverse[won] = _updated(
             inverse[won], moved[better], (trial_gradient[better] - gradient[won]) * free[won]
         )
-        point[won], value[won], gradient[won] = (
-            trial[better],
-            trial_value[better],
-            trial_gradient[better],
-        )
+        point[won] = trial[better]
+        value[won] = trial_value[better]
+        gradient[won] = trial_gradient[better]
         step[live] = np.where(better, 1, step[live] / 4)
     steepness = np.abs(gradient * unblocked(point, gradient, lower, upper)).max(axis=1)
     return point, value, np.isfinite(value) & (steepness < 100 * GRADIENT_TOLERANCE)

@@ -36,10 +36,8 @@ def log_rank(time: np.ndarray, died: np.ndarray, group: np.ndarray) -> tuple[flo
             for k in range(count)
         ]
     )
-    deaths, total = (
-        np.bincount(np.searchsorted(moments, time[died]), minlength=len(moments)),
-        at_risk.sum(axis=0),
-    )
+    deaths = np.bincount(np.searchsorted(moments, time[died]), minlength=len(moments))
+    total = at_risk.sum(axis=0)
     shares, weights = at_risk / total, deaths * (total - deaths) / np.maximum(total - 1, 1)
     gaps = np.bincount(group[died], minlength=count) - shares @ deaths
     covariance = np.diag(shares @ weights) - (shares * weights) @ shares.T

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
+from importlib import import_module
 from types import MappingProxyType
 from typing import Generic, Protocol, Self, TypeVar, cast
 
@@ -24,10 +25,12 @@ from discard_data.fitting.sampling import Posterior
 from discard_data.fitting.settings import Settings, SettingsT_co, formulas_of
 from discard_data.formulas.design import Design, covariates_in
 from discard_data.ingest.as_read import APPLIED
-from discard_data.prediction.estimand import Estimand, stage_of
+from discard_data.prediction.estimand import Estimand, Stage, stage_of
 from discard_data.prediction.source import Curve, Mortality
+from discard_data.prediction.summaries import summarise
 from discard_data.remedies import Option
 from discard_data.report.page import Page
+from discard_data.store.columns import beside
 from discard_data.store.tables import Tables
 from discard_data.text import counted
 
@@ -47,6 +50,9 @@ class Definition(Protocol[SettingsT_contra, StateT]):
         mortality_parts: the designs that mortality depends on; by default, all.
         outcome: lets the rows left out be compared with the rest.
         is_relative: whether mortality counts from the reference conditions.
+        stage: the one whose deaths it estimates, unless that is for its rows to say.
+        heeds: which of stage, control and held_h it allows for. A check names any other.
+        figures: a module whose `describe(fit, page)` adds the model's own sections to a report.
         exempt: the shared checks that it cannot take, each with the reason.
         description: its method, assumptions and parameters, in the words of a report.
     """
@@ -59,6 +65,9 @@ class Definition(Protocol[SettingsT_contra, StateT]):
     outcome: Outcome | None = None
     is_relative: bool = False
     description: Description = Description()
+    stage: Stage = "unstated"
+    heeds: tuple[str, ...] = ()
+    figures: str | None = None
     exempt: Mapping[str, str] = MappingProxyType({})
 
     def start(self, tables: Tables, where: str | None) -> Rows:
@@ -80,7 +89,14 @@ class Definition(Protocol[SettingsT_contra, StateT]):
     def summary(
         self, fit: "Fitted[SettingsT_contra, StateT]", interval: float, point: str
     ) -> pl.DataFrame:
-        return fit.estimate.posterior_summary(interval, point)
+        if fit.method == "nuts":
+            return fit.estimate.posterior_summary(interval, point)
+        return self.likelihood_summary(fit, interval)
+
+    def likelihood_summary(
+        self, fit: "Fitted[SettingsT_contra, StateT]", interval: float
+    ) -> pl.DataFrame:
+        return fit.estimate.posterior_summary(interval, "median")
 
     def coefficients(self, fit: "Fitted[SettingsT_contra, StateT]") -> list[str]:
         """Those of `vcov`. A likelihood method may keep their `covariance` in its details."""
@@ -104,11 +120,11 @@ class Definition(Protocol[SettingsT_contra, StateT]):
         return []
 
     def heeded(self, fit: "Fitted[SettingsT_contra, StateT]") -> Collection[str]:
-        """Which of stage, control and held_h it has allowed for. A check names any other."""
-        return ()
+        return self.heeds
 
     def estimand(self, fit: "Fitted[SettingsT_contra, StateT]") -> Estimand:
-        """By default, what the rows say of themselves."""
+        if self.stage != "unstated":
+            return Estimand(self.stage)
         rows, stage = fit.data.frame, stage_of(fit.data.frame)
         hours = rows["held_h"].drop_nulls().unique().to_list() if "held_h" in rows.columns else []
         is_one = len(hours) == 1 and isinstance(hours[0], int | float)
@@ -124,7 +140,8 @@ class Definition(Protocol[SettingsT_contra, StateT]):
 
     def describe(self, fit: "Fitted[SettingsT_contra, StateT]", page: Page) -> None:
         """Add the model's own figures and tables to a report, under "Does the model fit?"."""
-        return
+        if self.figures:  # matplotlib is slow to import
+            import_module(self.figures).describe(fit, page)
 
 
 @dataclass(eq=False)
@@ -184,6 +201,20 @@ class Fitted(Generic[SettingsT_co, StateT_co]):
 
     def predictor(self, conditions: pl.DataFrame) -> Predictor:
         return self.definition.predictor(self.data, conditions)
+
+    def quantities(
+        self, rows: pl.DataFrame, label: str, wanted: Mapping[str, Predictor], interval: float
+    ) -> pl.DataFrame:
+        """Each of `wanted` at each row, named in the column `label` if there is one."""
+        source, tables = self.source, []
+        source.warn_of_doubts()
+        for name, function in wanted.items():
+            best = function(self.estimate.values(None))[0] if source.has_best else None
+            table = summarise(function(self.estimate.values()), interval, best=best)
+            if label:
+                table.insert_column(0, pl.lit(name).alias(label))
+            tables.append(beside(rows, table))
+        return source.labelled(pl.concat(tables))
 
     def _curve(self, conditions: pl.DataFrame) -> Curve:
         predict = self.predictor(conditions)

@@ -104,12 +104,15 @@ class Rows:
         self.frame = with_calendar(self.frame, [found])
         return found
 
-    def require_values(self, columns: list[str], missing: str) -> None:
-        for column in (name for name in columns if self.frame[name].has_nulls()):
+    def require_values(
+        self, columns: list[str], missing: str, among: pl.Expr | bool = True
+    ) -> None:
+        fix = f"Fill it in, or leave such rows out with {Option('set', 'missing', 'drop')}."
+        for column in columns:
+            lacking = pl.col(column).is_null() & among
             if missing == "drop":
-                self.drop(pl.col(column).is_null(), f"has no {column}")
-            fix = f"Fill it in, or leave such rows out with {Option('set', 'missing', 'drop')}."
-            self.refuse(pl.col(column).is_null(), f"has no {column}", fix)
+                self.drop(lacking, f"has no {column}")
+            self.refuse(lacking, f"has no {column}", fix)
 
     def require_covariates(
         self, formulas: Iterable[str], table: str, missing: str, exempt: str = ""

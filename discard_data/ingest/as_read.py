@@ -102,10 +102,8 @@ class AsRead:
         found: dict[str, object] = {}
         by_squash = {squash(name): name for name in known}
         for given, value in values.items():
-            name, aliases = (
-                self.stored_name(given),
-                {c.name: (c, u) for c, u in columns_named(given)},
-            )
+            name = self.stored_name(given)
+            aliases = {c.name: (c, u) for c, u in columns_named(given)}
             name = by_squash.get(squash(name)) or next((n for n in aliases if n in known), given)
             column, own_unit = aliases.get(name, (self.declared(name), None))
             if name in found:

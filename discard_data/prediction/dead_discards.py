@@ -25,10 +25,8 @@ def _borrow(strata: Strata, rates: Rates, records: pl.DataFrame, at: At) -> np.n
         if keys != strata.keys and not (rates.covered | borrowed).all():
             wider = strata.rates(records, at, True, keys)
             takes = ~rates.covered & ~borrowed & wider.covered
-            rates.draws[:, takes], rates.central[:, takes] = (
-                wider.draws[:, takes],
-                wider.central[:, takes],
-            )
+            rates.draws[:, takes] = wider.draws[:, takes]
+            rates.central[:, takes] = wider.central[:, takes]
             borrowed |= takes
     return borrowed
 

@@ -215,10 +215,8 @@ def reproduce(run: Run) -> Page:
             "recreational", model(sector=False), store, where="sector = 'recreational'"
         )
         nested = run.fit("study_level", model().replace(study_level=True), store)
-        curves, equal = (
-            _columns_of_table_4(fit),
-            fit.marginal(grid(depth_m=_DEPTHS, circle_hook=0.5)),
-        )
+        curves = _columns_of_table_4(fit)
+        equal = fit.marginal(grid(depth_m=_DEPTHS, circle_hook=0.5))
         published = load_dataset("published_estimates").filter(source="Campbell et al. 2014")
         paper = {
             name: published.filter(pl.col("conditions").str.starts_with(name))["estimate"].to_list()

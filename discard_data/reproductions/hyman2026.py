@@ -100,10 +100,8 @@ def model(name: str = "g2") -> TagReturn:
 
 def as_published(fit: Fit, records: pl.DataFrame, by: str, baseline: float = 1.0) -> pl.DataFrame:
     """Mean mortality with the softplus of the authors' projections."""
-    draws, groups = (
-        fit.draws(),
-        records.drop_nulls(fit.covariates).sort(by).partition_by(by, maintain_order=True),
-    )
+    draws = fit.draws()
+    groups = records.drop_nulls(fit.covariates).sort(by).partition_by(by, maintain_order=True)
     means = []
     for group in groups:
         distinct, counts = np.unique(

@@ -67,10 +67,8 @@ def template(table: str, out: PathLike) -> Path:
         notes.set_column(0, 2, 28)
         notes.set_column(3, 3, 90)
         for at, column in enumerate(sorted(schema.columns.values(), key=lambda c: not c.required)):
-            unit, style = (
-                _UNITS.get(column.unit or "", column.unit or ""),
-                needed if column.required else bold,
-            )
+            unit = _UNITS.get(column.unit or "", column.unit or "")
+            style = needed if column.required else bold
             cells = book.add_format({"num_format": _FORMATS.get(column.type, "General")})
             sheet.set_column(at, at, max(len(column.name) + 3, 12), cells)
             sheet.write_string(0, at, column.name, style)

@@ -236,10 +236,8 @@ def validate(
     def run(manifest: Manifest) -> Findings:
         with TemporaryDirectory() as scratch:
             root = store.path if store else Path(scratch)
-            request, stored = (
-                Request(table, Layout.of(mapping, **layout)),
-                views.findings_frame(root, manifest),
-            )
+            request = Request(table, Layout.of(mapping, **layout))
+            stored = views.findings_frame(root, manifest)
             state = Proposal(manifest, stored)
             (result,) = propose(
                 root, state, request, source, Path(scratch), alone=store is None

@@ -220,11 +220,9 @@ def export_ss3(
             f"{Option('by-length')}."
         )
     file, by_block = Control(control), bool(by_block or blocks)
-    wanted, editor, tables = (
-        _observer_fleets(file, fleet, observer_fleet),
-        Editor(file, prior, phase),
-        [],
-    )
+    wanted = _observer_fleets(file, fleet, observer_fleet)
+    editor = Editor(file, prior, phase)
+    tables = []
     export = Export.of(
         fit.mortality_source(), records, where, at, baseline_survival, force, other_stage
     )

@@ -43,10 +43,8 @@ class Curve(NamedTuple):
     def in_words(self, by: str) -> str:
         if self.is_flat(by):
             return f"{self.at(_SIZES[by])[-1]:.4g}"
-        ends, unit = (
-            [1, self.level][:: -1 if self.width < 0 else 1],
-            (" cm" if by == "length" else ""),
-        )
+        ends = [1, self.level][:: -1 if self.width < 0 else 1]
+        unit = " cm" if by == "length" else ""
         return (
             f"{ends[0]:.4g} to {ends[1]:.4g} as {by} rises, with its inflection at "
             f"{self.inflection:.4g}{unit}"

@@ -13,6 +13,11 @@ class Check:
     finding: str
     remedy: str
 
+    @classmethod
+    def converged(cls, passed: bool, who: str, remedy: str) -> "Check":
+        finding = f"{who} converged." if passed else f"{who} did not converge."
+        return cls("converged", passed, None, finding, remedy)
+
     def worded(self) -> "Check":
         return replace(self, finding=worded(self.finding), remedy=worded(self.remedy))
 

@@ -15,6 +15,7 @@ _SHARES = {
     "confounded_groups": 0.0625,
     "group_size": 0.0625,
     "proportional_hazards": 0.25,
+    "refits": 0.125,  # a rival model, or a conflict of sources
     "own": 0.0625,  # for each test that is a model's own
 }
 

@@ -68,10 +68,8 @@ class Subject:
             options = self.options | RateOptions(baseline_survival=self.baselines)
             records = self.records
             if records is None:
-                records, options = (
-                    self.rows,
-                    options | RateOptions(observer_error=False, where=None),
-                )
+                records = self.rows
+                options = options | RateOptions(observer_error=False, where=None)
             found = mean_rates(self.fit.source, records, by=list(by), **options)
             if "fleet" in by:
                 found = with_even_fleets(found)

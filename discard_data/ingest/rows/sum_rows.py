@@ -130,16 +130,12 @@ def without_sums(grid: Grid, recognise: Recogniser) -> Grid:
     suspects: dict[int, str] = {}
     for position in rows.cells.select(pl.col(pl.String, pl.Enum, pl.Categorical)).columns:
         sure, unsure = _labelled(rows, position)
-        sums, suspects = (
-            dict.fromkeys(sure, position) | sums,
-            dict.fromkeys(unsure, position) | suspects,
-        )
+        sums = dict.fromkeys(sure, position) | sums
+        suspects = dict.fromkeys(unsure, position) | suspects
     if rows.summed and not sums:
         sure, unsure = _unlabelled(rows, rows.summed)
-        sums, suspects = (
-            dict.fromkeys(sure, rows.summed),
-            dict.fromkeys(unsure, rows.summed) | suspects,
-        )
+        sums = dict.fromkeys(sure, rows.summed)
+        suspects = dict.fromkeys(unsure, rows.summed) | suspects
     for at, position in sorted(sums.items()):
         grid.doubts.append(
             rows.doubt(

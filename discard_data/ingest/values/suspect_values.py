@@ -167,10 +167,8 @@ class Watch:
             )
 
     def _numbers(self, batch: pl.DataFrame, column: Field, values: pl.Series) -> None:
-        seen, codes = (
-            self._ranges.setdefault(column.name, _Range()),
-            pl.Series(_CODES, dtype=pl.Float64),
-        )
+        seen = self._ranges.setdefault(column.name, _Range())
+        codes = pl.Series(_CODES, dtype=pl.Float64)
         if column.column and column.column.unit and column.unit:
             codes = units.convert(codes, column.unit, column.column.unit)
         ends = [float(cast(float, end)) for end in (values.min(), values.max())]

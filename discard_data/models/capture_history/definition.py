@@ -5,7 +5,6 @@ from dataclasses import replace
 import polars as pl
 
 from discard_data.fitting.checks import Review
-from discard_data.fitting.checks.scores import Scores
 from discard_data.fitting.definition import Definition, Predictor
 from discard_data.fitting.response import Response
 from discard_data.fitting.rows import Rows
@@ -21,10 +20,8 @@ from discard_data.models.capture_history.settings import (
     HistoryState,
 )
 from discard_data.models.capture_history.terms import MORTALITY_PARTS, Terms
-from discard_data.models.shared.tagging import RECAPTURED, RELEASED_ALIVE
-from discard_data.prediction.estimand import Estimand
+from discard_data.models.shared.tagging import RECAPTURED
 from discard_data.prediction.source import Mortality
-from discard_data.report.page import Page
 from discard_data.store.tables import Tables
 
 
@@ -35,6 +32,9 @@ class HistoryDefinition(Definition[HistorySettings, HistoryState]):
     mortality_parts = MORTALITY_PARTS
     outcome = RECAPTURED
     posterior = POSTERIOR
+    figures = f"{__package__}.figures"
+    stage = "post_release"
+    scores = staticmethod(review.scores)
 
     def prepare(self, model: HistorySettings, tables: Tables, rows: Rows) -> HistoryData:
         columns = formula_covariates(model, rows, "tag_releases", model.missing)
@@ -44,12 +44,6 @@ class HistoryDefinition(Definition[HistorySettings, HistoryState]):
 
     def predictor(self, data: HistoryData, conditions: pl.DataFrame) -> Predictor:
         return Terms.of(data, conditions, MORTALITY_PARTS).mortality
-
-    def estimand(self, fit: HistoryFitted) -> Estimand:
-        return RELEASED_ALIVE
-
-    def scores(self, fit: HistoryFitted) -> list[Scores]:
-        return review.scores(fit)
 
     def review(self, fit: HistoryFitted) -> Review:
         found = identification.review(fit) if fit.model.release_effect else Review()
@@ -69,8 +63,3 @@ class HistoryDefinition(Definition[HistorySettings, HistoryState]):
             f"were counted at the nearest one.{late * (fit.model.study_end is None)} Fit it again."
         )
         return Review(cautions=[caution])
-
-    def describe(self, fit: HistoryFitted, page: Page) -> None:
-        from discard_data.models.capture_history import figures
-
-        figures.describe(fit, page)

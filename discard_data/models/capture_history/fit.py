@@ -10,8 +10,6 @@ from discard_data.models.capture_history.learning import learning
 from discard_data.models.capture_history.settings import HistorySettings, HistoryState
 from discard_data.models.capture_history.terms import MORTALITY_PARTS, Terms
 from discard_data.prediction.records import At, Records, conditions_for
-from discard_data.prediction.summaries import summarise
-from discard_data.store.columns import beside
 
 ModelT_co = TypeVar("ModelT_co", bound=HistorySettings, covariant=True)
 
@@ -21,15 +19,13 @@ class HistoryFit(Fit[ModelT_co, HistoryState]):
         self, conditions: Records | None = None, *, at: At = None, interval: float = 0.95
     ) -> pl.DataFrame:
         """The chance of staying for a step: `phi1` ordinarily, `phi2` after a release."""
-        source, values = self.mortality_source(), self.internals.estimate.values()
-        source.warn_of_doubts()
-        rows = conditions_for(source, conditions, at)
-        terms = Terms.of(self.internals.data, rows, MORTALITY_PARTS)
-        tables = []
-        for name, released in (("phi1", False), ("phi2", True)):
-            table = summarise(expit(terms.logit_stays(values, released)), interval)
-            tables.append(beside(rows, table.insert_column(0, pl.lit(name).alias("quantity"))))
-        return source.labelled(pl.concat(tables))
+        rows = conditions_for(self.mortality_source(), conditions, at)
+        stays = Terms.of(self.internals.data, rows, MORTALITY_PARTS).logit_stays
+        chances = {
+            "phi1": lambda v: expit(stays(v, False)),
+            "phi2": lambda v: expit(stays(v, True)),
+        }
+        return self.internals.quantities(rows, "quantity", chances, interval)
 
     def learning(self) -> pl.DataFrame:
         """Prior against posterior 95% intervals. At a `width_ratio` near 1 the data said little."""

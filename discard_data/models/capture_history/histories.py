@@ -121,10 +121,8 @@ def _with_steps(model: HistorySettings, data: Rows, events: pl.DataFrame) -> pl.
 
 def _on_occasions(schedule: Schedule, data: Rows, events: pl.DataFrame) -> pl.DataFrame:
     """The same, where the occasions have stated dates."""
-    fix, count = (
-        f"Add its date to the occasions, or leave the fish out with {Option('where')}.",
-        len(schedule.days),
-    )
+    fix = f"Add its date to the occasions, or leave the fish out with {Option('where')}."
+    count = len(schedule.days)
     first, is_far = schedule.nearest(data.frame["date"])
     data.refuse(pl.lit(is_far), "is a release that is near no occasion", fix)
     data.frame = with_first_occasion(data.frame, first, count)

@@ -116,7 +116,7 @@ def _rival(fit: HistoryFitted, rival: HistoryFitted) -> Review:
         f"The rival model, in which recapture depends on {covariates}, gives the tagged fish a "
         f"mean mortality of {_mean_mortality(rival)}, against {_mean_mortality(fit)} here."
     )
-    if p_value >= _LEVEL:
+    if p_value >= fit.model.thresholds.level("refits"):
         finding = f"Recapture is not seen to depend on {covariates} (p = {p_value:.2g})."
         return Review([Check("rival", True, p_value, finding, "")], notes=[shown])
     finding = (

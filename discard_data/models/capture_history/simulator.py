@@ -45,12 +45,10 @@ def simulate(
     require_positive(fish=fish, steps=steps, effort=effort)
     if model.step_days != int(model.step_days):
         raise InputError("Simulated captures have dates, so step_days must be a whole number.")
-    rng, fish, steps, days = (
-        np.random.default_rng(seed),
-        int(fish),
-        int(steps),
-        int(model.step_days),
-    )
+    rng = np.random.default_rng(seed)
+    fish = int(fish)
+    steps = int(steps)
+    days = int(model.step_days)
     like = (
         {LENGTH: np.clip(rng.normal(695, 118, 5000), 457, 1003).round()}
         if covariates is None
@@ -58,10 +56,8 @@ def simulate(
     )
     schedule = Schedule.of(model) if model.occasions else None
     if schedule:
-        steps, released = (
-            len(schedule.days),
-            np.sort(np.r_[0, rng.integers(0, len(schedule.days) - 1, fish - 1)]),
-        )
+        steps = len(schedule.days)
+        released = np.sort(np.r_[0, rng.integers(0, len(schedule.days) - 1, fish - 1)])
         dates = schedule.days[np.minimum(released[:, None] + np.arange(steps), steps - 1)]
     else:
         dates = (

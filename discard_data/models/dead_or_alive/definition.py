@@ -5,11 +5,8 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from discard_data.fitting.checks import Review
 from discard_data.fitting.checks.dropped_rows import Outcome, Outcomes
-from discard_data.fitting.checks.scores import Scores
-from discard_data.fitting.definition import Definition, Predictor
-from discard_data.fitting.estimate import Estimate
+from discard_data.fitting.definition import Definition
 from discard_data.fitting.response import Response, share_of
 from discard_data.fitting.rows import Rows
 from discard_data.models.dead_or_alive import maximum, preparation, review, risks
@@ -27,7 +24,6 @@ from discard_data.models.dead_or_alive.settings import (
 from discard_data.models.shared.random_effects import seen_groups
 from discard_data.prediction.estimand import Estimand
 from discard_data.prediction.source import Mortality
-from discard_data.report.page import Page
 from discard_data.store.tables import Tables
 
 
@@ -46,22 +42,16 @@ class OutcomeDefinition(Definition[OutcomeSettings, OutcomeState]):
     mortality_parts = (MAIN, AT_VESSEL)
     outcome = Outcome("died", ("dead", "alive", "deaths"), _died)
     posterior = POSTERIOR
+    likelihood_summary = staticmethod(maximum.summary)
+    figures = f"{__package__}.figures"
+    heeds = ("stage", "control")
+    predictor = staticmethod(risks.mortality)
+    maximise = staticmethod(maximum.estimate)
+    scores = staticmethod(review.scores)
+    review = staticmethod(review.review)
 
     def prepare(self, model: OutcomeSettings, tables: Tables, rows: Rows) -> OutcomeData:
         return preparation.prepare(model, rows)
-
-    def predictor(self, data: OutcomeData, conditions: pl.DataFrame) -> Predictor:
-        return risks.mortality(data, conditions)
-
-    def maximise(
-        self, model: OutcomeSettings, data: OutcomeData, seed: int, draws: int
-    ) -> Estimate:
-        return maximum.estimate(model, data, seed, draws)
-
-    def summary(self, fit: OutcomeFitted, interval: float, point: str) -> pl.DataFrame:
-        if fit.method == "nuts":
-            return fit.estimate.posterior_summary(interval, point)
-        return maximum.summary(fit, interval)
 
     def coefficients(self, fit: OutcomeFitted) -> list[str]:
         return risks.all_terms(fit.data)
@@ -86,17 +76,3 @@ class OutcomeDefinition(Definition[OutcomeSettings, OutcomeState]):
         later = replace(fit, data=replace(fit.data, frame=fit.data.frame.filter(_part=MAIN)))
         found = super().estimand(later)
         return replace(found, stage="total") if AT_VESSEL in fit.data.designs else found
-
-    def heeded(self, fit: OutcomeFitted) -> list[str]:
-        return ["stage", "control"]
-
-    def scores(self, fit: OutcomeFitted) -> list[Scores]:
-        return review.scores(fit)
-
-    def review(self, fit: OutcomeFitted) -> Review:
-        return review.review(fit)
-
-    def describe(self, fit: OutcomeFitted, page: Page) -> None:
-        from discard_data.models.dead_or_alive import figures
-
-        figures.describe(fit, page)

@@ -14,8 +14,6 @@ from discard_data.models.dead_or_alive.settings import (
     OutcomeState,
 )
 from discard_data.prediction.records import At, Records, conditions_for
-from discard_data.prediction.summaries import summarise
-from discard_data.store.columns import beside
 
 ModelT_co = TypeVar("ModelT_co", bound=OutcomeSettings, covariant=True)
 
@@ -25,22 +23,13 @@ class OutcomeFit(Fit[ModelT_co, OutcomeState]):
         self, conditions: Records | None = None, *, at: At = None, interval: float = 0.95
     ) -> pl.DataFrame:
         """At-vessel, post-release and total mortality at each row of `conditions`."""
-        source, data, estimate = (
-            self.mortality_source(),
-            self.internals.data,
-            self.internals.estimate,
-        )
+        data = self.internals.data
         if AT_VESSEL not in data.designs:
             raise InputError("This fit has fish of one stage only. Use predict.")
-        source.warn_of_doubts()
-        rows, tables = conditions_for(source, conditions, at), []
+        rows = conditions_for(self.mortality_source(), conditions, at)
         rates = {
             "at_vessel": risks.part_mortality(data, AT_VESSEL, rows),
             "post_release": risks.part_mortality(data, MAIN, rows),
             "total": risks.mortality(data, rows),
         }
-        for stage, rate in rates.items():
-            best = rate(estimate.values(None))[0] if source.has_best else None
-            table = summarise(rate(estimate.values()), interval, best=best)
-            tables.append(beside(rows, table.insert_column(0, pl.lit(stage).alias("stage"))))
-        return source.labelled(pl.concat(tables))
+        return self.internals.quantities(rows, "stage", rates, interval)

@@ -39,16 +39,6 @@ class Details(Maximised):
     profile: NotRequired[dict[str, list[Limit]]]
 
 
-def _converged(passed: bool, who: str) -> Check:
-    return Check(
-        "converged",
-        passed,
-        None,
-        f"{who} {'converged' if passed else 'did not converge'}.",
-        _USE_NUTS,
-    )
-
-
 def _inverse(curvature: np.ndarray) -> np.ndarray:
     sizes, directions = np.linalg.eigh(curvature)
     return np.asarray((directions / np.maximum(sizes, 1e-6)) @ directions.T)
@@ -78,7 +68,7 @@ def _by_optimiser(data: OutcomeData, rng: np.random.Generator, draws: int) -> Es
     sampled = objective.named(objective.refits(point, guess, rng, draws))
     return Estimate(
         {name: values[None] for name, values in sampled.items()},
-        [_converged(bool(converged), "The optimiser")],
+        [Check.converged(bool(converged), "The optimiser", _USE_NUTS)],
         {name: float(values[0]) for name, values in objective.named(point[None]).items()},
         log_likelihood,
         details=details,
@@ -94,10 +84,8 @@ class _Part(NamedTuple):
 
 
 def _by_lme4(model: OutcomeSettings, data: OutcomeData, part: str) -> _Part:
-    random, names = (
-        [term for term in data.state.random if term["part"] == part],
-        term_names(data, part),
-    )
+    random = [term for term in data.state.random if term["part"] == part]
+    names = term_names(data, part)
     if not random:
         raise InputError(f"Under ml, both stages need a random term, or neither. {_USE_NUTS}")
     kinds = risks.kinds_of_fish(data).filter(_part=part)
@@ -173,10 +161,8 @@ def _lasting_effects(
             weighted = data.designs[part].matrix(fish).T * lives * (1 - lives)
             pulls = np.array([np.bincount(group, column) for column in weighted])
             information = np.bincount(group, lives * (1 - lives))
-            variance, modes = (
-                1 / (information + 1 / (sampled[term.sd][:, None] ** 2 + 1e-12)),
-                stack(one_draw(best), groups.names()),
-            )
+            variance = 1 / (information + 1 / (sampled[term.sd][:, None] ** 2 + 1e-12))
+            modes = stack(one_draw(best), groups.names())
             # What each group's own fish say, with the shrinking undone.
             evidence = modes * (information + 1 / (best[term.sd] ** 2 + 1e-12))
             moved = (stack(sampled, names) - stack(one_draw(best), names)) @ pulls
@@ -195,10 +181,8 @@ def _with_random_effects(
         )
     parts = [_by_lme4(model, data, part) for part in data.designs]
     best = {name: value for part in parts for name, value in part.best.items()}
-    names, covariance = (
-        [name for part in parts for name in part.names],
-        block_diag(*(p.covariance for p in parts)),
-    )
+    names = [name for part in parts for name in part.names]
+    covariance = block_diag(*(p.covariance for p in parts))
     freedom = _freedom(data)
     deviations = rng.multivariate_normal(np.zeros(len(names)), covariance, draws, method="cholesky")
     deviations /= np.sqrt(rng.chisquare(freedom, (draws, 1)) / freedom)
@@ -208,6 +192,7 @@ def _with_random_effects(
     sampled |= risks.derived(data, sampled)
     best |= {name: float(value[0]) for name, value in risks.derived(data, one_draw(best)).items()}
     log_likelihood = sum(part.log_likelihood for part in parts) + data.state.ways
+    converged = Check.converged(all(part.converged for part in parts), "lme4", _USE_NUTS)
     terms = [names.index(name) for name in risks.all_terms(data)]
     details: Details = {
         **maximised(log_likelihood, len(names), data.frame.height),
@@ -216,7 +201,7 @@ def _with_random_effects(
     }
     return Estimate(
         {name: values[None] for name, values in sampled.items()},
-        [_converged(all(part.converged for part in parts), "lme4"), *_singularity(data, best)],
+        [converged, *_singularity(data, best)],
         best,
         log_likelihood,
         "lme4",

@@ -68,8 +68,8 @@ class Logistic:
     def _ordinary_rows(self) -> np.ndarray:
         """One for each coefficient, and none of them extreme."""
         rows = np.where(self._rows.is_fished[:, None], self._rows.fishing, self._rows.captivity)
-        winsorised = rows / (1 + (rows**2).sum(axis=1, keepdims=True) / rows.shape[1])
-        return np.asarray(linalg.qr(winsorised.T, mode="r", pivoting=True)[1][: rows.shape[1]])
+        shrunk = rows / (1 + (rows**2).sum(axis=1, keepdims=True) / rows.shape[1])
+        return np.asarray(linalg.qr(shrunk.T, mode="r", pivoting=True)[1][: rows.shape[1]])
 
     def refits(
         self, point: np.ndarray, guess: np.ndarray, rng: np.random.Generator, count: int
@@ -85,10 +85,8 @@ class Logistic:
             dead, alive = (
                 rng.gamma(fish, size=(size, len(fish))) for fish in (self._deaths, self._survivors)
             )
-            weights, is_dead = (
-                rng.exponential(size=(size, len(anchors))),
-                np.arange(block.start, block.stop)[:, None] % 2,
-            )
+            weights = rng.exponential(size=(size, len(anchors)))
+            is_dead = np.arange(block.start, block.stop)[:, None] % 2
             dead[:, anchors] += weights * is_dead
             alive[:, anchors] += weights * (1 - is_dead)
             objective = partial(self._of_some, dead, alive)

@@ -51,10 +51,8 @@ def stan_data(data: OutcomeData) -> StanValues:
     kinds = risks.kinds_of_fish(data).with_columns(_run=run, _is_single=is_single)
     kinds = kinds.sort("_run", ~pl.col("_is_single"), maintain_order=True)
     found, scale = risks.Matrices.of(data, kinds), np.linalg.inv(risks.terms_prior_map(data))
-    fishing, captivity = (
-        found.fishing[found.is_fished] @ scale,
-        found.captivity[found.is_held] @ scale,
-    )
+    fishing = found.fishing[found.is_fished] @ scale
+    captivity = found.captivity[found.is_held] @ scale
     prior = as_rows(data.priors, risks.all_terms(data))
     return {
         **dict(zip(("n_plain", "n_both", "n_controls"), np.bincount(kinds["_run"], minlength=3))),

@@ -39,11 +39,9 @@ def deaths_and_fish(rows: pl.DataFrame) -> pl.DataFrame:
     def given(name: str) -> pl.Expr:
         return pl.col(name).cast(pl.Int64) if name in rows.columns else pl.lit(None, pl.Int64)
 
-    dead, alive, alike = (
-        pl.coalesce(given("deaths"), given("dead")),
-        given("alive"),
-        given("count").fill_null(1),
-    )
+    dead = pl.coalesce(given("deaths"), given("dead"))
+    alive = given("alive")
+    alike = given("count").fill_null(1)
     fish = pl.coalesce(given("n"), dead + alive, 1)
     return rows.with_columns(
         _deaths=pl.coalesce(dead, fish - alive) * alike, _fish=fish * alike
@@ -108,15 +106,7 @@ def _require_covariates(model: OutcomeSettings, rows: Rows, formulas: dict[str, 
     for part, formula in formulas.items():
         columns = formula_columns(formula, rows.frame, "outcomes")
         rows.frame = with_calendar(rows.frame, columns, for_formula=True)
-        for column in columns:
-            lacking = rows_of(part) & pl.col(column).is_null()
-            if model.missing == "drop":
-                rows.drop(lacking, f"has no {column}")
-            rows.refuse(
-                lacking,
-                f"has no {column}",
-                f"Fill it in, or leave such rows out with {Option('set', 'missing', 'drop')}.",
-            )
+        rows.require_values(columns, model.missing, rows_of(part))
 
 
 def _account_for_empty_rows(rows: Rows, fish: np.ndarray) -> None:

@@ -60,10 +60,8 @@ class Matrices:
         fishing, captivity = np.zeros((2, fish.height, len(terms)))
         is_held = np.zeros(fish.height, dtype=bool)
         for part, design in data.designs.items():
-            own, first = (
-                fish.select(rows_of(part)).to_series().to_numpy(),
-                terms.index(term_names(data, part)[0]),
-            )
+            own = fish.select(rows_of(part)).to_series().to_numpy()
+            first = terms.index(term_names(data, part)[0])
             if own.any():
                 target = captivity if part == CONTROL else fishing
                 target[own, first : first + len(design.names)] = design.matrix(fish.filter(own))
@@ -114,10 +112,8 @@ def mortality(data: OutcomeData, conditions: pl.DataFrame) -> Predictor:
 
 def derived(data: OutcomeData, values: Values) -> dict[str, np.ndarray]:
     """The rates that depend on no covariate, for a summary."""
-    one, constant = (
-        pl.DataFrame({"_all": [0]}),
-        [p for p, d in data.designs.items() if not d.covariates],
-    )
+    one = pl.DataFrame({"_all": [0]})
+    constant = [p for p, d in data.designs.items() if not d.covariates]
     labels = {CONTROL: "control_mortality"}
     if AT_VESSEL in data.designs:
         labels |= {AT_VESSEL: "at_vessel_mortality", MAIN: "post_release_mortality"}

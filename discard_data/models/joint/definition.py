@@ -6,9 +6,7 @@ import numpy as np
 import polars as pl
 
 from discard_data.draws import Pick, stack
-from discard_data.fitting.checks import Review
-from discard_data.fitting.checks.scores import Scores
-from discard_data.fitting.definition import Definition, Predictor
+from discard_data.fitting.definition import Definition
 from discard_data.fitting.response import Response
 from discard_data.fitting.rows import Rows
 from discard_data.ingest.as_read import AsRead
@@ -23,7 +21,6 @@ from discard_data.models.joint.settings import (
     PUBLISHED,
     STUDY_SD,
     TIMED,
-    JointData,
     JointFitted,
     JointSettings,
     JointState,
@@ -31,7 +28,6 @@ from discard_data.models.joint.settings import (
 from discard_data.prediction.between_studies import BetweenStudies
 from discard_data.prediction.estimand import Estimand, is_control
 from discard_data.prediction.source import Mortality
-from discard_data.report.page import Page
 from discard_data.store.tables import Tables
 
 
@@ -41,6 +37,11 @@ class JointDefinition(Definition[JointSettings, JointState]):
     description = DESCRIPTION
     mortality_parts = (MAIN, AT_VESSEL)
     posterior = POSTERIOR
+    figures = f"{__package__}.figures"
+    prepare = staticmethod(preparation.prepare)
+    predictor = staticmethod(terms.mortality)
+    scores = staticmethod(review.scores)
+    review = staticmethod(review.review)
 
     def start(self, tables: Tables, where: str | None) -> Rows:
         """There is no main table: `prepare` reads each source in turn."""
@@ -50,12 +51,6 @@ class JointDefinition(Definition[JointSettings, JointState]):
             where=where,
             as_read=tables.as_read.get(OUTCOMES, AsRead(OUTCOMES)),
         )
-
-    def prepare(self, model: JointSettings, tables: Tables, rows: Rows) -> JointData:
-        return preparation.prepare(model, tables, rows)
-
-    def predictor(self, data: JointData, conditions: pl.DataFrame) -> Predictor:
-        return terms.mortality(data, conditions)
 
     def responses(self, fit: JointFitted) -> list[Response]:
         return responses.by_source(fit.data, fit.seed)
@@ -82,14 +77,3 @@ class JointDefinition(Definition[JointSettings, JointState]):
         """Only the controls of outcomes correct anything."""
         others = fit.data.frame.filter(pl.col("_source") != OUTCOMES)
         return ["stage", "held_h"] if is_control(others).any() else ["stage", "held_h", "control"]
-
-    def scores(self, fit: JointFitted) -> list[Scores]:
-        return review.scores(fit)
-
-    def review(self, fit: JointFitted) -> Review:
-        return review.review(fit)
-
-    def describe(self, fit: JointFitted, page: Page) -> None:
-        from discard_data.models.joint import figures
-
-        figures.describe(fit, page)

@@ -180,11 +180,11 @@ def _add_time_course(data: JointData) -> None:
         )
 
 
-def prepare(model: JointSettings, tables: Tables, shared: Rows) -> JointData:
-    started = sources.started(sources.chosen_sources(model, tables), tables, shared.where)
+def prepare(model: JointSettings, tables: Tables, rows: Rows) -> JointData:
+    started = sources.started(sources.chosen_sources(model, tables), tables, rows.where)
     sources.count_each_fish_once(started)
     parts = {name: sources.read(model, tables, name, rows) for name, rows in started.items()}
-    data = _merged(parts, shared)
+    data = _merged(parts, rows)
     data.state.biased = _biased_methods(model, data.frame)
     data.state.controlled = data.frame.filter(_part=CONTROL)["_study"].unique().sort().to_list()
     _add_designs(model, data)

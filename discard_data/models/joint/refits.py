@@ -31,7 +31,7 @@ from discard_data.remedies import Option, Phrase
 from discard_data.text import listed
 
 _CHAINS, _WARMUP, _DRAWS, _ROUGH_RHAT = 2, 300, 400, 1.1
-_REPLICATES, _NEIGHBOURS, _LEVEL = 4000, 40, 0.01
+_REPLICATES, _NEIGHBOURS = 4000, 40
 
 
 class Refit(NamedTuple):
@@ -118,7 +118,7 @@ def conflict_p(fit: JointFitted, rest: Refit) -> tuple[float, float]:
 def _conflicts(fit: JointFitted, refits: list[Refit]) -> Check:
     tests = [(*conflict_p(fit, rest), rest.data.state.sources) for rest in refits]
     p_value, gap, kept = min(tests)
-    if p_value >= _LEVEL / len(tests):
+    if p_value >= fit.model.thresholds.level("refits") / len(tests):
         return Check("conflict", True, p_value, "The sources agree on one curve.", "")
     others = listed(name for name in fit.data.state.sources if name not in kept)
     finding = (

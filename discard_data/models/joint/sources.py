@@ -210,12 +210,7 @@ def _require_covariates(model: JointSettings, rows: Rows, table: str) -> None:
                 "leaves one out."
             ) from error
         rows.frame = with_calendar(rows.frame, columns)
-        for column in columns:
-            lacking = own & pl.col(column).is_null()
-            if model.missing == "drop":
-                rows.drop(lacking, f"has no {column}")
-            fix = f"Fill it in, or leave such rows out with {Option('set', 'missing', 'drop')}."
-            rows.refuse(lacking, f"has no {column}", fix)
+        rows.require_values(columns, model.missing, own)
 
 
 def _as_tag_return(model: JointSettings, tables: Tables, rows: Rows) -> TagSettings:

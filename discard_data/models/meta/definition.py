@@ -30,7 +30,6 @@ from discard_data.models.meta.response import logits_of_mortality
 from discard_data.models.meta.settings import MetaFitted, MetaSettings
 from discard_data.prediction.estimand import stages_in
 from discard_data.prediction.source import Curve, Mortality
-from discard_data.report.page import Page
 from discard_data.store.columns import folded
 from discard_data.store.tables import Tables
 from discard_data.text import squash
@@ -75,6 +74,8 @@ class MetaDefinition(Definition[MetaSettings, State]):
             "confounded_groups": "Few studies give a covariate at more than one value.",
         }
     )
+    figures = f"{__package__}.figures"
+    review = staticmethod(review.review)
 
     def prepare(self, model: MetaSettings, tables: Tables, rows: Rows) -> Prepared:
         data = Prepared.of(rows, State(), ["_study", "n", "_deaths"])
@@ -95,10 +96,8 @@ class MetaDefinition(Definition[MetaSettings, State]):
             )
         formula, stages = model.formula, stages_in(data.frame)
         if "stage" not in columns and set(stages) == set(_STAGES):
-            formula, data.frame = (
-                f"{formula} + stage",
-                data.frame.with_columns(stage=stages, _is_staged=True),
-            )
+            formula = f"{formula} + stage"
+            data.frame = data.frame.with_columns(stage=stages, _is_staged=True)
             data.notes.append(
                 "Each stage has its own level, and the same slopes. Mortality is the total: "
                 "1 - (1 - at-vessel) * (1 - post-release)."
@@ -124,9 +123,7 @@ class MetaDefinition(Definition[MetaSettings, State]):
     def maximise(self, model: MetaSettings, data: Prepared, seed: int, draws: int) -> Estimate:
         return reml.estimate(model, data, seed, 4 * draws)
 
-    def summary(self, fit: MetaFitted, interval: float, point: str) -> pl.DataFrame:
-        if fit.method == "nuts":
-            return fit.estimate.posterior_summary(interval, point)
+    def likelihood_summary(self, fit: MetaFitted, interval: float) -> pl.DataFrame:
         return reml.summary(fit.estimate, fit.designs[0].names, interval)
 
     def coefficients(self, fit: MetaFitted) -> list[str]:
@@ -158,9 +155,6 @@ class MetaDefinition(Definition[MetaSettings, State]):
     def scores(self, fit: MetaFitted) -> list[Scores]:
         return [review.scores(fit)]
 
-    def review(self, fit: MetaFitted) -> Review:
-        return review.review(fit)
-
     def upgrade(self, fit: MetaFitted) -> Review:
         if fit.method == "reml":  # which then nested estimates only when asked to
             fit.model = fit.model.replace(study_level=bool(fit.model.study_level))
@@ -169,8 +163,3 @@ class MetaDefinition(Definition[MetaSettings, State]):
             "mean over studies, with their spread in its interval, so those results have changed."
         )
         return Review(cautions=[caution]) + self.review(fit)
-
-    def describe(self, fit: MetaFitted, page: Page) -> None:
-        from discard_data.models.meta import figures
-
-        figures.describe(fit, page)

@@ -128,10 +128,8 @@ def _add_influence(fit: MetaFitted, page: Page) -> None:
 
 def describe(fit: MetaFitted, page: Page) -> None:
     page.section("The estimates")
-    observed, fitted = (
-        _observed(fit),
-        MetaFit(fit).predict(fit.data.frame.select("n", *fit.covariates)),
-    )
+    observed = _observed(fit)
+    fitted = MetaFit(fit).predict(fit.data.frame.select("n", *fit.covariates))
     _add_forest(fit, page, observed, fitted)
     tau2 = fit.summary().filter(parameter="tau2")["estimate"].item()
     with page.side_by_side():

@@ -29,10 +29,8 @@ def _from_prior_scale(data: Prepared) -> np.ndarray:
 
 def stan_data(data: Prepared) -> StanValues:
     design, frame, studies = data.designs["formula"], data.frame, _studies(data)
-    matrix, prior = (
-        design.matrix(frame) @ _from_prior_scale(data),
-        as_rows(data.priors, design.names),
-    )
+    matrix = design.matrix(frame) @ _from_prior_scale(data)
+    prior = as_rows(data.priors, design.names)
     deaths = frame["_deaths"].to_numpy()
     return {
         "n_estimates": frame.height,

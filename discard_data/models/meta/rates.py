@@ -31,10 +31,8 @@ def rates_from_terms(
         centre = rows @ stack(fit.estimate.values(None), names)[0]
         variance = np.einsum("ij,jk,ik->i", rows, details["covariance"], rows)
         reach = reml.critical_value(details["degrees_of_freedom"], interval)
-        near, far = (
-            reach * np.sqrt(variance),
-            reach * np.sqrt(variance + sum(details["variances"])),
-        )
+        near = reach * np.sqrt(variance)
+        far = reach * np.sqrt(variance + sum(details["variances"]))
         ends = {
             "estimate": 0,
             "lower": -near,

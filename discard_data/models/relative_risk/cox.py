@@ -100,10 +100,8 @@ def estimate(data: RiskData, seed: int, draws: int) -> Estimate:
         )
     data.frame = data.frame.with_columns(_residual=found.residuals)
     events = int(data.frame["_event"].sum())
-    best, errors = (
-        dict(zip(names, found.coefficients.tolist())),
-        dict(zip(names, found.errors.tolist())),
-    )
+    best = dict(zip(names, found.coefficients.tolist()))
+    errors = dict(zip(names, found.errors.tolist()))
     if names:
         deviations = rng.multivariate_normal(
             np.zeros(len(names)), found.covariance, draws, method="eigh"

@@ -2,14 +2,9 @@
 
 from dataclasses import replace
 
-import polars as pl
-
-from discard_data.fitting.checks import Review
-from discard_data.fitting.checks.scores import Scores
-from discard_data.fitting.definition import Definition, Predictor
+from discard_data.fitting.definition import Definition
 from discard_data.fitting.estimate import Estimate
 from discard_data.fitting.response import Response
-from discard_data.fitting.rows import Rows
 from discard_data.models.relative_risk import cox, preparation, review
 from discard_data.models.relative_risk.description import DESCRIPTION
 from discard_data.models.relative_risk.settings import (
@@ -20,11 +15,8 @@ from discard_data.models.relative_risk.settings import (
     RiskState,
 )
 from discard_data.models.shared.relative import in_words
-from discard_data.models.shared.tagging import RECAPTURED, RELEASED_ALIVE
-from discard_data.prediction.estimand import Estimand
+from discard_data.models.shared.tagging import RECAPTURED
 from discard_data.prediction.source import Mortality
-from discard_data.report.page import Page
-from discard_data.store.tables import Tables
 
 
 class RiskDefinition(Definition[RiskSettings, RiskState]):
@@ -35,18 +27,16 @@ class RiskDefinition(Definition[RiskSettings, RiskState]):
     mortality_parts = (SURVIVAL,)
     outcome = RECAPTURED
     is_relative = True
-
-    def prepare(self, model: RiskSettings, tables: Tables, rows: Rows) -> RiskData:
-        return preparation.prepare(model, tables, rows)
-
-    def predictor(self, data: RiskData, conditions: pl.DataFrame) -> Predictor:
-        return cox.mortality(data, conditions)
+    likelihood_summary = staticmethod(cox.summary)
+    figures = f"{__package__}.figures"
+    stage = "post_release"
+    prepare = staticmethod(preparation.prepare)
+    predictor = staticmethod(cox.mortality)
+    scores = staticmethod(review.scores)
+    review = staticmethod(review.review)
 
     def maximise(self, model: RiskSettings, data: RiskData, seed: int, draws: int) -> Estimate:
         return cox.estimate(data, seed, 4 * draws)
-
-    def summary(self, fit: RiskFitted, interval: float, point: str) -> pl.DataFrame:
-        return cox.summary(fit, interval)
 
     def degrees(self, fit: RiskFitted) -> tuple[int, int]:
         return len(cox.all_names(fit.data)), int(fit.data.frame["_event"].sum())
@@ -59,17 +49,3 @@ class RiskDefinition(Definition[RiskSettings, RiskState]):
         reference = fit.data.state.reference
         conditions = in_words(fit.data.designs[SURVIVAL], reference)
         return replace(usual, baseline_conditions=conditions, reference=reference)
-
-    def estimand(self, fit: RiskFitted) -> Estimand:
-        return RELEASED_ALIVE
-
-    def scores(self, fit: RiskFitted) -> list[Scores]:
-        return review.scores(fit)
-
-    def review(self, fit: RiskFitted) -> Review:
-        return review.review(fit)
-
-    def describe(self, fit: RiskFitted, page: Page) -> None:
-        from discard_data.models.relative_risk import figures
-
-        figures.describe(fit, page)

@@ -21,10 +21,8 @@ _LEAST_DRIFT, _DIFFERS, _VAGUER = 0.02, 2.8, 2.0
 
 
 def _finite(fit: RiskFitted) -> Check:
-    errors, spreads = (
-        cast(cox.Details, fit.estimate.details)["errors"],
-        cox.all_columns(fit.data, fit.data.frame).std(axis=0),
-    )
+    errors = cast(cox.Details, fit.estimate.details)["errors"]
+    spreads = cox.all_columns(fit.data, fit.data.frame).std(axis=0)
     lost = [
         name
         for name, sd in zip(cox.all_names(fit.data), spreads)

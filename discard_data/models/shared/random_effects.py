@@ -63,10 +63,8 @@ def over_groups(
         if seen_groups([term], values).keys() & set(rows.columns):
             labels = labels_of(rows[term.columns[0]])
             for label in labels.drop_nulls().unique():
-                own, (name,) = (
-                    (labels == label).fill_null(False).to_numpy(),
-                    term.groups.names([label]),
-                )
+                own = (labels == label).fill_null(False).to_numpy()
+                (name,) = term.groups.names([label])
                 if name in values or len(sd) > 1:  # a new group's best value is the mean
                     effects[:, own] += (
                         values[name] if name in values else _new_effects(sd, label)

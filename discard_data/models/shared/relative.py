@@ -99,20 +99,16 @@ def better_classes(fit: Fitted, reference: Reference) -> list[str]:
     levels = [level for design in fit.designs for level in design.levels.get("vitality", [])]
     if not levels:
         return []
-    others = (
-        fit.data.frame.select(fit.covariates)
-        .head(1)
-        .with_columns(pl.lit(v).alias(k) for k, v in reference.items())
-    )
-    rows = (
-        others.drop("vitality").join(pl.DataFrame({"vitality": levels}), how="cross")
-        if others.width > 1
-        else pl.DataFrame({"vitality": levels})
+    rows = pl.DataFrame({"vitality": levels}).with_columns(
+        pl.lit(reference.get(name, fit.data.frame[name][0])).alias(name)
+        for name in fit.covariates
+        if name != "vitality"
     )
     lives = 1 - fit.predictor(rows)(fit.estimate.thinned(400))
-    is_better = (lives > lives[:, :1]).mean(axis=0) > 0.995
+    if not ((lives > lives[:, :1]).mean(axis=0) > 0.995).any():
+        return []
+    best = levels[int(lives.mean(axis=0).argmax())]
     return [
-        f"Fish of vitality {level} do better than the reference, {levels[0]}, whose survival is "
-        f"the baseline. If that is the best fish's, add {Option('reference', 'vitality', level)}."
-        for level in ([levels[int(lives.mean(axis=0).argmax())]] if is_better.any() else [])
+        f"Fish of vitality {best} do better than the reference, {levels[0]}, whose survival is "
+        f"the baseline. If that is the best fish's, add {Option('reference', 'vitality', best)}."
     ]

@@ -1,4 +1,4 @@
-"""What the two tagging models share."""
+"""What the tagging models share."""
 
 from datetime import date, datetime
 
@@ -9,12 +9,9 @@ from discard_data.errors import InputError
 from discard_data.fitting.checks import Check
 from discard_data.fitting.checks.dropped_rows import LEAST_SHIFT, Outcome, Outcomes
 from discard_data.fitting.rows import Rows
-from discard_data.prediction.estimand import Estimand
 from discard_data.remedies import Option
 from discard_data.store.tables import Tables
 from discard_data.text import counted
-
-RELEASED_ALIVE = Estimand("post_release")
 
 
 def as_date(value: object, name: str) -> date:

@@ -36,11 +36,9 @@ class ClassCoordinates:
                 rows.append(part.matrix[chosen])
                 parts += [name] * len(chosen)
                 classes += chosen.tolist()
-        anchors, delays, onset = (
-            np.vstack(rows),
-            likelihood.parts["delay"].matrix,
-            likelihood.latest_onset(),
-        )
+        anchors = np.vstack(rows)
+        delays = likelihood.parts["delay"].matrix
+        onset = likelihood.latest_onset()
         ceiling = [
             onset[(delays == row).all(axis=1)].min() if part == "delay" else np.inf
             for part, row in zip(parts, anchors)

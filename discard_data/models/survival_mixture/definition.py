@@ -7,9 +7,7 @@ import polars as pl
 
 from discard_data.fitting.checks import Review
 from discard_data.fitting.checks.dropped_rows import Outcome, Outcomes
-from discard_data.fitting.checks.scores import Scores
 from discard_data.fitting.definition import Definition, Predictor
-from discard_data.fitting.estimate import Estimate
 from discard_data.fitting.response import ByRow, Response
 from discard_data.fitting.rows import Rows
 from discard_data.models.shared.follow_up import deaths_in_time
@@ -26,7 +24,6 @@ from discard_data.models.survival_mixture.settings import (
 )
 from discard_data.prediction.estimand import Estimand
 from discard_data.prediction.source import Mortality
-from discard_data.report.page import Page
 from discard_data.store.tables import Tables
 
 _DIED = {"none": 1.0, "left": 1.0, "interval": 1.0, "right": 0.0}
@@ -47,22 +44,18 @@ class MixtureDefinition(Definition[MixtureSettings, MixtureState]):
     mortality_parts = ("affected", "capture", "affected_classes", "capture_classes")
     outcome = Outcome("died", ("censoring", "time_h", "time_end_h"), _died)
     posterior = POSTERIOR
+    likelihood_summary = staticmethod(maximum.summary)
+    figures = f"{__package__}.figures"
+    heeds = ("held_h", "control")
+    maximise = staticmethod(maximum.estimate)
+    scores = staticmethod(review.scores)
+    review = staticmethod(review.review)
 
     def prepare(self, model: MixtureSettings, tables: Tables, rows: Rows) -> MixtureData:
         return preparation.prepare(model, rows)
 
     def predictor(self, data: MixtureData, conditions: pl.DataFrame) -> Predictor:
         return outputs.quantity(data, "discard_mortality", conditions)
-
-    def maximise(
-        self, model: MixtureSettings, data: MixtureData, seed: int, draws: int
-    ) -> Estimate:
-        return maximum.estimate(model, data, seed, draws)
-
-    def summary(self, fit: MixtureFitted, interval: float, point: str) -> pl.DataFrame:
-        if fit.method == "nuts":
-            return fit.estimate.posterior_summary(interval, point)
-        return maximum.summary(fit, interval)
 
     def responses(self, fit: MixtureFitted) -> list[Response]:
         def log_alive_at(hours: np.ndarray) -> ByRow:
@@ -89,19 +82,5 @@ class MixtureDefinition(Definition[MixtureSettings, MixtureState]):
             return Estimand("total")
         return Estimand("unstated" if DEAD_BY in fit.data.frame["_kind"] else "post_release")
 
-    def heeded(self, fit: MixtureFitted) -> list[str]:
-        return ["held_h", "control"]
-
-    def scores(self, fit: MixtureFitted) -> list[Scores]:
-        return review.scores(fit)
-
-    def review(self, fit: MixtureFitted) -> Review:
-        return review.review(fit)
-
     def upgrade(self, fit: MixtureFitted) -> Review:
         return review.of_version_1(fit) + self.review(fit)
-
-    def describe(self, fit: MixtureFitted, page: Page) -> None:
-        from discard_data.models.survival_mixture import figures
-
-        figures.describe(fit, page)

@@ -14,10 +14,8 @@ from discard_data.models.survival_mixture.maximum import Details
 from discard_data.models.survival_mixture.parts import covariates_of, fitted_classes
 from discard_data.models.survival_mixture.settings import PARTS, MixtureSettings, MixtureState
 from discard_data.prediction.records import Records, read_records, with_covariates
-from discard_data.prediction.summaries import summarise
 from discard_data.remedies import Option
 from discard_data.store.calendar import with_calendar
-from discard_data.store.columns import apart_from, beside
 
 ModelT_co = TypeVar("ModelT_co", bound=MixtureSettings, covariant=True)
 
@@ -40,26 +38,12 @@ class MixtureFit(Fit[ModelT_co, MixtureState]):
                 raise InputError(f"Each row needs a value of {name}. Add it.")
         return with_covariates(self.mortality_source(), rows, None)
 
-    def _table(
-        self, rows: pl.DataFrame, function: outputs.Function, interval: float
-    ) -> pl.DataFrame:
-        source, estimate = self.mortality_source(), self.internals.estimate
-        source.warn_of_doubts()
-        best = function(estimate.values(None))[0] if source.has_best else None
-        table = summarise(function(estimate.values()), interval, best=best)
-        return source.labelled(beside(rows, table))
-
     def by_class(self, conditions: Records | None = None, interval: float = 0.95) -> pl.DataFrame:
         """Capture, post-release and discard mortality, in the fitted classes or `conditions`."""
         classes = self._classes(conditions)
-        return pl.concat(
-            self._table(
-                apart_from(classes, ["quantity"]).with_columns(quantity=pl.lit(name)),
-                outputs.quantity(self.internals.data, name, classes),
-                interval,
-            )
-            for name in ("capture_mortality", "post_release_mortality", "discard_mortality")
-        )
+        names = ("capture_mortality", "post_release_mortality", "discard_mortality")
+        rates = {name: outputs.quantity(self.internals.data, name, classes) for name in names}
+        return self.internals.quantities(classes, "quantity", rates, interval)
 
     def time_to(
         self, share: float = 0.95, conditions: Records | None = None, interval: float = 0.95
@@ -68,7 +52,8 @@ class MixtureFit(Fit[ModelT_co, MixtureState]):
         if not 0 < share < 1:
             raise InputError(f"The share must lie between 0 and 1, not {share}.")
         classes = self._classes(conditions)
-        return self._table(classes, outputs.time_to(self.internals.data, classes, share), interval)
+        hours = outputs.time_to(self.internals.data, classes, share)
+        return self.internals.quantities(classes, "", {"hours": hours}, interval)
 
     def survival(
         self,
@@ -85,9 +70,8 @@ class MixtureFit(Fit[ModelT_co, MixtureState]):
             .drop("time_h", strict=False)
             .join(times, how="cross", maintain_order="left_right")
         )
-        return self._table(
-            rows, outputs.survival(self.internals.data, rows, rows["time_h"].to_numpy()), interval
-        )
+        alive = outputs.survival(self.internals.data, rows, rows["time_h"].to_numpy())
+        return self.internals.quantities(rows, "", {"alive": alive}, interval)
 
     def optima(self) -> pl.DataFrame:
         """Every optimum that a start reached under maximum likelihood, highest first."""

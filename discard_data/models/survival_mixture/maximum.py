@@ -74,14 +74,9 @@ def estimate(model: MixtureSettings, data: MixtureData, seed: int, draws: int) -
         for at in np.flatnonzero(inside)[(np.abs(directions[:, flat]) > 0.2).any(axis=1)]
     ]
     limits = [objective.label(at) for at in np.flatnonzero(at_limit)]
+    more_starts = f"Try {Option('set', 'starts', '200')}. {USE_PRIORS}"
     checks = [
-        Check(
-            "converged",
-            chosen["converged"],
-            None,
-            f"The optimiser {'converged' if chosen['converged'] else 'did not converge'}.",
-            f"Try {Option('set', 'starts', '200')}. {USE_PRIORS}",
-        ),
+        Check.converged(chosen["converged"], "The optimiser", more_starts),
         Check(
             "boundary",
             not limits,
@@ -126,11 +121,9 @@ def estimate(model: MixtureSettings, data: MixtureData, seed: int, draws: int) -
                 f"{unsettled} of {draws} bootstrap refits stopped short of an optimum; they are "
                 "kept."
             )
-    log_likelihood, fish, size = (
-        float(-objective(point[None])[0][0]),
-        data.frame.height,
-        int(objective.estimated.sum()),
-    )
+    log_likelihood = float(-objective(point[None])[0][0])
+    fish = data.frame.height
+    size = int(objective.estimated.sum())
     details: Details = {
         **maximised(log_likelihood, size, fish),
         "point": point.tolist(),

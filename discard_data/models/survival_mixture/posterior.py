@@ -61,11 +61,9 @@ def _groups(data: MixtureData, likelihood: Likelihood, scale: np.ndarray) -> dic
 
 def stan_data(data: MixtureData) -> StanValues:
     likelihood, groups = Likelihood(data, data.frame), data.state.grouping
-    anchors, parts, classes = (
-        ClassCoordinates.of(likelihood),
-        likelihood.parts.values(),
-        likelihood.classes,
-    )
+    anchors = ClassCoordinates.of(likelihood)
+    parts = likelihood.parts.values()
+    classes = likelihood.classes
     shape = [SHAPE] if SHAPE in data.priors else []
     timed, no_natural = likelihood.kind == DIED_AT, likelihood.parts["natural"].fixed == 0
     run = np.select(
@@ -104,19 +102,15 @@ def starting_point(
     data: MixtureData, stan: Mapping[str, np.ndarray], rng: np.random.Generator
 ) -> StanValues:
     objective = Objective(data)
-    anchor, log_shape = (
-        objective.anchors.scattered(objective.likelihood, rng, 1, 0.7)[0],
-        rng.uniform(0, 0.5),
-    )
+    anchor = objective.anchors.scattered(objective.likelihood, rng, 1, 0.7)[0]
+    log_shape = rng.uniform(0, 0.5)
     if "delay" in data.designs and not np.isfinite(objective.likelihood.latest_onset()).all():
         # Where other causes can explain a death, the delay may pass it, and the density has a
         # crease at each. A chain that starts among those stalls, so each starts from an optimum.
         best = usable_optimum(find_optima(objective, rng, 20))["point"]
         timing = np.isin(objective.anchors.parts, ["rate", "delay"])
-        anchor, log_shape = (
-            np.where(timing, np.clip(best[:-1], anchor - 5, anchor + 5) - 0.2, anchor),
-            max(best[-1], 0.4),
-        )
+        anchor = np.where(timing, np.clip(best[:-1], anchor - 5, anchor + 5) - 0.2, anchor)
+        log_shape = max(best[-1], 0.4)
     return {
         "anchor": anchor,
         "log_shape": np.full(stan["n_shapes"], log_shape),

@@ -85,10 +85,8 @@ def simulate(
             "censoring is three positive numbers: the beta's a and b, and its greatest time in "
             "hours."
         )
-    rng, vitality = (
-        np.random.default_rng(seed),
-        np.repeat(np.arange(1, len(sizes) + 1), np.array(sizes, dtype=int)),
-    )
+    rng = np.random.default_rng(seed)
+    vitality = np.repeat(np.arange(1, len(sizes) + 1), np.array(sizes, dtype=int))
     count, grouping = len(vitality), grouping_of(model)
     group = rng.integers(0, int(groups), count)
     table = fishing_conditions(
@@ -104,10 +102,8 @@ def simulate(
     if truth == "prior":
         values = from_prior_scale(values, all_terms(data), terms_prior_map(data))
     draw = one_draw(values)
-    beta, effects = (
-        coefficients(data, draw),
-        rng.normal(0, values.get(GROUP_SD, 0), int(groups))[group],
-    )
+    beta = coefficients(data, draw)
+    effects = rng.normal(0, values.get(GROUP_SD, 0), int(groups))[group]
     part = {
         name: Part.of(data, name, data.frame).value(beta, effects if name == "affected" else 0)[0]
         for name in PARTS

@@ -3,16 +3,13 @@
 from dataclasses import replace
 from types import MappingProxyType
 
-import polars as pl
-
 from discard_data.engines.stan import program
 from discard_data.fitting.checks import Review
-from discard_data.fitting.checks.scores import Scores
-from discard_data.fitting.definition import Definition, Predictor
+from discard_data.fitting.definition import Definition
 from discard_data.fitting.response import Response
 from discard_data.fitting.rows import Rows
 from discard_data.fitting.sampling import Posterior
-from discard_data.models.shared.tagging import RECAPTURED, RELEASED_ALIVE
+from discard_data.models.shared.tagging import RECAPTURED
 from discard_data.models.tag_return import (
     likelihood,
     preparation,
@@ -24,9 +21,7 @@ from discard_data.models.tag_return import (
 from discard_data.models.tag_return.description import DESCRIPTION
 from discard_data.models.tag_return.priors import default_priors
 from discard_data.models.tag_return.settings import TagData, TagFitted, TagSettings, TagState
-from discard_data.prediction.estimand import Estimand
 from discard_data.prediction.source import Mortality
-from discard_data.report.page import Page
 from discard_data.store.tables import Tables
 
 
@@ -47,14 +42,16 @@ class TagDefinition(Definition[TagSettings, TagState]):
         warmup=400,
         target_accept=0.95,
     )
+    figures = f"{__package__}.figures"
+    stage = "post_release"
+    predictor = staticmethod(terms.mortality)
+    scores = staticmethod(review.scores)
+    review = staticmethod(review.review)
 
     def prepare(self, model: TagSettings, tables: Tables, rows: Rows) -> TagData:
         data = preparation.prepare(model, tables, rows)
         data.priors = default_priors(data)
         return data
-
-    def predictor(self, data: TagData, conditions: pl.DataFrame) -> Predictor:
-        return terms.mortality(data, conditions)
 
     def responses(self, fit: TagFitted) -> list[Response]:
         return [likelihood.returns(fit.data)]
@@ -63,19 +60,5 @@ class TagDefinition(Definition[TagSettings, TagState]):
         conditions = terms.described(fit.data)
         return replace(usual, baseline_conditions=conditions, reference=fit.data.state.reference)
 
-    def estimand(self, fit: TagFitted) -> Estimand:
-        return RELEASED_ALIVE
-
-    def scores(self, fit: TagFitted) -> list[Scores]:
-        return review.scores(fit)
-
-    def review(self, fit: TagFitted) -> Review:
-        return review.review(fit)
-
     def upgrade(self, fit: TagFitted) -> Review:
         return upgrade.from_version_1(fit) + self.review(fit)
-
-    def describe(self, fit: TagFitted, page: Page) -> None:
-        from discard_data.models.tag_return import figures
-
-        figures.describe(fit, page)

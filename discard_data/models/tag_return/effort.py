@@ -42,10 +42,8 @@ def chosen_effort(
                 f'The effort table has no fleet "{fleet}". {choose_from(fleet, known)}'
             )
     rows = rows.filter(pl.col("fleet").is_in([fold(fleet) for fleet in fleets or known]))
-    key, gridded = (
-        ["fleet", "cell", "period_start"],
-        degrees and {"latitude", "longitude"} <= set(rows.columns),
-    )
+    key = ["fleet", "cell", "period_start"]
+    gridded = degrees and {"latitude", "longitude"} <= set(rows.columns)
     if degrees and gridded:
         rows = rows.with_columns(grid_cells(rows, degrees))
     else:

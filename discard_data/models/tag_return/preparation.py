@@ -68,10 +68,8 @@ def prepare(model: TagSettings, tables: Tables, rows: Rows) -> TagData:
     cells = sorted(data.frame["_cell"].unique(), key=lambda cell: (len(cell), cell))
     data.frame = data.frame.with_columns(pl.col("_cell").replace_strict(cells, range(len(cells))))
     data.checks += lost_recaptures(tables, data)
-    state.reference, state.cells = (
-        reference_conditions(data.designs["survival"], data.frame, model.reference),
-        cells,
-    )
+    state.reference = reference_conditions(data.designs["survival"], data.frame, model.reference)
+    state.cells = cells
     if effort is not None:
         state.fleets = sorted(effort["fleet"].unique())
         state.effort = effort_array(data, effort, model.missing_effort).tolist()

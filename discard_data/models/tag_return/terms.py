@@ -95,10 +95,8 @@ def survival_effects(data: TagData, rows: pl.DataFrame) -> dict[str, Effect]:
         for column in design.thresholds
     }
     if len(design.names) > 1:
-        matrix, names = (
-            from_reference(design, reference, rows),
-            np.array(part_names(data, "survival")),
-        )
+        matrix = from_reference(design, reference, rows)
+        names = np.array(part_names(data, "survival"))
         labels = np.array([":".join(part[1] for part in product) for product in design.parts])
         for label in dict.fromkeys(labels[1:].tolist()):
             own = labels == label
@@ -106,12 +104,12 @@ def survival_effects(data: TagData, rows: pl.DataFrame) -> dict[str, Effect]:
     return effects
 
 
-def mortality(data: TagData, rows: pl.DataFrame) -> Effect:
+def mortality(data: TagData, conditions: pl.DataFrame) -> Effect:
     """Relative to the reference. Fish that do better than it are below zero, and stay so."""
-    effects = survival_effects(data, rows).values()
+    effects = survival_effects(data, conditions).values()
 
     def evaluate(values: Values) -> np.ndarray:
-        total = np.zeros((len(values["beta_0"]), rows.height))
+        total = np.zeros((len(values["beta_0"]), conditions.height))
         for effect in effects:
             total += effect(values)
         return -np.expm1(total) + 0.0
