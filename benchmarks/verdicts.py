@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
+from scipy.special import ndtri
 
 import discard_data as dd
 from benchmarks.plain import Played
@@ -51,7 +52,8 @@ class Study:
         tables = Tables(self.play(seed).tables)
         return self.model.fit(tables, engine="stanli", seed=seed, **self.options)
 
-    def verdict(self, seed: int) -> Verdict:
+    def verdict(self, seed: int, interval: float = 0.95) -> Verdict:
+        """Any other `interval` is had by stretching that of 95%, as for a normal estimate."""
         with warnings.catch_warnings(record=True) as raised, quiet():
             warnings.simplefilter("always", dd.DiscardDataWarning)
             try:
@@ -62,5 +64,7 @@ class Study:
             str(w.message) for w in raised if issubclass(w.category, dd.DiscardDataWarning)
         )
         estimate, lower, upper = table["estimate", "lower", "upper"].row(0)
+        stretch = ndtri((1 + interval) / 2) / ndtri(0.975)
+        lower, upper = (estimate + stretch * (end - estimate) for end in (lower, upper))
         flagged = bool(re.search(self.cause or ".", said))
         return Verdict(estimate - truth, lower <= truth <= upper, flagged)

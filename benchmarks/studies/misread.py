@@ -141,7 +141,7 @@ STUDIES = [
         "the same fish in two tables",
         dd.Joint(refits=False),
         mismatched.counted_twice,
-        "counted twice",
+        "no warning excuses it",
         SHORT,
         _of_one_source,
     ),

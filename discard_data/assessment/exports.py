@@ -19,6 +19,7 @@ from discard_data.prediction.stages import OtherStage
 from discard_data.progress import Progress, quiet
 from discard_data.spreadsheets.results import write_table
 from discard_data.store.calendar import calendar_names
+from discard_data.store.columns import apart_from
 from discard_data.store.tables import plain
 
 
@@ -40,7 +41,9 @@ def export_csv(
         fit.mortality_source(), records, where, at, baseline_survival, force, other_stage
     )
     table = with_beta_shapes(export.rates(by if export.is_observed else None)[0])
-    table = table.with_columns(model=pl.lit(export.source.name))
+    table = apart_from(table, ["estimand"]).with_columns(
+        model=pl.lit(export.source.name), estimand=pl.lit(str(export.source.estimand))
+    )
     write_table(table, out)
     return table
 
@@ -95,7 +98,7 @@ def export_draws(
     export = Export.of(source, records, where, fixed, baseline_survival, force, other_stage)
     known = [*export.fish.columns, *calendar_names(export.fish)]
     usual = [name for name in ("fleet", "year")[: 1 if lengths else 2] if name in known]
-    keys = names_of(usual if by is None else by) * export.is_observed
+    keys = names_of(usual if by is None else by) if export.is_observed else []
     parts, progress = [] if lengths else [export.rates(keys)], Progress("lengths", len(lengths))
     for length in lengths:
         with quiet():
@@ -111,7 +114,7 @@ def export_draws(
         )
     labels = groups.columns[: len(keys) + bool(lengths)]
     rows = groups.select(
-        *labels, pl.selectors.by_name("beta_a", "beta_b", "data", require_all=False)
+        *labels, pl.selectors.by_name("beta_a", "beta_b", "warnings", "data", require_all=False)
     )
     table = rows[np.tile(np.arange(groups.height), len(draws))].select(
         pl.Series("draw", np.repeat(np.arange(1, len(draws) + 1), groups.height)),

@@ -11,7 +11,15 @@ from discard_data.prediction import baseline
 from discard_data.prediction.averaging import average
 from discard_data.prediction.baseline import BaselineSurvival
 from discard_data.prediction.rates import summarised
-from discard_data.prediction.records import At, By, Records, in_our_terms, names_of, read_records
+from discard_data.prediction.records import (
+    At,
+    By,
+    Records,
+    fish_counts,
+    in_our_terms,
+    names_of,
+    read_records,
+)
 from discard_data.prediction.source import Mortality
 from discard_data.prediction.stages import OtherStage, as_a_whole, with_deaths_at_vessel
 from discard_data.prediction.totals import Totals
@@ -84,6 +92,10 @@ class Export:
                 "This fit failed its checks, so it is not exported. Mend it (see check: "
                 f"{listed(source.failed_checks)}), or add {Option('force')}."
             )
+        if faults := source.estimand.other_fish(fish, fish_counts(fish)):
+            if not force:
+                raise InputError(f"{faults[0]} Or export it as it is, with {Option('force')}.")
+            source = replace(source, failed_checks=[*source.failed_checks, "study_and_fleet"])
         baseline.require_more_than_the_default(baseline_survival, source)
         totals = Totals.beside(records, source.species) if fish.columns != ["count"] else None
         return cls(source, fish, totals, at, baseline_survival)
@@ -137,4 +149,4 @@ class Export:
             mean=draws.mean(axis=0), sd=draws.std(axis=0, ddof=1), weights=pl.Series(found.weights)
         )
         say(f"Rates are weighted by: {'; '.join(dict.fromkeys(found.weights))}.")
-        return source.labelled(table.fill_nan(None), self.fish), draws
+        return source.labelled(source.flagged(table.fill_nan(None)), self.fish), draws

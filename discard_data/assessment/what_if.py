@@ -248,4 +248,5 @@ def what_if(
         table = table.with_columns(
             saved=-pl.col("estimate"), saved_lower=-pl.col("upper"), saved_upper=-pl.col("lower")
         )
-    return source.labelled(table.drop("_all", strict=False), records, strata.totals)
+    table = source.flagged(table.drop("_all", strict=False))
+    return source.labelled(table, records, strata.totals)

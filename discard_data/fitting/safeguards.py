@@ -19,6 +19,9 @@ from discard_data.fitting.definition import SIZE_SHIFT, Fitted
 from discard_data.formulas.design import covariates_in
 from discard_data.store.columns import find_column
 
+# What a definition can be `exempt` from.
+CHECKS = ("few_groups", "bends", "clustering", "confounded_groups", "group_size", "omitted_columns")
+
 
 def _clusters(fit: Fitted) -> list[str] | None:
     """The columns that the user has named, in a model that has that setting."""

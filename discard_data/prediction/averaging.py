@@ -105,9 +105,9 @@ class _Fish:
             )
         frame, counts = with_covariates(source, records, at), fish_counts(records)
         frame = _with_the_dead(source, frame)
-        source.estimand.warn_of_other_fish(
-            frame.drop(at or {}, strict=False), counts * (1 - frame["_dead"].to_numpy())
-        )
+        living = counts * (1 - frame["_dead"].to_numpy())
+        for fault in source.estimand.other_fish(frame.drop(at or {}, strict=False), living):
+            warn(fault, FitWarning)
         gaps = [frame[name].is_null().to_numpy() for name in source.covariates]
         usable = ~np.logical_or.reduce([np.zeros(frame.height, bool), *gaps])
         _warn_of_gaps(source, frame, counts, usable)

@@ -104,4 +104,4 @@ def dead_discards(
         survival.warn_if_negative(table["mortality"])
         tables.append(survival.labelled(table).select(*groups.columns, pl.exclude(groups.columns)))
     table = pl.concat(tables, how="vertical_relaxed").drop("_all", strict=False)
-    return source.labelled(table, records, strata.totals)
+    return source.labelled(source.flagged(table), records, strata.totals)

@@ -7,7 +7,6 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from discard_data.errors import FitWarning, warn
 from discard_data.ingest.cells import YES_NO
 from discard_data.schema import table_schema
 from discard_data.store.columns import labels_of, mapped
@@ -90,12 +89,12 @@ class Estimand:
         time = f", to {self.hours:.4g} h" if self.hours and self.stage != "at_vessel" else ""
         return _STAGES_IN_WORDS[self.stage] + time
 
-    def warn_of_other_fish(self, records: pl.DataFrame, fish: np.ndarray) -> None:
-        for omitted in (one for one in self.omitted if one.column in records.columns):
-            if abs(omitted.mean_over(records[omitted.column], fish)) > _NOTABLE_SHIFT:
-                formula = f"{omitted.stage} formula".strip()
-                warn(
-                    f"These fish differ from the study's in {omitted.column}, which predicts death "
-                    f"and is not in the {formula}, so this mortality is not theirs. Add it.",
-                    FitWarning,
-                )
+    def other_fish(self, records: pl.DataFrame, fish: np.ndarray) -> list[str]:
+        """Each way in which these fish are not those that the estimate is of."""
+        return [
+            f"These fish differ from the study's in {one.column}, which predicts death and is not "
+            f"in the {f'{one.stage} formula'.strip()}, so this mortality is not theirs. Add it."
+            for one in self.omitted
+            if one.column in records.columns
+            and abs(one.mean_over(records[one.column], fish)) > _NOTABLE_SHIFT
+        ]

@@ -14,7 +14,7 @@ from discard_data.prediction.estimand import Estimand
 from discard_data.remedies import Phrase
 from discard_data.store.columns import apart_from
 from discard_data.store.tables import SIMULATED, is_simulated
-from discard_data.text import listed
+from discard_data.text import counted, listed
 
 # Mortality at some rows of conditions, shaped (picked draws, rows).
 Curve = Callable[[Pick], np.ndarray]
@@ -97,6 +97,15 @@ class Mortality:
             )
         for caution in self.cautions:
             warn(caution, FitWarning)
+
+    def flagged(self, table: pl.DataFrame) -> pl.DataFrame:
+        """A table that is saved leaves its warnings behind, so a column says that there were any."""
+        flags = [f"failed {name}" for name in self.failed_checks]
+        if self.cautions:
+            flags.append(counted(len(self.cautions), "caution"))
+        if not flags:
+            return table
+        return apart_from(table, ["warnings"]).with_columns(warnings=pl.lit("; ".join(flags)))
 
     def labelled(self, table: pl.DataFrame, *inputs: pl.DataFrame) -> pl.DataFrame:
         """A result, called simulated if these draws or any of its `inputs` are."""

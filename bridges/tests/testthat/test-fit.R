@@ -66,3 +66,15 @@ test_that("a formula is never evaluated", {
   expect_error(dd_fit(model, snapper), "no meaning", class = "discarddata_input_error")
   expect_false(file.exists(marker))
 })
+
+test_that("one stage needs the other, and a check's limit is an argument", {
+  fit_of <- function(stage, deaths, ...) {
+    counts <- data.frame(stage = stage, deaths = deaths, n = 100)
+    quietly(dd_fit(dd_dead_or_alive(...), counts, method = "ml"))
+  }
+  early <- fit_of("at_vessel", 30, checks = list(least_groups = 5))
+  out <- tempfile(fileext = ".csv")
+  expect_error(dd_export_csv(early, out = out), "other_stage", class = "discarddata_input_error")
+  rates <- quietly(dd_export_csv(early, out = out, other_stage = fit_of("post_release", 20)))
+  expect_equal(rates$estimate, 0.44, tolerance = 1e-3)
+})

@@ -1,0 +1,142 @@
+"""A number derived from a fit is of the stages, the groups and the fish that it claims to be."""
+
+import warnings
+
+import numpy as np
+import polars as pl
+import pytest
+
+import discard_data as dd
+from benchmarks.plain import counts, mismatched
+from discard_data.store.tables import Tables
+from tests.helpers import cli, failed, interval
+
+TOTALS = {"year": [2021], "discards": [1000.0]}
+
+
+def observed(**columns):
+    return {"date": ["2021-06-01"] * 10, "trip_id": list(range(10)), **columns}
+
+
+def stage_fit(stage, dead):
+    return dd.DeadOrAlive().fit({"stage": [stage], "deaths": [dead], "n": [100]}, method="ml")
+
+
+def dead_of(fit, records, **options):
+    return dd.dead_discards(fit, records, TOTALS, **options)["estimate"].item()
+
+
+@pytest.fixture(scope="module")
+def stages():
+    return stage_fit("at_vessel", 30), stage_fit("post_release", 20)
+
+
+def test_deaths_at_the_vessel_are_never_exported_as_the_whole(stages, tmp_path):
+    early, _ = stages
+    assert early.estimand == "Deaths at the vessel only."
+    for use in (
+        lambda: dead_of(early, observed()),
+        lambda: dd.export_csv(early, out=tmp_path / "rates.csv"),
+        lambda: dd.export_draws(early, out=tmp_path / "draws.csv"),
+    ):
+        with pytest.raises(dd.InputError, match=r"vessel only.*other_stage"):
+            use()
+
+
+def test_the_other_stage_is_a_number_a_distribution_or_a_fit(stages):
+    early, later = stages
+    for fit, other in ((early, 0.2), (early, "beta(200, 800)"), (early, later), (later, early)):
+        assert dead_of(fit, observed(), other_stage=other) == pytest.approx(440, abs=1)
+    sure, unsure = (
+        np.ptp(interval(dd.dead_discards(early, observed(), TOTALS, other_stage=other)))
+        for other in (0.2, "beta(2, 8)")
+    )
+    assert unsure > 1.5 * sure
+    for other, message in ((1.2, "from 0 to 1"), (early, "another stage")):
+        with pytest.raises(dd.InputError, match=message):
+            dead_of(early, observed(), other_stage=other)
+
+
+def test_the_shell_takes_a_saved_fit_as_the_other_stage(stages, tmp_path):
+    early, later = (fit.save(tmp_path / name) for name, fit in zip("ab", stages))
+    cli("export", "csv", early, "--other-stage", later, "--out", tmp_path / "rates.csv")
+    assert pl.read_csv(tmp_path / "rates.csv")["estimate"].item() == pytest.approx(0.44, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "fates",
+    [
+        {"dead": [1] * 3 + [0] * 7},
+        {"dead_at_vessel": ["yes"] * 3 + ["no"] * 7},
+        {"alive": [0] * 3 + [1] * 7},
+        {"dead": [3] * 10, "count": [10] * 10},
+    ],
+)
+def test_observed_deaths_at_the_vessel_are_added_once(stages, fates):
+    assert dead_of(stages[1], observed(**fates)) == pytest.approx(440, abs=1)
+    both = {"stage": ["at_vessel", "post_release"], "deaths": [30, 20], "n": [100, 100]}
+    whole = dd.DeadOrAlive().fit(both, method="ml")
+    assert dead_of(whole, observed(**fates)) == pytest.approx(440, abs=1)
+
+
+def test_one_stage_with_no_word_of_the_other_warns(stages):
+    with pytest.warns(dd.FitWarning, match="post-release stage only"):
+        assert dead_of(stages[1], observed()) == pytest.approx(200, abs=1)
+    unstated = dd.DeadOrAlive().fit({"deaths": [20], "n": [100]}, method="ml")
+    with pytest.warns(dd.FitWarning, match="does not say which stage"):
+        dead_of(unstated, observed(dead=[1] * 3 + [0] * 7))
+
+
+def test_a_year_that_was_seen_has_its_own_rate_and_a_new_one_the_spread():
+    rows = mismatched.years(1).tables["outcomes"]
+    fit = dd.DeadOrAlive(formula="~ 1 + (1 | year)").fit(rows, method="ml")
+    rates = fit.predict({"year": list(range(2010, 2023))})
+    seen = rows.group_by("year").agg(pl.col("dead").mean()).sort("year")["dead"]
+    assert seen.is_between(rates["lower"][:12], rates["upper"][:12]).all()
+    assert np.corrcoef(rates["estimate"][:12], seen)[0, 1] > 0.99
+    widths = rates["upper"] - rates["lower"]
+    assert widths[12] > 2.5 * widths[:12].max()
+
+
+def test_where_big_hauls_die_more_the_rate_is_the_mean_fishs(tmp_path):
+    rows = mismatched.big_hauls(1).tables["outcomes"]
+    with pytest.warns(dd.FitWarning, match="haul is bigger"):
+        fit = dd.DeadOrAlive(formula="~ 1 + (1 | haul)").fit(rows, method="ml")
+    for one in (fit, dd.load_fit(fit.save(tmp_path / "fit"))):
+        assert one.predict()["estimate"].item() == pytest.approx(rows["dead"].mean(), abs=0.02)
+
+
+def test_an_omitted_column_is_named_only_where_the_fleet_differs(tmp_path):
+    played = mismatched.one_blank_score(1)
+    fit = dd.load_fit(dd.DeadOrAlive().fit(Tables(played.tables), method="ml").save(tmp_path / "f"))
+    with pytest.warns(dd.FitWarning, match="differ from the study's in vitality"):
+        fit.mortality(played.fish, observer_error=False)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", dd.FitWarning)
+        fit.mortality({"vitality": [1, 2, 3]}, observer_error=False)
+    fleet, out = observed(vitality=[1] * 10), tmp_path / "rates.csv"
+    with pytest.raises(dd.InputError, match="differ from the study's in vitality"):
+        dd.export_csv(fit, fleet, out=out)
+    dd.export_csv(fit, fleet, out=out, force=True)
+    assert pl.read_csv(out)["warnings"].item() == "failed study_and_fleet"
+
+
+def test_a_saved_table_says_that_its_fit_had_warnings():
+    rows = Tables(counts.cages(1, haul_sd=1.0, short_holds=True).tables)
+    fit = dd.DeadOrAlive().fit(rows, method="ml")
+    dead = dd.dead_discards(fit, observed(), TOTALS, other_stage=0)
+    assert dead["warnings"].item() == "failed clustering; 1 caution"
+
+
+def test_thresholds_are_arguments():
+    hauls = Tables(counts.cages(1, haul_sd=1.0).tables)
+    model = dd.DeadOrAlive(formula="~ depth_m")
+    assert "clustering" in failed(model.fit(hauls, method="ml"))
+    assert model.replace(checks={"least_inflation": 50}).fit(hauls, method="ml").ok
+    with pytest.raises(dd.InputError, match="least_ess"):
+        dd.Meta(checks={"least_es": 100})
+
+
+def test_controls_that_die_more_than_the_fished_are_no_controls():
+    rows = {"control": [1, 0], "deaths": [27, 24], "n": [150, 300]}
+    assert "are no controls" in failed(dd.DeadOrAlive().fit(rows, method="ml"))["controls"]
