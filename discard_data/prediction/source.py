@@ -99,7 +99,7 @@ class Mortality:
             warn(caution, FitWarning)
 
     def flagged(self, table: pl.DataFrame) -> pl.DataFrame:
-        """A table that is saved leaves its warnings behind, so a column says that there were any."""
+        """A saved table leaves its warnings behind, so a column says that there were any."""
         flags = [f"failed {name}" for name in self.failed_checks]
         if self.cautions:
             flags.append(counted(len(self.cautions), "caution"))

@@ -129,7 +129,7 @@ WHOLE = plain.as_text(plain.made_up())
         (without(WHOLE, "Seine(5)_BLK1repl_2022"), "1", "short lines"),
         (WHOLE.replace("-9 99 0.2 0 1 0 -4", "-9 99 O.2 0 1 0 -4", 1), "1", "14 or 7 numbers"),
         (WHOLE.replace("24 2 3 0", "77 2 3 0"), "1", "not of Stock Synthesis 3.30"),
-        (without(WHOLE, "4 Conventions"), "1", "each fleet needs two"),
+        (without(WHOLE, "4 Survey"), "1", "each fleet needs two"),
         (WHOLE[WHOLE.index("24 2 3 0") :], "1", "damaged or cut short"),
         (WHOLE.encode("utf-16"), "1", "not plain text"),
     ],

@@ -157,7 +157,7 @@ class Control:
             )
         return starts, faults
 
-    def _blocks(self, heading: sections.HeaderRow, line: Line) -> list[Block]:
+    def _blocks(self, heading: sections.Heading, line: Line) -> list[Block]:
         pattern = int(line.numbers[PATTERN])
         if pattern > len(heading.patterns):
             raise InputError(
@@ -170,7 +170,7 @@ class Control:
             for block in (heading.patterns[pattern - 1] if pattern > 0 else [])
         ]
 
-    def _place(self, heading: sections.HeaderRow, section: sections.Selectivity) -> None:
+    def _place(self, heading: sections.Heading, section: sections.Selectivity) -> None:
         long, short = section.long, section.short
         starts, faults = self._located(section)
         blocks = [self._blocks(heading, line) for line in long]

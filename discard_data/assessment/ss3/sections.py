@@ -12,7 +12,7 @@ LONG, SHORT = 14, 7
 _MOST_HEADING_LINES = 300
 
 
-class HeaderRow(NamedTuple):
+class Heading(NamedTuple):
     """`autogen` is that of selectivity: 0 reads no short line, 1 reads them, and 2 may replace."""
 
     patterns: list[list[Block]]
@@ -49,7 +49,7 @@ def block_patterns(numbers: list[float]) -> tuple[list[list[Block]], int] | None
     return (patterns, used) if is_sound else None
 
 
-def heading(text: Text) -> HeaderRow | None:
+def heading(text: Text) -> Heading | None:
     """The patterns end just before the adjustment method and the five autogen switches."""
     lines = text.lines[:_MOST_HEADING_LINES]
     for at, (method, autogen) in enumerate(pairwise(lines)):
@@ -59,7 +59,7 @@ def heading(text: Text) -> HeaderRow | None:
         for start in reversed(range(at)):
             numbers = [number for line in lines[start:at] for number in line.numbers]
             if (found := block_patterns(numbers)) and found[1] == len(numbers):
-                return HeaderRow(found[0], int(method.numbers[0]), int(autogen.numbers[4]))
+                return Heading(found[0], int(method.numbers[0]), int(autogen.numbers[4]))
     return None
 
 

@@ -101,7 +101,7 @@ def _labelled(rows: _Rows, position: str) -> tuple[list[int], list[int]]:
     )  # those have a rule of their own
     is_last = is_free and found == plain == [len(marks) - 1] and len(text[-1]) < 20
     sure = [at for at in plain if len(text[at]) < 20 and rows.lacks_a_required_value(at)]
-    return sure, found * (is_last and not sure)
+    return sure, found if is_last and not sure else []
 
 
 def _unlabelled(rows: _Rows, summed: str) -> tuple[list[int], list[int]]:

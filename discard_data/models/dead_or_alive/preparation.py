@@ -25,6 +25,7 @@ from discard_data.models.dead_or_alive.settings import (
     OutcomeState,
     RandomTerm,
 )
+from discard_data.prediction.estimand import is_control, stage_of, stages_in
 from discard_data.remedies import Option
 from discard_data.store.calendar import with_calendar
 from discard_data.text import counted
@@ -58,21 +59,10 @@ def assign_parts(rows: Rows, covariates: Collection[str] = ()) -> None:
                 f"has no {name}, which other rows have",
                 f"Give all rows one, or choose with {Option('where')}.",
             )
-    early = (
-        (frame["stage"] == AT_VESSEL).fill_null(False)
-        if "stage" in frame.columns
-        else pl.Series([False] * frame.height)
-    )
-    is_control = (
-        (pl.col("control") == 1).fill_null(False) if "control" in frame.columns else pl.lit(False)
-    )
-    part = (
-        pl.when(is_control)
-        .then(pl.lit(CONTROL))
-        .when(early & (not early.all()))
-        .then(pl.lit(AT_VESSEL))
-    )
-    rows.frame = rows.frame.with_columns(_part=part.otherwise(pl.lit(MAIN)))
+    early = (stages_in(frame) == AT_VESSEL).fill_null(False)
+    later = pl.when(early & (not early.all())).then(pl.lit(AT_VESSEL)).otherwise(pl.lit(MAIN))
+    part = pl.when(is_control(frame)).then(pl.lit(CONTROL)).otherwise(later)
+    rows.frame = rows.frame.with_columns(_part=part)
     if MAIN not in rows.frame["_part"]:
         raise InputError(
             "Every fish held is a control. Import the fished ones too, or loosen "
@@ -165,7 +155,7 @@ def prepare(model: OutcomeSettings, rows: Rows) -> OutcomeData:
         name = min(refused)
         raise InputError(f"{name} is the outcome, so it cannot be a covariate too. Drop it.")
     assign_parts(rows, names_in(model.formula))
-    if "stage" in rows.frame.columns and (rows.frame["stage"] == AT_VESSEL).fill_null(False).all():
+    if stage_of(rows.frame) == AT_VESSEL:
         rows.caution("Every fish was seen at the vessel, so no later death is counted.")
     given = deaths_and_fish(rows.frame)
     is_mixed = (given["_deaths"] > 0) & (given["_deaths"] < given["_fish"])

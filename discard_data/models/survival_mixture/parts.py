@@ -71,10 +71,8 @@ class Part:
     @classmethod
     def of(cls, data: MixtureData, part: str, classes: pl.DataFrame) -> "Part":
         terms, own = all_terms(data), term_names(data, part)
-        if f"{part}_classes" in data.designs:
-            data.designs[f"{part}_classes"].matrix(
-                classes
-            )  # refuses a class that the fit never saw
+        if f"{part}_classes" in data.designs:  # which refuses a class that the fit never saw
+            data.designs[f"{part}_classes"].matrix(classes)
         fixed = fixed_values(data.state.fixed, part, classes)
         matrix, free = np.zeros((classes.height, len(terms))), np.isnan(fixed)
         if own and free.any():

@@ -89,6 +89,13 @@ def _deaths_at_the_end(fit: MixtureFitted) -> Check:
     return Check("deaths_at_end", passed, heaped, finding, remedy)
 
 
+def _remedy_for_clustering(column: str) -> str:
+    return (
+        f"Add {Option('set', 'random', column)} {Option('method', 'nuts')} or, if {column} is a "
+        "condition and not a grouping, put it in a formula."
+    )
+
+
 def scores(fit: MixtureFitted) -> list[Scores]:
     """By differences, for a rise in the share that dies, and as a mean over any groups."""
     data, values, fish = fit.data, fit.estimate.typical(20), fished(fit.data)
@@ -100,50 +107,35 @@ def scores(fit: MixtureFitted) -> list[Scores]:
         direction += signs.get(name, 1) * constant_coefficients(part.matrix[part.free])
 
     def log_chances(step: float) -> np.ndarray:
-        def at(effect: np.ndarray | float) -> np.ndarray:
-            return np.exp(
-                likelihood.pointwise(beta + step * direction, shapes(data, values), effect)
-            )
-
+        moved, shape = beta + step * direction, shapes(data, values)
         chances = over_groups(
-            at,
+            lambda effect: np.exp(likelihood.pointwise(moved, shape, effect)),
             values,
             data.state.terms,
-            likelihood.classes.select("_group") if data.state.groups else likelihood.classes,
+            likelihood.classes.select(_none=np.zeros(likelihood.classes.height)),
         )
         return np.asarray(np.log(np.maximum(chances, 1e-300)).mean(axis=0)[likelihood.row_of])
 
-    behind, here, ahead = map(log_chances, (-1e-2, 0, 1e-2))
-    slopes, information = (ahead - behind) / 2e-2, (2 * here - ahead - behind) / 1e-4
-    died = (fish["_kind"] != ALIVE).to_numpy()
-    risk = fit.predictor(fish.select(fit.covariates) if fit.covariates else fish.select("_kind"))(
-        values
-    ).mean(axis=0)
-    variances = (
-        risk * (1 - risk) * np.clip(information.sum() / max(risk @ (1 - risk), 1e-12), 0.05, 1)
+    class_of, design = likelihood.class_of[likelihood.row_of], data.designs[names[0]]
+    free = likelihood.parts[names[0]].free[class_of]  # a fixed class has no formula to check
+    behind, here, ahead = (log_chances(step)[free] for step in (-1e-2, 0, 1e-2))
+    fish, information = fish.filter(free), (2 * here - ahead - behind).sum() / 1e-4
+    risk = fit.predictor(fish.select("_kind", *fit.covariates))(values).mean(axis=0)
+    seen = np.clip(information / max(risk @ (1 - risk), 1e-12), 0.05, 1)
+    grouping = ":".join(data.state.grouped_by) or "the grouping"
+    found = Scores(
+        fish,
+        design,
+        (ahead - behind) / 2e-2,
+        risk * (1 - risk) * seen,
+        (fish["_kind"] != ALIVE).to_numpy(),
+        {grouping: fish["_group"]} if data.state.groups else {},
+        np.column_stack([likelihood.parts[name].matrix for name in names])[class_of[free]],
+        exempt=[name for name in fit.covariates if name not in design.covariates],
+        remedy=_remedy_for_clustering,
+        is_logit=names == ["affected"],
     )
-    designs = [data.designs[name] for name in names]
-    return [
-        Scores(
-            fish,
-            designs[0],
-            slopes,
-            variances,
-            died,
-            {":".join(data.state.grouped_by) or "the grouping": fish["_group"]}
-            if data.state.groups
-            else {},
-            np.column_stack([likelihood.parts[name].matrix for name in names])[
-                likelihood.class_of[likelihood.row_of]
-            ],
-            exempt=[name for name in fit.covariates if name not in designs[0].covariates],
-            remedy=lambda column: (
-                f"Add {Option('set', 'random', column)} {Option('method', 'nuts')} or, if {column} "
-                "is a condition and not a grouping, put it in a formula."
-            ),
-            is_logit=names == ["affected"],
-        )
-    ]
+    return [found]
 
 
 def _review_controls(fit: MixtureFitted) -> Review:

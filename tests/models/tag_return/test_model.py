@@ -222,7 +222,7 @@ def test_interpolation_leaves_the_log_density_alone_across_the_priors(triggerfis
     interpolated, stan_data = stan_model(model, data)
     monkeypatch.setattr(selectivity_knots, "TOLERANCE", 1e-300)
     exact, exact_data = stan_model(model, data)
-    assert stan_data["n_tracks"] < 300 < 1100 < exact_data["n_tracks"]
+    assert stan_data["n_knots"] < 300 < 1100 < exact_data["n_knots"]
     rng = np.random.default_rng(1)
     for _ in range(300):
         # Encounter and loss rates from e^-12 to e^6 a quarter: beyond four prior SDs either way.
