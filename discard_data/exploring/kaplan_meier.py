@@ -75,17 +75,7 @@ def _write_page(
         figure, (panel,) = figures.panels(height=3.6)
         for at, (label, fish) in enumerate(list(groups.items())[:_MOST_DRAWN]):
             curve = _curve(fish, np.unique(np.r_[0, fish["_time"]]))
-            low, high = (curve[end].fill_null(curve["estimate"]) for end in ("lower", "upper"))
-            panel.fill_between(
-                curve["time_h"], low, high, step="post", color=figures.colour(at), alpha=0.18, lw=0
-            )
-            panel.step(
-                curve["time_h"],
-                curve["estimate"],
-                where="post",
-                color=figures.colour(at),
-                label=f"{label} (n = {fish.height:,})",
-            )
+            figures.steps(panel, curve["time_h"], curve, at, f"{label} (n = {fish.height:,})")
         panel.set(
             xlabel="Hours since release", ylabel="Share alive", ylim=(0, 1.02), xlim=(0, None)
         )

@@ -45,6 +45,16 @@ def maximised(log_likelihood: float, parameters: int, units: int) -> Maximised:
     return Maximised(parameters=parameters, aicc=aicc)
 
 
+def around(
+    best: np.ndarray, covariance: np.ndarray, freedom: float, rng: np.random.Generator, draws: int
+) -> np.ndarray:
+    """Draws from a t, or a normal if `freedom` is not finite, with a row for each parameter."""
+    deviations = rng.multivariate_normal(np.zeros(len(best)), covariance, draws, method="eigh")
+    if np.isfinite(freedom):
+        deviations /= np.sqrt(rng.chisquare(freedom, (draws, 1)) / freedom)
+    return np.asarray((best + deviations).T)
+
+
 def wald_summary(
     best: Mapping[str, float], errors: Mapping[str, float | None], interval: float
 ) -> pl.DataFrame:

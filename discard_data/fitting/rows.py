@@ -73,6 +73,11 @@ class Rows:
         self.notes.append(message)
         warn(message)
 
+    def tally(self, count: int, noun: str, what: str) -> None:
+        """A caution about so many fish or recaptures, unless there are none."""
+        if count:
+            self.caution(f"{counted(count, noun, 'fish' if noun == 'fish' else None)} {what}.")
+
     def record(self, rows: pl.DataFrame, reason: str) -> None:
         entries = rows.select(
             file="_file", row=pl.col("_line").cast(pl.Int64), reason=pl.lit(reason)

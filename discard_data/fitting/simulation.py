@@ -38,8 +38,10 @@ class Simulation:
     settings: dict[str, object] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for name, frame in self.tables.items():
+        for name, frame in list(self.tables.items()):
             self.tables[name] = frame.with_columns(dataset=pl.lit(SIMULATED))
+            if frame.is_empty():
+                del self.tables[name]
 
     def to_store(self, path: PathLike) -> Store:
         """Validate and add every table to a new store, apart from any real records."""

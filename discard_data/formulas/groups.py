@@ -62,3 +62,8 @@ def only_grouping(formula: str, model: str) -> Grouping | None:
             f'"{formula}" has several random terms, and {model} takes one. dead-or-alive takes any.'
         )
     return found[0] if found else None
+
+
+def require_several(name: str, labels: pl.Series, term: str = "a random intercept") -> None:
+    if labels.drop_nulls().n_unique() < 2:
+        raise InputError(f"{name} has one value, and {term} needs several. Drop it.")

@@ -1,8 +1,8 @@
 """What an estimate is an estimate of: which stages, to what time, and over which fish."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 import polars as pl
@@ -13,6 +13,7 @@ from discard_data.store.columns import labels_of, mapped
 from discard_data.text import fold, snake
 
 Stage = Literal["total", "at_vessel", "post_release", "unstated"]
+GivenT = TypeVar("GivenT")
 _STAGES_IN_WORDS = {
     "total": "Deaths at the vessel and after release",
     "at_vessel": "Deaths at the vessel only",
@@ -21,6 +22,12 @@ _STAGES_IN_WORDS = {
 }
 # On the scale of the linear predictor. For a logit it is about 0.03 of a middling mortality.
 _NOTABLE_SHIFT = 0.15
+
+
+def both_stages(
+    early: Callable[[GivenT], np.ndarray], later: Callable[[GivenT], np.ndarray]
+) -> Callable[[GivenT], np.ndarray]:
+    return lambda given: 1 - (1 - early(given)) * (1 - later(given))
 
 
 def stages_in(rows: pl.DataFrame) -> pl.Series:

@@ -104,6 +104,19 @@ def band(panel: Axes, x: ArrayLike, table: pl.DataFrame, index: int = 0, name: s
     panel.plot(x, table["estimate"], color=colour(index), label=name)
 
 
+def steps(
+    panel: Axes, x: ArrayLike, table: pl.DataFrame, index: int, name: str = "", width: float = 1.5
+) -> None:
+    """As `band`, for a curve that falls in steps."""
+    low, high = (table[end].fill_null(table["estimate"]) for end in ("lower", "upper"))
+    panel.fill_between(x, low, high, step="post", color=colour(index), alpha=0.18, lw=0)
+    panel.step(x, table["estimate"], where="post", color=colour(index), label=name, lw=width)
+
+
+def dots(panel: Axes, x: ArrayLike, y: ArrayLike, area: ArrayLike, index: int = 0) -> None:
+    panel.scatter(x, y, s=area, color=colour(index), alpha=0.55, lw=0, clip_on=False)
+
+
 def whiskers(
     panel: Axes,
     x: Iterable[object],

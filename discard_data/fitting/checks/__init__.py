@@ -14,6 +14,14 @@ class Check:
     remedy: str
 
     @classmethod
+    def of_test(
+        cls, name: str, p_value: float, level: float, holds: str, fault: str, remedy: str
+    ) -> "Check":
+        passed = not p_value < level
+        finding = holds if passed else f"{fault} (p = {p_value:.1g})."
+        return cls(name, passed, p_value, finding, remedy)
+
+    @classmethod
     def converged(cls, passed: bool, who: str, remedy: str) -> "Check":
         finding = f"{who} converged." if passed else f"{who} did not converge."
         return cls("converged", passed, None, finding, remedy)

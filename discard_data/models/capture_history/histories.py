@@ -15,7 +15,7 @@ from discard_data.models.capture_history.settings import (
     HistoryState,
 )
 from discard_data.models.capture_history.terms import times_in_steps
-from discard_data.models.shared.tagging import as_date, lost_recaptures, recaptures_of
+from discard_data.models.shared.tagging import lost_recaptures, recaptures_of, study_end
 from discard_data.remedies import Option
 from discard_data.store.columns import refuse
 from discard_data.store.tables import Tables
@@ -23,11 +23,6 @@ from discard_data.text import counted
 
 _FISH = ["_import", "_row"]
 _MOST_CELLS = 20_000_000
-
-
-def _count(data: Rows, count: int, noun: str, what: str) -> None:
-    if count:
-        data.caution(f"{counted(count, noun, 'fish' if noun == 'fish' else None)} {what}.")
 
 
 def _events(model: HistorySettings, tables: Tables, data: Rows) -> pl.DataFrame:
@@ -102,13 +97,8 @@ def _with_steps(model: HistorySettings, data: Rows, events: pl.DataFrame) -> pl.
             "at the nearest one."
         )
     events = events.with_columns(step=clock.step_of(pl.col("day")))
-    if model.study_end is None:
-        end = max(pl.concat([events["date"], data.frame["date"]]))
-        data.notes.append(
-            f"With no study_end, the study is taken to end with its last capture, on {end}."
-        )
-    else:
-        end = as_date(model.study_end, "study_end")
+    last = max(pl.concat([events["date"], data.frame["date"]]))
+    end = study_end(model.study_end, last, "capture", data)
     whole_steps = clock.whole_steps((pl.lit(end) - pl.col("date")).dt.total_days())
     data.drop(
         whole_steps < 1, "was released less than one step before the study's end", by_design=True
@@ -167,24 +157,13 @@ def _lengths(model: HistorySettings, data: HistoryData, events: pl.DataFrame) ->
             )
         growth = float(rates.mean())
     greatest = model.max_length_mm or float(measured[LENGTH].to_numpy().max())
-    _count(
-        data,
-        data.frame[LENGTH].null_count(),
-        "fish",
-        "had no length at release, which was worked back from a recapture",
+    at_release, later = (rows[LENGTH].null_count() for rows in (data.frame, events))
+    data.tally(
+        at_release, "fish", "had no length at release, which was worked back from a recapture"
     )
-    _count(
-        data,
-        events[LENGTH].null_count(),
-        "recapture",
-        "had no length, which was interpolated or grown",
-    )
-    _count(
-        data,
-        int(change["shrank"].sum()),
-        "fish",
-        "measured shorter than before; the lengths are used as recorded",
-    )
+    data.tally(later, "recapture", "had no length, which was interpolated or grown")
+    shrank = int(change["shrank"].sum())
+    data.tally(shrank, "fish", "measured shorter than before; the lengths are used as recorded")
     data.notes.append(f"Unobserved lengths grow by {growth:.3g} mm a day, up to {greatest:g} mm.")
     data.state.growth_mm_per_day, data.state.max_length_mm = growth, greatest
     known = (
@@ -228,24 +207,16 @@ def build(model: HistorySettings, tables: Tables, data: Rows, needs_length: bool
         )
     events = events.join(data.frame.select(*_FISH, "_steps"), on=_FISH, maintain_order="left")
     inside = events.filter(pl.col("step") < pl.col("_steps"))
-    _count(
-        data,
-        events.height - inside.height,
-        "recapture",
-        "after the fish's last whole step went unused",
-    )
+    unused = events.height - inside.height
+    data.tally(unused, "recapture", "after the fish's last whole step went unused")
     fates = inside.group_by(_FISH).agg(
         _caught=pl.col("step").filter(pl.col("step") > 0).unique().sort(),
         _kept=(pl.col("fate") == "kept").any(),
     )
     distinct = int(fates["_caught"].list.len().sum())
-    _count(
-        data,
-        inside.height - distinct,
-        "recapture",
-        f"merged with another capture in the same {step_days:g}-day step",
-    )
-    _count(data, inside["fate"].null_count(), "recapture", "had no fate, and counted as released")
+    merged = f"merged with another capture in the same {step_days:g}-day step"
+    data.tally(inside.height - distinct, "recapture", merged)
+    data.tally(inside["fate"].null_count(), "recapture", "had no fate, and counted as released")
     if not distinct:
         raise InputError(
             "No fish was recaptured in a step after its release. Check tag_recaptures, step_days "

@@ -46,15 +46,6 @@ def _releases(fit: HistoryFitted) -> Releases:
     return Releases(fish, step, seen & (seen.cumsum(axis=1) == 1), expected)
 
 
-def _check(
-    fit: HistoryFitted, name: str, p_value: float, holds: str, fault: str, remedy: str
-) -> Check:
-    passed = not p_value < fit.model.thresholds.level()
-    return Check(
-        name, passed, p_value, holds if passed else f"{fault} (p = {p_value:.1g}).", remedy
-    )
-
-
 def _first_release(fit: HistoryFitted, releases: Releases) -> Check:
     chance, is_first = releases.expected.sum(axis=1), releases.step == 0
     gaps, variances = (
@@ -63,10 +54,10 @@ def _first_release(fit: HistoryFitted, releases: Releases) -> Check:
     )
     z = (gaps[1] / variances[1] - gaps[0] / variances[0]) if variances.all() else 0.0
     z /= np.sqrt((1 / np.maximum(variances, 1e-12)).sum())
-    return _check(
-        fit,
+    return Check.of_test(
         "first_release",
         float(2 * stats.norm.sf(abs(z))),
+        fit.model.thresholds.level(),
         "Fish are seen again as often after their first release as after later ones.",
         f"Fish are seen again {'less' if z < 0 else 'more'} often after their first release than "
         "after later ones, as with tagging deaths, shed tags, passing fish or unequal catchability",
@@ -77,10 +68,10 @@ def _first_release(fit: HistoryFitted, releases: Releases) -> Check:
 def _alike_occasions(fit: HistoryFitted, releases: Releases, lags: np.ndarray) -> Check:
     at = (fit.data.frame["_first"].to_numpy()[releases.fish, None] + lags).ravel()
     counts = [np.bincount(at, values.ravel()) for values in (releases.observed, releases.expected)]
-    return _check(
-        fit,
+    return Check.of_test(
         "steady_capture",
         pearson_p_value(counts[0], counts[1], 1),
+        fit.model.thresholds.level(),
         "Recaptures on each occasion are as the model expects.",
         "Recaptures rise and fall with the occasion, as when fishing effort varies",
         f"Add {Option('formula', 'capture', '~ occasion')}.",
@@ -100,10 +91,10 @@ def _steady_capture(fit: HistoryFitted, releases: Releases) -> Check:
         pearson_p_value(np.bincount(bins, observed), np.bincount(bins, expected), 1)
         for bins in (months % 12, (months - months.min()) // 12)
     ]
-    return _check(
-        fit,
+    return Check.of_test(
         "steady_capture",
         min(1.0, 2 * min(p_values)),
+        fit.model.thresholds.level(),
         "Recaptures do not rise and fall with the season or year.",
         "Recaptures rise and fall with the season or year, as when fishing effort varies",
         "The model takes recapture to be steady. Use tag-return, which takes effort, or steps of "
@@ -113,12 +104,12 @@ def _steady_capture(fit: HistoryFitted, releases: Releases) -> Check:
 
 def review(fit: HistoryFitted) -> Review:
     releases = _releases(fit)
-    gaps = _check(
-        fit,
+    gaps = Check.of_test(
         "time_at_large",
         pearson_p_value(
             releases.observed.sum(axis=0), releases.expected.sum(axis=0), _FITTED_TO_GAPS
         ),
+        fit.model.thresholds.level(),
         "The times between captures are as the model expects.",
         "The times between captures are not as the model expects, as with deaths that take over "
         "a step or unequal catchability",

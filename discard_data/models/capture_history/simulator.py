@@ -113,10 +113,5 @@ def simulate(
     mortality = true_mortality(HistoryDefinition().predictor, data, one_draw(values))
     last_day = releases["date"].to_numpy().max() + days * steps
     ending: dict[str, object] = {"steps": steps, "study_end": str(model.study_end or last_day)}
-    return Simulation(
-        {name: t for name, t in tables.items() if t.height},
-        values,
-        releases,
-        mortality,
-        {"length_scale": scale} | ({} if schedule else ending),
-    )
+    settings = {"length_scale": scale} | ({} if schedule else ending)
+    return Simulation(tables, values, releases, mortality, settings)

@@ -9,6 +9,7 @@ from discard_data.fitting.checks.dropped_rows import Outcome, Outcomes
 from discard_data.fitting.definition import Definition
 from discard_data.fitting.response import Response, share_of
 from discard_data.fitting.rows import Rows
+from discard_data.formulas.random_effects import seen_groups
 from discard_data.models.dead_or_alive import maximum, preparation, review, risks
 from discard_data.models.dead_or_alive.description import DESCRIPTION
 from discard_data.models.dead_or_alive.posterior import POSTERIOR
@@ -21,7 +22,6 @@ from discard_data.models.dead_or_alive.settings import (
     OutcomeSettings,
     OutcomeState,
 )
-from discard_data.models.shared.random_effects import seen_groups
 from discard_data.prediction.estimand import Estimand
 from discard_data.prediction.source import Mortality
 from discard_data.store.tables import Tables

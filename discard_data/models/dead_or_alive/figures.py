@@ -23,15 +23,7 @@ def _add_groups(fit: OutcomeFitted, page: Page) -> None:
             .agg(share=pl.col("_died").mean(), fish=pl.len())
             .sort(column)
         )
-        panel.scatter(
-            groups["fish"],
-            groups["share"],
-            s=16,
-            color=figures.colour(0),
-            alpha=0.5,
-            lw=0,
-            clip_on=False,
-        )
+        figures.dots(panel, groups["fish"], groups["share"], 16)
         panel.set(
             xlabel=f"Fish in the {':'.join(term['columns'])}"
             + (" (at the vessel)" if term["part"] == AT_VESSEL else ""),

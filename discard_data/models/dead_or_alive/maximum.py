@@ -13,7 +13,7 @@ from discard_data.engines.optimiser import hessian, minimise
 from discard_data.engines.profile import Limit, profile
 from discard_data.errors import FitError, InputError
 from discard_data.fitting.checks import Check
-from discard_data.fitting.estimate import Estimate, Maximised, maximised, wald_summary
+from discard_data.fitting.estimate import Estimate, Maximised, around, maximised, wald_summary
 from discard_data.fitting.simulation import one_draw
 from discard_data.formulas.standardising import whitening
 from discard_data.models.dead_or_alive import risks
@@ -183,10 +183,8 @@ def _with_random_effects(
     best = {name: value for part in parts for name, value in part.best.items()}
     names = [name for part in parts for name in part.names]
     covariance = block_diag(*(p.covariance for p in parts))
-    freedom = _freedom(data)
-    deviations = rng.multivariate_normal(np.zeros(len(names)), covariance, draws, method="cholesky")
-    deviations /= np.sqrt(rng.chisquare(freedom, (draws, 1)) / freedom)
-    sampled = {name: best[name] + column for name, column in zip(names, deviations.T)}
+    centre = np.array([best[name] for name in names])
+    sampled = dict(zip(names, around(centre, covariance, _freedom(data), rng, draws)))
     sampled |= {term["sd"]: np.abs(sampled[term["sd"]]) for term in data.state.random}
     sampled |= _lasting_effects(data, best, sampled, rng)
     sampled |= risks.derived(data, sampled)

@@ -9,6 +9,7 @@ from discard_data.draws import Draws, unstack
 from discard_data.engines.stan import StanValues, program
 from discard_data.fitting.priors import as_rows
 from discard_data.fitting.sampling import Posterior
+from discard_data.formulas.random_effects import numbered, rough_effects
 from discard_data.formulas.standardising import whitening
 from discard_data.models.dead_or_alive import risks
 from discard_data.models.dead_or_alive.settings import AT_VESSEL, CONTROL, MAIN, OutcomeData
@@ -17,30 +18,19 @@ from discard_data.models.dead_or_alive.settings import AT_VESSEL, CONTROL, MAIN,
 def _groups(data: OutcomeData, kinds: pl.DataFrame, terms: np.ndarray) -> dict[str, object]:
     """`kinds` are the fished ones. Only the finest grouping of a part is partly centred."""
     random = data.state.random
-    sizes = [len(term["levels"]) for term in random]
-    total, (deaths, fish) = sum(sizes), (kinds[name].to_numpy() for name in ("_deaths", "_fish"))
-    group_of, is_finest = np.zeros((len(random), kinds.height), dtype=int), []
-    for at, term in enumerate(random):
-        numbers = {level: sum(sizes[:at]) + k for k, level in enumerate(term["levels"])}
-        group_of[at] = kinds[risks.groups_of(term).column].replace_strict(numbers, default=total)
-        rivals = [other for other in random if other["part"] == term["part"]]
-        is_finest.append(term is max(rivals, key=lambda other: len(other["levels"])))
-
-    def by_group(values: np.ndarray) -> np.ndarray:
-        return np.bincount(group_of.ravel(), np.tile(values, len(random)), total + 1)[:total]
-
-    dead, alive = by_group(deaths) + 0.5, by_group(fish - deaths) + 0.5
+    sizes = np.array([len(term["levels"]) for term in random], dtype=int)
+    numbers = numbered(list(map(risks.groups_of, random)), kinds)
+    deaths, fish = kinds["_deaths", "_fish"].to_numpy().T
+    rough = rough_effects(numbers, sizes.sum(), deaths, fish, terms)
+    finest = {t["part"]: t for t in sorted(random[::-1], key=lambda t: len(t["levels"]))}
+    rough["information"] *= np.repeat([term is finest[term["part"]] for term in random], sizes)
     return {
         "n_groupings": len(random),
-        "n_groups": total,
-        "grouping_of": np.repeat(np.arange(len(random)) + 1, np.array(sizes, dtype=int)),
-        "group_of": group_of + 1,
-        "rough_logit": np.log(dead / alive),
-        "information": np.repeat(is_finest, np.array(sizes, dtype=int)) / (1 / dead + 1 / alive),
-        "group_terms": np.column_stack(
-            [by_group(fish * column) / by_group(fish) for column in terms.T]
-        ),
+        "n_groups": sizes.sum(),
+        "grouping_of": np.repeat(np.arange(len(random)) + 1, sizes),
+        "group_of": numbers + 1,
         "prior_sd": np.array([data.priors[term["sd"]].numbers[0] for term in random]),
+        **rough,
     }
 
 

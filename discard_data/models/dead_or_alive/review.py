@@ -4,6 +4,7 @@ import numpy as np
 from scipy import optimize
 
 from discard_data.fitting.checks import Check, Review
+from discard_data.fitting.checks.controls import review_controls
 from discard_data.fitting.checks.scores import Scores
 from discard_data.formulas.design import covariates_in
 from discard_data.formulas.standardising import whitening
@@ -16,7 +17,6 @@ from discard_data.models.dead_or_alive.settings import (
     OutcomeData,
     OutcomeFitted,
 )
-from discard_data.models.shared.controls import review_controls
 from discard_data.remedies import Option
 from discard_data.store.columns import distinct_rows
 from discard_data.text import listed
@@ -48,17 +48,8 @@ def _review_separation(fit: OutcomeFitted) -> Review:
     if fit.method == "nuts":
         return Review(cautions=([f"{finding} The other is the prior's."] if found else []))
     finding = finding if found else "Nothing separates the dead from the living."
-    return Review(
-        [
-            Check(
-                "separation",
-                not found,
-                len(found),
-                finding,
-                f"Merge levels, or use {Option('method', 'nuts')}.",
-            )
-        ]
-    )
+    remedy = f"Merge levels, or use {Option('method', 'nuts')}."
+    return Review([Check("separation", not found, len(found), finding, remedy)])
 
 
 def _scores_of(fit: OutcomeFitted, part: str) -> Scores:
@@ -95,6 +86,4 @@ def review(fit: OutcomeFitted) -> Review:
         found.notes.append("Mortality is the mean over new groups, and not the median group's.")
     if CONTROL in data.designs:
         found.notes.append("Mortality is corrected for controls: 1 - survival / control survival.")
-    if AT_VESSEL in data.designs:
-        found.notes.append("Mortality is the total: 1 - (1 - at-vessel) * (1 - post-release).")
     return found

@@ -12,6 +12,7 @@ from discard_data.fitting.definition import Predictor
 from discard_data.fitting.priors import prior_map
 from discard_data.formulas.design import covariates_in
 from discard_data.formulas.groups import Groups
+from discard_data.formulas.random_effects import Term, over_groups
 from discard_data.models.dead_or_alive.preparation import rows_of, term_names
 from discard_data.models.dead_or_alive.settings import (
     AT_VESSEL,
@@ -20,7 +21,7 @@ from discard_data.models.dead_or_alive.settings import (
     OutcomeData,
     RandomTerm,
 )
-from discard_data.models.shared.random_effects import Term, over_groups
+from discard_data.prediction.estimand import both_stages
 
 
 def all_terms(data: OutcomeData) -> list[str]:
@@ -106,8 +107,7 @@ def mortality(data: OutcomeData, conditions: pl.DataFrame) -> Predictor:
     later = part_mortality(data, MAIN, conditions)
     if AT_VESSEL not in data.designs:
         return later
-    early = part_mortality(data, AT_VESSEL, conditions)
-    return lambda values: 1 - (1 - early(values)) * (1 - later(values))
+    return both_stages(part_mortality(data, AT_VESSEL, conditions), later)
 
 
 def derived(data: OutcomeData, values: Values) -> dict[str, np.ndarray]:

@@ -10,6 +10,7 @@ from discard_data.engines.stan import StanValues, program
 from discard_data.fitting.priors import as_rows
 from discard_data.fitting.sampling import Posterior
 from discard_data.formulas.design import covariates_in
+from discard_data.formulas.random_effects import numbered, rough_effects
 from discard_data.formulas.standardising import whitening
 from discard_data.models.joint import likelihood, terms
 from discard_data.models.joint.preparation import timed_deaths
@@ -50,13 +51,7 @@ def kinds_of_counts(data: JointData) -> pl.DataFrame:
 
 
 def _group_numbers(data: JointData, rows: pl.DataFrame) -> np.ndarray:
-    """From 0, through all the groups end to end. One past the last stands for none."""
-    sizes = [len(term["levels"]) for term in data.state.random]
-    numbers = np.zeros((len(sizes), rows.height), dtype=int)
-    for at, groups in enumerate(map(terms.groups_of, data.state.random)):
-        places = {level: sum(sizes[:at]) + k for k, level in enumerate(groups.levels)}
-        numbers[at] = rows[groups.column].replace_strict(places, default=sum(sizes))
-    return numbers
+    return numbered(list(map(terms.groups_of, data.state.random)), rows)
 
 
 def _effects(data: JointData, kinds: pl.DataFrame, matrix: np.ndarray) -> dict[str, object]:
@@ -64,23 +59,17 @@ def _effects(data: JointData, kinds: pl.DataFrame, matrix: np.ndarray) -> dict[s
     sizes = np.array([len(term["levels"]) for term in random], dtype=int)
     total, deaths, fish = sizes.sum(), kinds["_deaths"].to_numpy(), kinds["_fish"].to_numpy()
     studies = sizes[0] if random and random[0]["sd"] == STUDY_SD else 0
-
-    def by_group(values: np.ndarray) -> np.ndarray:
-        return np.bincount(numbers.ravel(), np.tile(values, len(random)), total + 1)[:total]
-
-    dead, alive = by_group(deaths) + 0.5, by_group(fish - deaths) + 0.5
-    information = (by_group(fish) > 0) / (1 / dead + 1 / alive)
+    rough = rough_effects(numbers, total, fish - deaths, fish, matrix)
     within = terms.within_study_sds(data)
     finest = max(within, key=lambda sd: kinds[f"_{sd}"].n_unique(), default="")
     is_partly_centred = [term["sd"] in (STUDY_SD, ESTIMATE_SD, finest) for term in random]
-    information = information * np.repeat(is_partly_centred, sizes)
+    information = rough["information"] * np.repeat(is_partly_centred, sizes)
     study_of = np.full(total + 1, total)
     if studies:
         study_of[numbers[1:]] = numbers[0]
         inside = np.bincount(study_of[:total], information > 0, total + 1)[:studies]
         spread = np.where(inside, _WITHIN_STUDY / np.maximum(inside, 1), 0)
         information[:studies] /= 1 + information[:studies] * spread
-    means = [by_group(fish * column) / np.maximum(by_group(fish), 1e-9) for column in matrix.T]
     return {
         "n_groupings": len(random),
         "n_effects": total,
@@ -88,9 +77,8 @@ def _effects(data: JointData, kinds: pl.DataFrame, matrix: np.ndarray) -> dict[s
         "grouping_of": np.repeat(np.arange(len(random)) + 1, sizes),
         "prior_sd": np.array([data.priors[term["sd"]].numbers[0] for term in random]),
         "has_lacking": int(terms.lacking(data, data.frame).any()),
-        "rough_logit": np.log(alive / dead),
+        **rough,
         "information": information,
-        "group_terms": np.column_stack(means),
         "study_of": study_of[:total] + 1,
         "count_group": numbers + 1,
         "count_lacks": terms.lacking(data, kinds),
@@ -98,11 +86,8 @@ def _effects(data: JointData, kinds: pl.DataFrame, matrix: np.ndarray) -> dict[s
 
 
 def _times(data: JointData, kinds: pl.DataFrame) -> dict[str, object]:
-    deaths = (
-        timed_deaths(data.frame)
-        .sort("_time", "_start")
-        .head(data.frame.height * data.state.has_times)
-    )
+    timed = data.frame if data.state.has_times else data.frame.clear()
+    deaths = timed_deaths(timed).sort("_time", "_start")
     exact, within = deaths.filter(_kind=DIED_AT), deaths.filter(_kind=DIED_WITHIN)
     is_short, hours = terms.cut_short(kinds)
     return {
@@ -114,7 +99,7 @@ def _times(data: JointData, kinds: pl.DataFrame) -> dict[str, object]:
         "n_within": within.height,
         "died_after": within["_start"].to_numpy(),
         "died_by": within["_time"].to_numpy(),
-        "prior_times": as_rows(data.priors, TIMES * data.state.has_times),
+        "prior_times": as_rows(data.priors, TIMES if data.state.has_times else []),
     }
 
 

@@ -14,7 +14,7 @@ from discard_data.fitting.prepared import Prepared
 from discard_data.fitting.priors import coefficient_priors
 from discard_data.fitting.rows import Rows
 from discard_data.formulas.design import INTERCEPT, Design
-from discard_data.formulas.groups import group_labels
+from discard_data.formulas.groups import group_labels, require_several
 from discard_data.formulas.standardising import measured_from_means
 from discard_data.formulas.syntax import groupings, names_in
 from discard_data.ingest.cells import as_text
@@ -149,8 +149,7 @@ def _label_groups(model: JointSettings, data: JointData) -> list[str]:
             labels[f"sd_{name}"] = pl.when(pl.col("_part").is_in([MAIN, TOTAL])).then(within)
     data.frame = data.frame.with_columns(label.alias(f"_{sd}") for sd, label in labels.items())
     for sd in list(labels)[2:]:
-        if data.frame[f"_{sd}"].drop_nulls().n_unique() < 2:
-            raise InputError(f"{sd[3:]} has one value, and a random intercept needs several.")
+        require_several(sd[3:], data.frame[f"_{sd}"])
     return list(labels)
 
 

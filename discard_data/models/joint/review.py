@@ -8,6 +8,7 @@ from scipy.special import expit
 
 from discard_data.draws import blocks
 from discard_data.fitting.checks import Review
+from discard_data.fitting.checks.controls import review_controls
 from discard_data.fitting.checks.scores import Scores
 from discard_data.models.joint import refits, terms
 from discard_data.models.joint.settings import (
@@ -21,7 +22,6 @@ from discard_data.models.joint.settings import (
     TIMED,
     JointFitted,
 )
-from discard_data.models.shared.controls import review_controls
 from discard_data.models.shared.relative import catchability_cautions
 from discard_data.models.tag_return import returns_review
 from discard_data.remedies import Option
@@ -144,11 +144,6 @@ def _review_footing(fit: JointFitted) -> Review:
             f"With only {counted(studies, 'study', 'studies')} of deaths, the prior on {STUDY_SD} "
             "sets much of the intervals' width. Run sensitivity."
         )
-    found.notes.append(
-        "Mortality is the total: 1 - (1 - at-vessel) * (1 - post-release)."
-        if AT_VESSEL in data.designs
-        else "Mortality is that of fish released alive; no source has deaths at the vessel."
-    )
     if AT_VESSEL in data.designs and AT_VESSEL not in data.frame["_part"]:
         found.cautions.append(
             "No fish was seen at the vessel, so the split by stage is the prior's."

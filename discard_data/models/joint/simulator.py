@@ -145,12 +145,6 @@ def simulate(
         given = terms.tag_values(tags, draw)
         tables["tag_recaptures"] = tagging.recaptures(tags, given, rng, terms.tag_survival(data))
         tables = dict(sorted(tables.items(), key=lambda named: named[0] != "effort"))
-    return Simulation(
-        {n: t for n, t in tables.items() if t.height}
-        | simulated_fleet(rng, tagging.FIRST_YEAR, sizes.years, like),
-        values,
-        next(
-            tables[name] for name in ("tag_releases", TIMED, OUTCOMES, PUBLISHED) if name in tables
-        ),
-        true_mortality(terms.mortality, data, draw),
-    )
+    fish = next(tables[n] for n in ("tag_releases", TIMED, OUTCOMES, PUBLISHED) if n in tables)
+    tables |= simulated_fleet(rng, tagging.FIRST_YEAR, sizes.years, like)
+    return Simulation(tables, values, fish, true_mortality(terms.mortality, data, draw))

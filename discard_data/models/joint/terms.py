@@ -10,6 +10,7 @@ from discard_data.draws import Values, stack
 from discard_data.fitting.definition import Predictor
 from discard_data.fitting.prepared import Prepared
 from discard_data.formulas.groups import Groups
+from discard_data.formulas.random_effects import Term, over_groups
 from discard_data.models.joint.settings import (
     AT_VESSEL,
     CONTROL,
@@ -24,10 +25,10 @@ from discard_data.models.joint.settings import (
     Effects,
     JointData,
 )
-from discard_data.models.shared.random_effects import Term, over_groups
 from discard_data.models.tag_return import terms as tag_terms
 from discard_data.models.tag_return.likelihood import Survival
 from discard_data.models.tag_return.settings import TagData
+from discard_data.prediction.estimand import both_stages
 
 # The mean of a logistic over a normal effect is nearly a flatter logistic (Zeger et al. 1988).
 _FLATTENING = 0.346
@@ -180,5 +181,4 @@ def mortality(data: JointData, conditions: pl.DataFrame) -> Predictor:
     later = part_mortality(data, MAIN, conditions)
     if AT_VESSEL not in data.designs:
         return later
-    early = part_mortality(data, AT_VESSEL, conditions)
-    return lambda values: 1 - (1 - early(values)) * (1 - later(values))
+    return both_stages(part_mortality(data, AT_VESSEL, conditions), later)

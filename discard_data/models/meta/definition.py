@@ -28,25 +28,15 @@ from discard_data.models.meta.hierarchical import POSTERIOR
 from discard_data.models.meta.rates import between_studies, rates_from_terms
 from discard_data.models.meta.response import logits_of_mortality
 from discard_data.models.meta.settings import MetaFitted, MetaSettings
-from discard_data.prediction.estimand import stages_in
+from discard_data.prediction.estimand import both_stages, stages_in
 from discard_data.prediction.source import Curve, Mortality
 from discard_data.store.columns import folded
 from discard_data.store.tables import Tables
 from discard_data.text import squash
 
 _STAGES = ("at_vessel", "post_release")
-_RESULT_NAMES = {
-    "mortality",
-    "deaths",
-    "tau2",
-    "tau2_study",
-    "tau2_estimate",
-    "tau_study",
-    "tau_estimate",
-    "i2",
-    "q_e",
-    "q_m",
-}
+_VARIANCES = {"tau2", "tau2_study", "tau2_estimate", "tau_study", "tau_estimate"}
+_RESULT_NAMES = {"mortality", "deaths", "i2", "q_e", "q_m", *_VARIANCES}
 
 
 def deaths_in(rows: pl.DataFrame) -> pl.Expr:
@@ -98,10 +88,7 @@ class MetaDefinition(Definition[MetaSettings, State]):
         if "stage" not in columns and set(stages) == set(_STAGES):
             formula = f"{formula} + stage"
             data.frame = data.frame.with_columns(stage=stages, _is_staged=True)
-            data.notes.append(
-                "Each stage has its own level, and the same slopes. Mortality is the total: "
-                "1 - (1 - at-vessel) * (1 - post-release)."
-            )
+            data.notes.append("Each stage has its own level, and the same slopes.")
         # (1 | study) says what the model does anyway.
         by_study = {tuple(map(squash, g.columns)) for g in groupings(model.formula)} == {("study",)}
         takes = ["random"] if by_study and model.study_level is not False else []
@@ -144,8 +131,7 @@ class MetaDefinition(Definition[MetaSettings, State]):
             return rates_from_terms(fit, fit.designs[0].matrix(rows), interval, point)
 
         def total(rows: pl.DataFrame) -> Curve:
-            early, later = (usual.at(rows.with_columns(stage=pl.lit(stage))) for stage in _STAGES)
-            return lambda pick: 1 - (1 - early(pick)) * (1 - later(pick))
+            return both_stages(*(usual.at(rows.with_columns(stage=pl.lit(s))) for s in _STAGES))
 
         if "_is_staged" not in fit.data.frame.columns:
             return replace(usual, spread=between_studies(fit), exact=exact)

@@ -62,14 +62,8 @@ def _add_bubbles(fit: MetaFitted, page: Page, observed: pl.DataFrame) -> None:
             continue
         figure, panel = figures.small()
         weights = 1 / observed["variance"].to_numpy()
-        panel.scatter(
-            design.values(fit.data.frame, name),
-            observed["estimate"],
-            s=6 + 220 * weights / weights.max(),
-            color="grey",
-            alpha=0.45,
-            lw=0,
-        )
+        areas = 6 + 220 * weights / weights.max()
+        figures.dots(panel, design.values(fit.data.frame, name), observed["estimate"], areas, 6)
         figures.band(panel, values, curve)
         for end in ("prediction_lower", "prediction_upper"):
             panel.plot(values, curve[end], ls="--", lw=0.8, color=figures.colour(0))
@@ -94,13 +88,8 @@ def _add_funnel(page: Page, observed: pl.DataFrame, fitted: pl.DataFrame, tau2: 
     reach = ndtri(0.975) * np.sqrt(heights**2 + tau2)
     panel.fill_betweenx(heights, -reach, reach, color="#e6eaee")
     panel.axvline(0, color="grey", lw=0.8)
-    panel.plot(
-        observed["logit"].to_numpy() - logit(fitted["estimate"].to_numpy()),
-        errors,
-        "o",
-        ms=4,
-        color=figures.colour(0),
-    )
+    residuals = observed["logit"].to_numpy() - logit(fitted["estimate"].to_numpy())
+    figures.dots(panel, residuals, errors, 20)
     panel.set(xlabel="Residual (logit)", ylabel="Standard error", ylim=(heights[-1], 0))
     page.figure(
         figure,

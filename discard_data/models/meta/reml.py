@@ -9,7 +9,7 @@ from scipy.special import expit, ndtri, stdtr, stdtrit
 from discard_data.engines import rbridge
 from discard_data.errors import FitError, InputError
 from discard_data.fitting.checks import Check
-from discard_data.fitting.estimate import Estimate
+from discard_data.fitting.estimate import Estimate, around
 from discard_data.fitting.prepared import Prepared
 from discard_data.formulas.design import INTERCEPT
 from discard_data.formulas.standardising import whitening
@@ -160,10 +160,7 @@ def estimate(model: MetaSettings, data: Prepared, seed: int, draws: int) -> Esti
     }
     details["covariance"] = covariance.tolist()
     rng, freedom = np.random.default_rng(seed), float(found["degrees_of_freedom"][0])
-    deviations = rng.multivariate_normal(np.zeros(len(names)), covariance, draws, method="eigh")
-    if np.isfinite(freedom):
-        deviations /= np.sqrt(rng.chisquare(freedom, (draws, 1)) / freedom)
-    sampled = {name: column[None, :] for name, column in zip(names, (coefficients + deviations).T)}
+    sampled = dict(zip(names, around(coefficients, covariance, freedom, rng, draws)[:, None]))
     if names == [INTERCEPT]:
         sampled["mortality"] = expit(sampled[INTERCEPT])
     errors = np.sqrt(np.diag(covariance))

@@ -10,7 +10,7 @@ from discard_data.engines import rbridge
 from discard_data.errors import InputError, heard
 from discard_data.fitting.checks import Check
 from discard_data.fitting.definition import Predictor
-from discard_data.fitting.estimate import Estimate, Maximised, maximised, wald_summary
+from discard_data.fitting.estimate import Estimate, Maximised, around, maximised, wald_summary
 from discard_data.models.relative_risk.settings import REPORTING, SURVIVAL, RiskData, RiskFitted
 from discard_data.models.shared.relative import from_reference
 from discard_data.text import listed
@@ -86,9 +86,8 @@ def cox(data: RiskData, fish: pl.DataFrame, with_checks: bool = False) -> Cox:
 def _converged(data: RiskData, found: Cox) -> Check:
     """R also warns that a coefficient near zero may be infinite, so its words are only noted."""
     data.notes += found.warnings
-    finding = f"The Cox fit {'converged' if found.converged else 'did not converge'}."
     remedy = "Merge levels that have few recaptures, or drop a term."
-    return Check("converged", found.converged, None, finding, remedy)
+    return Check.converged(found.converged, "The Cox fit", remedy)
 
 
 def estimate(data: RiskData, seed: int, draws: int) -> Estimate:
@@ -103,13 +102,10 @@ def estimate(data: RiskData, seed: int, draws: int) -> Estimate:
     best = dict(zip(names, found.coefficients.tolist()))
     errors = dict(zip(names, found.errors.tolist()))
     if names:
-        deviations = rng.multivariate_normal(
-            np.zeros(len(names)), found.covariance, draws, method="eigh"
+        freedom = data.frame["_cluster"].n_unique() - 1 or np.inf  # a robust variance has few
+        sampled = dict(
+            zip(names, around(found.coefficients, found.covariance, freedom, rng, draws))
         )
-        if data.state.grouped_by["cluster"]:  # a robust variance rests on few groups
-            freedom = data.frame["_cluster"].n_unique() - 1
-            deviations /= np.sqrt(rng.chisquare(freedom, (draws, 1)) / freedom)
-        sampled = dict(zip(names, (found.coefficients + deviations).T))
     else:  # with no term, this is all that there is to say
         sampled = {SHARE: rng.beta(events + 0.5, data.frame.height - events + 0.5, draws)}
         best, errors = {SHARE: events / data.frame.height}, {SHARE: float(sampled[SHARE].std())}

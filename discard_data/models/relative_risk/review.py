@@ -28,18 +28,11 @@ def _finite(fit: RiskFitted) -> Check:
         for name, sd in zip(cox.all_names(fit.data), spreads)
         if not (errors[name] or np.inf) * sd < _WIDEST
     ]
-    finding = (
-        f"The effect of {listed(lost)} runs to infinity, as when a level has no recapture."
-        if lost
-        else "Every coefficient is finite."
-    )
-    return Check(
-        "finite",
-        not lost,
-        len(lost),
-        finding,
-        "Merge levels, or use tag-return, whose priors bound it.",
-    )
+    if not lost:
+        return Check("finite", True, 0, "Every coefficient is finite.", "")
+    finding = f"The effect of {listed(lost)} runs to infinity, as when a level has no recapture."
+    remedy = "Merge levels, or use tag-return, whose priors bound it."
+    return Check("finite", False, len(lost), finding, remedy)
 
 
 def _proportional(fit: RiskFitted) -> Review:
@@ -49,16 +42,14 @@ def _proportional(fit: RiskFitted) -> Review:
     if not p_values:
         return Review(cautions=["Proportional hazards could not be tested on these recaptures."])
     name = min(p_values, key=lambda name: p_values[name])
-    passed = p_values[name] >= fit.model.thresholds.level("proportional_hazards") / len(p_values)
-    finding = (
-        "Hazards are proportional."
-        if passed
-        else f"Hazards are not proportional: the effect of {name} changes with time (p = "
-        f"{p_values[name]:.1g}), so it acts on capture, tag loss or later death, and not only on "
-        "release."
+    level = fit.model.thresholds.level("proportional_hazards") / len(p_values)
+    fault = (
+        f"Hazards are not proportional: the effect of {name} changes with time, so it acts on "
+        "capture, tag loss or later death, and not only on release"
     )
     remedy = "Compare like with like, by strata(cell, year, quarter), or use tag-return."
-    return Review([Check("proportional_hazards", passed, p_values[name], finding, remedy)])
+    words = "Hazards are proportional.", fault, remedy
+    return Review([Check.of_test("proportional_hazards", p_values[name], level, *words)])
 
 
 def _rare_recapture(fit: RiskFitted) -> Check:

@@ -74,10 +74,5 @@ def simulate(
         "tag_recaptures": recaptures,
         **simulated_fleet(rng, 2021, int(years), covariates),
     }
-    return Simulation(
-        {name: table for name, table in tables.items() if table.height},
-        values,
-        releases,
-        true_mortality(cox.mortality, data, one_draw(values or {cox.SHARE: 0})),
-        {"study_end": str(_START + span - 1)},
-    )
+    mortality = true_mortality(cox.mortality, data, one_draw(values or {cox.SHARE: 0}))
+    return Simulation(tables, values, releases, mortality, {"study_end": str(_START + span - 1)})

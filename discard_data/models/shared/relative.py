@@ -1,5 +1,6 @@
 """What the models of relative mortality share: the conditions that it counts from."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -7,8 +8,10 @@ import polars as pl
 
 from discard_data.errors import InputError
 from discard_data.fitting.definition import Fitted
+from discard_data.fitting.prepared import Prepared
+from discard_data.fitting.settings import Settings
 from discard_data.formulas.columns import Reference, stated
-from discard_data.formulas.design import Design
+from discard_data.formulas.design import INTERCEPT, Design
 from discard_data.formulas.scales import spread
 from discard_data.remedies import Option
 from discard_data.text import listed
@@ -52,7 +55,7 @@ def from_reference(design: Design, reference: Reference, rows: pl.DataFrame) -> 
     return np.asarray(design.matrix(rows) - design.matrix(start))
 
 
-def require_apart(survival: Design, reporting: Design, fish: pl.DataFrame) -> None:
+def _require_apart(survival: Design, reporting: Design, fish: pl.DataFrame) -> None:
     both = replace(survival, names=[*survival.names, *reporting.names[1:]])
     columns = np.hstack([survival.matrix(fish), reporting.matrix(fish)[:, 1:]])
     shared = [name for name in reporting.covariates if name in survival.covariates]
@@ -61,6 +64,22 @@ def require_apart(survival: Design, reporting: Design, fish: pl.DataFrame) -> No
             f"Tag returns cannot tell the effect of {listed(shared)} on reporting from the "
             "survival terms. Keep it in one of the two formulas."
         )
+
+
+def add_designs(
+    model: Settings, data: Prepared, main: str, takes: list[str], taken: Sequence[str] = ()
+) -> dict[str, str | float]:
+    """Those of survival, which is `main`, and of reporting. Returns the reference conditions."""
+    for part, special in ((main, takes), ("reporting", [])):
+        formula = getattr(model, part)
+        design = Design.build(formula, data.frame, model.reference, takes=special, taken=taken)
+        if INTERCEPT not in design.names:
+            raise InputError(f'"{formula}" needs its intercept. Drop the 0 or -1.')
+        if set(design.thresholds) & set(design.names):
+            raise InputError(f'"{formula}" cannot have both x and threshold(x). Drop one.')
+        data.designs[part] = design
+    _require_apart(data.designs[main], data.designs["reporting"], data.frame)
+    return reference_conditions(data.designs[main], data.frame, model.reference)
 
 
 def reference_cautions(

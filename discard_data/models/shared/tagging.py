@@ -32,13 +32,32 @@ def recaptures_of(tables: Tables, data: Rows) -> pl.DataFrame:
     )
 
 
-def require_recapture_dates(data: Rows, recaptured_on: pl.Expr, missing: str) -> None:
+def add_first_recaptures(tables: Tables, data: Rows, missing: str) -> None:
+    """Adds `_back`, the date of each fish's first recapture, and `_times`."""
+    fish = ["_import", "_row"]
+    firsts = recaptures_of(tables, data).group_by(fish).agg(_back=pl.min("date"), _times=pl.len())
+    data.frame = data.frame.join(firsts, on=fish, how="left", maintain_order="left")
     if "recaptured" in data.frame.columns:
-        flagged = (pl.col("recaptured") == 1) & recaptured_on.is_null()
+        flagged = (pl.col("recaptured") == 1) & pl.col("_back").is_null()
         fault = "is marked as recaptured but has no recapture date"
         if missing == "drop":
             data.drop(flagged, fault)
         data.refuse(flagged, fault, f"Import it, or add {Option('set', 'missing', 'drop')}.")
+
+
+def tally_unused(data: Rows, is_late: pl.Expr) -> None:
+    late, later = data.frame.select(late=is_late.sum(), later=(pl.col("_times") - 1).sum()).row(0)
+    data.tally(late, "recapture", "after the study's end: counted as not recaptured")
+    data.tally(later, "recapture", "after a fish's first: not used")
+
+
+def study_end(stated: str | date | None, last: date, event: str, data: Rows) -> date:
+    if stated is not None:
+        return as_date(stated, "study_end")
+    data.notes.append(
+        f"With no study_end, the study is taken to end with its last {event}, on {last}."
+    )
+    return last
 
 
 def _tags(rows: pl.DataFrame) -> pl.Series:

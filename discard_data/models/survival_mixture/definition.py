@@ -10,8 +10,8 @@ from discard_data.fitting.checks.dropped_rows import Outcome, Outcomes
 from discard_data.fitting.definition import Definition, Predictor
 from discard_data.fitting.response import ByRow, Response
 from discard_data.fitting.rows import Rows
+from discard_data.formulas.random_effects import seen_groups
 from discard_data.models.shared.follow_up import deaths_in_time
-from discard_data.models.shared.random_effects import seen_groups
 from discard_data.models.survival_mixture import maximum, outputs, preparation, review
 from discard_data.models.survival_mixture.description import DESCRIPTION
 from discard_data.models.survival_mixture.fates import ALIVE, DEAD_BY

@@ -34,28 +34,12 @@ def add_survival_curves(fit: MixtureFitted, page: Page) -> None:
             "_time", *outputs.covariates_of(data, *PARTS)
         )
         rows = some.join(pl.DataFrame({"_at": times}), how="cross", maintain_order="left_right")
-        fitted = (
-            outputs.survival(data, rows, rows["_at"].to_numpy())(values)
-            .reshape(-1, len(times))
-            .mean(axis=0)
+        fitted = outputs.survival(data, rows, rows["_at"].to_numpy())(values).reshape(
+            -1, len(times)
         )
-        panel.fill_between(
-            times,
-            observed["lower"],
-            observed["upper"],
-            step="post",
-            color=figures.colour(at),
-            alpha=0.18,
-            lw=0,
-        )
-        panel.step(times, observed["estimate"], where="post", color=figures.colour(at), lw=0.6)
-        panel.plot(
-            times,
-            fitted,
-            color=figures.colour(at),
-            lw=1.8,
-            label=f"{outputs.class_label(row) or 'All fish'} (n = {fish.height})",
-        )
+        figures.steps(panel, times, observed, at, width=0.6)
+        label = f"{outputs.class_label(row) or 'All fish'} (n = {fish.height})"
+        panel.plot(times, fitted.mean(axis=0), color=figures.colour(at), lw=1.8, label=label)
     panel.set(xlabel="Hours since release", ylabel="Share alive", ylim=(0, 1.02), xlim=(0, None))
     figure.legend(loc="outside lower center", ncols=2)
     page.figure(

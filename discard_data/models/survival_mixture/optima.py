@@ -46,14 +46,8 @@ def find_optima(objective: Objective, rng: np.random.Generator, starts: int) -> 
             optima[-1]["starts"] += 1
             optima[-1]["converged"] |= bool(converged[at])
         elif np.isfinite(values[at]):
-            optima.append(
-                {
-                    "log_likelihood": -values[at],
-                    "starts": 1,
-                    "converged": bool(converged[at]),
-                    "point": points[at],
-                }
-            )
+            reached = Optimum(log_likelihood=-values[at], starts=1, converged=bool(converged[at]))
+            optima.append(reached | {"point": points[at]})
     if not optima:
         raise FitError(
             "No start gave the data any likelihood. Check the fixed parts against the deaths."

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from discard_data.draws import Values
-from discard_data.models.shared.random_effects import over_groups
+from discard_data.formulas.random_effects import over_groups
 from discard_data.models.survival_mixture.parts import (
     GROUP_SD,
     HOURS_PER_YEAR,

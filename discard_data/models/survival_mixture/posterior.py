@@ -8,6 +8,7 @@ from discard_data.draws import Draws, Values, unstack
 from discard_data.engines.stan import StanValues, program
 from discard_data.fitting.priors import as_rows
 from discard_data.fitting.sampling import Posterior
+from discard_data.formulas.random_effects import numbered, rough_effects
 from discard_data.models.survival_mixture.class_coordinates import ClassCoordinates
 from discard_data.models.survival_mixture.fates import ALIVE, DEAD_BY, DIED_AT
 from discard_data.models.survival_mixture.likelihood import Likelihood
@@ -30,33 +31,13 @@ _OUT_OF_REACH, _MANY_GROUPS = 100.0, 30
 
 def _groups(data: MixtureData, likelihood: Likelihood, scale: np.ndarray) -> dict[str, object]:
     """A death before the first check may have been on capture, so it says nothing here."""
-    groups, part = data.state.grouping, likelihood.parts["affected"]
-    group_of = np.zeros(0, dtype=int)
-    dead = alive = np.zeros(0)
-    terms = np.zeros((0, len(scale)))
-    if groups:
-        group_of = (
-            likelihood.classes[groups.column]
-            .replace_strict(groups.levels, range(len(groups)))
-            .to_numpy()
-        )
-        of = likelihood.class_of
-        may_be_killed = (likelihood.kind == DEAD_BY) & (likelihood.parts["capture"].fixed != 1)[of]
-        fish = likelihood.count * (part.free[of] & ~may_be_killed)
-
-        def by_group(values: np.ndarray) -> np.ndarray:
-            return np.bincount(group_of[of], fish * values, len(groups))
-
-        dead, alive = by_group(likelihood.kind != ALIVE), by_group(likelihood.kind == ALIVE)
-        terms = np.column_stack(list(map(by_group, (part.matrix[of] @ scale).T)))
-        terms /= np.maximum(dead + alive, 1)[:, None]
-    return {
-        "n_groups": len(groups),
-        "group_of": group_of + 1,
-        "rough_logit": np.log((dead + 0.5) / (alive + 0.5)),
-        "information": (dead + alive > 0) / (1 / (dead + 0.5) + 1 / (alive + 0.5)),
-        "group_terms": terms,
-    }
+    groups, part, of = data.state.grouping, likelihood.parts["affected"], likelihood.class_of
+    numbers = numbered([groups] if groups else [], likelihood.classes)
+    may_be_killed = (likelihood.kind == DEAD_BY) & (likelihood.parts["capture"].fixed != 1)[of]
+    fish = likelihood.count * (part.free[of] & ~may_be_killed)
+    deaths, terms = fish * (likelihood.kind != ALIVE), part.matrix[of] @ scale
+    rough = rough_effects(numbers[:, of], len(groups), deaths, fish, terms)
+    return {"n_groups": len(groups), "group_of": numbers.ravel() + 1, **rough}
 
 
 def stan_data(data: MixtureData) -> StanValues:

@@ -10,7 +10,7 @@ from discard_data.fitting.priors import coefficient_priors
 from discard_data.fitting.rows import Rows
 from discard_data.fitting.settings import formulas_of
 from discard_data.formulas.design import Design
-from discard_data.formulas.groups import Groups, group_labels
+from discard_data.formulas.groups import Groups, group_labels, require_several
 from discard_data.formulas.syntax import names_in
 from discard_data.ingest.as_read import columns_named
 from discard_data.models.survival_mixture.fates import ALIVE, DEAD_BY, DIED_AT, DIED_WITHIN
@@ -92,10 +92,7 @@ def prepare(model: MixtureSettings, rows: Rows) -> MixtureData:
         name, labels = group_labels(data.frame, group)
         data.frame = data.frame.with_columns(_group=labels)
         state.groups, state.grouped_by = Groups.of(data.frame, "_group").levels, name.split(":")
-        if len(state.groups) < 2:
-            raise InputError(
-                f"{name} has one value, and a random intercept needs several. Drop it."
-            )
+        require_several(name, labels)
     _build_designs(model, data, rules)
     _refuse_impossible_fates(data)
     return data

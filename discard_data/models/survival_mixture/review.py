@@ -5,10 +5,10 @@ import polars as pl
 from scipy.special import pdtrc
 
 from discard_data.fitting.checks import Check, Review
+from discard_data.fitting.checks.controls import review_controls
 from discard_data.fitting.checks.scores import Scores
+from discard_data.formulas.random_effects import over_groups
 from discard_data.formulas.standardising import constant_coefficients
-from discard_data.models.shared.controls import review_controls
-from discard_data.models.shared.random_effects import over_groups
 from discard_data.models.survival_mixture import outputs
 from discard_data.models.survival_mixture.fates import ALIVE, DIED_AT
 from discard_data.models.survival_mixture.likelihood import Likelihood

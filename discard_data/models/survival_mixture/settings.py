@@ -10,8 +10,8 @@ from discard_data.fitting.definition import Fitted
 from discard_data.fitting.prepared import Prepared, State
 from discard_data.fitting.settings import Formula, Settings, require_positive
 from discard_data.formulas.groups import Groups, only_grouping
+from discard_data.formulas.random_effects import Term
 from discard_data.formulas.syntax import Grouping
-from discard_data.models.shared.random_effects import Term
 from discard_data.text import fold, listed
 
 PARTS = ("affected", "rate", "capture", "natural", "delay")

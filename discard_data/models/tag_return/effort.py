@@ -4,9 +4,9 @@ import numpy as np
 import polars as pl
 
 from discard_data.errors import InputError
-from discard_data.models.tag_return import periods
 from discard_data.models.tag_return.settings import TagData
 from discard_data.remedies import Option
+from discard_data.store import periods
 from discard_data.store.columns import folded, refuse
 from discard_data.text import choose_from, counted, fold
 

@@ -8,11 +8,11 @@ from discard_data.draws import Values, stack
 from discard_data.errors import InputError
 from discard_data.formulas.columns import formula_columns
 from discard_data.formulas.design import INTERCEPT, Design
-from discard_data.formulas.groups import Groups, group_labels, only_grouping
+from discard_data.formulas.groups import Groups, group_labels, only_grouping, require_several
 from discard_data.formulas.standardising import measured_from_means, spreads
 from discard_data.formulas.syntax import groupings, parse
-from discard_data.models.tag_return import periods
 from discard_data.models.tag_return.settings import ReturnSettings, TagData, TagSettings, TagState
+from discard_data.store import periods
 from discard_data.store.calendar import PARTS, with_calendar
 from discard_data.text import squash
 
@@ -48,10 +48,7 @@ def specify(model: TagSettings, data: TagData) -> None:
         raise InputError(f'"{model.encounter}" needs its intercept. Drop the 0 or -1.')
     if grouping := only_grouping(model.encounter, "tag-return"):
         name, labels = group_labels(rows, grouping)
-        if labels.n_unique() < 2:
-            raise InputError(
-                f"{name} has one value, and a random intercept needs several. Drop it."
-            )
+        require_several(name, labels)
         data.state.slot_groups = labels.to_list()
 
 

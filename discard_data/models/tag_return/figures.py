@@ -53,15 +53,8 @@ def _add_raw_shares(fit: TagFitted, page: Page, caught: np.ndarray) -> None:
         sizes = members.sum(axis=1)
         full = sizes >= min(_LEAST_IN_BIN, sizes.max())
         centres, members, sizes = centres[full], members[full], sizes[full]
-        panel.scatter(
-            centres,
-            (members & caught).sum(axis=1) / sizes,
-            s=5 + 150 * sizes / sizes.max(),
-            color=figures.colour(0),
-            alpha=0.7,
-            lw=0,
-            clip_on=False,
-        )
+        shares = (members & caught).sum(axis=1) / sizes
+        figures.dots(panel, centres, shares, 5 + 150 * sizes / sizes.max())
         panel.set(xlabel=figures.label(column), ylabel="Share recaptured", ylim=(0, None))
     page.figure(
         figure,

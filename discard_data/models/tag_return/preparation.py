@@ -8,15 +8,14 @@ import polars as pl
 from discard_data.errors import InputError
 from discard_data.fitting.prepared import Prepared
 from discard_data.fitting.rows import Rows
-from discard_data.formulas.design import INTERCEPT, Design
-from discard_data.models.shared.relative import reference_conditions, require_apart
+from discard_data.models.shared.relative import add_designs
 from discard_data.models.shared.tagging import (
+    add_first_recaptures,
     as_date,
     lost_recaptures,
-    recaptures_of,
-    require_recapture_dates,
+    tally_unused,
 )
-from discard_data.models.tag_return import encounter, periods
+from discard_data.models.tag_return import encounter
 from discard_data.models.tag_return.effort import (
     WHOLE_AREA,
     chosen_effort,
@@ -25,6 +24,7 @@ from discard_data.models.tag_return.effort import (
 )
 from discard_data.models.tag_return.settings import TagData, TagSettings, TagState
 from discard_data.remedies import Option
+from discard_data.store import periods
 from discard_data.store.columns import folded, refuse
 from discard_data.store.tables import Tables
 from discard_data.text import counted
@@ -64,33 +64,16 @@ def prepare(model: TagSettings, tables: Tables, rows: Rows) -> TagData:
         "was recaptured though its selectivity is 0",
         "Correct the curve or the length.",
     )
-    _build_designs(model, data)
+    state.reference = add_designs(model, data, "survival", ["threshold"])
     cells = sorted(data.frame["_cell"].unique(), key=lambda cell: (len(cell), cell))
     data.frame = data.frame.with_columns(pl.col("_cell").replace_strict(cells, range(len(cells))))
     data.checks += lost_recaptures(tables, data)
-    state.reference = reference_conditions(data.designs["survival"], data.frame, model.reference)
     state.cells = cells
     if effort is not None:
         state.fleets = sorted(effort["fleet"].unique())
         state.effort = effort_array(data, effort, model.missing_effort).tolist()
     encounter.specify(model, data)
     return data
-
-
-def _build_designs(model: TagSettings, data: TagData) -> None:
-    for part, formula in (("survival", model.survival), ("reporting", model.reporting)):
-        design = data.designs[part] = Design.build(
-            formula,
-            data.frame,
-            model.reference,
-            takes=(["threshold"] if part == "survival" else []),
-        )
-        if INTERCEPT not in design.names or set(design.thresholds) & set(design.names):
-            raise InputError(
-                f'"{formula}" needs its intercept, and cannot have both x and threshold(x). '
-                "Simplify it."
-            )
-    require_apart(data.designs["survival"], data.designs["reporting"], data.frame)
 
 
 def _assign_cells(model: TagSettings, data: Rows, effort: pl.DataFrame | None) -> None:
@@ -205,7 +188,7 @@ def _last_period(model: TagSettings, data: Rows, period: str, effort: pl.DataFra
                 f"{periods.last_day(last - 1, period)}."
             )
         return last
-    events: date = data.frame.select(pl.max_horizontal("date", "_recapture_date").max()).item()
+    events: date = data.frame.select(pl.max_horizontal("date", "_back").max()).item()
     last = periods.number(events, period)
     if (
         effort is not None
@@ -225,31 +208,16 @@ def _last_period(model: TagSettings, data: Rows, period: str, effort: pl.DataFra
 def _assign_fates(
     model: TagSettings, tables: Tables, data: Rows, period: str, effort: pl.DataFrame | None
 ) -> TagState:
-    firsts = (
-        recaptures_of(tables, data)
-        .group_by("_import", "_row")
-        .agg(_recapture_date=pl.col("date").min(), _times=pl.len())
-    )
-    data.frame = data.frame.join(firsts, on=["_import", "_row"], how="left", maintain_order="left")
-    require_recapture_dates(data, pl.col("_recapture_date"), model.missing)
+    add_first_recaptures(tables, data, model.missing)
     last = _last_period(model, data, period, effort)
-    released, caught = (
-        periods.numbers(pl.col(name), period) for name in ("date", "_recapture_date")
-    )
+    released, caught = (periods.numbers(pl.col(name), period) for name in ("date", "_back"))
     data.drop(released > last, "was released after the study's end", by_design=True)
     # Such recaptures are in the store only if the user allowed them at import.
     data.drop(caught < released, f"was recaptured in a {period} before that of its release")
-    remarks = {
-        f"dated before the release but in the same {period}: counted as recaptured in it": pl.col(
-            "_recapture_date"
-        )
-        < pl.col("date"),
-        "after the study's end: counted as not recaptured": caught > last,
-        "after a fish's first: not used": pl.col("_times") - 1,
-    }
-    for remark, counts in remarks.items():
-        if count := data.frame.select(counts.sum()).item():
-            data.caution(f"{counted(count, 'recapture')} {remark}.")
+    early = data.frame.filter(pl.col("_back") < pl.col("date")).height
+    remark = f"dated before the release but in the same {period}: counted as recaptured in it"
+    data.tally(early, "recapture", remark)
+    tally_unused(data, caught > last)
     first = data.frame.select(released.min()).item()
     data.frame = data.frame.with_columns(
         _released=released - first,

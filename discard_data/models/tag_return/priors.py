@@ -6,8 +6,8 @@ from discard_data.distributions import Prior
 from discard_data.fitting.priors import coefficient_priors
 from discard_data.formulas.scales import winsorised
 from discard_data.models.tag_return import encounter, terms
-from discard_data.models.tag_return.periods import MONTHS_IN
 from discard_data.models.tag_return.settings import UNREPORTED, TagData
+from discard_data.store.periods import MONTHS_IN
 
 
 def default_priors(data: TagData) -> dict[str, Prior]:

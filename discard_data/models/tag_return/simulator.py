@@ -21,11 +21,12 @@ from discard_data.fitting.simulation import (
     true_values,
 )
 from discard_data.ingest.sources import Source
-from discard_data.models.tag_return import encounter, periods, terms
+from discard_data.models.tag_return import encounter, terms
 from discard_data.models.tag_return.definition import TagDefinition
 from discard_data.models.tag_return.effort import grid_cells
 from discard_data.models.tag_return.likelihood import Survival, release_chances, unreported_share
 from discard_data.models.tag_return.settings import UNREPORTED, ReturnSettings, TagData, TagSettings
+from discard_data.store import periods
 from discard_data.store.tables import Tables
 
 FIRST_YEAR = 2021
@@ -176,9 +177,4 @@ def simulate(
         "tag_recaptures": recaptures(data, draw, rng),
         **simulated_fleet(rng, FIRST_YEAR, int(years), covariates),
     }
-    return Simulation(
-        {name: t for name, t in tables.items() if t.height},
-        values,
-        tables["tag_releases"],
-        mortality,
-    )
+    return Simulation(tables, values, tables["tag_releases"], mortality)

@@ -77,3 +77,30 @@ def over_groups(
         if spread.any()
         else at(effects)
     )
+
+
+def numbered(groupings: Sequence[Groups], rows: pl.DataFrame) -> np.ndarray:
+    """From 0, through all the groups end to end. One past the last stands for none."""
+    starts = np.cumsum([0, *map(len, groupings)])
+    numbers = np.zeros((len(groupings), rows.height), dtype=int)
+    for at, groups in enumerate(groupings):
+        places = {level: int(starts[at]) + k for k, level in enumerate(groups.levels)}
+        numbers[at] = rows[groups.column].replace_strict(places, default=int(starts[-1]))
+    return numbers
+
+
+def rough_effects(
+    numbers: np.ndarray, total: int, events: np.ndarray, fish: np.ndarray, terms: np.ndarray
+) -> dict[str, np.ndarray]:
+    """What each group's own fish say of its logit, for `partly_centred` in Stan."""
+
+    def by_group(values: np.ndarray) -> np.ndarray:
+        return np.bincount(numbers.ravel(), np.tile(values, len(numbers)), total + 1)[:total]
+
+    some, others, sizes = by_group(events) + 0.5, by_group(fish - events) + 0.5, by_group(fish)
+    means = [by_group(fish * column) / np.maximum(sizes, 1e-9) for column in terms.T]
+    return {
+        "rough_logit": np.log(some / others),
+        "information": (sizes > 0) / (1 / some + 1 / others),
+        "group_terms": np.column_stack(means),
+    }
