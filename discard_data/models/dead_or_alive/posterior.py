@@ -22,7 +22,7 @@ def _groups(data: OutcomeData, kinds: pl.DataFrame, terms: np.ndarray) -> dict[s
     numbers = numbered(list(map(risks.groups_of, random)), kinds)
     deaths, fish = kinds["_deaths", "_fish"].to_numpy().T
     rough = rough_effects(numbers, sizes.sum(), deaths, fish, terms)
-    finest = {t["part"]: t for t in sorted(random[::-1], key=lambda t: len(t["levels"]))}
+    finest = {t["part"]: t for t in sorted(random, key=lambda t: len(t["levels"]))}
     rough["information"] *= np.repeat([term is finest[term["part"]] for term in random], sizes)
     return {
         "n_groupings": len(random),
