@@ -1,12 +1,16 @@
 """What a random term takes for granted: enough groups, alike whatever their size or conditions."""
 
+import re
+
 import numpy as np
+from scipy.special import chdtrc
 
 from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.checks.scores import Covariance, Scores, score_test
 from discard_data.remedies import Option
 
 _LEAST_FOR_A_ROBUST_VARIANCE = 1.5  # times those for a random term
+_TRIPS = re.compile(r"(haul|tow|trip)(_?(id|no|number))?")
 _LEAST_SHIFT = 0.1  # on the logit
 
 
@@ -24,7 +28,22 @@ def review_few_groups(scores: Scores, method: str, least: float) -> Review:
                 f"With only {count} groups of {name}, the spread between them is poorly known. "
                 f"{advice}"
             )
+    allowed_for = {*scores.design.covariates, *scores.exempt, *":".join(scores.groups).split(":")}
+    for values in scores.rows:
+        is_a_trip = _TRIPS.fullmatch(values.name) and values.name not in allowed_for
+        if is_a_trip and not scores.groups and 1 < (count := values.n_unique()) < least / 2:
+            found.cautions.append(
+                f"The fish come from only {count} values of {values.name}, too few to show how "
+                "much those differ. The intervals are for these alone."
+            )
     return found
+
+
+def _p_within(scores: Scores, group: np.ndarray, values: np.ndarray) -> float:
+    """Of no slope left within groups. It errs towards passing, but needs no more than a few."""
+    weights = scores.root**2
+    within = values - (np.bincount(group, weights * values) / np.bincount(group, weights))[group]
+    return float(chdtrc(1, (within @ scores.values) ** 2 / (within**2 @ weights)))
 
 
 def review_confounding(scores: Scores, level: float) -> Review:
@@ -35,7 +54,8 @@ def review_confounding(scores: Scores, level: float) -> Review:
             values = design.values(scores.rows, covariate)
             means = (np.bincount(group, values) / np.bincount(group))[group]
             if np.var(values - means) > 0.01 * np.var(values):
-                p_values[name, covariate] = score_test(scores, means[:, None])
+                between = score_test(scores, means[:, None])
+                p_values[name, covariate] = min(between, _p_within(scores, group, values))
     if not p_values:
         return Review()
     (name, covariate), p_value = min(p_values.items(), key=lambda item: item[1])
