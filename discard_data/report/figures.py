@@ -12,6 +12,7 @@ import matplotlib as mpl
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
@@ -74,6 +75,18 @@ def colour(index: int) -> str:
 
 def label(column: str) -> str:
     return _LABELS.get(column, column.replace("_", " ").capitalize())
+
+
+def is_a_date(column: str) -> bool:
+    return "date" in column.split("_")
+
+
+def show_dates(panel: Axes, column: str) -> None:
+    """A date is fitted as days from 1970, which is how matplotlib counts them too."""
+    if is_a_date(column):
+        locator = AutoDateLocator(minticks=3, maxticks=6)
+        panel.xaxis.set_major_locator(locator)
+        panel.xaxis.set_major_formatter(ConciseDateFormatter(locator))
 
 
 def panels(count: int = 1, *, across: int = 3, height: float = 3.1) -> tuple[Figure, list[Axes]]:

@@ -34,6 +34,7 @@ def stages():
 def test_deaths_at_the_vessel_are_never_exported_as_the_whole(stages, tmp_path):
     early, _ = stages
     assert early.estimand == "Deaths at the vessel only."
+    assert "At-vessel mortality is 0.30" in early.report(tmp_path / "fit.html").read_text()
     for use in (
         lambda: dead_of(early, observed()),
         lambda: dd.export_csv(early, out=tmp_path / "rates.csv"),

@@ -65,6 +65,7 @@ def _add_panel(page: Page, groups: pl.DataFrame) -> None:
         figures.whiskers(panel, groups["group"], groups, name="Predicted")
     else:
         figures.band(panel, x, groups, name="Predicted")
+        figures.show_dates(panel, name)
     panel.plot(x, groups["observed"], "D", ms=4.5, color="black", label="Observed", clip_on=False)
     panel.set(
         xlabel=figures.label(name), ylabel=_axis(outcome).replace(" (", "\n("), ylim=(0, None)

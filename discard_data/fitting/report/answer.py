@@ -43,8 +43,14 @@ def _sentence(subject: Subject) -> str:
         baseline = overall["baseline_survival"].item()
         given = f", if the baseline survival is {str(baseline).removesuffix('.0')}"
     form = ".3f" if abs(estimate) < _SMALL else ".2f"
+    estimand, kind = subject.fit.source.estimand, "Discard"
+    if estimand.stage == "at_vessel":
+        kind = "At-vessel"
+    elif estimand.stage == "post_release" and estimand.is_stated:
+        is_whole = subject.records is not None and "_dead" in subject.rows.columns
+        kind = "Discard" if is_whole else "Post-release"
     return (
-        f"Discard mortality is {estimate:{form}} ({subject.level} interval {lower:{form}} to "
+        f"{kind} mortality is {estimate:{form}} ({subject.level} interval {lower:{form}} to "
         f"{upper:{form}}) for {_which_fish(subject, overall)}{given}."
     )
 

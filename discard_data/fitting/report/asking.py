@@ -44,7 +44,8 @@ def _control(
         start = int(np.abs(np.array(values) - float(str(usual))).argmin())
         # The nearest round values stand for the range, whose ends are single records.
         inside = [float(v) for v in values if ends[0] <= float(v) <= ends[1]] or [np.inf]
-        return Control(figures.label(name), values, start, (inside[0], inside[-1]))
+        label = figures.label(name) + (" (days from 1970)" if figures.is_a_date(name) else "")
+        return Control(label, values, start, (inside[0], inside[-1]))
     labels = [value if isinstance(value, str) else fold(value) for value in values]
     start = next((at for at, value in enumerate(values) if fold(value) == fold(usual)), 0)
     return Control(figures.label(name), labels, start)

@@ -68,6 +68,7 @@ def add_curve(subject: Subject, page: Page, name: str, title: str) -> None:
     panel.set(xlabel=figures.label(name), ylabel="Mortality", ylim=limits(curve))
     studied, ends, shade = fit.source.studied[name], studied_range(fit, name), ""
     if ends:
+        figures.show_dates(panel, name)
         x = np.array(values, dtype=float)
         figures.band(panel, x, curve)
         counts, edges = np.histogram(studied.cast(pl.Float64), _BARS, (x[0], x[-1]))

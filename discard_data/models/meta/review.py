@@ -14,7 +14,7 @@ from discard_data.text import counted
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
 _WINDOW = np.arange(-40, 41)
-_MOST_BIAS = 0.5  # in standard errors
+_MOST_BIAS, _HARMLESS = 0.5, 0.02  # in standard errors; and on the logit, 0.005 of a mortality
 _LEAST_STUDIES = 8
 
 
@@ -47,7 +47,7 @@ def _approximation_bias(fit: MetaFitted) -> tuple[float, float]:
 
 def _normal_approximation(fit: MetaFitted) -> Check:
     bias, error = _approximation_bias(fit)
-    passed = abs(bias) <= _MOST_BIAS * error
+    passed = abs(bias) <= max(_MOST_BIAS * error, _HARMLESS)
     finding = (
         "The estimates have enough deaths and survivors for REML's normal approximation."
         if passed
