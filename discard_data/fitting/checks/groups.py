@@ -1,16 +1,18 @@
 """What a random term takes for granted: enough groups, alike whatever their size or conditions."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import chdtrc
 
 from discard_data.fitting.checks import Check, Review
-from discard_data.fitting.checks.scores import Covariance, Scores, score_test
+from discard_data.fitting.checks.scores import Covariance, Scores, group_numbers, score_test
 from discard_data.remedies import Option
 
 _LEAST_FOR_A_ROBUST_VARIANCE = 1.5  # times those for a random term
 _TRIPS = re.compile(r"(haul|tow|trip)(_?(id|no|number))?")
+_LEAST_SHARE_BY_PLACE = 0.05  # of a covariate's variance
 _LEAST_SHIFT = 0.1  # on the logit
 
 
@@ -68,6 +70,27 @@ def review_confounding(scores: Scores, level: float) -> Review:
         )
     remedy = f"Compare only within each {name}: write factor({name}) for (1 | {name})."
     return Review([Check("confounded_groups", passed, p_value, finding, remedy)])
+
+
+def review_places(scores: Scores, level: float) -> Review:
+    """Where deep cells are fished less, their fish seem to have died of the depth."""
+    design, rows = scores.design, scores.rows
+    if "cell" not in rows.columns or "cell" in {*scores.exempt, *scores.groups}:
+        return Review()
+    cell, alike = group_numbers(rows["cell"]), replace(scores, rows=rows.drop("cell"))
+    p_values = {}
+    for name in design.covariates if "cell" not in design.covariates else []:
+        own = [any(name == part[1] for part in product) for product in design.parts]
+        values = design.values(rows, name) if name in design.ranges else design.matrix(rows) @ own
+        means = (np.bincount(cell, values) / np.bincount(cell))[cell]
+        if np.var(means) > _LEAST_SHARE_BY_PLACE * np.var(values):
+            p_values[name] = score_test(alike, means[:, None])
+    if not p_values:
+        return Review()
+    name = min(p_values, key=lambda name: p_values[name])
+    fault = f"The effects of cell go with {name}, so a difference in effort is taken for death"
+    words = "Recapture does not differ by cell as a covariate does.", fault, scores.remedy("cell")
+    return Review([Check.of_test("effort_by_place", p_values[name], level / len(p_values), *words)])
 
 
 def review_group_size(scores: Scores, level: float) -> tuple[Review, tuple[float, float] | None]:

@@ -63,6 +63,7 @@ class Scores:
         is_robust: whether `groups` are allowed for by a robust variance, with no effects.
         is_logit: whether the linear predictor is the logit of the whole mortality.
         has_scale: whether `variances` are right only up to a factor, as with a fitted spread.
+        by_recapture: whether fates are known only from recaptures, which effort also moves.
         only: the checks that these scores are for, if not all.
     """
 
@@ -80,6 +81,7 @@ class Scores:
     is_robust: bool = False
     is_logit: bool = False
     has_scale: bool = False
+    by_recapture: bool = False
     only: Collection[str] = ()
 
     @cached_property

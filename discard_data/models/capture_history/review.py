@@ -1,5 +1,6 @@
 """Whether every release is followed by its next recapture as the model expects."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from discard_data.fitting.checks.scores import Scores
 from discard_data.models.capture_history.likelihood import history_matrix
 from discard_data.models.capture_history.settings import HistoryFitted
 from discard_data.models.capture_history.terms import Terms
-from discard_data.models.shared.tagging import widen_for_clustering
+from discard_data.models.shared.tagging import remedy_for_clustering
 from discard_data.remedies import Option
 
 _DRAWS = 20
@@ -142,8 +143,9 @@ def scores(fit: HistoryFitted) -> list[Scores]:
             seen,
             {},
             others,
-            remedy=widen_for_clustering,
+            remedy=partial(remedy_for_clustering, "capture"),
             exempt=fit.covariates,
+            by_recapture=True,
         )
         for design in designs
         if design is fit.data.designs["stay"] or (design in fit.designs and design.covariates)

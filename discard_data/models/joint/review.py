@@ -9,7 +9,7 @@ from scipy.special import expit
 from discard_data.draws import blocks
 from discard_data.fitting.checks import Review
 from discard_data.fitting.checks.controls import review_controls
-from discard_data.fitting.checks.scores import Scores
+from discard_data.fitting.checks.scores import Scores, add_a_random_term
 from discard_data.models.joint import refits, terms
 from discard_data.models.joint.settings import (
     AT_VESSEL,
@@ -23,6 +23,7 @@ from discard_data.models.joint.settings import (
     JointFitted,
 )
 from discard_data.models.shared.relative import catchability_cautions
+from discard_data.models.shared.tagging import remedy_for_clustering
 from discard_data.models.tag_return import returns_review
 from discard_data.remedies import Option
 from discard_data.store.tables import is_simulated
@@ -57,6 +58,14 @@ def _returns(fit: JointFitted) -> returns_review.Expected:
     return returns_review.expected_returns(tags, terms.tag_values(tags, values), survival)
 
 
+def _remedy(column: str) -> str:
+    return (
+        add_a_random_term(column)
+        if column != "cell"
+        else remedy_for_clustering("encounter", column)
+    )
+
+
 def scores(fit: JointFitted) -> list[Scores]:
     """For the logit of survival. A published estimate's own effect hides whatever it could show."""
     sds, tags = terms.within_study_sds(fit.data), fit.data.state.tags
@@ -83,6 +92,8 @@ def scores(fit: JointFitted) -> list[Scores]:
             {sd.removeprefix("sd_"): rows[f"_{sd}"] for sd in sds if rows[f"_{sd}"].count()},
             outcome=outcome,
             exempt=exempt,
+            by_recapture=set(rows["_source"]) == {TAGS},
+            remedy=_remedy,
             only=only,
         )
 

@@ -97,7 +97,10 @@ def lost_recaptures(tables: Tables, data: Rows) -> list[Check]:
     ]
 
 
-def widen_for_clustering(column: str) -> str:
+def remedy_for_clustering(part: str, column: str) -> str:
+    """`part` is the formula of the chance of a recapture."""
+    if column == "cell":
+        return f"Let recapture differ, with {Option('formula', part, '~ factor(cell)')}."
     return (
         f"This model has no random effect for it. Widen its intervals so or, if {column} is a "
         "condition and not a grouping, put it in a formula."

@@ -9,7 +9,6 @@ from discard_data.draws import Values, blocks
 from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.checks.counts import pearson_p_value
 from discard_data.formulas.design import Design
-from discard_data.models.shared.tagging import widen_for_clustering
 from discard_data.models.tag_return.likelihood import Survival, recapture_chances
 from discard_data.models.tag_return.preparation import NEVER
 from discard_data.models.tag_return.settings import TagData
@@ -80,12 +79,3 @@ def review_timing(data: TagData, design: Design, expected: Expected, level: floa
             f"{Option('formula', 'encounter', '~ (1 | period)')}."
         )
     return found
-
-
-def remedy_for_clustering(column: str) -> str:
-    if column == "cell":
-        return (
-            "Let the chance of an encounter differ, with "
-            f"{Option('formula', 'encounter', '~ factor(cell)')}."
-        )
-    return widen_for_clustering(column)

@@ -1,5 +1,7 @@
 """The tag-return model's assumptions, tested against a fit."""
 
+from functools import partial
+
 import numpy as np
 import polars as pl
 
@@ -8,12 +10,12 @@ from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.checks.scores import Scores
 from discard_data.formulas.groups import only_grouping
 from discard_data.models.shared.relative import better_classes, reference_cautions
+from discard_data.models.shared.tagging import remedy_for_clustering
 from discard_data.models.tag_return import encounter, terms
 from discard_data.models.tag_return.returns_review import (
     DRAWS,
     Expected,
     expected_returns,
-    remedy_for_clustering,
     review_timing,
     were_caught,
 )
@@ -162,6 +164,7 @@ def scores(fit: TagFitted) -> list[Scores]:
             np.column_stack(others),
             outcome=["_released", "_caught"],
             exempt=["cell"] if encounter.uses_cell(fit.model) else [],
-            remedy=remedy_for_clustering,
+            remedy=partial(remedy_for_clustering, "encounter"),
+            by_recapture=True,
         )
     ]
