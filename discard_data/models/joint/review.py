@@ -59,11 +59,9 @@ def _returns(fit: JointFitted) -> returns_review.Expected:
 
 
 def _remedy(column: str) -> str:
-    return (
-        add_a_random_term(column)
-        if column != "cell"
-        else remedy_for_clustering("encounter", column)
-    )
+    if column == "cell":
+        return remedy_for_clustering("encounter", column)
+    return add_a_random_term(column)
 
 
 def scores(fit: JointFitted) -> list[Scores]:
@@ -72,9 +70,8 @@ def scores(fit: JointFitted) -> list[Scores]:
     unlabelled = fit.data.frame.with_columns(pl.lit(None, pl.String).alias(f"_{sd}") for sd in sds)
     frame = with_fitted(replace(fit, data=replace(fit.data, frame=unlabelled)))
     frame = frame.with_columns(fit.data.frame[f"_{sd}"] for sd in sds)
-    exempt = (["study"] if STUDY_SD in fit.estimate.draws else []) + (
-        ["method"] if fit.model.standard else []
-    )
+    allowed_for = {"study": STUDY_SD in fit.estimate.draws, "method": fit.model.standard}
+    exempt = [name for name, is_modelled in allowed_for.items() if is_modelled]
     if tags and len(tags.cells) > 1 and ("encounter" in fit.data.designs):
         exempt.append("cell")
 
@@ -131,12 +128,10 @@ def _review_footing(fit: JointFitted) -> Review:
     data, found = fit.data, Review()
     seen = terms.seen_after_release(data.frame)
     for rows in data.frame.filter(terms.IS_RELEASED).partition_by("_source", maintain_order=True):
-        fish = (
-            f"{rows['_fish'].fill_null(1).sum():,.0f} "
-            f"{'simulated ' if is_simulated(rows) else ''}fish"
-        )
+        fish = f"{rows['_fish'].fill_null(1).sum():,.0f}"
+        kind = "simulated fish" if is_simulated(rows) else "fish"
         within = counted(rows["_study"].n_unique(), "study", "studies")
-        found.notes.append(f"{rows['_source'][0]}: {fish} in {within}.")
+        found.notes.append(f"{rows['_source'][0]}: {fish} {kind} in {within}.")
     methods, studies = seen["_method"].unique().sort(), seen["_study"].n_unique()
     if fit.model.standard:
         found.notes.append(f"Mortality is as the standard method, {fit.model.standard}, sees it.")

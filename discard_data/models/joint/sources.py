@@ -95,11 +95,8 @@ def count_each_fish_once(started: dict[str, Rows]) -> None:
     keys = [tag, "study"] if "study" in shared else [tag]
 
     def identities(rows: pl.DataFrame) -> pl.Series:
-        return (
-            pl.DataFrame([folded(rows[key]) for key in keys])
-            .select(pl.concat_str(pl.all(), separator=":"))
-            .to_series()
-        )
+        labels = pl.DataFrame([folded(rows[key]) for key in keys])
+        return labels.select(pl.concat_str(pl.all(), separator=":")).to_series()
 
     fates = dict(zip(identities(timed_fish), timed_fish["censoring"] != "right"))
     fates.pop(None, None)

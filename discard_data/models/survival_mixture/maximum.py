@@ -127,14 +127,10 @@ def estimate(model: MixtureSettings, data: MixtureData, seed: int, draws: int) -
     details: Details = {
         **maximised(log_likelihood, size, fish),
         "point": point.tolist(),
-        "optima": [
-            cast(
-                Optimum,
-                {k: v for k, v in optimum.items() if k != "point"} | {"chosen": optimum is chosen},
-            )
-            for optimum in optima
-        ],
+        "optima": [optimum | {"chosen": optimum is chosen} for optimum in optima],
     }
+    for optimum in details["optima"]:
+        del optimum["point"]
     if model.intervals == "profile":
         details["profile"] = profile(objective, point, 0.95)
     best = {name: float(values[0]) for name, values in objective.named(point[None]).items()}

@@ -93,12 +93,8 @@ class Derived:
             classes = distinct_rows(data.frame, covariates_of(data, *parts))[0]
             if classes.height <= MOST_CLASSES:
                 labels = [class_label(row) for row in classes.iter_rows(named=True)]
-                self._functions.append(
-                    (
-                        [f"{name}[{label}]" if label else name for label in labels],
-                        quantity(data, name, classes),
-                    )
-                )
+                names = [f"{name}[{label}]" if label else name for label in labels]
+                self._functions.append((names, quantity(data, name, classes)))
 
     def __call__(self, values: Values) -> dict[str, np.ndarray]:
         return {
