@@ -45,6 +45,7 @@ class Column:
     hemispheres: str = ""
     words: dict[str, int] = field(default_factory=dict)
     near: str = ""
+    needs_unit: bool = False  # in its header, where the bare word may mean something else
 
     @property
     def sql_type(self) -> str:

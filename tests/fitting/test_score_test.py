@@ -6,7 +6,9 @@ import pytest
 from scipy import optimize, stats
 from scipy.special import expit
 
+from discard_data.fitting.checks.bends import spline_of
 from discard_data.fitting.checks.scores import Scores, score_test
+from discard_data.formulas.bases import basis_columns
 from discard_data.formulas.design import Design
 
 
@@ -44,3 +46,12 @@ def test_it_holds_its_level_for_a_column_of_hauls_that_differ():
             score_test(scores_of(pl.DataFrame({"x": x, "haul": haul}), dead), z[:, None])
         )
     assert 0.01 <= np.mean(np.array(p_values) < 0.05) <= 0.1
+
+
+def test_the_test_of_a_bend_spans_the_spline_that_it_advises():
+    x = np.random.default_rng(1).gamma(3, 10, 500)
+    knots = np.quantile(x, [0.02, 1 / 3, 2 / 3, 0.98])
+    advised = basis_columns("ns", knots.tolist(), np.clip(x, knots[0], knots[-1]))
+    own = np.column_stack([np.ones(500), spline_of(x)])
+    assert own.shape == (500, 4)
+    np.testing.assert_allclose(own @ np.linalg.lstsq(own, advised)[0], advised, atol=1e-9)

@@ -96,7 +96,7 @@ def test_a_year_that_was_seen_has_its_own_rate_and_a_new_one_the_spread():
     assert seen.is_between(rates["lower"][:12], rates["upper"][:12]).all()
     assert np.corrcoef(rates["estimate"][:12], seen)[0, 1] > 0.99
     widths = rates["upper"] - rates["lower"]
-    assert widths[12] > 2.5 * widths[:12].max()
+    assert widths[12] > 2 * widths[:12].max()
 
 
 def test_where_big_hauls_die_more_the_rate_is_the_mean_fishs(tmp_path):

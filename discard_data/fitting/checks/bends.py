@@ -6,7 +6,6 @@ import numpy as np
 
 from discard_data.fitting.checks import Review
 from discard_data.fitting.checks.scores import Scores, score_test
-from discard_data.formulas.bases import basis_columns
 from discard_data.text import listed
 
 _LEAST_VALUES = 6
@@ -18,8 +17,11 @@ def spline_of(values: np.ndarray) -> np.ndarray:
     inside = np.clip(values, knots[0], knots[-1])
     if len(knots) < 3:
         return inside[:, None]
-    distinct, which = np.unique(inside, return_inverse=True)
-    return basis_columns("ns", knots.tolist(), distinct).take(which, axis=0)
+    # In truncated powers (Hastie et al. 2009, 5.2.1), since scipy's splines are slow to load.
+    x = (inside[:, None] - knots[0]) / np.ptp(knots)
+    knots = (knots[:-1] - knots[0]) / np.ptp(knots)
+    cubes = np.maximum(x - knots, 0) ** 3 / (1 - knots)
+    return np.hstack([x, cubes[:, :-1] - cubes[:, -1:]])
 
 
 def _with_columns(scores: Scores, columns: np.ndarray) -> Scores:

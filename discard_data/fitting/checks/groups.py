@@ -48,7 +48,7 @@ def _p_within(scores: Scores, group: np.ndarray, values: np.ndarray) -> float:
     return float(chdtrc(1, (within @ scores.values) ** 2 / (within**2 @ weights)))
 
 
-def review_confounding(scores: Scores, level: float) -> Review:
+def review_confounding(scores: Scores, level: float, has_a_bend: bool) -> Review:
     """A covariate should act alike between groups and within them (Mundlak 1978)."""
     design, p_values = scores.design, {}
     for name, group in scores.modelled.items():
@@ -56,8 +56,9 @@ def review_confounding(scores: Scores, level: float) -> Review:
             values = design.values(scores.rows, covariate)
             means = (np.bincount(group, values) / np.bincount(group))[group]
             if np.var(values - means) > 0.01 * np.var(values):
-                between = score_test(scores, means[:, None])
-                p_values[name, covariate] = min(between, _p_within(scores, group, values))
+                # A bend would also leave a slope within groups.
+                within = 1.0 if has_a_bend else _p_within(scores, group, values)
+                p_values[name, covariate] = min(within, score_test(scores, means[:, None]))
     if not p_values:
         return Review()
     (name, covariate), p_value = min(p_values.items(), key=lambda item: item[1])

@@ -131,6 +131,18 @@ def _orthonormal(columns: np.ndarray, sizes: np.ndarray | None = None) -> np.nda
     return np.asarray(scaled @ (directions[:, kept] / np.sqrt(squares[kept])))
 
 
+def _none_negative(matrix: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """Least squares, dropping the most negative unknown in turn. scipy.optimize is slow to load."""
+    free, found = np.ones(len(target), dtype=bool), np.zeros(len(target))
+    while free.any():
+        found[free] = np.linalg.lstsq(matrix[:, free], target)[0]
+        if found.min() >= 0:
+            break
+        free[found.argmin()] = False
+        found[:] = 0
+    return found
+
+
 class Covariance:
     """That of the weighted scores, with a variance between the groups of each grouping.
 
@@ -142,7 +154,7 @@ class Covariance:
         self.variances, self.freedom = np.zeros(len(groups)), np.inf
         if not groups:
             return
-        from scipy import optimize, sparse
+        from scipy import sparse
         from scipy.sparse.linalg import splu
 
         left, weights, rows = scores.less(basis), scores.root**2, np.arange(len(scores.root))
@@ -158,7 +170,7 @@ class Covariance:
             for a in groups
         ]
         sizes = np.sqrt(np.maximum(np.diag(pairs), 1e-300))
-        self.variances = optimize.nnls(np.array(pairs) / sizes[:, None], excess / sizes)[0]
+        self.variances = _none_negative(np.array(pairs) / sizes[:, None], excess / sizes)
         if (kept := np.flatnonzero(self.variances > 1e-9)).size:
             self.freedom = min(spare[at] for at in kept)
             self._effects = sparse.hstack([members[at] * self.variances[at] ** 0.5 for at in kept])

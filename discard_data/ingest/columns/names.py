@@ -97,7 +97,8 @@ class HeaderMatcher:
         spellings = units.spellings(column.unit) if column.unit else {}
         stems = [column.name.removesuffix(f"_{column.unit}"), *column.aliases]
         for stem in map(squash, stems):
-            self._names.setdefault(stem, (column, spellings.get(stem)))
+            if not column.needs_unit:
+                self._names.setdefault(stem, (column, spellings.get(stem)))
             for spelling, unit in spellings.items():
                 for joined in (stem + spelling, f"{stem}in{spelling}", spelling + stem):
                     if joined != spelling + stem or unit == "percent":
