@@ -49,14 +49,13 @@ def _review_scores(fit: Fitted, scores: Scores) -> Review:
 
     if takes("few_groups"):
         found += review_few_groups(scores, fit.method, limits.least_groups)
-    bends = Review()
     if takes("bends"):
         bends, scores = review_bends(scores, limits.level("bends"))
         found += bends
     if takes("clustering") and clusters != []:
         found += review_clustering(scores, clusters, covariates, limits)
     if takes("confounded_groups") and not scores.is_robust:
-        found += review_confounding(scores, limits.level("confounded_groups"), bool(bends.cautions))
+        found += review_confounding(scores, limits.level("confounded_groups"))
     if takes("confounded_groups") and scores.by_recapture:
         found += review_places(scores, limits.level("confounded_groups"))
     if takes("group_size") and not scores.is_robust:

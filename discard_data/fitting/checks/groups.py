@@ -4,7 +4,6 @@ import re
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import chdtrc
 
 from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.checks.scores import Covariance, Scores, group_numbers, score_test
@@ -13,6 +12,7 @@ from discard_data.remedies import Option
 _LEAST_FOR_A_ROBUST_VARIANCE = 1.5  # times those for a random term
 _TRIPS = re.compile(r"(haul|tow|trip)(_?(id|no|number))?")
 _LEAST_SHARE_BY_PLACE = 0.05  # of a covariate's variance
+_LEAST_RANDOM_CELLS = 5
 _LEAST_SHIFT = 0.1  # on the logit
 
 
@@ -41,14 +41,7 @@ def review_few_groups(scores: Scores, method: str, least: float) -> Review:
     return found
 
 
-def _p_within(scores: Scores, group: np.ndarray, values: np.ndarray) -> float:
-    """Of no slope left within groups. It errs towards passing, but needs no more than a few."""
-    weights = scores.root**2
-    within = values - (np.bincount(group, weights * values) / np.bincount(group, weights))[group]
-    return float(chdtrc(1, (within @ scores.values) ** 2 / (within**2 @ weights)))
-
-
-def review_confounding(scores: Scores, level: float, has_a_bend: bool) -> Review:
+def review_confounding(scores: Scores, level: float) -> Review:
     """A covariate should act alike between groups and within them (Mundlak 1978)."""
     design, p_values = scores.design, {}
     for name, group in scores.modelled.items():
@@ -56,9 +49,7 @@ def review_confounding(scores: Scores, level: float, has_a_bend: bool) -> Review
             values = design.values(scores.rows, covariate)
             means = (np.bincount(group, values) / np.bincount(group))[group]
             if np.var(values - means) > 0.01 * np.var(values):
-                # A bend would also leave a slope within groups.
-                within = 1.0 if has_a_bend else _p_within(scores, group, values)
-                p_values[name, covariate] = min(within, score_test(scores, means[:, None]))
+                p_values[name, covariate] = score_test(scores, means[:, None])
     if not p_values:
         return Review()
     (name, covariate), p_value = min(p_values.items(), key=lambda item: item[1])
@@ -74,11 +65,21 @@ def review_confounding(scores: Scores, level: float, has_a_bend: bool) -> Review
 
 
 def review_places(scores: Scores, level: float) -> Review:
-    """Where deep cells are fished less, their fish seem to have died of the depth."""
+    """Where deep cells are fished less, their fish seem to have died of the depth.
+
+    A random effect of very few cells is no cure, as it cannot be told from such a trend.
+    """
     design, rows = scores.design, scores.rows
-    if "cell" not in rows.columns or "cell" in {*scores.exempt, *scores.groups}:
+    if "cell" not in rows.columns:
         return Review()
-    cell, alike = group_numbers(rows["cell"]), replace(scores, rows=rows.drop("cell"))
+    cell = group_numbers(rows["cell"])
+    is_allowed_for = "cell" in scores.exempt
+    if "cell" in scores.groups:
+        is_allowed_for = cell.max() + 1 >= _LEAST_RANDOM_CELLS
+    if is_allowed_for:
+        return Review()
+    others = {name: labels for name, labels in scores.groups.items() if name != "cell"}
+    alike = replace(scores, rows=rows.drop("cell"), groups=others)
     p_values = {}
     for name in design.covariates if "cell" not in design.covariates else []:
         own = [any(name == part[1] for part in product) for product in design.parts]
