@@ -120,7 +120,7 @@ STUDIES = [
         "deep cells fished less, as a random effect",
         dd.TagReturn(survival="~ threshold(depth_m)", encounter="~ (1 | cell)"),
         partial(tags.returns, deep_cells=True),
-        "effects of cell go with depth_m",
+        "effects of cell go with depth_m|depth_m varies mostly between cells",
         SHORT,
     ),
     Study(

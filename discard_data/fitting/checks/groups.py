@@ -12,7 +12,6 @@ from discard_data.remedies import Option
 _LEAST_FOR_A_ROBUST_VARIANCE = 1.5  # times those for a random term
 _TRIPS = re.compile(r"(haul|tow|trip)(_?(id|no|number))?")
 _LEAST_SHARE_BY_PLACE = 0.05  # of a covariate's variance
-_LEAST_RANDOM_CELLS = 5
 _LEAST_SHIFT = 0.1  # on the logit
 
 
@@ -64,29 +63,37 @@ def review_confounding(scores: Scores, level: float) -> Review:
     return Review([Check("confounded_groups", passed, p_value, finding, remedy)])
 
 
-def review_places(scores: Scores, level: float) -> Review:
-    """Where deep cells are fished less, their fish seem to have died of the depth.
-
-    A random effect of very few cells is no cure, as it cannot be told from such a trend.
-    """
-    design, rows = scores.design, scores.rows
-    if "cell" not in rows.columns:
-        return Review()
+def _cell_means(scores: Scores) -> dict[str, tuple[np.ndarray, float]]:
+    """For each covariate: its mean in each row's cell, and the share of its variance in those."""
+    design, rows, found = scores.design, scores.rows, {}
     cell = group_numbers(rows["cell"])
-    is_allowed_for = "cell" in scores.exempt
-    if "cell" in scores.groups:
-        is_allowed_for = cell.max() + 1 >= _LEAST_RANDOM_CELLS
-    if is_allowed_for:
-        return Review()
-    others = {name: labels for name, labels in scores.groups.items() if name != "cell"}
-    alike = replace(scores, rows=rows.drop("cell"), groups=others)
-    p_values = {}
-    for name in design.covariates if "cell" not in design.covariates else []:
+    for name in design.covariates:
         own = [any(name == part[1] for part in product) for product in design.parts]
         values = design.values(rows, name) if name in design.ranges else design.matrix(rows) @ own
         means = (np.bincount(cell, values) / np.bincount(cell))[cell]
-        if np.var(means) > _LEAST_SHARE_BY_PLACE * np.var(values):
-            p_values[name] = score_test(alike, means[:, None])
+        found[name] = means, float(np.var(means) / max(np.var(values), 1e-300))
+    return found
+
+
+def review_places(scores: Scores, level: float) -> Review:
+    """Where deep cells are fished less, their fish seem to have died of the depth."""
+    if "cell" not in scores.rows.columns or "cell" in scores.design.covariates:
+        return Review()
+    if "cell" in scores.groups:
+        return Review(
+            cautions=[
+                f"{name} varies mostly between cells, so a random effect cannot tell it from a "
+                f"difference in their effort. {scores.remedy('cell')}"
+                for name, (_, share) in _cell_means(scores).items()
+                if share > 0.5
+            ]
+        )
+    alike = replace(scores, rows=scores.rows.drop("cell"))
+    p_values = {
+        name: score_test(alike, means[:, None])
+        for name, (means, share) in _cell_means(scores).items()
+        if share > _LEAST_SHARE_BY_PLACE and "cell" not in scores.exempt
+    }
     if not p_values:
         return Review()
     name = min(p_values, key=lambda name: p_values[name])
