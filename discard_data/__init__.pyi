@@ -1,3 +1,5 @@
+from .analysis.analyse import analyse as analyse
+from .analysis.suggest import suggest as suggest
 from .assessment.design_study import design_study as design_study
 from .assessment.evidence import evidence as evidence
 from .assessment.exports import export_csv as export_csv
@@ -20,7 +22,6 @@ from .errors import RWarning as RWarning
 from .errors import SetupError as SetupError
 from .errors import StoreError as StoreError
 from .exploring.kaplan_meier import kaplan_meier as kaplan_meier
-from .exploring.suggest import suggest as suggest
 from .fitting.comparison import compare as compare
 from .fitting.comparison import loo as loo
 from .fitting.fit import Fit as Fit

@@ -3,12 +3,13 @@
 A message is built with its remedies as `Option`s and `Phrase`s. Each stays marked off from the
 text around it, in stores and saved fits too, until `worded` writes it for whoever is reading. So a
 fit that was saved in the shell speaks R in R, and no name or value of the user's is rewritten.
+`analyse` follows the same marks, so the remedy that it applies is the one that a user would read.
 """
 
 import json
 import re
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Literal
@@ -19,7 +20,7 @@ _caller: Language = "python"
 # Flags that take NAME=VALUE, with the argument that takes those pairs.
 _PAIRED = {"column": "columns", "unit": "units", "value": "values", "prior": "priors"}
 _PAIRED |= {name: name for name in ("censoring", "derive", "reference", "at", "move", "missing")}
-_PAIRED["change"] = "change"
+_PAIRED |= {"change": "change", "table": "tables"}
 # Flags whose NAME=VALUE is itself an argument of a model.
 _SETTINGS = ("set", "formula")
 _SWITCHES = ("set-aside", "replace", "force", "by-length")
@@ -34,6 +35,7 @@ _PHRASES = {
         'store.add("{}", FILE)',
         'dd_import(store, "{}", FILE)',
     ),
+    "model": ("{}", "{}", "{}"),
     "recover": ("discard-data recover --store DIR", "store.recover()", "dd_recover(store)"),
     "save_fit": ("fit --out", "fit.save()", "dd_save()"),
     "save_mapping": ("with --save-mapping", "with Layout.save()", "in the shell or in Python"),
@@ -51,6 +53,10 @@ _PHRASES = {
         'dd_result(fit, "contributions")',
     ),
 }
+
+
+def language() -> Language:
+    return _caller
 
 
 @contextmanager
@@ -149,14 +155,57 @@ class Phrase:
         return _PHRASES[self.name][("shell", "python", "r").index(_caller)].format(self.subject)
 
 
+@dataclass(frozen=True)
+class Term:
+    """A term for a formula, in place of any of the same columns. No `part` is the first one."""
+
+    text: str
+    part: str = ""
+
+    def __str__(self) -> str:
+        return f"⟦term {self.part}~{self.text}⟧"
+
+
+Remedy = Option | Phrase | Term
+
+
+def _remedy(mark: re.Match[str]) -> Remedy | None:
+    value = mark["value"] or ""
+    if mark["flag"]:
+        return Option(mark["flag"], *filter(None, [value]))
+    if mark["phrase"] == "term":
+        part, _, text = value.partition("~")
+        return Term(text, part)
+    return Phrase(mark["phrase"], value) if mark["phrase"] in _PHRASES else None
+
+
+def remedies_in(message: str) -> list[list[Remedy]]:
+    """What a message offers, in its order. Those written side by side are to be taken together."""
+    offers: list[list[Remedy]] = []
+    for mark in _MARKED.finditer(message):
+        if remedy := _remedy(mark):
+            if not (offers and message[: mark.start()].endswith("⟧ ")):
+                offers.append([])
+            offers[-1].append(remedy)
+    return offers
+
+
+def with_options_as(message: str, changed: Callable[[Option], Option]) -> str:
+    def written(mark: re.Match[str]) -> str:
+        remedy = _remedy(mark)
+        return str(changed(remedy)) if isinstance(remedy, Option) else mark[0]
+
+    return _MARKED.sub(written, message)
+
+
 def worded(message: str) -> str:
     """A message, with its remedies as the caller would write them."""
 
     def written(mark: re.Match[str]) -> str:
-        if mark["flag"]:
-            return Option(mark["flag"], *filter(None, [mark["value"]])).worded()
-        is_ours = mark["phrase"] in _PHRASES
-        return Phrase(mark["phrase"], mark["value"] or "").worded() if is_ours else mark[0]
+        remedy = _remedy(mark)
+        if isinstance(remedy, Term):
+            return remedy.text
+        return remedy.worded() if remedy else mark[0]
 
     if _caller != "shell":
         message = message.replace("⟧ ⟦--", "⟧, ⟦--")  # options given together
@@ -168,23 +217,3 @@ def shell_command(model: str, store: str, options: Sequence[Option]) -> str:
     return shlex.join(
         ["discard-data", "fit", model, "--store", store, "--out", f"{model}-fit", *words]
     )
-
-
-def fit_command(model: str, part: str, store: str, options: Sequence[Option]) -> str:
-    """What fits `model` to a store. A formula with no part named is that of `part`."""
-    if _caller == "shell":
-        return shell_command(model, store, options)
-    settings = [
-        (Option(o.flag, part, o.value) if str(o.value).startswith("~") else o).worded()
-        for o in options
-        if o.flag in _SETTINGS
-    ]
-    for flag in ("reference", "prior"):
-        if pairs := [str(o.value) for o in options if o.flag == flag]:
-            settings.append(_given(_PAIRED[flag], _pairs(pairs)))
-    others = [o.worded() for o in options if o.flag not in (*_SETTINGS, "reference", "prior")]
-    path, given = json.dumps(store, ensure_ascii=False), ", ".join(settings)
-    if _caller == "r":
-        described = f"dd_{model.replace('-', '_')}({given})"
-        return f"dd_fit({', '.join([described, f'dd_store({path})', *others])})"
-    return f"dd.{model.title().replace('-', '')}({given}).fit({', '.join([path, *others])})"

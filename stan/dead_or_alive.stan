@@ -8,6 +8,7 @@ functions {
 #include functions/deaths.stan
 #include functions/sum_log.stan
 #include functions/effects.stan
+#include functions/nested.stan
 #include functions/priors.stan
 }
 data {
@@ -30,6 +31,10 @@ data {
   vector[n_groups] rough_logit;
   vector<lower=0>[n_groups] information;
   matrix[n_groups, n_terms] group_terms;
+  int<lower=1> n_tiers;
+  array[n_groups] int parent_of;  // n_groups + 1 for a group that has none
+  array[n_groups] int by_parent;
+  array[n_groups + 1] int children_from;  // where each group's children start in by_parent
 
   matrix[n_terms, 2] prior_beta;
   vector<lower=0>[n_groupings] prior_sd;
@@ -47,14 +52,19 @@ parameters {
 transformed parameters {
   vector[n_terms] beta = basis * beta_raw;
   vector[n_groups] effect;
-  if (n_groups > 0) effect = partly_centred(group_raw, group_sd[grouping_of], information, rough_logit - group_terms * beta);
+  if (n_groups > 0) {
+    effect = nested_effects(group_raw, group_sd[grouping_of],
+                            nested_information(information, group_sd[grouping_of], n_tiers, by_parent, children_from),
+                            information .* (rough_logit - group_terms * beta), n_tiers, parent_of, by_parent, children_from);
+  }
 }
 model {
   vector[n_fished] logit_fishing = fishing * beta;
   if (n_groups > 0) {
     vector[n_groups + 1] padded = append_row(effect, rep_vector(0, 1));
     for (k in 1:n_groupings) logit_fishing += padded[group_of[k]];
-    target += partly_centred_density(effect, group_sd[grouping_of], information) + normal_lpdf(group_sd | 0, prior_sd);
+    vector[n_groups] known = nested_information(information, group_sd[grouping_of], n_tiers, by_parent, children_from);
+    target += partly_centred_density(effect, group_sd[grouping_of], known) + normal_lpdf(group_sd | 0, prior_sd);
   }
   // The odds are those against what happened, so they overflow only where the likelihood is 0.
   if (n_single > 0) target += -sum_log(1 + exp(against_fate .* head(logit_fishing, n_single)));

@@ -8,20 +8,19 @@ import polars as pl
 
 from discard_data.errors import InputError, warn
 from discard_data.prediction import baseline
-from discard_data.prediction.averaging import average
+from discard_data.prediction.averaging import average, other_fish
 from discard_data.prediction.baseline import BaselineSurvival
 from discard_data.prediction.rates import summarised
 from discard_data.prediction.records import (
     At,
     By,
     Records,
-    fish_counts,
     in_our_terms,
     names_of,
     read_records,
 )
 from discard_data.prediction.source import Mortality
-from discard_data.prediction.stages import OtherStage, as_a_whole, with_deaths_at_vessel
+from discard_data.prediction.stages import OtherStage, as_a_whole
 from discard_data.prediction.totals import Totals
 from discard_data.progress import say
 from discard_data.remedies import Option
@@ -85,14 +84,13 @@ class Export:
         other_stage: OtherStage = None,
     ) -> "Export":
         source, records, at = in_our_terms(source, records, at)
-        fish = with_deaths_at_vessel(records_for(source, records, where, at), are_observed=True)
-        source = as_a_whole(source, other_stage, fish)
+        source, fish = as_a_whole(source, other_stage, records_for(source, records, where, at))
         if source.failed_checks and not force:
             raise InputError(
                 "This fit failed its checks, so it is not exported. Mend it (see check: "
                 f"{listed(source.failed_checks)}), or add {Option('force')}."
             )
-        if faults := source.estimand.other_fish(fish, fish_counts(fish)):
+        if faults := other_fish(source, fish, at):
             if not force:
                 raise InputError(f"{faults[0]} Or export it as it is, with {Option('force')}.")
             source = replace(source, failed_checks=[*source.failed_checks, "study_and_fleet"])

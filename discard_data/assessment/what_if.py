@@ -22,7 +22,7 @@ from discard_data.prediction.records import (
     with_covariates,
 )
 from discard_data.prediction.source import MortalitySource
-from discard_data.prediction.stages import OtherStage, as_a_whole, with_deaths_at_vessel
+from discard_data.prediction.stages import OtherStage, as_a_whole
 from discard_data.prediction.strata import Rates, Strata, dead, summed
 from discard_data.prediction.summaries import summarise
 from discard_data.remedies import Option
@@ -160,8 +160,7 @@ def what_if(
     change = held(source, change)
     source, observed, at = in_our_terms(source, observer, at)
     records = read_records(cast("Records", observed), where, for_fit=source)
-    records = with_deaths_at_vessel(records, are_observed=True)
-    source = as_a_whole(source, other_stage, records)
+    source, records = as_a_whole(source, other_stage, records)
     strata, assumptions = Strata(source, observer, totals), []
     records, transfer = strata.aligned(records), np.eye(strata.table.height)
     if move:

@@ -9,7 +9,16 @@ import os
 import sys
 import warnings
 
-from discard_data.cli import assessing, correcting, data, exploring, exporting, fitting, running  # noqa: F401
+from discard_data.cli import (  # noqa: F401
+    analysing,
+    assessing,
+    correcting,
+    data,
+    exploring,
+    exporting,
+    fitting,
+    running,
+)
 from discard_data.cli.examples import add_examples
 from discard_data.cli.options import app
 from discard_data.errors import DiscardDataError, DiscardDataWarning

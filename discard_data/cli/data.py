@@ -71,13 +71,8 @@ def import_file(
         Texts,
         many("--supersede", "FILE", "Drop the rows of this earlier import, by name or number."),
     ] = None,
-    set_aside: Annotated[
-        bool,
-        typer.Option(
-            "--set-aside", help="Keep failing rows in set_aside.TABLE, and store the rest."
-        ),
-    ] = False,
-    allow: Annotated[Texts, many("--allow", "RULE", "Treat a rule's errors as warnings.")] = None,
+    set_aside: r.SetAside = False,
+    allow: r.Allow = None,
     html: Html = None,
 ) -> None:
     """Read, validate and store files. An error stores nothing."""

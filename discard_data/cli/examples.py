@@ -3,6 +3,7 @@
 import typer
 
 EXAMPLES = {
+    "analyse": "cages.xlsx observer.csv totals.csv --out answer",
     "import": "observer trips.xlsx --store gulf --unit depth_m=ft",
     "validate": "observer trips.xlsx --store gulf",
     "sql": '"SELECT fleet, sum(count) FROM observer GROUP BY fleet" --store gulf',

@@ -53,6 +53,11 @@ Occasions = Annotated[
     str | None, typer.Option(metavar="DATE,...", help="The dates of a capture history's occasions.")
 ]
 GroupNames = Annotated[str | None, typer.Option(metavar="NAME,...", help="A MARK file's groups.")]
+SetAside = Annotated[
+    bool,
+    typer.Option("--set-aside", help="Keep failing rows in set_aside.TABLE, and store the rest."),
+]
+Allow = Annotated[Texts, many("--allow", "RULE", "Treat a rule's errors as warnings.")]
 _PAIRED = {
     "columns": "column",
     "units": "unit",

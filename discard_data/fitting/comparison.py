@@ -33,7 +33,7 @@ def loo(fit: Fit) -> pl.DataFrame:
     return rows.hstack(table).with_columns(computed_by=pl.lit(psis.computed_by()))
 
 
-def _by_loo(fits: Mapping[str, Fit], doubts: list[str]) -> pl.DataFrame:
+def _by_loo(fits: Mapping[str, Fit], cautions: list[str]) -> pl.DataFrame:
     pointwise = {name: loo(fit) for name, fit in fits.items()}
     best = max((table["elpd"].to_numpy() for table in pointwise.values()), key=np.sum)
     rows = []
@@ -41,7 +41,7 @@ def _by_loo(fits: Mapping[str, Fit], doubts: list[str]) -> pl.DataFrame:
         elpd, k = table["elpd"].to_numpy(), table["pareto_k"].to_numpy()
         limit = psis.pareto_k_limit(fits[name].draws_kept)
         if high := int((k > limit).sum()):
-            doubts.append(
+            cautions.append(
                 f"{name}: Pareto k is above {limit:.2g} for {counted(high, 'row')}, so its ELPD "
                 f"is unreliable. {Phrase('loo')} names them."
             )
@@ -121,18 +121,20 @@ def compare(
             f"Fits by {' and '.join(sorted(methods))} cannot be compared. Refit them all with "
             f"{Option('method', 'nuts')}."
         )
-    doubts = [
+    cautions = [
         f"{name} failed its checks, so its place in the ranking may be wrong."
         for name, fit in named.items()
         if not fit.ok
     ]
     table = first.mortality_source().labelled(
-        _by_loo(named, doubts) if methods == {"nuts"} else _by_aicc(named)
+        _by_loo(named, cautions) if methods == {"nuts"} else _by_aicc(named)
     )
-    for doubt in doubts:
-        warn(doubt, FitWarning)
+    for caution in cautions:
+        warn(caution, FitWarning)
     if out is not None:
         from discard_data.fitting.report.ranking import ranking_page
 
-        ranking_page({name: fit.internals for name, fit in named.items()}, table, doubts).write(out)
+        ranking_page({name: fit.internals for name, fit in named.items()}, table, cautions).write(
+            out
+        )
     return table

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 from scipy.special import expit, logit
 
-from discard_data.draws import Pick, Values, stack
+from discard_data.draws import Values, stack
 from discard_data.errors import InputError
 from discard_data.fitting.checks import Review
 from discard_data.fitting.checks.dropped_rows import Outcome
@@ -207,7 +207,7 @@ class Fitted(Generic[SettingsT_co, StateT_co]):
     ) -> pl.DataFrame:
         """Each of `wanted` at each row, named in the column `label` if there is one."""
         source, tables = self.source, []
-        source.warn_of_doubts()
+        source.repeat_warnings()
         for name, function in wanted.items():
             best = function(self.estimate.values(None))[0] if source.has_best else None
             table = summarise(function(self.estimate.values()), interval, best=best)
@@ -216,16 +216,15 @@ class Fitted(Generic[SettingsT_co, StateT_co]):
             tables.append(beside(rows, table))
         return source.labelled(pl.concat(tables))
 
+    def of_the_mean_fish(self, predict: Predictor) -> Predictor:
+        """A mortality of the mean group, moved if big groups were found to fare differently."""
+        if SIZE_SHIFT not in self.estimate.draws:
+            return predict
+        return lambda values: expit(logit(predict(values)) + values[SIZE_SHIFT][:, None])
+
     def _curve(self, conditions: pl.DataFrame) -> Curve:
-        predict = self.predictor(conditions)
-
-        def curve(pick: Pick) -> np.ndarray:
-            values = self.estimate.values(pick)
-            if SIZE_SHIFT not in values:
-                return predict(values)
-            return np.asarray(expit(logit(predict(values)) + values[SIZE_SHIFT][:, None]))
-
-        return curve
+        predict = self.of_the_mean_fish(self.predictor(conditions))
+        return lambda pick: predict(self.estimate.values(pick))
 
     @property
     def source(self) -> Mortality:

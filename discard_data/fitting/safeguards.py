@@ -13,8 +13,8 @@ from discard_data.fitting.checks.groups import (
     review_confounding,
     review_few_groups,
     review_group_size,
-    review_places,
 )
+from discard_data.fitting.checks.places import review_places
 from discard_data.fitting.checks.scores import Scores
 from discard_data.fitting.definition import SIZE_SHIFT, Fitted
 from discard_data.formulas.design import covariates_in
@@ -57,7 +57,7 @@ def _review_scores(fit: Fitted, scores: Scores) -> Review:
     if takes("confounded_groups") and not scores.is_robust:
         found += review_confounding(scores, limits.level("confounded_groups"))
     if takes("confounded_groups") and scores.by_recapture:
-        found += review_places(scores, limits.level("confounded_groups"))
+        found += review_places(scores, limits.level())
     if takes("group_size") and not scores.is_robust:
         sizes, shift = review_group_size(scores, limits.level("group_size"))
         found += sizes

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
+from scipy.special import expit
 
 from discard_data.draws import Values, stack
 from discard_data.errors import InputError
 from discard_data.formulas.syntax import Grouping, groupings
 from discard_data.store.columns import find_column, labels_of
+
+_IN_CACHE, _WIDEST_SD = 16_000, 50
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,31 @@ def mean_over_groups(at: Callable[[float], np.ndarray], nodes: int) -> np.ndarra
     """The mean of a function of a standard normal effect, by Gauss-Hermite quadrature."""
     places, weights = np.polynomial.hermite_e.hermegauss(nodes)
     return np.asarray(sum(w * at(place) for place, w in zip(places, weights)) / weights.sum())
+
+
+def mean_share(logits: np.ndarray, sds: np.ndarray) -> np.ndarray:
+    """The mean of expit(logit + a normal effect), to about 1e-7. Each array has a row per draw.
+
+    It is the trapezoid rule, with as few points as a draw's SD allows, on blocks that fit in cache.
+    """
+    if not sds.any():
+        return np.asarray(expit(logits))
+    means, sds = np.empty(logits.shape), np.minimum(sds, _WIDEST_SD)
+    steps = 0.9 ** np.ceil(np.log(np.maximum(sds.max(axis=1), 1.2)) / -np.log(0.9))
+    size = max(_IN_CACHE // max(logits.shape[1], 1), 1)
+    for step in np.unique(steps):
+        places = step * np.arange(-round(6 / step), round(6 / step) + 1)
+        weights = np.exp(-(places**2) / 2) / np.exp(-(places**2) / 2).sum()
+        alike = np.flatnonzero(steps == step)
+        for draws in (alike[start : start + size] for start in range(0, len(alike), size)):
+            odds, sd = np.exp(-np.clip(logits[draws], -300, 300)), sds[draws]
+            total, share = np.zeros((2, *odds.shape))
+            for place, weight in zip(places, weights):
+                np.multiply(odds, np.exp(place * sd), out=share)
+                share += 1
+                total += np.divide(weight, share, out=share)
+            means[draws] = total
+    return np.minimum(means, 1)
 
 
 def group_labels(frame: pl.DataFrame, grouping: Grouping) -> tuple[str, pl.Series]:

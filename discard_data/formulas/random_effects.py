@@ -9,12 +9,11 @@ import polars as pl
 from scipy.special import ndtri
 
 from discard_data.draws import Values, stack
-from discard_data.formulas.groups import Groups, mean_over_groups
+from discard_data.formulas.groups import Groups, mean_over_groups, mean_share
+from discard_data.formulas.levels import lasts
 from discard_data.store.columns import labels_of
 
 _NODES = 61
-# A study's haul 3 is not a fleet's haul 3, so these are never matched by their labels.
-_ONE_OFF = {"haul", "tow", "set", "trip", "tank", "cage", "pen", "batch", "replicate", "row"}
 
 
 class Term(NamedTuple):
@@ -24,18 +23,12 @@ class Term(NamedTuple):
     groups: Groups
     columns: Sequence[str] = ()
 
-    @property
-    def lasts(self) -> bool:
-        """Whether a fleet can have the very groups of the study, as with years or vessels."""
-        words = (
-            word.removesuffix("s").removesuffix("id") for c in self.columns for word in c.split("_")
-        )
-        return len(self.columns) == 1 and not _ONE_OFF.intersection(words)
-
 
 def seen_groups(terms: Sequence[Term], drawn: Values) -> dict[str, list[str]]:
     return {
-        t.columns[0]: t.groups.levels for t in terms if t.lasts and t.groups.names()[0] in drawn
+        term.columns[0]: term.groups.levels
+        for term in terms
+        if term.columns and lasts(":".join(term.columns)) and term.groups.names()[0] in drawn
     }
 
 
@@ -47,15 +40,10 @@ def _new_effects(sd: np.ndarray, label: str) -> np.ndarray:
     return np.asarray(sd * ndtri(((mixed >> np.uint64(12)) + 0.5) / 2.0**52))
 
 
-def over_groups(
-    at: Callable[[np.ndarray | float], np.ndarray],
-    values: Values,
-    terms: Sequence[Term],
-    rows: pl.DataFrame,
-) -> np.ndarray:
-    """From a function of the summed effects, to its value in each draw and row."""
-    if not terms:
-        return at(0.0)
+def _effects_and_spread(
+    values: Values, terms: Sequence[Term], rows: pl.DataFrame
+) -> tuple[np.ndarray, np.ndarray]:
+    """By draw and row: the sum of the effects that are known, and the SD of the others."""
     sds = stack(values, [term.sd for term in terms])
     effects, variance = np.zeros((2, len(sds), rows.height))
     for term, sd in zip(terms, sds.T):
@@ -71,12 +59,33 @@ def over_groups(
                     )[:, None]
                     is_open &= ~own
         variance += sd[:, None] ** 2 * is_open
-    spread = np.sqrt(variance)
-    return (
-        mean_over_groups(lambda z: at(effects + z * spread), _NODES)
-        if spread.any()
-        else at(effects)
-    )
+    return effects, np.sqrt(variance)
+
+
+def over_groups(
+    at: Callable[[np.ndarray | float], np.ndarray],
+    values: Values,
+    terms: Sequence[Term],
+    rows: pl.DataFrame,
+) -> np.ndarray:
+    """From a function of the summed effects, to its value in each draw and row."""
+    if not terms:
+        return at(0.0)
+    effects, spread = _effects_and_spread(values, terms, rows)
+    if not spread.any():
+        return at(effects)
+    return mean_over_groups(lambda z: at(effects + z * spread), _NODES)
+
+
+def share_over_groups(
+    logits: np.ndarray, values: Values, terms: Sequence[Term], rows: pl.DataFrame
+) -> np.ndarray:
+    """As `over_groups` for a share, which is most of the cost of a fleet's mean."""
+    if not seen_groups(terms, values).keys() & set(rows.columns):
+        variance = (stack(values, [term.sd for term in terms]) ** 2).sum(axis=1)
+        return mean_share(logits, np.sqrt(variance)[:, None])
+    effects, spread = _effects_and_spread(values, terms, rows)
+    return mean_share(logits + effects, spread)
 
 
 def numbered(groupings: Sequence[Groups], rows: pl.DataFrame) -> np.ndarray:
@@ -87,20 +96,3 @@ def numbered(groupings: Sequence[Groups], rows: pl.DataFrame) -> np.ndarray:
         places = {level: int(starts[at]) + k for k, level in enumerate(groups.levels)}
         numbers[at] = rows[groups.column].replace_strict(places, default=int(starts[-1]))
     return numbers
-
-
-def rough_effects(
-    numbers: np.ndarray, total: int, events: np.ndarray, fish: np.ndarray, terms: np.ndarray
-) -> dict[str, np.ndarray]:
-    """What each group's own fish say of its logit, for `partly_centred` in Stan."""
-
-    def by_group(values: np.ndarray) -> np.ndarray:
-        return np.bincount(numbers.ravel(), np.tile(values, len(numbers)), total + 1)[:total]
-
-    some, others, sizes = by_group(events) + 0.5, by_group(fish - events) + 0.5, by_group(fish)
-    means = [by_group(fish * column) / np.maximum(sizes, 1e-9) for column in terms.T]
-    return {
-        "rough_logit": np.log(some / others),
-        "information": (sizes > 0) / (1 / some + 1 / others),
-        "group_terms": np.column_stack(means),
-    }

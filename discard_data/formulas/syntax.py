@@ -137,14 +137,14 @@ def names_in(formula: str) -> list[str]:
 def renamed(formula: str, name_for: Callable[[str], str]) -> str:
     def replacement(found: re.Match[str]) -> str:
         name = name_for(found[0].strip("`"))
-        return found[0] if name == found[0].strip("`") else _quoted(name)
+        return found[0] if name == found[0].strip("`") else quoted(name)
 
     return _with_right_side(formula, _COLUMN.sub(replacement, sides(formula)[1]))
 
 
 def with_dot_as(formula: str, columns: Sequence[str]) -> str:
     """As in R, a dot stands for every other column."""
-    every = f"({' + '.join(map(_quoted, columns))})" if columns else "1"
+    every = f"({' + '.join(map(quoted, columns))})" if columns else "1"
     right = _DOT.sub(lambda found: every if found[0] == "." else found[0], sides(formula)[1])
     return _with_right_side(formula, right)
 
@@ -167,12 +167,12 @@ def groupings(formula: str, kind: str | None = None) -> list[Grouping]:
     return [grouping for grouping in dict.fromkeys(found) if kind in (None, grouping.kind)]
 
 
-def _quoted(column: str) -> str:
+def quoted(column: str) -> str:
     return column if column.isidentifier() else f"`{column}`"
 
 
 def spelled_grouping(grouping: Grouping) -> str:
-    names = list(map(_quoted, grouping.columns))
+    names = list(map(quoted, grouping.columns))
     if grouping.kind == "random":
         return f"(1 | {':'.join(names)})"
     return f"{grouping.kind}({', '.join(names)})"
@@ -213,7 +213,7 @@ def joined(*formulas: str) -> str:
 
 
 def _spelling(factor: Factor) -> str:
-    name = _quoted(factor.column)
+    name = quoted(factor.column)
     forms = {
         "value": name,
         "number": f"as.numeric({name})",

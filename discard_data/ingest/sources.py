@@ -26,7 +26,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _DEEPEST_NESTING = 3
 
 
@@ -142,14 +141,14 @@ def _opened(
 ) -> Grid:
     with path.open("rb") as file:
         head = file.read(4096)
-    if name.startswith(("~$", ".~lock.")) and not head.startswith((b"PK", _OLD_EXCEL)):
+    if name.startswith(("~$", ".~lock.")) and not head.startswith((b"PK", workbook.OLD_EXCEL)):
         raise InputError(
             f"{name} is the lock file that a spreadsheet program keeps beside an open workbook. "
             "Name the workbook itself."
         )
     if head.startswith(b"PAR1"):
         return open_parquet(path, name)
-    if head.startswith(_OLD_EXCEL) or workbook.is_zipped_workbook(path, head):
+    if head.startswith(workbook.OLD_EXCEL) or workbook.is_zipped_workbook(path, head):
         return workbook.open_workbook(path, name, layout, recognise)
     if compressed.is_compressed(head):
         fix = "Unpack it first."

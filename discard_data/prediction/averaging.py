@@ -8,6 +8,7 @@ from scipy import sparse
 
 from discard_data.draws import Pick, blocks, evenly
 from discard_data.errors import FitWarning, InputError, warn
+from discard_data.prediction.at_vessel import with_deaths_at_vessel
 from discard_data.prediction.records import (
     At,
     beyond_range,
@@ -16,7 +17,6 @@ from discard_data.prediction.records import (
     with_covariates,
 )
 from discard_data.prediction.source import Mortality
-from discard_data.prediction.stages import with_deaths_at_vessel
 from discard_data.prediction.totals import BY_FISH, Totals
 from discard_data.prediction.trips import SamplingError, require_trips, trip_numbers
 from discard_data.progress import Progress, say
@@ -66,7 +66,8 @@ def _warn_of_gaps(
 
 def _with_the_dead(source: Mortality, frame: pl.DataFrame) -> pl.DataFrame:
     """`_dead` is the share that is dead whatever the fit says, and so needs no covariate."""
-    frame, stage = with_deaths_at_vessel(frame, are_observed=False), source.estimand.stage
+    stage = source.estimand.stage
+    frame = with_deaths_at_vessel(frame, stage, are_observed=False)
     if "_dead" not in frame.columns or not frame["_dead"].sum():
         return frame.with_columns(_dead=0.0)
     if stage == "unstated":
@@ -91,6 +92,23 @@ def _with_the_dead(source: Mortality, frame: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def other_fish(source: Mortality, records: pl.DataFrame, at: At) -> list[str]:
+    """Each way in which the fish that the fit is applied to are unlike those that it is of."""
+    fish = fish_counts(records)
+    if "_dead" in records.columns and source.estimand.stage == "post_release":
+        fish = fish * (1 - records["_dead"].to_numpy())
+    return source.estimand.other_fish(records.drop(at or {}, strict=False), fish)
+
+
+def _in_proportion(
+    counts: np.ndarray, is_dead: np.ndarray, usable: np.ndarray, group: np.ndarray
+) -> np.ndarray:
+    """The dead need no covariate, so they shrink by the share of the living that lack one."""
+    living, kept = (np.bincount(group, counts * ~is_dead * which) for which in (True, usable))
+    share = np.where(living > 0, kept / np.maximum(living, 1e-300), 1)
+    return np.where(is_dead, share[group], 1)
+
+
 class _Fish:
     """The records that can be averaged over, by group and by pattern of covariates."""
 
@@ -105,8 +123,7 @@ class _Fish:
             )
         frame, counts = with_covariates(source, records, at), fish_counts(records)
         frame = _with_the_dead(source, frame)
-        living = counts * (1 - frame["_dead"].to_numpy())
-        for fault in source.estimand.other_fish(frame.drop(at or {}, strict=False), living):
+        for fault in other_fish(source, frame, at):
             warn(fault, FitWarning)
         gaps = [frame[name].is_null().to_numpy() for name in source.covariates]
         usable = ~np.logical_or.reduce([np.zeros(frame.height, bool), *gaps])
@@ -117,7 +134,8 @@ class _Fish:
             return total.cast(pl.Int64) if (total == total.round()).all() else total
 
         left_out = tally(group[~usable], counts[~usable])
-        usable &= counts > 0
+        shares = _in_proportion(counts, frame["_dead"].to_numpy() == 1, usable, group)
+        usable &= counts * shares > 0
         self.records, frame = records.filter(usable), frame.filter(usable)
         self.counts, self.group = counts[usable], group[usable]
         self.trip = trip_numbers(self.records)
@@ -129,6 +147,7 @@ class _Fish:
         columns |= {"fish_left_out": left_out}
         columns |= {"fish_extrapolated": tally(self.group, self.counts * beyond)}
         self.groups, self.tallies = groups, pl.DataFrame(columns)
+        self.counts = self.counts * shares[usable]
         self.patterns, self.pattern = distinct_rows(
             frame,
             list(
@@ -178,7 +197,7 @@ def average(
     weigh_by: Totals | None = None,
     compare_with: Totals | None = None,
 ) -> Averages:
-    source.warn_of_doubts()
+    source.repeat_warnings()
     source, _, at = in_our_terms(source, None, at)
     fish = _Fish(source, records, by, at)
     groups, factors = fish.groups, np.ones(len(fish.counts))
@@ -186,8 +205,8 @@ def average(
     if weigh_by:
         found = weigh_by.weights(fish.records, fish.counts, fish.group)
         factors, kinds[: len(found.kinds)] = found.factors, found.kinds
-        for doubt in found.doubts:
-            warn(doubt)
+        for caution in found.cautions:
+            warn(caution)
     weights, predict = fish.weights(factors), source.curve(fish.patterns)
     error, spread = None, source.spread
     if observer_error is None:

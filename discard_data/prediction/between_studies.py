@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit, logit, stdtrit
 
 from discard_data.draws import Pick
-from discard_data.formulas.groups import mean_over_groups
+from discard_data.formulas.groups import mean_share
 
 
 @dataclass(frozen=True)
@@ -28,5 +28,4 @@ class BetweenStudies:
         return np.asarray(expit(logit(typical) + effects * np.sqrt(self.variance(block))[:, None]))
 
     def mean(self, typical: np.ndarray, pick: Pick) -> np.ndarray:
-        centre, sd = logit(typical), np.sqrt(self.variance(pick))[:, None]
-        return mean_over_groups(lambda effect: expit(centre + effect * sd), 21)
+        return mean_share(logit(typical), np.sqrt(self.variance(pick))[:, None])

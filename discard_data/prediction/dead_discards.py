@@ -9,7 +9,7 @@ from discard_data.prediction import baseline
 from discard_data.prediction.baseline import BaselineSurvivals
 from discard_data.prediction.records import At, By, Records, fish_counts, read_records
 from discard_data.prediction.source import MortalitySource
-from discard_data.prediction.stages import OtherStage, as_a_whole, with_deaths_at_vessel
+from discard_data.prediction.stages import OtherStage, as_a_whole
 from discard_data.prediction.strata import Rates, Strata, dead, summed
 from discard_data.prediction.summaries import summarise
 from discard_data.remedies import Option
@@ -61,8 +61,7 @@ def dead_discards(
     if uncovered not in ("report", "borrow"):
         raise InputError(f'uncovered cannot be "{uncovered}". Use report or borrow.')
     baseline.require_more_than_the_default(baseline_survival, source)
-    records = with_deaths_at_vessel(read_records(observer, where, for_fit=source), True)
-    source = as_a_whole(source, other_stage, records)
+    source, records = as_a_whole(source, other_stage, read_records(observer, where, for_fit=source))
     strata = Strata(source, observer, totals)
     records = strata.aligned(records)
     rates, (groups, group) = strata.rates(records, at, True), strata.grouped(by)

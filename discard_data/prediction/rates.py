@@ -33,7 +33,7 @@ def rates_at(
     interval: float = 0.95,
     point: str = "median",
 ) -> pl.DataFrame:
-    source.warn_of_doubts()
+    source.repeat_warnings()
     rows = conditions_for(source, conditions, at)
     survivals = baseline.survivals(baseline_survival, source)
     if source.exact and not source.is_relative:

@@ -14,8 +14,8 @@ from discard_data.errors import ExtrapolationWarning, InputError, warn
 from discard_data.ingest.as_read import APPLIED, AsRead
 from discard_data.ingest.records import read_loose
 from discard_data.ingest.sources import Source, as_frame
+from discard_data.prediction.at_vessel import with_deaths_at_vessel
 from discard_data.prediction.source import Mortality
-from discard_data.prediction.stages import with_deaths_at_vessel
 from discard_data.progress import say
 from discard_data.remedies import Option, Phrase
 from discard_data.store.calendar import with_calendar
@@ -63,7 +63,8 @@ def read_records(
             )
         warn_of_set_aside(tables, "observer")
         frame = tables.require("observer").select(pl.exclude("^_.*$"))
-        frame = with_deaths_at_vessel(frame, are_observed=True)
+        if for_fit:
+            frame = with_deaths_at_vessel(frame, for_fit.estimand.stage, are_observed=True)
     elif as_read.is_applied and not isinstance(source, str | Path):
         frame = as_frame(cast("Source", source))
     else:

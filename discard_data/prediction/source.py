@@ -87,7 +87,7 @@ class Mortality:
             raise InputError(self.obstacle)
         return self.at(conditions)
 
-    def warn_of_doubts(self) -> None:
+    def repeat_warnings(self) -> None:
         """A fit is often used long after it was made, so its warnings go with every result."""
         if self.failed_checks:
             warn(

@@ -9,40 +9,12 @@ import polars as pl
 from discard_data.distributions import Prior
 from discard_data.draws import Pick
 from discard_data.errors import FitWarning, InputError, warn
-from discard_data.ingest.cells import YES_NO
+from discard_data.prediction.at_vessel import with_deaths_at_vessel
 from discard_data.prediction.source import Curve, Mortality, MortalitySource
 from discard_data.progress import say
 from discard_data.remedies import Option
-from discard_data.store.columns import mapped
-from discard_data.text import fold
 
 OtherStage = float | str | Prior | MortalitySource | None
-DEAD_AT_VESSEL = "dead_at_vessel"
-_FATES = YES_NO | {"dead": 1, "died": 1, "alive": 0, "live": 0}
-_EXPLICIT = (DEAD_AT_VESSEL, "at_vessel_dead", "dead_at_capture", "dead_on_arrival")
-# In a study's own rows these are its outcome, so only an observer table's are taken.
-_IN_AN_OBSERVER_TABLE = ("dead", "is_dead", "died", "deaths", "n_dead", "alive")
-
-
-def with_deaths_at_vessel(records: pl.DataFrame, are_observed: bool) -> pl.DataFrame:
-    """With `_dead`, the share of each record's fish that came aboard dead, if the records say."""
-    names = (*_EXPLICIT, *(_IN_AN_OBSERVER_TABLE if are_observed else ()))
-    name = next((name for name in names if name in records.columns), None)
-    if name is None or "_dead" in records.columns:
-        return records
-    values = records[name]
-    if not values.dtype.is_numeric():
-        words = YES_NO | {"alive": 1, "dead": 0} if name == "alive" else _FATES
-        values = mapped(values, lambda value: words.get(fold(value)), pl.Int64)
-    share = values.cast(pl.Float64)
-    if (share > 1).any() and "count" in records.columns:
-        share = share / records["count"]
-    if not share.count() or not share.is_between(0, 1).all():
-        return records
-    if share.has_nulls():
-        warn(f"{name} is blank in {share.null_count():,} records, which take the others' share.")
-    share = share.fill_null(strategy="mean")
-    return records.with_columns(_dead=1 - share if name == "alive" else share)
 
 
 def _draws_of(other: float | str | Prior, source: Mortality) -> Mortality:
@@ -84,9 +56,13 @@ def _matched(other: Mortality, size: int) -> Callable[[pl.DataFrame], Curve]:
     return at
 
 
-def as_a_whole(source: Mortality, other: OtherStage, records: pl.DataFrame) -> Mortality:
-    """What dead discards and exports take. `records` are from `with_deaths_at_vessel`."""
-    stage, is_observed = source.estimand.stage, "_dead" in records.columns
+def as_a_whole(
+    source: Mortality, other: OtherStage, records: pl.DataFrame
+) -> tuple[Mortality, pl.DataFrame]:
+    """What dead discards and exports take, and the records with any deaths at the vessel."""
+    stage = source.estimand.stage
+    records = with_deaths_at_vessel(records, stage, are_observed=True)
+    is_observed = "_dead" in records.columns
     if other is None:
         ask = f'Give the other stage with {Option("other-stage")}: a number, "beta(a, b)" or a fit.'
         if stage == "at_vessel":
@@ -98,7 +74,7 @@ def as_a_whole(source: Mortality, other: OtherStage, records: pl.DataFrame) -> M
                 FitWarning,
             )
         say(f"Mortality is: {source.estimand}.")
-        return source
+        return source, records
     if stage == "total":
         raise InputError(f"This fit has both stages already. Drop {Option('other-stage')}.")
     given = (
@@ -112,7 +88,7 @@ def as_a_whole(source: Mortality, other: OtherStage, records: pl.DataFrame) -> M
             f"{'relative' if given.is_relative else 'of: ' + str(given.estimand)}."
         )
     say(f"Mortality is: {source.estimand}, combined with {given.name} for the other stage.")
-    return replace(
+    whole = replace(
         source,
         other_stage=_matched(given, source.draws),
         estimand=replace(source.estimand, stage="total"),
@@ -122,3 +98,4 @@ def as_a_whole(source: Mortality, other: OtherStage, records: pl.DataFrame) -> M
         failed_checks=[*source.failed_checks, *given.failed_checks],
         cautions=[*source.cautions, *given.cautions],
     )
+    return whole, records

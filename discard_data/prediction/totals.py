@@ -44,11 +44,11 @@ def _with_usable_waves(rows: pl.DataFrame) -> pl.DataFrame:
 
 @dataclass(frozen=True)
 class Weights:
-    """What each observed fish stands for, how that was found in each group, and its doubts."""
+    """What each observed fish stands for, how that was found in each group, and any cautions."""
 
     factors: np.ndarray
     kinds: list[str]
-    doubts: list[str]
+    cautions: list[str]
 
 
 @dataclass(frozen=True)
@@ -109,19 +109,19 @@ class Totals:
             else np.full(len(counts), np.nan)
         )
         has_totals = np.bincount(group, np.nan_to_num(factors)) > 0
-        doubts = []
+        cautions = []
         if lost := counts[np.isnan(factors)].sum():
-            doubts.append(
+            cautions.append(
                 f"{counted(lost, 'observed fish', 'observed fish')} of {counts.sum():,.0f} are in "
                 "strata with no discard total. They count only in a rate that has no total at all."
             )
         if has_totals.any():
-            doubts += self._unobserved(totals, strata)
+            cautions += self._unobserved(totals, strata)
         kind = f"discard totals by {listed(keys)}"
         return Weights(
             np.where(has_totals[group], np.nan_to_num(factors), 1),
             [kind if weighted else BY_FISH for weighted in has_totals],
-            doubts,
+            cautions,
         )
 
     @staticmethod

@@ -2,7 +2,7 @@
 
 import base64
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain, count
 from pathlib import Path
@@ -92,6 +92,10 @@ class Page:
     def bullets(self, lines: Iterable[str]) -> None:
         if items := list(map(worded, lines)):
             self._add("list", lines=items)
+
+    def numbered(self, steps: Iterable[Sequence[str]]) -> None:
+        """Each is a heading, and what there is to say of it."""
+        self._add("steps", steps=[tuple(map(worded, step)) for step in steps])
 
     @contextmanager
     def side_by_side(self) -> Iterator[None]:

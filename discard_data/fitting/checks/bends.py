@@ -6,6 +6,7 @@ import numpy as np
 
 from discard_data.fitting.checks import Review
 from discard_data.fitting.checks.scores import Scores, score_test
+from discard_data.remedies import Term
 from discard_data.text import listed
 
 _LEAST_VALUES = 6
@@ -35,8 +36,8 @@ def _p_of_no_bend(scores: Scores, values: np.ndarray) -> float:
     return score_test(_with_columns(scores, line), spline_of(values))
 
 
-def review_bends(scores: Scores, level: float) -> tuple[Review, Scores]:
-    """Also returns the scores with any bend fitted, so that no other check is blamed for it."""
+def p_values_of_no_bend(scores: Scores) -> dict[str, float]:
+    """For each covariate that enters as a straight line."""
     design, rows = scores.design, scores.rows
     curved = {
         column
@@ -44,12 +45,17 @@ def review_bends(scores: Scores, level: float) -> tuple[Review, Scores]:
         for kind, column, _ in product
         if kind.startswith(("ns", "poly", "power"))
     }
-    p_values = {
+    return {
         name: _p_of_no_bend(scores, design.values(rows, name))
         for name in design.ranges
         if name not in {*curved, *design.thresholds} and rows[name].n_unique() >= _LEAST_VALUES
     }
-    if not p_values:
+
+
+def review_bends(scores: Scores, level: float) -> tuple[Review, Scores]:
+    """Also returns the scores with any bend fitted, so that no other check is blamed for it."""
+    design, rows = scores.design, scores.rows
+    if not (p_values := p_values_of_no_bend(scores)):
         return Review(), scores
     name = min(p_values, key=lambda name: p_values[name])
     if p_values[name] >= level / len(p_values):
@@ -58,6 +64,6 @@ def review_bends(scores: Scores, level: float) -> tuple[Review, Scores]:
     caution = (
         f"The effect of {name} bends, where the formula has a straight line (p = "
         f"{p_values[name]:.1g}), so mortality is wrong at some of its values. Write "
-        f"s({name}){where}."
+        f"{Term(f's({name})', scores.stage)}{where}."
     )
     return Review(cautions=[caution]), _with_columns(scores, spline_of(design.values(rows, name)))

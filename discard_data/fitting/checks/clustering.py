@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -11,11 +12,12 @@ from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.checks.scores import (
     Covariance,
     Scores,
+    add_a_random_term,
     crossed,
     group_numbers,
-    is_named_as_a_grouping,
 )
 from discard_data.fitting.checks.thresholds import Thresholds
+from discard_data.formulas.levels import is_named_as_a_grouping
 from discard_data.text import listed
 
 _LEAST_GROUPS = 5
@@ -99,14 +101,6 @@ def _follows_the_date(frame: pl.DataFrame, column: str) -> bool:
     return column == "date" or values < dates == frame.n_unique(["date", column])
 
 
-def _restates(frame: pl.DataFrame, column: str, outcome: Sequence[str]) -> bool:
-    """Whether a column follows from the `outcome` columns, as time at large does."""
-    if not outcome or column == "date" or is_named_as_a_grouping(column):
-        return False
-    is_usual = pl.len().over(*outcome, column) > pl.len().over(outcome) / 2
-    return bool(frame.select(is_usual.mean()).item() > 0.95)
-
-
 def _test_of(scores: Scores, covariance: Covariance, values: pl.Series) -> Clustering | None:
     """The effects of cages would hide those of their trips, so there the cages are the units."""
     group, left = group_numbers(values), scores.less(scores.fitted)
@@ -135,7 +129,8 @@ def review_clustering(
 
     A date is only a guess at the trip, so what it shows is a caution and not a failure.
     """
-    frame, remedy, level = scores.rows, scores.remedy, limits.level("clustering")
+    frame, level = scores.rows, limits.level("clustering")
+    remedy = partial(add_a_random_term, stage=scores.stage) if scores.stage else scores.remedy
     if wanted is not None:
         columns = [name for name in wanted if name in frame.columns]
     else:
@@ -146,7 +141,7 @@ def review_clustering(
             if not (name.startswith("_") or name in {*_MEASUREMENTS, *scores.exempt, *modelled})
             and (name not in covariates or is_named_as_a_grouping(name))
             and _could_be_a_grouping(frame[name], scores.fates)
-            and not _restates(frame, name, scores.outcome)
+            and not scores.restate(name)
         ]
     covariance = Covariance(
         scores, list(scores.modelled.values()) if columns else [], scores.fitted

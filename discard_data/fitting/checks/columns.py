@@ -7,7 +7,8 @@ import polars as pl
 
 from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.checks.bends import spline_of
-from discard_data.fitting.checks.scores import Scores, is_named_as_a_grouping, score_test
+from discard_data.fitting.checks.scores import Scores, score_test
+from discard_data.formulas.levels import is_named_as_a_grouping
 from discard_data.prediction.estimand import Omitted, is_control, stages_in
 from discard_data.remedies import Option
 from discard_data.store.columns import labels_of
@@ -79,4 +80,4 @@ def omitted_columns(scores: Scores) -> list[Omitted]:
         and values.null_count() < values.len() / 2
         and 1 < values.n_unique() <= (values.len() if values.dtype.is_numeric() else _MOST_LEVELS)
     ]
-    return [one for one in found if one]
+    return [one for one in found if one and not scores.restate(one.column)]

@@ -14,18 +14,9 @@ import polars as pl
 from scipy.special import chdtrc, fdtrc
 
 from discard_data.formulas.design import Design
+from discard_data.formulas.levels import is_named_as_a_grouping
+from discard_data.remedies import Term
 from discard_data.store.columns import labels_of
-
-_GROUPINGS = {
-    *("haul", "tow", "set", "trip", "cruise", "vessel", "boat", "station", "site", "cell", "study"),
-    *("tank", "cage", "pen", "batch", "group", "cluster", "block", "replicate", "experiment"),
-    "row",
-}
-
-
-def is_named_as_a_grouping(column: str) -> bool:
-    words = (word.removesuffix("s").removesuffix("id") for word in column.split("_"))
-    return any(word in _GROUPINGS for word in words)
 
 
 def group_numbers(values: pl.Series) -> np.ndarray:
@@ -38,14 +29,19 @@ def group_numbers(values: pl.Series) -> np.ndarray:
     return np.asarray(group)
 
 
+def group_means(values: np.ndarray, group: np.ndarray) -> np.ndarray:
+    """For each row, that of its group."""
+    return np.asarray((np.bincount(group, values) / np.bincount(group))[group])
+
+
 def crossed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.asarray(np.unique(first * (second.max() + 1) + second, return_inverse=True)[1])
 
 
-def add_a_random_term(column: str) -> str:
+def add_a_random_term(column: str, stage: str = "") -> str:
     return (
-        f"Add (1 | {column}) to the formula or, if it is a condition and not a grouping, {column} "
-        "itself."
+        f"Add {Term(f'(1 | {column})', stage)} to the {f'{stage} formula'.strip()} or, if it is a "
+        f"condition and not a grouping, {column} itself."
     )
 
 
@@ -110,6 +106,13 @@ class Scores:
         others = [] if self.others is None else [self.others]
         columns = np.column_stack([np.ones(len(self.root)), self.design.matrix(self.rows), *others])
         return _orthonormal(columns * self.root[:, None])
+
+    def restate(self, column: str) -> bool:
+        """Whether a column follows from the `outcome` columns, as time at large does."""
+        if not self.outcome or column == "date" or is_named_as_a_grouping(column):
+            return False
+        is_usual = pl.len().over(*self.outcome, column) > pl.len().over(self.outcome) / 2
+        return bool(self.rows.select(is_usual.mean()).item() > 0.95)
 
     def less(self, basis: np.ndarray) -> np.ndarray:
         """The scores, once the weighted columns of an orthonormal `basis` have been fitted."""

@@ -1,5 +1,8 @@
 """A fit's report: the answer first, and the parameters last."""
 
+from collections.abc import Callable, Mapping
+from functools import partial
+
 from discard_data.errors import heard
 from discard_data.fitting.definition import Fitted
 from discard_data.fitting.report.agreement import add_agreement, add_other_curves
@@ -16,6 +19,8 @@ from discard_data.report.page import Page
 from discard_data.store.tables import is_simulated
 from discard_data.text import listed
 
+Opening = Mapping[str, Callable[[Subject, Page], None]]
+
 
 def fit_page(
     fit: Fitted,
@@ -23,8 +28,9 @@ def fit_page(
     options: RateOptions,
     confidential: bool = True,
     only_figure: str = "",
+    opening: Opening | None = None,
 ) -> Page:
-    """With `only_figure`, it stops at the section that has it."""
+    """With `only_figure`, it stops at the section that has it. `opening` replaces the answer."""
     with figures.styled(), heard():  # the answer's alerts say them
         _, records, at = in_our_terms(fit.source, records, options.get("at"))
         fit, options = fit.in_our_terms(), options | RateOptions(at=at)
@@ -48,8 +54,9 @@ def fit_page(
             add_diagnostics(fit, page)
 
         observed = None if records is None else subject.rows
-        chapters = {
-            "The answer": lambda: add_answer(subject, page),
+        first = opening or {"The answer": add_answer}
+        chapters: dict[str, Callable[[], None]] = {
+            **{title: partial(add, subject, page) for title, add in first.items()},
             "Does the model fit?": does_it_fit,
             "Ask it": lambda: add_questions(subject, page),
             "Methods": lambda: add_methods(fit, page),

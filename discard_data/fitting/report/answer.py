@@ -121,7 +121,7 @@ def add_answer(subject: Subject, page: Page) -> None:
         page.lead(fit.source.obstacle)
         alerts.add_failures(fit, page)
         return
-    with heard() as doubts:
+    with heard() as cautions:
         page.lead(_sentence(subject))
         try:
             dead = subject.dead_by_year()
@@ -153,7 +153,7 @@ def add_answer(subject: Subject, page: Page) -> None:
             )
             if not fit.estimate.failures:
                 page.text(f"The fit passed {counted(len(fit.estimate.checks), 'check')}.")
-    alerts.add_new_alerts(page, [*map(Said, fit.estimate.cautions), *doubts])
+    alerts.add_new_alerts(page, [*map(Said, fit.estimate.cautions), *cautions])
     if dead is not None:
         page.section("Dead discards")
         kept = ("year", "discards", "mortality", *_ENDS, "data")
@@ -164,7 +164,7 @@ def add_answer(subject: Subject, page: Page) -> None:
             f"Fish discarded dead, with {subject.level} intervals. This mortality weights each "
             "stratum by its total, and not by the fish observed.",
         )
-    with heard() as doubts:
+    with heard() as cautions:
         _add_over_time(subject, page)
     if not subject.confidential:  # else they are about groups that are hidden, and would name them
-        alerts.add_new_alerts(page, doubts)
+        alerts.add_new_alerts(page, cautions)

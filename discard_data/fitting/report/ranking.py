@@ -52,7 +52,7 @@ def _add_rates(fits: Mapping[str, Fitted], page: Page) -> None:
     page.table(table, caption)
 
 
-def ranking_page(fits: Mapping[str, Fitted], ranked: pl.DataFrame, doubts: list[str]) -> Page:
+def ranking_page(fits: Mapping[str, Fitted], ranked: pl.DataFrame, cautions: list[str]) -> Page:
     simulated, by_loo = "data" in ranked.columns, "elpd" in ranked.columns
     page = Page(f"Which model?{' (simulated data)' if simulated else ''}", simulated=simulated)
     best, chosen = ranked["model"][0], listed(ranked.filter("chosen")["model"])
@@ -65,7 +65,7 @@ def ranking_page(fits: Mapping[str, Fitted], ranked: pl.DataFrame, doubts: list[
             page.lead(f"“{chosen}” is chosen: it predicts best, and no simpler fit comes close.")
         else:
             page.lead(f"“{chosen}” is chosen: it is simpler than “{best}”, and nearly as good.")
-        alerts.add_new_alerts(page, map(Said, doubts))
+        alerts.add_new_alerts(page, map(Said, cautions))
         _add_gaps(ranked, page)
         page.table(ranked, "The fits, best first.")
         _add_rates({name: fits[name] for name in ranked["model"]}, page)

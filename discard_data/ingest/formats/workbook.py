@@ -27,6 +27,11 @@ if TYPE_CHECKING:
 TEMPLATE_NOTES = "About the columns"
 _UNCALCULATED = "#UNCALCULATED"
 _DAYS_TO_1904 = 1462
+OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+
+
+class EmptySheetError(InputError):
+    """A sheet holds nothing."""
 
 
 def is_zipped_workbook(path: Path, head: bytes) -> bool:
@@ -164,7 +169,7 @@ def require_calculated(grid: Grid) -> None:
 
 def _grid(name: str, text: pl.DataFrame, markup: SheetMarkup, recognise: Recogniser) -> Grid:
     if text.is_empty():
-        raise InputError(f"{name} is empty. Give a sheet with a header and rows.")
+        raise EmptySheetError(f"{name} is empty. Give a sheet with a header and rows.")
     header_row, first_rows = _heading(text, markup, recognise)
     # Merged above the values, a cell is a title or a header, and is not carried down.
     merges = [merge for merge in markup.merges if merge.top >= header_row.end]
@@ -239,3 +244,19 @@ def open_workbook(path: Path, name: str, layout: Layout, recognise: Recogniser) 
     if len(book.sheet_names) > 1:
         grid.notes.insert(0, f'Read the sheet "{sheet}".')
     return _without_unused_columns(grid, recognise) if is_template else grid
+
+
+def sheet_names(path: Path) -> list[str]:
+    """None, for any file that is no readable workbook: opening it will say what it is."""
+    import fastexcel
+
+    try:
+        with path.open("rb") as file:
+            head = file.read(8)
+        if not (head.startswith(OLD_EXCEL) or is_zipped_workbook(path, head)):
+            return []
+        book = fastexcel.read_excel(path.read_bytes())
+        names = [name for name in book.sheet_names if name != TEMPLATE_NOTES]
+        return names
+    except (OSError, fastexcel.FastExcelError):
+        return []

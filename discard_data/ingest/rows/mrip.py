@@ -36,7 +36,7 @@ _NOT_AN_ESTIMATE = re.compile("^(pse|does|is)|limit|confidence|imputed")
 _RELEASED_FIX = "Download the estimates again with the type of catch Released Alive (B2)."
 
 
-def _released(names: list[str]) -> int | None:
+def position_of_releases(names: list[str]) -> int | None:
     for at, name in enumerate(names):
         is_b2 = "b2" in name and "b1" not in name and "released" in name
         if name == "estrel" or (is_b2 and not _NOT_AN_ESTIMATE.search(name)):
@@ -142,7 +142,7 @@ def as_totals(grid: Grid, table: Table, layout: Layout) -> tuple[Grid, Layout]:
     names = list(map(squash, grid.header))
     if table.name != "discard_totals" or "discards" in layout.columns or "discards" in names:
         return grid, layout
-    if (released := _released(names)) is None:
+    if (released := position_of_releases(names)) is None:
         _refuse_other_catch(grid, names)
         return grid, layout
     estimates = _Estimates(grid, layout)

@@ -15,6 +15,7 @@ from discard_data.errors import FitError, InputError
 from discard_data.fitting.checks import Check
 from discard_data.fitting.estimate import Estimate, Maximised, around, maximised, wald_summary
 from discard_data.fitting.simulation import one_draw
+from discard_data.formulas.levels import lasts
 from discard_data.formulas.standardising import whitening
 from discard_data.models.dead_or_alive import risks
 from discard_data.models.dead_or_alive.objective import Logistic
@@ -154,7 +155,7 @@ def _lasting_effects(
     found: dict[str, np.ndarray] = {}
     for part in data.designs:
         names = term_names(data, part)
-        for term in (term for term in risks.terms_of(data, part) if term.lasts):
+        for term in (term for term in risks.terms_of(data, part) if lasts(":".join(term.columns))):
             fish, groups = data.frame.filter(_part=part), term.groups
             lives = np.exp(risks.log_survival(data, one_draw(best), fish))[0]
             group = fish[groups.column].replace_strict(groups.levels, range(len(groups))).to_numpy()

@@ -78,17 +78,17 @@ class Logistic:
 
         That one is dead in half of the refits, which gives a plain share its mid-P interval.
         """
-        anchors, found, progress = self._ordinary_rows(), [], Progress("bootstrap", count)
+        ordinary, found, progress = self._ordinary_rows(), [], Progress("bootstrap", count)
         start = point / max(np.abs(point).max() / 5, 1)
         for block in blocks(count, 10 * len(self._deaths)):
             size = block.stop - block.start
             dead, alive = (
                 rng.gamma(fish, size=(size, len(fish))) for fish in (self._deaths, self._survivors)
             )
-            weights = rng.exponential(size=(size, len(anchors)))
+            weights = rng.exponential(size=(size, len(ordinary)))
             is_dead = np.arange(block.start, block.stop)[:, None] % 2
-            dead[:, anchors] += weights * is_dead
-            alive[:, anchors] += weights * (1 - is_dead)
+            dead[:, ordinary] += weights * is_dead
+            alive[:, ordinary] += weights * (1 - is_dead)
             objective = partial(self._of_some, dead, alive)
             found.append(minimise(objective, np.tile(start, (size, 1)), *self.widened(1), guess)[0])
             progress.reach(block.stop)

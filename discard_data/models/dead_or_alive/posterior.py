@@ -9,28 +9,28 @@ from discard_data.draws import Draws, unstack
 from discard_data.engines.stan import StanValues, program
 from discard_data.fitting.priors import as_rows
 from discard_data.fitting.sampling import Posterior
-from discard_data.formulas.random_effects import numbered, rough_effects
+from discard_data.formulas.random_effects import numbered
 from discard_data.formulas.standardising import whitening
+from discard_data.formulas.steering import nested_effects
 from discard_data.models.dead_or_alive import risks
 from discard_data.models.dead_or_alive.settings import AT_VESSEL, CONTROL, MAIN, OutcomeData
 
 
 def _groups(data: OutcomeData, kinds: pl.DataFrame, terms: np.ndarray) -> dict[str, object]:
-    """`kinds` are the fished ones. Only the finest grouping of a part is partly centred."""
+    """`kinds` are the fished ones."""
     random = data.state.random
     sizes = np.array([len(term["levels"]) for term in random], dtype=int)
     numbers = numbered(list(map(risks.groups_of, random)), kinds)
     deaths, fish = kinds["_deaths", "_fish"].to_numpy().T
-    rough = rough_effects(numbers, sizes.sum(), deaths, fish, terms)
-    finest = {t["part"]: t for t in sorted(random, key=lambda t: len(t["levels"]))}
-    rough["information"] *= np.repeat([term is finest[term["part"]] for term in random], sizes)
+    controls = data.frame.filter(_part=CONTROL)["_died"]
+    captivity = (kinds["_part"] == MAIN).to_numpy() * controls.sum() / max(controls.len(), 1)
     return {
         "n_groupings": len(random),
         "n_groups": sizes.sum(),
         "grouping_of": np.repeat(np.arange(len(random)) + 1, sizes),
         "group_of": numbers + 1,
         "prior_sd": np.array([data.priors[term["sd"]].numbers[0] for term in random]),
-        **rough,
+        **nested_effects(numbers, sizes.sum(), deaths, fish, terms, captivity),
     }
 
 

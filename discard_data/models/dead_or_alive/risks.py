@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 from scipy.linalg import block_diag
-from scipy.special import expit, log_expit
+from scipy.special import log_expit
 
 from discard_data.draws import Values, stack
 from discard_data.fitting.definition import Predictor
 from discard_data.fitting.priors import prior_map
 from discard_data.formulas.design import covariates_in
 from discard_data.formulas.groups import Groups
-from discard_data.formulas.random_effects import Term, over_groups
+from discard_data.formulas.random_effects import Term, share_over_groups
 from discard_data.models.dead_or_alive.preparation import rows_of, term_names
 from discard_data.models.dead_or_alive.settings import (
     AT_VESSEL,
@@ -98,7 +98,7 @@ def part_mortality(data: OutcomeData, part: str, conditions: pl.DataFrame) -> Pr
 
     def evaluate(values: Values) -> np.ndarray:
         logits = stack(values, names) @ matrix.T
-        return over_groups(lambda u: expit(logits + u), values, terms_of(data, part), conditions)
+        return share_over_groups(logits, values, terms_of(data, part), conditions)
 
     return evaluate
 

@@ -48,5 +48,5 @@ class JointFit(Fit[ModelT_co, JointState]):
         if not has_refits(self.internals):
             raise InputError("This fit has one source, or was made with refits off. Use predict.")
         source = self.mortality_source()
-        source.warn_of_doubts()
+        source.repeat_warnings()
         return contributions(self.internals, conditions_for(source, conditions, at), interval)

@@ -10,8 +10,9 @@ from discard_data.engines.stan import StanValues, program
 from discard_data.fitting.priors import as_rows
 from discard_data.fitting.sampling import Posterior
 from discard_data.formulas.design import covariates_in
-from discard_data.formulas.random_effects import numbered, rough_effects
+from discard_data.formulas.random_effects import numbered
 from discard_data.formulas.standardising import whitening
+from discard_data.formulas.steering import rough_effects
 from discard_data.models.joint import likelihood, terms
 from discard_data.models.joint.preparation import timed_deaths
 from discard_data.models.joint.settings import (

@@ -135,7 +135,7 @@ def _review_footing(fit: JointFitted) -> Review:
     methods, studies = seen["_method"].unique().sort(), seen["_study"].n_unique()
     if fit.model.standard:
         found.notes.append(f"Mortality is as the standard method, {fit.model.standard}, sees it.")
-    elif len(methods) > 1:
+    elif len(methods) > 1 and set(methods) - set(data.state.sources):  # a table is no method
         found.cautions.append(
             f"The methods ({listed(methods)}) are taken to see the same mortality. To allow each "
             f"a bias, name the one to trust with {Option('set', 'standard', 'METHOD')}."

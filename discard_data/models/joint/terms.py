@@ -10,7 +10,7 @@ from discard_data.draws import Values, stack
 from discard_data.fitting.definition import Predictor
 from discard_data.fitting.prepared import Prepared
 from discard_data.formulas.groups import Groups
-from discard_data.formulas.random_effects import Term, over_groups
+from discard_data.formulas.random_effects import Term, share_over_groups
 from discard_data.models.joint.settings import (
     AT_VESSEL,
     CONTROL,
@@ -172,7 +172,7 @@ def part_mortality(data: JointData, part: str, conditions: pl.DataFrame) -> Pred
 
     def evaluate(values: Values) -> np.ndarray:
         logit = stack(values, names) @ matrix.T
-        return over_groups(lambda effect: expit(-logit - effect), values, random, conditions)
+        return share_over_groups(-logit, values, random, conditions)
 
     return evaluate
 

@@ -48,7 +48,7 @@ class MetaFit(Fit[ModelT_co, State]):
         `weights` is "equal", "data" (each level's share of the estimates), or either of those or
         shares by level for each moderator. The result's `weights` column states them.
         """
-        self.mortality_source().warn_of_doubts()
+        self.mortality_source().repeat_warnings()
         design = self.internals.designs[0]
         rows = (
             pl.DataFrame({"_all": [0]})
@@ -104,7 +104,7 @@ class MetaFit(Fit[ModelT_co, State]):
 
     def combination(self, multipliers: Source, interval: float = 0.95) -> pl.DataFrame:
         """Mortality from a table with a column of multipliers for each coefficient."""
-        self.mortality_source().warn_of_doubts()
+        self.mortality_source().repeat_warnings()
         rows, names = _as_written(multipliers), self.internals.designs[0].names
         if set(rows.columns) != set(names):
             raise InputError(

@@ -12,12 +12,14 @@ from discard_data.formulas.design import covariates_in
 from discard_data.models.relative_risk import cox
 from discard_data.models.relative_risk.settings import SURVIVAL, RiskFitted
 from discard_data.models.shared.relative import better_classes, in_words, reference_cautions
+from discard_data.remedies import Phrase, Term
 from discard_data.store.calendar import PARTS
 from discard_data.text import listed
 
 # A coefficient has run off if it is this uncertain, for each SD of its term.
 _WIDEST = 10.0
 _LEAST_DRIFT, _DIFFERS, _VAGUER = 0.02, 2.8, 2.0
+_TAG_RETURN, _ALIKE = Phrase("model", "tag-return"), Term("strata(cell, year, quarter)")
 
 
 def _finite(fit: RiskFitted) -> Check:
@@ -31,7 +33,7 @@ def _finite(fit: RiskFitted) -> Check:
     if not lost:
         return Check("finite", True, 0, "Every coefficient is finite.", "")
     finding = f"The effect of {listed(lost)} runs to infinity, as when a level has no recapture."
-    remedy = "Merge levels, or use tag-return, whose priors bound it."
+    remedy = f"Merge levels, or use {_TAG_RETURN}, whose priors bound it."
     return Check("finite", False, len(lost), finding, remedy)
 
 
@@ -47,7 +49,7 @@ def _proportional(fit: RiskFitted) -> Review:
         f"Hazards are not proportional: the effect of {name} changes with time, so it acts on "
         "capture, tag loss or later death, and not only on release"
     )
-    remedy = "Compare like with like, by strata(cell, year, quarter), or use tag-return."
+    remedy = f"Compare like with like, by {_ALIKE}, or use {_TAG_RETURN}."
     words = "Hazards are proportional.", fault, remedy
     return Review([Check.of_test("proportional_hazards", p_values[name], level, *words)])
 
@@ -73,7 +75,7 @@ def _rare_recapture(fit: RiskFitted) -> Check:
         else f"Recapture is common ({seen:.0%}), so the hazard ratio is not that of survival, and "
         f"mean mortality is off by about {drift:+.2f}."
     )
-    return Check("rare_recapture", passed, drift, finding, "Use tag-return, which allows for that.")
+    return Check("rare_recapture", passed, drift, finding, f"{_TAG_RETURN} allows for that.")
 
 
 def rivals(fit: RiskFitted) -> dict[str, tuple[str, cox.Cox]]:
@@ -117,7 +119,7 @@ def _review_rivals(fit: RiskFitted) -> Review:
             if gap > _DIFFERS or (abs(own) > 2 * error and is_lost):
                 found.cautions.append(
                     f"{shown}: the evidence on it comes from comparing {compared}, which may "
-                    f"differ in effort. Consider {option}."
+                    f"differ in effort. Consider {Term(option)}."
                 )
             else:
                 found.notes.append(f"{shown}.")
@@ -144,8 +146,8 @@ def scores(fit: RiskFitted) -> list[Scores]:
             outcome=["_event", "_days"],
             exempt=grouped_by["strata"],
             remedy=lambda column: (
-                f"Add cluster({column}) to the formula, or strata({column}) to compare only "
-                "within it."
+                f"Add {Term(f'cluster({column})')} to the formula, or strata({column}) to compare "
+                "only within it."
             ),
             is_robust=bool(clusters),
         )

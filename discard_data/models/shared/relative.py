@@ -16,8 +16,6 @@ from discard_data.formulas.scales import spread
 from discard_data.remedies import Option
 from discard_data.text import listed
 
-_CATCHABILITY = {"length", "len", "size", "weight", "tag", "reward"}
-
 
 def linear_covariates(design: Design) -> list[str]:
     return list(dict.fromkeys(part[1] for product in design.parts for part in product))
@@ -103,13 +101,17 @@ def reference_cautions(
     return cautions + catchability_cautions(design)
 
 
+def changes_catchability(column: str) -> bool:
+    return bool({"length", "len", "size", "weight", "tag", "reward"} & set(column.split("_")))
+
+
 def catchability_cautions(design: Design) -> list[str]:
     return [
         f"{name} also changes whether a fish is caught and reported, which is not death, and tag "
         "returns cannot tell the two apart. Unless it is death, use "
         f"{Option('formula', 'reporting', '~ ' + name)}."
         for name in design.covariates
-        if _CATCHABILITY & set(name.split("_"))
+        if changes_catchability(name)
     ]
 
 

@@ -9,7 +9,7 @@ from discard_data.errors import InputError
 from discard_data.fitting.checks import Check
 from discard_data.fitting.checks.dropped_rows import LEAST_SHIFT, Outcome, Outcomes
 from discard_data.fitting.rows import Rows
-from discard_data.remedies import Option
+from discard_data.remedies import Option, Phrase
 from discard_data.store.tables import Tables
 from discard_data.text import counted
 
@@ -102,6 +102,6 @@ def remedy_for_clustering(part: str, column: str) -> str:
     if column == "cell":
         return f"Let recapture differ, with {Option('formula', part, '~ factor(cell)')}."
     return (
-        f"This model has no random effect for it. Widen its intervals so or, if {column} is a "
-        "condition and not a grouping, put it in a formula."
+        f"This model has no random effect for it, but {Phrase('model', 'relative-risk')} takes "
+        f"cluster(). If {column} is a condition and not a grouping, put it in a formula."
     )

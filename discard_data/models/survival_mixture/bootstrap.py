@@ -15,7 +15,7 @@ _FARTHEST_START = 5.0
 
 
 def _imaginary(pulls: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`pulls` are the imaginary fish's weights, signed by the way that each pulls its anchor."""
+    """`pulls` are the imaginary fish's weights, signed by the way that each pulls its start."""
     linear = np.sign(pulls) * points
     return -(np.abs(pulls) * log_expit(linear)).sum(axis=1), -pulls * expit(-linear)
 
@@ -41,10 +41,10 @@ def bootstrap(
 ) -> tuple[np.ndarray, int]:
     """The optimum for each of `count` reweightings of the fish, and how many did not converge.
 
-    Each fish gets an exponential weight, and so does one imaginary fish in each anchor's class,
+    Each fish gets an exponential weight, and so does one imaginary fish in each start's class,
     dead in half of the refits. For a plain share that gives the mid-P interval, even at 0 deaths.
     """
-    observed, parts = objective.likelihood.count, np.append(objective.anchors.parts, "")
+    observed, parts = objective.likelihood.count, np.append(objective.coordinates.parts, "")
     guess = covariance + np.diag(np.diag(covariance) == 0) / observed.sum()
     deadly = (parts == "affected").astype(float) - (parts == "capture")
     start = np.where(deadly != 0, np.clip(point, -_FARTHEST_START, _FARTHEST_START), point)

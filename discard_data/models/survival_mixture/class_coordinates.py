@@ -36,14 +36,14 @@ class ClassCoordinates:
                 rows.append(part.matrix[chosen])
                 parts += [name] * len(chosen)
                 classes += chosen.tolist()
-        anchors = np.vstack(rows)
+        typical_rows = np.vstack(rows)
         delays = likelihood.parts["delay"].matrix
         onset = likelihood.latest_onset()
         ceiling = [
             onset[(delays == row).all(axis=1)].min() if part == "delay" else np.inf
-            for part, row in zip(parts, anchors)
+            for part, row in zip(parts, typical_rows)
         ]
-        return cls(np.linalg.inv(anchors), np.array(parts), np.array(classes), np.log(ceiling))
+        return cls(np.linalg.inv(typical_rows), np.array(parts), np.array(classes), np.log(ceiling))
 
     def scattered(
         self, likelihood: Likelihood, rng: np.random.Generator, count: int, reach: float

@@ -22,7 +22,7 @@ from discard_data.models.survival_mixture.settings import (
     MixtureSettings,
     MixtureState,
 )
-from discard_data.prediction.estimand import Estimand
+from discard_data.prediction.estimand import Estimand, stage_of
 from discard_data.prediction.source import Mortality
 from discard_data.store.tables import Tables
 
@@ -80,7 +80,8 @@ class MixtureDefinition(Definition[MixtureSettings, MixtureState]):
         """Without a capture part, a fish found dead at the first check may have come aboard so."""
         if {"capture", "capture_classes"} & fit.data.designs.keys() or fit.model.capture:
             return Estimand("total")
-        return Estimand("unstated" if DEAD_BY in fit.data.frame["_kind"] else "post_release")
+        is_open = DEAD_BY in fit.data.frame["_kind"] and stage_of(fit.data.frame) != "post_release"
+        return Estimand("unstated" if is_open else "post_release")
 
     def upgrade(self, fit: MixtureFitted) -> Review:
         return review.of_version_1(fit) + self.review(fit)

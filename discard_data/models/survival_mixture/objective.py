@@ -1,4 +1,4 @@
-"""The negative log-likelihood as the optimiser sees it: a function of the anchors and log shape."""
+"""The negative log-likelihood as the optimiser sees it: of class coordinates and log shape."""
 
 import numpy as np
 from scipy.special import logit
@@ -26,10 +26,10 @@ class Objective:
     def __init__(self, data: MixtureData) -> None:
         self._data, self._terms = data, all_terms(data)
         self.likelihood = Likelihood(data, data.frame)
-        self.anchors = ClassCoordinates.of(self.likelihood)
+        self.coordinates = ClassCoordinates.of(self.likelihood)
         self._derived = Derived(data)
-        lower, upper = np.array([_LIMITS[part] for part in self.anchors.parts], dtype=float).T
-        upper[self.anchors.parts == "delay"] = np.log(self.likelihood.time.max())
+        lower, upper = np.array([_LIMITS[part] for part in self.coordinates.parts], dtype=float).T
+        upper[self.coordinates.parts == "delay"] = np.log(self.likelihood.time.max())
         # With a shape below 1 the likelihood grows without limit as a delay nears a death.
         unbounded = "delay" in data.designs and (self.likelihood.kind == DIED_AT).any()
         shapes = (
@@ -38,11 +38,13 @@ class Objective:
             else (1.0 if unbounded else 0.05, GREATEST_SHAPE)
         )
         self.lower = np.append(lower, np.log(shapes[0]))
-        self.upper = np.append(np.minimum(upper, self.anchors.ceiling - 1e-7), np.log(shapes[1]))
+        self.upper = np.append(
+            np.minimum(upper, self.coordinates.ceiling - 1e-7), np.log(shapes[1])
+        )
         self.estimated = self.lower < self.upper
 
     def widened(self, factor: float) -> tuple[np.ndarray, np.ndarray]:
-        parts = np.append(self.anchors.parts, SHAPE)
+        parts = np.append(self.coordinates.parts, SHAPE)
         return (
             np.where(parts != SHAPE, factor, 1) * self.lower,
             np.where(np.isin(parts, [SHAPE, "delay"]), 1, factor) * self.upper,
@@ -59,11 +61,11 @@ class Objective:
         for block in blocks(
             len(points), 25 * rows
         ):  # small enough to stay in the processor's cache
-            beta, shape = points[block, :-1] @ self.anchors.basis.T, np.exp(points[block, -1:])
+            beta, shape = points[block, :-1] @ self.coordinates.basis.T, np.exp(points[block, -1:])
             value, gradient = self.likelihood.total(beta, shape, counts[block])
             values[block] = -value
             with np.errstate(invalid="ignore"):
-                gradients[block, :-1] = -gradient[:, :-1] @ self.anchors.basis
+                gradients[block, :-1] = -gradient[:, :-1] @ self.coordinates.basis
             gradients[block, -1] = -gradient[:, -1]
         usable = np.isfinite(values) & np.isfinite(gradients).all(axis=1)
         return np.where(usable, values, np.inf), np.where(
@@ -74,17 +76,17 @@ class Objective:
         """Each row's part of the gradient, shaped (rows, coordinates)."""
         steps = 1e-5 * np.eye(len(point))
         ahead, behind = (
-            self.likelihood.pointwise(at[:, :-1] @ self.anchors.basis.T, np.exp(at[:, -1:]))
+            self.likelihood.pointwise(at[:, :-1] @ self.coordinates.basis.T, np.exp(at[:, -1:]))
             for at in (point + steps, point - steps)
         )
         return np.asarray((behind - ahead).T / 2e-5 * self.estimated)
 
     def starts(self, rng: np.random.Generator, count: int) -> np.ndarray:
         shapes = rng.uniform(np.log(0.5), np.log(4), (count, 1))
-        return np.hstack([self.anchors.scattered(self.likelihood, rng, count, 1.5), shapes])
+        return np.hstack([self.coordinates.scattered(self.likelihood, rng, count, 1.5), shapes])
 
     def named(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        values = dict(zip(self._terms, self.anchors.basis @ points[:, :-1].T))
+        values = dict(zip(self._terms, self.coordinates.basis @ points[:, :-1].T))
         if self.estimated[-1]:
             values[SHAPE] = np.exp(points[:, -1])
         return values | self._derived(values)
@@ -100,9 +102,9 @@ class Objective:
         return name == SHAPE and value > GREATEST_SHAPE - 1e-3
 
     def label(self, coordinate: int | np.integer) -> str:
-        if coordinate == len(self.anchors.parts):
+        if coordinate == len(self.coordinates.parts):
             return SHAPE
-        part = self.anchors.parts[coordinate]
-        row = self.likelihood.classes.row(int(self.anchors.classes[coordinate]), named=True)
+        part = self.coordinates.parts[coordinate]
+        row = self.likelihood.classes.row(int(self.coordinates.classes[coordinate]), named=True)
         label = class_label({name: row[name] for name in covariates_of(self._data, part)})
         return f"{part} for {label}" if label else str(part)

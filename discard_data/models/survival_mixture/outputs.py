@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from discard_data.draws import Values
-from discard_data.formulas.random_effects import over_groups
+from discard_data.formulas.random_effects import share_over_groups
 from discard_data.models.survival_mixture.parts import (
     GROUP_SD,
     HOURS_PER_YEAR,
@@ -37,8 +37,10 @@ def part_value(data: MixtureData, name: str, classes: pl.DataFrame) -> Function:
 
     def evaluate(values: Values) -> np.ndarray:
         beta = coefficients(data, values)
-        terms = data.state.terms if name == "affected" and GROUP_SD in values else []
-        return over_groups(lambda effect: part.value(beta, effect), values, terms, classes)
+        if name != "affected" or GROUP_SD not in values:
+            return part.value(beta)
+        shares = share_over_groups(beta @ part.matrix.T, values, data.state.terms, classes)
+        return np.where(part.free, shares, part.fixed)
 
     return evaluate
 

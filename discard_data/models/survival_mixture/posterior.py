@@ -8,7 +8,8 @@ from discard_data.draws import Draws, Values, unstack
 from discard_data.engines.stan import StanValues, program
 from discard_data.fitting.priors import as_rows
 from discard_data.fitting.sampling import Posterior
-from discard_data.formulas.random_effects import numbered, rough_effects
+from discard_data.formulas.random_effects import numbered
+from discard_data.formulas.steering import rough_effects
 from discard_data.models.survival_mixture.class_coordinates import ClassCoordinates
 from discard_data.models.survival_mixture.fates import ALIVE, DEAD_BY, DIED_AT
 from discard_data.models.survival_mixture.likelihood import Likelihood
@@ -42,7 +43,7 @@ def _groups(data: MixtureData, likelihood: Likelihood, scale: np.ndarray) -> dic
 
 def stan_data(data: MixtureData) -> StanValues:
     likelihood, groups = Likelihood(data, data.frame), data.state.grouping
-    anchors = ClassCoordinates.of(likelihood)
+    coordinates = ClassCoordinates.of(likelihood)
     parts = likelihood.parts.values()
     classes = likelihood.classes
     shape = [SHAPE] if SHAPE in data.priors else []
@@ -54,13 +55,13 @@ def stan_data(data: MixtureData) -> StanValues:
     moves = terms_prior_map(data)  # Stan's coefficients are on their priors' scale
     return {
         "n_classes": classes.height,
-        "n_terms": len(anchors.parts),
+        "n_terms": len(coordinates.parts),
         "n_affected_terms": len(term_names(data, "affected")),
         "design": np.array([part.matrix for part in parts]) @ np.linalg.inv(moves),
         "is_free": np.array([part.free for part in parts], dtype=float),
         "fixed": np.nan_to_num([part.fixed for part in parts]),
-        "basis": moves @ anchors.basis,
-        "ceiling": np.minimum(anchors.ceiling, _OUT_OF_REACH),
+        "basis": moves @ coordinates.basis,
+        "ceiling": np.minimum(coordinates.ceiling, _OUT_OF_REACH),
         "n_shapes": len(shape),
         "fixed_shape": data.state.shape or 1.0,
         **_groups(data, likelihood, np.linalg.inv(moves)),
@@ -83,17 +84,17 @@ def starting_point(
     data: MixtureData, stan: Mapping[str, np.ndarray], rng: np.random.Generator
 ) -> StanValues:
     objective = Objective(data)
-    anchor = objective.anchors.scattered(objective.likelihood, rng, 1, 0.7)[0]
+    start = objective.coordinates.scattered(objective.likelihood, rng, 1, 0.7)[0]
     log_shape = rng.uniform(0, 0.5)
     if "delay" in data.designs and not np.isfinite(objective.likelihood.latest_onset()).all():
         # Where other causes can explain a death, the delay may pass it, and the density has a
         # crease at each. A chain that starts among those stalls, so each starts from an optimum.
         best = usable_optimum(find_optima(objective, rng, 20))["point"]
-        timing = np.isin(objective.anchors.parts, ["rate", "delay"])
-        anchor = np.where(timing, np.clip(best[:-1], anchor - 5, anchor + 5) - 0.2, anchor)
+        timing = np.isin(objective.coordinates.parts, ["rate", "delay"])
+        start = np.where(timing, np.clip(best[:-1], start - 5, start + 5) - 0.2, start)
         log_shape = max(best[-1], 0.4)
     return {
-        "anchor": anchor,
+        "anchor": start,
         "log_shape": np.full(stan["n_shapes"], log_shape),
         "group_sd": rng.uniform(0.2, 0.8, min(int(stan["n_groups"]), 1)),
         "group_raw": rng.uniform(-0.5, 0.5, stan["n_groups"]),

@@ -1,5 +1,7 @@
 """The survival mixture's assumptions, tested against a fit."""
 
+from functools import partial
+
 import numpy as np
 import polars as pl
 from scipy.special import pdtrc
@@ -20,7 +22,7 @@ from discard_data.models.survival_mixture.parts import (
     shapes,
 )
 from discard_data.models.survival_mixture.settings import MixtureFitted
-from discard_data.remedies import Option
+from discard_data.remedies import Option, Phrase
 from discard_data.store.columns import distinct_rows
 from discard_data.text import counted
 
@@ -89,11 +91,10 @@ def _deaths_at_the_end(fit: MixtureFitted) -> Check:
     return Check("deaths_at_end", passed, heaped, finding, remedy)
 
 
-def _remedy_for_clustering(column: str) -> str:
-    return (
-        f"Add {Option('set', 'random', column)} {Option('method', 'nuts')} or, if {column} is a "
-        "condition and not a grouping, put it in a formula."
-    )
+def _remedy_for_clustering(has_groups: bool, column: str) -> str:
+    term = f"{Option('set', 'random', column)} {Option('method', 'nuts')}"
+    advice = f"Use {Phrase('model', 'joint')}, for several terms," if has_groups else f"Add {term}"
+    return f"{advice} or, if {column} is a condition and not a grouping, put it in a formula."
 
 
 def scores(fit: MixtureFitted) -> list[Scores]:
@@ -132,7 +133,7 @@ def scores(fit: MixtureFitted) -> list[Scores]:
         {grouping: fish["_group"]} if data.state.groups else {},
         np.column_stack([likelihood.parts[name].matrix for name in names])[class_of[free]],
         exempt=[name for name in fit.covariates if name not in design.covariates],
-        remedy=_remedy_for_clustering,
+        remedy=partial(_remedy_for_clustering, bool(data.state.groups)),
         is_logit=names == ["affected"],
     )
     return [found]

@@ -9,6 +9,7 @@ from discard_data.draws import blocks
 from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.checks.scores import Scores
 from discard_data.formulas.groups import only_grouping
+from discard_data.formulas.syntax import names_in
 from discard_data.models.shared.relative import better_classes, reference_cautions
 from discard_data.models.shared.tagging import remedy_for_clustering
 from discard_data.models.tag_return import encounter, terms
@@ -21,7 +22,7 @@ from discard_data.models.tag_return.returns_review import (
 )
 from discard_data.models.tag_return.settings import TagFitted
 from discard_data.prediction.summaries import summarise
-from discard_data.remedies import Option
+from discard_data.remedies import Option, Term
 from discard_data.text import listed, squash
 
 _MOST_FISH = 5000
@@ -78,26 +79,27 @@ def contributions(fit: TagFitted, expected: Expected | None = None) -> pl.DataFr
 
 
 def _review_terms(fit: TagFitted, expected: Expected) -> Review:
-    found, unsupported = Review(), []
+    found, unsupported = Review(), dict[str, str]()
     thresholds = [f"threshold({column})" for column in fit.data.designs["survival"].thresholds]
     for term, added, lower, upper, support in contributions(fit, expected).iter_rows():
         source = "the data show it" if support >= _LEAST_SUPPORT else "the data do not show it"
         if term in thresholds and support < _LEAST_SUPPORT:
             source = "the prior put it there, not the data"
             if abs(added) > _NEGLIGIBLE or upper > _NEGLIGIBLE_AT_MOST:
-                unsupported.append(f"{term} adds {added:.2f} (up to {upper:.2f})")
+                unsupported[term] = f"{term} adds {added:.2f} (up to {upper:.2f})"
         found.notes.append(
             f"{term} adds {added:.3f} ({lower:.3f} to {upper:.3f}) to the mean mortality of the "
             f"tagged fish: {source} (z = {support:.1f})."
         )
     if thresholds:
         finding = (
-            f"{listed(unsupported)} to mortality, and that comes from the prior: the recaptures "
-            "show no such effect."
+            f"{listed(unsupported.values())} to mortality, and that comes from the prior: the "
+            "recaptures show no such effect."
             if unsupported
             else "No threshold adds mortality that the recaptures do not show."
         )
-        remedy = "A threshold can only add mortality. Drop the term, or make it a linear one."
+        linear = " ".join(str(Term(name)) for term in unsupported for name in names_in(term))
+        remedy = f"A threshold can only add mortality. Drop it, or make it linear: {linear}."
         found.checks.append(Check("thresholds", not unsupported, len(unsupported), finding, remedy))
     return found
 

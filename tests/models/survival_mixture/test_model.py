@@ -132,7 +132,9 @@ def test_the_analytic_gradient_is_the_numerical_one(parts, seed):
         )
     )
     point = surface.starts(np.random.default_rng(seed), 1)
-    point[0, :-1] += 7 * (surface.anchors.parts == "natural")  # large enough to matter within hours
+    point[0, :-1] += 7 * (
+        surface.coordinates.parts == "natural"
+    )  # large enough to matter within hours
     steps = 1e-6 * np.eye(point.size)
     numerical = (surface(point + steps)[0] - surface(point - steps)[0]) / 2e-6
     np.testing.assert_allclose(

@@ -1,0 +1,105 @@
+"""Runs `analyse` on the files of random studies, beside a fit of each one's true model."""
+
+import sys
+import time
+import traceback
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import polars as pl
+
+import discard_data as dd
+from benchmarks.plain.random_study import RandomStudy, random_study
+from benchmarks.resumable import Row, results, with_error
+from discard_data.cli.options import Format
+from discard_data.cli.printing import show
+from discard_data.errors import heard
+from discard_data.models.catalogue import build_model
+from discard_data.progress import quiet
+
+_LEAST_COVERED, _LEAST_ANSWERED, _WIDEST = 0.9, 0.8, 1.5
+_REPORT_EVERY = 5  # drawing one takes as long as the analysis, and moves no number
+_ENDS = ("estimate", "lower", "upper")
+
+
+def as_files(study: RandomStudy, folder: Path) -> list[Path]:
+    """Their names say nothing of what they hold."""
+    paths = [folder / f"file_{at}.csv" for at in range(len(study.tables))]
+    for path, rows in zip(paths, study.tables.values()):
+        rows.write_csv(path)
+    return paths
+
+
+def _true_models_width(study: RandomStudy, store: Path, seed: int) -> float | None:
+    name, settings, options = study.true_model
+    if options.get("method", build_model(name, settings).definition.methods[0]) == "nuts":
+        options = options | {"chains": 2, "draws": 500, "target_accept": 0.9}
+    try:
+        fit = build_model(name, settings).fit(store, seed=seed, **options)
+        rate = fit.mortality(store, at=study.true_at, observer_error=True, **study.flags)
+    except (dd.InputError, dd.FitError):
+        return None
+    return float(rate.select(pl.col("upper").clip(0, 1) - pl.col("lower").clip(0, 1)).item())
+
+
+def analysed(seed: int) -> Row:
+    """With the exit status that the command would have: 1 is a traceback."""
+    study, start = random_study(seed), time.monotonic()
+    row: Row = {
+        "kind": study.kind,
+        "truth": study.mortality,
+        **dict.fromkeys((*_ENDS, "true_width")),
+    }
+    with TemporaryDirectory() as folder, heard(), quiet():
+        out = Path(folder, "answer")
+        try:
+            files, report = as_files(study, Path(folder)), seed % _REPORT_EVERY == 0
+            found = dd.analyse(files, out=out, seed=seed, report=report, **study.flags)
+        except dd.DiscardDataError as error:
+            return row | {"exit": 2, "cause": str(error)}
+        except Exception:
+            return row | {"exit": 1, "cause": traceback.format_exc()}
+        row |= pl.read_csv(out / "mortality.csv").select(_ENDS).row(0, named=True)
+        row |= {"true_width": _true_models_width(study, out / "store", seed)}
+    steps, row["seconds"] = found.steps["step"].to_list(), time.monotonic() - start
+    return row | {"exit": 0 if found.ok else 3, "cause": " ".join(found.causes), "steps": steps}
+
+
+def summary(rows: pl.DataFrame, kind: str) -> Row:
+    answered = rows.filter(exit=0).with_columns(width=pl.col("upper") - pl.col("lower"))
+    covers = answered["truth"].is_between(answered["lower"], answered["upper"])
+    ratio = (answered["width"] / answered["true_width"]).median()
+    return {
+        "studies": kind,
+        "count": rows.height,
+        "exit_0": with_error(rows["exit"] == 0),
+        **{f"exit_{status}": (rows["exit"] == status).sum() for status in (3, 2)},
+        "tracebacks": (rows["exit"] == 1).sum(),
+        "coverage": with_error(covers),
+        "bias": (answered["estimate"] - answered["truth"]).mean(),
+        "width": answered["width"].median(),
+        "true_models_width": answered["true_width"].median(),
+        "width_ratio": ratio,
+        "meets": bool(
+            covers.sum() >= _LEAST_COVERED * answered.height
+            and answered.height >= _LEAST_ANSWERED * rows.height
+            and 1 not in rows["exit"]
+            and isinstance(ratio, float)
+            and ratio < _WIDEST
+        ),
+        "data": "simulated",
+    }
+
+
+def main(count: int, seed: int) -> None:
+    rows = results("whole path", analysed, range(1000 * seed, 1000 * seed + count))
+    kinds = rows.sort("kind").partition_by("kind")
+    table = pl.DataFrame([summary(rows, "all"), *(summary(own, own["kind"][0]) for own in kinds)])
+    table.write_csv("build/whole_path.csv")
+    show(table, Format.table)
+    if not table["meets"][0]:
+        sys.exit("The whole path falls short.")
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]), int(sys.argv[2]))

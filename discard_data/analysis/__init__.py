@@ -1,0 +1,1 @@
+"""From files to an answer: the decisions that `analyse` and `suggest` share."""

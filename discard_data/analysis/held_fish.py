@@ -1,0 +1,151 @@
+"""The first plan for fish whose fate was seen."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from discard_data.analysis.plan import Plan
+from discard_data.analysis.question import Question, all_of
+from discard_data.analysis.terms import covariates, levels_in, random_terms, rarer, said_of_levels
+from discard_data.errors import InputError
+from discard_data.models.dead_or_alive.preparation import deaths_and_fish
+from discard_data.models.meta.definition import deaths_in
+from discard_data.prediction.estimand import is_control, stages_in
+from discard_data.prediction.records import fish_counts
+from discard_data.remedies import Option
+from discard_data.store.columns import levels_of
+from discard_data.store.views import literal
+
+_UNEVEN, _MOST_HOLDS, _LEAST_IN_A_HOLD = 1.25, 4, 20
+_ENOUGH_GROUPS, _LEAST_CONTROL_DEATHS = 8, 5
+
+
+def deaths_and_sizes(table: str, rows: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's share dead, and its fish."""
+    if table == "survival":
+        return (rows["censoring"] != "right").to_numpy() * 1.0, fish_counts(rows)
+    if table == "outcomes":
+        deaths, fish = deaths_and_fish(rows).to_numpy().T
+    else:
+        deaths, fish = rows.select(deaths_in(rows), "n").to_numpy().T
+    return deaths / np.maximum(fish, 1), fish
+
+
+def by_stage(question: Question, table: str) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The fished rows of the main formula, and any others that were seen at the vessel."""
+    rows = question.require(table)
+    rows = rows.filter(~is_control(rows))
+    if rows.is_empty():
+        raise InputError("Every fish held is a control. Add the fished ones.")
+    is_early = (stages_in(rows) == "at_vessel").fill_null(False)
+    return (
+        (rows, rows.clear()) if is_early.all() else (rows.filter(~is_early), rows.filter(is_early))
+    )
+
+
+def without_the_vessel(plan: Plan, question: Question, early: pl.DataFrame) -> Plan:
+    """Where the first stage is known of the fleet itself, the study's is not needed."""
+    names = ", ".join(map(literal, levels_of(early["stage"])))
+    where = all_of(plan.options.get("where"), f"stage NOT IN ({names})")  # type: ignore[arg-type]
+    whose = "observer records have" if question.other_stage is None else "other stage gives"
+    reason = f"The {whose} the deaths at the vessel, so the study's are not used."
+    return replace(plan, options={**plan.options, "where": where}, reasons=[*plan.reasons, reason])
+
+
+def _die_over_time(controls: pl.DataFrame) -> bool:
+    hours, (died, fish) = controls["held_h"].fill_null(0), deaths_and_sizes("outcomes", controls)
+    return bool(hours.n_unique() > 1 and (hours > 0).all() and died @ fish >= _LEAST_CONTROL_DEATHS)
+
+
+def _with_follow_up(plan: Plan, rows: pl.DataFrame, controls: pl.DataFrame) -> Plan:
+    """Short holds miss deaths, so the answer is for a long one."""
+    if "held_h" not in rows.columns or not (rows := rows.drop_nulls("held_h")).height:
+        return plan
+    died, fish = deaths_and_sizes("outcomes", rows)
+    hours = rows["held_h"].to_numpy()
+    if hours.max() <= _UNEVEN * hours.min():
+        return plan
+    if 0 < died @ fish < fish.sum():
+        of_dead, of_living = (np.average(hours, weights=w * fish) for w in (died, 1 - died))
+        if of_dead < of_living / 2:
+            raise InputError(
+                "The dead have far shorter held_h than the living, as if it were their time of "
+                "death. If so, read the file as survival, with "
+                f"{Option('column', 'time_h', 'HEADER')}."
+            )
+    holds, hold = np.unique(hours, return_inverse=True)
+    is_by_hold = len(holds) <= _MOST_HOLDS
+    long = float(np.quantile(np.repeat(hours, fish.astype(int)), 0.9, method="higher"))
+    if is_by_hold:
+        long = float(max(holds[np.bincount(hold, fish) >= _LEAST_IN_A_HOLD], default=long))
+    plan = plan.with_term("factor(held_h)" if is_by_hold else "s(held_h)")
+    if hours.min() > 0 and _die_over_time(controls):
+        plan = plan.with_term("log(held_h)", "control")
+    reason = (
+        f"Fish were held for {hours.min():.4g} to {hours.max():.4g} h, and short holds miss "
+        f"deaths, so the answer is for {long:.4g} h."
+    )
+    return replace(plan, at={"held_h": long}, reasons=[*plan.reasons, reason])
+
+
+def _terms(
+    table: str, rows: pl.DataFrame, fleet: pl.DataFrame | None, but: tuple[str, ...] = ()
+) -> tuple[list[str], dict[tuple[str, ...], int], list[str]]:
+    """The fixed terms, the levels, and the reasons for the terms."""
+    died, fish = deaths_and_sizes(table, rows)
+    found = covariates(rows, fleet, rarer(died, fish), but)
+    return list(found.terms.values()), levels_in(rows, fish.sum()), found.reasons
+
+
+def dead_or_alive(question: Question) -> Plan:
+    later, early = by_stage(question, "outcomes")
+    is_early = set(stages_in(later)) == {"at_vessel"}
+    fleet, but = (question.fleet, ("vitality",)) if is_early else (question.living, ())
+    terms, levels, reasons = _terms("outcomes", later, fleet, but)
+    reasons = ["The fish were counted dead or alive.", *reasons, *said_of_levels(levels)]
+    plan = Plan("dead-or-alive", {"formula": terms + random_terms(levels)}, reasons=reasons)
+    rows = question.require("outcomes")
+    if not is_early:
+        plan = _with_follow_up(plan, later, rows.filter(is_control(rows)))
+    if early.is_empty():
+        return plan
+    if question.knows_the_first_stage:
+        return without_the_vessel(plan, question, early)
+    terms, levels, _ = _terms("outcomes", early, question.fleet, ("vitality",))
+    reason = (
+        "Deaths at the vessel have terms of their own, but for vitality, which is of the living."
+    )
+    return replace(
+        plan,
+        terms={**plan.terms, "at_vessel": terms + random_terms(levels)},
+        reasons=[*plan.reasons, reason],
+    )
+
+
+def survival_mixture(question: Question) -> Plan:
+    rows = by_stage(question, "survival")[0]
+    terms, levels, reasons = _terms("survival", rows, question.living)
+    # It takes one level: the widest that has enough groups to show their spread.
+    ample = [key for key, count in levels.items() if count >= _ENOUGH_GROUPS]
+    level = {key: levels[key] for key in ample[:1] or list(levels)[-1:]}
+    plan = Plan(
+        "survival-mixture",
+        {"affected": terms + random_terms(level)},
+        options={"method": "nuts"} if level else {},
+        reasons=["The fish have times of death.", *reasons, *said_of_levels(level)],
+    )
+    if rows.filter(pl.col("censoring") != "right", time_h=0).is_empty():
+        return plan
+    reason = "Fish that died at time zero died of their capture."
+    return replace(plan, terms={**plan.terms, "capture": terms}, reasons=[*plan.reasons, reason])
+
+
+def meta(question: Question) -> Plan:
+    later, early = by_stage(question, "meta_estimates")
+    found = covariates(later, question.living, later.height)
+    reasons = ["The rows are estimates from several studies.", *found.reasons]
+    plan = Plan("meta", {"formula": list(found.terms.values())}, reasons=reasons)
+    if early.height and question.knows_the_first_stage:
+        return without_the_vessel(plan, question, early)
+    return plan

@@ -1,0 +1,153 @@
+"""What is asked: of which study, and for which fish."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import polars as pl
+
+from discard_data.analysis.which_table import STUDY_TABLES
+from discard_data.errors import InputError, heard
+from discard_data.fitting.fit import Fit
+from discard_data.prediction.at_vessel import with_deaths_at_vessel
+from discard_data.prediction.baseline import BaselineSurvival
+from discard_data.prediction.stages import OtherStage
+from discard_data.remedies import Option
+from discard_data.schema import TABLES
+from discard_data.store.columns import levels_of
+from discard_data.store.store import Store, read_tables
+from discard_data.store.tables import Tables, filter_rows
+from discard_data.store.views import literal
+from discard_data.text import choose_from, fold, listed
+
+
+def all_of(*conditions: str | None) -> str | None:
+    given = list(filter(None, conditions))
+    return given[0] if len(given) == 1 else " AND ".join(f"({c})" for c in given) or None
+
+
+@dataclass(frozen=True)
+class Question:
+    """The attributes are the arguments of `analyse`."""
+
+    store: Store
+    species: str | None = None
+    where: str | None = None
+    at: Mapping[str, object] = field(default_factory=dict)
+    reference: Mapping[str, str | float] = field(default_factory=dict)
+    baseline_survival: BaselineSurvival = None
+    other_stage: OtherStage = None
+    engine: str = "auto"
+    seed: int = 1
+
+    @cached_property
+    def tables(self) -> Tables:
+        return read_tables(self.store, TABLES)
+
+    def species_in(self, *tables: str) -> list[str]:
+        frames = (self.tables.get(table) for table in tables)
+        named = (
+            levels_of(f["species"]) for f in frames if f is not None and "species" in f.columns
+        )
+        return list({fold(name): name for names in named for name in names}.values())
+
+    def of_one_species(self) -> "Question":
+        studied = self.species_in(*STUDY_TABLES)
+        known = studied or self.species_in("observer")
+        if self.species and known and fold(self.species) not in map(fold, known):
+            raise InputError(f'No fish is "{self.species}". {choose_from(self.species, known)}')
+        if self.species or not known:
+            return self
+        if len(known) > 1:
+            raise InputError(
+                f"The fish are of several species ({listed(known)}). Choose one with "
+                f"{Option('species')}."
+            )
+        return replace(self, species=known[0])
+
+    def own_species(self, *tables: str) -> str | None:
+        """The SQL condition for it, where these tables have others too."""
+        if not self.species or len(self.species_in(*tables)) < 2:
+            return None
+        return f"lower(species) = {literal(self.species.lower())}"
+
+    def rows(self, table: str) -> pl.DataFrame | None:
+        rows = self.tables.get(table)
+        if rows is not None:
+            rows = filter_rows(rows, self.own_species(table))
+        return rows if rows is not None and rows.height else None
+
+    def require(self, table: str) -> pl.DataFrame:
+        if (rows := self.rows(table)) is None:
+            raise InputError(f"The store has no {table}.")
+        return rows
+
+    @property
+    def fleet_where(self) -> str | None:
+        return all_of(self.where, self.own_species("observer"))
+
+    @cached_property
+    def fleet(self) -> pl.DataFrame | None:
+        """The observer records, with `_dead` if they say which fish came aboard so."""
+        if (rows := self.tables.get("observer")) is None:
+            if self.where:
+                raise InputError(
+                    f"{Option('where')} is for observer records. Add some, or drop it."
+                )
+            return None
+        if (rows := filter_rows(rows, self.fleet_where)).is_empty():
+            raise InputError(
+                f'No observer record meets "{self.fleet_where}". Loosen the condition.'
+            )
+        with heard():  # the answer will say it
+            return with_deaths_at_vessel(rows, "unstated", are_observed=True)
+
+    @property
+    def sees_deaths_at_vessel(self) -> bool:
+        return self.fleet is not None and "_dead" in self.fleet.columns
+
+    @property
+    def knows_the_first_stage(self) -> bool:
+        return self.sees_deaths_at_vessel or self.other_stage is not None
+
+    @cached_property
+    def living(self) -> pl.DataFrame | None:
+        """The fleet's fish that a study of released fish has to speak for."""
+        if self.fleet is None or not self.sees_deaths_at_vessel:
+            return self.fleet
+        return self.fleet.filter(pl.col("_dead") < 1)
+
+    def require_a_baseline(self, is_relative: bool, conditions: str) -> None:
+        if is_relative and self.baseline_survival is None:
+            raise InputError(
+                "Tag returns only compare fish, so they need the survival of the best-placed ones "
+                f'({conditions}). Give it with {Option("baseline-survival")}: a number, "beta(a, '
+                'b)" or a fit.'
+            )
+
+    def require_both_stages(self, fit: Fit) -> None:
+        """A fit of the deaths at the vessel alone is refused wherever it is applied."""
+        estimand = fit.mortality_source().estimand
+        if self.other_stage is not None or self.fleet is None:
+            return
+        if (
+            estimand.stage == "post_release"
+            and estimand.is_stated
+            and not self.sees_deaths_at_vessel
+        ):
+            raise InputError(
+                "The study is of fish released alive, and the observer records do not say how many "
+                f"came aboard dead. Give that share with {Option('other-stage')}: a number, "
+                '"beta(a, b)" or a fit. It is 0 if the discards are all released alive.'
+            )
+        if (
+            estimand.stage == "unstated"
+            and self.sees_deaths_at_vessel
+            and self.fleet["_dead"].sum()
+        ):
+            raise InputError(
+                "Some observed fish came aboard dead, and the study does not say whether it counts "
+                "such fish. If all of its own were alive at first, add "
+                f"{Option('value', 'stage', 'post_release')} as its file is read. If it has the "
+                f"dead too, add {Option('other-stage', 0)}."
+            )

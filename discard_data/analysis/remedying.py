@@ -1,0 +1,169 @@
+"""From a first plan to the fits that the answer rests on: follow each remedy, then try a rival."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import cast
+
+from discard_data.analysis.answer import Answer, answer_of
+from discard_data.analysis.choosing import completed, plan_for
+from discard_data.analysis.plan import Plan
+from discard_data.analysis.question import Question
+from discard_data.analysis.steps import Steps
+from discard_data.errors import FitError, InputError, SetupError, heard
+from discard_data.fitting.checks.bends import p_values_of_no_bend
+from discard_data.fitting.checks.sampler import SAMPLER_CHECKS
+from discard_data.fitting.comparison import ELPD_MARGIN, compare
+from discard_data.fitting.model import FitOptions
+from discard_data.formulas.syntax import quoted
+from discard_data.remedies import Phrase, Remedy, remedies_in
+
+_MOST_FITS, _HINT_OF_A_BEND = 7, 0.2
+_LEAST_GAP = 0.005
+_STANDARD_ERRORS = 3.92  # in the width of a 95% interval
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    plan: Plan
+    answer: Answer
+
+    @property
+    def complaints(self) -> list[str]:
+        """A wrong model is mended before its sampler is run for longer."""
+        faults = self.answer.faults
+        return [
+            *(fault for name, fault in faults.items() if name not in SAMPLER_CHECKS),
+            *self.answer.fit.internals.estimate.cautions,
+            *(fault for name, fault in faults.items() if name in SAMPLER_CHECKS),
+        ]
+
+
+def _advantage(rival: Attempt, chosen: Attempt) -> float:
+    """In ELPD, or half of AICc. It is nothing where the fits cannot be ranked."""
+    with heard(), suppress(InputError):
+        ranked = compare({"rival": rival.answer.fit, "chosen": chosen.answer.fit}).sort("model")
+        scores = ranked["elpd"] if "elpd" in ranked.columns else ranked["aicc"] / -2
+        return float(scores.diff().fill_null(0)[1])
+    return 0.0
+
+
+def _disagree(rival: Answer, chosen: Answer) -> bool:
+    estimate, lower, upper = chosen.ends
+    return abs(rival.ends[0] - estimate) > max((upper - lower) / _STANDARD_ERRORS, _LEAST_GAP)
+
+
+def _curved(attempt: Attempt) -> Plan:
+    """A bend too slight for its check can still move the mean of a fleet that fishes elsewhere."""
+    plan, fit = attempt.plan, attempt.answer.fit.internals
+    for scores in fit.definition.scores(fit):
+        for name, p_value in p_values_of_no_bend(scores).items():
+            if p_value < _HINT_OF_A_BEND and name not in plan.at:
+                plan = plan.with_term(f"s({quoted(name)})", scores.stage)
+    return plan
+
+
+@dataclass
+class Search:
+    question: Question
+    steps: Steps
+    attempts: list[Attempt] = field(default_factory=list)
+    _tried: list[Plan] = field(default_factory=list)
+
+    def _attempt(self, plan: Plan, *reasons: str) -> Attempt:
+        question, options = self.question, cast(FitOptions, plan.options)
+        self._tried.append(plan)
+        run = ", ".join(f"{name} {value}" for name, value in options.items())
+        self.steps.add(
+            f"Fit {len(self.attempts) + 1}: {plan}{f' ({run})' if run else ''}.", *reasons
+        )
+        with heard() as said:
+            options = options | FitOptions(engine=question.engine)
+            fit = plan.build().fit(question.store, seed=question.seed, **options)
+        answer = answer_of(fit, question, {**plan.at, **question.at})
+        self.attempts.append(Attempt(plan, replace(answer, said=said + answer.said)))
+        return self.attempts[-1]
+
+    def _if_it_can_be_fitted(self, plan: Plan, *reasons: str) -> Attempt | None:
+        try:
+            return self._attempt(plan, *reasons)
+        except (InputError, FitError, SetupError) as error:
+            self.steps.add("That could not be fitted.", error.unworded)
+            return None
+
+    def _amended(self, plan: Plan, offer: list[Remedy], has_failed: bool) -> Plan:
+        """A caution is not reason enough to take another model."""
+        for remedy in offer:
+            if not isinstance(remedy, Phrase):
+                plan = replace(plan.amended(remedy), reasons=())
+            elif remedy.name == "model" and has_failed:
+                plan = plan_for(remedy.subject, self.question)
+        return completed(plan, self.question)
+
+    def _remedied(self, attempt: Attempt) -> Iterator[Attempt]:
+        for complaint in attempt.complaints:
+            for offer in remedies_in(complaint):
+                try:
+                    has_failed = complaint in attempt.answer.faults.values()
+                    plan = self._amended(attempt.plan, offer, has_failed)
+                except InputError:  # it needs a column or a table that the study lacks
+                    continue
+                if plan in self._tried or len(self._tried) >= _MOST_FITS:
+                    continue
+                if better := self._if_it_can_be_fitted(plan, complaint, *plan.reasons):
+                    yield better
+
+    def _first(self, plan: Plan) -> Attempt:
+        try:
+            return self._attempt(plan, *plan.reasons)
+        except SetupError as error:  # a sampler needs no R
+            other = {"meta": replace(plan, options={**plan.options, "method": "nuts"})}.get(
+                plan.model
+            )
+            if plan.model == "relative-risk":
+                other = plan_for("tag-return", self.question)
+            if other is None:
+                raise
+            return self._attempt(other, error.unworded)
+
+    def _rivals(self, chosen: Attempt) -> Iterator[Attempt]:
+        # A further part, such as natural deaths, is only one reading of what called for it.
+        for other in list(self.attempts):
+            if other.plan.model == chosen.plan.model and set(other.plan.terms) < set(
+                chosen.plan.terms
+            ):
+                yield other
+        if self.question.fleet is not None and (plan := _curved(chosen)) not in self._tried:
+            reason = "A rival: there is a hint of a bend, though too slight to fail a check."
+            if rival := self._if_it_can_be_fitted(plan, reason):
+                yield rival
+
+    def run(self, plan: Plan) -> list[Attempt]:
+        """The chosen fit, and then any rivals that the interval has to hold."""
+        latest: Attempt | None = self._first(plan)
+        while latest:
+            latest = next(self._remedied(latest), None)
+        chosen = min(reversed(self.attempts), key=lambda attempt: len(attempt.answer.faults))
+        if chosen is not self.attempts[-1]:
+            self.steps.add(f"Went back to {chosen.plan}.", "It failed fewer checks.")
+        held = [chosen]
+        for rival in () if chosen.answer.faults else self._rivals(chosen):
+            said = (
+                f"{rival.plan} gives {rival.answer.ends[0]:.3f}, against "
+                f"{chosen.answer.ends[0]:.3f}."
+            )
+            if rival.answer.faults:
+                self.steps.add("Set the rival aside.", said, "It failed its checks.")
+            elif not _disagree(rival.answer, chosen.answer):
+                self.steps.add("Set the rival aside.", said, "They agree within a standard error.")
+            elif (advantage := _advantage(rival, chosen)) < -ELPD_MARGIN:
+                self.steps.add("Set the rival aside.", said, "It predicts the study's fish worse.")
+            elif advantage > ELPD_MARGIN:
+                self.steps.add("Took the rival.", said, "It predicts the study's fish better.")
+                held[0] = rival
+            else:
+                self.steps.add(
+                    "Widened the interval to hold the rival's.", said, "They fit as well."
+                )
+                held.append(rival)
+        return held

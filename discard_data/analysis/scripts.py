@@ -1,0 +1,90 @@
+"""An analysis as a script that makes no decision, in each of the three languages."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from discard_data.analysis.calls import Code, arguments, call, fit_call, literal
+from discard_data.analysis.importing import Imported
+from discard_data.analysis.plan import Plan
+from discard_data.remedies import Language
+
+NAMES: dict[Language, str] = {"shell": "analysis.sh", "python": "analysis.py", "r": "analysis.R"}
+_WIDTH = 88
+_OPENINGS = {
+    "shell": "#!/bin/sh\n# {about}\nset -e\nout={out}\nstore={store}",
+    "python": "# {about}\nimport discard_data as dd\n\nout = {out}\nstore = dd.Store({store})",
+    "r": "# {about}\nlibrary(discarddata)\n\nout <- {out}\nstore <- dd_store({store})",
+}
+_ABOUT = "The analysis in report.html. Edit it and run it: the results go to the folder below."
+_STORE = Code('"$store"', "store", "store")
+
+
+def _within(name: str) -> Code:
+    return Code(f'"$out/{name}"', f'out + "/{name}"', f'file.path(out, "{name}")')
+
+
+def saved_fit(folder: Path) -> Code:
+    path = literal(folder, "python")
+    return Code(literal(folder, "shell"), f"dd.load_fit({path})", f"dd_load({path})")
+
+
+def saved_baseline(folder: Path, at: Mapping[str, object]) -> Code:
+    fit = saved_fit(folder)
+    return Code(
+        " ".join([fit.shell, *arguments({"baseline_at": at}, "shell")]),
+        call("dd.Baseline", [fit.python, *arguments({"at": at}, "python")], "python"),
+        call("dd_baseline", [fit.r, *arguments({"at": at}, "r")], "r"),
+    )
+
+
+@dataclass(frozen=True)
+class Script:
+    """With no `imports`, it starts from `store`. A fit that was given, and not planned, is code."""
+
+    out: Path
+    store: Path
+    imports: Sequence[Imported]
+    fits: Sequence[Plan | Code]
+    fit_options: Mapping[str, object]
+    question: Mapping[str, object]
+
+    def _import(self, one: Imported, language: Language) -> str:
+        source, options = literal(one.source, language), arguments(one.options, language)
+        if language == "shell":
+            return call(
+                f"discard-data import {one.table} {source}",
+                ['--store "$store"', *options],
+                language,
+                _WIDTH,
+            )
+        given = [literal(one.table, language), source, *options]
+        if language == "r":
+            return call("dd_import", ["store", *given], language, _WIDTH)
+        return call("store.add", given, language, _WIDTH)
+
+    def text(self, language: Language) -> str:
+        store = _within("store") if self.imports else self.store
+        paths = {"out": literal(self.out, language), "store": literal(store, language)}
+        blocks = [_OPENINGS[language].format(about=_ABOUT, **paths)]
+        blocks.append("\n".join(self._import(one, language) for one in self.imports))
+        fits = []
+        for at, fit in enumerate(self.fits):
+            if isinstance(fit, Code):
+                fits.append(fit)
+                continue
+            name = f"rival_{at}" if at else "fit"
+            fits.append(Code(_within(name).shell, name, name))
+            given = {"shell": "", "python": f"{name} = ", "r": f"{name} <- "}[language]
+            text = given + fit_call(fit, _STORE, fits[-1], self.fit_options, language, _WIDTH)
+            # A fit that failed a check is still written, and the last step says so.
+            blocks.append(f"{text} || [ $? = 3 ]" if language == "shell" else text)
+        options = {"store": _STORE, "fits": fits, **self.question, "out": _within("answer")}
+        function = {"shell": "discard-data analyse", "python": "dd.analyse", "r": "dd_analyse"}
+        last = call(function[language], arguments(options, language), language, _WIDTH)
+        if language != "shell":
+            last = f"answer {'<-' if language == 'r' else '='} {last}\nprint(answer)"
+        blocks.append(
+            f"# From the fit to the fleet. With several fits, the interval holds them all.\n{last}"
+        )
+        return "\n\n".join(filter(None, blocks)) + "\n"

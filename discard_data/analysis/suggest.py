@@ -1,0 +1,45 @@
+"""Which models a store's tables can support, and the command for each."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from discard_data.analysis.calls import Code, fit_call, literal
+from discard_data.analysis.choosing import CHOICES, has_several_sources, plan_for
+from discard_data.analysis.question import Question
+from discard_data.analysis.which_table import STUDY_TABLES
+from discard_data.arguments import explained
+from discard_data.errors import InputError
+from discard_data.files import PathLike
+from discard_data.remedies import language
+from discard_data.store.store import Store
+from discard_data.text import listed
+
+
+def _command(name: str, question: Question) -> str:
+    if name == "joint" and not has_several_sources(question):
+        raise InputError(f"The store has fewer than two of {listed(STUDY_TABLES)}.")
+    text = literal(question.store.path, "python")
+    store = Code(literal(question.store.path, "shell"), text, f"dd_store({text})")
+    return fit_call(plan_for(name, question), store, f"{name}-fit", {}, language())
+
+
+@explained
+def suggest(store: Store | PathLike) -> pl.DataFrame:
+    """A row per model: whether it is `possible`, what it `assumes` and a `command`, or `why_not`.
+
+    Each command, in the caller's language, is the first fit that `analyse` would make.
+    """
+    question = Question(store if isinstance(store, Store) else Store(store))
+    if species := question.species_in(*STUDY_TABLES):
+        question = replace(question, species=species[0])
+    rows: list[tuple[object, ...]] = []
+    for name, choice in CHOICES.items():
+        try:
+            rows.append((name, True, choice.assumes, _command(name, question), None))
+        except InputError as error:
+            rows.append((name, False, None, None, str(error)))
+    schema = {"model": pl.String, "possible": pl.Boolean} | dict.fromkeys(
+        ("assumes", "command", "why_not"), pl.String
+    )
+    return pl.DataFrame(rows, schema=schema, orient="row")

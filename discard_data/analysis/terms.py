@@ -1,0 +1,166 @@
+"""The terms that a design calls for: its levels, and the conditions that the fleet shares."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+
+from discard_data.errors import InputError
+from discard_data.formulas.columns import level_finder
+from discard_data.formulas.design import Design
+from discard_data.formulas.levels import Level, level_of
+from discard_data.formulas.syntax import Grouping, quoted, spelled_grouping
+from discard_data.prediction.at_vessel import DEATH_COLUMNS
+from discard_data.prediction.records import fish_counts
+from discard_data.store.columns import labels_of, levels_of, mapped
+from discard_data.text import counted, listed
+
+USUAL = ("vitality", "depth_m", "sst_c")
+# Of a fleet's fish: the most that may be of classes which the study never saw.
+MOST_UNSTUDIED = 0.05
+_NO_CONDITIONS = {
+    *DEATH_COLUMNS,
+    *("count", "n", "stage", "control", "held_h", "species", "dataset", "method", "tag_id"),
+    *("date", "year", "quarter", "month", "day", "latitude", "longitude", "id", "fish_id"),
+}
+_LEAST_GROUPS, _MOST_LEVELS, _MOST_CODES = 3, 12, 5
+_MOST_BLANKS, _MOST_BLANKS_OF_THE_USUAL = 0.25, 0.5
+_EVENTS_A_TERM = 5
+
+
+def levels_in(rows: pl.DataFrame, fish: float) -> dict[tuple[str, ...], int]:
+    """The groupings, widest first, with how many groups each has.
+
+    A label that recurs in several wider groups, as cage 1 does in every haul, is read within them.
+    """
+    named = {name: level for name in rows.columns if (level := level_of(name)) and name[0] != "_"}
+    columns = [
+        name
+        for name, level in named.items()
+        if level != Level.OTHER
+        and rows[name].null_count() <= _MOST_BLANKS * rows.height
+        and rows[name].n_unique() > 1
+    ]
+    rows = rows.select(columns).drop_nulls()
+    found: dict[tuple[str, ...], int] = {}
+    for name in sorted(columns, key=lambda name: (named[name], -rows[name].n_unique())):
+        wider = [key for key in found if named[key[-1]] < named[name]]
+        own: tuple[str, ...] = (name,)
+        if wider:
+            finest = max(wider, key=lambda key: found[key])
+            if rows.n_unique([*finest, name]) > rows[name].n_unique():
+                own = (*finest, name)
+        count = rows.n_unique(own)
+        repeats = any(
+            rows.n_unique(sorted({*key, *own})) == count == size for key, size in found.items()
+        )
+        if count < fish and not repeats:
+            found[own] = count
+    return {key: count for key, count in found.items() if count >= _LEAST_GROUPS}
+
+
+def random_terms(levels: Collection[tuple[str, ...]]) -> list[str]:
+    return [spelled_grouping(Grouping("random", columns)) for columns in levels]
+
+
+def said_of_levels(levels: dict[tuple[str, ...], int]) -> list[str]:
+    groups = listed(f"{counted(count, 'group')} of {key[-1]}" for key, count in levels.items())
+    return [f"Fish may share their fate within the study's {groups}."] if levels else []
+
+
+def unstudied(levels: list[str], fleet: pl.DataFrame, name: str) -> tuple[list[str], float]:
+    """The fleet's classes that are none of these, and their share of its fish."""
+    place_of, fish = level_finder(levels), fish_counts(fleet)
+    is_new = mapped(fleet[name], lambda value: place_of(value) is None, pl.Boolean).fill_null(False)
+    return levels_of(fleet[name].filter(is_new)), float(
+        fish @ is_new.to_numpy() / max(fish.sum(), 1)
+    )
+
+
+@dataclass
+class Covariates:
+    """`terms` are by column. `reasons` say why those, and why no others."""
+
+    terms: dict[str, str] = field(default_factory=dict)
+    reasons: list[str] = field(default_factory=list)
+
+
+def _term_for(name: str, rows: pl.DataFrame, fleet: pl.DataFrame | None) -> str:
+    """A few whole numbers may be codes, and are too few for a bend to be found."""
+    values = rows[name].drop_nulls()
+    if name == "vitality" or not values.dtype.is_numeric() or name in USUAL:
+        return quoted(name)
+    is_covered = fleet is None or set(fleet[name].drop_nulls()) <= set(values)
+    return (
+        f"factor({quoted(name)})"
+        if 2 < values.n_unique() <= _MOST_CODES and is_covered
+        else quoted(name)
+    )
+
+
+def _obstacle(name: str, rows: pl.DataFrame, fleet: pl.DataFrame | None) -> str | None:
+    values = rows[name]
+    most_blanks = _MOST_BLANKS_OF_THE_USUAL if name in USUAL else _MOST_BLANKS
+    for whose, table in (("study", rows), ("fleet", fleet)):
+        if table is not None and table[name].null_count() > most_blanks * table.height:
+            return (
+                f"is blank in {table[name].null_count() / table.height:.0%} of the {whose}'s rows"
+            )
+    if values.dtype.is_numeric() and name != "vitality":
+        is_alike = fleet is None or fleet[name].dtype.is_numeric()
+        return None if is_alike else "is a number in the study, and not in the fleet"
+    if labels_of(values).n_unique() > _MOST_LEVELS:
+        return f"has over {_MOST_LEVELS} classes"
+    if fleet is None or name == "vitality":
+        return None
+    is_covered = unstudied(levels_of(values), fleet, name)[1] <= MOST_UNSTUDIED
+    return None if is_covered else "has classes in the fleet that the study lacks"
+
+
+def covariates(
+    rows: pl.DataFrame, fleet: pl.DataFrame | None, events: float, but: Sequence[str] = ()
+) -> Covariates:
+    """What varies in the study and is known of the fleet, as far as the `events` can bear.
+
+    Whether a column seems to matter plays no part, since choosing so narrows the intervals.
+    """
+    shared = [n for n in rows.columns if fleet is not None and n in fleet.columns]
+    known = [name for name in USUAL if name in rows.columns and (fleet is None or name in shared)]
+    found = Covariates()
+    for name in dict.fromkeys([*known, *shared]):
+        is_a_condition = not (name in {*_NO_CONDITIONS, *but} or name[0] == "_" or level_of(name))
+        if (
+            not is_a_condition
+            or name.startswith("column_")
+            or rows[name].drop_nulls().n_unique() < 2
+        ):
+            continue
+        if not (obstacle := _obstacle(name, rows, fleet)):
+            terms = found.terms | {name: _term_for(name, rows, fleet)}
+            try:
+                design = Design.build(
+                    f"~ {' + '.join(terms.values())}", rows.drop_nulls(list(terms)), {}
+                )
+            except InputError:
+                obstacle = "cannot be told from the other terms"
+            else:
+                if found.terms and (len(design.names) - 1) * _EVENTS_A_TERM > events:
+                    obstacle = "is more than so few fish can bear"
+                else:
+                    found.terms = terms
+        if obstacle:
+            found.reasons.append(f"{name} is left out: it {obstacle}.")
+    if found.terms:
+        why = "often predict death" if fleet is None else "are known of the fleet too"
+        found.reasons.insert(
+            0,
+            f"The terms are the conditions that vary in the study and {why}: "
+            f"{listed(found.terms)}.",
+        )
+    return found
+
+
+def rarer(died: np.ndarray, fish: np.ndarray) -> float:
+    """The deaths or the survivors, whichever are fewer."""
+    return float(min(died @ fish, (1 - died) @ fish))

@@ -1,0 +1,176 @@
+"""An analysis's folder."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import polars as pl
+
+from discard_data.analysis import scripts
+from discard_data.analysis.answer import ENDS, Answer, dead_discards_of, holding_all
+from discard_data.analysis.importing import Imported
+from discard_data.analysis.question import Question
+from discard_data.analysis.remedying import Search
+from discard_data.analysis.result import Analysis
+from discard_data.errors import FailedChecksWarning, FitWarning, InputError, Said, heard, warn
+from discard_data.files import csv_text
+from discard_data.fitting.fit import Fit
+from discard_data.outputs import write_file
+from discard_data.prediction.baseline import Baseline
+from discard_data.progress import quiet, say
+from discard_data.remedies import worded
+from discard_data.text import counted
+
+MARKER = "mortality.csv"
+
+
+class Folder(NamedTuple):
+    """Files are written in `scratch`, and will then be in `final`."""
+
+    scratch: Path
+    final: Path
+
+    def moved(self, path: Path) -> Path:
+        is_ours = path.is_relative_to(self.scratch)
+        return self.final / path.relative_to(self.scratch) if is_ours else path
+
+    def keep(self, fit: Fit, name: str) -> Path:
+        return self.moved(fit.save(self.scratch / name, report=False))
+
+
+def _mortality(question: Question, answers: Sequence[Answer], cautions: int) -> pl.DataFrame:
+    first, fish = answers[0], answers[0].rate["fish"].item()
+    whose = f"the study's {question.species or 'fish'}"
+    if question.fleet is not None:
+        whose = f"the fleet, from {fish:,.0f} observed {question.species or 'fish'}"
+        whose += f" where {question.where}" if question.where else ""
+    flags = [f"failed {name}" for answer in answers for name in answer.faults]
+    flags += [counted(cautions, "caution")] if cautions else []
+    return holding_all([answer.rate for answer in answers]).select(
+        pl.col(*ENDS).clip(0, 1),
+        pl.lit(whose).alias("fish"),
+        pl.lit(first.estimand).alias("estimand"),
+        pl.lit(first.fit.model.name).alias("model"),
+        pl.lit("; ".join(dict.fromkeys(flags)) or None, pl.String).alias("warnings"),
+        pl.selectors.by_name("data", require_all=False),
+    )
+
+
+def _dead_discards(search: Search, answers: Sequence[Answer]) -> pl.DataFrame | None:
+    try:
+        tables = [dead_discards_of(answer, search.question) for answer in answers]
+    except InputError as error:
+        warn(f"Dead discards are not given. {error.unworded}")
+        return None
+    if tables[0] is None:
+        return None
+    return holding_all([table for table in tables if table is not None])
+
+
+def _as_code(value: object, name: str, folder: Folder) -> object:
+    """A fit that was passed in is saved, so that a script can open it."""
+    if isinstance(value, Baseline) and isinstance(value.fit, Fit):
+        return scripts.saved_baseline(folder.keep(value.fit, name), value.at)
+    return scripts.saved_fit(folder.keep(value, name)) if isinstance(value, Fit) else value
+
+
+def _script(
+    folder: Folder, search: Search, held: Sequence[Answer], imports: Sequence[Imported]
+) -> scripts.Script:
+    question, plans = search.question, {one.answer: one.plan for one in search.attempts}
+    saved = [folder.keep(one.fit, f"rival_{at}" if at else "fit") for at, one in enumerate(held)]
+    files = [
+        replace(one, source=folder.moved(one.source))
+        for one in imports
+        if isinstance(one.source, Path)
+    ]
+    engine = None if question.engine == "auto" else question.engine
+    return scripts.Script(
+        folder.final / "rerun",
+        folder.moved(question.store.path),
+        files if len(files) == len(imports) else [],
+        [plans.get(one) or scripts.saved_fit(path) for one, path in zip(held, saved)],
+        {"engine": engine, "seed": question.seed},
+        {
+            "species": question.species if question.own_species("observer") else None,
+            "where": question.where,
+            "at": held[0].at,
+            "baseline_survival": _as_code(question.baseline_survival, "baseline_fit", folder),
+            "other_stage": _as_code(question.other_stage, "other_stage_fit", folder),
+        },
+    )
+
+
+def _write_report(
+    path: Path,
+    result: Analysis,
+    search: Search,
+    held: Sequence[Answer],
+    said: list[Said],
+    script: str,
+) -> None:
+    from discard_data.analysis import report
+    from discard_data.fitting.report import Opening, fit_page
+
+    say("Drawing the report.")
+    question, answer = search.question, held[0]
+    tried = [one.answer for one in search.attempts] or held
+    kinds = [
+        "chosen" if one is held[0] else "held in the interval" if one in held else "not used"
+        for one in tried
+    ]
+    answers = {f"Fit {at}": one for at, one in enumerate(tried, start=1)}
+    opening: Opening = {
+        "The answer": partial(report.add_answer, result, said),
+        "How it was reached": lambda _, page: report.add_steps(
+            result, answers, kinds, script, page
+        ),
+    }
+    fit_page(
+        answer.fit.internals,
+        None if question.fleet is None else question.store,
+        {"where": answer.where, "at": answer.at, "baseline_survival": question.baseline_survival},
+        opening=opening,
+    ).write(path)
+
+
+def write(
+    folder: Folder,
+    search: Search,
+    held: Sequence[Answer],
+    imports: Sequence[Imported],
+    report: bool,
+) -> Analysis:
+    question, answers = search.question, held
+    faults = list(dict.fromkeys(fault for answer in answers for fault in answer.faults.values()))
+    with heard() as of_totals, quiet():
+        dead = _dead_discards(search, answers)
+    said = [
+        one
+        for one in dict.fromkeys(answers[0].said + of_totals)
+        if one.category is not FailedChecksWarning and not any(one.message in f for f in faults)
+    ]
+    mortality = _mortality(question, answers, sum(one.category is FitWarning for one in said))
+    weights = "each stratum by its total" if dead is not None else "every fish alike"
+    search.steps.add(f"Averaged over {mortality['fish'].item()}.", f"It weighs {weights}.")
+    if dead is not None:
+        dead = dead.with_columns(warnings=pl.lit(mortality["warnings"].item(), pl.String))
+        write_file(folder.scratch / "dead_discards.csv", csv_text(dead))
+    causes = list(map(worded, faults))
+    result = Analysis(
+        mortality, dead, answers[0].fit, search.steps.table(), not causes, causes, folder.final
+    )
+    write_file(folder.scratch / MARKER, csv_text(mortality))
+    script = _script(folder, search, held, imports)
+    for language, name in scripts.NAMES.items():
+        write_file(folder.scratch / name, script.text(language))
+    if report:
+        with quiet():
+            _write_report(
+                folder.scratch / "report.html", result, search, held, said, script.text("shell")
+            )
+    for one in (*said, *(Said(fault, FailedChecksWarning) for fault in faults)):
+        warn(*one)
+    return result

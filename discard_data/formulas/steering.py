@@ -1,0 +1,63 @@
+"""What the fish of each group roughly say of it. This steers the sampler, and moves no result."""
+
+import numpy as np
+
+
+def rough_effects(
+    numbers: np.ndarray, total: int, events: np.ndarray, fish: np.ndarray, terms: np.ndarray
+) -> dict[str, np.ndarray]:
+    """What each group's own fish say of its logit, for `partly_centred` in Stan."""
+
+    def by_group(values: np.ndarray) -> np.ndarray:
+        return np.bincount(numbers.ravel(), np.tile(values, len(numbers)), total + 1)[:total]
+
+    some, others, sizes = by_group(events) + 0.5, by_group(fish - events) + 0.5, by_group(fish)
+    means = [by_group(fish * column) / np.maximum(sizes, 1e-9) for column in terms.T]
+    return {
+        "rough_logit": np.log(some / others),
+        "information": (sizes > 0) / (1 / some + 1 / others),
+        "group_terms": np.column_stack(means),
+    }
+
+
+def nested_effects(
+    numbers: np.ndarray,
+    total: int,
+    events: np.ndarray,
+    fish: np.ndarray,
+    terms: np.ndarray,
+    background: np.ndarray,
+) -> dict[str, object]:
+    """For `nested_effects` in Stan: a fish speaks through its finest group, and that to its parent.
+
+    `numbers` has a row for each grouping. One that crosses the finest is not steered.
+    `background` is each row's chance of an event from another cause.
+    """
+    finest_first = sorted(numbers, key=lambda own: -len(np.unique(own[own < total])))
+    parent, finest = np.full(total + 1, total), np.full(numbers.shape[1], total)
+    widest, tiers = finest.copy(), np.zeros(len(finest), dtype=int)
+    for own in finest_first:
+        is_in = own < total
+        inner, outer = np.unique([widest[is_in], own[is_in]], axis=1)
+        if (inner == total).all():
+            finest[is_in] = own[is_in]
+        elif len(np.unique(inner)) == len(inner) and (inner < total).all():
+            parent[inner] = outer
+        else:
+            continue
+        widest[is_in], tiers[is_in] = own[is_in], tiers[is_in] + 1
+    by_parent = np.argsort(parent[:total], kind="stable")
+    excess = np.bincount(finest, events - background * fish, total + 1)[:total]
+    seen, size = (np.bincount(finest, values, total + 1)[:total] for values in (events, fish))
+    rough = rough_effects(finest[None], total, events, fish, terms)
+    # Fish that all share one fate bound their effect on one side only, and do not place it.
+    plainness = np.maximum(excess, 0) / np.maximum(seen, 1e-9) * (seen < size)
+    rough["information"] *= plainness**2
+    rough["rough_logit"] += np.log(np.where(plainness > 0, plainness, 1))
+    return {
+        **rough,
+        "n_tiers": tiers.max(initial=1),
+        "parent_of": parent[:total] + 1,
+        "by_parent": by_parent + 1,
+        "children_from": np.searchsorted(parent[by_parent], np.arange(total + 1)) + 1,
+    }
