@@ -1,11 +1,12 @@
 PYTHON ?= python3
 REPLICATES ?= 200
-FITS ?= 40
+FITS ?= 60
+STUDIES ?= 300
 SEED ?= 1
 BIN := .venv/bin
 export PYTHON
 
-.PHONY: setup demo quick test test-slow test-current dev lint pytest check-r r-package bench calibrate assumptions check-levels joint-study coverage-study picture dictionary
+.PHONY: setup demo quick test test-slow test-current dev lint pytest check-r r-package bench calibrate assumptions whole-path check-levels joint-study coverage-study picture dictionary
 
 setup:
 	@bash scripts/setup.sh
@@ -57,6 +58,9 @@ calibrate: setup
 # MODELS picks studies by any words of their names.
 assumptions: setup
 	$(BIN)/python -m benchmarks.assumptions $(FITS) $(SEED) $(MODELS)
+
+whole-path: setup
+	$(BIN)/python -m benchmarks.whole_path $(STUDIES) $(SEED)
 
 check-levels: setup
 	$(BIN)/python -m benchmarks.check_levels 600

@@ -1,58 +1,63 @@
 """Runs the studies: the interval covers the truth, or a warning names the cause."""
 
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import polars as pl
-from joblib import Parallel, delayed
 
+from benchmarks.resumable import Row, results, seeds_of, standard_error
 from benchmarks.studies import STUDIES
-from benchmarks.verdicts import Verdict
 from discard_data.cli.options import Format
 from discard_data.cli.printing import show
-from discard_data.engines.threads import cores
 
 _LEAST_SAFE, _MOST_FLAGGED, _LEAST_COVERED = 0.9, 0.1, 0.93
 # Studies that need no sampler get this many times the replicates.
-_QUICK = 4
+_QUICK = 10 / 3
 
 
-def _verdict(name: str, seed: int) -> Verdict:
-    return STUDIES[name].verdict(seed)
-
-
-def measure(name: str, replicates: int, seed: int, workers: int) -> dict[str, str | float]:
+def _verdict(name: str, seed: int) -> Row:
     study = STUDIES[name]
-    seeds = range(1000 * seed, 1000 * seed + replicates)
-    errors, covers, flagged = np.array(
-        Parallel(workers)(delayed(_verdict)(name, one) for one in seeds)
-    ).T
-    fitted = ~np.isnan(errors)
-    coverage, safe = covers[fitted].sum() / max(fitted.sum(), 1), np.maximum(covers, flagged).mean()
-    margin = 2 * np.sqrt(_LEAST_COVERED * (1 - _LEAST_COVERED) / replicates)
-    meets = safe >= _LEAST_SAFE
-    if study.cause is None:
-        meets = flagged.mean() <= _MOST_FLAGGED and coverage >= _LEAST_COVERED - margin
-    return {
+    verdict = study.verdict(seed)
+    flagged = verdict.warned if study.is_sound else verdict.flagged and not study.by_name_alone
+    return {"error": float(verdict.error), "covers": bool(verdict.covers), "flagged": flagged}
+
+
+def _summary(name: str, rows: pl.DataFrame) -> Row:
+    """A refused fit covers nothing, and is a false alarm in a sound study."""
+    fitted, safe = rows.filter(pl.col("error").is_not_nan()), rows["covers"] | rows["flagged"]
+    margin = 2 * np.sqrt(_LEAST_COVERED * (1 - _LEAST_COVERED) / rows.height)
+    meets = safe.sum() >= _LEAST_SAFE * rows.height
+    if STUDIES[name].is_sound:
+        meets = (
+            rows["flagged"].sum() <= _MOST_FLAGGED * rows.height
+            and fitted["covers"].sum() >= (_LEAST_COVERED - margin) * fitted.height
+        )
+    row: Row = {
         "study": name,
-        "design": "broken" if study.cause else "sound",
-        "fits": replicates,
-        "bias": errors[fitted].mean() if fitted.any() else np.nan,
-        "coverage": coverage,
-        "flagged": flagged.mean(),
-        "covered_or_flagged": safe,
-        "meets": bool(meets),
-        "data": "simulated",
+        "design": "sound" if STUDIES[name].is_sound else "broken",
+        "fits": rows.height,
+        "refused": rows.height - fitted.height,
+        "bias": fitted["error"].mean(),
     }
+    shares = {"coverage": fitted["covers"], "flagged": rows["flagged"], "covered_or_flagged": safe}
+    for label, flags in shares.items():
+        row |= {label: flags.mean(), f"{label}_se": standard_error(flags)}
+    return row | {"meets": bool(meets), "data": "simulated"}
+
+
+def measure(name: str, replicates: int, seed: int) -> Row:
+    """In this process, keeping nothing."""
+    return _summary(name, pl.DataFrame(_verdict(name, one) for one in seeds_of(seed, replicates)))
 
 
 def main(replicates: int, seed: int, words: list[str]) -> None:
     rows = []
     for name, study in STUDIES.items():
         if not words or any(word in name for word in words):
-            print(f"Simulating {name}", file=sys.stderr)
-            rows.append(measure(name, replicates * (1 if study.samples else _QUICK), seed, cores()))
+            seeds = seeds_of(seed, replicates if study.samples else round(replicates * _QUICK))
+            rows.append(_summary(name, results(name, partial(_verdict, name), seeds)))
     table = pl.DataFrame(rows)
     Path("build").mkdir(exist_ok=True)
     table.write_csv("build/assumptions.csv")

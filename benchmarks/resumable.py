@@ -49,9 +49,16 @@ def results(name: str, run: Callable[[int], Row], seeds: Iterable[int]) -> pl.Da
     return pl.DataFrame([rows[seed] for seed in seeds], infer_schema_length=None)
 
 
+def seeds_of(seed: int, count: int) -> range:
+    return range(1000 * seed, 1000 * seed + count)
+
+
+def standard_error(flags: pl.Series) -> float:
+    """The Monte Carlo error of a share, by Agresti and Coull, so that it is never nothing."""
+    adjusted = (float(flags.sum()) + 2) / (flags.count() + 4)
+    return float((adjusted * (1 - adjusted) / (flags.count() + 4)) ** 0.5)
+
+
 def with_error(flags: pl.Series) -> str:
-    """A share, and its Monte Carlo standard error by Agresti and Coull, which is never nothing."""
-    hits, count = float(flags.sum()), flags.count()
-    adjusted = (hits + 2) / (count + 4)
-    error = (adjusted * (1 - adjusted) / (count + 4)) ** 0.5
-    return f"{hits / count:.0%} ± {100 * error:.0f}" if count else ""
+    share = flags.sum() / max(flags.count(), 1)
+    return f"{share:.1%} ± {100 * standard_error(flags):.1f}" if flags.count() else ""

@@ -31,11 +31,17 @@ class Verdict(NamedTuple):
     error: float
     covers: bool
     flagged: bool
+    warned: bool
 
 
 @dataclass(frozen=True)
 class Study:
-    """`cause` is what a warning must say to count. A sound study has none, and any counts."""
+    """`cause` is what a warning must say to count. Where there is none, any counts.
+
+    Attributes:
+        holds: that its assumptions hold, so that even a warning of its `cause` is a false alarm.
+        by_name_alone: that the warning comes of a column's name, and so has detected nothing.
+    """
 
     name: str
     model: Any
@@ -43,6 +49,12 @@ class Study:
     cause: str | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
     answer: Callable[[Any, Played, int], Answer] = mean_mortality
+    holds: bool = False
+    by_name_alone: bool = False
+
+    @property
+    def is_sound(self) -> bool:
+        return self.holds or self.cause is None
 
     @property
     def samples(self) -> bool:
@@ -59,7 +71,7 @@ class Study:
             try:
                 table, truth = self.answer(self.fit(seed), self.play(seed), seed)
             except (dd.InputError, dd.FitError) as error:
-                return Verdict(np.nan, False, bool(re.search(self.cause or ".", str(error))))
+                return Verdict(np.nan, False, bool(re.search(self.cause or ".", str(error))), True)
         said = " ".join(
             str(w.message) for w in raised if issubclass(w.category, dd.DiscardDataWarning)
         )
@@ -67,4 +79,4 @@ class Study:
         stretch = ndtri((1 + interval) / 2) / ndtri(0.975)
         lower, upper = (estimate + stretch * (end - estimate) for end in (lower, upper))
         flagged = bool(re.search(self.cause or ".", said))
-        return Verdict(estimate - truth, lower <= truth <= upper, flagged)
+        return Verdict(estimate - truth, lower <= truth <= upper, flagged, bool(said))

@@ -10,7 +10,7 @@ import polars as pl
 
 import discard_data as dd
 from benchmarks.plain.random_study import RandomStudy, random_study
-from benchmarks.resumable import Row, results, with_error
+from benchmarks.resumable import Row, results, seeds_of, with_error
 from discard_data.cli.options import Format
 from discard_data.cli.printing import show
 from discard_data.errors import heard
@@ -92,7 +92,7 @@ def summary(rows: pl.DataFrame, kind: str) -> Row:
 
 
 def main(count: int, seed: int) -> None:
-    rows = results("whole path", analysed, range(1000 * seed, 1000 * seed + count))
+    rows = results("whole path", analysed, seeds_of(seed, count))
     kinds = rows.sort("kind").partition_by("kind")
     table = pl.DataFrame([summary(rows, "all"), *(summary(own, own["kind"][0]) for own in kinds)])
     table.write_csv("build/whole_path.csv")

@@ -11,8 +11,9 @@ pytestmark = pytest.mark.samples
 def test_the_wheel_runs_the_demo(from_wheel):
     folder = from_wheel.parents[1]
     done = run(from_wheel.with_name("discard-data"), "demo", "--out", "my demo", cwd=folder)
-    assert "PSIS-LOO chooses ~ threshold(depth_m) + threshold(sst_c)" in done.stdout
-    assert "Red snapper (real data)" in done.stdout
+    tags, snapper = done.stdout.splitlines()[-2:]
+    assert tags.endswith("(simulated data).")
+    assert snapper.startswith("Red snapper (real data): Mortality is 0.")
     assert "The data are simulated" in (folder / "my demo/report.html").read_text()
 
 

@@ -78,7 +78,11 @@ def test_a_level_that_looks_like_an_option_is_shown_as_written():
 def nodes():
     """Every node of the package but the front ends', and but for docstrings."""
     for path in (ROOT / "discard_data").rglob("*.py"):
-        if "cli" in path.parts or "rbridge" in path.parts or path.stem in ("remedies", "suggest"):
+        if (
+            "cli" in path.parts
+            or "rbridge" in path.parts
+            or path.stem in ("remedies", "calls", "scripts")
+        ):
             continue
         every = list(ast.walk(ast.parse(path.read_text())))
         docstrings = {id(node.value) for node in every if isinstance(node, ast.Expr)}

@@ -63,6 +63,7 @@ _SURVIVAL_MIXTURE = [
         dd.SurvivalMixture(),
         partial(counts.tanks, fish=60, mortality=0.035),
         "No fish died",
+        holds=True,
     ),
     Study(
         "half the survivors dropped",
@@ -121,6 +122,7 @@ _META = [
         dd.Meta(),
         partial(counts.literature, studies=4),
         "only 4 studies",
+        holds=True,
         answer=_median_study,
     ),
     Study(
@@ -147,13 +149,14 @@ _DEAD_OR_ALIVE = [
     ),
     Study("like hauls, by ml", BY_DEPTH, counts.cages, None, _ML),
     Study("hauls that differ, with no random term", BY_DEPTH, _HAULS, "same haul", _ML),
-    Study("4 hauls, by lme4", BY_HAUL, partial(_HAULS, hauls=4), "only 4 groups", _ML),
+    Study("4 hauls, by lme4", BY_HAUL, partial(_HAULS, hauls=4), "only 4 groups", _ML, holds=True),
     Study(
         "about 1 death in 60",
         dd.DeadOrAlive(),
         partial(counts.cages, fish=60, mortality=0.015),
         "No fish died",
         _ML,
+        holds=True,
     ),
     Study(
         "a threshold in depth, fitted as a line (deep fish)",

@@ -44,6 +44,7 @@ _TAG_RETURN = [
         tags.returns,
         "length_mm also changes",
         SHORT,
+        holds=True,
     ),
     Study(
         "a threshold in random numbers",
@@ -58,6 +59,7 @@ _TAG_RETURN = [
         partial(tags.returns, reporting=longer_fish_are_reported),
         "length_mm also changes",
         SHORT,
+        by_name_alone=True,
     ),
     Study(
         "trips that differ in reporting",
@@ -92,7 +94,7 @@ _CAPTURE_HISTORY = [
     Study(
         "2,000 fish whose staying falls with length", HISTORY, partial(tags.histories, fish=2000)
     ),
-    Study("only 500 of them", HISTORY, tags.histories, "taught little"),
+    Study("only 500 of them", HISTORY, tags.histories, "taught little", holds=True),
     Study(
         "no deaths, and recapture that rises with length",
         HISTORY.replace(steps=12),

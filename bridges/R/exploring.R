@@ -1,7 +1,8 @@
 #' A first look
 #'
-#' `dd_suggest()` says which models a store can support, what each assumes, and a command to fit
-#' it. `dd_kaplan_meier()` gives survival by group, with a log-rank test.
+#' `dd_suggest()` says which models a store can support, what each assumes, and the first fit
+#' that [dd_analyse()] would make. `dd_kaplan_meier()` gives survival by group, with a log-rank
+#' test.
 #'
 #' @param store A store from [dd_store()].
 #' @param data A store, or a data frame of the survival table.

@@ -20,8 +20,9 @@ dd_kaplan_meier(data, ...)
 A data frame.
 }
 \description{
-\code{dd_suggest()} says which models a store can support, what each assumes, and a command to fit
-it. \code{dd_kaplan_meier()} gives survival by group, with a log-rank test.
+\code{dd_suggest()} says which models a store can support, what each assumes, and the first fit
+that \code{\link[=dd_analyse]{dd_analyse()}} would make. \code{dd_kaplan_meier()} gives survival by group, with a log-rank
+test.
 }
 \examples{
 if (dd_available()) {

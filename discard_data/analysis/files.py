@@ -15,7 +15,7 @@ from discard_data.ingest.cells import as_text, clean
 from discard_data.ingest.columns.names import HeaderMatcher
 from discard_data.ingest.formats.workbook import EmptySheetError, sheet_names
 from discard_data.ingest.layout import Layout
-from discard_data.ingest.sources import Source, open_grid
+from discard_data.ingest.sources import DescribedFrame, Source, open_grid
 from discard_data.schema import TABLES, Column, table_schema
 from discard_data.text import squash
 
@@ -115,12 +115,23 @@ def _could_be_a_table(path: Path) -> bool:
     return path.is_file() and not (is_prose or path.name.startswith((".", "~$")))
 
 
+def _is_a_table(value: object) -> bool:
+    """And not a column, which is what a dict that is itself a table holds."""
+    return isinstance(value, str | os.PathLike | DescribedFrame) or hasattr(value, "columns")
+
+
 def files_in(sources: Sources, layout: Layout) -> list[File]:
     """Folders and workbooks are opened. A dict of sources by table says what each one is."""
     if isinstance(sources, Mapping) and sources and set(sources) <= set(TABLES):
         return [
             replace(file, table=table, name=file.name if isinstance(file.source, Path) else table)
             for table, source in sources.items()
+            for file in files_in(source, layout)  # type: ignore[arg-type]
+        ]
+    if isinstance(sources, Mapping) and all(map(_is_a_table, sources.values())):
+        return [
+            replace(file, name=name) if not isinstance(file.source, Path) else file
+            for name, source in sources.items()
             for file in files_in(source, layout)  # type: ignore[arg-type]
         ]
     found: list[File] = []

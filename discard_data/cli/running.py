@@ -20,7 +20,7 @@ def _finish(result: "Outcome") -> None:
     show(result.table, Format.table)
     first, *others = result.reports
     pages = [*(f"Also written: {path}" for path in others), f"Open {first} in a browser."]
-    print("", *result.remarks, *pages, sep="\n")
+    print("", *pages, "", *result.remarks, sep="\n")
     if not result.ok:
         raise typer.Exit(o.FAILED_CHECKS)
 
@@ -54,7 +54,7 @@ def demo(
     engine: o.Engine = "auto",
     seed: o.Seed = 1,
 ) -> None:
-    """Run the main job on a simulated study (or the triggerfish), and a real meta-analysis."""
+    """Analyse real red snapper estimates, and a simulated tagging study (or the triggerfish)."""
     _finish(dd.demo(out=out, data=data, engine=engine, seed=seed))
 
 

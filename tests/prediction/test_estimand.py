@@ -80,6 +80,21 @@ def test_observed_deaths_at_the_vessel_are_added_once(stages, fates):
     assert dead_of(whole, observed(**fates)) == pytest.approx(440, abs=1)
 
 
+@pytest.mark.parametrize("codes", [["A", "D"], [1, 2]])
+def test_deaths_at_the_vessel_in_unknown_codes_are_not_passed_over(stages, codes):
+    with pytest.raises(dd.InputError, match="does not say which fish came aboard dead"):
+        dead_of(stages[1], observed(dead_at_vessel=codes * 5))
+
+
+def test_living_fish_with_no_score_do_not_raise_the_share_that_came_aboard_dead():
+    held = {"vitality": ["good", "poor"], "deaths": [20, 20], "n": [100, 100]}
+    fit = dd.DeadOrAlive(formula="~ vitality").fit(
+        held | {"stage": ["post_release"] * 2}, method="ml"
+    )
+    records = observed(dead=[1] * 3 + [0] * 7, vitality=[None] * 7 + ["good"] * 3)
+    assert dead_of(fit, records) == pytest.approx(440, abs=1)
+
+
 def test_one_stage_with_no_word_of_the_other_warns(stages):
     with pytest.warns(dd.FitWarning, match="post-release stage only"):
         assert dead_of(stages[1], observed()) == pytest.approx(200, abs=1)

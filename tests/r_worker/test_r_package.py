@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 
 import discard_data as dd
+from tests.analysis.test_analyse import HOSTILE, answer_in, saved, tanks_and_fleet
 from tests.helpers import ROOT, code_blocks, run
 
 pytestmark = pytest.mark.samples
@@ -42,6 +43,18 @@ def test_the_triggerfish_vignette(rscript, reference_data, tmp_path):
     dead = pl.read_csv(tmp_path / "dead.csv")
     assert dead["year"].to_list() == [2022, 2023, 2024]
     assert dead["mortality"][0] == pytest.approx(1 - 0.925 * (1 - 0.38), abs=0.02)
+
+
+@pytest.mark.slow
+def test_an_analysis_and_its_r_script_give_the_same_numbers(rscript, tmp_path):
+    saved(tmp_path, *tanks_and_fleet(), names=(HOSTILE, "b.csv"))
+    code = """
+    found <- discarddata::dd_analyse(dir(pattern = "csv$"), out = "answer", report = FALSE)
+    stopifnot(found$ok, inherits(found$fit, "dd_fit"), identical(found$causes, character()))
+    source("answer/analysis.R")
+    """
+    assert "Mortality is 0.1" in rscript(code, tmp_path).stdout
+    assert answer_in(tmp_path / "answer/rerun/answer") == answer_in(tmp_path / "answer")
 
 
 @pytest.mark.slow

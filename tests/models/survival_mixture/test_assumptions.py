@@ -173,4 +173,4 @@ def test_a_broken_assumption_is_named(name):
     "name", ["300 fish from 20 like hauls", "hauls that differ, with none", "about 2 deaths in 60"]
 )
 def test_over_many_studies(name):
-    assert measure(f"survival-mixture: {name}", 60, 1, 1)["meets"]
+    assert measure(f"survival-mixture: {name}", 60, 1)["meets"]

@@ -1,0 +1,106 @@
+"""Each file is taken for the right table, and read by the options that are for it."""
+
+import polars as pl
+import pytest
+
+import discard_data as dd
+from benchmarks.plain.random_study import random_study
+from benchmarks.whole_path import as_files
+from discard_data.analysis.files import files_in
+from discard_data.analysis.importing import import_files
+from discard_data.analysis.steps import Steps
+from discard_data.analysis.which_table import with_tables
+from discard_data.ingest.layout import Layout
+from tests.helpers import written
+
+CAGES = "cage,depth_m,dead\n" + "".join(f"{n % 6},{20 + n},{n % 3 // 2}\n" for n in range(30))
+TRIPS = "date,trip_id,depth_m\n" + "".join(f"2021-06-13,{n % 7},{20 + n}\n" for n in range(30))
+
+
+def tables_of(sources, **stated):
+    return {f.name: f.table for f in with_tables(files_in(sources, Layout()), stated)}
+
+
+def imported(store, folder, texts, **options):
+    paths = [written(folder / f"{name}.csv", text) for name, text in texts.items()]
+    import_files(store, paths, {}, Layout.of(None, **options), (), False, Steps())
+    return store
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_files_of_a_random_study_are_known_by_their_columns(seed, tmp_path):
+    study = random_study(seed)
+    paths = as_files(study, tmp_path)
+    assert tables_of(paths[::-1]) == dict(zip((path.name for path in paths), study.tables))
+
+
+@pytest.mark.parametrize(
+    "model", [dd.DeadOrAlive(), dd.SurvivalMixture(), dd.Meta(), dd.TagReturn(), dd.Joint()]
+)
+def test_so_are_those_of_each_models_simulator(model):
+    tables = model.simulate().tables
+    assert list(map(tables_of(list(tables.values())).get, names(tables))) == list(tables)
+
+
+def names(tables):
+    return [f"data frame {at + 1}" for at in range(len(tables))]
+
+
+def test_a_folder_is_opened_and_what_is_no_table_is_named(tmp_path):
+    for name, text in {"a.csv": CAGES, "b.csv": TRIPS, "crew.csv": "cook\nyes\n"}.items():
+        written(tmp_path / name, text)
+    written(tmp_path / "README.md", "Notes")
+    with pytest.warns(dd.DataWarning, match="Left out crew.csv"):
+        assert tables_of(tmp_path) == {"a.csv": "outcomes", "b.csv": "observer"}
+    with pytest.raises(
+        dd.InputError, match=r'crew.csv has the columns of no table.*tables=\{"crew'
+    ):
+        tables_of([tmp_path / "a.csv", tmp_path / "crew.csv"])
+
+
+def test_data_frames_go_by_the_names_that_they_are_given():
+    cages, trips = (pl.read_csv(text.encode()) for text in (CAGES, TRIPS))
+    assert tables_of({"mine": cages, "theirs": trips}) == {"mine": "outcomes", "theirs": "observer"}
+    assert tables_of(cages.to_dict()) == {"data frame 1": "outcomes"}
+
+
+def test_two_files_that_could_each_be_the_study_are_asked_about(tmp_path):
+    a = written(tmp_path / "a.csv", "date,depth_m,dead\n2021-06-13,20,1\n2021-06-14,30,0\n")
+    b = written(tmp_path / "b.csv", "date,sst_c,dead\n2021-06-13,20,1\n2021-06-14,22,0\n")
+    with pytest.raises(dd.InputError, match="a study's fish or an observer's"):
+        tables_of([a, b])
+    assert tables_of([a, b], a="outcomes") == {"a.csv": "outcomes", "b.csv": "observer"}
+
+
+def test_no_study_is_said_plainly(tmp_path):
+    with pytest.raises(dd.InputError, match=r"No file says which fish died.*b.csv as observer"):
+        tables_of(written(tmp_path / "b.csv", TRIPS))
+
+
+def test_a_unit_goes_only_where_the_header_leaves_it_open(store, tmp_path):
+    texts = {"cages": CAGES, "trips": TRIPS.replace("depth_m", "depth")}
+    imported(store, tmp_path, texts, units={"depth_m": "ft"})
+    assert store.table("outcomes")["depth_m"].min() == 20
+    assert store.table("observer")["depth_m"].min() == pytest.approx(20 * 0.3048)
+
+
+def test_a_unit_for_one_file_and_an_option_for_none(store, tmp_path):
+    texts = {name: t.replace("depth_m", "depth") for name, t in (("a", CAGES), ("b", TRIPS))}
+    with pytest.raises(dd.InputError, match="is for none of the files"):
+        imported(store, tmp_path, texts, columns={"dead": "Fate"})
+    imported(store, tmp_path, texts, units={"a.csv:depth_m": "fathom", "observer:depth_m": "m"})
+    assert store.table("outcomes")["depth_m"].min() == pytest.approx(20 * 1.8288)
+    assert store.table("observer")["depth_m"].min() == 20
+
+
+def test_a_covariate_of_times_of_death_gets_the_fleets_name_and_unit(store, tmp_path):
+    tanks = "hours,censored,depth_ft\n" + "5,0,100\n96,1,50\n" * 10
+    imported(store, tmp_path, {"tanks": tanks, "trips": TRIPS})
+    found = store.table("survival").filter(censoring="none")
+    assert found["depth_m"].to_list() == pytest.approx([30.48] * 10)
+
+
+def test_a_condition_under_two_names_is_asked_about(store, tmp_path):
+    cages = CAGES.replace("depth_m", "net_depth_at_start")
+    with pytest.raises(dd.InputError, match=r"net_depth_at_start"):
+        imported(store, tmp_path, {"cages": cages, "trips": TRIPS})
