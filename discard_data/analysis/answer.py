@@ -12,8 +12,9 @@ from discard_data.analysis.terms import MOST_UNSTUDIED, unstudied
 from discard_data.errors import FitWarning, InputError, Said, heard, warn
 from discard_data.fitting.checks.sampler import SAMPLER_CHECKS
 from discard_data.fitting.fit import Fit
+from discard_data.formulas.random_effects import IN_OWN_GROUPS
 from discard_data.prediction import baseline
-from discard_data.prediction.averaging import average, other_fish
+from discard_data.prediction.averaging import Averages, average, other_fish
 from discard_data.prediction.dead_discards import dead_discards
 from discard_data.prediction.estimand import is_control, stages_in
 from discard_data.prediction.rates import summarised
@@ -58,6 +59,17 @@ def _studied(fit: Fit, source: Mortality, at: At) -> pl.DataFrame:
     if early.height and needed and early.drop_nulls(needed).height > early.height / 3:
         return early.select(needed)
     return source.studied.select("_line", *needed)
+
+
+def _in_own_groups(fit: Fit, source: Mortality, fish: pl.DataFrame, at: At) -> Averages | None:
+    """Over the study's fish in their own hauls and cages, and not in new ones."""
+    rows = fit.internals.data.frame
+    groups = [name for name in rows.columns if name == "_group" or name.startswith("_sd_")]
+    if not groups or "_line" not in fish.columns:
+        return None
+    fish = fish.join(rows.select("_line", *groups).unique("_line"), on="_line")
+    source = replace(source, groups=dict.fromkeys([*groups, IN_OWN_GROUPS], ()))
+    return average(source, fish.with_columns(pl.lit(True).alias(IN_OWN_GROUPS)), [], at, False)
 
 
 def _unstudied_classes(fit: Fit, question: Question, at: At) -> tuple[str | None, dict[str, str]]:
@@ -160,6 +172,8 @@ def answer_of(fit: Fit, question: Question, at: At) -> Answer:
         survival = baseline.survival(question.baseline_survival, source)
         found = average(source, fish, [], at, fleet is not None, weigh_by=totals)
         rate = summarised(source, found, survival, 0.95, "median")
+        if fleet is None and (own := _in_own_groups(fit, source, fish, at)):
+            rate = holding_all([summarised(source, own, survival, 0.95, "median"), rate])
         if fleet is not None:
             faults |= lacking | _beyond_the_study(source, fish, at) | _unrecorded(fit, fleet)
             if differences := other_fish(source, fish, at):

@@ -90,11 +90,15 @@ def _with_follow_up(plan: Plan, rows: pl.DataFrame, controls: pl.DataFrame) -> P
 
 
 def _terms(
-    table: str, rows: pl.DataFrame, fleet: pl.DataFrame | None, but: tuple[str, ...] = ()
+    table: str,
+    rows: pl.DataFrame,
+    fleet: pl.DataFrame | None,
+    but: tuple[str, ...] = (),
+    in_controls: float = 0,
 ) -> tuple[list[str], dict[tuple[str, ...], int], list[str]]:
     """The fixed terms, the levels, and the reasons for the terms."""
     died, fish = deaths_and_sizes(table, rows)
-    found = covariates(rows, fleet, rarer(died, fish), but)
+    found = covariates(rows, fleet, rarer(died, fish, in_controls), but)
     return list(found.terms.values()), levels_in(rows, fish.sum()), found.reasons
 
 
@@ -102,12 +106,14 @@ def dead_or_alive(question: Question) -> Plan:
     later, early = by_stage(question, "outcomes")
     is_early = set(stages_in(later)) == {"at_vessel"}
     fleet, but = (question.fleet, ("vitality",)) if is_early else (question.living, ())
-    terms, levels, reasons = _terms("outcomes", later, fleet, but)
+    rows = question.require("outcomes")
+    controls = rows.filter(is_control(rows))
+    died, fish = deaths_and_sizes("outcomes", controls)
+    terms, levels, reasons = _terms("outcomes", later, fleet, but, died @ fish / max(fish.sum(), 1))
     reasons = ["The fish were counted dead or alive.", *reasons, *said_of_levels(levels)]
     plan = Plan("dead-or-alive", {"formula": terms + random_terms(levels)}, reasons=reasons)
-    rows = question.require("outcomes")
     if not is_early:
-        plan = _with_follow_up(plan, later, rows.filter(is_control(rows)))
+        plan = _with_follow_up(plan, later, controls)
     if early.is_empty():
         return plan
     if question.knows_the_first_stage:

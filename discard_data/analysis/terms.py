@@ -26,7 +26,7 @@ _NO_CONDITIONS = {
 }
 _LEAST_GROUPS, _MOST_LEVELS, _MOST_CODES = 3, 12, 5
 _MOST_BLANKS, _MOST_BLANKS_OF_THE_USUAL = 0.25, 0.5
-_EVENTS_A_TERM = 5
+_EVENTS_A_TERM, _EVENTS_A_USUAL_TERM = 5, 3
 
 
 def levels_in(rows: pl.DataFrame, fish: float) -> dict[tuple[str, ...], int]:
@@ -145,7 +145,8 @@ def covariates(
             except InputError:
                 obstacle = "cannot be told from the other terms"
             else:
-                if found.terms and (len(design.names) - 1) * _EVENTS_A_TERM > events:
+                needed = _EVENTS_A_USUAL_TERM if name in USUAL else _EVENTS_A_TERM
+                if found.terms and (len(design.names) - 1) * needed > events:
                     obstacle = "is more than so few fish can bear"
                 else:
                     found.terms = terms
@@ -161,6 +162,6 @@ def covariates(
     return found
 
 
-def rarer(died: np.ndarray, fish: np.ndarray) -> float:
-    """The deaths or the survivors, whichever are fewer."""
-    return float(min(died @ fish, (1 - died) @ fish))
+def rarer(died: np.ndarray, fish: np.ndarray, in_controls: float = 0) -> float:
+    """The deaths beyond the controls' share, or the survivors, whichever are fewer."""
+    return float(min((died - in_controls) @ fish, (1 - died) @ fish))

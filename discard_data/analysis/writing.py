@@ -154,7 +154,10 @@ def write(
     ]
     mortality = _mortality(question, answers, sum(one.category is FitWarning for one in said))
     weights = "each stratum by its total" if dead is not None else "every fish alike"
-    search.steps.add(f"Averaged over {mortality['fish'].item()}.", f"It weighs {weights}.")
+    reasons = [f"It weighs {weights}."]
+    if question.fleet is None:
+        reasons.append("The interval also holds the mean of like fish from new hauls or trips.")
+    search.steps.add(f"Averaged over {mortality['fish'].item()}.", *reasons)
     if dead is not None:
         dead = dead.with_columns(warnings=pl.lit(mortality["warnings"].item(), pl.String))
         write_file(folder.scratch / "dead_discards.csv", csv_text(dead))

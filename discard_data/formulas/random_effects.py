@@ -14,6 +14,8 @@ from discard_data.formulas.levels import lasts
 from discard_data.store.columns import labels_of
 
 _NODES = 61
+# A column that marks rows as the study's own fish, which keep the effects of their hauls and cages.
+IN_OWN_GROUPS = "_in_own_groups"
 
 
 class Term(NamedTuple):
@@ -40,6 +42,13 @@ def _new_effects(sd: np.ndarray, label: str) -> np.ndarray:
     return np.asarray(sd * ndtri(((mixed >> np.uint64(12)) + 0.5) / 2.0**52))
 
 
+def _labelled_by(term: Term, values: Values, rows: pl.DataFrame) -> str | None:
+    """The column of `rows` that names their groups, if those are to have their own effects."""
+    if {IN_OWN_GROUPS, term.groups.column} <= set(rows.columns):
+        return term.groups.column if term.groups.names()[0] in values else None
+    return next((name for name in seen_groups([term], values) if name in rows.columns), None)
+
+
 def _effects_and_spread(
     values: Values, terms: Sequence[Term], rows: pl.DataFrame
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -48,8 +57,8 @@ def _effects_and_spread(
     effects, variance = np.zeros((2, len(sds), rows.height))
     for term, sd in zip(terms, sds.T):
         is_open = np.ones(rows.height, dtype=bool)
-        if seen_groups([term], values).keys() & set(rows.columns):
-            labels = labels_of(rows[term.columns[0]])
+        if column := _labelled_by(term, values, rows):
+            labels = labels_of(rows[column])
             for label in labels.drop_nulls().unique():
                 own = (labels == label).fill_null(False).to_numpy()
                 (name,) = term.groups.names([label])
@@ -81,7 +90,7 @@ def share_over_groups(
     logits: np.ndarray, values: Values, terms: Sequence[Term], rows: pl.DataFrame
 ) -> np.ndarray:
     """As `over_groups` for a share, which is most of the cost of a fleet's mean."""
-    if not seen_groups(terms, values).keys() & set(rows.columns):
+    if not any(_labelled_by(term, values, rows) for term in terms):
         variance = (stack(values, [term.sd for term in terms]) ** 2).sum(axis=1)
         return mean_share(logits, np.sqrt(variance)[:, None])
     effects, spread = _effects_and_spread(values, terms, rows)

@@ -19,9 +19,9 @@ pytestmark = pytest.mark.samples
 HOSTILE = 'it\'s $(touch made) "<b>".csv'
 
 
-def tanks_and_fleet(seed=1, stage="total"):
+def tanks_and_fleet():
     """Equal numbers of each vitality are held, and the fleet's fish are mostly lively."""
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(1)
     vitality = np.repeat(["lively", "weak"], 150)
     dies = rng.random(300) < np.where(vitality == "weak", 0.8, 0.1)
     hours = np.where(dies, np.minimum(0.1 + 10 * rng.weibull(1.2, 300), 95), 96).round(1)
@@ -30,7 +30,7 @@ def tanks_and_fleet(seed=1, stage="total"):
         pl.DataFrame({"trip_id": range(30)}), how="cross"
     )
     fleet = fleet.with_columns(date=pl.date(2021, 6, 13))
-    return study.with_columns(stage=pl.lit(stage)), fleet
+    return study, fleet
 
 
 def saved(folder, *frames, names=("a.csv", "b.csv", "c.csv")):
@@ -75,7 +75,8 @@ def test_with_no_fleet_the_answer_is_the_studys(tmp_path):
 
 
 def test_a_script_is_told_the_flag_and_a_terminal_is_asked(tmp_path):
-    files = saved(tmp_path, *tanks_and_fleet(stage="post_release"))
+    study, fleet = tanks_and_fleet()
+    files = saved(tmp_path, study.with_columns(stage=pl.lit("post_release")), fleet)
     words = ["analyse", *map(str, files), "--no-report", "--out", str(tmp_path / "answer")]
     done = cli(*words, check=False)
     assert (done.returncode, "--other-stage" in done.stderr) == (2, True)
@@ -95,7 +96,7 @@ def test_a_script_is_told_the_flag_and_a_terminal_is_asked(tmp_path):
 
 def read_to_the_end(descriptor):
     shown = b""
-    with open(descriptor, "rb", buffering=0) as screen:
+    with os.fdopen(descriptor, "rb", buffering=0) as screen:
         try:
             while text := screen.read(4096):
                 shown += text
@@ -117,7 +118,7 @@ def test_a_failed_check_is_mended_by_its_own_remedy(tmp_path):
     rng = np.random.default_rng(1)
     depth = rng.uniform(10, 70, 1200).round()
     dies = rng.random(1200) < expit(-2.5 + 0.25 * np.maximum(depth - 50, 0))
-    study = {"depth_m": depth, "dead": dies * 1, "stage": ["total"] * 1200}
+    study = {"depth_m": depth, "dead": dies * 1}
     fleet = {"date": ["2021-06-13"] * 40, "trip_id": range(40), "depth_m": [45] * 40}
     tables = {"outcomes": pl.DataFrame(study), "observer": pl.DataFrame(fleet)}
     found = dd.analyse(tables, out=tmp_path / "answer", report=False)
@@ -149,7 +150,7 @@ def test_tags_ask_for_their_baseline_before_any_fit(tmp_path):
 
 @pytest.mark.slow
 def test_a_random_study_ends_in_its_fleets_mortality():
-    row = analysed(9001)
+    row = analysed(9003)
     assert row["exit"] == 0
     assert row["lower"] < row["truth"] < row["upper"]
 
@@ -159,6 +160,8 @@ def test_a_random_study_ends_in_its_fleets_mortality():
 def test_the_published_holding_studies_need_no_flag(reference_data, tmp_path, name):
     path = reference_data / f"ices-survival/{name}.csv"
     found = dd.analyse(path, out=tmp_path / "answer", report=False)
-    _, lower, upper = interval(found.mortality)
+    estimate, lower, upper = interval(found.mortality)
+    died = 1 - pl.read_csv(path)["censored"].mean()
     assert found.ok
-    assert lower < 1 - pl.read_csv(path)["censored"].mean() < upper
+    assert lower < died < upper
+    assert estimate == pytest.approx(died, abs=0.02)

@@ -80,8 +80,9 @@ class MixtureDefinition(Definition[MixtureSettings, MixtureState]):
         """Without a capture part, a fish found dead at the first check may have come aboard so."""
         if {"capture", "capture_classes"} & fit.data.designs.keys() or fit.model.capture:
             return Estimand("total")
-        is_open = DEAD_BY in fit.data.frame["_kind"] and stage_of(fit.data.frame) != "post_release"
-        return Estimand("unstated" if is_open else "post_release")
+        is_stated = stage_of(fit.data.frame) == "post_release"
+        is_open = DEAD_BY in fit.data.frame["_kind"] and not is_stated
+        return Estimand("unstated" if is_open else "post_release", is_stated=is_stated)
 
     def upgrade(self, fit: MixtureFitted) -> Review:
         return review.of_version_1(fit) + self.review(fit)
