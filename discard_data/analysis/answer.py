@@ -13,6 +13,7 @@ from discard_data.errors import FitWarning, InputError, Said, heard, warn
 from discard_data.fitting.checks.sampler import SAMPLER_CHECKS
 from discard_data.fitting.fit import Fit
 from discard_data.formulas.random_effects import IN_OWN_GROUPS
+from discard_data.ingest.columns.split_dates import PART_HEADERS
 from discard_data.prediction import baseline
 from discard_data.prediction.averaging import Averages, average, other_fish
 from discard_data.prediction.dead_discards import dead_discards
@@ -58,16 +59,16 @@ def _studied(fit: Fit, source: Mortality, at: At) -> pl.DataFrame:
     early = rows.filter((stages_in(rows) == "at_vessel").fill_null(False) & ~is_control(rows))
     if early.height and needed and early.drop_nulls(needed).height > early.height / 3:
         return early.select(needed)
-    return source.studied.select("_line", *needed)
+    return source.studied.select("_place", *needed)
 
 
 def _in_own_groups(fit: Fit, source: Mortality, fish: pl.DataFrame, at: At) -> Averages | None:
-    """Over the study's fish in their own hauls and cages, and not in new ones."""
+    """Over the study's fish in their own hauls and cages, which only a sampler has drawn."""
     rows = fit.internals.data.frame
     groups = [name for name in rows.columns if name == "_group" or name.startswith("_sd_")]
-    if not groups or "_line" not in fish.columns:
+    if source.has_best or not groups or "_place" not in fish.columns:
         return None
-    fish = fish.join(rows.select("_line", *groups).unique("_line"), on="_line")
+    fish = fish.hstack(rows.select(groups)[fish["_place"]])
     source = replace(source, groups=dict.fromkeys([*groups, IN_OWN_GROUPS], ()))
     return average(source, fish.with_columns(pl.lit(True).alias(IN_OWN_GROUPS)), [], at, False)
 
@@ -121,17 +122,12 @@ def _unrecorded(fit: Fit, fleet: pl.DataFrame) -> dict[str, str]:
     """The fleet's mix of a column that it lacks can only be taken from the study."""
     faults = {}
     for one in fit.internals.estimate.omitted:
-        if one.column in fleet.columns and fleet[one.column].count():
+        is_of_the_date = one.column in PART_HEADERS
+        if is_of_the_date or (one.column in fleet.columns and fleet[one.column].count()):
             continue
         message = f"{one.column} predicts death, and the observer records lack it"
-        sizes = (
-            fit.internals.source.studied.join(
-                fit.internals.data.frame.select("_line", one.column).unique("_line"), on="_line"
-            )[one.column]
-            .drop_nulls()
-            .unique_counts()
-            .to_numpy()
-        )
+        studied = fit.internals.data.frame[one.column][fit.internals.source.studied["_place"]]
+        sizes = studied.drop_nulls().unique_counts().to_numpy()
         if one.column == "vitality" and sizes.max() < _EVEN * sizes.min():
             faults["study_and_fleet"] = (
                 f"{message}. The study took as many fish of each class, so its mortality is not "

@@ -122,7 +122,7 @@ def fit_call(
     )
     rest = [literal(store, language), *arguments(options, language)]
     if language == "r":
-        model = call(f"dd_{plan.model.replace('-', '_')}", described, language)
-        return call("dd_fit", [model, *rest], language, width)
+        model = call(f"dd_{plan.model.replace('-', '_')}", described, language, width)
+        return call("dd_fit", [model.replace("\n", "\n  "), *rest], language, width)
     model = call(f"dd.{plan.model.title().replace('-', '')}", described, language, width)
     return call(f"{model}.fit", rest, language)

@@ -11,6 +11,7 @@ from discard_data.formulas.columns import level_finder
 from discard_data.formulas.design import Design
 from discard_data.formulas.levels import Level, level_of
 from discard_data.formulas.syntax import Grouping, quoted, spelled_grouping
+from discard_data.ingest.columns.split_dates import PART_HEADERS
 from discard_data.prediction.at_vessel import DEATH_COLUMNS
 from discard_data.prediction.records import fish_counts
 from discard_data.store.columns import labels_of, levels_of, mapped
@@ -22,7 +23,8 @@ MOST_UNSTUDIED = 0.05
 _NO_CONDITIONS = {
     *DEATH_COLUMNS,
     *("count", "n", "stage", "control", "held_h", "species", "dataset", "method", "tag_id"),
-    *("date", "year", "quarter", "month", "day", "latitude", "longitude", "id", "fish_id"),
+    *PART_HEADERS,
+    *("date", "latitude", "longitude", "id", "fish_id"),
 }
 _LEAST_GROUPS, _MOST_LEVELS, _MOST_CODES = 3, 12, 5
 _MOST_BLANKS, _MOST_BLANKS_OF_THE_USUAL = 0.25, 0.5

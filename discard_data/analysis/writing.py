@@ -21,7 +21,7 @@ from discard_data.outputs import write_file
 from discard_data.prediction.baseline import Baseline
 from discard_data.progress import quiet, say
 from discard_data.remedies import worded
-from discard_data.text import counted
+from discard_data.text import counted, listed
 
 MARKER = "mortality.csv"
 
@@ -43,9 +43,13 @@ class Folder(NamedTuple):
 def _mortality(question: Question, answers: Sequence[Answer], cautions: int) -> pl.DataFrame:
     first, fish = answers[0], answers[0].rate["fish"].item()
     whose = f"the study's {question.species or 'fish'}"
+    if first.fit.mortality_source().spread:
+        whose = f"{question.species or 'fish'} in a new fishery like those studied"
     if question.fleet is not None:
         whose = f"the fleet, from {fish:,.0f} observed {question.species or 'fish'}"
         whose += f" where {question.where}" if question.where else ""
+    if question.at:
+        whose += f", at {listed(f'{name} = {value}' for name, value in question.at.items())}"
     flags = [f"failed {name}" for answer in answers for name in answer.faults]
     flags += [counted(cautions, "caution")] if cautions else []
     return holding_all([answer.rate for answer in answers]).select(

@@ -24,6 +24,7 @@ from discard_data.fitting.rows import Rows
 from discard_data.fitting.sampling import Posterior
 from discard_data.fitting.settings import Settings, SettingsT_co, formulas_of
 from discard_data.formulas.design import Design, covariates_in
+from discard_data.formulas.random_effects import IN_OWN_GROUPS
 from discard_data.ingest.as_read import APPLIED
 from discard_data.prediction.estimand import Estimand, Stage, stage_of
 from discard_data.prediction.source import Curve, Mortality
@@ -223,7 +224,9 @@ class Fitted(Generic[SettingsT_co, StateT_co]):
         return lambda values: expit(logit(predict(values)) + values[SIZE_SHIFT][:, None])
 
     def _curve(self, conditions: pl.DataFrame) -> Curve:
-        predict = self.of_the_mean_fish(self.predictor(conditions))
+        predict = self.predictor(conditions)
+        if IN_OWN_GROUPS not in conditions.columns:
+            predict = self.of_the_mean_fish(predict)
         return lambda pick: predict(self.estimate.values(pick))
 
     @property
@@ -242,8 +245,8 @@ class Fitted(Generic[SettingsT_co, StateT_co]):
             cautions=self.estimate.cautions,
             as_read=self.data.as_read,
             estimand=replace(self.definition.estimand(self), omitted=self.estimate.omitted),
-            studied=self.data.frame.select(
-                "_line", pl.selectors.by_name(self.covariates, require_all=False)
+            studied=self.data.frame.with_row_index("_place").select(
+                "_place", pl.selectors.by_name(self.covariates, require_all=False)
             ),
         )
         return self.definition.source(self, usual)

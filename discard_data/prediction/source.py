@@ -45,7 +45,7 @@ class Mortality:
         observer_error: whether averages add the error of observing some trips, unless told.
         exact: from rows, an interval and a kind of point, to a summary not made from the draws.
         obstacle: why it can give no mortality at all, with the fix.
-        studied: the conditions of the fish behind the draws.
+        studied: the conditions of the fish behind the draws; `_place` is their row in a fit.
         estimand: which deaths these are.
         other_stage: like `at`, for the stage that averages add to this one.
         groups: for each column whose groups have effects of their own, those that were seen.

@@ -21,7 +21,14 @@ def _snapper(folder: Path, engine: str, seed: int) -> Analysis:
     say("Analysing the real red snapper estimates of Campbell et al. (2014).")
     studies = load_dataset("red_snapper").filter(sector="recreational")
     file = write_file(folder / "studies.csv", csv_text(studies))
-    return analyse(file, out=folder / "answer", species="red snapper", engine=engine, seed=seed)
+    return analyse(
+        file,
+        out=folder / "answer",
+        species="red snapper",
+        at={"depth_m": 30},
+        engine=engine,
+        seed=seed,
+    )
 
 
 def _simulated_tags(folder: Path, engine: str, seed: int) -> Outcome:

@@ -74,6 +74,16 @@ def test_with_no_fleet_the_answer_is_the_studys(tmp_path):
     assert "the study's fish" in found.sentence
 
 
+def test_the_studys_fish_keep_their_own_hauls_though_they_come_in_two_files(tmp_path):
+    hauls = pl.DataFrame(
+        {"haul": range(12), "n": [150] + [10] * 11, "deaths": [135] + [1, 2, 3, 5] * 2 + [2, 4, 6]}
+    )
+    found = dd.analyse(saved(tmp_path, hauls[:6], hauls[6:]), out=tmp_path / "answer", report=False)
+    estimate, lower, _ = interval(found.mortality)
+    assert estimate == pytest.approx(hauls["deaths"].sum() / hauls["n"].sum(), abs=0.02)
+    assert lower < 0.4
+
+
 def test_a_script_is_told_the_flag_and_a_terminal_is_asked(tmp_path):
     study, fleet = tanks_and_fleet()
     files = saved(tmp_path, study.with_columns(stage=pl.lit("post_release")), fleet)
@@ -164,4 +174,4 @@ def test_the_published_holding_studies_need_no_flag(reference_data, tmp_path, na
     died = 1 - pl.read_csv(path)["censored"].mean()
     assert found.ok
     assert lower < died < upper
-    assert estimate == pytest.approx(died, abs=0.02)
+    assert estimate == pytest.approx(died, abs=0.03)  # some were let go before deaths ceased

@@ -48,7 +48,7 @@ def test_the_command(tmp_path):
     printed = cli(
         "suggest", "--store", dd.DeadOrAlive().simulate().to_store(tmp_path / "s").path
     ).stdout
-    assert "'~ vitality + depth_m + sst_c + (1 | haul)'" in printed
+    assert "'~ vitality + depth_m + sst_c + length_mm + vented + hook + (1 | haul)'" in printed
     assert "Not meta. The store has no meta_estimates." in printed
 
 
