@@ -111,6 +111,19 @@ class AsRead:
             found[name] = _converted(value, self.unit_under(name, given) or own_unit, column)
         return found
 
+    def as_fitted(self, name: str, values: pl.Series) -> pl.Series:
+        """A column of ours, for a further column `name` of the fit, which was never converted."""
+        for column, own_unit in columns_named(name):
+            if column.unit and squash(name) != squash(column.name) == squash(values.name):
+                if not (unit := own_unit or units.find_unit(self.units.get(name, ""), column.unit)):
+                    warn(
+                        f'The fitted "{name}" names no unit, and is taken to be in {column.unit}, '
+                        f"as {column.name} is. If not, put its unit in its name and fit again."
+                    )
+                zero, one = units.convert(pl.Series([0.0, 1.0]), unit or column.unit, column.unit)
+                return ((values - zero) / (one - zero)).alias(name)
+        return values.alias(name)
+
     def _derived(self, present: Mapping[str, str], wanted: Collection[str]) -> dict[str, str]:
         """The user's SQL for the `wanted` columns that new data lack, and for what that needs."""
         chosen: dict[str, str] = {}

@@ -112,11 +112,12 @@ def with_covariates(source: Mortality, frame: pl.DataFrame, at: At) -> pl.DataFr
     frame = with_calendar(frame, [*source.covariates, *source.groups]).with_columns(**fixed)
     for name in source.covariates:
         try:
-            found = frame[find_column(frame, name, "The table to predict for")].alias(name)
+            found = frame[find_column(frame, name, "The table to predict for")]
         except InputError as error:
             raise InputError(
                 f"{error} Or hold it at one value with {Option('at', name, 'VALUE')}."
             ) from None
+        found = source.as_read.as_fitted(name, found)
         if found.dtype.is_float():
             found = found.replace([np.inf, -np.inf], None).fill_nan(None)
         frame = frame.with_columns(found)

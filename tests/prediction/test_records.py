@@ -4,11 +4,13 @@ import sys
 import warnings
 from datetime import date
 
+import numpy as np
 import polars as pl
 import pytest
 
 import discard_data as dd
 from benchmarks.plain import counts
+from discard_data.errors import heard
 from discard_data.store.tables import Tables
 from tests.helpers import prepared, run, written
 
@@ -135,3 +137,22 @@ def test_a_fits_cautions_go_with_every_result(tmp_path):
         loaded.predict()
         loaded.mortality({"count": [1]})
     assert [w.filename for w in raised if "levelled off" in str(w.message)] == [__file__] * 2
+
+
+@pytest.mark.parametrize(
+    ("fitted", "ours", "value", "as_fitted"),
+    [("depth_ft", "depth_m", 30.48, 100), ("sst_f", "sst_c", 20, 68), ("depth", "depth_m", 70, 70)],
+)
+def test_a_covariate_that_was_not_converted_meets_the_fleets(store, fitted, ours, value, as_fitted):
+    rng = np.random.default_rng(1)
+    condition = rng.uniform(50, 110, 200)
+    dies = rng.random(200) < (condition - 45) / 70
+    hours = np.where(dies, 0.1 + 8 * rng.weibull(1.2, 200), 96)
+    tanks = {fitted: condition, "time_h": hours, "censoring": np.where(dies, "none", "right")}
+    store.add("observer", {"date": ["2021-06-13"] * 9, "trip_id": range(9), ours: [value] * 9})
+    fit = dd.SurvivalMixture(affected=f"~ {fitted}", intervals="wald", starts=4).fit(tanks)
+    expected = fit.predict({fitted: [as_fitted]})["estimate"].item()
+    with heard() as said:
+        assert fit.mortality(store)["estimate"].item() == pytest.approx(expected)
+        assert fit.predict({ours: [value]})["estimate"].item() == pytest.approx(expected)
+    assert any("names no unit" in one.message for one in said) == (fitted == "depth")
