@@ -66,13 +66,11 @@ class MixtureDefinition(Definition[MixtureSettings, MixtureState]):
         return [deaths_in_time(fit.data.frame, log_alive_at, fit.seed)]
 
     def source(self, fit: MixtureFitted, usual: Mortality) -> Mortality:
-        frame = fit.data.frame
+        is_control = fit.data.frame.get_column("_control", default=pl.Series([False]))
         return replace(
             usual,
             observer_error=True,
-            studied=usual.studied.filter(~frame["_control"])
-            if "_control" in frame
-            else usual.studied,
+            studied=usual.studied.filter(~is_control),
             groups=seen_groups(fit.data.state.terms, fit.estimate.draws),
         )
 
