@@ -232,7 +232,7 @@ def test_a_broken_assumption_is_named(name):
 
 
 def test_a_sound_study_passes_in_silence():
-    assert STUDIES["dead-or-alive: like hauls, by ml"].verdict(1)[1:] == (True, False)
+    assert STUDIES["dead-or-alive: like hauls, by ml"].verdict(1)[1:3] == (True, False)
 
 
 @pytest.mark.samples

@@ -153,7 +153,7 @@ def test_a_broken_assumption_is_named(name):
     "name", ["4,000 fish, of which 8% come back", "trips that differ, with cluster()"]
 )
 def test_a_sound_study_passes_in_silence(name):
-    assert STUDIES[f"relative-risk: {name}"].verdict(1)[1:] == (True, False)
+    assert STUDIES[f"relative-risk: {name}"].verdict(1)[1:3] == (True, False)
 
 
 @pytest.mark.samples
