@@ -14,6 +14,7 @@ from discard_data.formulas.syntax import Grouping, quoted, spelled_grouping
 from discard_data.ingest.columns.split_dates import PART_HEADERS
 from discard_data.prediction.at_vessel import DEATH_COLUMNS
 from discard_data.prediction.records import fish_counts
+from discard_data.remedies import Option
 from discard_data.store.columns import labels_of, levels_of, mapped
 from discard_data.text import counted, listed
 
@@ -101,10 +102,24 @@ def _term_for(name: str, rows: pl.DataFrame, fleet: pl.DataFrame | None) -> str:
     )
 
 
+def _require_numbers_or_classes(values: pl.Series, whose: str) -> None:
+    """One stray word makes a measurement text, which would drop it from the model."""
+    if values.dtype != pl.String or values.n_unique() <= _MOST_LEVELS:
+        return
+    odd = values.filter(values.cast(pl.Float64, strict=False).is_null()).drop_nulls()
+    if odd.len() and (values.name in USUAL or odd.len() < values.count() / 2):
+        raise InputError(
+            f'The {whose}\'s {values.name} is a measurement, but "{odd[0]}" in it is '
+            f"not read as a number. Correct it, or make it blank with {Option('missing')}."
+        )
+
+
 def _obstacle(name: str, rows: pl.DataFrame, fleet: pl.DataFrame | None) -> str | None:
     values = rows[name]
     most_blanks = _MOST_BLANKS_OF_THE_USUAL if name in USUAL else _MOST_BLANKS
     for whose, table in (("study", rows), ("fleet", fleet)):
+        if table is not None and name != "vitality":
+            _require_numbers_or_classes(table[name], whose)
         if table is not None and table[name].null_count() > most_blanks * table.height:
             return (
                 f"is blank in {table[name].null_count() / table.height:.0%} of the {whose}'s rows"

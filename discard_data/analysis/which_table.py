@@ -43,7 +43,7 @@ def fates(file: File) -> dict[str, pl.Series]:
     """Whether each fish died, by each column that says so in its header or in its words."""
     found = {}
     for header, cells in file.cells.items():
-        words = cells.str.to_lowercase()
+        words = cells.str.to_lowercase().str.replace(r"^(\d)[.,]0+$", "$1")
         values = set(words.drop_nulls())
         if len(values) > 1 and values <= _FATE_WORDS.keys():
             found[header] = words.replace_strict(_FATE_WORDS, default=None) == 1
@@ -193,6 +193,8 @@ def with_tables(files: Sequence[File], stated: Mapping[str, str]) -> list[File]:
     for file in files:
         if file.table or could_be[file]:
             found.append(replace(file, table=file.table or _table_of(file, could_be, files)))
+        elif file.is_asked_for and not file.cells:
+            raise InputError(f"{file.name} has no rows. Give a file with a header and rows.")
         elif file.is_asked_for:
             raise _asked(file, f"has the columns of no table ({listed(file.cells, 20)})")
         else:

@@ -104,3 +104,10 @@ def test_a_condition_under_two_names_is_asked_about(store, tmp_path):
     cages = CAGES.replace("depth_m", "net_depth_at_start")
     with pytest.raises(dd.InputError, match=r"net_depth_at_start"):
         imported(store, tmp_path, {"cages": cages, "trips": TRIPS})
+
+
+@pytest.mark.parametrize("codes", [("0", "1"), ("0.0", "1.0"), ("no", "yes")])
+def test_censored_means_alive_however_it_is_written(store, tmp_path, codes):
+    tanks = "hours,censored\n" + "5,{}\n96,{}\n".format(*codes) * 10
+    found = imported(store, tmp_path, {"tanks": tanks}).table("survival")
+    assert set(found["time_h", "censoring"].rows()) == {(5, "none"), (96, "right")}

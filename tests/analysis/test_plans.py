@@ -88,3 +88,10 @@ def test_a_remedy_takes_the_place_of_the_term_that_it_mends():
         plan = plan.amended(remedy)
     assert plan.formulas == {"formula": "~ s(depth_m) + (1 | haul) + (1 | trip_id)"}
     assert plan.options == {"warmup": 2000, "draws": 3000}
+
+
+@pytest.mark.parametrize("cell", ["about 20", "#DIV/0!", "20 m"])
+def test_a_stray_word_does_not_drop_a_measurement(cell):
+    depths = FISH["depth_m"].cast(pl.String).scatter(5, cell)
+    with pytest.raises(dd.InputError, match=f'depth_m is a measurement, but "{cell}"'):
+        covariates(FISH.with_columns(depths), FISH, 100)
