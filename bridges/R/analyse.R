@@ -37,6 +37,7 @@ dd_analyse <- function(files = NULL, out, ..., store = NULL, fits = list()) {
 }
 
 #' @rdname dd_analyse
+#' @method print dd_analysis
 #' @export
 print.dd_analysis <- function(x, ...) {
   cat(x$text, sep = "\n")

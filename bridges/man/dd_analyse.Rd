@@ -7,7 +7,7 @@
 \usage{
 dd_analyse(files = NULL, out, ..., store = NULL, fits = list())
 
-print.dd_analysis(x, ...)
+\method{print}{dd_analysis}(x, ...)
 }
 \arguments{
 \item{files}{Paths of files or folders, a data frame, or a list of either. Names on the list
