@@ -133,10 +133,27 @@ class Search:
                 chosen.plan.terms
             ):
                 yield other
-        if self.question.fleet is not None and (plan := _curved(chosen)) not in self._tried:
+        if rival := self._curved_rival(chosen):
+            yield rival
+
+    def _curved_rival(self, chosen: Attempt) -> Attempt | None:
+        fit = chosen.answer.fit.internals
+        plan = chosen.plan if self.question.fleet is None else _curved(chosen)
+        is_hinted = plan != chosen.plan
+        if fit.definition.is_relative and "depth_m" in fit.designs[0].ranges:
+            plan = plan.with_term("s(depth_m)")
+        if plan in self._tried:
+            return None
+        if is_hinted:
             reason = "A rival: there is a hint of a bend, though too slight to fail a check."
-            if rival := self._if_it_can_be_fitted(plan, reason):
-                yield rival
+            return self._if_it_can_be_fitted(plan, reason)
+        reason = "A rival: harm may rise steeply in the shallows, where too few tags would show it."
+        rival = self._if_it_can_be_fitted(plan, reason)
+        # Unhinted, a lower curve is noise among the few fish at the baseline's depth.
+        if rival and rival.answer.ends[0] < chosen.answer.ends[0]:
+            self.steps.add("Set the rival aside.", "It finds no harm that was missed.")
+            return None
+        return rival
 
     def run(self, plan: Plan) -> list[Attempt]:
         """The chosen fit, and then any rivals that the interval has to hold."""
