@@ -93,8 +93,10 @@ transformed parameters {
   real gamma = 0;
   real alpha_0 = 0;
   real log_reporting = 0;
+  vector[n_groups] group_effect;
   real unreported = stated_unreported;
   if (n_unreported > 0) unreported = unreported_share[1];
+  if (n_groups > 0) group_effect = along_axes(group_raw, group_sd[1], group_axes, axis_information);
   if (n_effects > 0) {
     vector[n_effects] gap = rough_logit - group_terms * beta;
     // The other groups lie within studies, so they are centred again once those are known.
@@ -113,6 +115,7 @@ transformed parameters {
     alpha_0 = rates[2] - log(typical_selectivity);
     log_reporting = rates[3];
     if (n_fleets > 0) alpha_0 -= dot_product(typical_effort, alpha);
+    if (n_groups > 0) alpha_0 -= dot_product(typical_group, group_effect);
   }
 }
 model {

@@ -4,6 +4,7 @@
 functions {
 #include functions/priors.stan
 #include functions/sum_log.stan
+#include functions/effects.stan
 #include functions/tag_rates.stan
 #include functions/threshold.stan
 }
@@ -60,8 +61,10 @@ transformed parameters {
   real alpha_0;  // log hazard of an encounter at no effort
   real beta_0;  // log psi under the best conditions
   real best_linear = 0;  // linear terms count from the best central fish, to keep psi below 1
+  vector[n_groups] group_effect;
   real unreported = stated_unreported;
   if (n_unreported > 0) unreported = unreported_share[1];
+  if (n_groups > 0) group_effect = along_axes(group_raw, group_sd[1], group_axes, axis_information);
   {
     real log_reported_at_best = log_reported - log1m(unreported);
     vector[3] rates;
@@ -77,6 +80,7 @@ transformed parameters {
     alpha_0 = rates[2] - log(typical_selectivity);
     beta_0 = rates[3];
     if (n_fleets > 0) alpha_0 -= dot_product(typical_effort, alpha);
+    if (n_groups > 0) alpha_0 -= dot_product(typical_group, group_effect);
   }
 }
 model {

@@ -61,3 +61,18 @@ def nested_effects(
         "by_parent": by_parent + 1,
         "children_from": np.searchsorted(parent[by_parent], np.arange(total + 1)) + 1,
     }
+
+
+def group_contrasts(events: np.ndarray) -> dict[str, np.ndarray]:
+    """Axes for the effects of groups on a rate whose typical value is sampled on its own.
+
+    A Poisson count informs its log rate by its size. With the typical rate held, the counts say
+    nothing of the effects' mean. Sampling that mean like the contrasts would make a funnel.
+    """
+    shares = events / max(events.sum(), 1)
+    information, axes = np.linalg.eigh(np.diag(events) - np.outer(events, shares))
+    return {
+        "typical_group": shares,
+        "group_axes": axes,
+        "axis_information": np.maximum(information, 0),
+    }

@@ -62,5 +62,8 @@ vector[n_unseen * has_unreported] unseen_selectivity;
 // A typical recaptured fish. These values steer the sampler and leave the posterior alone.
 vector[n_fleets] typical_effort;
 real<lower=0> typical_selectivity;
+vector[n_groups] typical_group;  // each group's share of the recaptures
+matrix[n_groups, n_groups] group_axes;  // contrasts of the groups, which the recaptures inform apart
+vector<lower=0>[n_groups] axis_information;
 
 matrix[n_fleets, 2] prior_alpha;

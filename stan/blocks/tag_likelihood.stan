@@ -14,8 +14,9 @@ vector[n_unseen] never_later = rep_vector(1, n_unseen);
 
 if (n_fleets > 0) hazard = exp(alpha_0 + effort * alpha);
 if (n_groups > 0) {
-  hazard = hazard .* exp(in_group * (group_sd[1] * group_raw));
-  target += normal_lpdf(group_sd | 0, prior_group_sd) + std_normal_lpdf(group_raw);
+  hazard = hazard .* exp(in_group * group_effect);
+  target += normal_lpdf(group_sd | 0, prior_group_sd)
+            + partly_centred_density(group_effect, rep_vector(group_sd[1], n_groups), axis_information);
 }
 if (n_unreported > 0) target += beta_lpdf(unreported | prior_unreported[1], prior_unreported[2]);
 

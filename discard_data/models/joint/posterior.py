@@ -175,9 +175,8 @@ def starting_point(
         "effect_raw": rng.uniform(-1, 1, stan["n_effects"]),
         "times": mean + rng.uniform(-0.2, 0.2, len(mean)) * sd,
         "leaving": returns_block.starting_rates(stan, rng) if stan["has_tags"] else np.zeros(0),
-        "alpha": returns_block.starting_slopes(stan, rng),
+        **returns_block.starting_point(stan, rng),
         "reporting_raw": rng.uniform(-0.1, 0.1, stan["n_reporting"]),
-        **returns_block.starting_shares(stan, rng),
     }
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from discard_data.draws import Draws, unstack
 from discard_data.fitting.priors import as_rows
+from discard_data.formulas.steering import group_contrasts
 from discard_data.models.tag_return import encounter, selectivity_knots
 from discard_data.models.tag_return.preparation import NEVER
 from discard_data.models.tag_return.settings import UNREPORTED, TagData
@@ -75,6 +76,7 @@ def stan_data(data: TagData, batch: np.ndarray) -> dict[str, object]:
     is_unseen, singly = fish["_caught"] == NEVER, slice(None if share else 0)
     caught, unseen = ({k: v[own] for k, v in fish.items()} for own in (~is_unseen, is_unseen))
     effort, (groups, slots) = encounter.slope_matrix(data), encounter.grouping(data)
+    caught_slot = caught["_cell"] + cells * caught["_caught"]
     return {
         "n_periods": periods,
         "n_cells": cells,
@@ -91,7 +93,8 @@ def stan_data(data: TagData, batch: np.ndarray) -> dict[str, object]:
         "stated_unreported": 0.0 if isinstance(share, str) else float(share),
         "n_unreported": int(isinstance(share, str)),
         "prior_unreported": data.priors[UNREPORTED].numbers if isinstance(share, str) else [1, 1],
-        "typical_effort": effort[caught["_cell"] + cells * caught["_caught"]].mean(axis=0),
+        "typical_effort": effort[caught_slot].mean(axis=0),
+        **group_contrasts(groups.indicators(slots)[caught_slot].sum(axis=0)),
         "typical_selectivity": data.frame["_selectivity"].filter(~is_unseen).mean(),
         "prior_alpha": as_rows(data.priors, _slope_names(data)),
     }
@@ -117,6 +120,7 @@ def no_tags() -> dict[str, object]:
         ),
         **dict.fromkeys(("n_periods", "n_cells", "prior_group_sd", "typical_selectivity"), 1),
         **selectivity_knots.stan_data(nothing, nothing, nothing, nothing, periods=1),
+        **group_contrasts(nothing),
         "prior_unreported": [1, 1],
     }
 
@@ -129,14 +133,10 @@ def starting_rates(stan: Mapping[str, np.ndarray], rng: np.random.Generator) -> 
     return np.asarray(crude + rng.uniform(-0.5, 0.5, 3))
 
 
-def starting_slopes(stan: Mapping[str, np.ndarray], rng: np.random.Generator) -> np.ndarray:
-    scale = np.minimum(stan["prior_alpha"][:, 1], 1)
-    return np.asarray(rng.uniform(-0.5, 0.5, stan["n_fleets"]) * scale)
-
-
-def starting_shares(stan: Mapping[str, np.ndarray], rng: np.random.Generator) -> dict[str, object]:
-    a, b = stan["prior_unreported"] + 2
+def starting_point(stan: Mapping[str, np.ndarray], rng: np.random.Generator) -> dict[str, object]:
+    (a, b), scale = stan["prior_unreported"] + 2, np.minimum(stan["prior_alpha"][:, 1], 1)
     return {
+        "alpha": rng.uniform(-0.5, 0.5, stan["n_fleets"]) * scale,
         "group_sd": rng.uniform(0.2, 0.6, min(int(stan["n_groups"]), 1)),
         "group_raw": rng.uniform(-0.5, 0.5, stan["n_groups"]),
         "unreported_share": rng.beta(a, b, int(stan["n_unreported"])),
@@ -148,5 +148,5 @@ def name_draws(data: TagData, raw: Draws) -> Draws:
     named |= unstack(raw, "alpha", _slope_names(data))
     if groups := encounter.grouping(data)[0]:
         named[encounter.SD] = raw["group_sd"][..., 0]
-        named |= unstack({"effects": raw["group_sd"] * raw["group_raw"]}, "effects", groups.names())
+        named |= unstack(raw, "group_effect", groups.names())
     return named | ({UNREPORTED: raw["unreported"]} if UNREPORTED in data.priors else {})

@@ -67,11 +67,10 @@ def starting_point(
     spans = [np.ptp(part) for part in np.split(stan["level"], stan["level_start"][1:] - 1)[:-1]]
     rates = returns_block.starting_rates(stan, rng)
     return dict(zip(("log_reported", "log_unreported", "logit_in_vain"), rates)) | {
-        "alpha": returns_block.starting_slopes(stan, rng),
+        **returns_block.starting_point(stan, rng),
         "rho": rng.uniform(-0.5, 0.5, len(spans)) - np.log(spans),
         "theta_raw": rng.uniform(-0.5, 0.5, len(spans)),
         "beta_raw": (mean / sd + rng.uniform(-0.5, 0.5, len(mean))) / 5,
-        **returns_block.starting_shares(stan, rng),
     }
 
 
