@@ -31,6 +31,7 @@ from .ingest.sst import add_sst as add_sst
 from .installation import doctor as doctor
 from .models.capture_history.model import CaptureHistory as CaptureHistory
 from .models.catalogue import load_fit as load_fit
+from .models.cox.model import Cox as Cox
 from .models.dead_or_alive.model import DeadOrAlive as DeadOrAlive
 from .models.joint.model import Joint as Joint
 from .models.meta.model import Meta as Meta

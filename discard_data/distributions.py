@@ -16,6 +16,7 @@ FORMS = {
     "-halfnormal": "-halfnormal(sd)",
     "beta": "beta(a, b)",
     "uniform": "uniform(lower, upper)",
+    "lkj": "lkj(shape)",
 }
 
 
@@ -24,11 +25,13 @@ class Prior:
     """A family and its numbers. A leading minus means that the value is the negative of a draw.
 
     With `at_means`, it is the prior of the coefficient's value at the covariates' means, not at 0.
+    A coefficient of a smooth is a draw times the SD that it is `scaled_by`.
     """
 
     family: str
     numbers: tuple[float, ...]
     at_means: bool = False
+    scaled_by: str = ""
 
     @classmethod
     def of(cls, family: str, *numbers: float) -> "Prior":
@@ -40,7 +43,8 @@ class Prior:
 
     @classmethod
     def parse(cls, text: str) -> "Prior":
-        bare = re.sub(r"[\s_]", "", str(text).lower())
+        own, _, scaled_by = str(text).partition(" times ")
+        bare = re.sub(r"[\s_]", "", own.lower())
         found = re.fullmatch(r"(-?[a-z]+)\((.*)\)(atmeans)?", bare)
         if not found or found[1] not in FORMS:
             raise InputError(f'"{text}" is not a distribution. Write it like normal(20, 5).')
@@ -53,22 +57,29 @@ class Prior:
         floor = numbers[0] if valid and family == "uniform" else 0
         if not valid or numbers[-1] <= floor or (family == "beta" and numbers[0] <= 0):
             raise InputError(f'"{text}" is not a valid {FORMS[family]}. Check its numbers.')
-        return cls(family, numbers, bool(found[3]))
+        return cls(family, numbers, bool(found[3]), scaled_by)
 
     def __str__(self) -> str:
         numbers = ", ".join(f"{number:.15g}" for number in self.numbers)
-        return f"{self.family}({numbers}){' at means' if self.at_means else ''}"
+        scale = f" times {self.scaled_by}" if self.scaled_by else ""
+        return f"{self.family}({numbers}){' at means' if self.at_means else ''}{scale}"
 
     def sample(self, rng: np.random.Generator, size: int) -> np.ndarray:
         family = self.family.lstrip("-")
         if family == "halfnormal":
             values = np.abs(rng.normal(0, self.numbers[0], size))
+        elif family == "lkj":  # of one correlation
+            values = 2 * rng.beta(self.numbers[0], self.numbers[0], size) - 1
         else:
             values = getattr(rng, family)(*self.numbers, size)
         return -values if self.family.startswith("-") else values
 
     def widened(self, factor: float) -> "Prior":
         """The same prior with about `factor` times the spread."""
+        if self.scaled_by:  # whose own prior is widened
+            return self
+        if self.family == "lkj":
+            return replace(self, numbers=(max(self.numbers[0] / factor**2, 1),))
         if self.family == "beta":
             return replace(self, numbers=tuple(number / factor**2 for number in self.numbers))
         return replace(self, numbers=(*self.numbers[:-1], self.numbers[-1] * factor))

@@ -17,9 +17,7 @@ functions {
   }
 }
 data {
-  int<lower=1> n_terms;
-  matrix[n_terms, n_terms] basis;  // coordinates in which the terms are uncorrelated
-  matrix[n_terms, 2] prior_beta;
+#include blocks/coefficient_data.stan
 
   // The studies come first among the groups. n_effects + 1 stands for no group.
   int<lower=0> n_groupings;
@@ -76,6 +74,7 @@ transformed data {
 }
 parameters {
   vector[n_terms] beta_raw;
+  vector<lower=0>[n_smooths] smooth_sd;
   vector<lower=0>[n_groupings] effect_sd;
   vector[n_effects] effect_raw;
   vector[2 * has_times] times;
@@ -87,7 +86,8 @@ parameters {
   vector<lower=0, upper=1>[n_unreported] unreported_share;
 }
 transformed parameters {
-  vector[n_terms] beta = basis * beta_raw;
+#include blocks/coefficients.stan
+  vector[n_terms] beta = basis * shaped;
   vector[n_effects + 1] effect = rep_vector(0, n_effects + 1);
   vector[n_reporting] reporting = reporting_sd .* reporting_raw;
   real gamma = 0;
@@ -119,7 +119,8 @@ transformed parameters {
   }
 }
 model {
-  target += normal_priors(beta, prior_beta) + normal_priors(times, prior_times);
+#include blocks/coefficient_priors.stan
+  target += normal_priors(times, prior_times);
   if (n_effects > 0) {
     target += partly_centred_density(head(effect, n_effects), effect_sd[grouping_of], information)
               + normal_lpdf(effect_sd | 0, prior_sd);

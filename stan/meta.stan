@@ -1,18 +1,25 @@
-// Binomial-normal meta-analysis: logit mortality = moderators * beta + study effect + estimate effect.
+// Binomial-normal meta-analysis: logit mortality = moderators * beta + the effects of its study,
+// of its groups in any further terms, and of the estimate itself.
 // Deaths need not be whole numbers, and zero deaths need no correction.
 functions {
+#include functions/sum_log.stan
+#include functions/effects.stan
 #include functions/priors.stan
 }
 data {
   int<lower=1> n_estimates;
   vector<lower=0>[n_estimates] deaths;
   vector<lower=0>[n_estimates] survivors;
-  int<lower=1> n_terms;
+#include blocks/coefficient_data.stan
   matrix[n_estimates, n_terms] moderators;
-  matrix[n_terms, n_terms] basis;  // coordinates in which the terms are uncorrelated
   int<lower=0> n_studies;  // 0 for no study level
   matrix[n_estimates, n_studies] in_study;
-  matrix[n_terms, 2] prior_beta;
+  int<lower=0> n_further;
+  int<lower=0> n_groups;  // of all further terms, end to end
+  matrix[n_estimates, n_groups] in_group;
+  array[n_groups] int term_of;
+  vector[n_groups] studies_in;  // this only steers the sampler
+  vector<lower=0>[n_further] prior_tau_further;
   real<lower=0> prior_tau_estimate;
   real<lower=0> prior_tau_study;
 }
@@ -26,24 +33,45 @@ parameters {
   vector<lower=0>[min(n_studies, 1)] tau_study;
   vector[n_studies] study_raw;
   vector[n_estimates] estimate_raw;
+  vector<lower=0>[n_smooths] smooth_sd;
+  vector<lower=0>[n_further] tau_further;
+  vector[n_groups] group_raw;
 }
 // Each effect is sampled in SDs from where a normal approximation would put it. That suits large
 // and small samples alike, and with the Jacobians below it leaves the posterior exact.
 transformed parameters {
-  vector[n_terms] beta = basis * beta_raw;
+#include blocks/coefficients.stan
+  vector[n_terms] beta = basis * shaped;
+  vector[n_groups] group_information;
+  vector[n_groups] group_effect;
   vector[n_studies] study_sd;
   vector[n_studies] study_effect;
-  if (n_studies > 0) {
+  {
     vector[n_estimates] weight = inv(rough_variance + square(tau_estimate));
-    study_sd = inv_sqrt(in_study' * weight + inv_square(tau_study[1]));
-    study_effect = square(study_sd) .* (in_study' * (weight .* (rough_logit - moderators * beta)))
-                   + study_sd .* study_raw;
+    vector[n_estimates] gap = rough_logit - moderators * beta;
+    if (n_groups > 0) {
+      vector[n_groups] total = in_group' * weight + 1e-9;
+      vector[n_groups] others = dot_self(tau_further) - square(tau_further[term_of]);
+      if (n_studies > 0) others += square(tau_study[1]);
+      group_information = inv(inv(total) + others ./ studies_in);
+      group_effect = partly_centred(group_raw, tau_further[term_of], group_information, (in_group' * (weight .* gap)) ./ total);
+      gap -= in_group * group_effect;
+    }
+    if (n_studies > 0) {
+      study_sd = inv_sqrt(in_study' * weight + inv_square(tau_study[1]));
+      study_effect = square(study_sd) .* (in_study' * (weight .* gap)) + study_sd .* study_raw;
+    }
   }
 }
 model {
   vector[n_estimates] expected = moderators * beta;
   vector[n_estimates] sd_given_data = inv_sqrt(inv(rough_variance) + inv_square(tau_estimate));
   vector[n_estimates] effect;
+  if (n_groups > 0) {
+    expected += in_group * group_effect;
+    target += partly_centred_density(group_effect, tau_further[term_of], group_information)
+              + normal_lpdf(tau_further | 0, prior_tau_further);
+  }
   if (n_studies > 0) {
     expected += in_study * study_effect;
     target += normal_lpdf(study_effect | 0, tau_study[1]) + sum(log(study_sd));
@@ -53,5 +81,6 @@ model {
   target += normal_lpdf(effect | 0, tau_estimate) + sum(log(sd_given_data));
   target += dot_product(deaths, log_inv_logit(expected + effect))
             + dot_product(survivors, log1m_inv_logit(expected + effect));
-  target += normal_priors(beta, prior_beta) + normal_lpdf(tau_estimate | 0, prior_tau_estimate);
+#include blocks/coefficient_priors.stan
+  target += normal_lpdf(tau_estimate | 0, prior_tau_estimate);
 }

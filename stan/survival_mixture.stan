@@ -11,7 +11,7 @@ functions {
 }
 data {
   int<lower=1> n_classes;
-  int<lower=0> n_terms;
+#include blocks/coefficient_data.stan
   int<lower=0, upper=n_terms> n_affected_terms;  // which come first
   array[5] matrix[n_classes, n_terms] design;
   array[5] vector[n_classes] is_free;  // 1 where the part is estimated
@@ -19,7 +19,6 @@ data {
 
   // Each term is sampled as the linear predictor of one class. A delay cannot pass its class's
   // first death, so it is bent to stay under that ceiling; the others' ceilings are out of reach.
-  matrix[n_terms, n_terms] basis;
   vector[n_terms] ceiling;
 
   int<lower=0, upper=1> n_shapes;
@@ -43,7 +42,6 @@ data {
   int<lower=0> n_repeated;  // the rows with more than one fish
   array[n_repeated] int repeated;
 
-  matrix[n_terms, 2] prior_beta;
   matrix[n_shapes, 2] prior_log_shape;
   real<lower=0> prior_group_sd;
 }
@@ -63,13 +61,15 @@ transformed data {
   }
 }
 parameters {
-  vector[n_terms] anchor;
+  vector[n_terms] beta_raw;
+  vector<lower=0>[n_smooths] smooth_sd;
   vector[n_shapes] log_shape;
   vector<lower=0>[min(n_groups, 1)] group_sd;
   vector[n_groups] group_raw;
 }
 transformed parameters {
-  vector[n_terms] beta = basis * (anchor - log1p_exp(anchor - ceiling));
+#include blocks/coefficients.stan
+  vector[n_terms] beta = basis * (shaped - log1p_exp(shaped - ceiling));
   vector[n_groups] effect;
   if (n_groups > 0) effect = partly_centred(group_raw, rep_vector(group_sd[1], n_groups), information, rough_logit - group_terms * beta);
 }
@@ -145,6 +145,7 @@ model {
     }
   }
 
-  target += normal_priors(beta, prior_beta) + normal_priors(log_shape, prior_log_shape);
-  target += -sum(log1p_exp(anchor - ceiling));  // Jacobian of the bend
+#include blocks/coefficient_priors.stan
+  target += normal_priors(log_shape, prior_log_shape);
+  target += -sum(log1p_exp(shaped - ceiling));  // Jacobian of the bend
 }

@@ -11,10 +11,10 @@ functions {
 data {
 #include blocks/tag_data.stan
 
-  int<lower=0> n_linear;
-  matrix[n_batches, n_linear] linear;  // the terms of survival, and those of reporting
+#include blocks/coefficient_data.stan
+  matrix[n_batches, n_terms] linear;  // the terms of survival, and those of reporting
   int<lower=0> n_central;
-  matrix[n_central, n_linear] central_linear;  // its distinct rows, less those of outlying fish
+  matrix[n_central, n_terms] central_linear;  // its distinct rows, less those of outlying fish
   int<lower=0> n_thresholds;
   int<lower=0> n_levels;
   vector[n_levels] level;  // each threshold covariate's distinct values, end to end
@@ -23,23 +23,21 @@ data {
   vector<lower=0>[n_thresholds] bend;
 
   // For unreported releases: the survival terms alone, from the reference.
-  matrix[n_batches * has_unreported, n_linear] from_reference;
+  matrix[n_batches * has_unreported, n_terms] from_reference;
   vector[n_thresholds] reference_level;
 
   // These steer the sampler too.
   array[n_thresholds] vector[8] typical_level;
-  vector[n_linear] typical_linear;
+  vector[n_terms] typical_linear;
 
   matrix[3, 2] prior_base;  // gamma, alpha_0 and log(-beta_0)
   matrix[n_thresholds, 2] prior_rho;
   matrix[n_thresholds, 2] prior_theta;
-  matrix[n_linear, 2] prior_beta;
 }
 transformed data {
   vector[n_thresholds] theta_mean = col(prior_theta, 1);
   vector[n_thresholds] theta_sd = col(prior_theta, 2);
-  vector[n_linear] beta_sd = col(prior_beta, 2);
-  real log_scales = sum(log(theta_sd)) + sum(log(beta_sd));
+  real log_scales = sum(log(theta_sd)) + sum(log(abs(diagonal(basis))));
 }
 parameters {
   real log_reported;
@@ -49,20 +47,23 @@ parameters {
   vector[n_thresholds] rho;  // the slope beyond a threshold is -exp(rho)
   // In SDs of their priors. A multiplier would do, but on an empty vector stanli can make it NaN.
   vector[n_thresholds] theta_raw;
-  vector[n_linear] beta_raw;
+  vector[n_terms] beta_raw;
+  vector<lower=0>[n_smooths] smooth_sd;
   vector<lower=0>[min(n_groups, 1)] group_sd;
   vector[n_groups] group_raw;
   vector<lower=0, upper=1>[n_unreported] unreported_share;
 }
 transformed parameters {
   vector[n_thresholds] theta = theta_mean + theta_sd .* theta_raw;
-  vector[n_linear] beta = beta_sd .* beta_raw;
+#include blocks/coefficients.stan
+  vector[n_terms] beta;
   real gamma;  // log hazard of death or tag loss
   real alpha_0;  // log hazard of an encounter at no effort
   real beta_0;  // log psi under the best conditions
   real best_linear = 0;  // linear terms count from the best central fish, to keep psi below 1
   vector[n_groups] group_effect;
   real unreported = stated_unreported;
+  if (n_terms > 0) beta = basis * shaped;
   if (n_unreported > 0) unreported = unreported_share[1];
   if (n_groups > 0) group_effect = along_axes(group_raw, group_sd[1], group_axes, axis_information);
   {
@@ -71,7 +72,7 @@ transformed parameters {
     for (k in 1:n_thresholds) {
       log_reported_at_best += mean(hinge(typical_level[k], theta[k], bend[k], exp(rho[k])));
     }
-    if (n_linear > 0) {
+    if (n_terms > 0) {
       best_linear = max(central_linear * beta);
       log_reported_at_best += best_linear - dot_product(typical_linear, beta);
     }
@@ -97,15 +98,16 @@ model {
     }
   }
   // An outlying fish has no say in what is best, so its own psi is held to 1.
-  if (n_linear > 0) log_at_risk = fmin(log_at_risk + linear * beta, -loss * first_fraction);
+  if (n_terms > 0) log_at_risk = fmin(log_at_risk + linear * beta, -loss * first_fraction);
   if (has_unreported) {
-    if (n_linear > 0) survival = survival .* exp(from_reference * beta);
+    if (n_terms > 0) survival = survival .* exp(from_reference * beta);
     survival = fmin(survival, 1);
   }
   {
 #include blocks/tag_likelihood.stan
   }
+#include blocks/coefficient_priors.stan
   target += normal_priors([gamma, alpha_0, log(-beta_0)]', prior_base) + normal_priors(alpha, prior_alpha)
-            + normal_priors(rho, prior_rho) + normal_priors(theta, prior_theta) + normal_priors(beta, prior_beta);
+            + normal_priors(rho, prior_rho) + normal_priors(theta, prior_theta);
   target += log1m_exp(beta_0) - log(-beta_0) + log_scales;  // Jacobians
 }

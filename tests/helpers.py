@@ -97,7 +97,9 @@ def log_prior(data, values):
             total += stats.lognorm.logpdf(value, numbers[1], scale=np.exp(numbers[0]))
         elif family == "beta":
             total += stats.beta.logpdf(value, *numbers)
-        else:  # Stan leaves out a half-normal's factor of 2
+        elif prior.scaled_by:
+            total += stats.norm.logpdf(value, 0, values[prior.scaled_by])
+        elif family != "lkj":  # Stan leaves out a half-normal's factor of 2
             total += stats.norm.logpdf(value, *(numbers if family == "normal" else (0, *numbers)))
     return total
 
@@ -108,7 +110,7 @@ _SD_OF |= dict.fromkeys(("_sd_", "_at_vessel_sd_", "_tau_"), "")
 
 
 def _sd_of(effect):
-    return _SD_OF.get(effect[: effect.index("[") + 1], effect[1 : effect.index("[")])
+    return _SD_OF.get(effect[: effect.index("[") + 1], effect[1 : effect.rindex("[")])
 
 
 def stan_log_likelihood(model, data, seed=1):
@@ -167,3 +169,11 @@ def new_environment(folder, source):
         python, "-c", "import discard_data; print(discard_data.__file__)", cwd=folder
     ).stdout.startswith(str(folder))
     return python
+
+
+def from_r(script, rows, tmp_path):
+    """The numbers that `script` prints, with `rows` as the data frame d."""
+    rows.write_csv(tmp_path / "for-r.csv")
+    opening = "options(digits = 12); d <- read.csv(commandArgs(TRUE), stringsAsFactors = TRUE);"
+    done = run("Rscript", "-e", opening + " ".join(script.split()), tmp_path / "for-r.csv")
+    return np.array(done.stdout.split(), dtype=float)

@@ -113,7 +113,7 @@ class Fishery:
         return rows.with_columns(vitality=np.array(self.classes)[fish["vitality"].to_numpy()])
 
     def true_terms(self) -> list[str]:
-        depth = {"flat": [], "line": ["depth_m"]}.get(self.shape, ["s(depth_m)"])
+        depth = {"flat": [], "line": ["depth_m"]}.get(self.shape, ["ns(depth_m, 3)"])
         return [*depth, *["sst_c"] * bool(self.by_warmth), *["vitality"] * bool(self.classes)]
 
     def with_blanks(self, rows: pl.DataFrame) -> pl.DataFrame:

@@ -45,7 +45,11 @@ FAULTS = {
 }
 # What a careful user would state, for whichever models have these settings.
 _STATED = {"study_end": END, "refits": False, "growth_mm_per_day": 0, "steps": STEPS}
-_GROUP_TERMS = {"dead-or-alive": "(1 | trip_id)", "relative-risk": "cluster(trip_id)"}
+_GROUP_TERMS = {
+    "dead-or-alive": "(1 | trip_id)",
+    "relative-risk": "cluster(trip_id)",
+    "cox": "(1 | trip_id)",
+}
 
 
 def exemption(name: str, fault: Fault) -> str:
@@ -71,7 +75,8 @@ def _study(name: str, broken: str, fault: Fault) -> Study:
         formula += f" + {_GROUP_TERMS[name]}"
     repeats = kind is dd.CaptureHistory
     settings["release" if repeats else formula_parts(kind)[0]] = formula
-    quick = [method for method in kind().definition.methods if method != "nuts"]
+    # By ml, a capture history's release effect always warns that it is rough.
+    quick = [method for method in kind().definition.methods if method != "nuts" and not repeats]
     options = {"method": quick[0]} if quick else {} if fault.cause is None else SHORT
     world = replace(fault.world, is_log_linear=kind().definition.is_relative)
     play, answer = partial(world.play, repeats=repeats), partial(_fleet_rate, world)

@@ -49,9 +49,9 @@ dd_rma <- function(fit) {
 #' @param fit A fit from [dd_fit()].
 #' @param what For a meta-analysis, `"marginal"`, `"combination"` or `"leave_one_study_out"`. For
 #'   the survival mixture, `"by_class"`, `"time_to"`, `"survival"`, `"optima"` or `"aicc"`. For
-#'   capture histories, `"staying"` or `"learning"`. For dead or alive, `"by_stage"`. For the
-#'   joint model, `"contributions"`. For any fit, `"data"`, `"left_out"` or
-#'   `"predictive_check"`.
+#'   a Cox model, `"survival"`. For capture histories, `"staying"` or `"learning"`.
+#'   For dead or alive, `"by_stage"`. For the joint model, `"contributions"`. For any fit,
+#'   `"data"`, `"left_out"` or `"predictive_check"`.
 #' @param ... Its arguments, by name.
 #' @return Usually a data frame.
 #' @examples

@@ -1,7 +1,26 @@
 # Shared with Python, which runs this file on its own: keep it free of the package's other code.
 # Moderators arrive as a numeric matrix, so no column name or formula is ever evaluated.
 
-metafor_model <- function(deaths, n, moderators, names, study, test, nested, correction) {
+# Further groupings, and smooths as effects of each estimate whose covariance is known.
+with_random_terms <- function(effects, nested, groups, group_names, wiggles, smooth_of) {
+  smooths <- sprintf("smooth%d", unique(smooth_of))
+  taken <- c(names(effects), smooths)
+  further <- make.names(c(taken, group_names), unique = TRUE)[-seq_along(taken)]
+  for (at in seq_along(further)) effects[[further[at]]] <- as.matrix(groups)[, at]
+  for (name in smooths) effects[[name]] <- effects$estimate
+  others <- lapply(c(further, smooths), function(name) eval(bquote(~ 1 | .(as.name(name)))))
+  own <- if (nested) ~ 1 | study / estimate else ~ 1 | estimate
+  arguments <- list(random = if (length(others) > 0) c(own, others) else own, data = effects)
+  if (length(smooths) == 0) return(arguments)
+  covariances <- lapply(unique(smooth_of), function(at) {
+    covariance <- tcrossprod(as.matrix(wiggles)[, smooth_of == at, drop = FALSE])
+    structure(covariance, dimnames = list(effects$estimate, effects$estimate))
+  })
+  c(arguments, list(R = stats::setNames(covariances, smooths), Rscale = "none"))
+}
+
+metafor_model <- function(deaths, n, moderators, names, study, test, nested, correction,
+                          groups = NULL, group_names = NULL, wiggles = NULL, smooth_of = NULL) {
   colnames(moderators) <- names
   effects <- metafor::escalc("PLO", xi = deaths, ni = n, add = correction, to = "only0")
   effects$study <- study
@@ -11,11 +30,12 @@ metafor_model <- function(deaths, n, moderators, names, study, test, nested, cor
   if (intercept) moderators <- moderators[, -1, drop = FALSE]
   arguments <- list(yi = effects$yi, slab = labels, method = "REML", intercept = intercept)
   if (ncol(moderators) > 0) arguments$mods <- moderators
-  if (nested) {
+  if (nested || length(c(group_names, smooth_of)) > 0) {
+    random <- with_random_terms(effects, nested, groups, group_names, wiggles, smooth_of)
     # rma.mv has no Knapp-Hartung adjustment; its counterpart is a t test.
-    arguments <- c(arguments, list(
-      V = effects$vi, random = ~ 1 | study / estimate, data = effects,
-      test = if (test == "wald") "z" else "t", sparse = length(study) > 150
+    arguments <- c(arguments, random, list(
+      V = effects$vi, test = if (test == "wald") "z" else "t",
+      sparse = length(study) > 150 && is.null(wiggles)
     ))
     return(tryCatch(do.call(metafor::rma.mv, arguments), error = function(e) {
       # nlminb can give up where a variance is near zero; the simplex does not.
@@ -30,11 +50,12 @@ metafor_model <- function(deaths, n, moderators, names, study, test, nested, cor
   })
 }
 
-# rma.mv reports no I squared. This is the share that rma reports, with both variances summed.
+# rma.mv reports no I squared. This is rma's, with the groups' variances summed.
 nested_i2 <- function(model) {
   leverage <- stats::hat(model$X / sqrt(model$vi), intercept = FALSE)
   typical_variance <- (model$k - model$p) / sum((1 - leverage) / model$vi)
-  100 * sum(model$sigma2) / (sum(model$sigma2) + typical_variance)
+  between <- sum(model$sigma2[!model$Rfix])
+  100 * between / (between + typical_variance)
 }
 
 # The Q-profile limits that confint() gives, by its search, without its k by k matrices.

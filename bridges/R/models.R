@@ -6,15 +6,19 @@ new_model <- function(.name, ...) {
 #' The models
 #'
 #' Each function describes a model, for [dd_fit()]. A formula's terms may be column
-#' names, `factor(x)`, `log(x)`, `sqrt(x)`, `scale(x)`, `I(x^2)`, `poly(x, 2)`, `ns(x, 3)`, `s(x)`
-#' and interactions. They are read, never evaluated.
+#' names, `factor(x)`, `log(x)`, `sqrt(x)`, `scale(x)`, `I(x^2)`, `poly(x, 2)`, `ns(x, 3)`, `s(x)`,
+#' `s(x, by = hook)`, `mo(vitality)` and interactions. They are read, never evaluated.
 #'
 #' The left side can be left off, since a table's columns say what happened. With a data frame it
 #' can be written as usual: `dead ~` or `cbind(dead, alive) ~` for `dd_dead_or_alive()` and
-#' `dd_meta()`, and `Surv(hours, died) ~` for `dd_survival_mixture()`. A column that it does not
-#' name, such as `count`, is then no weight, unless [dd_fit()] has `columns = c(count = "count")`.
+#' `dd_meta()`, and `Surv(hours, died) ~` for `dd_survival_mixture()` and `dd_cox()`. A column that
+#' it does not name, such as `count`, is then no weight, unless [dd_fit()] has
+#' `columns = c(count = "count")`.
 #'
-#' * `dd_dead_or_alive()`: a logistic regression, with random terms such as `(1 | haul)`.
+#' * `dd_dead_or_alive()`: a logistic regression, with random terms such as `(1 | haul)` and
+#'   `(decktime | haul)`. It also takes `link`, `offset()` and `detection`.
+#' * `dd_cox()`: a Cox regression of times of death, with `strata()`, and `cluster()` or
+#'   `frailty()`. Mortality is by `horizon_h`.
 #' * `dd_relative_risk()`: a Cox model of recaptures, with `strata(cell)` and `cluster(trip)`.
 #' * `dd_tag_return()`: survival relative to the `reference` conditions, from which tags come
 #'   back (Hyman et al. 2026). Its formula may also hold `threshold(x)` and
@@ -79,6 +83,12 @@ dd_survival_mixture <- function(affected = ~1, rate = ~1, capture = NULL, natura
 
 #' @rdname models
 #' @export
+dd_cox <- function(formula = ~1, ...) {
+  split_response(new_model("cox", formula = formula, ...), "formula", times_of_death)
+}
+
+#' @rdname models
+#' @export
 dd_meta <- function(formula = ~1, ...) {
   read <- function(value, side) counts_of_the_dead(value, side, "mortality")
   split_response(new_model("meta", formula = formula, ...), "formula", read)
@@ -124,6 +134,7 @@ print.dd_model <- function(x, ...) {
 #' }
 #' @export
 dd_fit <- function(model, data, ...) {
+  require_ordered(model, data)
   fit <- call_python("fit", data = with_response(model, data), ..., .on = model)
   remembering(fit, model, data, list(...))
 }

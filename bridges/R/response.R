@@ -63,6 +63,22 @@ with_levels_as_in_r <- function(data, names) {
   data
 }
 
+# A plain factor's levels are sorted by the alphabet, which mo() must not take for their order.
+require_ordered <- function(model, data) {
+  text <- unlist(lapply(model$settings, function(setting) deparse1(setting, collapse = "")))
+  found <- unlist(regmatches(text, gregexpr("\\bmo\\([^(),]+\\)", text)))
+  for (name in if (is.data.frame(data)) trimws(gsub("^mo\\(|\\)$|`", "", found))) {
+    levels <- levels(data[[name]])
+    is_sorted <- !is.null(levels) && !is.ordered(data[[name]]) && identical(levels, sort(levels))
+    if (is_sorted && anyNA(suppressWarnings(as.numeric(levels)))) {
+      input_error(
+        "The levels of `", name, "` are just in the alphabet's order. Make it ordered(", name,
+        ", levels = ...), from the least harmed."
+      )
+    }
+  }
+}
+
 holds_just <- function(column, values) {
   is.numeric(column) && is.numeric(values) && identical(as.numeric(column), as.numeric(values))
 }

@@ -16,7 +16,7 @@
 #' @param data A data frame, or the path of a file: CSV, TSV, xlsx, Parquet, or that of R, SAS,
 #'   SPSS, Stata or MARK. `dd_import()` takes several paths too.
 #' @param ... How to read it: named vectors `columns`, `units`, `values`, `censoring` and `derive`;
-#'   `recode`, a list of named vectors; and `missing`, `where`, `occasions`, `groups`,
+#'   `recode`, a list of named vectors; and `missing`, `where`, `rows`, `occasions`, `groups`,
 #'   `date_order`, `day_numbers`, `time_zone`, `decimal`, `encoding`, `sheet`, `wide` or a saved
 #'   `mapping`.
 #' @param replace Whether to drop all of the table's earlier rows.

@@ -1,14 +1,15 @@
 # Shared with Python, which runs this file on its own: keep it free of the package's other code.
 # Terms arrive as a numeric matrix and groups as numbers, so no column name is ever evaluated.
 
-cox_model <- function(times, terms, stratum, cluster) {
+cox_model <- function(times, terms, stratum, ..., special = NULL, columns = list()) {
   rows <- data.frame(terms, stratum)
   rows$times <- times
-  scope <- list2env(list(strata = survival::strata), parent = baseenv())
-  formula <- stats::reformulate(c(colnames(terms), "strata(stratum)"), "times", env = scope)
-  arguments <- list(formula, rows, ties = "efron", x = TRUE, timefix = FALSE)
-  if (length(cluster) > 0 && ncol(terms) > 0) arguments$cluster <- cluster
-  do.call(survival::coxph, arguments)
+  for (name in names(columns)) rows[[name]] <- columns[[name]]
+  specials <- mget(c("strata", "ridge", "frailty"), asNamespace("survival"))
+  scope <- list2env(specials, parent = asNamespace("stats"))
+  labels <- c(colnames(terms), special, "strata(stratum)")
+  formula <- stats::reformulate(labels, "times", env = scope)
+  do.call(survival::coxph, list(formula, rows, ties = "efron", x = TRUE, timefix = FALSE, ...))
 }
 
 # coxph's own fitter, with what cox.zph reads. Model frames and concordance are 90% of coxph's time.
@@ -30,25 +31,64 @@ proportional_p <- function(model) {
   tryCatch(survival::cox.zph(model, global = FALSE)$table[, "p"], error = function(e) NA_real_)
 }
 
-cox_numbers <- function(entry, exit, event, terms, stratum, cluster, with_checks) {
+# The wiggles of smooths come scaled, so that their coefficients have an SD of 1.
+penalised_cox_model <- function(times, terms, wiggles, stratum, frailty, group, steps) {
+  special <- c(
+    if (ncol(wiggles) > 0) "ridge(wiggles, theta = 1, scale = FALSE)",
+    if (nzchar(frailty)) sprintf("frailty(group, distribution = '%s')", frailty)
+  )
+  columns <- list(wiggles = if (ncol(wiggles) > 0) wiggles, group = group)
+  model <- cox_model(times, terms, stratum, special = special, columns = columns, outer.max = steps)
+  fixed <- seq_len(ncol(terms) + ncol(wiggles))
+  # With few groups their effects are among the coefficients.
+  model$effects <- c(model$frail, model$coefficients[seq_along(model$coefficients) > length(fixed)])
+  model$coefficients <- model$coefficients[fixed]
+  model$var <- if (length(fixed) > 0) model$var[fixed, fixed]
+  model
+}
+
+cox_numbers <- function(entry, exit, event, terms, wiggles, stratum, group, frailty, is_clustered,
+                        with_checks) {
   colnames(terms) <- sprintf("term%d", seq_len(ncol(terms)))
   # Where all fish enter together, the plainer form is the quicker.
   staggered <- any(entry != entry[1])
   times <- if (staggered) survival::Surv(entry, exit, event) else survival::Surv(exit, event)
-  whole <- function() cox_model(times, terms, stratum, cluster)
-  is_bare <- length(cluster) == 0 && ncol(terms) > 0
-  model <- if (is_bare) bare_cox_model(times, terms, stratum) else whole()
-  p_values <- NA_real_
-  if (with_checks && ncol(terms) > 0) {
-    p_values <- proportional_p(model)
-    if (is_bare && anyNA(p_values)) p_values <- proportional_p(whole())
+  is_penalised <- ncol(wiggles) > 0 || nzchar(frailty)
+  most_steps <- if (is_penalised) 50 else survival::coxph.control()$iter.max
+  model <- if (is_penalised) {
+    penalised_cox_model(times, terms, wiggles, stratum, frailty, group, most_steps)
+  } else if (ncol(terms) > 0) {
+    bare_cox_model(times, terms, stratum)
+  } else {
+    cox_model(times, terms, stratum)
   }
-  list(
+  found <- list(
     coefficients = as.numeric(model$coefficients),
     covariance = as.numeric(model$var),
     log_likelihood = as.numeric(utils::tail(model$loglik, 1)),
-    converged = as.numeric(c(model$iter, 0)[1] < survival::coxph.control()$iter.max),
+    converged = as.numeric(c(model$iter, 0)[1] < most_steps),
     residuals = as.numeric(model$residuals),
-    proportional_p = rep_len(as.numeric(p_values), ncol(terms))
+    effects = as.numeric(model$effects),
+    frailty = as.numeric(if (nzchar(frailty)) {
+      c(utils::tail(model$history, 1)[[1]]$theta, utils::tail(model$df, 1))
+    })
   )
+  if (is_clustered && length(found$coefficients) > 0) {
+    every <- cbind(terms, wiggles)
+    colnames(every) <- sprintf("term%d", seq_len(ncol(every)))
+    best <- ifelse(is.na(found$coefficients), 0, found$coefficients)
+    at_best <- cox_model(times, every, stratum, init = best, iter.max = 0)
+    found$scores <- as.numeric(rowsum(stats::residuals(at_best, "score"), group))
+  }
+  p_values <- NA_real_
+  if (with_checks && ncol(terms) > 0) {
+    offset <- drop(wiggles %*% found$coefficients[-seq_len(ncol(terms))])
+    if (nzchar(frailty)) offset <- offset + found$effects[group]
+    plain <- function() {
+      cox_model(times, terms, stratum, special = "offset(known)", columns = list(known = offset))
+    }
+    p_values <- proportional_p(if (is_penalised) plain() else model)
+    if (anyNA(p_values)) p_values <- proportional_p(plain())
+  }
+  c(found, list(proportional_p = rep_len(as.numeric(p_values), ncol(terms))))
 }

@@ -11,9 +11,9 @@ dd_result(fit, what, ...)
 
 \item{what}{For a meta-analysis, \code{"marginal"}, \code{"combination"} or \code{"leave_one_study_out"}. For
 the survival mixture, \code{"by_class"}, \code{"time_to"}, \code{"survival"}, \code{"optima"} or \code{"aicc"}. For
-capture histories, \code{"staying"} or \code{"learning"}. For dead or alive, \code{"by_stage"}. For the
-joint model, \code{"contributions"}. For any fit, \code{"data"}, \code{"left_out"} or
-\code{"predictive_check"}.}
+a Cox model, \code{"survival"}. For capture histories, \code{"staying"} or \code{"learning"}.
+For dead or alive, \code{"by_stage"}. For the joint model, \code{"contributions"}. For any fit,
+\code{"data"}, \code{"left_out"} or \code{"predictive_check"}.}
 
 \item{...}{Its arguments, by name.}
 }

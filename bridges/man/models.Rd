@@ -7,6 +7,7 @@
 \alias{dd_tag_return}
 \alias{dd_capture_history}
 \alias{dd_survival_mixture}
+\alias{dd_cox}
 \alias{dd_meta}
 \alias{dd_joint}
 \title{The models}
@@ -27,6 +28,8 @@ dd_survival_mixture(
   delay = NULL,
   ...
 )
+
+dd_cox(formula = ~1, ...)
 
 dd_meta(formula = ~1, ...)
 
@@ -55,16 +58,20 @@ A model.
 }
 \description{
 Each function describes a model, for \code{\link[=dd_fit]{dd_fit()}}. A formula's terms may be column
-names, \code{factor(x)}, \code{log(x)}, \code{sqrt(x)}, \code{scale(x)}, \code{I(x^2)}, \code{poly(x, 2)}, \code{ns(x, 3)}, \code{s(x)}
-and interactions. They are read, never evaluated.
+names, \code{factor(x)}, \code{log(x)}, \code{sqrt(x)}, \code{scale(x)}, \code{I(x^2)}, \code{poly(x, 2)}, \code{ns(x, 3)}, \code{s(x)},
+\code{s(x, by = hook)}, \code{mo(vitality)} and interactions. They are read, never evaluated.
 }
 \details{
 The left side can be left off, since a table's columns say what happened. With a data frame it
 can be written as usual: \verb{dead ~} or \verb{cbind(dead, alive) ~} for \code{dd_dead_or_alive()} and
-\code{dd_meta()}, and \verb{Surv(hours, died) ~} for \code{dd_survival_mixture()}. A column that it does not
-name, such as \code{count}, is then no weight, unless \code{\link[=dd_fit]{dd_fit()}} has \code{columns = c(count = "count")}.
+\code{dd_meta()}, and \verb{Surv(hours, died) ~} for \code{dd_survival_mixture()} and \code{dd_cox()}. A column that
+it does not name, such as \code{count}, is then no weight, unless \code{\link[=dd_fit]{dd_fit()}} has
+\code{columns = c(count = "count")}.
 \itemize{
-\item \code{dd_dead_or_alive()}: a logistic regression, with random terms such as \code{(1 | haul)}.
+\item \code{dd_dead_or_alive()}: a logistic regression, with random terms such as \code{(1 | haul)} and
+\code{(decktime | haul)}. It also takes \code{link}, \code{offset()} and \code{detection}.
+\item \code{dd_cox()}: a Cox regression of times of death, with \code{strata()}, and \code{cluster()} or
+\code{frailty()}. Mortality is by \code{horizon_h}.
 \item \code{dd_relative_risk()}: a Cox model of recaptures, with \code{strata(cell)} and \code{cluster(trip)}.
 \item \code{dd_tag_return()}: survival relative to the \code{reference} conditions, from which tags come
 back (Hyman et al. 2026). Its formula may also hold \code{threshold(x)} and

@@ -58,8 +58,11 @@ def _joint(question: Question) -> Plan:
 
 
 class Choice(NamedTuple):
+    """`plainest` is a fit that can be made where `plan` finds none that answers for the fleet."""
+
     plan: Callable[[Question], Plan]
     assumes: str
+    plainest: Callable[[Question], Plan] | None = None
 
 
 CHOICES = {
@@ -75,18 +78,24 @@ CHOICES = {
     "relative-risk": Choice(
         tagged_fish.relative_risk,
         f"{_BASELINE}; that recapture is rare, and the fish compared meet the same effort",
+        tagged_fish.any_relative_risk,
     ),
     "tag-return": Choice(
         tagged_fish.tag_return,
         f"{_BASELINE}; that effort, or the encounter formula, explains when tags come back",
+        tagged_fish.any_tag_return,
     ),
     "capture-history": Choice(
         tagged_fish.capture_history,
         "that length changes a fish's staying but not its recapture, and that recapture is steady",
+        tagged_fish.cormack_jolly_seber,
     ),
     "meta": Choice(held_fish.meta, "that the studies are like your fishery, and share no bias"),
     "joint": Choice(
         _joint, "that all sources share one curve of survival, and all methods see it alike"
+    ),
+    "cox": Choice(
+        held_fish.cox, "that hazards are proportional, and that no fish died after the watch ended"
     ),
 }
 
@@ -131,10 +140,10 @@ def completed(plan: Plan, question: Question) -> Plan:
     return plan
 
 
-def plan_for(name: str, question: Question) -> Plan:
+def plan_for(name: str, question: Question, *, is_plainest: bool = False) -> Plan:
     if name not in CHOICES:
         raise InputError(f'There is no model "{name}". {choose_from(name, CHOICES)}')
-    plan = CHOICES[name].plan(question)
+    plan = ((is_plainest and CHOICES[name].plainest) or CHOICES[name].plan)(question)
     tables = [table for table in model_class(name)().definition.tables if table in STUDY_TABLES]
     if where := all_of(question.own_species(*tables), plan.options.get("where")):  # type: ignore[arg-type]
         plan = replace(plan, options={**plan.options, "where": where})

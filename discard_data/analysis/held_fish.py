@@ -9,8 +9,9 @@ from discard_data.analysis.plan import Plan
 from discard_data.analysis.question import Question, all_of
 from discard_data.analysis.terms import covariates, levels_in, random_terms, rarer, said_of_levels
 from discard_data.errors import InputError
+from discard_data.formulas.syntax import quoted
 from discard_data.models.dead_or_alive.preparation import deaths_and_fish
-from discard_data.models.meta.definition import deaths_in
+from discard_data.models.meta.preparation import deaths_in
 from discard_data.prediction.estimand import is_control, stages_in
 from discard_data.prediction.records import fish_counts
 from discard_data.remedies import Option
@@ -79,7 +80,7 @@ def _with_follow_up(plan: Plan, rows: pl.DataFrame, controls: pl.DataFrame) -> P
     long = float(np.quantile(np.repeat(hours, fish.astype(int)), 0.9, method="higher"))
     if is_by_hold:
         long = float(max(holds[np.bincount(hold, fish) >= _LEAST_IN_A_HOLD], default=long))
-    plan = plan.with_term("factor(held_h)" if is_by_hold else "s(held_h)")
+    plan = plan.with_term("factor(held_h)" if is_by_hold else "ns(held_h, 3)")
     if hours.min() > 0 and _die_over_time(controls):
         plan = plan.with_term("log(held_h)", "control")
     reason = (
@@ -145,6 +146,20 @@ def survival_mixture(question: Question) -> Plan:
         return plan
     reason = "Fish that died at time zero died of their capture."
     return replace(plan, terms={**plan.terms, "capture": terms}, reasons=[*plan.reasons, reason])
+
+
+def cox(question: Question) -> Plan:
+    rows, every = by_stage(question, "survival")[0], question.require("survival")
+    if not rows["censoring"].cast(pl.String).is_in(["none", "right"]).all():
+        raise InputError("Some deaths have no exact time.")
+    terms, levels, reasons = _terms("survival", rows, question.living)
+    widest = [f"(1 | {':'.join(map(quoted, key))})" for key in list(levels)[:1]]
+    plan = Plan(
+        "cox", {"formula": terms + widest}, reasons=["The fish have times of death.", *reasons]
+    )
+    if is_control(every).any():
+        raise InputError("It has no place for the controls.")
+    return plan
 
 
 def meta(question: Question) -> Plan:

@@ -54,12 +54,15 @@ def _disagree(rival: Answer, chosen: Answer) -> bool:
 
 
 def _curved(attempt: Attempt) -> Plan:
-    """A bend too slight for its check can still move the mean of a fleet that fishes elsewhere."""
+    """A bend too slight for its check can still move the mean of a fleet that fishes elsewhere.
+
+    A penalty would flatten just such a bend, so the rival's spline has none.
+    """
     plan, fit = attempt.plan, attempt.answer.fit.internals
     for scores in fit.definition.scores(fit):
         for name, p_value in p_values_of_no_bend(scores).items():
             if p_value < _HINT_OF_A_BEND and name not in plan.at:
-                plan = plan.with_term(f"s({quoted(name)})", scores.stage)
+                plan = plan.with_term(f"ns({quoted(name)}, 3)", scores.stage)
     return plan
 
 
@@ -141,7 +144,7 @@ class Search:
         plan = chosen.plan if self.question.fleet is None else _curved(chosen)
         is_hinted = plan != chosen.plan
         if fit.definition.is_relative and "depth_m" in fit.designs[0].ranges:
-            plan = plan.with_term("s(depth_m)")
+            plan = plan.with_term("ns(depth_m, 3)")
         if plan in self._tried:
             return None
         if is_hinted:

@@ -15,6 +15,7 @@ from discard_data.formulas.columns import stated
 from discard_data.formulas.design import Design
 from discard_data.formulas.levels import Level, level_of
 from discard_data.formulas.syntax import names_in
+from discard_data.formulas.terms import SHAPED
 from discard_data.models.shared.relative import changes_catchability
 from discard_data.models.shared.tagging import RECAPTURED
 from discard_data.store.calendar import PARTS, with_calendar
@@ -64,7 +65,7 @@ def with_references(plan: Plan, question: Question) -> Plan:
     """The conditions whose survival is the baseline: the user's, or else the best."""
     releases, back = _came_back(question)
     formula = next(iter(plan.formulas.values()))
-    takes = ["strata", "cluster", "threshold"]
+    takes = ["strata", "cluster", "threshold", *SHAPED]
     names = [name for name in names_in(formula) if name in releases.columns]
     design = Design.build(
         formula, with_calendar(releases, PARTS).drop_nulls(names), {}, takes=takes
@@ -82,6 +83,19 @@ def _has_a_rare_class(values: pl.Series, returns: float) -> bool:
     """Of two. With a few tags back, its fish can seem to survive several times over."""
     sizes = values.drop_nulls().unique_counts().to_numpy()
     return values.name != "vitality" and len(sizes) == 2 and sizes.min() * returns < _LEAST_RETURNS
+
+
+def _any_conditions(question: Question) -> Covariates:
+    """Whatever varies among the releases, though the fleet's records may lack it."""
+    releases, back = _came_back(question)
+    known = [
+        name
+        for name in releases.columns
+        if not (name.startswith(("recap", "release_id")) or changes_catchability(name))
+    ]
+    found = covariates(releases, releases.select(known), back.sum())
+    found.reasons = ["To apply it to a fleet, hold any term that its records lack at one value."]
+    return found
 
 
 def _conditions(question: Question) -> tuple[Covariates, list[str]]:
@@ -106,8 +120,15 @@ def _has_cells(releases: pl.DataFrame) -> bool:
     return "cell" in releases.columns and releases["cell"].drop_nulls().n_unique() > 1
 
 
-def relative_risk(question: Question) -> Plan:
-    releases, (found, reporting) = question.require("tag_releases"), _conditions(question)
+def any_relative_risk(question: Question) -> Plan:
+    return relative_risk(question, _any_conditions(question))
+
+
+def relative_risk(question: Question, given: Covariates | None = None) -> Plan:
+    releases, (found, reporting) = (
+        question.require("tag_releases"),
+        (given, []) if given else _conditions(question),
+    )
     terms, reasons = list(found.terms.values()), ["The fish were tagged.", *found.reasons]
     alike = ["cell"] if _has_cells(releases) else []
     if releases["date"].dt.year().n_unique() > 1:
@@ -155,8 +176,15 @@ def with_returns(plan: Plan, question: Question) -> Plan:
     return replace(plan, terms=terms, settings=settings, reasons=reasons)
 
 
-def tag_return(question: Question) -> Plan:
-    (releases, back), (found, reporting) = _came_back(question), _conditions(question)
+def any_tag_return(question: Question) -> Plan:
+    return tag_return(question, _any_conditions(question))
+
+
+def tag_return(question: Question, given: Covariates | None = None) -> Plan:
+    (releases, back), (found, reporting) = (
+        _came_back(question),
+        (given, []) if given else _conditions(question),
+    )
     reasons = ["The fish were tagged.", *found.reasons]
     for name in (name for name in _HARMFUL if name in found.terms):
         if _z_of_return(as_numbers(releases[name]), back) < -_PLAIN_Z:
@@ -187,3 +215,15 @@ def capture_history(question: Question) -> Plan:
         )
     reason = "Fish were recaptured again and again, which gives mortality with no baseline."
     return Plan("capture-history", {"stay": ["length_mm"]}, reasons=[reason])
+
+
+def cormack_jolly_seber(question: Question) -> Plan:
+    _came_back(question)
+    reason = "It gives survival and recapture, and no release mortality."
+    return Plan(
+        "capture-history",
+        {"stay": []},
+        {"release_effect": False},
+        {"method": "ml"},
+        reasons=[reason],
+    )

@@ -1,5 +1,7 @@
 """Commands for models: fit, compare, predict, report and simulate."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import Annotated
@@ -10,13 +12,36 @@ import discard_data as dd
 from discard_data.cli import options as o
 from discard_data.cli.options import Format, app
 from discard_data.cli.printing import show
+from discard_data.errors import Said, heard, warn
 from discard_data.models import r_package
 from discard_data.progress import say
-from discard_data.text import printable
+from discard_data.remedies import worded
+from discard_data.text import counted, printable
 
 FitWhere = Annotated[
     str | None, typer.Option(metavar="SQL", help="A condition on the model's main table.")
 ]
+
+
+@contextmanager
+def _noted() -> Iterator[list[Said]]:
+    """Warnings are shown as usual, once the block ends, and kept."""
+    try:
+        with heard() as said:
+            yield said
+    finally:
+        for warning in said:
+            warn(*warning)
+
+
+def _without_repeats(result: "dd.Fit", said: list[Said]) -> str:
+    """A fit as it prints, less what has just been shown as a warning."""
+    warned, text = {worded(warning.message) for warning in said}, str(result)
+    for check in (check for check in result.checks if not check.passed):
+        text = text.replace(str(check), f"FAIL  {check.name}: see its warning.")
+    lines = [line for line in text.splitlines() if line not in warned]
+    kept = [f"The fit keeps {counted(len(warned), 'warning')}."] if warned else []
+    return "\n".join(lines + kept)
 
 
 @app.command()
@@ -51,21 +76,22 @@ def fit(
     chosen = o.model_from(model, formula, setting, prior, reference)
     if report:
         import_module("discard_data.fitting.report")  # now, while R may still be loading
-    result = chosen.fit(
-        dd.Store(store),
-        where=where,
-        method=method,
-        engine=engine,
-        seed=seed,
-        chains=chains,
-        warmup=warmup,
-        draws=draws,
-        target_accept=target_accept,
-    )
+    with _noted() as said:
+        result = chosen.fit(
+            dd.Store(store),
+            where=where,
+            method=method,
+            engine=engine,
+            seed=seed,
+            chains=chains,
+            warmup=warmup,
+            draws=draws,
+            target_accept=target_accept,
+        )
     say(f"Writing {out}")
     observed = "observer" in dd.Store(store).imports()["table_name"]
     result.save(out, report=report, records=dd.Store(store) if observed else None)
-    print(printable(str(result)))
+    print(printable(_without_repeats(result, said)))
     if not result.ok:
         raise typer.Exit(o.FAILED_CHECKS)
 

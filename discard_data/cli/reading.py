@@ -50,7 +50,11 @@ RowFilter = Annotated[
     str | None, typer.Option(metavar="SQL", help="A condition on the rows to keep.")
 ]
 Occasions = Annotated[
-    str | None, typer.Option(metavar="DATE,...", help="The dates of a capture history's occasions.")
+    str | None,
+    typer.Option(metavar="DATE,...|COLUMN", help="Those of capture histories, or of each capture."),
+]
+RowKind = Annotated[
+    str | None, typer.Option(metavar="captures", help="Each row is one capture of a tagged fish.")
 ]
 GroupNames = Annotated[str | None, typer.Option(metavar="NAME,...", help="A MARK file's groups.")]
 SetAside = Annotated[
@@ -71,6 +75,7 @@ _SINGLE = (
     "encoding",
     "sheet",
     "wide",
+    "rows",
     "day_numbers",
     "time_zone",
     "where",

@@ -117,3 +117,9 @@ def hessian(
     steps = 1e-5 * np.eye(len(point))[which]
     ahead, behind = np.split(objective(np.vstack([point + steps, point - steps]))[1][:, which], 2)
     return np.asarray((ahead - behind + (ahead - behind).T) / 4e-5)
+
+
+def inverse_of(curvature: np.ndarray) -> np.ndarray:
+    """A direction that is flat, or bends the wrong way, gets a very large variance."""
+    sizes, directions = np.linalg.eigh(curvature)
+    return np.asarray((directions / np.maximum(sizes, 1e-6)) @ directions.T)

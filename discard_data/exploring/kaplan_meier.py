@@ -122,6 +122,7 @@ def kaplan_meier(
     """
     rows = Rows.start(tables_for(Settings(), data, ["survival"]), ["survival"], where)
     columns = [rows.column(name, "survival") for name in names_of(by)]
+    rows.caution_if_pooled(columns)
     one_row_per_fish(rows)
     # A death at release is timed, at zero.
     fish = rows.frame.with_columns(

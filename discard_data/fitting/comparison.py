@@ -75,11 +75,14 @@ def _by_aicc(fits: Mapping[str, Fit]) -> pl.DataFrame:
         for name, fit in fits.items()
     ]
     table = (
-        pl.DataFrame(rows)
+        pl.DataFrame(rows, schema_overrides={"aicc": pl.Float64})
         .sort("aicc", nulls_last=True)
         .with_columns(delta_aicc=pl.col("aicc") - pl.col("aicc").min())
     )
-    return choose_simplest(table, pl.col("delta_aicc") <= _AICC_MARGIN)
+    support = (pl.col("delta_aicc") / -2).exp()
+    criteria = pl.DataFrame([fits[name].internals.criteria() for name in table["model"]])
+    chosen = choose_simplest(table, pl.col("delta_aicc") <= _AICC_MARGIN)
+    return chosen.with_columns(*criteria, weight=support / support.sum())
 
 
 def choose_simplest(ranked: pl.DataFrame, near_best: pl.Expr) -> pl.DataFrame:
@@ -93,8 +96,8 @@ def compare(
 ) -> pl.DataFrame:
     """Rank fits of the same data. `chosen` marks the simplest within 4 of the best ELPD.
 
-    Maximum-likelihood fits are ranked by AICc instead, with a margin of 2. `out` names an
-    HTML file to write the comparison to.
+    Maximum-likelihood fits are ranked by AICc instead, with a margin of 2, and have their AIC,
+    BIC and Akaike `weight` too. `out` names an HTML file to write the comparison to.
     """
     named = (
         dict(fits)

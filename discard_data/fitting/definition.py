@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 from scipy.special import expit, logit
 
-from discard_data.draws import Values, stack
+from discard_data.draws import Pick, Values, stack
 from discard_data.errors import InputError
 from discard_data.fitting.checks import Review
 from discard_data.fitting.checks.dropped_rows import Outcome
@@ -24,7 +24,7 @@ from discard_data.fitting.rows import Rows
 from discard_data.fitting.sampling import Posterior
 from discard_data.fitting.settings import Settings, SettingsT_co, formulas_of
 from discard_data.formulas.design import Design, covariates_in
-from discard_data.formulas.random_effects import IN_OWN_GROUPS
+from discard_data.formulas.random_effects import IN_OWN_GROUPS, Term, effect_names, seen_groups
 from discard_data.ingest.as_read import APPLIED
 from discard_data.prediction.estimand import Estimand, Stage, stage_of
 from discard_data.prediction.source import Curve, Mortality
@@ -87,6 +87,14 @@ class Definition(Protocol[SettingsT_contra, StateT]):
     ) -> Estimate:
         raise InputError(f"{model.name} has no likelihood method. Use {Option('method', 'nuts')}.")
 
+    def term_names(self, data: Prepared[StateT], part: str) -> list[str]:
+        """The parameter of each column of a part's design."""
+        return data.designs[part].names
+
+    def random_terms(self, data: Prepared[StateT]) -> list[Term]:
+        """Those that `predictor` averages over, unless a row names a group that was seen."""
+        return []
+
     def summary(
         self, fit: "Fitted[SettingsT_contra, StateT]", interval: float, point: str
     ) -> pl.DataFrame:
@@ -103,10 +111,10 @@ class Definition(Protocol[SettingsT_contra, StateT]):
         """Those of `vcov`. A likelihood method may keep their `covariance` in its details."""
         return fit.estimate.parameters
 
-    def degrees(self, fit: "Fitted[SettingsT_contra, StateT]") -> tuple[int, int]:
+    def degrees(self, fit: "Fitted[SettingsT_contra, StateT]") -> tuple[float, int]:
         """The numbers of parameters and of observations that an information criterion counts."""
         count = fit.estimate.details.get("parameters", len(fit.data.priors))
-        return cast(int, count), fit.data.frame.height
+        return cast(float, count), fit.data.frame.height
 
     def responses(self, fit: "Fitted[SettingsT_contra, StateT]") -> list[Response]:
         """What fitted values, residuals and predictive checks are of. Each row is in one."""
@@ -193,6 +201,18 @@ class Fitted(Generic[SettingsT_co, StateT_co]):
     def summary(self, interval: float = 0.95, point: str = "median") -> pl.DataFrame:
         return self.definition.summary(self, interval, point)
 
+    def criteria(self) -> dict[str, float]:
+        if self.estimate.log_likelihood is None:
+            return {}
+        (parameters, rows), deviance = (
+            self.definition.degrees(self),
+            -2 * self.estimate.log_likelihood,
+        )
+        return {
+            "aic": deviance + 2 * parameters,
+            "bic": deviance + parameters * float(np.log(rows)),
+        }
+
     def covariance(self) -> tuple[list[str], np.ndarray]:
         names, kept = self.definition.coefficients(self), self.estimate.details.get("covariance")
         matrix = (
@@ -229,12 +249,25 @@ class Fitted(Generic[SettingsT_co, StateT_co]):
             predict = self.of_the_mean_fish(predict)
         return lambda pick: predict(self.estimate.values(pick))
 
+    def _of_the_median_group(self, conditions: pl.DataFrame) -> Curve:
+        random, predict = self.definition.random_terms(self.data), self.predictor(conditions)
+        effects, sds = set(effect_names(random)), [sd for term in random for sd in term.sds]
+
+        def curve(pick: Pick) -> np.ndarray:
+            values = {k: v for k, v in self.estimate.values(pick).items() if k not in effects}
+            return predict(values | {sd: 0 * values[sd] for sd in sds})
+
+        return curve
+
     @property
     def source(self) -> Mortality:
+        random = self.definition.random_terms(self.data)
         usual = Mortality(
             name=self.model.name,
             draws=self.estimate.size,
             at=self._curve,
+            median_group=self._of_the_median_group if random else None,
+            groups=seen_groups(random, self.estimate.draws),
             covariates=self.covariates,
             seed=self.seed,
             has_best=self.estimate.best is not None,

@@ -21,9 +21,17 @@ def _unit(column: str) -> str:
 
 def _term(term: str) -> tuple[str, str]:
     """A column of a design, and what its coefficient is per."""
+    if found := re.fullmatch(r"mo\((.+?)\)\[(.*)\]", term, re.S):
+        return f"step in {_plain(found[1])} up to {found[2]}", ""
+    if found := re.fullmatch(r"sd_s\(([^,)]+).*?\)(?::(.*))?", term, re.S):
+        return (
+            f"how far the curve in {_plain(found[1])} strays from a line"
+            + (f", for {found[2]}" if found[2] else ""),
+            "",
+        )
     if ":" in re.sub(r"\[[^]]*\]", "", term):
         return f"interaction {term}", ""
-    if found := re.fullmatch(r"(?:ns|poly)\((.+?),.*\)\[(\d+)\]", term):
+    if found := re.fullmatch(r"(?:ns|poly|s)\(([^,]+?)(?:,.*)?\)\[(\d+)\]", term):
         return f"curve in {_plain(found[1])}, part {found[2]}", ""
     if found := re.fullmatch(r"(.+?)\[(.*)\]", term, re.S):
         return f"effect of {_plain(found[1])} {found[2]}, against its reference", ""
@@ -54,8 +62,9 @@ class Description:
 
     def meaning(self, parameter: str) -> tuple[str, str]:
         """Its plain name and unit, or blanks."""
+        is_shaped = re.search(r"(^|_)(s|mo)\(", parameter)
         for pattern, (meaning, unit) in self.symbols.items():
-            if found := re.fullmatch(pattern, parameter, re.S):
+            if not is_shaped and (found := re.fullmatch(pattern, parameter, re.S)):
                 column = (found.groups() or [""])[0] or ""
                 name = re.sub(r"^\[(.*)\]$", r", \1", _plain(column)).replace("=", " ")
                 return meaning.format(name=name), unit.format(unit=_unit(column))

@@ -34,11 +34,11 @@ class Sampled(TypedDict):
 class Maximised(TypedDict):
     """The details that every maximum-likelihood fit has."""
 
-    parameters: int
+    parameters: float
     aicc: float | None
 
 
-def maximised(log_likelihood: float, parameters: int, units: int) -> Maximised:
+def maximised(log_likelihood: float, parameters: float, units: int) -> Maximised:
     """With Akaike's criterion, corrected for the number of fish or events."""
     spare = units - parameters - 1
     aicc = -2 * log_likelihood + 2 * parameters * units / spare if spare > 0 else None

@@ -1,5 +1,6 @@
 """The result of fitting any model, as a user holds it."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Generic, Unpack
 
@@ -99,6 +100,16 @@ class Fit(Generic[SettingsT_co, StateT_co]):
         return self.internals.estimate.log_likelihood
 
     @property
+    def aic(self) -> float | None:
+        """Akaike's criterion, for a likelihood method. A smooth counts its degrees of freedom."""
+        return self.internals.criteria().get("aic")
+
+    @property
+    def bic(self) -> float | None:
+        """Schwarz's criterion. It counts fish; or for a Cox model events, as R does."""
+        return self.internals.criteria().get("bic")
+
+    @property
     def covariates(self) -> list[str]:
         """The columns that mortality depends on."""
         return self.internals.covariates
@@ -147,11 +158,16 @@ class Fit(Generic[SettingsT_co, StateT_co]):
 
     def __str__(self) -> str:
         rows = self.summary().select("parameter", "estimate", "lower", "upper").rows()
+        rows = [row for row in rows if not re.search(r"(^|_)s\(.+\)\[\d+\]", row[0])] or rows
         width = max(len(row[0]) for row in rows)
         lines = [
             f"{name:<{width}}" + "".join(f"{shown(v):>11}" for v in values)
             for name, *values in [("", "estimate", "2.5%", "97.5%"), *rows]
         ]
+        if self.aic is not None:
+            lines.append(
+                f"Log-likelihood {self.log_likelihood:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}."
+            )
         return "\n".join([self.internals.headline, *lines, self._verdict(), *self.notes])
 
     def predict(
@@ -165,7 +181,8 @@ class Fit(Generic[SettingsT_co, StateT_co]):
     ) -> pl.DataFrame:
         """Mortality at each row of `conditions`: a data frame, a file, or the result of `grid`.
 
-        For a meta-analysis it is the median study's, with prediction intervals too.
+        With random terms it is the mean over groups, and `median_group` stands beside it. For a
+        meta-analysis it is the median study's, with prediction intervals too.
         """
         return rates_at(
             self.internals.source,
@@ -174,6 +191,7 @@ class Fit(Generic[SettingsT_co, StateT_co]):
             baseline_survival=baseline_survival,
             interval=interval,
             point=point,
+            with_median_group=True,
         )
 
     def mortality(

@@ -52,7 +52,7 @@ class Model(Settings, ABC, Generic[FitT_co, StateT_co]):
     def priors_for(self, data: Data, *, where: str | None = None) -> dict[str, str]:
         """The priors that a fit to `data` would use, by parameter."""
         priors = prepared_for(self.definition, self, data, where).priors
-        return {name: str(prior) for name, prior in priors.items()}
+        return {name: str(prior) for name, prior in priors.items() if self.definition.posterior}
 
     def fit(
         self,

@@ -1,6 +1,7 @@
 """The one route from data to a fit: prepare, estimate, review."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from discard_data.engines.stan import Engine, Sampling, choose
 from discard_data.errors import FitWarning, InputError, warn
@@ -12,8 +13,10 @@ from discard_data.fitting.prepared import Prepared, StateT
 from discard_data.fitting.priors import resolve
 from discard_data.fitting.safeguards import safeguards
 from discard_data.fitting.sampling import Posterior, second_try
-from discard_data.fitting.settings import Settings, SettingsT
+from discard_data.fitting.settings import Settings, SettingsT, formulas_of
+from discard_data.fitting.shapes import maximised_in_order
 from discard_data.formulas.design import covariates_in
+from discard_data.formulas.syntax import names_in
 from discard_data.progress import say
 from discard_data.remedies import Option
 from discard_data.text import choose_from, listed, squash
@@ -75,6 +78,8 @@ def _prepared(
         rows.frame.columns or [c for f in tables.frames.values() for c in f.columns],
     )
     data = definition.prepare(model, tables, rows)
+    named = {squash(name) for text in formulas_of(model).values() for name in names_in(text)}
+    data.caution_if_pooled([name for name in data.frame.columns if squash(name) in named])
     _require_references(model, data, definition.is_relative)
     data.priors = resolve(data.priors, model.priors)
     if definition.outcome:
@@ -145,7 +150,8 @@ def fitted_to(
     if engine and definition.posterior:
         estimate = _sampled(definition.posterior, model, data, engine, asked)
     else:
-        estimate = definition.maximise(model, data, asked.seed, asked.draws or _DRAWS)
+        maximise = partial(definition.maximise, model, seed=asked.seed, draws=asked.draws or _DRAWS)
+        estimate = maximised_in_order(maximise, definition.term_names, data)
     fit = Fitted(model, definition, data, estimate, method, asked.seed, as_given)
     review = definition.review(fit) + safeguards(fit)
     estimate.checks += data.checks + review.checks

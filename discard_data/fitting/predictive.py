@@ -59,7 +59,7 @@ def _replicated(
     if response.replicate is None:
         raise InputError(
             f"{fit.model.name} models only how risks compare, so it cannot simulate new data. Look "
-            "at its residuals, or fit tag-return."
+            "at its residuals."
         )
     require_positive(replicates=count)
     rng, best = np.random.default_rng([seed, *response.outcome.encode()]), fit.estimate.values(None)

@@ -13,15 +13,26 @@ from discard_data.formulas.scales import winsorised
 from discard_data.formulas.standardising import constant_coefficients, measured_from_means, spreads
 from discard_data.text import choose_from
 
+# The prior SD of a smooth's straying from a line, as a share of that of a slope.
+_WIGGLE = 0.4
+
 
 def coefficient_priors(
-    design: Design, rows: pl.DataFrame, names: list[str], centre: float, scale: float
+    design: Design,
+    rows: pl.DataFrame,
+    names: list[str],
+    centre: float,
+    scale: float,
+    *,
+    of_survival: bool = False,
 ) -> dict[str, Prior]:
     """Normal priors: `scale` around `centre` for a typical row, and per SD of a covariate.
 
-    They are set at the covariates' means, so that no unit or origin matters.
+    They are set at the covariates' means, so that no unit or origin matters. The steps of mo()
+    raise mortality, and so are negative in a formula `of_survival`.
     """
     matrix, moves = measured_from_means(design, rows)
+    matrix[:, design.is_penalised] = 0
     units = spreads(design, matrix)
     numeric = np.array([any(part[0] != "category" for part in product) for product in design.parts])
     # A term that cannot be centred, such as a lone square, may lie far from zero.
@@ -29,15 +40,20 @@ def coefficient_priors(
     reach = np.sqrt(1 + ((typical / units)[numeric] ** 2).sum())
     levels = constant_coefficients(matrix).round(6) == 1
     moved = np.abs((moves - np.eye(len(names))) * units[:, None] / units).max(axis=1) > 1e-6
-    return {
-        name: replace(
-            Prior.of("normal", centre, scale * reach)
-            if is_level
-            else Prior.of("normal", 0, scale / unit),
-            at_means=bool(at_means),
-        )
-        for name, is_level, unit, at_means in zip(names, levels, units, moved)
-    }
+    priors, smooths = {}, {}
+    for at, name in enumerate(names):
+        if smooth := design.smooth_of[at]:
+            sd = f"{name.removesuffix(design.names[at])}sd_{smooth}"
+            priors[name] = Prior("normal", (0, 1), scaled_by=sd)
+            smooths[sd] = Prior.of("halfnormal", _WIGGLE * scale)
+        elif design.is_step[at]:
+            steps = len(design.orders[design.parts[at][0][1]]) - 1
+            family = "-halfnormal" if of_survival else "halfnormal"
+            priors[name] = Prior.of(family, scale / np.sqrt(steps))
+        else:
+            numbers = (centre, scale * reach) if levels[at] else (0, scale / units[at])
+            priors[name] = replace(Prior.of("normal", *numbers), at_means=bool(moved[at]))
+    return priors | smooths
 
 
 def prior_map(
@@ -55,7 +71,7 @@ def resolve(defaults: dict[str, Prior], stated: Mapping[str, str]) -> dict[str, 
     for name, text in stated.items():
         if name not in defaults:
             raise InputError(f'This model has no prior on "{name}". {choose_from(name, defaults)}')
-        priors[name] = Prior.parse(text)
+        priors[name] = replace(Prior.parse(text), scaled_by=defaults[name].scaled_by)
         if priors[name].at_means and not defaults[name].at_means:
             raise InputError(f'{name} is the same at any value of the covariates. Drop "at means".')
         if priors[name].family != defaults[name].family:
@@ -67,5 +83,6 @@ def resolve(defaults: dict[str, Prior], stated: Mapping[str, str]) -> dict[str, 
 
 
 def as_rows(priors: Mapping[str, Prior], names: Iterable[str]) -> np.ndarray:
-    """Two-number priors as a matrix for Stan, a row each."""
-    return np.array([priors[name].numbers for name in names], dtype=float).reshape(-1, 2)
+    """As a matrix for Stan, with two numbers a row. A half-normal's first is 0."""
+    rows = [(0, *priors[name].numbers)[-2:] for name in names]
+    return np.array(rows, dtype=float).reshape(-1, 2)

@@ -1,6 +1,6 @@
 """The rows that a model is fitted to, with an account of each one left out or filled in."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -11,7 +11,7 @@ from discard_data.formulas.columns import formula_columns
 from discard_data.ingest.as_read import AsRead
 from discard_data.remedies import Option
 from discard_data.store.calendar import with_calendar
-from discard_data.store.columns import belonging, find_column, levels_of, refuse
+from discard_data.store.columns import belonging, find_column, folded, levels_of, refuse
 from discard_data.store.tables import Tables, filter_rows, is_simulated
 from discard_data.text import counted, listed
 from discard_data.validation.findings import Findings
@@ -61,12 +61,22 @@ class Rows:
                 )
         if "species" in rows.columns:
             data.species = levels_of(rows["species"])
-        if len(data.species) > 1:
-            data.caution(
-                f"The fit pools several species ({listed(data.species)}). Choose one with "
-                f"{Option('where')}."
-            )
         return data
+
+    def caution_if_pooled(self, columns: Collection[str]) -> None:
+        """Of several species, unless one of the `columns` in use tells just those apart."""
+        if len(self.species) < 2:
+            return
+        if "species" in self.frame.columns:
+            labels = self.frame.select(_species=folded(self.frame["species"]))
+            for name in set(columns) & set(self.frame.columns):
+                pairs = labels.with_columns(folded(self.frame[name])).unique()
+                if pairs.height == pairs[name].n_unique() == pairs["_species"].n_unique():
+                    return
+        self.caution(
+            f"The fit pools several species ({listed(self.species)}). Choose one with "
+            f"{Option('where')}, or put species in the formula."
+        )
 
     def caution(self, message: str) -> None:
         """Record a choice that changed the data, and tell the user now."""

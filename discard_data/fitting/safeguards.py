@@ -14,6 +14,7 @@ from discard_data.fitting.checks.groups import (
     review_few_groups,
     review_group_size,
 )
+from discard_data.fitting.checks.imposed import review_imposed
 from discard_data.fitting.checks.places import review_places
 from discard_data.fitting.checks.scores import Scores
 from discard_data.fitting.definition import SIZE_SHIFT, Fitted
@@ -51,7 +52,7 @@ def _review_scores(fit: Fitted, scores: Scores) -> Review:
         found += review_few_groups(scores, fit.method, limits.least_groups)
     if takes("bends"):
         bends, scores = review_bends(scores, limits.level("bends"))
-        found += bends
+        found += bends + review_imposed(scores, limits.level())
     if takes("clustering") and clusters != []:
         found += review_clustering(scores, clusters, covariates, limits)
     if takes("confounded_groups") and not scores.is_robust:

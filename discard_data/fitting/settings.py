@@ -26,6 +26,7 @@ from discard_data.formulas.syntax import parse
 from discard_data.text import choose_from, listed
 
 Formula = Annotated[str, "formula"]
+_ELSEWHERE = dict.fromkeys(("link", "detection"), "dead-or-alive has, by ml or nuts.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +57,8 @@ class Settings:
             raise ArgumentError(f"Name each setting of {title}, as in {part}={given[0]!r}.")
         if refused := settings.keys() - known:
             name = min(refused)
-            raise ArgumentError(f'{title} has no setting "{name}". {choose_from(name, known)}')
+            advice = _ELSEWHERE.get(name) or choose_from(name, known)
+            raise ArgumentError(f'{title} has no setting "{name}". {advice}')
         return super().__new__(cls)
 
     def __post_init__(self) -> None:

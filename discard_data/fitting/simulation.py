@@ -63,14 +63,18 @@ def true_values(
     if isinstance(truth, str):
         if truth != "prior":
             raise InputError(f'truth cannot be "{truth}". Give values by parameter, or "prior".')
-        return {name: float(prior.sample(rng, 1)[0]) for name, prior in priors.items()}
+        drawn = {name: float(prior.sample(rng, 1)[0]) for name, prior in priors.items()}
+        return {name: drawn[name] * drawn.get(p.scaled_by, 1) for name, p in priors.items()}
     values = dict.fromkeys(priors, 0.0) | {k: v for k, v in defaults.items() if k in priors}
     for name, value in (truth or {}).items():
         if name not in values:
             raise InputError(f'This model has no parameter "{name}". {choose_from(name, values)}')
         family = priors[name].family
         sign = -1 if family.startswith("-") else 1
-        if family != "normal" and not 0 <= sign * value <= (1 if family == "beta" else np.inf):
+        low, high = {"normal": (-np.inf, np.inf), "beta": (0, 1), "lkj": (-1, 1)}.get(
+            family, (0, np.inf)
+        )
+        if not low <= sign * value <= high:
             raise InputError(f"{name} cannot be {value}: it must be possible under {priors[name]}.")
         values[name] = float(value)
     return values

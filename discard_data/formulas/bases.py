@@ -1,11 +1,12 @@
-"""Terms whose columns depend on the fitted rows, as R makes them: scale, poly and ns."""
+"""Terms whose columns depend on the fitted rows, as R makes them: scale, poly, ns and s."""
 
 import numpy as np
 
 from discard_data.errors import InputError
+from discard_data.formulas.smooths import fitted_smooth, smooth_columns
 from discard_data.text import counted
 
-KINDS = ("scale", "poly", "ns")
+KINDS = ("scale", "poly", "ns", "s")
 
 
 def _poly_recurrence(values: np.ndarray, degree: int) -> list[float]:
@@ -49,6 +50,8 @@ def fitted_basis(kind: str, name: str, values: np.ndarray, degrees: int) -> list
             f"{name} has too few distinct values for {kind}() with {counted(degrees, 'column')}. "
             "Ask for fewer, or use factor()."
         )
+    if kind == "s":
+        return fitted_smooth(values, degrees)
     if kind == "scale":
         return [float(values.mean()), float(values.std(ddof=1))]
     return _poly_recurrence(values, degrees) if kind == "poly" else knots.tolist()
@@ -57,4 +60,6 @@ def fitted_basis(kind: str, name: str, values: np.ndarray, degrees: int) -> list
 def basis_columns(label: str, numbers: list[float], values: np.ndarray) -> np.ndarray:
     if label.startswith("scale"):
         return ((values - numbers[0]) / numbers[1])[:, None]
+    if label.startswith("s("):
+        return smooth_columns(numbers, values)
     return (_poly if label.startswith("poly") else _natural_spline)(values, numbers)

@@ -1,7 +1,7 @@
 """Design matrices that remember their levels and ranges, and save as plain JSON."""
 
 import itertools
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,29 +12,21 @@ from discard_data.formulas.bases import KINDS, basis_columns, fitted_basis
 from discard_data.formulas.columns import (
     Reference,
     level_finder,
+    order_of,
     ordered_levels,
     stated,
-    typed_factor,
 )
 from discard_data.formulas.scales import spread
-from discard_data.formulas.syntax import Factor, Term, groupings, parse, spelled_grouping
+from discard_data.formulas.syntax import OFFSETS, Factor, groupings
+from discard_data.formulas.terms import Piece, label_of, name_of, products_of, typed_terms
 from discard_data.remedies import Option
-from discard_data.store.columns import FLAG, as_numbers, mapped
+from discard_data.store.columns import as_numbers, mapped
 from discard_data.text import fold, listed
 
-# A kind, a column, and a level or a power.
-Piece = tuple[str, str, str | float]
 INTERCEPT = "intercept"
 # Tables of draws and of covariances have these columns beside those of the parameters.
 _ALWAYS_TAKEN = (INTERCEPT, "chain", "draw", "parameter")
 _BEND_IN_SDS = 0.2
-_HOMES = {
-    "threshold": "the survival formula of tag-return, outside any interaction",
-    "random": "dead-or-alive. One such term can also be in survival-mixture's affected or "
-    "tag-return's encounter, and relative-risk has cluster() in its place",
-    "strata": "relative-risk",
-    "cluster": "relative-risk. dead-or-alive has (1 | group) in its place",
-}
 
 
 @dataclass(frozen=True)
@@ -43,6 +35,11 @@ class Design:
 
     A numeric covariate is measured from its entry in `centres`, if it has one. A piece whose
     kind is in `bases` is one column of a spline, a polynomial or a scaling.
+
+    Attributes:
+        orders: the classes of each mo(), whose columns are the steps between them.
+        offsets: the pieces whose coefficient is 1.
+        slopes: for what stands before the bar of a random term, its columns' pieces by name.
     """
 
     names: list[str]
@@ -53,6 +50,9 @@ class Design:
     bends: dict[str, float] = field(default_factory=dict)
     centres: dict[str, float] = field(default_factory=dict)
     bases: dict[str, list[float]] = field(default_factory=dict)
+    orders: dict[str, list[str]] = field(default_factory=dict)
+    offsets: list[Piece] = field(default_factory=list)
+    slopes: dict[str, dict[str, list[Piece]]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         # JSON gives the pieces back as lists.
@@ -61,6 +61,25 @@ class Design:
     @property
     def covariates(self) -> list[str]:
         return list(dict.fromkeys([*self.ranges, *self.levels]))
+
+    @property
+    def smooth_of(self) -> list[str]:
+        """For each column, the name of the smooth whose penalty it is under, if any."""
+        return [_smooth_of(product) for product in self.parts]
+
+    @property
+    def is_penalised(self) -> np.ndarray:
+        return np.array([bool(smooth) for smooth in self.smooth_of], dtype=bool)
+
+    @property
+    def is_step(self) -> np.ndarray:
+        return np.array([bool(p) and p[0][0] == "mo" for p in self.parts], dtype=bool)
+
+    def without(self, unwanted: np.ndarray) -> "Design":
+        kept = np.flatnonzero(~unwanted)
+        return replace(
+            self, names=[self.names[at] for at in kept], parts=[self.parts[at] for at in kept]
+        )
 
     @classmethod
     def build(
@@ -72,53 +91,56 @@ class Design:
         takes: Collection[str] = (),
         taken: Collection[str] = (),
     ) -> "Design":
-        """`takes` names the kinds of term, of those in _HOMES, that the caller can use.
+        """`takes` names the special kinds of term that the caller can use.
 
         A slope whose name is `taken` by another parameter has it in backticks.
         """
-        for grouping in groupings(formula):
-            if grouping.kind not in takes:
-                raise _out_of_place(formula, spelled_grouping(grouping), grouping.kind)
-        intercept, written = parse(formula)
-        terms = [tuple(typed_factor(factor, frame) for factor in term) for term in written]
-        terms = _with_flags_coded(intercept, list(dict.fromkeys(terms)), frame)
-        hinged = [term for term in terms if any(f.kind == "threshold" for f in term)]
-        if hinged and ("threshold" not in takes or any(len(term) > 1 for term in hinged)):
-            raise _out_of_place(formula, "threshold()", "threshold")
-        levels, ranges, bases = {}, {}, {}
-        for factor in itertools.chain(*terms):
-            if factor.kind == "category":
-                levels[factor.column] = ordered_levels(frame[factor.column], reference)
-            else:
-                values = as_numbers(frame[factor.column])
-                ranges[factor.column] = [float(values.min()), float(values.max())]
-            if factor.kind in KINDS:
-                bases[_label(factor)] = fitted_basis(
-                    factor.kind, factor.column, values, int(factor.power)
-                )
-        parts: list[list[Piece]] = [[]] if intercept else []
-        plain = [term for term in terms if term not in hinged]
-        for term, in_full in zip(plain, _in_full(intercept, plain)):
-            options: list[list[Piece]] = []
-            for factor in term:
-                if factor.kind == "category":
-                    kept = levels[factor.column][0 if factor in in_full else 1 :]
-                    options.append([("category", factor.column, level) for level in kept])
-                else:
-                    options.append(_numeric_pieces(factor))
-            parts += [list(reversed(product)) for product in itertools.product(*reversed(options))]
-        names = [":".join(map(_part_name, product)) for product in parts]
-        names = [f"`{n}`" if n in (*taken, *_ALWAYS_TAKEN) else n or INTERCEPT for n in names]
-        bends = {
-            hinge.column: hinge.bend or _BEND_IN_SDS * spread(as_numbers(frame[hinge.column]))
-            for (hinge,) in hinged
+        intercept, terms = typed_terms(formula, frame, takes)
+        varying = {
+            grouping.varying: typed_terms(f"~ {grouping.varying}", frame, ())
+            for grouping in groupings(formula, "slopes")
         }
-        if len(bends) < len(hinged):
-            raise InputError(f'"{formula}" has two thresholds in one covariate. Keep one.')
-        design = cls(names, parts, levels, ranges, list(bends), bends, bases=bases)
+        design = cls([], [], {}, {}, [])
+        for term in itertools.chain(terms, *(own for _, own in varying.values())):
+            for factor in term:
+                design._learn(factor, frame, reference)
+        for hinge in (term[0] for term in terms if term[0].kind == "threshold"):
+            if hinge.column in design.bends:
+                raise InputError(f'"{formula}" has two thresholds in one covariate. Keep one.')
+            design.thresholds.append(hinge.column)
+            usual = _BEND_IN_SDS * spread(as_numbers(frame[hinge.column]))
+            design.bends[hinge.column] = hinge.bend or usual
+        for offset in (term[0] for term in terms if term[0].kind in OFFSETS):
+            design.offsets.append(("value" if offset.kind == "offset" else "log", offset.column, 1))
+        for text, (has_intercept, own) in varying.items():
+            products = products_of(has_intercept, own, design.levels, {})
+            design.slopes[text] = {name_of(product) or INTERCEPT: product for product in products}
+        plain = [term for term in terms if term[0].kind not in ("threshold", *OFFSETS)]
+        design.parts.extend(products_of(intercept, plain, design.levels, design.orders))
+        for name in map(name_of, design.parts):
+            design.names.append(
+                f"`{name}`" if name in (*taken, *_ALWAYS_TAKEN) else name or INTERCEPT
+            )
         design = design.without_redundant_cells(frame)
         design.require_estimable(formula, frame)
         return design.centred(frame, design.stated_numbers(reference))
+
+    def _learn(self, factor: Factor, frame: pl.DataFrame, reference: Reference) -> None:
+        """Note the levels, range or basis that a factor has in the fitted rows."""
+        name = factor.column
+        if factor.by:
+            self._learn(Factor("category", factor.by), frame, reference)
+        if factor.kind == "mo":
+            self.orders[name] = order_of(frame[name], factor.order)
+        if factor.kind in ("category", "mo"):
+            self.levels[name] = ordered_levels(frame[name], reference, self.orders.get(name, ()))
+            return
+        values = as_numbers(frame[name])
+        self.ranges[name] = [float(values.min()), float(values.max())]
+        if factor.kind in KINDS:
+            self.bases[label_of(factor)] = fitted_basis(
+                factor.kind, name, values, int(factor.power)
+            )
 
     def stated_numbers(self, reference: Reference) -> dict[str, float]:
         """The entries of `reference` that are for numeric covariates."""
@@ -162,14 +184,12 @@ class Design:
             and matrix[:, at].any()
             and sum(kind == "category" for kind, *_ in self.parts[at]) > 1
         ]
-        kept = [at for at in range(len(self.names)) if at not in spare]
-        return replace(
-            self, names=[self.names[at] for at in kept], parts=[self.parts[at] for at in kept]
-        )
+        return self.without(np.isin(np.arange(len(self.names)), spare))
 
     def require_estimable(self, formula: str, frame: pl.DataFrame) -> None:
+        offsets = {piece[1] for piece in self.offsets}
         for column, values in (self.levels | self.ranges).items():
-            if len(set(values)) < 2:
+            if len(set(values)) < 2 and column not in offsets:
                 raise InputError(
                     f"{column} is {values[0]} in every row, so it has no effect to estimate. Take "
                     f'it out of "{formula}".'
@@ -182,7 +202,11 @@ class Design:
             )
 
     def aliased(self, matrix: np.ndarray) -> list[str]:
-        """The columns that the columns before them determine."""
+        """The columns that the columns before them determine. A penalty tells its own apart."""
+        if (penalised := self.is_penalised).any():
+            others = np.r_[~penalised, np.ones(len(self.names) - len(penalised), dtype=bool)]
+            names = np.array(self.names)[others].tolist()
+            return replace(self, names=names, parts=[]).aliased(matrix[:, others])
         sizes = np.linalg.norm(matrix, axis=0)
         scaled = matrix / np.where(sizes > 0, sizes, 1)
         if not self.names or np.linalg.matrix_rank(scaled, tol=1e-8) == len(self.names):
@@ -196,12 +220,37 @@ class Design:
         return as_numbers(frame[column])
 
     def matrix(self, frame: pl.DataFrame) -> np.ndarray:
-        codes = {column: self._codes(frame[column]) for column in self.levels}
-        matrix = np.ones((frame.height, len(self.names)), order="F")  # made and read by column
-        for at, product in enumerate(self.parts):
+        return self._columns(frame, self.parts, self.centres)
+
+    def offset(self, frame: pl.DataFrame) -> np.ndarray:
+        return np.asarray(self._columns(frame, [[piece] for piece in self.offsets], {}).sum(axis=1))
+
+    def varying(self, frame: pl.DataFrame, names: Iterable[str]) -> np.ndarray:
+        """The columns whose coefficients differ between groups."""
+        return self._columns(frame, self._pieces_of(names), {})
+
+    def covariates_of(self, varying: Iterable[str]) -> list[str]:
+        return list(dict.fromkeys(piece[1] for own in self._pieces_of(varying) for piece in own))
+
+    def _pieces_of(self, varying: Iterable[str]) -> list[list[Piece]]:
+        known = {name: pieces for own in self.slopes.values() for name, pieces in own.items()}
+        return [known.get(name, []) for name in varying]
+
+    def _columns(
+        self, frame: pl.DataFrame, parts: list[list[Piece]], centres: Mapping[str, float]
+    ) -> np.ndarray:
+        codes = {c: self._codes(frame[c]) for c in self.levels if parts is self.parts or any(parts)}
+        matrix = np.ones((frame.height, len(parts)), order="F")  # made and read by column
+        curves: dict[tuple[str, str], np.ndarray] = {}
+        for at, product in enumerate(parts):
             for kind, column, detail in product:
                 if kind == "category":
                     matrix[:, at] *= codes[column] == self.levels[column].index(str(detail))
+                    continue
+                if kind == "mo":
+                    ranks = np.array(list(map(self.orders[column].index, self.levels[column])))
+                    is_beyond = 1.0 * (ranks >= self.orders[column].index(str(detail)))
+                    matrix[:, at] *= (is_beyond - is_beyond[0])[codes[column]]
                     continue
                 values = self.values(frame, column)
                 if kind in ("log", "sqrt") and (values <= 0 if kind == "log" else values < 0).any():
@@ -210,20 +259,26 @@ class Design:
                         f"Leave such rows out with {Option('where')}."
                     )
                 if kind == "sqrt" or kind in self.bases:
-                    origin = np.array([self.centres[column]] if column in self.centres else [])
-                    both = self._shaped(kind, int(detail), np.r_[values, origin])
-                    matrix[:, at] *= both[: len(values)] - both[len(values) :].sum()
+                    if (kind, column) not in curves:
+                        curves[kind, column] = self._curves(kind, values, centres.get(column))
+                    matrix[:, at] *= curves[kind, column][:, int(detail) - 1]
                     continue
-                centre = self.centres.get(column, float(kind == "log"))
+                centre = centres.get(column, float(kind == "log"))
                 matrix[:, at] *= (
                     np.log(values / centre) if kind == "log" else (values - centre) ** float(detail)
                 )
         return matrix
 
-    def _shaped(self, kind: str, number: int, values: np.ndarray) -> np.ndarray:
-        if kind == "sqrt":
-            return np.asarray(np.sqrt(values))
-        return basis_columns(kind, self.bases[kind], values)[:, number - 1]
+    def _curves(self, kind: str, values: np.ndarray, centre: float | None) -> np.ndarray:
+        """A smooth averages 0 over the fitted rows, as in mgcv, whatever the centre."""
+        origin = [] if centre is None or kind.startswith("s(") else [centre]
+        places = np.r_[values, origin]
+        both = (
+            np.sqrt(places)[:, None]
+            if kind == "sqrt"
+            else basis_columns(kind, self.bases[kind], places)
+        )
+        return np.asarray(both[: len(values)] - both[len(values) :].sum(axis=0))
 
     def _codes(self, values: pl.Series) -> np.ndarray:
         levels = self.levels[values.name]
@@ -240,57 +295,10 @@ class Design:
         return codes.to_numpy()
 
 
-def _in_full(intercept: bool, terms: list[Term]) -> Iterator[set[Factor]]:
-    """For each term, the factors that have a column for every level, the first included.
-
-    As in R, a category has one fewer where the rest of its term is within an earlier one.
-    """
-    earlier: list[set[Factor]] = [set()] if intercept else []
-    has_constant = intercept
-    for term in terms:
-        full = set()
-        for factor in term:
-            rest = set(term) - {factor}
-            if not (any(rest <= other for other in earlier) if rest else has_constant):
-                full.add(factor)
-            has_constant |= not rest and factor.kind == "category"
-        earlier.append(set(term))
-        yield full
-
-
-def _with_flags_coded(intercept: bool, terms: list[Term], frame: pl.DataFrame) -> list[Term]:
-    """Yes and no are a category. A slope on 1 and 0 is the same, unless both need a column."""
-
-    def as_categories(flags: Collection[str]) -> list[Term]:
-        return [
-            tuple(
-                Factor("category", f.column) if f.kind == "value" and f.column in flags else f
-                for f in term
-            )
-            for term in terms
-        ]
-
-    flags = {name for name, dtype in frame.schema.items() if dtype in (FLAG, pl.Boolean)}
-    in_full = set().union(*_in_full(intercept, as_categories(flags)))
-    return as_categories(flags & {factor.column for factor in in_full})
-
-
-def _out_of_place(formula: str, term: str, kind: str) -> InputError:
-    return InputError(f'In "{formula}", {term} is out of place: it belongs in {_HOMES[kind]}.')
-
-
-def _label(factor: Factor) -> str:
-    degrees = "" if factor.kind == "scale" else f",{factor.power:g}"
-    return f"{factor.kind}({factor.column}{degrees})"
-
-
-def _numeric_pieces(factor: Factor) -> list[Piece]:
-    numbers = [float(at + 1) for at in range(int(factor.power))]
-    if factor.kind == "raw_poly":
-        return [("power" if power > 1 else "value", factor.column, power) for power in numbers]
-    if factor.kind in KINDS:
-        return [(_label(factor), factor.column, number) for number in numbers]
-    return [(factor.kind, factor.column, factor.power)]
+def _smooth_of(product: list[Piece]) -> str:
+    if not (product and product[0][0].startswith("s(") and float(product[0][2]) > 1):
+        return ""
+    return ":".join([product[0][0], *(name_of([by]) for by in product[1:])])
 
 
 def coordinates(matrix: np.ndarray, basis: np.ndarray) -> np.ndarray:
@@ -298,19 +306,6 @@ def coordinates(matrix: np.ndarray, basis: np.ndarray) -> np.ndarray:
     sizes = np.linalg.norm(basis, axis=0)
     sizes[sizes == 0] = 1
     return np.asarray(np.linalg.lstsq(basis / sizes, matrix)[0] / sizes[:, None])
-
-
-def _part_name(part: Piece) -> str:
-    kind, column, detail = part
-    if kind == "category":
-        return f"{column}[{detail}]"
-    if kind.endswith(")"):
-        return kind if kind.startswith("scale") else f"{kind}[{detail:g}]"
-    return {
-        "log": f"log({column})",
-        "sqrt": f"sqrt({column})",
-        "power": f"{column}^{detail:g}",
-    }.get(kind, column)
 
 
 def covariates_in(designs: Iterable[Design]) -> list[str]:

@@ -1,7 +1,7 @@
-"""Mortality under random intercepts: of a group that was seen, of a new one, or over all groups."""
+"""Mortality under random terms: of a group that was seen, of a new one, or over all groups."""
 
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +9,10 @@ import polars as pl
 from scipy.special import ndtri
 
 from discard_data.draws import Values, stack
+from discard_data.formulas.design import INTERCEPT, Design
 from discard_data.formulas.groups import Groups, mean_over_groups, mean_share
 from discard_data.formulas.levels import lasts
+from discard_data.formulas.links import LOGIT, Link
 from discard_data.store.columns import labels_of
 
 _NODES = 61
@@ -19,55 +21,130 @@ IN_OWN_GROUPS = "_in_own_groups"
 
 
 class Term(NamedTuple):
-    """`sd` names its SD among the draws, and `columns` are those that label its groups."""
+    """Each of its groups has a normal effect on each of the `varying` columns, and those correlate.
+
+    `sd` names the SD of an intercept among the draws, and `columns` label the groups.
+    """
 
     sd: str
     groups: Groups
     columns: Sequence[str] = ()
+    varying: Sequence[str] = (INTERCEPT,)
+    design: Design | None = None
+
+    @property
+    def sds(self) -> list[str]:
+        return [self.sd if name == INTERCEPT else f"{self.sd}[{name}]" for name in self.varying]
+
+    @property
+    def correlations(self) -> dict[str, tuple[int, int]]:
+        """Each with the places of its later and its earlier column."""
+        stem = self.sd.replace("sd_", "cor_", 1)
+        return {
+            f"{stem}[{self.varying[early]},{self.varying[late]}]": (late, early)
+            for late, early in zip(*map(np.ndarray.tolist, np.tril_indices(len(self.varying), -1)))
+        }
+
+    @property
+    def effects(self) -> list[Groups]:
+        """What names the effects on each column."""
+        if self.design is None:
+            return [self.groups]
+        return [Groups(f"_{sd}", self.groups.levels) for sd in self.sds]
+
+    def loadings(self, rows: pl.DataFrame) -> np.ndarray:
+        if self.design is None or list(self.varying) == [INTERCEPT]:
+            return np.ones((rows.height, 1))
+        return self.design.varying(rows, self.varying)
+
+    def shifts(self, values: Values, rows: pl.DataFrame) -> np.ndarray:
+        """What fitted rows have from their own groups, shaped (draws, rows)."""
+        labels = rows[self.groups.column]
+        own = (stack(values, groups.names(labels)) for groups in self.effects)
+        return np.asarray(sum(effect * z for effect, z in zip(own, self.loadings(rows).T)))
+
+    def root(self, values: Values) -> np.ndarray:
+        """Each draw's Cholesky factor of the covariance of a group's effects."""
+        sds = stack(values, self.sds)
+        matrix = np.tile(np.eye(sds.shape[1]), (len(sds), 1, 1))
+        for name, (late, early) in self.correlations.items():
+            matrix[:, late, early] = matrix[:, early, late] = values[name] * (1 - 1e-12)
+        return np.asarray(sds[:, :, None] * np.linalg.cholesky(matrix))
+
+    def named(self, roots: np.ndarray) -> dict[str, np.ndarray]:
+        """The SDs and correlations, from any square roots of the covariance."""
+        sds = np.linalg.norm(roots, axis=-1)
+        units = roots / np.maximum(sds, 1e-150)[..., None]
+        return dict(zip(self.sds, np.moveaxis(sds, -1, 0))) | {
+            name: (units[..., late, :] * units[..., early, :]).sum(axis=-1)
+            for name, (late, early) in self.correlations.items()
+        }
+
+    def from_means(self, rows: pl.DataFrame) -> np.ndarray:
+        """From effects with the intercept at the slopes' means, where they correlate least."""
+        moves = np.eye(len(self.varying))
+        if self.varying[0] == INTERCEPT:
+            moves[0, 1:] = -self.loadings(rows).mean(axis=0)[1:]
+        return moves
+
+
+def effect_names(terms: Iterable[Term]) -> list[str]:
+    return [name for term in terms for groups in term.effects for name in groups.names()]
 
 
 def seen_groups(terms: Sequence[Term], drawn: Values) -> dict[str, list[str]]:
     return {
         term.columns[0]: term.groups.levels
         for term in terms
-        if term.columns and lasts(":".join(term.columns)) and term.groups.names()[0] in drawn
+        if term.columns and lasts(":".join(term.columns)) and term.effects[0].names()[0] in drawn
     }
 
 
-def _new_effects(sd: np.ndarray, label: str) -> np.ndarray:
+def _standard_normals(sd: np.ndarray, label: str) -> np.ndarray:
     """Normal, and fixed by the label and the draw, in whatever blocks the draws are taken."""
     mixed = sd.astype(float).view(np.uint64) + np.uint64(zlib.crc32(label.encode()))
     for factor in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 0x9E3779B97F4A7C15):  # of SplitMix64
         mixed = (mixed ^ (mixed >> np.uint64(31))) * np.uint64(factor)
-    return np.asarray(sd * ndtri(((mixed >> np.uint64(12)) + 0.5) / 2.0**52))
+    return np.asarray(ndtri(((mixed >> np.uint64(12)) + 0.5) / 2.0**52))
 
 
 def _labelled_by(term: Term, values: Values, rows: pl.DataFrame) -> str | None:
     """The column of `rows` that names their groups, if those are to have their own effects."""
     if {IN_OWN_GROUPS, term.groups.column} <= set(rows.columns):
-        return term.groups.column if term.groups.names()[0] in values else None
+        return term.groups.column if term.effects[0].names()[0] in values else None
     return next((name for name in seen_groups([term], values) if name in rows.columns), None)
 
 
-def _effects_and_spread(
+def _effects_of(term: Term, values: Values, label: str) -> np.ndarray | None:
+    """Shaped (draws, varying). A new group has none among best values, as the mean serves there."""
+    names = [groups.names([label])[0] for groups in term.effects]
+    if names[0] in values:
+        return stack(values, names)
+    sd = values[term.sds[0]]
+    if len(sd) == 1:
+        return None
+    # REML has one value of an SD, so another parameter tells its draws apart.
+    key = sd if np.ptp(sd) else next(iter(values.values()))
+    normals = [_standard_normals(key, label + "'" * at) for at in range(len(names))]
+    return np.asarray(np.einsum("dij,jd->di", term.root(values), normals))
+
+
+def effects_and_spread(
     values: Values, terms: Sequence[Term], rows: pl.DataFrame
 ) -> tuple[np.ndarray, np.ndarray]:
     """By draw and row: the sum of the effects that are known, and the SD of the others."""
-    sds = stack(values, [term.sd for term in terms])
-    effects, variance = np.zeros((2, len(sds), rows.height))
-    for term, sd in zip(terms, sds.T):
-        is_open = np.ones(rows.height, dtype=bool)
+    effects, variance = np.zeros((2, len(stack(values, [])), rows.height))
+    for term in terms:
+        loadings, is_open = term.loadings(rows), np.ones(rows.height, dtype=bool)
         if column := _labelled_by(term, values, rows):
             labels = labels_of(rows[column])
             for label in labels.drop_nulls().unique():
-                own = (labels == label).fill_null(False).to_numpy()
-                (name,) = term.groups.names([label])
-                if name in values or len(sd) > 1:  # a new group's best value is the mean
-                    effects[:, own] += (
-                        values[name] if name in values else _new_effects(sd, label)
-                    )[:, None]
+                if (drawn := _effects_of(term, values, label)) is not None:
+                    own = (labels == label).fill_null(False).to_numpy()
+                    effects[:, own] += drawn @ loadings[own].T
                     is_open &= ~own
-        variance += sd[:, None] ** 2 * is_open
+        for factor in term.root(values).transpose(2, 0, 1):
+            variance += (factor @ loadings.T) ** 2 * is_open
     return effects, np.sqrt(variance)
 
 
@@ -80,20 +157,26 @@ def over_groups(
     """From a function of the summed effects, to its value in each draw and row."""
     if not terms:
         return at(0.0)
-    effects, spread = _effects_and_spread(values, terms, rows)
+    effects, spread = effects_and_spread(values, terms, rows)
     if not spread.any():
         return at(effects)
     return mean_over_groups(lambda z: at(effects + z * spread), _NODES)
 
 
 def share_over_groups(
-    logits: np.ndarray, values: Values, terms: Sequence[Term], rows: pl.DataFrame
+    logits: np.ndarray,
+    values: Values,
+    terms: Sequence[Term],
+    rows: pl.DataFrame,
+    link: Link = LOGIT,
 ) -> np.ndarray:
     """As `over_groups` for a share, which is most of the cost of a fleet's mean."""
-    if not any(_labelled_by(term, values, rows) for term in terms):
+    if link is not LOGIT:
+        return over_groups(lambda effect: link.share(logits + effect), values, terms, rows)
+    if not any(_labelled_by(term, values, rows) or term.sds != [term.sd] for term in terms):
         variance = (stack(values, [term.sd for term in terms]) ** 2).sum(axis=1)
         return mean_share(logits, np.sqrt(variance)[:, None])
-    effects, spread = _effects_and_spread(values, terms, rows)
+    effects, spread = effects_and_spread(values, terms, rows)
     return mean_share(logits + effects, spread)
 
 

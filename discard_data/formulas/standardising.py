@@ -16,7 +16,9 @@ def measured_from_means(design: Design, rows: pl.DataFrame) -> tuple[np.ndarray,
     """The design matrix measured from the means, and the map to its coefficients."""
     means = {name: float(winsorised(design.values(rows, name)).mean()) for name in design.ranges}
     centred = design.centred(rows, means).matrix(rows)
-    return centred, coordinates(design.matrix(rows), centred)
+    moves, free = np.eye(len(design.names)), ~design.is_penalised
+    moves[np.ix_(free, free)] = coordinates(design.matrix(rows)[:, free], centred[:, free])
+    return centred, moves
 
 
 def constant_coefficients(matrix: np.ndarray) -> np.ndarray:

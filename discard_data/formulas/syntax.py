@@ -5,60 +5,74 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from discard_data.errors import InputError
 
-_FUNCTIONS = {name: name for name in ("log", "sqrt", "scale", "threshold")}
+_FUNCTIONS = {name: name for name in ("log", "sqrt", "scale", "threshold", "mo", "offset")}
 _FUNCTIONS |= dict.fromkeys(("C", "factor", "as_factor"), "category")
 _FUNCTIONS["as_numeric"] = "number"
 _FORMS = (
     "column names, factor(x), as.numeric(x), log(x), sqrt(x), scale(x), I(x^2), poly(x, 2), ns(x, "
-    "3), s(x), threshold(x), threshold(x, bend=1), (1 | group), strata(x) and cluster(x), joined "
-    "by +, : and *"
+    '3), s(x, k=10, by=group), mo(x, c("mild", "severe")), offset(log(x)), threshold(x, bend=1), '
+    "(1 | group), (x | group), strata(x), cluster(x) and frailty(x), joined by +, : and *"
 )
-_SMOOTH_DEGREES, _MOST_DEGREES = 3, 20
+_MOST_DEGREES = 20
+SMOOTHS, OFFSETS = ("s", "s_by_class"), ("offset", "log_offset")
 _NAME = r"(?:`[^`]*`|[^\W\d][\w.]*)"
-# A name that is no function's, and no argument's or its value.
-_COLUMN = re.compile(r"`[^`]*`|(?<![\w.%])(?<!= )(?<!=)[^\W\d][\w.]*(?![\w.]|\s*(?:[(=]|::))")
-_DOT = re.compile(r"`[^`]*`|(?<![\w.])\.(?![\w.])")
+_TEXT = r"""(?P<text>"[^"]*"|'[^']*')"""
+# Text in quotes, or else a name that is no function's, no argument's and no logical value.
+_COLUMN = re.compile(
+    rf"`[^`]*`|{_TEXT}|=\s*(?P<logical>TRUE|FALSE|True|False|T|F)\b(?![\w.])"
+    r"|(?<![\w.%])[^\W\d][\w.]*(?![\w.]|\s*(?:[(=]|::))"
+)
+_DOT = re.compile(rf"`[^`]*`|{_TEXT}|(?<![\w.])\.(?![\w.])")
 _GROUPING = re.compile(
-    rf"(?:^|(?<=[~+]))\s*(?:\(\s*1\s*\|(?P<random>\s*{_NAME}(?:\s*[:/]\s*{_NAME})*)"
-    rf"|(?P<kind>strata|cluster)\((?P<names>\s*{_NAME}(?:\s*,\s*{_NAME})*))\s*\)\s*(?:\+|$|(?=-))"
+    r"(?:^|(?<=[~+]))\s*(?:\((?P<varying>(?:`[^`]*`|[^()|`]|\([^()|]*\))+)(?P<bar>\|\|?)"
+    rf"(?P<random>\s*{_NAME}(?:\s*[:/]\s*{_NAME})*)"
+    rf"|(?:survival::)?(?P<kind>strata|cluster|frailty)\((?P<names>\s*{_NAME}(?:\s*,\s*{_NAME})*))"
+    r"\s*\)\s*(?:\+|$|(?=-))"
 )
 
 
 class Factor(NamedTuple):
-    kind: str  # value, number, category, log, sqrt, scale, power, poly, raw_poly, ns or threshold
+    """`kind` is value, number, category, power, raw_poly, log_offset, or its function's name."""
+
+    kind: str
     column: str
-    power: float = 1.0  # or the degrees of a poly or a spline
+    power: float = 1.0  # or the degrees of a poly or a spline, which s(x) alone leaves at 0
     bend: float | None = None
+    by: str = ""
+    order: tuple[str, ...] = ()
 
 
 class Grouping(NamedTuple):
-    """Rows that are alike in all of `columns`."""
+    """Rows that are alike in all of `columns`. For slopes, `varying` is what precedes the bar."""
 
-    kind: str  # random, strata or cluster
+    kind: str  # random, slopes, strata, cluster or frailty
     columns: tuple[str, ...]
+    varying: str = "1"
+    is_correlated: bool = True
 
 
 Term = tuple[Factor, ...]
 
 
-def _with_degrees(
-    function: str, given: list[object], named: dict[object, object]
-) -> tuple[str, object]:
-    """The kind and degrees of poly(x, 2), ns(x, df = 3) or s(x, k = 4), whose k is one more."""
-    raw = named.pop("raw", False) if function == "poly" else False
+def _curve(
+    function: str, column: str, given: list[ast.expr], named: dict[str | None, ast.expr]
+) -> Factor | None:
+    """poly(x, 2), ns(x, df = 3), or s(x, k = 4, by = hook), whose k is a degree more."""
+    raw = function == "poly" and _literal(named.pop("raw", ast.Constant(False)))
+    by = _factor_of(named.pop("by")) if function == "s" and "by" in named else Factor("value", "")
     key = {"poly": "degree", "ns": "df", "s": "k"}[function]
-    values = [*given, *([named.pop(key)] if key in named else [])]
-    if named or len(values) > 1:
-        return function, None
-    if function == "s":
-        return "ns", values[0] - 1 if values and isinstance(
-            values[0], int
-        ) else None if values else _SMOOTH_DEGREES
-    return "raw_poly" if raw else function, values[0] if values else 1
+    sizes = list(map(_literal, [*given, *([named.pop(key)] if key in named else [])]))
+    if named or len(sizes) > 1 or by is None or by.kind not in ("value", "category"):
+        return None
+    if sizes and not (isinstance(sizes[0], int) and sizes[0] > (function == "s")):
+        return None
+    degrees = cast(int, sizes[0] if sizes else 1) - (function == "s")
+    kind = "raw_poly" if raw else "s_by_class" if by.kind == "category" else function
+    return Factor(kind, column, float(degrees), by=by.column)
 
 
 def _literal(node: ast.expr) -> object:
@@ -67,10 +81,15 @@ def _literal(node: ast.expr) -> object:
     return node.value if isinstance(node, ast.Constant) else node
 
 
+def _with_names(text: str, name_for: Callable[[str], str]) -> str:
+    """`name_for` is given each column as it is written."""
+    return _COLUMN.sub(lambda m: m[0] if m["text"] or m["logical"] else name_for(m[0]), text)
+
+
 def _with_stand_ins(code: str) -> tuple[str, dict[str, str]]:
     """Python's parser cannot read names such as soak.time or lambda, so each has a stand-in."""
     stand_ins: dict[str, str] = {}
-    plain = _COLUMN.sub(lambda m: stand_ins.setdefault(m[0].strip("`"), f"_{len(stand_ins)}"), code)
+    plain = _with_names(code, lambda n: stand_ins.setdefault(n.strip("`"), f"_{len(stand_ins)}"))
     return plain, {stand_in: name for name, stand_in in stand_ins.items()}
 
 
@@ -87,36 +106,49 @@ def as_python(expression: str) -> tuple[ast.expr | None, dict[str, str]]:
     return _tree(plain), names
 
 
-def _factor(plain: str, names: dict[str, str]) -> Factor:
-    factor, expression = None, re.sub(r"\b_\d+\b", lambda m: names.get(m[0], m[0]), plain)
-    match _tree(plain):
+def _factor_of(node: ast.expr | None) -> Factor | None:
+    match node:
         case ast.Name(column):
-            factor = Factor("value", column)
+            return Factor("value", column)
         case ast.Call(ast.Name(function), [ast.Name(column)], []) if function in _FUNCTIONS:
-            factor = Factor(_FUNCTIONS[function], column)
+            return Factor(_FUNCTIONS[function], column)
+        case ast.Call(ast.Name("offset"), [ast.Call(ast.Name("log"), [ast.Name(column)], [])], []):
+            return Factor("log_offset", column)
         case ast.Call(
             ast.Name("threshold"),
             [ast.Name(column)],
             [ast.keyword("bend", ast.Constant(int(bend) | float(bend)))],
         ) if 0 < bend < math.inf:
-            factor = Factor("threshold", column, bend=float(bend))
+            return Factor("threshold", column, bend=float(bend))
         case ast.Call(
             ast.Name("I"), [ast.BinOp(ast.Name(column), ast.Pow(), ast.Constant(int(power)))], []
         ):
-            factor = Factor("power", column, float(power))
+            return Factor("power", column, float(power))
+        case ast.Call(
+            ast.Name("mo"), [ast.Name(column), ast.Call(ast.Name("c"), levels, [])], []
+        ) | ast.Call(
+            ast.Name("mo"),
+            [ast.Name(column)],
+            [ast.keyword("levels", ast.Call(ast.Name("c"), levels, []))],
+        ) if levels and all(isinstance(level, ast.Constant) for level in levels):
+            return Factor("mo", column, order=tuple(str(_literal(level)) for level in levels))
         case ast.Call(ast.Name("poly" | "ns" | "s" as function), [ast.Name(column), *given], named):
-            options: dict[object, object] = {key.arg: _literal(key.value) for key in named}
-            kind, degrees = _with_degrees(function, list(map(_literal, given)), options)
-            if isinstance(degrees, int) and degrees > _MOST_DEGREES:
-                raise InputError(
-                    f'"{expression}" has more than the limit of {_MOST_DEGREES} columns. Ask for '
-                    "fewer."
-                )
-            if isinstance(degrees, int) and degrees >= 1:
-                factor = Factor(kind, column, float(degrees))
+            return _curve(function, column, given, {key.arg: key.value for key in named})
+    return None
+
+
+def _factor(plain: str, names: dict[str, str]) -> Factor:
+    factor = _factor_of(_tree(plain))
+    expression = re.sub(r"\b_\d+\b", lambda m: names.get(m[0], m[0]), plain)
     if factor is None:
         raise InputError(f'"{expression}" has no meaning in a formula. Use {_FORMS}.')
-    return factor._replace(column=names.get(factor.column, factor.column))
+    if factor.kind != "power" and factor.power > _MOST_DEGREES:
+        raise InputError(
+            f'"{expression}" has more than the limit of {_MOST_DEGREES} columns. Ask for fewer.'
+        )
+    return factor._replace(
+        column=names.get(factor.column, factor.column), by=names.get(factor.by, factor.by)
+    )
 
 
 def sides(formula: str) -> tuple[str, str]:
@@ -131,15 +163,16 @@ def _with_right_side(formula: str, right: str) -> str:
 
 def names_in(formula: str) -> list[str]:
     """The columns of the right side."""
-    return [name.strip("`") for name in _COLUMN.findall(sides(formula)[1])]
+    found = _COLUMN.finditer(sides(formula)[1])
+    return [name[0].strip("`") for name in found if not (name["text"] or name["logical"])]
 
 
 def renamed(formula: str, name_for: Callable[[str], str]) -> str:
-    def replacement(found: re.Match[str]) -> str:
-        name = name_for(found[0].strip("`"))
-        return found[0] if name == found[0].strip("`") else quoted(name)
+    def replacement(written: str) -> str:
+        name = name_for(written.strip("`"))
+        return written if name == written.strip("`") else quoted(name)
 
-    return _with_right_side(formula, _COLUMN.sub(replacement, sides(formula)[1]))
+    return _with_right_side(formula, _with_names(sides(formula)[1], replacement))
 
 
 def with_dot_as(formula: str, columns: Sequence[str]) -> str:
@@ -163,7 +196,13 @@ def groupings(formula: str, kind: str | None = None) -> list[Grouping]:
         tiers = [
             _names(tier) for tier in re.findall(rf"{_NAME}(?:\s*:\s*{_NAME})*", term["random"])
         ]
-        found += [Grouping("random", sum(tiers[: at + 1], ())) for at in range(len(tiers))]
+        varying = term["varying"].strip()
+        form = (
+            Grouping("random", ())
+            if varying == "1"
+            else Grouping("slopes", (), varying, term["bar"] == "|")
+        )
+        found += [form._replace(columns=sum(tiers[: at + 1], ())) for at in range(len(tiers))]
     return [grouping for grouping in dict.fromkeys(found) if kind in (None, grouping.kind)]
 
 
@@ -173,13 +212,13 @@ def quoted(column: str) -> str:
 
 def spelled_grouping(grouping: Grouping) -> str:
     names = list(map(quoted, grouping.columns))
-    if grouping.kind == "random":
-        return f"(1 | {':'.join(names)})"
+    if grouping.kind in ("random", "slopes"):
+        return f"({grouping.varying} {'|' if grouping.is_correlated else '||'} {':'.join(names)})"
     return f"{grouping.kind}({', '.join(names)})"
 
 
 def _fixed_part(formula: str) -> str:
-    text = re.sub(r"\b(splines|mgcv|survival)::", "", with_dot_as(sides(formula)[1], ["_all"]))
+    text = re.sub(r"\b(splines|mgcv|survival|brms)::", "", with_dot_as(sides(formula)[1], ["_all"]))
     text = re.sub(r"\bas\.(factor|numeric)\(", r"as_\1(", text)
     if not groupings(text):
         return text
@@ -191,7 +230,7 @@ def without_each_term(formula: str) -> dict[str, str]:
     """For each term that no interaction contains, the formula without it."""
     intercept, terms = parse(formula)
     kept = list(map(spelled_grouping, groupings(formula)))
-    spelled = {term: ":".join(map(_spelling, term)) for term in terms}
+    spelled = {term: ":".join(map(spelled_factor, term)) for term in terms}
     return {
         text: f"{sides(formula)[0]} ~ ".lstrip()
         + " + ".join(
@@ -208,22 +247,32 @@ def without_each_term(formula: str) -> dict[str, str]:
 
 def joined(*formulas: str) -> str:
     """One formula with an intercept and the terms of all."""
-    terms = (":".join(map(_spelling, term)) for text in formulas for term in parse(text)[1])
+    terms = (":".join(map(spelled_factor, term)) for text in formulas for term in parse(text)[1])
     return "~ " + " + ".join(dict.fromkeys(["1", *terms]))
 
 
-def _spelling(factor: Factor) -> str:
-    name = quoted(factor.column)
+def spelled_factor(factor: Factor) -> str:
+    name, by = quoted(factor.column), quoted(factor.by)
     forms = {
         "value": name,
         "number": f"as.numeric({name})",
         "category": f"C({name})",
         "power": f"I({name}**{factor.power:g})",
+        "log_offset": f"offset(log({name}))",
+        "raw_poly": f"poly({name}, {factor.power:g}, raw=True)",
+        **{kind: f"{kind}({name}, {factor.power:g})" for kind in ("poly", "ns")},
     }
-    forms |= {kind: f"{kind}({name}, {factor.power:g})" for kind in ("poly", "ns")}
-    forms["raw_poly"] = f"poly({name}, {factor.power:g}, raw=True)"
-    bend = "" if factor.bend is None else f", bend={factor.bend:.15g}"
-    return forms.get(factor.kind, f"{factor.kind}({name}{bend})")
+    arguments = [name]
+    if factor.bend is not None:
+        arguments.append(f"bend={factor.bend:.15g}")
+    if factor.order:
+        arguments.append(f"c({', '.join(map(repr, factor.order))})")
+    if factor.kind in SMOOTHS and factor.power:
+        arguments.append(f"k={factor.power + 1:g}")
+    if factor.by:
+        arguments.append(f"by={by}" if factor.kind == "s" else f"by=factor({by})")
+    function = "s" if factor.kind in SMOOTHS else factor.kind
+    return forms.get(factor.kind, f"{function}({', '.join(arguments)})")
 
 
 @lru_cache(maxsize=256)
@@ -235,8 +284,8 @@ def parse(formula: str) -> tuple[bool, tuple[Term, ...]]:
 
     if re.search(r"\([^()]*\|", re.sub("`[^`]*`", "", fixed := _fixed_part(formula))):
         raise InputError(
-            f'"{formula}" has a random term that no model takes. Only intercepts can be random: '
-            "add (1 | haul), (1 | trip/haul) or (1 | trip) + (1 | tank)."
+            f'Cannot read the random term of "{formula}". Join each to the rest by +, as in '
+            "(1 | trip/haul) + (1 | tank), or (depth_m | haul) for a slope."
         )
     plain, names = _with_stand_ins(fixed)
     try:
@@ -249,6 +298,8 @@ def parse(formula: str) -> tuple[bool, tuple[Term, ...]]:
             f'The formula "{formula}" can have "|" only in a term such as (1 | haul). Write it '
             'like "~ depth_m + season".'
         )
+    for grouping in groupings(formula, "slopes"):
+        parse(f"~ {grouping.varying}")
     intercept, terms = False, []
     for term in parsed:
         if [factor.expr for factor in term.factors] == ["1"]:

@@ -19,6 +19,7 @@ _ALLOWED = {
     "date_order": ("mdy", "dmy", "ymd"),
     "decimal": (".", ","),
     "wide": ("cell", "fleet"),
+    "rows": ("captures",),
     "day_numbers": ("excel", "sas", "r", "yyddd", "yyyyq"),
 }
 EVERY_COLUMN = "*"
@@ -54,6 +55,7 @@ class ReadingOptions(TypedDict, total=False):
     missing: Mapping[str, object] | Sequence[object] | float | None
     recode: Mapping[str, Mapping[str, object]] | None
     derive: Mapping[str, str] | None
+    rows: str | None
     occasions: Sequence[str | date] | None
     groups: Sequence[str] | None
 
@@ -82,9 +84,11 @@ class Layout:
         recode: by header, values to their replacements: ``{"Released": {"TRUE": "released"}}``.
         derive: a new column to its SQL, such as ``{"n": "alive + dead"}``.
         where: an SQL condition on the rows to keep.
-        occasions: the date of each position in a capture history.
+        occasions: the date of each position in a capture history; or, where each row is a
+            capture, the column that says its occasion.
         groups: the names of a MARK file's groups.
         time_zone: where the fishing was, such as "Australia/Sydney", for dates held in UTC.
+        rows: "captures", for tag_releases with a row for every capture of a fish.
     """
 
     columns: dict[str, str] = field(default_factory=dict)
@@ -104,6 +108,7 @@ class Layout:
     occasions: list[str] = field(default_factory=list)
     groups: list[str] = field(default_factory=list)
     time_zone: str | None = None
+    rows: str | None = None
 
     def __post_init__(self) -> None:
         for name, allowed in _ALLOWED.items():
@@ -133,6 +138,15 @@ class Layout:
         }
         for name, value in plain.items():
             object.__setattr__(self, name, value)
+
+    @property
+    def occasion_column(self) -> str | None:
+        """One date could be no series of occasions."""
+        return self.occasions[0] if len(self.occasions) == 1 else None
+
+    @property
+    def is_by_capture(self) -> bool:
+        return bool(self.rows or self.occasion_column)
 
     @property
     def options(self) -> dict[str, object]:

@@ -16,7 +16,7 @@ from discard_data.ingest.columns.rival_dates import RivalDates
 from discard_data.ingest.columns.split_dates import with_joined_date
 from discard_data.ingest.grid import LINE, Doubt, read_ahead
 from discard_data.ingest.layout import Layout
-from discard_data.ingest.rows import shapes
+from discard_data.ingest.rows import captures, shapes
 from discard_data.ingest.rows.arranging import arranged
 from discard_data.ingest.rows.shapes import ROW
 from discard_data.ingest.sources import Source
@@ -86,6 +86,8 @@ class Reader:
         self._written = self.grid
         if dated and dated.name not in layout.columns | layout.values:
             self.grid = with_joined_date(self.grid, dated)
+        if layout.is_by_capture:
+            self.grid = captures.as_one_batch(self.grid, table, layout, matcher.recognises)
         self.fields = matcher.match(self.grid)
         self._constants = self._constant_fields()
         self._wide: list[Field] = []
@@ -122,6 +124,13 @@ class Reader:
         if table.one_of and not present & set(table.one_of):
             wanted.append(" or ".join(table.one_of))
         moved = [f for f in self.fields if f.column and f.column.moves_to]
+        if layout.is_by_capture:
+            if "recapture_date" in present:
+                raise InputError(
+                    f"{self.grid.name} has recaptures on their releases' rows, so a row is no one "
+                    f"capture. Drop {Option('rows' if layout.rows else 'occasions')}."
+                )
+            moved = [f for f in moved if f.name != "recapture_fate"]
         if moved and "recapture_date" not in present:
             for column in moved:  # with no recapture on the row it is an ordinary column
                 self.fields[self.fields.index(column)] = Field(
@@ -245,7 +254,7 @@ class Reader:
                 frame = frame.filter(~gaps)
             frame = frame.with_row_index(ROW, offset=outcome.rows)
             outcome.rows += frame.height
-            if has_recaptures and sink.splits_recaptures:
+            if has_recaptures and sink.splits_recaptures and not self._layout.is_by_capture:
                 faults = pl.concat([faults, self._contradictions(frame, faults)])
                 frame, recaptures = splitter.split(frame)
                 sink.add("tag_recaptures", recaptures)
@@ -259,6 +268,10 @@ class Reader:
                 )
                 faults = faults.join(rows.select(LINE, ROW), on=LINE).select(list(UNREADABLE))
                 outcome.unreadable = pl.concat([outcome.unreadable, faults])
+            if self._layout.is_by_capture and sink.splits_recaptures:
+                frame, recaptures, notes = captures.split(frame, self._layout)
+                outcome.notes += notes
+                sink.add("tag_recaptures", recaptures)
             sink.add(self.table.name, frame)
         if tally["gaps"]:
             outcome.notes.append(

@@ -10,6 +10,7 @@ MODELS = (
     "dead-or-alive",
     "relative-risk",
     "joint",
+    "cox",
 )
 
 

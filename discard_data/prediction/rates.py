@@ -11,17 +11,33 @@ from discard_data.prediction import baseline
 from discard_data.prediction.averaging import Averages, average
 from discard_data.prediction.baseline import BaselineSurvivals
 from discard_data.prediction.records import At, By, Records, conditions_for, names_of, read_records
-from discard_data.prediction.source import Mortality
+from discard_data.prediction.source import Curve, Mortality
 from discard_data.prediction.summaries import summarise
 from discard_data.prediction.totals import Totals
 from discard_data.progress import Progress
 from discard_data.store.columns import beside
+
+_OF_THE_MEDIAN = {
+    "estimate": "median_group",
+    "lower": "median_group_lower",
+    "upper": "median_group_upper",
+}
 
 
 def _beside(table: pl.DataFrame, keys: pl.DataFrame, survival: baseline.Survival) -> pl.DataFrame:
     """The keys, and then the results."""
     survival.warn_if_negative(table["estimate"])
     return beside(keys, survival.labelled(table))
+
+
+def _summaries(
+    source: Mortality, curve: Curve, survivals: list[baseline.Survival], interval: float, point: str
+) -> list[pl.DataFrame]:
+    draws, best, tables = curve(slice(None)), curve(None) if source.has_best else None, []
+    for survival in survivals:
+        centre = None if best is None else np.median(survival.applied(best), axis=0)
+        tables.append(summarise(survival.applied(draws), interval, point, centre))
+    return tables
 
 
 def rates_at(
@@ -32,6 +48,7 @@ def rates_at(
     baseline_survival: BaselineSurvivals = None,
     interval: float = 0.95,
     point: str = "median",
+    with_median_group: bool = False,
 ) -> pl.DataFrame:
     source.repeat_warnings()
     rows = conditions_for(source, conditions, at)
@@ -41,11 +58,13 @@ def rates_at(
     parts: list[list[pl.DataFrame]] = [[] for _ in survivals]
     progress = Progress("predicting", rows.height)
     for block in blocks(rows.height, source.draws):
-        curve = source.curve(rows[block])
-        draws, best = curve(slice(None)), curve(None) if source.has_best else None
-        for part, survival in zip(parts, survivals):
-            centre = None if best is None else np.median(survival.applied(best), axis=0)
-            part.append(summarise(survival.applied(draws), interval, point, centre))
+        tables = _summaries(source, source.curve(rows[block]), survivals, interval, point)
+        if with_median_group and source.median_group:
+            curve = source.median_group(rows[block])
+            medians = _summaries(source, curve, survivals, interval, point)
+            tables = [mean.hstack(one.rename(_OF_THE_MEDIAN)) for mean, one in zip(tables, medians)]
+        for part, table in zip(parts, tables):
+            part.append(table)
         progress.reach(block.stop)
     table = pl.concat(
         [_beside(pl.concat(part), rows, s) for part, s in zip(parts, survivals)],

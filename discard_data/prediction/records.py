@@ -135,7 +135,7 @@ def _say_which_groups(source: Mortality, frame: pl.DataFrame) -> None:
 
 
 def _require_species(source: Mortality, frame: pl.DataFrame) -> None:
-    if "species" not in frame.columns:
+    if "species" not in frame.columns or "species" in source.groups:
         return
     present = levels_of(frame["species"])
     fitted = source.species

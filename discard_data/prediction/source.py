@@ -48,6 +48,7 @@ class Mortality:
         studied: the conditions of the fish behind the draws; `_place` is their row in a fit.
         estimand: which deaths these are.
         other_stage: like `at`, for the stage that averages add to this one.
+        median_group: like `at`, for a group with no effect, where `at` is a mean over groups.
         groups: for each column whose groups have effects of their own, those that were seen.
         as_read: how their data were read, which is how new data are.
     """
@@ -73,6 +74,7 @@ class Mortality:
     as_read: AsRead = field(default_factory=AsRead)
     estimand: Estimand = field(default_factory=Estimand)
     other_stage: Callable[[pl.DataFrame], Curve] | None = None
+    median_group: Callable[[pl.DataFrame], Curve] | None = None
     groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     def mortality_source(self) -> "Mortality":

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import duckdb
 import polars as pl
 
 from discard_data.errors import InputError, StoreError
 from discard_data.ingest.as_read import AsRead
+from discard_data.ingest.layout import Layout, LayoutOptions
+from discard_data.ingest.rows.capture_strings import occasion_dates
 from discard_data.schema import table_schema
 from discard_data.store import views
 from discard_data.store.columns import FLAG
@@ -71,6 +73,19 @@ def _as_read(entries: list[Import]) -> AsRead:
     options = {
         key: value for key, value in layouts[0].items() if all(e.get(key) == value for e in layouts)
     }
+    sampled = [
+        Layout.of(**cast(LayoutOptions, {key: e.get(key) for key in ("occasions", "date_order")}))
+        for e in layouts
+        if "occasions" in e
+    ]
+    if len(sampled) > 1 and "occasions" not in options:
+        named = (
+            map(str, [one.occasion_column] if one.occasion_column else occasion_dates(one))
+            for one in sampled
+        )
+        options["occasions"] = sorted({occasion for own in named for occasion in own})
+    elif sampled:
+        options |= sampled[0].options
     return AsRead(entries[0].table, headers, units, options)
 
 

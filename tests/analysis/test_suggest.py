@@ -19,8 +19,8 @@ from tests.helpers import (
     ("model", "possible"),
     [
         (dd.DeadOrAlive(), ["dead-or-alive"]),
-        (dd.SurvivalMixture(), ["survival-mixture"]),
-        (dd.RelativeRisk(), ["relative-risk", "tag-return"]),
+        (dd.SurvivalMixture(), ["survival-mixture", "cox"]),
+        (dd.RelativeRisk(), ["relative-risk", "tag-return", "capture-history"]),
         (dd.CaptureHistory(), ["relative-risk", "tag-return", "capture-history"]),
         (dd.Meta(), ["meta"]),
     ],
@@ -56,3 +56,12 @@ def test_in_python_the_command_is_python(tmp_path):
     store = dd.Meta().simulate().to_store(tmp_path / 'a "store"')
     (command,) = dd.suggest(store)["command"].drop_nulls()
     assert eval(command, {"dd": dd}).data.height == store.table("meta_estimates").height
+
+
+def test_tags_with_any_condition_are_not_ruled_out(store):
+    tables = dd.RelativeRisk(formula="~ vented").simulate(truth={"vented": 0.5}).tables
+    store.add("tag_releases", tables["tag_releases"].select("tag_id", "date", treatment="vented"))
+    store.add("tag_recaptures", tables["tag_recaptures"])
+    commands = dict(dd.suggest(store).filter("possible")["model", "command"].rows())
+    assert list(commands) == ["relative-risk", "tag-return", "capture-history"]
+    assert eval(commands["relative-risk"], {"dd": dd}).covariates == ["treatment"]

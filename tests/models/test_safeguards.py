@@ -15,7 +15,7 @@ def assert_safe(study):
 
 def cells():
     for name in MODELS:
-        is_quick = model_class(name).definition.methods != ("nuts",)
+        is_quick = model_class(name).definition.methods != ("nuts",) and name != "capture-history"
         for broken, fault in crossed.FAULTS.items():
             if fault.cause and not crossed.exemption(name, fault):
                 yield pytest.param(name, broken, marks=[] if is_quick else pytest.mark.slow)

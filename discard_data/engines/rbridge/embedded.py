@@ -81,7 +81,10 @@ def _call(function: str, arguments: Mapping[str, object]) -> Any:
 def call(function: str, arguments: Mapping[str, object]) -> Answer:
     value, cautions, errors = _call(function, arguments)
     names = value.do_slot("names") if len(value) else []
-    numbers = {name: np.array(item.memoryview(), dtype=float) for name, item in zip(names, value)}
+    numbers = {
+        name: np.array(item.memoryview() if len(item) else [], dtype=float)
+        for name, item in zip(names, value)
+    }
     return Answer(numbers, list(cautions), list(errors))
 
 

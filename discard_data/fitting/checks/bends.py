@@ -43,12 +43,13 @@ def p_values_of_no_bend(scores: Scores) -> dict[str, float]:
         column
         for product in design.parts
         for kind, column, _ in product
-        if kind.startswith(("ns", "poly", "power"))
+        if kind.startswith(("ns", "s(", "poly", "power"))
     }
+    sloped = {piece[1] for product in design.parts for piece in product}
     return {
         name: _p_of_no_bend(scores, design.values(rows, name))
         for name in design.ranges
-        if name not in {*curved, *design.thresholds} and rows[name].n_unique() >= _LEAST_VALUES
+        if name in sloped - {*curved, *design.thresholds} and rows[name].n_unique() >= _LEAST_VALUES
     }
 
 

@@ -1,5 +1,6 @@
 """Whether fish that share a haul, trip or tank share their fate more than the model allows."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -20,7 +21,11 @@ from discard_data.fitting.checks.thresholds import Thresholds
 from discard_data.formulas.levels import is_named_as_a_grouping
 from discard_data.text import listed
 
-_LEAST_GROUPS = 5
+_LEAST_GROUPS, _LEAST_OF_A_FATE = 5, 10
+_OF_THE_FATE = re.compile(
+    r"(^|_)(recap|dea[dt]|died|mort|surviv|alive|fate|outcome|detect|resight|necrops|at_large"
+    r"|liberty|(last|final|end)(_|$))"
+)
 _MEASUREMENTS = {
     *("depth_m", "sst_c", "length_mm", "vitality", "latitude", "longitude", "species", "count"),
     *("time_h", "time_end_h", "study_length_h", "censoring", "tag_id", "release_id", "recaptured"),
@@ -65,6 +70,20 @@ def clustering_test(column: str, residuals: np.ndarray, group: np.ndarray) -> Cl
     return Clustering(column, float(p_value), float((total**2).sum() / second.sum()))
 
 
+def _follows_from_the_fate(values: pl.Series, fates: np.ndarray) -> bool:
+    """As the day of death does: by its name, or if the fish of one fate have one value or none."""
+    if _OF_THE_FATE.search(values.name):
+        return True
+    for fate in (True, False):
+        own = values.filter((fates > 0) == fate)
+        if (
+            own.len() >= _LEAST_OF_A_FATE
+            and own.value_counts(name="_n")["_n"].to_numpy().max() > 0.95 * own.len()
+        ):
+            return True
+    return False
+
+
 def _could_be_a_grouping(values: pl.Series, fates: np.ndarray) -> bool:
     """Whole numbers or labels that repeat, and are no restatement of the outcome."""
     if values.dtype.is_nested() or values.null_count() > values.len() / 2:
@@ -79,6 +98,8 @@ def _could_be_a_grouping(values: pl.Series, fates: np.ndarray) -> bool:
     if is_named_as_a_grouping(values.name):
         return 1 < len(sizes) < len(group)
     if not _LEAST_GROUPS <= len(sizes) <= len(group) / 2 or sizes.max() > len(group) / 2:
+        return False
+    if _follows_from_the_fate(values, fates):
         return False
     within = (sizes * means * (1 - means)).sum() / (len(group) - len(sizes))
     return bool(within > 0.2 * fates.var())

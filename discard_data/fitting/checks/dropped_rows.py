@@ -13,10 +13,12 @@ from discard_data.errors import InputError
 from discard_data.fitting.checks import Check
 from discard_data.fitting.rows import Rows
 from discard_data.store.calendar import names_in
+from discard_data.store.columns import folded
 from discard_data.store.tables import Tables, filter_rows
 from discard_data.text import listed
 
 KEY = ["_import", "_row"]
+_FISH_IDS = ("tag_id", "fish_id", "animal_id", "tag")
 # An omission matters once putting it back would move the outcome by this many standard errors.
 LEAST_SHIFT = 0.5
 
@@ -86,6 +88,16 @@ def _checks(
     return [Check("rows_left_out", True, None, finding, "")]
 
 
+def _without_repeats(rows: pl.DataFrame, kept: pl.DataFrame) -> pl.DataFrame:
+    """A second record of a fish that is in the fit leaves out no fish."""
+    name = next((name for name in _FISH_IDS if name in rows.columns and name in kept.columns), None)
+    if name is None:
+        return rows
+    ids = folded(kept[name]).drop_nulls()
+    own = ids.filter(ids.is_unique())  # a number that several fitted fish have names none of them
+    return rows.filter(~folded(rows[name]).is_in(own.implode()).fill_null(False))
+
+
 def omission_checks(
     tables: Tables, table: str, data: Rows, outcome: Outcome, level: float
 ) -> list[Check]:
@@ -97,10 +109,12 @@ def omission_checks(
     if data.where and {*outcome.columns, "null"} & set(names_in(data.where)):
         meeting = filter_rows(stored, data.where)
         omitted[f"not meeting {data.where}"] = stored.join(meeting, on=KEY, how="anti")
+    kept = stored.join(data.frame, on=KEY, how="semi")
+    omitted = {why: _without_repeats(rows, kept) for why, rows in omitted.items()}
     if not (omitted := {why: rows for why, rows in omitted.items() if rows.height}):
         return []
     return _checks(
-        stored.join(data.frame, on=KEY, how="semi"),
+        kept,
         omitted,
         lambda rows: outcome.of(tables, rows),
         outcome.wording,

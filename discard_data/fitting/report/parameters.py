@@ -15,6 +15,7 @@ _SHOWN = ("estimate", "lower", "upper", "p_value", "r_hat", "ess_bulk")
 def add_parameters(fit: Fitted, page: Page, interval: float = 0.95) -> None:
     table = fit.summary(interval)
     meanings, units = zip(*map(fit.definition.description.meaning, table["parameter"]))
+    units = tuple(unit.replace("logit", getattr(fit.model, "link", "logit")) for unit in units)
     page.table(
         table.select(
             pl.Series("meaning", meanings),
@@ -31,7 +32,8 @@ def add_parameters(fit: Fitted, page: Page, interval: float = 0.95) -> None:
 
 
 def _add_posteriors(fit: Fitted, page: Page) -> None:
-    names = [name for name in fit.priors if name in fit.estimate.parameters][:_MOST_TRACES]
+    own = [name for name, prior in fit.data.priors.items() if not prior.scaled_by]
+    names = [name for name in own if name in fit.estimate.parameters][:_MOST_TRACES]
     figure, panels = figures.panels(len(names), height=1.9)
     rng = np.random.default_rng(fit.seed)
     for panel, name in zip(panels, names):

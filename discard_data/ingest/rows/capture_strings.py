@@ -22,7 +22,7 @@ _FREQUENCY = ("freq", "frequency")
 _MOST_FISH = 5_000_000
 
 
-def _occasions(layout: Layout) -> list[date]:
+def occasion_dates(layout: Layout) -> list[date]:
     days = []
     for text in layout.occasions:
         found = dates.readings(text)
@@ -99,7 +99,8 @@ def _one_row_per_fish(grid: Grid, at: int, occasions: int) -> pl.DataFrame:
 
 def as_tag_tables(grid: Grid, table: Table, layout: Layout, recognise: Recogniser) -> Grid:
     """Each fish's first capture is its release. Any other grid is left as it is."""
-    at = _history_position(grid, layout, recognise) if table.name.startswith("tag_") else None
+    could_be = table.name.startswith("tag_") and not layout.is_by_capture
+    at = _history_position(grid, layout, recognise) if could_be else None
     if at is None:
         return grid
     if not layout.occasions or table.name != "tag_releases":
@@ -107,7 +108,7 @@ def as_tag_tables(grid: Grid, table: Table, layout: Layout, recognise: Recognise
             f"{grid.name} holds capture histories. Import it as tag_releases, and give the date "
             f"of each occasion, as in {Option('occasions', '2021-05-01,2021-06-01,2021-07-01')}."
         )
-    days = pl.Series(_occasions(layout))
+    days = pl.Series(occasion_dates(layout))
     fish = _one_row_per_fish(grid, at, len(days))
     others = {
         name: grid.header[int(name)] or f"column_{int(name) + 1}"

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from discard_data.errors import InputError
-from discard_data.ingest.cells import MISSING_UNLESS_TEXT, as_text
+from discard_data.ingest.cells import MISSING_UNLESS_TEXT, as_text, clean
 from discard_data.ingest.columns import units
 from discard_data.ingest.columns.names import Field, counts_fish, scale_in, to_whole_fish
 from discard_data.ingest.grid import LINE, Doubt, Grid
@@ -83,13 +83,24 @@ def _resembles(header: str, column: Column) -> bool:
     return bool(column.near) and (is_misspelt or bool(re.search(column.near, words)))
 
 
+def _could_hold(grid: Grid, column: Field, ours: Column) -> bool:
+    """Words, or classes such as 10-20 m, are no measurement."""
+    cells = next(grid.batches()).get_column(column.position, default=None)
+    if cells is None or ours.type not in ("number", "integer"):
+        return True
+    text = clean(as_text(cells.head(5000))).drop_nulls()
+    is_a_number = text.str.contains(r"^[<>~+-]?\s*[\d.,]+\s*°?[A-Za-z]{0,7}$")
+    return bool(2 * is_a_number.sum() >= text.len())
+
+
 def near_headers(
     grid: Grid, table: Table, fields: list[Field], named: Collection[str]
 ) -> Iterator[Doubt]:
     """Further columns that look like one of ours that the file lacks. Those `named` are meant."""
     absent = [c for c in table.stored_columns if c.name not in {f.name for f in fields}]
     for column in (f for f in fields if not f.column and f.name not in named):
-        for ours in [ours for ours in absent if _resembles(column.header, ours)][:1]:
+        alike = [ours for ours in absent if _resembles(column.header, ours)]
+        for ours in [ours for ours in alike if _could_hold(grid, column, ours)][:1]:
             message = (
                 f"is kept as a further column, and the file has no {ours.name}. If it is that, "
                 f"add {Option('column', ours.name, column.header)}; if not, "

@@ -8,9 +8,16 @@ from discard_data.fitting.checks import Review
 from discard_data.fitting.definition import Definition, Predictor
 from discard_data.fitting.response import Response
 from discard_data.fitting.rows import Rows
-from discard_data.models.capture_history import histories, identification, likelihood, review
+from discard_data.models.capture_history import (
+    histories,
+    identification,
+    likelihood,
+    maximum,
+    review,
+)
 from discard_data.models.capture_history.description import DESCRIPTION
 from discard_data.models.capture_history.designs import formula_covariates, specify
+from discard_data.models.capture_history.occasions import with_dated_occasions
 from discard_data.models.capture_history.posterior import POSTERIOR
 from discard_data.models.capture_history.settings import (
     LENGTH,
@@ -34,9 +41,13 @@ class HistoryDefinition(Definition[HistorySettings, HistoryState]):
     posterior = POSTERIOR
     figures = f"{__package__}.figures"
     stage = "post_release"
+    methods = ("nuts", "ml")
+    maximise = staticmethod(maximum.estimate)
+    likelihood_summary = staticmethod(maximum.summary)
     scores = staticmethod(review.scores)
 
     def prepare(self, model: HistorySettings, tables: Tables, rows: Rows) -> HistoryData:
+        model, tables = with_dated_occasions(model, tables, rows)
         columns = formula_covariates(model, rows, "tag_releases", model.missing)
         data = histories.build(model, tables, rows, LENGTH in columns)
         specify(model, data, columns)
@@ -48,6 +59,13 @@ class HistoryDefinition(Definition[HistorySettings, HistoryState]):
     def review(self, fit: HistoryFitted) -> Review:
         found = identification.review(fit) if fit.model.release_effect else Review()
         return found + review.review(fit)
+
+    def coefficients(self, fit: HistoryFitted) -> list[str]:
+        return [name for name in fit.estimate.parameters if not name.startswith(("phi", "p["))]
+
+    def degrees(self, fit: HistoryFitted) -> tuple[float, int]:
+        parameters, fish = super().degrees(fit)
+        return parameters, maximum.releases(fit.data) if fit.method == "ml" else fish
 
     def responses(self, fit: HistoryFitted) -> list[Response]:
         return [likelihood.seen_again(fit.data)]

@@ -18,6 +18,7 @@ from discard_data.models.capture_history.settings import (
     HistorySettings,
 )
 from discard_data.models.capture_history.terms import by_step, slope_names
+from discard_data.store.columns import apart_from
 
 # The paper's N(0, 10) is read as a variance. As an SD it would put nearly all of the prior on
 # probabilities of 0 and 1, and let alpha and gamma drift far along their ridge.
@@ -27,7 +28,7 @@ _PAPER_SD = np.sqrt(10)
 def formula_covariates(model: HistorySettings, rows: Rows, table: str, missing: str) -> list[str]:
     """Those that change from step to step are not the releases' to give."""
     made = [OCCASION, INTERVAL] if model.occasions else []
-    rows.frame = rows.frame.with_columns(pl.lit(0).alias(name) for name in made)
+    rows.frame = apart_from(rows.frame, made).with_columns(pl.lit(0).alias(name) for name in made)
     columns = rows.require_covariates(formulas_of(model).values(), table, missing, exempt=LENGTH)
     rows.frame = rows.frame.drop(made)
     for part, wrong, right in (

@@ -46,6 +46,18 @@ def _add_staying(fit: HistoryFitted, page: Page) -> None:
     )
 
 
+def _add_chances(fit: HistoryFitted, page: Page) -> None:
+    with page.side_by_side():
+        for symbol, axis in (("phi", "Chance of staying for a step"), ("p", "Chance of recapture")):
+            table = fit.summary().filter(pl.col("parameter").str.starts_with(f"{symbol}["))
+            if table.height:
+                figure, panel = figures.small()
+                classes = table["parameter"].str.strip_prefix(f"{symbol}[").str.strip_suffix("]")
+                figures.whiskers(panel, classes.str.replace_all("=", " "), table)
+                panel.set(ylabel=axis, ylim=(0, 1.02))
+                page.figure(figure, f"{axis}, with 95% intervals.", symbol)
+
+
 def _add_learning(fit: HistoryFitted, page: Page) -> None:
     figure, panels = figures.panels(2, height=2.6)
     for panel, (name, (prior, posterior)) in zip(panels, prior_and_posterior(fit).items()):
@@ -75,7 +87,7 @@ def _add_checks(fit: HistoryFitted, page: Page) -> None:
     data, frame = fit.data, fit.data.frame
     observed = history_matrix(data, frame)[0]
     count = int(np.clip(10 * BLOCK_VALUES // observed.size, 20, 500))
-    values = fit.estimate.thinned(count)
+    values = {name: np.resize(each, count) for name, each in fit.estimate.typical(count).items()}
     kept_share = frame["_kept"].to_numpy().sum() / observed[:, 1:].sum()
     replicated = simulate_captures(
         Terms.of_fish(data, frame),
@@ -117,7 +129,7 @@ def _add_checks(fit: HistoryFitted, page: Page) -> None:
     panels[0].legend()
     page.figure(
         figure,
-        f"The observed fish against {len(replicated)} studies replicated from the posterior "
+        f"The observed fish against {len(replicated)} studies replicated from the fit "
         "(medians and 95% intervals).",
     )
 
@@ -125,7 +137,8 @@ def _add_checks(fit: HistoryFitted, page: Page) -> None:
 def describe(fit: HistoryFitted, page: Page) -> None:
     page.section("Staying in the system")
     _add_staying(fit, page)
-    if fit.model.release_effect:
+    _add_chances(fit, page)
+    if fit.model.release_effect and fit.method == "nuts":
         page.section("What the data taught")
         _add_learning(fit, page)
     page.section("Recaptures")

@@ -15,6 +15,7 @@ from discard_data.engines.stan import Sampling, choose
 from discard_data.fitting.checks import Check, Review
 from discard_data.formulas.design import covariates_in
 from discard_data.formulas.syntax import joined
+from discard_data.models.capture_history import maximum
 from discard_data.models.capture_history.designs import specify
 from discard_data.models.capture_history.learning import as_first_released, learning
 from discard_data.models.capture_history.posterior import POSTERIOR
@@ -72,7 +73,7 @@ def _p_of_no_effect(fit: HistoryFitted, names: list[str]) -> float:
 
 def _identified(fit: HistoryFitted, ridge: str, length: float) -> Check:
     priors = fit.data.priors
-    pinned = (
+    pinned = fit.method == "nuts" and (
         stats.beta.std(*priors["p"].numbers) < _PINNING_SHARE * length
         or priors["alpha"].numbers[1] < _PINNING_SD
     )
@@ -84,7 +85,7 @@ def _identified(fit: HistoryFitted, ridge: str, length: float) -> Check:
     finding = (
         "The release effect is not identified: no covariate is seen to move staying or recapture "
         f"alone, so the data cannot tell a death from a missed capture. {ridge} The estimate is "
-        "the prior's."
+        + ("the prior's." if fit.method == "nuts" else "arbitrary.")
     )
     return Check("identified", False, None, finding, _WHAT_HELPS)
 
@@ -98,6 +99,13 @@ def _fit_rival(fit: HistoryFitted) -> HistoryFitted | None:
     model = fit.model.replace(capture=joined(fit.model.capture, fit.model.stay))
     data = replace(own, designs={}, state=replace(own.state, standardisation={}), notes=[])
     specify(model, data, covariates_in(own.designs.values()))
+    if fit.method == "ml":
+        return replace(
+            fit,
+            model=model,
+            data=data,
+            estimate=maximum.estimate(model, data, fit.seed, _RIVAL_DRAWS),
+        )
     data.priors |= {name: own.priors[name] for name in data.priors.keys() & own.priors.keys()}
     settings = Sampling(
         fit.seed, 2, POSTERIOR.warmup, _RIVAL_DRAWS, POSTERIOR.target_accept, POSTERIOR.metric
@@ -136,10 +144,11 @@ def review(fit: HistoryFitted) -> Review:
         found.notes.append(
             f"{identified.finding} {ridge} Tracked fish or known catchability would test it."
         )
+    learnt = learning(fit)["quantity", "width_ratio"].rows() if fit.method == "nuts" else []
     found.cautions += [
         f"The data have taught little about {name}: its 95% interval is {kept:.0%} as wide as the "
         "prior's, so the answer leans on the prior. Run sensitivity."
-        for name, kept in learning(fit)["quantity", "width_ratio"].iter_rows()
+        for name, kept in learnt
         if kept > _TAUGHT_LITTLE
     ]
     rival = _fit_rival(fit)

@@ -5,6 +5,7 @@ import polars as pl
 
 from discard_data.errors import InputError
 from discard_data.models.capture_history.settings import LENGTH, HistoryFitted
+from discard_data.remedies import Option
 
 
 def as_first_released(fit: HistoryFitted) -> pl.DataFrame:
@@ -31,6 +32,8 @@ def prior_and_posterior(fit: HistoryFitted) -> dict[str, tuple[np.ndarray, np.nd
 def learning(fit: HistoryFitted) -> pl.DataFrame:
     if obstacle := fit.source.obstacle:
         raise InputError(obstacle)
+    if fit.method != "nuts":
+        raise InputError(f"Only a posterior has priors. Fit with {Option('method', 'nuts')}.")
     rows = []
     for name, draws in prior_and_posterior(fit).items():
         prior, posterior = (np.quantile(values, [0.025, 0.975]) for values in draws)

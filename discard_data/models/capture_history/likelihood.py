@@ -1,5 +1,6 @@
 """Capture histories under parameter draws: their likelihood, and new ones simulated."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -23,22 +24,32 @@ def history_matrix(
     return caught, last, np.where(fish["_kept"], last, fish["_steps"].to_numpy() - 1)
 
 
-def log_likelihood(data: HistoryData, values: Values, rows: slice) -> np.ndarray:
-    fish = data.frame[rows]
+def of_histories(data: HistoryData, fish: pl.DataFrame) -> Callable[[Values], np.ndarray]:
+    """Each fish's log-likelihood, shaped (draws, fish)."""
     terms, (caught, last, end) = Terms.of_fish(data, fish), history_matrix(data, fish)
-    total, seen_again = np.zeros((2, len(values["p"]), fish.height))
-    for step in reversed(range(data.state.steps - 1)):
-        stays = terms.at_step(step).stays(values, caught[:, step])
-        catches = terms.at_step(step + 1).catches(values)
-        total += np.log(
-            np.where(step < last, stays * np.where(caught[:, step + 1], catches, 1 - catches), 1)
-        )
-        seen_again = np.where(
-            (step >= last) & (step < end),
-            stays * (catches + (1 - catches) * seen_again),
-            seen_again,
-        )
-    return np.asarray(total + np.log1p(-seen_again))
+
+    def evaluate(values: Values) -> np.ndarray:
+        total, seen_again = np.zeros((2, len(values["p"]), fish.height))
+        for step in reversed(range(data.state.steps - 1)):
+            stays = terms.at_step(step).stays(values, caught[:, step])
+            catches = terms.at_step(step + 1).catches(values)
+            total += np.log(
+                np.where(
+                    step < last, stays * np.where(caught[:, step + 1], catches, 1 - catches), 1
+                )
+            )
+            seen_again = np.where(
+                (step >= last) & (step < end),
+                stays * (catches + (1 - catches) * seen_again),
+                seen_again,
+            )
+        return np.asarray(total + np.log1p(-seen_again))
+
+    return evaluate
+
+
+def log_likelihood(data: HistoryData, values: Values, rows: slice) -> np.ndarray:
+    return of_histories(data, data.frame[rows])(values)
 
 
 def simulate_captures(

@@ -31,8 +31,9 @@ class CaptureHistory(HistorySettings, Model[HistoryFit["CaptureHistory"], Histor
         max_length_mm: where growth stops. By default, the greatest length measured.
         length_scale: the (mean, SD) to standardise length by, in place of the data's.
         clusters: the columns to check for clustering. By default, any that could be a grouping.
-        occasions: the dates of sampling, which may be uneven. A step is then their median gap,
-            unless step_days is changed, and formulas can name `occasion` and `interval`.
+        occasions: the dates of sampling, which may be uneven, or the column that names them. By
+            default, any that the import had; [] is none. A step is then their median gap, unless
+            step_days is changed, and formulas can name `occasion` and `interval`.
         release_effect: False gives the Cormack-Jolly-Seber model, which has no mortality.
 
     >>> model = CaptureHistory()

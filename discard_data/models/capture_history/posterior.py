@@ -11,7 +11,7 @@ from discard_data.fitting.priors import as_rows
 from discard_data.fitting.sampling import Posterior
 from discard_data.models.capture_history.likelihood import history_matrix, log_likelihood
 from discard_data.models.capture_history.settings import HistoryData
-from discard_data.models.capture_history.terms import Terms, slope_names
+from discard_data.models.capture_history.terms import Terms, probabilities, slope_names
 
 _VECTORS = {"stay": "beta", "release": "release_effect", "capture": "capture_effect"}
 
@@ -73,7 +73,9 @@ def name_draws(data: HistoryData, raw: Draws) -> Draws:
     named = {name: raw[name] for name in ("alpha", "gamma", "p")}
     for part, vector in _VECTORS.items():
         named |= unstack(raw, vector, slope_names(data, part))
-    return {name: named[name] for name in data.priors}
+    chances = probabilities(data, {name: values.ravel() for name, values in named.items()})
+    shaped = {name: values.reshape(raw["p"].shape) for name, values in chances.items()}
+    return {name: named[name] for name in data.priors} | shaped
 
 
 POSTERIOR = Posterior(

@@ -36,7 +36,7 @@ def _releases(fit: HistoryFitted) -> Releases:
     later = step[:, None] + np.arange(1, caught.shape[1])
     followed, later = later <= end[fish, None], np.minimum(later, caught.shape[1] - 1)
     seen = caught[fish[:, None], later] & followed
-    expected, thinned = np.zeros(later.shape), fit.estimate.thinned(_DRAWS)
+    expected, thinned = np.zeros(later.shape), fit.estimate.typical(_DRAWS)
     for draw in range(len(thinned["p"])):
         values = {name: column[draw : draw + 1] for name, column in thinned.items()}
         phi1, phi2 = (terms.stays(values, k).reshape(caught.shape) for k in (False, True))

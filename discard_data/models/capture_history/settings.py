@@ -41,21 +41,33 @@ class HistorySettings(Settings):
             len(self.length_scale) != 2 or self.length_scale[1] <= 0
         ):
             raise InputError("length_scale is two numbers: a mean, and an SD above 0.")
-        if self.occasions is not None and (self.steps or self.study_end):
+        if self.occasions and (self.steps or self.study_end):
             raise InputError("The occasions set the steps and the study's end. Drop those two.")
         if not self.release_effect and parse(self.release)[1]:
             raise InputError("With no release effect, the release formula has no use. Drop it.")
         occasions_of(self)
 
 
+def _as_given(model: HistorySettings) -> list[str | date]:
+    given = model.occasions or []
+    texts = given.strip("[]").split(",") if isinstance(given, str) else given
+    return [day.strip(" \"'") if isinstance(day, str) else day for day in texts]
+
+
+def occasion_column(model: HistorySettings) -> str | None:
+    given = _as_given(model)
+    return (
+        given[0]
+        if len(given) == 1 and isinstance(given[0], str) and not given[0][:1].isdigit()
+        else None
+    )
+
+
 def occasions_of(model: HistorySettings) -> list[date]:
-    given = model.occasions
-    texts = given.strip("[]").split(",") if isinstance(given, str) else given or []
-    days = [
-        as_date(day.strip(" \"'") if isinstance(day, str) else day, "Each occasion")
-        for day in texts
-    ]
-    if given is not None and (len(days) < 3 or days != sorted(set(days))):
+    if occasion_column(model) or not model.occasions:
+        return []
+    days = [as_date(day, "Each occasion") for day in _as_given(model)]
+    if len(days) < 3 or days != sorted(set(days)):
         raise InputError("occasions must be three or more dates, in order. Correct them.")
     return days
 

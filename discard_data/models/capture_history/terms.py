@@ -1,5 +1,6 @@
 """The three formulas, as standardised terms and the probabilities that they give."""
 
+import itertools
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from discard_data.models.capture_history.settings import INTERVAL, LENGTH, OCCAS
 
 PREFIXES = {"stay": "beta", "release": "gamma", "capture": "p"}
 MORTALITY_PARTS = ("stay", "release")
+_MOST_CLASSES = 60
 
 
 def slope_names(data: HistoryData, part: str) -> list[str]:
@@ -87,10 +89,11 @@ class Terms:
         return np.asarray(stack(values, slope_names(self.data, part)) @ self.matrices[part].T)
 
     def logit_stays(self, values: Values, released: np.ndarray | bool) -> np.ndarray:
-        gamma = values.get("gamma", np.zeros(1))
-        penalty = gamma[:, None] * np.exp(self._effect("release", values))
+        usual = values["alpha"][:, None] + self._effect("stay", values)
+        if released is False or "gamma" not in values:
+            return np.asarray(usual)
         return np.asarray(
-            values["alpha"][:, None] + self._effect("stay", values) + released * penalty
+            usual + released * values["gamma"][:, None] * np.exp(self._effect("release", values))
         )
 
     def stays(self, values: Values, released: np.ndarray | bool) -> np.ndarray:
@@ -111,3 +114,21 @@ class Terms:
                 - log_expit(self.logit_stays(values, False))
             )
         )
+
+
+def probabilities(data: HistoryData, values: Values) -> dict[str, np.ndarray]:
+    """Of staying for a step (phi) and of recapture (p): by class, if a formula has only those."""
+    found = {"phi": expit(values["alpha"])}
+    for part, symbol in (("stay", "phi"), ("capture", "p")):
+        levels = data.designs[part].levels
+        classes = list(itertools.islice(itertools.product(*levels.values()), _MOST_CLASSES + 1))
+        if data.designs[part].ranges or not levels or len(classes) > _MOST_CLASSES:
+            continue
+        terms = Terms.of(data, pl.DataFrame(classes, list(levels), orient="row"), (part,))
+        chances = (
+            terms.catches(values) if part == "capture" else expit(terms.logit_stays(values, False))
+        )
+        labels = (",".join(f"{k}={v}" for k, v in zip(levels, one)) for one in classes)
+        found.pop(symbol, None)
+        found |= {f"{symbol}[{label}]": own for label, own in zip(labels, chances.T)}
+    return found

@@ -9,8 +9,7 @@ from discard_data.fitting.checks.dropped_rows import Outcome, Outcomes
 from discard_data.fitting.definition import Definition
 from discard_data.fitting.response import Response, share_of
 from discard_data.fitting.rows import Rows
-from discard_data.formulas.random_effects import seen_groups
-from discard_data.models.dead_or_alive import maximum, preparation, review, risks
+from discard_data.models.dead_or_alive import maximum, preparation, review, risks, terms
 from discard_data.models.dead_or_alive.description import DESCRIPTION
 from discard_data.models.dead_or_alive.posterior import POSTERIOR
 from discard_data.models.dead_or_alive.settings import (
@@ -46,6 +45,8 @@ class OutcomeDefinition(Definition[OutcomeSettings, OutcomeState]):
     figures = f"{__package__}.figures"
     heeds = ("stage", "control")
     predictor = staticmethod(risks.mortality)
+    term_names = staticmethod(terms.term_names)
+    random_terms = staticmethod(terms.terms_of)
     maximise = staticmethod(maximum.estimate)
     scores = staticmethod(review.scores)
     review = staticmethod(review.review)
@@ -54,7 +55,7 @@ class OutcomeDefinition(Definition[OutcomeSettings, OutcomeState]):
         return preparation.prepare(model, rows)
 
     def coefficients(self, fit: OutcomeFitted) -> list[str]:
-        return risks.all_terms(fit.data)
+        return terms.all_terms(fit.data)
 
     def responses(self, fit: OutcomeFitted) -> list[Response]:
         data, died = fit.data, fit.data.frame["_died"].to_numpy()
@@ -69,7 +70,6 @@ class OutcomeDefinition(Definition[OutcomeSettings, OutcomeState]):
             usual,
             observer_error=True,
             studied=usual.studied.filter(fished).drop_nulls(),
-            groups=seen_groups(risks.terms_of(fit.data, MAIN, AT_VESSEL), fit.estimate.draws),
         )
 
     def estimand(self, fit: OutcomeFitted) -> Estimand:

@@ -4,7 +4,7 @@ from discard_data.fitting.description import Description
 from discard_data.report import citations
 
 DESCRIPTION = Description(
-    method="a logistic regression of each fish's fate. Any random intercepts were normal, and a "
+    method="a binomial regression of each fish's fate. Any random effects were normal, and a "
     "rate is the mean over new groups. Any captive controls were taken to face a second, "
     "independent risk, and any deaths at the vessel were joined to the later ones (Breen and "
     "Catchpole 2021).",
@@ -18,6 +18,9 @@ DESCRIPTION = Description(
     symbols={
         "mortality": ("Mortality", "share"),
         "(control|at_vessel|post_release)_mortality": ("Mortality, {name}", "share"),
+        r"detection(\[.+\])?": ("Detection of a living fish{name}", "chance"),
+        r"(?:at_vessel_)?sd_(.+\])": ("SD between groups in a slope: {name}", "logit per unit"),
+        "(?:at_vessel_)?cor_(.+)": ("Correlation of the effects by {name}", ""),
         "sd_(.+)": ("SD between groups by {name}", "logit"),
         "at_vessel_sd_(.+)": ("SD between groups by {name}, at the vessel", "logit"),
     },

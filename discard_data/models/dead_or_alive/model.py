@@ -16,7 +16,7 @@ from discard_data.models.dead_or_alive.settings import (
 
 
 class DeadOrAlive(OutcomeSettings, Model[OutcomeFit["DeadOrAlive"], OutcomeState]):
-    """A logistic regression of fish found dead or alive, with random intercepts.
+    """A logistic regression of fish found dead or alive, with random terms.
 
         logit(mortality) = terms * coefficients + the effect of each of the fish's groups
 
@@ -26,12 +26,16 @@ class DeadOrAlive(OutcomeSettings, Model[OutcomeFit["DeadOrAlive"], OutcomeState
 
     Attributes:
         formula: for post-release mortality, or for the only stage. It takes (1 | haul),
-            (1 | trip/haul) and crossed terms; (1 | row) gives each row of counts an effect.
-        at_vessel: for at-vessel mortality. By default, a constant and the same random terms.
+            (1 | trip/haul), crossed terms, slopes as (x | haul) or (x || haul), and offset(x).
+            (1 | row) gives each row of counts an effect.
+        at_vessel: for at-vessel mortality. By default, a constant and the same random intercepts.
         control: for the deaths of captivity. By default, a constant.
         random: a column whose (1 | column) is added to `formula`.
         quadrature: the points that lme4 uses for one random term, under "ml". 1 is Laplace's.
         clusters: the columns to check for clustering. By default, any that could be a grouping.
+        link: "logit", "probit", "cloglog" or "log", for every formula.
+        detection: where alive means detected later, the chance that a living fish is: a number,
+            "beta(a, b)", a column that holds those, or rules such as ["0.9 for array=north"].
 
     >>> model = DeadOrAlive(formula="~ depth_m + (1 | haul)")
     >>> list(model.priors_for(model.simulate()))

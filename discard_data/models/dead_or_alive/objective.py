@@ -5,14 +5,17 @@ from functools import partial
 
 import numpy as np
 from scipy import linalg
-from scipy.special import expit, logit
+from scipy.special import logit
 
-from discard_data.draws import blocks
+from discard_data.draws import Values, blocks
 from discard_data.engines.optimiser import minimise
 from discard_data.engines.profile import Box
+from discard_data.engines.smoothing import with_penalty
+from discard_data.fitting.simulation import one_draw
 from discard_data.formulas.standardising import whitening
-from discard_data.models.dead_or_alive import risks
+from discard_data.models.dead_or_alive import detection, risks
 from discard_data.models.dead_or_alive.settings import OutcomeData
+from discard_data.models.dead_or_alive.terms import all_terms
 from discard_data.progress import Progress
 
 # In coordinates where a unit moves a typical logit by one, this stands for infinity.
@@ -23,36 +26,45 @@ class Logistic:
     def __init__(self, data: OutcomeData) -> None:
         self._data, kinds = data, risks.kinds_of_fish(data)
         found = risks.Matrices.of(data, kinds)
+        matrix = np.vstack([found.fishing[found.is_fished], found.captivity[found.is_held]])
+        is_penalised = np.concatenate([design.is_penalised for design in data.designs.values()])
         self.basis = whitening(
-            np.vstack([found.fishing[found.is_fished], found.captivity[found.is_held]])
+            matrix, np.where(is_penalised, 1, np.inf) if is_penalised.any() else None
         )
+        self.penalty = np.zeros(self.basis.shape)
+        offsets = np.r_[found.offsets[0, found.is_fished], found.offsets[1, found.is_held]]
+        self.start = np.linalg.lstsq(matrix @ self.basis, found.link.prior[0] - offsets)[0]
+        self._kinds, self.detections = kinds, one_draw(detection.means(data))
+        self._log_detected = self._detected(self.detections)
         self._rows = replace(
             found, fishing=found.fishing @ self.basis, captivity=found.captivity @ self.basis
         )
         self._deaths = kinds["_deaths"].to_numpy()
         self._survivors = kinds["_fish"].to_numpy() - self._deaths
 
+    def _detected(self, chances: Values) -> np.ndarray:
+        return detection.log_detected(self._data, chances or {"": np.ones(1)}, self._kinds)
+
     def _weighted(
-        self, points: np.ndarray, dead: np.ndarray, alive: np.ndarray
+        self, points: np.ndarray, dead: np.ndarray, alive: np.ndarray, log_detected: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         rows = self._rows
-        lives = rows.log_survival(points)
+        lives = rows.log_survival(points) + log_detected
         with np.errstate(over="ignore"):
             by_log_survival = alive - dead / np.expm1(-lives)
-        gradient = (
-            by_log_survival * rows.is_fished * expit(points @ rows.fishing.T)
-        ) @ rows.fishing
+        hazard = rows.link.hazard(rows.of_fishing(points))
+        gradient = (by_log_survival * rows.is_fished * hazard) @ rows.fishing
         if rows.is_held.any():
-            gradient += (
-                by_log_survival * rows.is_held * expit(points @ rows.captivity.T)
-            ) @ rows.captivity
+            hazard = rows.link.hazard(rows.of_captivity(points))
+            gradient += (by_log_survival * rows.is_held * hazard) @ rows.captivity
         return -(dead * np.log(-np.expm1(lives)) + alive * lives).sum(axis=1), gradient
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self._weighted(points, self._deaths, self._survivors)
+        found = self._weighted(points, self._deaths, self._survivors, self._log_detected)
+        return with_penalty(found, points, self.penalty)
 
     def named(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        values = dict(zip(risks.all_terms(self._data), self.basis @ points.T))
+        values = dict(zip(all_terms(self._data), self.basis @ points.T))
         return values | risks.derived(self._data, values)
 
     def unbounded(self, name: str, values: np.ndarray) -> np.ndarray:
@@ -68,15 +80,30 @@ class Logistic:
     def _ordinary_rows(self) -> np.ndarray:
         """One for each coefficient, and none of them extreme."""
         rows = np.where(self._rows.is_fished[:, None], self._rows.fishing, self._rows.captivity)
+        if self.penalty.any():  # which holds the wiggles better than imaginary fish would
+            axes = np.linalg.eigh(self.penalty)[1]
+            rows = (
+                rows
+                @ axes[
+                    :,
+                    : np.concatenate([~d.is_penalised for d in self._data.designs.values()]).sum(),
+                ]
+            )
         shrunk = rows / (1 + (rows**2).sum(axis=1, keepdims=True) / rows.shape[1])
         return np.asarray(linalg.qr(shrunk.T, mode="r", pivoting=True)[1][: rows.shape[1]])
 
     def refits(
-        self, point: np.ndarray, guess: np.ndarray, rng: np.random.Generator, count: int
+        self,
+        point: np.ndarray,
+        guess: np.ndarray,
+        rng: np.random.Generator,
+        count: int,
+        chances: Values,
     ) -> np.ndarray:
         """With random weights on the fish, and on an imaginary one for each coefficient.
 
         That one is dead in half of the refits, which gives a plain share its mid-P interval.
+        Each refit has its own `chances` of detection, and its own centre for any penalty.
         """
         ordinary, found, progress = self._ordinary_rows(), [], Progress("bootstrap", count)
         start = point / max(np.abs(point).max() / 5, 1)
@@ -89,12 +116,28 @@ class Logistic:
             is_dead = np.arange(block.start, block.stop)[:, None] % 2
             dead[:, ordinary] += weights * is_dead
             alive[:, ordinary] += weights * (1 - is_dead)
-            objective = partial(self._of_some, dead, alive)
+            detected = self._detected({name: drawn[block] for name, drawn in chances.items()})
+            pulls = np.zeros((size, len(point)))
+            if self.penalty.any():
+                pulls = rng.multivariate_normal(
+                    0 * point, self.penalty, size, "ignore", method="eigh"
+                )
+            objective = partial(
+                self._of_some, dead, alive, np.broadcast_to(detected, dead.shape), pulls
+            )
             found.append(minimise(objective, np.tile(start, (size, 1)), *self.widened(1), guess)[0])
             progress.reach(block.stop)
         return np.vstack(found)
 
     def _of_some(
-        self, dead: np.ndarray, alive: np.ndarray, points: np.ndarray, which: np.ndarray
+        self,
+        dead: np.ndarray,
+        alive: np.ndarray,
+        detected: np.ndarray,
+        pulls: np.ndarray,
+        points: np.ndarray,
+        which: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
-        return self._weighted(points, dead[which], alive[which])
+        found = self._weighted(points, dead[which], alive[which], detected[which])
+        values, gradients = with_penalty(found, points, self.penalty)
+        return values + (pulls[which] * points).sum(axis=1), gradients + pulls[which]

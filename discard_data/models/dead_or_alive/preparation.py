@@ -6,15 +6,16 @@ import numpy as np
 import polars as pl
 from scipy.special import gammaln
 
-from discard_data.distributions import Prior
 from discard_data.errors import InputError
 from discard_data.fitting.prepared import Prepared
 from discard_data.fitting.priors import coefficient_priors
 from discard_data.fitting.rows import Rows
 from discard_data.formulas.columns import formula_columns
 from discard_data.formulas.design import Design
-from discard_data.formulas.groups import group_labels
-from discard_data.formulas.syntax import groupings, names_in, spelled_grouping
+from discard_data.formulas.links import LINKS
+from discard_data.formulas.syntax import OFFSETS, Grouping, groupings, names_in, spelled_grouping
+from discard_data.formulas.terms import SHAPED
+from discard_data.models.dead_or_alive import detection
 from discard_data.models.dead_or_alive.settings import (
     AT_VESSEL,
     CONTROL,
@@ -23,8 +24,8 @@ from discard_data.models.dead_or_alive.settings import (
     OutcomeData,
     OutcomeSettings,
     OutcomeState,
-    RandomTerm,
 )
+from discard_data.models.dead_or_alive.terms import add_random_terms, rows_of, term_names
 from discard_data.prediction.estimand import is_control, stage_of, stages_in
 from discard_data.remedies import Option
 from discard_data.store.calendar import with_calendar
@@ -71,11 +72,12 @@ def assign_parts(rows: Rows, covariates: Collection[str] = ()) -> None:
 
 
 def formulas_for(model: OutcomeSettings, parts: Collection[str]) -> dict[str, str]:
-    """Of the parts that the data have. At the vessel, the default keeps the random terms."""
+    """Of the parts that the data have. At the vessel, the default keeps the random intercepts."""
     main = model.formula + (f" + (1 | `{model.random}`)" if model.random else "")
+    levels = dict.fromkeys(Grouping("random", term.columns) for term in groupings(main))
     defaults = {
         MAIN: main,
-        AT_VESSEL: model.at_vessel or " + ".join(["~ 1", *map(spelled_grouping, groupings(main))]),
+        AT_VESSEL: model.at_vessel or " + ".join(["~ 1", *map(spelled_grouping, levels)]),
         CONTROL: model.control or "~ 1",
     }
     for part, fix in ((AT_VESSEL, "rows of both stages"), (CONTROL, "controls")):
@@ -84,11 +86,6 @@ def formulas_for(model: OutcomeSettings, parts: Collection[str]) -> dict[str, st
                 f"The {part} formula needs {fix} in outcomes. Import them, or drop it."
             )
     return {part: formula for part, formula in defaults.items() if part in parts}
-
-
-def rows_of(part: str) -> pl.Expr:
-    """Captivity kills fished fish as it kills controls."""
-    return pl.col("_part").is_in([MAIN, CONTROL] if part == CONTROL else [part])
 
 
 def _require_covariates(model: OutcomeSettings, rows: Rows, formulas: dict[str, str]) -> None:
@@ -131,23 +128,6 @@ def one_row_per_fish(rows: Rows, covariates: Collection[str] = ()) -> float:
     return float((gammaln(fish + 1) - gammaln(deaths + 1) - gammaln(fish - deaths + 1)).sum())
 
 
-def _add_random_terms(data: OutcomeData, part: str, formula: str) -> None:
-    for grouping in groupings(formula, "random"):
-        name, labels = group_labels(data.frame, grouping)
-        sd = f"{PREFIXES[part]}sd_{name}"
-        data.frame = data.frame.with_columns(pl.when(rows_of(part)).then(labels).alias(f"_{sd}"))
-        sizes = data.frame[f"_{sd}"].drop_nulls().value_counts()
-        if not 1 < sizes.height < sizes["count"].sum():
-            fault = "one value" if sizes.height == 1 else "one fish in each group"
-            raise InputError(
-                f"{name} has {fault}, so its random intercept cannot be estimated. Drop it."
-            )
-        data.state.random.append(
-            RandomTerm(part=part, sd=sd, columns=name.split(":"), levels=sorted(sizes[f"_{sd}"]))
-        )
-        data.priors[sd] = Prior.of("halfnormal", 2)
-
-
 def prepare(model: OutcomeSettings, rows: Rows) -> OutcomeData:
     written = [model.formula, model.at_vessel or "~ 1", model.control or "~ 1"]
     covariates = [name for formula in written for name in names_in(formula)]
@@ -163,9 +143,9 @@ def prepare(model: OutcomeSettings, rows: Rows) -> OutcomeData:
         rows.frame = rows.frame.with_columns(pl.int_range(1, pl.len() + 1).alias(ROW_NUMBER))
     formulas = formulas_for(model, set(rows.frame["_part"]))
     _require_covariates(model, rows, formulas)
-    data = Prepared.of(
-        rows, OutcomeState(ways=one_row_per_fish(rows, covariates)), ["_part", "_died"]
-    )
+    detection.assign(model, rows)
+    state = OutcomeState(ways=one_row_per_fish(rows, covariates), link=model.link)
+    data = Prepared.of(rows, state, ["_part", "_died"])
     designs: dict[str, Design] = {}
     for part, formula in reversed(formulas.items()):
         # Only the controls can tell what captivity does.
@@ -174,26 +154,32 @@ def prepare(model: OutcomeSettings, rows: Rows) -> OutcomeData:
             raise InputError(
                 f"No fish is left for the {part} part. Check n, and the rows left out."
             )
-        takes, taken = (["random"] if part != CONTROL else []), _other_names(formulas, designs)
+        takes = [*SHAPED, *OFFSETS, *([] if part == CONTROL else ["random", "slopes"])]
+        taken = _other_names(model, formulas, designs)
         designs[part] = Design.build(formula, fish, model.reference, takes=takes, taken=taken)
     for part in formulas:
         data.designs[part], fish = designs[part], data.frame.filter(_part=part)
-        data.priors |= coefficient_priors(designs[part], fish, term_names(data, part), 0, 2.5)
+        centre, scale = LINKS[model.link].prior
+        centre -= designs[part].offset(fish).mean()
+        data.priors |= coefficient_priors(
+            designs[part], fish, term_names(data, part), centre, scale
+        )
     for part, formula in formulas.items():
-        _add_random_terms(data, part, formula)
+        add_random_terms(data, part, formula)
+    detection.add_priors(data)
     return data
 
 
-def _other_names(formulas: dict[str, str], designs: dict[str, Design]) -> list[str]:
+def _other_names(
+    model: OutcomeSettings, formulas: dict[str, str], designs: dict[str, Design]
+) -> list[str]:
     """Those of the parameters that are no coefficient of the part still to be built."""
     names = [PREFIXES[part] + name for part, design in designs.items() for name in design.names]
     for part, formula in formulas.items():
         sds = [f"sd_{':'.join(grouping.columns)}" for grouping in groupings(formula)]
         names += [*sds, *(PREFIXES[part] + sd for sd in sds)]
+    if model.detection is not None:
+        names.append("detection")
     if len(formulas) > 1:
         names += ["mortality", "control_mortality", "at_vessel_mortality", "post_release_mortality"]
     return names
-
-
-def term_names(data: OutcomeData, part: str) -> list[str]:
-    return [PREFIXES[part] + name for name in data.designs[part].names]

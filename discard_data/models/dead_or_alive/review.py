@@ -7,9 +7,9 @@ from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.checks.controls import review_controls
 from discard_data.fitting.checks.scores import Scores
 from discard_data.formulas.design import covariates_in
+from discard_data.formulas.links import LINKS
 from discard_data.formulas.standardising import whitening
-from discard_data.models.dead_or_alive import risks
-from discard_data.models.dead_or_alive.preparation import term_names
+from discard_data.models.dead_or_alive import detection, risks
 from discard_data.models.dead_or_alive.settings import (
     AT_VESSEL,
     CONTROL,
@@ -17,9 +17,12 @@ from discard_data.models.dead_or_alive.settings import (
     OutcomeData,
     OutcomeFitted,
 )
+from discard_data.models.dead_or_alive.terms import term_names, terms_of
 from discard_data.remedies import Option
 from discard_data.store.columns import distinct_rows
 from discard_data.text import listed
+
+_NEARLY_ONE = 0.98
 
 
 def _separation(data: OutcomeData, part: str) -> str | None:
@@ -29,13 +32,14 @@ def _separation(data: OutcomeData, part: str) -> str | None:
     if fish["_died"].n_unique() == 1:
         return f"{'Every' if fish['_died'][0] else 'No'} {whose} died"
     rows = fish.select("_died", *design.covariates).unique()
-    matrix = design.matrix(rows)
+    is_free = ~design.is_penalised
+    matrix = design.matrix(rows)[:, is_free]
     signed = np.where(rows["_died"], 1, -1)[:, None] * matrix @ whitening(matrix)
     found = optimize.linprog(-signed.sum(axis=0), -signed, np.zeros(len(signed)), bounds=(-1, 1))
     if not found.success or found.fun > -1e-5:
         return None
     sizes = np.abs(whitening(matrix) @ found.x) * np.maximum(matrix.std(axis=0), 1e-12)
-    names = [name for name, size in zip(term_names(data, part), sizes) if size > sizes.max() / 20]
+    names = np.array(term_names(data, part))[is_free][sizes > sizes.max() / 20].tolist()
     return f"The dead are separated from the living by {listed(names)}"
 
 
@@ -54,14 +58,19 @@ def _review_separation(fit: OutcomeFitted) -> Review:
 
 def _scores_of(fit: OutcomeFitted, part: str) -> Scores:
     data, values = fit.data, fit.estimate.typical(20)
-    fish, terms = data.frame.filter(_part=part), risks.terms_of(data, part)
+    fish, terms = data.frame.filter(_part=part), terms_of(data, part)
     held = [CONTROL] if part == MAIN and CONTROL in data.designs else []
     kinds, kind = distinct_rows(fish, covariates_in(data.designs[p] for p in (part, *held)))
     killed, *by_captivity = (
         risks.part_mortality(data, p, kinds)(values).mean(axis=0)[kind] for p in (part, *held)
     )
-    chance = np.clip(1 - (1 - killed) * (1 - sum(by_captivity)), 1e-12, 1)
-    died, pull = fish["_died"].to_numpy(), killed / chance
+    seen, link = (
+        np.exp(detection.log_detected(data, values, fish)).mean(axis=0),
+        LINKS[data.state.link],
+    )
+    chance = np.clip(1 - (1 - killed) * (1 - sum(by_captivity)) * seen, 1e-12, 1)
+    hazard = link.hazard(link.of_share(np.clip(killed, 1e-15, 1 - 1e-15)))
+    died, pull = fish["_died"].to_numpy(), hazard / chance
     return Scores(
         fish,
         data.designs[part],
@@ -70,7 +79,7 @@ def _scores_of(fit: OutcomeFitted, part: str) -> Scores:
         died,
         {":".join(term.columns): fish[term.groups.column] for term in terms},
         stage="" if part == MAIN else part,
-        is_logit=AT_VESSEL not in data.designs,
+        is_logit=AT_VESSEL not in data.designs and data.state.link == "logit",
     )
 
 
@@ -78,8 +87,21 @@ def scores(fit: OutcomeFitted) -> list[Scores]:
     return [_scores_of(fit, part) for part in (MAIN, AT_VESSEL) if part in fit.data.designs]
 
 
+def _extreme_correlations(fit: OutcomeFitted) -> list[str]:
+    values = fit.estimate.typical(400)
+    return [
+        f"{name} is {value:.3f}, at or near its limit, so groups differ in one way and not two. "
+        "If a slope's covariate lies far from 0, that alone can do it: write scale() around it. "
+        "Otherwise the data cannot support the correlation: write || for |, or drop the slope."
+        for term in terms_of(fit.data)
+        for name in term.correlations
+        if abs(value := np.median(values[name])) > _NEARLY_ONE
+    ]
+
+
 def review(fit: OutcomeFitted) -> Review:
-    data, found = fit.data, _review_separation(fit)
+    data, found = fit.data, _review_separation(fit) + detection.review(fit)
+    found.cautions += _extreme_correlations(fit)
     fished, controls = (data.frame.filter(_part=part) for part in (MAIN, CONTROL))
     found += review_controls(fit, fished, fished["_died"].to_numpy(), controls["_died"].to_numpy())
     if data.state.random:

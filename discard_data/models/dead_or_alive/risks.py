@@ -4,46 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from scipy.linalg import block_diag
-from scipy.special import log_expit
 
 from discard_data.draws import Values, stack
 from discard_data.fitting.definition import Predictor
-from discard_data.fitting.priors import prior_map
 from discard_data.formulas.design import covariates_in
-from discard_data.formulas.groups import Groups
-from discard_data.formulas.random_effects import Term, share_over_groups
-from discard_data.models.dead_or_alive.preparation import rows_of, term_names
-from discard_data.models.dead_or_alive.settings import (
-    AT_VESSEL,
-    CONTROL,
-    MAIN,
-    OutcomeData,
-    RandomTerm,
+from discard_data.formulas.links import LINKS, Link
+from discard_data.formulas.random_effects import share_over_groups
+from discard_data.models.dead_or_alive import detection
+from discard_data.models.dead_or_alive.settings import AT_VESSEL, CONTROL, MAIN, OutcomeData
+from discard_data.models.dead_or_alive.terms import (
+    all_terms,
+    members,
+    rows_of,
+    term_names,
+    terms_of,
 )
 from discard_data.prediction.estimand import both_stages
-
-
-def all_terms(data: OutcomeData) -> list[str]:
-    return [name for part in data.designs for name in term_names(data, part)]
-
-
-def groups_of(term: RandomTerm) -> Groups:
-    return Groups(f"_{term['sd']}", term["levels"])
-
-
-def terms_of(data: OutcomeData, *parts: str) -> list[Term]:
-    return [
-        Term(t["sd"], groups_of(t), t["columns"]) for t in data.state.random if t["part"] in parts
-    ]
-
-
-def terms_prior_map(data: OutcomeData) -> np.ndarray:
-    maps = [
-        prior_map(design, data.frame.filter(_part=part), term_names(data, part), data.priors)
-        for part, design in data.designs.items()
-    ]
-    return np.asarray(block_diag(*maps))
 
 
 @dataclass(frozen=True)
@@ -54,37 +30,50 @@ class Matrices:
     captivity: np.ndarray
     is_fished: np.ndarray
     is_held: np.ndarray  # in a study with controls
+    offsets: np.ndarray  # a row for each of the two risks
+    link: Link
 
     @classmethod
     def of(cls, data: OutcomeData, fish: pl.DataFrame) -> "Matrices":
         terms = all_terms(data)
-        fishing, captivity = np.zeros((2, fish.height, len(terms)))
+        risks, offsets = np.zeros((2, fish.height, len(terms))), np.zeros((2, fish.height))
         is_held = np.zeros(fish.height, dtype=bool)
         for part, design in data.designs.items():
-            own = fish.select(rows_of(part)).to_series().to_numpy()
-            first = terms.index(term_names(data, part)[0])
+            own, risk = fish.select(rows_of(part)).to_series().to_numpy(), int(part == CONTROL)
             if own.any():
-                target = captivity if part == CONTROL else fishing
-                target[own, first : first + len(design.names)] = design.matrix(fish.filter(own))
+                columns = np.isin(terms, term_names(data, part))
+                risks[risk][np.ix_(own, columns)] = design.matrix(fish.filter(own))
+                offsets[risk, own] = design.offset(fish.filter(own))
             is_held |= own & (part == CONTROL)
-        return cls(fishing, captivity, (fish["_part"] != CONTROL).to_numpy(), is_held)
+        is_fished = (fish["_part"] != CONTROL).to_numpy()
+        return cls(risks[0], risks[1], is_fished, is_held, offsets, LINKS[data.state.link])
+
+    def of_fishing(self, beta: np.ndarray) -> np.ndarray:
+        return np.asarray(beta @ self.fishing.T + self.offsets[0])
+
+    def of_captivity(self, beta: np.ndarray) -> np.ndarray:
+        return np.asarray(beta @ self.captivity.T + self.offsets[1])
 
     def log_survival(self, beta: np.ndarray, shift: np.ndarray | float = 0) -> np.ndarray:
-        total = self.is_fished * log_expit(-(beta @ self.fishing.T + shift))
+        total = self.is_fished * self.link.log_survival(self.of_fishing(beta) + shift)
         if self.is_held.any():
-            total += self.is_held * log_expit(-(beta @ self.captivity.T))
+            total += self.is_held * self.link.log_survival(self.of_captivity(beta))
         return np.asarray(np.minimum(total, -1e-300))
 
 
+def group_shifts(data: OutcomeData, values: Values, fish: pl.DataFrame) -> np.ndarray:
+    shift = np.zeros((len(stack(values, [])), fish.height))
+    for term in terms_of(data):
+        if (own := members(term, fish)).any():
+            shift[:, own] += term.shifts(values, fish.filter(own))
+    return shift
+
+
 def log_survival(data: OutcomeData, values: Values, fish: pl.DataFrame) -> np.ndarray:
-    """Given the effects of each fish's own groups, shaped (draws, fish)."""
-    beta = stack(values, all_terms(data))
-    shift = np.zeros((len(beta), fish.height))
-    for term in data.state.random:
-        own = (fish["_part"] == term["part"]).to_numpy()
-        if own.any():
-            shift[:, own] += groups_of(term).effects(values, fish.filter(own))
-    return Matrices.of(data, fish).log_survival(beta, shift)
+    """Of being counted alive, given the effects of each fish's groups, shaped (draws, fish)."""
+    beta, shift = stack(values, all_terms(data)), group_shifts(data, values, fish)
+    lives = Matrices.of(data, fish).log_survival(beta, shift)
+    return np.asarray(lives + detection.log_detected(data, values, fish))
 
 
 def log_likelihood(data: OutcomeData, values: Values, rows: slice) -> np.ndarray:
@@ -94,11 +83,12 @@ def log_likelihood(data: OutcomeData, values: Values, rows: slice) -> np.ndarray
 
 
 def part_mortality(data: OutcomeData, part: str, conditions: pl.DataFrame) -> Predictor:
-    matrix, names = data.designs[part].matrix(conditions), term_names(data, part)
+    design, names, link = data.designs[part], term_names(data, part), LINKS[data.state.link]
+    matrix, offset = design.matrix(conditions), design.offset(conditions)
 
     def evaluate(values: Values) -> np.ndarray:
-        logits = stack(values, names) @ matrix.T
-        return share_over_groups(logits, values, terms_of(data, part), conditions)
+        predictors = stack(values, names) @ matrix.T + offset
+        return share_over_groups(predictors, values, terms_of(data, part), conditions, link)
 
     return evaluate
 
@@ -128,7 +118,8 @@ def kinds_of_fish(data: OutcomeData) -> pl.DataFrame:
     keys = [
         "_part",
         *covariates_in(data.designs.values()),
-        *(groups_of(term).column for term in data.state.random),
+        *dict.fromkeys(term.groups.column for term in terms_of(data)),
+        *(name for name in (detection.CLASS, detection.CHANCE) if name in data.frame.columns),
     ]
     tallies = data.frame.group_by(keys).agg(
         _deaths=pl.col("_died").sum().cast(pl.Float64), _fish=pl.len().cast(pl.Float64)

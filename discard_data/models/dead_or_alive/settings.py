@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TypedDict
+from typing import Literal, NotRequired, TypedDict
 
 from discard_data.errors import InputError
 from discard_data.fitting.definition import Fitted
@@ -21,6 +21,8 @@ class OutcomeSettings(Settings):
     random: str | None = None
     quadrature: int = 25
     clusters: Sequence[str] | None = None
+    link: Literal["logit", "probit", "cloglog", "log"] = "logit"
+    detection: float | str | Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -35,14 +37,20 @@ class RandomTerm(TypedDict):
     sd: str
     columns: list[str]
     levels: list[str]
+    varying: NotRequired[list[str]]
 
 
 @dataclass
 class OutcomeState(State):
-    """`ways` is the log of the binomial coefficients of the rows as they were given."""
+    """`ways` is the log of the binomial coefficients of the rows as they were given.
+
+    `detections` names the chances of detection that have a distribution.
+    """
 
     random: list[RandomTerm] = field(default_factory=list)
     ways: float = 0.0
+    link: str = "logit"
+    detections: list[str] = field(default_factory=list)
 
 
 OutcomeData = Prepared[OutcomeState]

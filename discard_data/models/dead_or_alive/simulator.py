@@ -2,8 +2,10 @@
 
 import numpy as np
 import polars as pl
+from scipy.special import expit
 
 from discard_data.errors import InputError
+from discard_data.fitting.coefficients import smooth_sds
 from discard_data.fitting.pipeline import prepared_for
 from discard_data.fitting.settings import require_positive
 from discard_data.fitting.simulation import (
@@ -17,11 +19,13 @@ from discard_data.fitting.simulation import (
     true_values,
 )
 from discard_data.formulas.design import coordinates
-from discard_data.formulas.syntax import groupings
+from discard_data.formulas.links import LINKS
+from discard_data.formulas.random_effects import effect_names
+from discard_data.formulas.syntax import groupings, names_in
 from discard_data.ingest.sources import Source
-from discard_data.models.dead_or_alive import risks
+from discard_data.models.dead_or_alive import detection, risks, slopes
 from discard_data.models.dead_or_alive.definition import OutcomeDefinition
-from discard_data.models.dead_or_alive.preparation import formulas_for, term_names
+from discard_data.models.dead_or_alive.preparation import formulas_for
 from discard_data.models.dead_or_alive.settings import (
     AT_VESSEL,
     CONTROL,
@@ -29,6 +33,7 @@ from discard_data.models.dead_or_alive.settings import (
     OutcomeData,
     OutcomeSettings,
 )
+from discard_data.models.dead_or_alive.terms import all_terms, term_names, terms_of, terms_prior_map
 from discard_data.store.tables import Tables
 
 _LEVELS = {MAIN: -0.7, AT_VESSEL: -1.5, CONTROL: -2.5}
@@ -36,14 +41,18 @@ _LEVELS = {MAIN: -0.7, AT_VESSEL: -1.5, CONTROL: -2.5}
 
 def _default_truth(data: OutcomeData) -> dict[str, float]:
     """Mortality that rises with depth and with the vitality class."""
-    truth = {term["sd"]: 0.7 for term in data.state.random}
+    truth = {sd: 0.35 * data.priors[sd].numbers[0] for term in terms_of(data) for sd in term.sds}
+    truth |= detection.means(data) | dict.fromkeys(smooth_sds(data.priors), 0.3)
     for part, design in data.designs.items():
         fish = data.frame.filter(_part=part)
         trend = 0.04 * (fish["depth_m"].to_numpy() - 34) + 0.9 * (
             fish["vitality"].cast(pl.Float64, strict=False).fill_null(2).to_numpy() - 2
         )
         wanted = _LEVELS[part] + trend * (part == MAIN and bool(design.covariates))
-        values = coordinates(wanted[:, None], design.matrix(fish))[:, 0]
+        wanted = LINKS[data.state.link].of_share(expit(wanted)) - design.offset(fish).mean()
+        values = coordinates(wanted[:, None], design.matrix(fish) * ~design.is_penalised)[:, 0]
+        values += design.is_penalised * 0.3 * np.cos(np.arange(len(values)))
+        values = np.where(design.is_step, np.abs(values), values)
         truth |= {
             name: float(f"{value:.2g}") for name, value in zip(term_names(data, part), values)
         }
@@ -66,13 +75,15 @@ def _design(
     terms = [
         g.columns
         for formula in formulas_for(model, [p for p in sizes if sizes[p]]).values()
-        for g in groupings(formula, "random")
+        for g in groupings(formula)
     ]
     made: dict[str, np.ndarray] = {}
     for columns in sorted(dict.fromkeys(terms), key=len, reverse=True):
         finest = rng.integers(0, groups, len(part)) if made else group
         for at, name in enumerate(reversed(columns)):
             made.setdefault(name, finest // 3**at + 1)
+    if "held_h" in names_in(model.formula):
+        made["held_h"] = rng.choice([12.0, 24.0, 48.0, 96.0], len(part))
     if sizes[AT_VESSEL]:
         made["stage"] = np.where(part == AT_VESSEL, AT_VESSEL, "post_release")
     if sizes[CONTROL]:
@@ -98,12 +109,14 @@ def simulate(
     data = prepared_for(OutcomeDefinition(), model, Tables({"outcomes": table}))
     values = true_values(_default_truth(data), data.priors, truth, rng)
     if truth == "prior":
-        values = from_prior_scale(values, risks.all_terms(data), risks.terms_prior_map(data))
-    effects = {
-        name: rng.normal(0, values[term["sd"]])
-        for term in data.state.random
-        for name in risks.groups_of(term).names()
-    }
+        values = from_prior_scale(values, all_terms(data), terms_prior_map(data))
+        for term in terms_of(data):
+            moved = slopes.prior_moves(data, term) @ term.root(one_draw(values))[0]
+            values |= {name: float(value) for name, value in term.named(moved).items()}
+    effects: dict[str, float] = {}
+    for term in terms_of(data):
+        normals = rng.normal(size=(len(term.varying), len(term.groups)))
+        effects |= dict(zip(effect_names([term]), (term.root(one_draw(values))[0] @ normals).flat))
     lives = np.exp(risks.log_survival(data, one_draw(values | effects), data.frame)[0])
     table = table.with_columns(dead=(rng.random(table.height) > lives).astype(int))
     fleet, draw = simulated_fleet(rng, 2021, 3, covariates), one_draw(values)

@@ -39,6 +39,7 @@ class JointDefinition(Definition[JointSettings, JointState]):
     posterior = POSTERIOR
     figures = f"{__package__}.figures"
     prepare = staticmethod(preparation.prepare)
+    random_terms = staticmethod(terms.within_studies)
     predictor = staticmethod(terms.mortality)
     scores = staticmethod(review.scores)
     review = staticmethod(review.review)

@@ -7,11 +7,16 @@ import polars as pl
 
 from discard_data.draws import Draws, evenly, unstack
 from discard_data.engines.stan import StanValues, program
+from discard_data.fitting.coefficients import (
+    INFORMATION_A_FISH,
+    coefficient_data,
+    named_smooths,
+    starting_smooths,
+)
 from discard_data.fitting.priors import as_rows
 from discard_data.fitting.sampling import Posterior
 from discard_data.formulas.design import covariates_in
 from discard_data.formulas.random_effects import numbered
-from discard_data.formulas.standardising import whitening
 from discard_data.formulas.steering import rough_effects
 from discard_data.models.joint import likelihood, terms
 from discard_data.models.joint.preparation import timed_deaths
@@ -147,11 +152,11 @@ def _tags(data: JointData, scale: np.ndarray) -> dict[str, object]:
 def stan_data(data: JointData) -> StanValues:
     kinds, scale = kinds_of_counts(data), terms.from_prior_scale(data)
     own, second = (matrix @ scale for matrix in terms.matrices(data, kinds))
-    tags, prior = _tags(data, scale), as_rows(data.priors, terms.all_names(data))
+    tags = _tags(data, scale)
+    matrix = np.vstack([own, second, np.asarray(tags["tag_terms"])])
+    fish = np.r_[kinds["_fish"], kinds["_fish"], np.asarray(tags["caught_by_batch"])]
     return {
-        "n_terms": len(prior),
-        "basis": whitening(np.vstack([own, second, np.asarray(tags["tag_terms"])]), prior[:, 1]),
-        "prior_beta": prior,
+        **coefficient_data(data.priors, terms.all_names(data), matrix, INFORMATION_A_FISH * fish),
         "n_counts": kinds.height,
         "deaths": kinds["_deaths"].to_numpy(),
         "fish": kinds["_fish"].to_numpy(),
@@ -171,6 +176,7 @@ def starting_point(
     mean, sd = stan["prior_times"].T
     return {
         "beta_raw": rng.uniform(-0.5, 0.5, stan["n_terms"]),
+        **starting_smooths(stan, rng),
         "effect_sd": rng.uniform(0.3, 1, stan["n_groupings"]),
         "effect_raw": rng.uniform(-1, 1, stan["n_effects"]),
         "times": mean + rng.uniform(-0.2, 0.2, len(mean)) * sd,
@@ -182,7 +188,7 @@ def starting_point(
 
 def name_draws(data: JointData, raw: Draws) -> Draws:
     beta, random = raw["beta"] @ terms.from_prior_scale(data).T, data.state.random
-    named = unstack({"beta": beta}, "beta", terms.all_names(data))
+    named = unstack({"beta": beta}, "beta", terms.all_names(data)) | named_smooths(data.priors, raw)
     if not any(data.designs[p].covariates for p in (MAIN, AT_VESSEL) if p in data.designs):
         values = named | unstack(raw, "effect_sd", [term["sd"] for term in random])
         rate = terms.mortality(data, pl.DataFrame({"_all": [0]}))

@@ -17,6 +17,7 @@ from discard_data.formulas.design import INTERCEPT, Design
 from discard_data.formulas.groups import group_labels, require_several
 from discard_data.formulas.standardising import measured_from_means
 from discard_data.formulas.syntax import groupings, names_in
+from discard_data.formulas.terms import SHAPED
 from discard_data.ingest.cells import as_text
 from discard_data.models.joint import sources, terms
 from discard_data.models.joint.settings import (
@@ -102,14 +103,16 @@ def _add_designs(model: JointSettings, data: JointData) -> None:
         raise InputError("The at_vessel formula needs fish seen at the vessel. Drop it.")
     for name, formula in formulas.items():
         own = frame.filter(part.is_in([name, TOTAL]))
-        takes = ["random"] if name == MAIN else []
+        takes = [*SHAPED, "random"] if name == MAIN else [*SHAPED]
         taken = list(filter(_OTHER_PARAMETERS.fullmatch, names_in(formula)))
         design = data.designs[name] = Design.build(
             formula, own, model.reference, takes=takes, taken=taken
         )
         if INTERCEPT not in design.names and not design.levels:
             raise InputError(f'"{formula}" needs its intercept. Drop the 0 or -1.')
-        data.priors |= coefficient_priors(design, own, terms.part_names(data, name), 0, 2.5)
+        data.priors |= coefficient_priors(
+            design, own, terms.part_names(data, name), 0, 2.5, of_survival=True
+        )
         maps.append(measured_from_means(design, own)[1])
     data.priors |= dict.fromkeys(terms.bias_names(data), Prior.of("normal", 0, 1))
     data.priors |= dict.fromkeys(terms.control_names(data), Prior.of("normal", 0, 2.5))

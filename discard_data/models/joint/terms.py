@@ -70,6 +70,12 @@ def within_study_sds(data: JointData) -> list[str]:
     return [t["sd"] for t in data.state.random if t["sd"] not in (STUDY_SD, ESTIMATE_SD)]
 
 
+def within_studies(data: JointData) -> list[Term]:
+    return [
+        Term(t["sd"], groups_of(t)) for t in data.state.random if t["sd"] in within_study_sds(data)
+    ]
+
+
 def _columns(data: JointData, rows: pl.DataFrame, part: str, own: np.ndarray) -> np.ndarray:
     matrix = np.zeros((rows.height, len(part_names(data, part))))
     if own.any():
@@ -167,8 +173,7 @@ def tag_survival(data: JointData) -> Survival:
 def part_mortality(data: JointData, part: str, conditions: pl.DataFrame) -> Predictor:
     """In the median study, by the standard method, and as the mean over new hauls."""
     matrix, names = data.designs[part].matrix(conditions), part_names(data, part)
-    sds = within_study_sds(data) if part == MAIN else []
-    random = [Term(term["sd"], groups_of(term)) for term in data.state.random if term["sd"] in sds]
+    random = within_studies(data) if part == MAIN else []
 
     def evaluate(values: Values) -> np.ndarray:
         logit = stack(values, names) @ matrix.T

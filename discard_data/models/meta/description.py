@@ -18,6 +18,8 @@ DESCRIPTION = Description(
         "tau2": ("Variance between estimates, in all", "logit²"),
         "tau2_(study|estimate)": ("Variance of each {name}'s own effect", "logit²"),
         "tau_(study|estimate)": ("SD of each {name}'s own effect", "logit"),
+        "tau2_(.+)": ("Variance between groups by {name}", "logit²"),
+        "tau_(.+)": ("SD between groups by {name}", "logit"),
         "i2": ("Variation that is not sampling error", "percent"),
         "q_e": ("Test of unexplained differences", "chi-squared"),
         "q_m": ("Test of all the terms", "chi-squared or F"),

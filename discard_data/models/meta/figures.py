@@ -4,11 +4,14 @@ import numpy as np
 import polars as pl
 from scipy.special import betaincinv, logit, ndtri
 
+from discard_data.draws import evenly, stack
 from discard_data.errors import DiscardDataError
 from discard_data.fitting.report.conditions import curves, held_at
+from discard_data.formulas.random_effects import Term
 from discard_data.models.meta.fit import MetaFit
 from discard_data.models.meta.reml import observed_logits
 from discard_data.models.meta.settings import MetaFitted
+from discard_data.prediction.summaries import summarise
 from discard_data.report import figures
 from discard_data.report.page import Page
 
@@ -99,6 +102,21 @@ def _add_funnel(page: Page, observed: pl.DataFrame, fitted: pl.DataFrame, tau2: 
     )
 
 
+def _add_groups(fit: MetaFitted, page: Page, term: Term) -> None:
+    values = fit.estimate.values()
+    effects = summarise(stack(values, term.groups.names()), 0.95)
+    order = effects["estimate"].arg_sort()[evenly(effects.height, _MOST_IN_FOREST)]
+    name = term.sd.removeprefix("tau_")
+    figure = figures.forest(
+        [term.groups.levels[at] for at in order], effects[order], "Effect (logit)"
+    )
+    figure.axes[0].axvline(0, color="grey", lw=0.8)
+    caption = (
+        f"The effects of {len(order)} of the {effects.height} groups of {name}, with 95% intervals."
+    )
+    page.figure(figure, caption, f"effects-{name}")
+
+
 def _add_influence(fit: MetaFitted, page: Page) -> None:
     if fit.method != "reml":
         return
@@ -124,4 +142,6 @@ def describe(fit: MetaFitted, page: Page) -> None:
     with page.side_by_side():
         _add_bubbles(fit, page, observed)
         _add_funnel(page, observed, fitted, tau2)
+    for term in fit.data.state.terms:
+        _add_groups(fit, page, term)
     _add_influence(fit, page)

@@ -14,11 +14,10 @@ from discard_data.engines.executor import Executor
 from discard_data.errors import InputError
 from discard_data.files import PathLike
 from discard_data.fitting.fit import Fit
-from discard_data.fitting.prepared import State
 from discard_data.ingest.sources import Source, as_frame
 from discard_data.models.meta import influence, reml
 from discard_data.models.meta.rates import rates_from_terms
-from discard_data.models.meta.settings import MetaSettings
+from discard_data.models.meta.settings import MetaSettings, MetaState
 from discard_data.outputs import write_file
 from discard_data.prediction.records import Records, conditions_for, read_records
 from discard_data.store.columns import beside, folded
@@ -32,7 +31,7 @@ def _as_written(source: Source) -> pl.DataFrame:
     return read_records(source, only=()) if isinstance(source, str | Path) else as_frame(source)
 
 
-class MetaFit(Fit[ModelT_co, State]):
+class MetaFit(Fit[ModelT_co, MetaState]):
     def _beside(self, rows: pl.DataFrame, table: pl.DataFrame) -> pl.DataFrame:
         return self.mortality_source().labelled(beside(rows, table))
 

@@ -7,48 +7,57 @@ from scipy.special import expit, gammaln, log_expit
 
 from discard_data.draws import Draws, Values, stack, unstack
 from discard_data.engines.stan import StanValues, program
-from discard_data.fitting.prepared import Prepared
+from discard_data.fitting.coefficients import coefficient_data, named_smooths, starting_smooths
 from discard_data.fitting.priors import as_rows, prior_map
 from discard_data.fitting.sampling import Posterior
 from discard_data.formulas.design import INTERCEPT
 from discard_data.formulas.groups import Groups
-from discard_data.formulas.standardising import whitening
+from discard_data.formulas.random_effects import effect_names
+from discard_data.models.meta.settings import MetaData
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(41)
+_INFORMATION_AN_ESTIMATE = 2.0  # roughly, on the logit; it only steers the sampler
 
 
-def _studies(data: Prepared) -> Groups:
+def _studies(data: MetaData) -> Groups:
     return Groups.of(data.frame, "_study") if "tau_study" in data.priors else Groups("_study", [])
 
 
-def _from_prior_scale(data: Prepared) -> np.ndarray:
+def _from_prior_scale(data: MetaData) -> np.ndarray:
     """Stan's coefficients are on their priors' scale."""
     design = data.designs["formula"]
     return np.linalg.inv(prior_map(design, data.frame, design.names, data.priors))
 
 
-def stan_data(data: Prepared) -> StanValues:
+def stan_data(data: MetaData) -> StanValues:
     design, frame, studies = data.designs["formula"], data.frame, _studies(data)
     matrix = design.matrix(frame) @ _from_prior_scale(data)
-    prior = as_rows(data.priors, design.names)
-    deaths = frame["_deaths"].to_numpy()
+    deaths, terms = frame["_deaths"].to_numpy(), data.state.terms
+    in_group = np.hstack(
+        [np.zeros((frame.height, 0)), *(t.groups.indicators(frame) for t in terms)]
+    )
+    in_any_study = in_group.T @ Groups.of(frame, "_study").indicators(frame) > 0
     return {
         "n_estimates": frame.height,
         "deaths": deaths,
         "survivors": np.maximum(frame["n"].to_numpy() - deaths, 0),
-        "n_terms": len(design.names),
+        **coefficient_data(data.priors, design.names, matrix, _INFORMATION_AN_ESTIMATE),
         "moderators": matrix,
-        "basis": whitening(matrix, prior[:, 1]),
+        "n_further": len(terms),
+        "n_groups": in_group.shape[1],
+        "in_group": in_group,
+        "term_of": np.repeat(np.arange(len(terms)) + 1, [len(term.groups) for term in terms]),
+        "studies_in": np.maximum(in_any_study.sum(axis=1), 1),
+        "prior_tau_further": as_rows(data.priors, [term.sd for term in terms])[:, 1],
         "n_studies": len(studies),
         "in_study": studies.indicators(frame),
-        "prior_beta": prior,
         "prior_tau_estimate": data.priors["tau_estimate"].numbers[0],
         "prior_tau_study": data.priors["tau_study"].numbers[0] if studies else 1.0,
     }
 
 
 def starting_point(
-    data: Prepared, stan: Mapping[str, np.ndarray], rng: np.random.Generator
+    data: MetaData, stan: Mapping[str, np.ndarray], rng: np.random.Generator
 ) -> StanValues:
     return {
         "beta_raw": rng.uniform(-0.5, 0.5, stan["n_terms"]),
@@ -56,26 +65,33 @@ def starting_point(
         "tau_study": rng.uniform(0.2, 1, min(int(stan["n_studies"]), 1)),
         "study_raw": rng.normal(size=stan["n_studies"]),
         "estimate_raw": rng.normal(size=stan["n_estimates"]),
+        **starting_smooths(stan, rng),
+        "tau_further": rng.uniform(0.2, 1, stan["n_further"]),
+        "group_raw": rng.normal(size=stan["n_groups"]),
     }
 
 
-def name_draws(data: Prepared, raw: Draws) -> Draws:
+def name_draws(data: MetaData, raw: Draws) -> Draws:
     names, studies = data.designs["formula"].names, _studies(data)
     named = unstack({"beta": raw["beta"] @ _from_prior_scale(data).T}, "beta", names)
+    named |= named_smooths(data.priors, raw)
     if names == [INTERCEPT]:
         named["mortality"] = expit(named[INTERCEPT])
     taus = {"tau_estimate": raw["tau_estimate"]} | unstack(
         raw, "tau_study", ["tau_study"][: len(studies)]
     )
+    taus |= unstack(raw, "tau_further", [term.sd for term in data.state.terms])
     named["tau2"] = np.sum([tau**2 for tau in taus.values()], axis=0)
-    return named | taus | unstack(raw, "study_effect", studies.names())
+    named |= taus | unstack(raw, "study_effect", studies.names())
+    return named | unstack(raw, "group_effect", effect_names(data.state.terms))
 
 
-def log_likelihood(data: Prepared, values: Values, rows: slice) -> np.ndarray:
+def log_likelihood(data: MetaData, values: Values, rows: slice) -> np.ndarray:
     """With each estimate's own effect integrated out: left in, it would make LOO unreliable."""
     design, frame = data.designs["formula"], data.frame[rows]
     expected = stack(values, design.names) @ design.matrix(frame).T
     expected += _studies(data).effects(values, frame)
+    expected += sum(term.shifts(values, frame) for term in data.state.terms)
     deaths, n = frame["_deaths"].to_numpy(), frame["n"].to_numpy()
     tau = values["tau_estimate"][:, None]
     # The nodes go around the integrand's peak, found by Newton's method with bounded steps.

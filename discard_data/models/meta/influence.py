@@ -35,7 +35,7 @@ def _studies(data: Prepared) -> list[tuple[str, np.ndarray]]:
 
 
 def single_study_cautions(data: Prepared) -> list[str]:
-    design = data.designs["formula"]
+    design = data.designs["formula"].without(data.designs["formula"].is_penalised)
     matrix, cautions = design.matrix(data.frame), []
     for study, others in _studies(data):
         lost = np.array(design.names)[~estimable(matrix[others])] if others.any() else design.names
@@ -52,8 +52,8 @@ def _by_reml(
 ) -> pl.DataFrame:
     design = fit.data.designs["formula"]
     kept = ~np.isin(design.names, design.aliased(matrix))
-    names = np.array(design.names)[kept].tolist()
-    found = reml.numbers(fit.model, frame, matrix[:, kept], names, with_limits=False)
+    data = replace(fit.data, frame=frame, designs={"formula": design.without(~kept)})
+    found = reml.numbers(fit.model, data, with_limits=False)
     estimate, reach = np.full((2, len(kept)), np.nan)
     estimate[kept] = found["coefficients"]
     errors = np.sqrt(np.diag(found["covariance"]))
@@ -76,8 +76,8 @@ def _without(fit: MetaFitted, study: str, others: np.ndarray, interval: float) -
     design, frame = fit.data.designs["formula"], fit.data.frame.filter(others)
     matrix, known = design.matrix(frame), np.zeros(len(design.names), dtype=bool)
     table = pl.DataFrame(dict.fromkeys(("estimate", "lower", "upper"), np.full(len(known), np.nan)))
-    if frame.height and frame.height > np.linalg.matrix_rank(matrix):
-        known = estimable(matrix)
+    if frame.height and frame.height > np.linalg.matrix_rank(matrix * ~design.is_penalised):
+        known = estimable(matrix * ~design.is_penalised) | design.is_penalised
         table = (
             _by_reml(fit, frame, matrix, interval)
             if fit.method == "reml"

@@ -1,16 +1,15 @@
 """The meta model, as a user sees it."""
 
 from discard_data.fitting.model import Model
-from discard_data.fitting.prepared import State
 from discard_data.fitting.simulation import Simulation, Truth
 from discard_data.ingest.sources import Source
 from discard_data.models.meta import simulator
 from discard_data.models.meta.definition import MetaDefinition
 from discard_data.models.meta.fit import MetaFit
-from discard_data.models.meta.settings import MetaSettings
+from discard_data.models.meta.settings import MetaSettings, MetaState
 
 
-class Meta(MetaSettings, Model[MetaFit["Meta"], State]):
+class Meta(MetaSettings, Model[MetaFit["Meta"], MetaState]):
     """A random-effects regression of published mortalities, on the logit scale.
 
         logit(mortality) = moderators * coefficients + study effect + estimate effect
@@ -19,7 +18,8 @@ class Meta(MetaSettings, Model[MetaFit["Meta"], State]):
     rate of the median study. A fleet's rate, from `Fit.mortality`, is the mean over studies.
 
     Attributes:
-        formula: the moderators, with interactions if wanted.
+        formula: the moderators, with interactions if wanted, and random terms beyond the study's,
+            such as (1 | species) or (1 | family/species).
         study_level: whether estimates are nested in studies. By default they are, wherever a
             study repeats. False gives the analysis of Campbell et al.
         test: "wald" or "knapp-hartung", under "reml".

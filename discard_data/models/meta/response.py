@@ -5,12 +5,13 @@ from scipy.special import expit
 
 from discard_data.draws import Values, stack
 from discard_data.fitting.response import Response
+from discard_data.formulas.random_effects import numbered
 from discard_data.models.meta import reml
 from discard_data.models.meta.settings import MetaFitted
 
 
 def logits_of_mortality(fit: MetaFitted) -> Response:
-    """A replicate has new effects of studies and of estimates."""
+    """A replicate has new effects of every kind."""
     design, frame = fit.designs[0], fit.data.frame
     matrix, (observed, variance) = design.matrix(frame), reml.observed_logits(fit.model, frame)
     study = frame["_study"].rank("dense").to_numpy() - 1
@@ -22,6 +23,9 @@ def logits_of_mortality(fit: MetaFitted) -> Response:
     def replicate(values: Values, rng: np.random.Generator) -> np.ndarray:
         centre = expected(values)
         shared, own = rng.normal(size=(2, *centre.shape))
+        for term in fit.data.state.terms:
+            effects = rng.normal(0, values[term.sd][:, None], (len(centre), len(term.groups)))
+            centre += effects[:, numbered([term.groups], frame)[0]]
         if fit.method == "reml":
             *_, between, within = 0.0, *reml.details_of(fit.estimate)["variances"]
             return np.asarray(

@@ -1,13 +1,17 @@
 """The meta model's assumptions, tested against a fit."""
 
+from dataclasses import replace
+
 import numpy as np
+import polars as pl
 from scipy.special import expit, gammaln, log_expit
 
 from discard_data.draws import stack
 from discard_data.fitting.checks import Check, Review
+from discard_data.fitting.checks.groups import review_few_groups
 from discard_data.fitting.checks.scores import Scores
 from discard_data.models.meta import influence, reml
-from discard_data.models.meta.rates import between_studies
+from discard_data.models.meta.rates import total_variance
 from discard_data.models.meta.settings import MetaFitted
 from discard_data.remedies import Option
 from discard_data.text import counted
@@ -24,7 +28,10 @@ def _approximation_bias(fit: MetaFitted) -> tuple[float, float]:
     An observed logit and its weight both come from the same few deaths, which biases their mean.
     """
     design, details = fit.data.designs["formula"], reml.details_of(fit.estimate)
-    matrix, tau2 = design.matrix(fit.data.frame), sum(details["variances"])
+    matrix, tau2 = (
+        design.matrix(fit.data.frame),
+        total_variance(fit, fit.estimate.values(None)).item(),
+    )
     centre = (matrix @ stack(fit.estimate.values(None), design.names)[0])[:, None, None]
     n = fit.data.frame["n"].to_numpy()[:, None, None]
     logits = centre + np.sqrt(tau2) * _NODES[:, None]
@@ -58,6 +65,10 @@ def _normal_approximation(fit: MetaFitted) -> Check:
     return Check("normal_approximation", passed, bias / error, finding, remedy)
 
 
+def _further_groups(fit: MetaFitted) -> dict[str, pl.Series]:
+    return {t["name"]: fit.data.frame[f"_tau_{t['name']}"] for t in fit.data.state.further}
+
+
 def scores(fit: MetaFitted) -> Scores:
     """On the logit, with the spread that is left between estimates."""
     design, frame = fit.designs[0], fit.data.frame
@@ -65,11 +76,10 @@ def scores(fit: MetaFitted) -> Scores:
     gaps = observed - design.matrix(frame) @ stack(fit.estimate.typical(200), design.names).mean(
         axis=0
     )
-    spread = np.mean(between_studies(fit).variance(None if fit.estimate.best else slice(None)))
+    spread = total_variance(fit, fit.estimate.typical(fit.estimate.size)).mean()
     weights, died = 1 / (variances + spread), (frame["_deaths"] / frame["n"]).to_numpy()
-    return Scores(
-        frame, design, weights * gaps, weights, died, {"study": frame["_study"]}, has_scale=True
-    )
+    groups = {"study": frame["_study"]} | _further_groups(fit)
+    return Scores(frame, design, weights * gaps, weights, died, groups, has_scale=True)
 
 
 def review(fit: MetaFitted) -> Review:
@@ -98,5 +108,9 @@ def review(fit: MetaFitted) -> Review:
         found.cautions.append(
             f"With only {counted(studies, 'study', 'studies')} the spread between them is poorly "
             "known. Its prior matters: run sensitivity."
+        )
+    if groups := _further_groups(fit):
+        found += review_few_groups(
+            replace(scores(fit), groups=groups), fit.method, fit.model.thresholds.least_groups
         )
     return found

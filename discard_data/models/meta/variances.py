@@ -1,7 +1,8 @@
-"""Profile limits for the two variances of a nested REML fit.
+"""What follows from the variances of an rma.mv fit: their profile limits, and the random effects.
 
-They are metafor's, whose own search refits the whole model at every step, for minutes on a large
-table. Within a study the covariance is a diagonal plus a constant, which inverts in closed form.
+The limits are metafor's, whose own search refits the whole model at every step, for minutes on a
+large table. Within a study the covariance is a diagonal plus a constant, which inverts in closed
+form. Further random terms and smooths are columns, whose coefficients are `effects`.
 """
 
 import numpy as np
@@ -14,22 +15,48 @@ _FAR = 100.0
 
 
 class RestrictedLikelihood:
-    def __init__(
-        self, logits: np.ndarray, variances: np.ndarray, matrix: np.ndarray, study: np.ndarray
-    ) -> None:
-        self._columns = np.column_stack([np.linalg.qr(matrix)[0], logits])
-        self._variances, self._study = variances, study
+    """A point has the variance of studies, if there are any; of estimates; and of `effects`."""
 
-    def deviance(self, between: float, within: float) -> float:
+    def __init__(
+        self,
+        logits: np.ndarray,
+        variances: np.ndarray,
+        matrix: np.ndarray,
+        study: np.ndarray | None,
+        effects: list[np.ndarray],
+    ) -> None:
+        orthonormal, self._triangle = np.linalg.qr(matrix)
+        self._columns = np.column_stack([*effects, orthonormal, logits])
+        self._variances, self._is_nested = variances, study is not None
+        self._widths, places = [block.shape[1] for block in effects], np.arange(len(logits))
+        self._members = scipy.sparse.csr_array(
+            (np.ones(len(logits)), (places if study is None else study, places))
+        )
+
+    def _products(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+        """The mixed-model equations with effects in their SDs, those SDs, and a log determinant."""
+        between, within, *others = point if self._is_nested else (0, *point)
         weights = 1 / (self._variances + within)
         weighted = self._columns * weights[:, None]
-        sums = np.column_stack([np.bincount(self._study, column) for column in weighted.T])
-        shrinkage = 1 + between * np.bincount(self._study, weights)
+        sums, shrinkage = self._members @ weighted, 1 + between * (self._members @ weights)
         products = self._columns.T @ weighted - between * sums.T @ (sums / shrinkage[:, None])
+        is_effect, units = np.arange(len(products)) < sum(self._widths), np.ones(len(products))
+        units[is_effect] = np.repeat(np.sqrt(np.maximum(others, 0)), self._widths)
+        products = products * np.outer(units, units) + np.diag(is_effect)
+        return products, units[:-1], float(np.log(shrinkage).sum() - np.log(weights).sum())
+
+    def deviance(self, *point: float) -> float:
+        products, _, determinant = self._products(np.array(point))
         *terms, residual = np.diag(np.linalg.cholesky(products)) ** 2
-        return float(
-            np.log(shrinkage).sum() - np.log(weights).sum() + np.log(terms).sum() + residual
-        )
+        return float(determinant + np.log(terms).sum() + residual)
+
+    def solved(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The effects and then the coefficients, with their covariance."""
+        products, units, _ = self._products(point)
+        back, size = np.diag(units), len(self._triangle)
+        back[-size:, -size:] = np.linalg.inv(self._triangle)
+        inverse = np.linalg.inv(products[:-1, :-1])
+        return back @ inverse @ products[:-1, -1], back @ inverse @ back.T
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         def half(point: np.ndarray) -> float:
@@ -39,13 +66,14 @@ class RestrictedLikelihood:
         return np.array(list(map(half, points))), np.array(slopes)
 
     def named(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        return dict(zip(("between", "within"), points.T))
+        return {str(at): values for at, values in enumerate(points.T)}
 
     def unbounded(self, name: str, values: np.ndarray) -> np.ndarray:
         return values
 
     def widened(self, factor: float) -> Box:
-        return np.zeros(2), np.full(2, factor * _FAR)
+        size = 1 + self._is_nested + len(self._widths)
+        return np.zeros(size), np.full(size, factor * _FAR)
 
     def is_endless(self, name: str, value: float) -> bool:
         return False

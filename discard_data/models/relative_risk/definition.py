@@ -5,7 +5,7 @@ from dataclasses import replace
 from discard_data.fitting.definition import Definition
 from discard_data.fitting.estimate import Estimate
 from discard_data.fitting.response import Response
-from discard_data.models.relative_risk import cox, preparation, review
+from discard_data.models.relative_risk import hazards, preparation, review
 from discard_data.models.relative_risk.description import DESCRIPTION
 from discard_data.models.relative_risk.settings import (
     SURVIVAL,
@@ -14,6 +14,7 @@ from discard_data.models.relative_risk.settings import (
     RiskSettings,
     RiskState,
 )
+from discard_data.models.shared import cox
 from discard_data.models.shared.relative import in_words
 from discard_data.models.shared.tagging import RECAPTURED
 from discard_data.prediction.source import Mortality
@@ -27,19 +28,17 @@ class RiskDefinition(Definition[RiskSettings, RiskState]):
     mortality_parts = (SURVIVAL,)
     outcome = RECAPTURED
     is_relative = True
-    likelihood_summary = staticmethod(cox.summary)
+    likelihood_summary = staticmethod(hazards.summary)
     figures = f"{__package__}.figures"
     stage = "post_release"
     prepare = staticmethod(preparation.prepare)
-    predictor = staticmethod(cox.mortality)
+    predictor = staticmethod(hazards.mortality)
+    degrees = staticmethod(cox.degrees)
     scores = staticmethod(review.scores)
     review = staticmethod(review.review)
 
     def maximise(self, model: RiskSettings, data: RiskData, seed: int, draws: int) -> Estimate:
-        return cox.estimate(data, seed, 4 * draws)
-
-    def degrees(self, fit: RiskFitted) -> tuple[int, int]:
-        return len(cox.all_names(fit.data)), int(fit.data.frame["_event"].sum())
+        return hazards.estimate(data, seed, 4 * draws)
 
     def responses(self, fit: RiskFitted) -> list[Response]:
         events, residuals = (fit.data.frame[name].to_numpy() for name in ("_event", "_residual"))

@@ -4,15 +4,17 @@ import polars as pl
 
 from discard_data.errors import InputError
 from discard_data.fitting.prepared import Prepared
+from discard_data.fitting.priors import coefficient_priors
 from discard_data.fitting.rows import Rows
-from discard_data.formulas.groups import group_labels, require_several
-from discard_data.formulas.syntax import Grouping, groupings, names_in
+from discard_data.formulas.syntax import names_in
 from discard_data.models.relative_risk.settings import (
+    REPORTING,
     SURVIVAL,
     RiskData,
     RiskSettings,
     RiskState,
 )
+from discard_data.models.shared.cox import add_groups
 from discard_data.models.shared.relative import add_designs
 from discard_data.models.shared.tagging import (
     add_first_recaptures,
@@ -21,7 +23,6 @@ from discard_data.models.shared.tagging import (
     tally_unused,
 )
 from discard_data.remedies import Option
-from discard_data.store.columns import find_column
 from discard_data.store.tables import Tables
 
 # A fish enters this long before its release, so that it can be recaptured on that very day.
@@ -53,26 +54,16 @@ def _assign_fates(model: RiskSettings, tables: Tables, rows: Rows) -> None:
     rows.frame = on_clock(fish, model.clock)
 
 
-def _add_groups(model: RiskSettings, data: RiskData) -> None:
-    for kind in ("strata", "cluster"):
-        named = [name for g in groupings(model.formula, kind) for name in g.columns]
-        columns = data.state.grouped_by[kind] = [
-            find_column(data.frame, name, "tag_releases") for name in named
-        ]
-        data.frame = data.frame.with_columns(pl.lit(0).alias(f"_{kind}"))
-        if columns:
-            name, labels = group_labels(data.frame, Grouping(kind, tuple(columns)))
-            data.frame = data.frame.with_columns(labels.rank("dense").alias(f"_{kind}"))
-            if kind == "cluster":
-                require_several(name, labels, "cluster()")
-
-
 def prepare(model: RiskSettings, tables: Tables, rows: Rows) -> RiskData:
     rows.require_covariates([model.formula, model.reporting], "tag_releases", model.missing)
     _assign_fates(model, tables, rows)
     data = Prepared.of(rows, RiskState(), ["tag_id", "_entry", "_exit", "_event", "_strata"])
-    _add_groups(model, data)
+    add_groups(model.formula, data, "tag_releases")
     taken = [f"reporting_{name}" for name in names_in(model.reporting)]
     data.state.reference = add_designs(model, data, SURVIVAL, ["strata", "cluster"], taken)
+    for part, prefix in ((SURVIVAL, ""), (REPORTING, "reporting_")):  # which mark s() and mo()
+        names = [prefix + name for name in data.designs[part].names]
+        priors = coefficient_priors(data.designs[part], data.frame, names, 0, 1, of_survival=True)
+        data.priors |= {name: prior for name, prior in priors.items() if name != names[0]}
     data.checks += lost_recaptures(tables, data)
     return data

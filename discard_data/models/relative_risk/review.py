@@ -1,5 +1,6 @@
 """The assumptions of relative-risk, tested against a fit."""
 
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -9,49 +10,31 @@ from scipy import optimize
 from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.checks.scores import Scores
 from discard_data.formulas.design import covariates_in
-from discard_data.models.relative_risk import cox
-from discard_data.models.relative_risk.settings import SURVIVAL, RiskFitted
+from discard_data.models.relative_risk import hazards
+from discard_data.models.relative_risk.settings import SURVIVAL, RiskData, RiskFitted
+from discard_data.models.shared import cox
 from discard_data.models.shared.relative import better_classes, in_words, reference_cautions
 from discard_data.remedies import Phrase, Term
 from discard_data.store.calendar import PARTS
 from discard_data.text import listed
 
-# A coefficient has run off if it is this uncertain, for each SD of its term.
-_WIDEST = 10.0
 _LEAST_DRIFT, _DIFFERS, _VAGUER = 0.02, 2.8, 2.0
 _TAG_RETURN, _ALIKE = Phrase("model", "tag-return"), Term("strata(cell, year, quarter)")
 
 
 def _finite(fit: RiskFitted) -> Check:
-    errors = cast(cox.Details, fit.estimate.details)["errors"]
-    spreads = cox.all_columns(fit.data, fit.data.frame).std(axis=0)
-    lost = [
-        name
-        for name, sd in zip(cox.all_names(fit.data), spreads)
-        if not (errors[name] or np.inf) * sd < _WIDEST
-    ]
-    if not lost:
-        return Check("finite", True, 0, "Every coefficient is finite.", "")
-    finding = f"The effect of {listed(lost)} runs to infinity, as when a level has no recapture."
+    spreads = hazards.all_columns(fit.data, fit.data.frame).std(axis=0)
     remedy = f"Merge levels, or use {_TAG_RETURN}, whose priors bound it."
-    return Check("finite", False, len(lost), finding, remedy)
+    return cox.finite(fit, dict(zip(hazards.all_names(fit.data), spreads)), "recapture", remedy)
 
 
 def _proportional(fit: RiskFitted) -> Review:
-    given = cast(cox.Details, fit.estimate.details)["proportional_p"]
-    found = {name: given[name] for name in cox.survival_names(fit.data)}
-    p_values = {name: p for name, p in found.items() if p is not None and np.isfinite(p)}
-    if not p_values:
-        return Review(cautions=["Proportional hazards could not be tested on these recaptures."])
-    name = min(p_values, key=lambda name: p_values[name])
-    level = fit.model.thresholds.level("proportional_hazards") / len(p_values)
-    fault = (
-        f"Hazards are not proportional: the effect of {name} changes with time, so it acts on "
-        "capture, tag loss or later death, and not only on release"
+    return cox.proportional(
+        fit,
+        hazards.survival_names(fit.data),
+        "so it acts on capture, tag loss or later death, and not only on release",
+        f"Compare like with like, by {_ALIKE}, or use {_TAG_RETURN}.",
     )
-    remedy = f"Compare like with like, by {_ALIKE}, or use {_TAG_RETURN}."
-    words = "Hazards are proportional.", fault, remedy
-    return Review([Check.of_test("proportional_hazards", p_values[name], level, *words)])
 
 
 def _rare_recapture(fit: RiskFitted) -> Check:
@@ -78,30 +61,43 @@ def _rare_recapture(fit: RiskFitted) -> Check:
     return Check("rare_recapture", passed, drift, finding, f"{_TAG_RETURN} allows for that.")
 
 
+def _as_lines(data: RiskData) -> RiskData:
+    """Refits compare one number for each term, so a smooth is taken for its straight line."""
+    design = data.designs[SURVIVAL]
+    return replace(data, designs=data.designs | {SURVIVAL: design.without(design.is_penalised)})
+
+
+def _refit(data: RiskData, fish: pl.DataFrame) -> cox.Cox:
+    matrix = hazards.all_columns(data, fish)
+    return cox.cox(fish, matrix, is_clustered=bool(data.state.grouped_by["cluster"]))
+
+
 def rivals(fit: RiskFitted) -> dict[str, tuple[str, cox.Cox]]:
     """Fits that compare only fish that are more alike, each with the option that asks for it."""
-    data, fish, found = fit.data, fit.data.frame, {}
+    data, fish, found = _as_lines(fit.data), fit.data.frame, {}
     is_used = "cell" in data.state.grouped_by["strata"] + covariates_in(data.designs.values())
     if "cell" in fish.columns and fish["cell"].n_unique() > 1 and not is_used:
         within = fish.with_columns(_strata=pl.struct("_strata", "cell").rank("dense"))
-        found["within cells"] = "strata(cell)", cox.cox(data, within)
+        found["within cells"] = "strata(cell)", _refit(data, within)
     quarter = pl.col("date").dt.truncate("1q")
     ends = pl.Series([fish["date"].min(), fish["date"].max()]).dt.truncate("1q")
     is_dated = {"date", *PARTS} & {*data.state.grouped_by["strata"], *fit.covariates}
     if not is_dated and ends.n_unique() > 1:
         within = fish.with_columns(_strata=pl.struct("_strata", quarter).rank("dense"))
         option = "strata(year, quarter)"
-        found["within quarters of release"] = option, cox.cox(data, within)
+        found["within quarters of release"] = option, _refit(data, within)
     return found
 
 
 def _review_rivals(fit: RiskFitted) -> Review:
     found, errors = Review(), cast(cox.Details, fit.estimate.details)["errors"]
+    best, names = fit.estimate.best or {}, hazards.survival_names(_as_lines(fit.data))
+    if fit.designs[0].is_penalised.any():
+        lines = _refit(_as_lines(fit.data), fit.data.frame)
+        best, errors = dict(zip(names, lines.coefficients)), dict(zip(names, lines.errors))
     for where, (option, rival) in rivals(fit).items():
-        for name, other, other_error in zip(
-            cox.survival_names(fit.data), rival.coefficients, rival.errors
-        ):
-            own, error = (fit.estimate.best or {})[name], errors[name] or np.inf
+        for name, other, other_error in zip(names, rival.coefficients, rival.errors):
+            own, error = best[name], errors[name] or np.inf
             compared = "places" if "cell" in where else "times of release, and so of times at large"
             if np.isnan(other):
                 found.cautions.append(
@@ -142,7 +138,7 @@ def scores(fit: RiskFitted) -> list[Scores]:
             events - residuals,
             events,
             clusters,
-            cox.all_columns(data, data.frame),
+            hazards.all_columns(data, data.frame),
             outcome=["_event", "_days"],
             exempt=grouped_by["strata"],
             remedy=lambda column: (

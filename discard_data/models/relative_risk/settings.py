@@ -6,8 +6,9 @@ from datetime import date
 from typing import Literal
 
 from discard_data.fitting.definition import Fitted
-from discard_data.fitting.prepared import Prepared, State
+from discard_data.fitting.prepared import Prepared
 from discard_data.fitting.settings import Formula, Settings
+from discard_data.models.shared.cox import CoxState
 
 SURVIVAL, REPORTING = "formula", "reporting"
 
@@ -22,11 +23,8 @@ class RiskSettings(Settings):
 
 
 @dataclass
-class RiskState(State):
-    """`grouped_by` has the columns of strata() and of cluster()."""
-
+class RiskState(CoxState):
     reference: dict[str, str | float] = field(default_factory=dict)
-    grouped_by: dict[str, list[str]] = field(default_factory=dict)
 
 
 RiskData = Prepared[RiskState]

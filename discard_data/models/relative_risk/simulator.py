@@ -17,7 +17,7 @@ from discard_data.fitting.simulation import (
     true_values,
 )
 from discard_data.ingest.sources import Source
-from discard_data.models.relative_risk import cox
+from discard_data.models.relative_risk import hazards
 from discard_data.models.relative_risk.definition import RiskDefinition
 from discard_data.models.relative_risk.settings import RiskSettings
 from discard_data.store.tables import Tables
@@ -53,7 +53,7 @@ def simulate(
         {"tag_releases": releases, "tag_recaptures": releases.select("tag_id", "date").head(1)}
     )
     data = prepared_for(RiskDefinition(), model, stand_in)
-    names = cox.all_names(data)
+    names = hazards.all_names(data)
     values = true_values(
         {"depth_m": -0.025, "sst_c": -0.05},
         dict.fromkeys(names, Prior.of("normal", 0, 1)),
@@ -61,7 +61,7 @@ def simulate(
         rng,
     )
     relative = np.exp(
-        cox.all_columns(data, data.frame) @ np.array([values[name] for name in names])
+        hazards.all_columns(data, data.frame) @ np.array([values[name] for name in names])
     )
     reported = np.minimum(0.2 * relative / relative.mean(), 1)
     met, lost = (rng.exponential(365 / rate, fish) for rate in (effort, _LOSS_PER_YEAR))
@@ -74,5 +74,5 @@ def simulate(
         "tag_recaptures": recaptures,
         **simulated_fleet(rng, 2021, int(years), covariates),
     }
-    mortality = true_mortality(cox.mortality, data, one_draw(values or {cox.SHARE: 0}))
+    mortality = true_mortality(hazards.mortality, data, one_draw(values or {hazards.SHARE: 0}))
     return Simulation(tables, values, releases, mortality, {"study_end": str(_START + span - 1)})

@@ -13,6 +13,7 @@ from discard_data.fitting.settings import Settings
 from discard_data.formulas.columns import Reference, stated
 from discard_data.formulas.design import INTERCEPT, Design
 from discard_data.formulas.scales import spread
+from discard_data.formulas.terms import SHAPED
 from discard_data.remedies import Option
 from discard_data.text import listed
 
@@ -68,7 +69,7 @@ def add_designs(
     model: Settings, data: Prepared, main: str, takes: list[str], taken: Sequence[str] = ()
 ) -> dict[str, str | float]:
     """Those of survival, which is `main`, and of reporting. Returns the reference conditions."""
-    for part, special in ((main, takes), ("reporting", [])):
+    for part, special in ((main, [*takes, *SHAPED]), ("reporting", [])):
         formula = getattr(model, part)
         design = Design.build(formula, data.frame, model.reference, takes=special, taken=taken)
         if INTERCEPT not in design.names:

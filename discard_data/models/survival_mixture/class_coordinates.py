@@ -12,6 +12,8 @@ from scipy import linalg
 from discard_data.models.survival_mixture.fates import ALIVE
 from discard_data.models.survival_mixture.likelihood import Likelihood
 
+SHAPED_TERM = "a term of s() or mo()"
+
 
 @dataclass(frozen=True)
 class ClassCoordinates:
@@ -23,27 +25,31 @@ class ClassCoordinates:
     ceiling: np.ndarray  # log of the class's first death for a delay; else infinite
 
     @classmethod
-    def of(cls, likelihood: Likelihood) -> "ClassCoordinates":
-        rows, parts, classes = [], [], []
+    def of(cls, likelihood: Likelihood, is_shaped: np.ndarray) -> "ClassCoordinates":
+        """A coefficient that `is_shaped`, by s() or mo(), is a coordinate of its own."""
+        typical_rows, classes = np.eye(len(is_shaped)), np.zeros(len(is_shaped), dtype=int)
+        parts = np.full(len(is_shaped), SHAPED_TERM, dtype=object)
         for name, part in likelihood.parts.items():
-            own = part.matrix[:, part.matrix.any(axis=0)]
+            columns = part.matrix.any(axis=0) & ~is_shaped
+            own = part.matrix[:, columns]
             if name != "delay":  # whose ceiling needs the extremes
                 own = own / (1 + likelihood.remoteness[name][:, None] ** 2 / 2)
             if own.size:
                 chosen = np.sort(
                     linalg.qr(np.linalg.qr(own)[0].T, mode="r", pivoting=True)[1][: own.shape[1]]
                 )
-                rows.append(part.matrix[chosen])
-                parts += [name] * len(chosen)
-                classes += chosen.tolist()
-        typical_rows = np.vstack(rows)
+                typical_rows[columns], parts[columns], classes[columns] = (
+                    part.matrix[chosen],
+                    name,
+                    chosen,
+                )
         delays = likelihood.parts["delay"].matrix
         onset = likelihood.latest_onset()
         ceiling = [
             onset[(delays == row).all(axis=1)].min() if part == "delay" else np.inf
             for part, row in zip(parts, typical_rows)
         ]
-        return cls(np.linalg.inv(typical_rows), np.array(parts), np.array(classes), np.log(ceiling))
+        return cls(np.linalg.inv(typical_rows), parts.astype(str), classes, np.log(ceiling))
 
     def scattered(
         self, likelihood: Likelihood, rng: np.random.Generator, count: int, reach: float
@@ -56,12 +62,13 @@ class ClassCoordinates:
         scale = np.log(np.r_[np.median(deaths), rng.choice(deaths, count - 1)])
         centres = {"affected": 0, "rate": -scale, "capture": 0.5, "natural": -1, "delay": scale - 1}
         points = rng.uniform(-reach, reach, (count, len(self.parts)))
-        for name in dict.fromkeys(self.parts):
+        points[:, self.parts == SHAPED_TERM] = 0
+        for name in (name for name in likelihood.parts if name in self.parts):
             part = likelihood.parts[name]
             farthest = np.abs(points @ (part.matrix @ self.basis).T).max(axis=1, keepdims=True)
             points[:, self.parts == name] /= np.maximum(farthest / (4 * reach), 1)
         for at, part in enumerate(self.parts):
-            points[:, at] += centres[part]
+            points[:, at] += centres.get(part, 0)
         below = self.ceiling + np.log(rng.uniform(0.1, 0.95, points.shape))
         points = np.where(np.isfinite(self.ceiling), below, points)
         if "delay" in self.parts:

@@ -6,15 +6,15 @@ import numpy as np
 import polars as pl
 
 from discard_data.fitting.checks import Review
-from discard_data.fitting.checks.dropped_rows import Outcome, Outcomes
 from discard_data.fitting.definition import Definition, Predictor
 from discard_data.fitting.response import ByRow, Response
 from discard_data.fitting.rows import Rows
-from discard_data.formulas.random_effects import seen_groups
-from discard_data.models.shared.follow_up import deaths_in_time
+from discard_data.formulas.random_effects import Term
+from discard_data.models.shared.follow_up import DIED, deaths_in_time
 from discard_data.models.survival_mixture import maximum, outputs, preparation, review
 from discard_data.models.survival_mixture.description import DESCRIPTION
 from discard_data.models.survival_mixture.fates import ALIVE, DEAD_BY
+from discard_data.models.survival_mixture.parts import term_names
 from discard_data.models.survival_mixture.posterior import POSTERIOR
 from discard_data.models.survival_mixture.settings import (
     MixtureData,
@@ -26,15 +26,6 @@ from discard_data.prediction.estimand import Estimand, stage_of
 from discard_data.prediction.source import Mortality
 from discard_data.store.tables import Tables
 
-_DIED = {"none": 1.0, "left": 1.0, "interval": 1.0, "right": 0.0}
-
-
-def _died(tables: Tables, rows: pl.DataFrame) -> Outcomes:
-    kind = rows["censoring"].cast(pl.String)
-    died = kind.replace_strict(_DIED, default=None, return_dtype=pl.Float64).to_numpy()
-    counts = rows["count"].fill_null(1) if "count" in rows.columns else np.ones(rows.height)
-    return Outcomes(died, np.asarray(counts, dtype=float))
-
 
 class MixtureDefinition(Definition[MixtureSettings, MixtureState]):
     tables = ("survival",)
@@ -42,11 +33,12 @@ class MixtureDefinition(Definition[MixtureSettings, MixtureState]):
     description = DESCRIPTION
     methods = ("ml", "nuts")
     mortality_parts = ("affected", "capture", "affected_classes", "capture_classes")
-    outcome = Outcome("died", ("censoring", "time_h", "time_end_h"), _died)
+    outcome = DIED
     posterior = POSTERIOR
     likelihood_summary = staticmethod(maximum.summary)
     figures = f"{__package__}.figures"
     heeds = ("held_h", "control")
+    term_names = staticmethod(term_names)
     maximise = staticmethod(maximum.estimate)
     scores = staticmethod(review.scores)
     review = staticmethod(review.review)
@@ -56,6 +48,9 @@ class MixtureDefinition(Definition[MixtureSettings, MixtureState]):
 
     def predictor(self, data: MixtureData, conditions: pl.DataFrame) -> Predictor:
         return outputs.quantity(data, "discard_mortality", conditions)
+
+    def random_terms(self, data: MixtureData) -> list[Term]:
+        return data.state.terms
 
     def responses(self, fit: MixtureFitted) -> list[Response]:
         def log_alive_at(hours: np.ndarray) -> ByRow:
@@ -71,7 +66,6 @@ class MixtureDefinition(Definition[MixtureSettings, MixtureState]):
             usual,
             observer_error=True,
             studied=usual.studied.filter(~is_control),
-            groups=seen_groups(fit.data.state.terms, fit.estimate.draws),
         )
 
     def estimand(self, fit: MixtureFitted) -> Estimand:

@@ -4,23 +4,29 @@ from typing import NotRequired, cast
 
 import numpy as np
 import polars as pl
+from scipy.linalg import block_diag
 
 from discard_data.draws import stack
 from discard_data.engines.optimiser import hessian
 from discard_data.engines.profile import Limit, profile
+from discard_data.engines.smoothing import penalties, smoothed
 from discard_data.errors import InputError
 from discard_data.fitting.checks import Check
+from discard_data.fitting.coefficients import smooth_numbers
 from discard_data.fitting.estimate import Estimate, Maximised, maximised
+from discard_data.fitting.shapes import note_smooths
 from discard_data.models.survival_mixture.bootstrap import bootstrap
 from discard_data.models.survival_mixture.fates import ALIVE
 from discard_data.models.survival_mixture.objective import GREATEST_SHAPE, Objective
 from discard_data.models.survival_mixture.optima import (
     USE_PRIORS,
     Optimum,
+    commoner_optimum,
     find_optima,
     rival_check,
     usable_optimum,
 )
+from discard_data.models.survival_mixture.parts import all_terms
 from discard_data.models.survival_mixture.settings import (
     MixtureData,
     MixtureFitted,
@@ -50,6 +56,18 @@ def _onto_boundaries(objective: Objective, point: np.ndarray) -> tuple[np.ndarra
     return point, at_limit
 
 
+def _penalise(objective: Objective, data: MixtureData, rng: np.random.Generator) -> float:
+    """Returns the degrees of freedom that the smooths' penalties take away."""
+    smooth_of = np.r_[smooth_numbers(data.priors, all_terms(data)), -1]
+    if smooth_of.max() < 0:
+        return 0
+    basis, usual = block_diag(objective.coordinates.basis, 1), np.full(smooth_of.max() + 1, 0.3)
+    objective.penalty = basis.T @ (penalties(usual, smooth_of)[:, None] * basis)
+    start = usable_optimum(find_optima(objective, rng, 10))["point"]
+    sds, mode = smoothed(objective, basis, smooth_of, start)
+    return note_smooths(data, sds, smooth_of, mode.information)
+
+
 def estimate(model: MixtureSettings, data: MixtureData, seed: int, draws: int) -> Estimate:
     if data.state.groups:
         raise InputError(f"A random intercept needs {Option('method', 'nuts')}.")
@@ -59,6 +77,10 @@ def estimate(model: MixtureSettings, data: MixtureData, seed: int, draws: int) -
             "an upper limit."
         )
     objective, rng = Objective(data), np.random.default_rng(seed)
+    shrinkage = _penalise(objective, data, rng)
+    intervals = (
+        "wald" if shrinkage else model.intervals
+    )  # refits would leave out the penalty's bias
     optima = find_optima(objective, rng, model.starts)
     chosen = usable_optimum(optima)
     point, at_limit = _onto_boundaries(objective, chosen["point"])
@@ -95,7 +117,7 @@ def estimate(model: MixtureSettings, data: MixtureData, seed: int, draws: int) -
         ),
         rival_check(chosen, optima),
     ]
-    cautions = []
+    cautions = commoner_optimum(chosen, optima)
     if optima[0]["spike"]:
         which = (
             "It is the only kind found."
@@ -108,7 +130,7 @@ def estimate(model: MixtureSettings, data: MixtureData, seed: int, draws: int) -
         )
     covariance = np.zeros((len(point), len(point)))
     covariance[np.ix_(inside, inside)] = (directions / np.maximum(curvatures, 1e-3)) @ directions.T
-    if model.intervals == "wald":
+    if intervals == "wald":
         sampled = np.clip(
             rng.multivariate_normal(point, covariance, draws, method="eigh"),
             objective.lower,
@@ -121,9 +143,9 @@ def estimate(model: MixtureSettings, data: MixtureData, seed: int, draws: int) -
                 f"{unsettled} of {draws} bootstrap refits stopped short of an optimum; they are "
                 "kept."
             )
-    log_likelihood = float(-objective(point[None])[0][0])
+    log_likelihood = float(point @ objective.penalty @ point / 2 - objective(point[None])[0][0])
     fish = data.frame.height
-    size = int(objective.estimated.sum())
+    size = int(objective.estimated.sum()) - shrinkage
     details: Details = {
         **maximised(log_likelihood, size, fish),
         "point": point.tolist(),
@@ -131,7 +153,7 @@ def estimate(model: MixtureSettings, data: MixtureData, seed: int, draws: int) -
     }
     for optimum in details["optima"]:
         del optimum["point"]
-    if model.intervals == "profile":
+    if intervals == "profile":
         details["profile"] = profile(objective, point, 0.95)
     best = {name: float(values[0]) for name, values in objective.named(point[None]).items()}
     named = {name: values[None, :] for name, values in objective.named(sampled).items()}
@@ -140,6 +162,8 @@ def estimate(model: MixtureSettings, data: MixtureData, seed: int, draws: int) -
 
 def summary(fit: MixtureFitted, interval: float) -> pl.DataFrame:
     estimate, kind, names = fit.estimate, fit.model.intervals, fit.estimate.parameters
+    if any(design.is_penalised.any() for design in fit.data.designs.values()):
+        kind = "wald"
     best = stack(estimate.values(None), names)[0]
     table = summarise(stack(estimate.values(), names), interval, best=best)
     rows = [

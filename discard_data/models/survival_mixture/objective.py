@@ -4,12 +4,13 @@ import numpy as np
 from scipy.special import logit
 
 from discard_data.draws import blocks
-from discard_data.models.survival_mixture.class_coordinates import ClassCoordinates
+from discard_data.engines.smoothing import with_penalty
+from discard_data.models.survival_mixture.class_coordinates import SHAPED_TERM, ClassCoordinates
 from discard_data.models.survival_mixture.fates import DIED_AT
 from discard_data.models.survival_mixture.likelihood import Likelihood
 from discard_data.models.survival_mixture.outputs import Derived, class_label
 from discard_data.models.survival_mixture.parts import SHAPE, all_terms, covariates_of
-from discard_data.models.survival_mixture.settings import MixtureData
+from discard_data.models.survival_mixture.settings import PARTS, MixtureData
 
 # Limits on the link scale, each far enough out to stand for 0, 1 or infinity.
 _LIMITS = {
@@ -18,6 +19,7 @@ _LIMITS = {
     "rate": (-16, 10),
     "natural": (-14, 9),
     "delay": (-12, 14),
+    SHAPED_TERM: (-100, 100),
 }
 GREATEST_SHAPE = 50.0
 
@@ -26,7 +28,10 @@ class Objective:
     def __init__(self, data: MixtureData) -> None:
         self._data, self._terms = data, all_terms(data)
         self.likelihood = Likelihood(data, data.frame)
-        self.coordinates = ClassCoordinates.of(self.likelihood)
+        designs = [data.designs[part] for part in PARTS if part in data.designs]
+        is_shaped = np.concatenate([design.is_penalised | design.is_step for design in designs])
+        self.coordinates = ClassCoordinates.of(self.likelihood, is_shaped)
+        self.penalty = np.zeros((len(is_shaped) + 1, len(is_shaped) + 1))
         self._derived = Derived(data)
         lower, upper = np.array([_LIMITS[part] for part in self.coordinates.parts], dtype=float).T
         upper[self.coordinates.parts == "delay"] = np.log(self.likelihood.time.max())
@@ -67,6 +72,7 @@ class Objective:
             with np.errstate(invalid="ignore"):
                 gradients[block, :-1] = -gradient[:, :-1] @ self.coordinates.basis
             gradients[block, -1] = -gradient[:, -1]
+        values, gradients = with_penalty((values, gradients), points, self.penalty)
         usable = np.isfinite(values) & np.isfinite(gradients).all(axis=1)
         return np.where(usable, values, np.inf), np.where(
             usable[:, None], gradients * self.estimated, 0
@@ -105,6 +111,8 @@ class Objective:
         if coordinate == len(self.coordinates.parts):
             return SHAPE
         part = self.coordinates.parts[coordinate]
+        if part == SHAPED_TERM:
+            return self._terms[coordinate]
         row = self.likelihood.classes.row(int(self.coordinates.classes[coordinate]), named=True)
         label = class_label({name: row[name] for name in covariates_of(self._data, part)})
         return f"{part} for {label}" if label else str(part)

@@ -14,6 +14,7 @@ from discard_data.text import counted
 
 _SAME_VALUE = 1e-3
 _SPIKE_SHAPE = 20.0
+_NOTABLE, _WITHIN_REACH = 0.02, 6.0  # in mortality, and in log-likelihood
 _WORTH_A_THREAD = 100_000  # starts times rows
 USE_PRIORS = f"Simplify the formulas, fix that part, or use {Option('method', 'nuts')}."
 
@@ -71,7 +72,7 @@ def usable_optimum(optima: list[Optimum]) -> Optimum:
 def rival_check(chosen: Optimum, optima: list[Optimum]) -> Check:
     def differs(other: Optimum) -> bool:
         return any(
-            abs(value - chosen["mortality"][name]) > 0.02
+            abs(value - chosen["mortality"][name]) > _NOTABLE
             for name, value in other["mortality"].items()
         )
 
@@ -88,3 +89,28 @@ def rival_check(chosen: Optimum, optima: list[Optimum]) -> Check:
         finding,
         f"The data cannot choose between them; see {Phrase('optima')}. {USE_PRIORS}",
     )
+
+
+def commoner_optimum(chosen: Optimum, optima: list[Optimum]) -> list[str]:
+    """A narrow peak can be the highest, though it fits a few close deaths and not the curve."""
+    rival = max((o for o in optima if o["converged"]), key=lambda o: o["starts"], default=chosen)
+    gap, ratio = (
+        chosen["log_likelihood"] - rival["log_likelihood"],
+        rival["shape"] / chosen["shape"],
+    )
+    moves = {name: value - chosen["mortality"][name] for name, value in rival["mortality"].items()}
+    name = max(moves, key=lambda name: abs(moves[name]), default="")
+    differs = abs(np.log(ratio)) > 0.4 or abs(moves.get(name, 0)) > _NOTABLE
+    if rival["starts"] <= chosen["starts"] or not 0 < gap < _WITHIN_REACH or not differs:
+        return []
+
+    def described(optimum: Optimum) -> str:
+        rate = f" and {name} {optimum['mortality'][name]:.3f}" if name else ""
+        return f"shape {optimum['shape']:.3g}{rate}"
+
+    return [
+        f"Only {counted(chosen['starts'], 'start')} reached this optimum ({described(chosen)}), "
+        f"which may be a spike on a few deaths. {rival['starts']} reached a rival "
+        f"({described(rival)}), {gap:.1f} lower in log-likelihood. See {Phrase('optima')}, or use "
+        f"{Option('method', 'nuts')}."
+    ]

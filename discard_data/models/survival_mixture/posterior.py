@@ -6,11 +6,16 @@ import numpy as np
 
 from discard_data.draws import Draws, Values, unstack
 from discard_data.engines.stan import StanValues, program
+from discard_data.fitting.coefficients import (
+    INFORMATION_A_FISH,
+    coefficient_data,
+    named_smooths,
+    starting_smooths,
+)
 from discard_data.fitting.priors import as_rows
 from discard_data.fitting.sampling import Posterior
 from discard_data.formulas.random_effects import numbered
 from discard_data.formulas.steering import rough_effects
-from discard_data.models.survival_mixture.class_coordinates import ClassCoordinates
 from discard_data.models.survival_mixture.fates import ALIVE, DEAD_BY, DIED_AT
 from discard_data.models.survival_mixture.likelihood import Likelihood
 from discard_data.models.survival_mixture.objective import Objective
@@ -42,8 +47,8 @@ def _groups(data: MixtureData, likelihood: Likelihood, scale: np.ndarray) -> dic
 
 
 def stan_data(data: MixtureData) -> StanValues:
-    likelihood, groups = Likelihood(data, data.frame), data.state.grouping
-    coordinates = ClassCoordinates.of(likelihood)
+    objective, groups = Objective(data), data.state.grouping
+    likelihood, coordinates = objective.likelihood, objective.coordinates
     parts = likelihood.parts.values()
     classes = likelihood.classes
     shape = [SHAPE] if SHAPE in data.priors else []
@@ -53,14 +58,21 @@ def stan_data(data: MixtureData) -> StanValues:
     )
     order = np.argsort(run, kind="stable")
     moves = terms_prior_map(data)  # Stan's coefficients are on their priors' scale
+    design = np.array([part.matrix for part in parts]) @ np.linalg.inv(moves)
+    information = INFORMATION_A_FISH * np.bincount(likelihood.class_of, likelihood.count)
     return {
+        **coefficient_data(
+            data.priors,
+            all_terms(data),
+            np.vstack(design),
+            np.tile(information, len(parts)),
+            moves @ coordinates.basis,
+        ),
         "n_classes": classes.height,
-        "n_terms": len(coordinates.parts),
         "n_affected_terms": len(term_names(data, "affected")),
-        "design": np.array([part.matrix for part in parts]) @ np.linalg.inv(moves),
+        "design": design,
         "is_free": np.array([part.free for part in parts], dtype=float),
         "fixed": np.nan_to_num([part.fixed for part in parts]),
-        "basis": moves @ coordinates.basis,
         "ceiling": np.minimum(coordinates.ceiling, _OUT_OF_REACH),
         "n_shapes": len(shape),
         "fixed_shape": data.state.shape or 1.0,
@@ -74,7 +86,6 @@ def stan_data(data: MixtureData) -> StanValues:
         "count": likelihood.count[order],
         "n_repeated": (likelihood.count > 1).sum(),
         "repeated": np.flatnonzero(likelihood.count[order] > 1) + 1,
-        "prior_beta": as_rows(data.priors, all_terms(data)),
         "prior_log_shape": as_rows(data.priors, shape),
         "prior_group_sd": data.priors[GROUP_SD].numbers[0] if groups else 1.0,
     }
@@ -94,7 +105,8 @@ def starting_point(
         start = np.where(timing, np.clip(best[:-1], start - 5, start + 5) - 0.2, start)
         log_shape = max(best[-1], 0.4)
     return {
-        "anchor": start,
+        "beta_raw": start,
+        **starting_smooths(stan, rng),
         "log_shape": np.full(stan["n_shapes"], log_shape),
         "group_sd": rng.uniform(0.2, 0.8, min(int(stan["n_groups"]), 1)),
         "group_raw": rng.uniform(-0.5, 0.5, stan["n_groups"]),
@@ -103,7 +115,7 @@ def starting_point(
 
 def name_draws(data: MixtureData, raw: Draws) -> Draws:
     beta = raw["beta"] @ np.linalg.inv(terms_prior_map(data)).T
-    named = unstack({"beta": beta}, "beta", all_terms(data))
+    named = unstack({"beta": beta}, "beta", all_terms(data)) | named_smooths(data.priors, raw)
     if SHAPE in data.priors:
         named[SHAPE] = np.exp(raw["log_shape"][..., 0])
     if groups := data.state.grouping:

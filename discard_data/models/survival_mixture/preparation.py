@@ -12,6 +12,7 @@ from discard_data.fitting.settings import formulas_of
 from discard_data.formulas.design import Design
 from discard_data.formulas.groups import Groups, group_labels, require_several
 from discard_data.formulas.syntax import names_in
+from discard_data.formulas.terms import SHAPED
 from discard_data.ingest.as_read import columns_named
 from discard_data.models.survival_mixture.fates import ALIVE, DEAD_BY, DIED_AT, DIED_WITHIN
 from discard_data.models.survival_mixture.parts import (
@@ -150,13 +151,12 @@ def _build_designs(model: MixtureSettings, data: MixtureData, rules: list[Rule])
             data.designs[f"{part}_classes"] = Design([], [], known, {}, [])
         free = frame.filter(np.isnan(fixed_values(data.state.fixed, part, frame)))
         if free.height:
-            design = data.designs[part] = Design.build(
-                getattr(model, part),
-                free,
-                model.reference,
-                takes=(["random"] if part == "affected" else []),
+            takes = {"affected": (*SHAPED, "random"), "delay": ()}.get(part, SHAPED)
+            design = Design.build(getattr(model, part), free, model.reference, takes=takes)
+            data.designs[part] = design
+            data.priors |= coefficient_priors(
+                design, free, term_names(data, part), *defaults[part], of_survival=part == "capture"
             )
-            data.priors |= coefficient_priors(design, free, term_names(data, part), *defaults[part])
     if not data.priors:
         raise InputError("Every part is fixed, so there is nothing to estimate. Free one.")
     for rule in (rule for rule in rules if rule["column"]):

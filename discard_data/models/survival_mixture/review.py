@@ -6,13 +6,14 @@ import numpy as np
 import polars as pl
 from scipy.special import pdtrc
 
-from discard_data.fitting.checks import Check, Review
+from discard_data.fitting.checks import Review
 from discard_data.fitting.checks.controls import review_controls
 from discard_data.fitting.checks.scores import Scores
 from discard_data.formulas.random_effects import over_groups
 from discard_data.formulas.standardising import constant_coefficients
+from discard_data.models.shared.follow_up import deaths_at_the_end, late_deaths
 from discard_data.models.survival_mixture import outputs
-from discard_data.models.survival_mixture.fates import ALIVE, DIED_AT
+from discard_data.models.survival_mixture.fates import ALIVE
 from discard_data.models.survival_mixture.likelihood import Likelihood
 from discard_data.models.survival_mixture.parts import (
     HOURS_PER_YEAR,
@@ -24,9 +25,8 @@ from discard_data.models.survival_mixture.parts import (
 from discard_data.models.survival_mixture.settings import MixtureFitted
 from discard_data.remedies import Option, Phrase
 from discard_data.store.columns import distinct_rows
-from discard_data.text import counted
 
-_LEVELLED_OFF, _LATE_SHARE = 0.95, 0.03
+_LEVELLED_OFF = 0.95
 _DEATHS_FOR_A_DELAY = 100
 _FEW = 10
 
@@ -45,20 +45,16 @@ def _levelling_off(fit: MixtureFitted) -> list[str]:
 
 
 def _still_dying(fit: MixtureFitted) -> list[str]:
-    """Unlike the fitted curve, a count of late deaths owes nothing to the Weibull."""
-    frame = fit.data.frame
-    survivors, deaths = (frame.filter((pl.col("_kind") == ALIVE) == k) for k in (True, False))
-    if fit.model.natural is not None or "natural" in fit.data.designs or survivors.is_empty():
-        return []
-    start = np.quantile(survivors["_time"], 0.75) * 2 / 3
-    earliest = pl.when(_kind=DIED_AT).then("_time").otherwise("_start")
-    late, after_release = (deaths.filter(earliest > time).height for time in (start, 0))
-    if late < max(3, _LATE_SHARE * after_release):
+    if (
+        fit.model.natural is not None
+        or "natural" in fit.data.designs
+        or not (finding := late_deaths(fit.data.frame))
+    ):
         return []
     return [
-        f"Fish were still dying in the last third of the study ({late:,} after {start:.4g} h). "
-        "Either release deaths go on, and mortality is too low, or deaths from captivity count as "
-        f"release deaths. Monitor for longer, or add {Option('formula', 'natural', '~ 1')}."
+        f"{finding} Either release deaths go on, and mortality is too low, or deaths from "
+        "captivity count as release deaths. Monitor for longer, or add "
+        f"{Option('formula', 'natural', '~ 1')}."
     ]
 
 
@@ -74,21 +70,6 @@ def _delay(fit: MixtureFitted) -> list[str]:
         f"A delay rests on the first few of the {deaths:,} deaths, and tends to come out late. Its "
         f"intervals, and those of the rate and shape, can be too narrow.{advice}"
     ]
-
-
-def _deaths_at_the_end(fit: MixtureFitted) -> Check:
-    frame = fit.data.frame
-    end, timed = frame["_time"].to_numpy().max(), frame.filter(_kind=DIED_AT)["_time"]
-    heaped = int((timed == end).sum())
-    passed = heaped < max(5, timed.len() / 4)
-    finding = (
-        "Timed deaths are not heaped at the study's end."
-        if passed
-        else f"{counted(heaped, 'death')} of {timed.len():,} are timed at exactly {end:.4g} h, the "
-        "study's end. They look like survivors, or like fish only found dead by then."
-    )
-    remedy = "Check the censoring: the living are right-censored, and the others left-censored."
-    return Check("deaths_at_end", passed, heaped, finding, remedy)
 
 
 def _remedy_for_clustering(has_groups: bool, column: str) -> str:
@@ -160,7 +141,7 @@ def _review_controls(fit: MixtureFitted) -> Review:
 
 def review(fit: MixtureFitted) -> Review:
     cautions = (_levelling_off(fit) or _still_dying(fit)) + _delay(fit)
-    return Review([_deaths_at_the_end(fit)], cautions) + _review_controls(fit)
+    return Review([deaths_at_the_end(fit.data.frame)], cautions) + _review_controls(fit)
 
 
 def of_version_1(fit: MixtureFitted) -> Review:

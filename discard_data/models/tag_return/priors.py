@@ -24,8 +24,8 @@ def default_priors(data: TagData) -> dict[str, Prior]:
         priors[f"theta_{column}"] = Prior.of("normal", values.mean(), values.std())
     for part in terms.PREFIXES:
         names = terms.part_names(data, part)
-        slopes = coefficient_priors(data.designs[part], data.frame, names, 0, 1)
-        priors |= {name: slopes[name] for name in names[1:]}
+        slopes = coefficient_priors(data.designs[part], data.frame, names, 0, 1, of_survival=True)
+        priors |= {name: prior for name, prior in slopes.items() if name != names[0]}
     if isinstance(data.state.unreported, str):
         priors[UNREPORTED] = Prior.parse(data.state.unreported)
     return priors

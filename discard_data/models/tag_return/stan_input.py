@@ -6,6 +6,11 @@ import numpy as np
 
 from discard_data.draws import Draws, unstack
 from discard_data.engines.stan import StanValues
+from discard_data.fitting.coefficients import (
+    coefficient_data,
+    named_smooths,
+    starting_smooths,
+)
 from discard_data.fitting.priors import as_rows
 from discard_data.models.shared.relative import from_reference
 from discard_data.models.tag_return import returns_block, terms
@@ -32,10 +37,13 @@ def _batches(data: TagData) -> tuple[dict[str, object], np.ndarray]:
     rows = np.column_stack([frame["_fraction"], *hinged, terms.linear_matrix(data, frame)])
     batches, batch = np.unique(rows, axis=0, return_inverse=True)
     levels = [_in_first_order(batches[:, 1 + at]) for at in range(len(hinged))]
-    central = terms.central_linear(data)
+    central, names = terms.central_linear(data), terms.linear_names(data)
+    linear = as_sampled(data, batches[:, 1 + len(hinged) :])
+    returns = np.bincount(batch, frame["_caught"] != NEVER)
+    scales = np.diag(as_rows(data.priors, names)[:, 1])
     return {
-        "n_linear": central.shape[1],
-        "linear": as_sampled(data, batches[:, 1 + len(hinged) :]),
+        **coefficient_data(data.priors, names, linear, returns, scales),
+        "linear": linear,
         "n_central": len(central),
         "central_linear": as_sampled(data, central),
         "n_thresholds": len(hinged),
@@ -71,6 +79,7 @@ def starting_point(
         "rho": rng.uniform(-0.5, 0.5, len(spans)) - np.log(spans),
         "theta_raw": rng.uniform(-0.5, 0.5, len(spans)),
         "beta_raw": (mean / sd + rng.uniform(-0.5, 0.5, len(mean))) / 5,
+        **starting_smooths(stan, rng),
     }
 
 
@@ -112,7 +121,11 @@ def stan_data(data: TagData) -> dict[str, object]:
 
 
 def name_draws(data: TagData, raw: Draws) -> Draws:
-    named = returns_block.name_draws(data, raw) | {"beta_0": raw["beta_0"]}
+    named = (
+        returns_block.name_draws(data, raw)
+        | {"beta_0": raw["beta_0"]}
+        | named_smooths(data.priors, raw)
+    )
     best = raw["best_linear"]
     if terms.linear_names(data):
         raw = raw | {"beta": raw["beta"] @ np.linalg.inv(terms.linear_prior_map(data)).T}

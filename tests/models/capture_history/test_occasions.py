@@ -6,6 +6,7 @@ from datetime import date, timedelta
 import numpy as np
 import polars as pl
 import pytest
+from scipy import optimize
 from scipy.special import expit
 
 import discard_data as dd
@@ -13,6 +14,7 @@ from discard_data.fitting.simulation import one_draw
 from discard_data.store.tables import Tables
 from tests.helpers import (
     assert_recovers,
+    estimates,
     prepared,
     stan_log_likelihood,
 )
@@ -66,7 +68,7 @@ def test_the_likelihood_is_the_plain_one(changes):
 def test_with_no_release_effect_it_recovers_and_gives_no_mortality(tmp_path):
     study = CJS.simulate(fish=600, effort=3)
     fit = CJS.fit(study)
-    assert fit.parameters == ["alpha", "p"]
+    assert fit.parameters == ["alpha", "p", "phi"]
     assert_recovers(fit, study.truth)
     assert "estimates no mortality" in fit.report(tmp_path / "report.html").read_text()
     with pytest.raises(dd.InputError, match="estimates no mortality"):
@@ -94,3 +96,113 @@ def test_captures_count_at_the_nearest_occasion_or_are_refused():
         history(DAYS[4] + timedelta(50))
     with pytest.raises(dd.InputError, match="three or more dates, in order"):
         CJS.replace(occasions=DAYS[::-1])
+
+
+def yearly_histories(seed=1, fish=300, years=5):
+    """Survival is 0.6 and recapture 0.9."""
+    rng, rows = np.random.default_rng(seed), []
+    for first in rng.integers(0, years - 1, fish):
+        lives = np.cumprod(rng.random(years - first - 1) < 0.6)
+        rows.append([0] * first + [1, *(lives * (rng.random(len(lives)) < 0.9))])
+    return np.array(rows)
+
+
+PLAIN = dd.CaptureHistory(stay="~ 1", release_effect=False)
+
+
+def plain_optimum(histories):
+    def loss(point):
+        stays, catches = [[expit(point[0])] * 2] * 5, [expit(point[1])] * 5
+        return -sum(cormack_jolly_seber(list(row), False, stays, catches) for row in histories)
+
+    found = optimize.minimize(
+        loss, [0, 1], method="Nelder-Mead", options={"xatol": 1e-7, "fatol": 1e-9}
+    )
+    return -found.fun, *expit(found.x)
+
+
+@pytest.mark.parametrize("form", ["strings", "sessions", "years", "numbers", "dates"])
+def test_the_store_remembers_the_occasions_in_any_form(form, store, tmp_path):
+    histories, days = yearly_histories(), [date(1990 + at, 5, 1) for at in range(5)]
+    fish, when = np.nonzero(histories)
+    late = np.random.default_rng(1).integers(0, 20, len(fish))
+    rows = pl.DataFrame({"Tag": fish, "Session": when + 1}).with_columns(
+        Date=pl.Series([days[at] + timedelta(int(by)) for at, by in zip(when, late)])
+    )
+    rows, options = {
+        "strings": (pl.DataFrame({"ch": ["".join(map(str, row)) for row in histories]}), days),
+        "sessions": (rows.with_columns(Session=pl.format("S{}", "Session")), "Session"),
+        "years": (rows.select("Tag", Year=pl.col("Date").dt.year()), "Year"),
+        "numbers": (rows.select("Tag", occasion="Session"), "occasion"),
+        "dates": (rows.select("Tag", pl.col("Date").dt.truncate("1mo")), "Date"),
+    }[form]
+    rows.sample(fraction=1, shuffle=True, seed=1).write_csv(tmp_path / "captures.csv")
+    added = store.add("tag_releases", tmp_path / "captures.csv", occasions=options).added
+    assert added == {"tag_releases": 300, "tag_recaptures": histories.sum() - 300}
+    fit = PLAIN.fit(store, method="ml")
+    found = estimates(fit.summary())
+    assert (fit.log_likelihood, found["phi"], found["p"]) == pytest.approx(
+        plain_optimum(histories), abs=0.3 if form == "sessions" else 1e-4, rel=0
+    )
+    assert (found["phi"], found["p"]) == pytest.approx((0.6, 0.9), abs=0.05)
+    assert fit.ok
+
+
+def test_the_table_of_aic(store, tmp_path):
+    histories = yearly_histories()
+    rows = pl.DataFrame({"ch": ["".join(map(str, row)) for row in histories]})
+    store.add("tag_releases", rows, occasions=[f"{year}-05-01" for year in range(1990, 1995)])
+    fits = {"constant": PLAIN.fit(store, method="ml")}
+    with pytest.warns(dd.FitWarning, match=r"do not determine phi\[interval=4\].*p\[occasion=5\]"):
+        fits["time"] = PLAIN.replace(stay="~ interval", capture="~ occasion").fit(
+            store, method="ml"
+        )
+    table, releases = dd.compare(fits), histories[:, :-1].sum()
+    assert table["model", "parameters", "chosen"].rows() == [
+        ("constant", 2, True),
+        ("time", 7, False),
+    ]
+    assert table["aicc"][1] == pytest.approx(
+        -2 * fits["time"].log_likelihood + 14 * releases / (releases - 8)
+    )
+    assert table["weight"].sum() == pytest.approx(1)
+    # With both free in time, recapture has a closed form (Jolly 1965).
+    marked, seen_later = histories[:, :2].any(axis=1), histories[:, 3:].any(axis=1)
+    caught = histories[:, 2] == 1
+    met, missed = (marked & caught).sum(), (marked & ~caught & seen_later).sum()
+    expected = met / (met + missed * caught.sum() / (caught & seen_later).sum())
+    assert estimates(fits["time"].summary())["p[occasion=3]"] == pytest.approx(expected, abs=1e-4)
+    assert (
+        "Chance of recapture"
+        in dd.load_fit(fits["time"].save(tmp_path / "fit")).report(tmp_path / "r.html").read_text()
+    )
+
+
+def test_a_release_effect_by_ml_is_said_to_be_rough(tmp_path):
+    model = dd.CaptureHistory(occasions=DAYS)
+    study = model.simulate(seed=2, fish=400, effort=2)
+    with pytest.warns(dd.FitWarning, match="intervals by ml are rough"):
+        fit = model.fit(study, method="ml")
+    assert (
+        fit.log_likelihood
+        > model.replace(release_effect=False).fit(study, method="ml").log_likelihood
+    )
+    assert dd.load_fit(fit.save(tmp_path / "fit")).predict({"length_mm": [700]})["lower"][0] >= 0
+
+
+def test_captures_at_any_time(store):
+    rows = pl.DataFrame(
+        {
+            "tag": ["a", "A", "a", "b", "c"],
+            "date": ["2021-03-20", "2021-01-15", "2021-07-30", "2021-01-15", "2021-02-01"],
+            "length_cm": [41.0, 40, 44, 50, 60],
+            "fate": ["released", "released", "kept", "released", "kept"],
+        }
+    )
+    result = store.add("tag_releases", rows, rows="captures")
+    assert "Left out 1 fish kept at first capture." in result.notes
+    assert store.table("tag_releases")["tag_id", "length_mm"].rows() == [("A", 400), ("b", 500)]
+    assert store.table("tag_recaptures")["length_mm", "fate"].rows() == [
+        (410, "released"),
+        (440, "kept"),
+    ]

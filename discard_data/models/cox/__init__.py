@@ -1,0 +1,3 @@
+"""A Cox regression of times of death."""
+
+R_PACKAGE = "survival"

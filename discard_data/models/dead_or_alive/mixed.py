@@ -1,0 +1,243 @@
+"""Maximum likelihood with random terms, which is lme4's. To it a smooth is one more of those."""
+
+from typing import NamedTuple, NotRequired
+
+import numpy as np
+import polars as pl
+from scipy.linalg import block_diag
+
+from discard_data.draws import Values, stack
+from discard_data.engines import rbridge
+from discard_data.engines.optimiser import inverse_of
+from discard_data.engines.profile import Limit
+from discard_data.engines.smoothing import Mode, marginal_cost, penalties
+from discard_data.errors import FitError, InputError
+from discard_data.fitting.checks import Check
+from discard_data.fitting.coefficients import smooth_numbers, smooth_sds
+from discard_data.fitting.estimate import Estimate, Maximised, around, maximised
+from discard_data.fitting.shapes import note_smooths
+from discard_data.fitting.simulation import one_draw
+from discard_data.formulas.levels import lasts
+from discard_data.formulas.random_effects import Term, effect_names, numbered
+from discard_data.formulas.standardising import whitening
+from discard_data.models.dead_or_alive import detection, risks
+from discard_data.models.dead_or_alive.settings import CONTROL, OutcomeData, OutcomeSettings
+from discard_data.models.dead_or_alive.terms import all_terms, members, term_names, terms_of
+from discard_data.remedies import Option
+from discard_data.text import listed
+
+USE_NUTS = f"Simplify the formula, or use {Option('method', 'nuts')}."
+
+
+class Details(Maximised):
+    errors: dict[str, float | None]
+    covariance: list[list[float]]
+    point: NotRequired[list[float]]
+    profile: NotRequired[dict[str, list[Limit]]]
+
+
+class _Part(NamedTuple):
+    """`point` has the coefficients, and then each term's Cholesky factor by column."""
+
+    point: np.ndarray
+    covariance: np.ndarray
+    effects: dict[str, float]
+    log_likelihood: float
+    parameters: float
+    converged: bool
+
+
+def _units(data: OutcomeData, term: Term) -> np.ndarray:
+    """From effects on standardised columns, which lme4 is given, to those on the user's."""
+    fish = data.frame.filter(members(term, data.frame))
+    moves = term.from_means(fish)
+    return np.asarray(moves / np.sqrt(((term.loadings(fish) @ moves) ** 2).mean(axis=0)))
+
+
+def _named(data: OutcomeData, part: str, points: np.ndarray) -> dict[str, np.ndarray]:
+    """`points` has a column for each draw."""
+    named, rest = dict(zip(term_names(data, part), points)), points[len(term_names(data, part)) :]
+    for term in terms_of(data, part):
+        columns, rows = np.triu_indices(len(term.varying))
+        roots = np.zeros((points.shape[1], len(term.varying), len(term.varying)))
+        roots[:, rows, columns], rest = rest[: len(rows)].T, rest[len(rows) :]
+        named |= term.named(_units(data, term) @ roots)
+    return named
+
+
+def _fates(data: OutcomeData, part: str) -> pl.DataFrame:
+    kinds = risks.kinds_of_fish(data).filter(_part=part)
+    dead, living = pl.col("_deaths"), pl.col("_fish") - pl.col("_deaths")
+    both = [kinds.with_columns(_died=1, _fish=dead), kinds.with_columns(_died=0, _fish=living)]
+    rows = pl.concat(both).filter(pl.col("_fish") > 0)
+    if rows["_died"].n_unique() == 1:
+        raise InputError(
+            "Every fish had the same fate, so lme4 has nothing to fit. Use "
+            f"{Option('method', 'nuts')}."
+        )
+    return rows
+
+
+def _by_lme4(model: OutcomeSettings, data: OutcomeData, part: str) -> _Part:
+    design, random = data.designs[part], terms_of(data, part)
+    if not random:
+        raise InputError(f"Under ml, both stages need a random term, or neither. {USE_NUTS}")
+    rows, smooth_of = _fates(data, part), smooth_numbers(data.priors, term_names(data, part))
+    matrix, free = design.matrix(rows), smooth_of < 0
+    basis, units = whitening(matrix[:, free]), [_units(data, term) for term in random]
+    try:
+        found = rbridge.call(
+            "lme4",
+            "glmer_numbers",
+            died=rows["_died"].to_numpy(),
+            fish=rows["_fish"].to_numpy(),
+            terms=matrix[:, free] @ basis,
+            offset=design.offset(rows),
+            link=model.link,
+            groups=np.column_stack([numbered([term.groups], rows)[0] for term in random]),
+            loadings=np.hstack([term.loadings(rows) @ unit for term, unit in zip(random, units)]),
+            term_of=np.repeat(np.arange(len(random)) + 1, list(map(len, units))),
+            wiggles=matrix[:, ~free],
+            smooth_of=np.unique(smooth_of[~free], return_inverse=True)[1] + 1,
+            quadrature=model.quadrature,
+        )
+    except FitError as error:
+        raise FitError(f"{error} {USE_NUTS}") from error
+    spreads, size = found["spreads"], len(basis)
+    curvature = found["curvature"].reshape(size + len(spreads), -1)
+    at_zero = np.r_[np.zeros(size, dtype=bool), spreads == 0]
+    curvature[at_zero, at_zero] = np.maximum(curvature[at_zero, at_zero], 4)  # it may be flat there
+    covariance = inverse_of(curvature)
+    converged = found["gradient"] @ covariance @ found["gradient"] < 1e-2
+    # From lme4's coefficients and then its wiggles, to the design's columns.
+    moves = np.eye(len(free))[:, np.argsort(~free, kind="stable")] @ block_diag(
+        basis, np.eye((~free).sum())
+    )
+    coefficients, log_likelihood = moves @ found["coefficients"], float(found["log_likelihood"][0])
+    parameters: float = len(free) + len(spreads)
+    if not free.all():  # counted as mgcv counts a smooth: at its mode, by its degrees of freedom
+        information = found["information"].reshape(len(free), -1)
+        sds = np.zeros(len(smooth_sds(data.priors)))
+        sds[np.unique(smooth_of[~free])] = found["smooth_sds"]
+        penalty, back = penalties(sds, smooth_of), np.linalg.inv(moves)
+        own = inverse_of(information + moves.T @ (penalty[:, None] * moves))
+        covariance = block_diag(own, covariance[size:, size:])
+        information = back.T @ information @ back
+        log_likelihood += marginal_cost(Mode(coefficients, 0, information), penalty)
+        parameters -= note_smooths(data, sds, smooth_of, information)
+    scale = block_diag(moves, np.eye(len(spreads)))
+    ends = np.cumsum([len(term.groups) * len(term.varying) for term in random])
+    effects = [u @ e.reshape(len(u), -1) for u, e in zip(units, np.split(found["effects"], ends))]
+    return _Part(
+        np.r_[coefficients, spreads],
+        scale @ covariance @ scale.T,
+        dict(zip(effect_names(random), np.concatenate(effects, axis=None).tolist())),
+        log_likelihood,
+        parameters,
+        bool(converged and np.linalg.eigvalsh(curvature).min() > 0),
+    )
+
+
+def freedom(data: OutcomeData) -> int:
+    """The SDs come from few groups, and a t allows for that."""
+    return max(min(len(term["levels"]) for term in data.state.random) - 1, 2)
+
+
+def _singularity(data: OutcomeData, best: dict[str, float]) -> list[Check]:
+    """No failure: groups that do not differ give a zero in half of all studies."""
+    zeros = [sd for term in terms_of(data) for sd in term.sds if best[sd] == 0]
+    if not zeros:
+        return []
+    finding = (
+        f"The fit is singular: {listed(zeros)} is estimated at its boundary of 0, though the "
+        "groups may differ by as much as its upper limit."
+    )
+    data.notes.append(
+        f"{finding} To allow for that in every interval, use {Option('method', 'nuts')}."
+    )
+    return [Check("singular", True, len(zeros), finding, "")]
+
+
+def _lasting_effects(
+    data: OutcomeData, term: Term, best: Values, sampled: Values, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """Draws of each year's or vessel's effects given the coefficients, by Laplace's method."""
+    fish, names = data.frame.filter(members(term, data.frame)), all_terms(data)
+    rows, (group,) = risks.Matrices.of(data, fish), numbered([term.groups], fish)
+    (predictor,) = rows.of_fishing(stack(best, names)) + risks.group_shifts(data, best, fish)
+    hazard, chance = rows.link.hazard(predictor), np.clip(rows.link.share(predictor), 1e-12, 1)
+    weights, loadings = hazard**2 * (1 - chance) / chance, term.loadings(fish)
+
+    def by_group(columns: np.ndarray) -> np.ndarray:
+        """Sums of products with the loadings, shaped (groups, varying, columns)."""
+        sums = [[np.bincount(group, z * column) for column in columns.T] for z in loadings.T]
+        return np.array(sums).transpose(2, 0, 1)
+
+    # What each group's own fish say, with the shrinking undone.
+    residuals = hazard * (fish["_died"].to_numpy() / chance - 1)
+    evidence = by_group((weights * term.shifts(best, fish)[0] + residuals)[:, None])
+    moved = (
+        by_group(weights[:, None] * rows.fishing) @ (stack(sampled, names) - stack(best, names)).T
+    )
+    roots, pulls = term.root(sampled), (evidence - moved).transpose(0, 2, 1)[..., None]
+    found: dict[str, np.ndarray] = {}
+    for at, information in enumerate(by_group(weights[:, None] * loadings)):
+        variance = np.linalg.inv(np.eye(len(information)) + roots.mT @ information @ roots)
+        noise = np.linalg.cholesky(variance) @ rng.normal(size=pulls[at].shape)
+        drawn = roots @ (variance @ roots.mT @ pulls[at] + noise)
+        found |= {groups.names()[at]: own for groups, own in zip(term.effects, drawn[..., 0].T)}
+    return found
+
+
+def estimate(
+    model: OutcomeSettings, data: OutcomeData, rng: np.random.Generator, draws: int
+) -> Estimate:
+    if CONTROL in data.designs or detection.CLASS in data.frame.columns:
+        raise InputError(
+            f"lme4 cannot correct for {'controls' if CONTROL in data.designs else 'detection'}. "
+            f"Use {Option('method', 'nuts')}, or drop the random terms."
+        )
+    parts = {part: _by_lme4(model, data, part) for part in data.designs}
+    covariance = block_diag(*(found.covariance for found in parts.values()))
+    drawn = around(
+        np.concatenate([p.point for p in parts.values()]), covariance, freedom(data), rng, draws
+    )
+    best: dict[str, np.ndarray] = {}
+    sampled: dict[str, np.ndarray] = {}
+    errors: dict[str, float | None] = {}
+    blocks = []
+    for part, found in parts.items():
+        size, own = len(term_names(data, part)), np.diag(found.covariance) ** 0.5
+        best |= _named(data, part, found.point[:, None]) | one_draw(found.effects)
+        sampled |= _named(data, part, drawn[: len(own)])
+        lone = [
+            *term_names(data, part),
+            *(t.sds[0] for t in terms_of(data, part) if not t.correlations),
+        ]
+        errors |= {
+            name: float(e[0])
+            for name, e in _named(data, part, own[:, None]).items()
+            if name in lone
+        }
+        drawn = drawn[len(own) :]
+        blocks.append(found.covariance[:size, :size])
+    for term in (term for term in terms_of(data) if lasts(":".join(term.columns))):
+        sampled |= _lasting_effects(data, term, best, sampled, rng)
+    sampled |= risks.derived(data, sampled)
+    values = {name: float(value[0]) for name, value in (best | risks.derived(data, best)).items()}
+    log_likelihood = sum(found.log_likelihood for found in parts.values()) + data.state.ways
+    details: Details = {
+        **maximised(log_likelihood, sum(p.parameters for p in parts.values()), data.frame.height),
+        "errors": errors,
+        "covariance": block_diag(*blocks).tolist(),
+    }
+    converged = Check.converged(all(p.converged for p in parts.values()), "lme4", USE_NUTS)
+    return Estimate(
+        {name: each[None] for name, each in sampled.items()},
+        [converged, *_singularity(data, values)],
+        values,
+        log_likelihood,
+        "lme4",
+        details=details,
+        versions=rbridge.versions("lme4"),
+    )
