@@ -13,6 +13,7 @@ from discard_data.fitting.checks.groups import (
     review_confounding,
     review_few_groups,
     review_group_size,
+    review_slopes,
 )
 from discard_data.fitting.checks.imposed import review_imposed
 from discard_data.fitting.checks.places import review_places
@@ -57,6 +58,7 @@ def _review_scores(fit: Fitted, scores: Scores) -> Review:
         found += review_clustering(scores, clusters, covariates, limits)
     if takes("confounded_groups") and not scores.is_robust:
         found += review_confounding(scores, limits.level("confounded_groups"))
+        found += review_slopes(scores, limits.level())
     if takes("confounded_groups") and scores.by_recapture:
         found += review_places(scores, limits.level())
     if takes("group_size") and not scores.is_robust:

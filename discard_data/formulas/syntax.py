@@ -86,6 +86,21 @@ def _with_names(text: str, name_for: Callable[[str], str]) -> str:
     return _COLUMN.sub(lambda m: m[0] if m["text"] or m["logical"] else name_for(m[0]), text)
 
 
+def _with_texts(code: str, change: Callable[[str], str]) -> str:
+    return re.sub(
+        rf"`[^`]*`|{_TEXT}", lambda m: f'"{change(m[0][1:-1])}"' if m["text"] else m[0], code
+    )
+
+
+def _masked(code: str) -> str:
+    """With text in quotes as hexadecimal, so that no bracket or bar in it is taken for syntax."""
+    return _with_texts(code, lambda text: text.encode().hex())
+
+
+def _unmasked(text: str) -> str:
+    return bytes.fromhex(text).decode()
+
+
 def _with_stand_ins(code: str) -> tuple[str, dict[str, str]]:
     """Python's parser cannot read names such as soak.time or lambda, so each has a stand-in."""
     stand_ins: dict[str, str] = {}
@@ -131,7 +146,8 @@ def _factor_of(node: ast.expr | None) -> Factor | None:
             [ast.Name(column)],
             [ast.keyword("levels", ast.Call(ast.Name("c"), levels, []))],
         ) if levels and all(isinstance(level, ast.Constant) for level in levels):
-            return Factor("mo", column, order=tuple(str(_literal(level)) for level in levels))
+            order = (_unmasked(v) if isinstance(v, str) else str(v) for v in map(_literal, levels))
+            return Factor("mo", column, order=tuple(order))
         case ast.Call(ast.Name("poly" | "ns" | "s" as function), [ast.Name(column), *given], named):
             return _curve(function, column, given, {key.arg: key.value for key in named})
     return None
@@ -139,7 +155,7 @@ def _factor_of(node: ast.expr | None) -> Factor | None:
 
 def _factor(plain: str, names: dict[str, str]) -> Factor:
     factor = _factor_of(_tree(plain))
-    expression = re.sub(r"\b_\d+\b", lambda m: names.get(m[0], m[0]), plain)
+    expression = re.sub(r"\b_\d+\b", lambda m: names.get(m[0], m[0]), _with_texts(plain, _unmasked))
     if factor is None:
         raise InputError(f'"{expression}" has no meaning in a formula. Use {_FORMS}.')
     if factor.kind != "power" and factor.power > _MOST_DEGREES:
@@ -189,7 +205,7 @@ def _names(text: str) -> tuple[str, ...]:
 def groupings(formula: str, kind: str | None = None) -> list[Grouping]:
     """As in lme4, (1 | trip / haul) is (1 | trip) + (1 | trip:haul)."""
     found = []
-    for term in _GROUPING.finditer(formula):
+    for term in _GROUPING.finditer(_masked(formula)):
         if term["kind"]:
             found.append(Grouping(term["kind"], _names(term["names"])))
             continue
@@ -218,7 +234,9 @@ def spelled_grouping(grouping: Grouping) -> str:
 
 
 def _fixed_part(formula: str) -> str:
-    text = re.sub(r"\b(splines|mgcv|survival|brms)::", "", with_dot_as(sides(formula)[1], ["_all"]))
+    text = re.sub(
+        r"\b(splines|mgcv|survival|brms)::", "", _masked(with_dot_as(sides(formula)[1], ["_all"]))
+    )
     text = re.sub(r"\bas\.(factor|numeric)\(", r"as_\1(", text)
     if not groupings(text):
         return text
@@ -251,6 +269,10 @@ def joined(*formulas: str) -> str:
     return "~ " + " + ".join(dict.fromkeys(["1", *terms]))
 
 
+def _in_quotes(text: str) -> str:
+    return f"'{text}'" if '"' in text else f'"{text}"'
+
+
 def spelled_factor(factor: Factor) -> str:
     name, by = quoted(factor.column), quoted(factor.by)
     forms = {
@@ -266,7 +288,7 @@ def spelled_factor(factor: Factor) -> str:
     if factor.bend is not None:
         arguments.append(f"bend={factor.bend:.15g}")
     if factor.order:
-        arguments.append(f"c({', '.join(map(repr, factor.order))})")
+        arguments.append(f"c({', '.join(map(_in_quotes, factor.order))})")
     if factor.kind in SMOOTHS and factor.power:
         arguments.append(f"k={factor.power + 1:g}")
     if factor.by:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from discard_data.fitting.checks import Check, Review
+from discard_data.fitting.checks.clustering import clustering_test
 from discard_data.fitting.checks.scores import (
     Covariance,
     Scores,
@@ -64,6 +65,31 @@ def review_confounding(scores: Scores, level: float) -> Review:
         )
     remedy = f"Compare only within each {name}: write factor({name}) for (1 | {name})."
     return Review([Check("confounded_groups", passed, p_value, finding, remedy)])
+
+
+def review_slopes(scores: Scores, level: float) -> Review:
+    """Whether a covariate acts alike in each group, by the score test of a random slope."""
+    design, p_values = scores.design, {}
+    varying = design.covariates_of(name for own in design.slopes.values() for name in own)
+    left = scores.less(scores.fitted)
+    for name, group in scores.modelled.items():
+        weights = np.bincount(group, scores.variances)[group] + 1e-300
+        own = left - scores.variances * np.bincount(group, left)[group] / weights
+        for covariate in (c for c in design.ranges if c not in varying):
+            values = design.values(scores.rows, covariate)
+            within = values - np.bincount(group, values * scores.variances)[group] / weights
+            if np.var(within) > 0.1 * np.var(values):
+                p_values[name, covariate] = clustering_test(name, own * within, group).p_value
+    (name, covariate), p_value = min(
+        p_values.items(), key=lambda item: item[1], default=(("", ""), 1)
+    )
+    if p_value >= level / max(len(p_values), 1):
+        return Review()
+    caution = (
+        f"The effect of {covariate} differs by {name} (p = {p_value:.1g}), so intervals at its "
+        f"extremes are too narrow. In dead-or-alive, write ({covariate} | {name}) for (1 | {name})."
+    )
+    return Review(cautions=[caution])
 
 
 def review_group_size(scores: Scores, level: float) -> tuple[Review, tuple[float, float] | None]:

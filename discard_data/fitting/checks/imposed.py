@@ -3,23 +3,30 @@
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 
 from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.checks.scores import Scores, score_test
+from discard_data.formulas.columns import level_finder
 from discard_data.formulas.syntax import quoted
 from discard_data.remedies import Term
-from discard_data.store.columns import labels_of
+from discard_data.store.columns import mapped
 from discard_data.text import listed
 
 
 def _order(scores: Scores, name: str, level: float) -> Check:
-    """Free effects would leave the classes' scores nothing, so any that remain are misfit."""
-    design, labels = scores.design, labels_of(scores.rows[name]).to_numpy()
-    others = design.without(design.is_step & [bool(p) and p[0][1] == name for p in design.parts])
-    classes = 1.0 * (labels[:, None] == np.unique(labels))
+    """Free effects would leave no score on any step, or on their trend. What remains is misfit."""
+    design, order = scores.design, scores.design.orders[name]
+    ranks = mapped(scores.rows[name], level_finder(order), pl.Int64).to_numpy()
+    steps = 1.0 * (ranks[:, None] >= np.arange(1, len(order)))
+    rest = design.without(design.is_step & [bool(p) and p[0][1] == name for p in design.parts])
+    p_values = [score_test(replace(scores, design=rest, others=None), 1.0 * ranks[:, None])]
+    for at in range(steps.shape[1]):
+        others = replace(scores, design=rest, others=np.delete(steps, at, axis=1))
+        p_values.append(score_test(others, steps[:, [at]]))
     return Check.of_test(
         "order",
-        score_test(replace(scores, design=others, others=None), classes),
+        min(min(p_values) * len(p_values), 1),
         level,
         "Mortality can be taken to rise through the ordered classes.",
         f"Mortality does not rise through the classes of {name} in the order "

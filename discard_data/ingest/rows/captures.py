@@ -58,7 +58,7 @@ def as_one_batch(grid: Grid, table: Table, layout: Layout, recognise: Recogniser
 
 
 def split(frame: pl.DataFrame, layout: Layout) -> tuple[pl.DataFrame, pl.DataFrame, list[str]]:
-    """Each fish's first capture is its release. So, for validation, is a row with no tag or date."""
+    """Each fish's first capture is its release. A row with no tag or date counts as one."""
     tag, is_known = pl.col("tag_id").str.to_uppercase(), pl.col("tag_id", "date").is_not_null()
     is_later = pl.all_horizontal(is_known) & (pl.col("date").rank("ordinal").over(tag) > 1)
     frame = frame.rename({"recapture_fate": "fate"}, strict=False)

@@ -5,10 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
+from scipy.special import logit
 
+from discard_data.draws import Values
 from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.checks.counts import pearson_p_value
 from discard_data.fitting.checks.scores import Scores
+from discard_data.fitting.safeguards import CHECKS
 from discard_data.models.capture_history.likelihood import history_matrix
 from discard_data.models.capture_history.settings import HistoryFitted
 from discard_data.models.capture_history.terms import Terms
@@ -29,14 +32,14 @@ class Releases(NamedTuple):
     expected: np.ndarray
 
 
-def _releases(fit: HistoryFitted) -> Releases:
+def _releases(fit: HistoryFitted, drawn: Values | None = None) -> Releases:
     data = fit.data
     terms, (caught, _, end) = Terms.of_fish(data, data.frame), history_matrix(data, data.frame)
     fish, step = np.nonzero(caught & (np.arange(caught.shape[1]) < end[:, None]))
     later = step[:, None] + np.arange(1, caught.shape[1])
     followed, later = later <= end[fish, None], np.minimum(later, caught.shape[1] - 1)
     seen = caught[fish[:, None], later] & followed
-    expected, thinned = np.zeros(later.shape), fit.estimate.typical(_DRAWS)
+    expected, thinned = np.zeros(later.shape), drawn or fit.estimate.typical(_DRAWS)
     for draw in range(len(thinned["p"])):
         values = {name: column[draw : draw + 1] for name, column in thinned.items()}
         phi1, phi2 = (terms.stays(values, k).reshape(caught.shape) for k in (False, True))
@@ -119,6 +122,33 @@ def review(fit: HistoryFitted) -> Review:
     return Review([_first_release(fit, releases), gaps, _steady_capture(fit, releases)])
 
 
+def _scores_of_the_release_effect(fit: HistoryFitted) -> Scores:
+    """Its terms act through an exponential, so a bend shows only against the exact slopes."""
+    drawn, names = fit.estimate.typical(200), fit.definition.coefficients(fit)
+    centre = {name: np.median(drawn[name], keepdims=True) for name in names}
+
+    def logits(moved: str = "") -> np.ndarray:
+        values = {name: value - 1e-5 * (name == moved) for name, value in centre.items()}
+        return np.asarray(
+            logit(np.clip(_releases(fit, values).expected.sum(axis=1), 1e-12, 1 - 1e-9))
+        )
+
+    releases, here = _releases(fit, centre), logits()
+    slopes = {name: (here - logits(name)) / 1e-5 for name in names}
+    chance, seen = releases.expected.sum(axis=1), releases.observed.sum(axis=1)
+    pull = np.maximum(slopes["gamma"], 1e-6)
+    return Scores(
+        fit.data.frame[releases.fish],
+        fit.data.designs["release"],
+        pull * (seen - chance),
+        pull**2 * chance * (1 - chance),
+        seen,
+        others=np.column_stack(list(slopes.values())) / pull[:, None],
+        stage="release",
+        only=["bends"],
+    )
+
+
 def scores(fit: HistoryFitted) -> list[Scores]:
     """For the log of each fish's chance of being seen again after a release."""
     releases, frame = _releases(fit), fit.data.frame
@@ -134,7 +164,9 @@ def scores(fit: HistoryFitted) -> list[Scores]:
     first[releases.fish[releases.step == 0]] = chance[releases.step == 0]
     others = np.column_stack([terms, terms * first[:, None]])
     seen = (frame["_caught"].list.len() > 0).to_numpy()
-    return [
+    release = fit.data.designs["release"]
+    bends = [_scores_of_the_release_effect(fit)] if release.ranges and release in designs else []
+    return bends + [
         Scores(
             frame,
             design,
@@ -146,6 +178,7 @@ def scores(fit: HistoryFitted) -> list[Scores]:
             remedy=partial(remedy_for_clustering, "capture"),
             exempt=fit.covariates,
             by_recapture=True,
+            only=[check for check in CHECKS if check != "bends" or design is not release],
         )
         for design in designs
         if design is fit.data.designs["stay"] or (design in fit.designs and design.covariates)
