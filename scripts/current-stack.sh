@@ -6,7 +6,7 @@ set -euo pipefail
 stack="${XDG_CACHE_HOME:-$HOME/.cache}/discard-data/current-stack"
 python=$(.venv/bin/python -c 'import sys; print("%d.%d" % sys.version_info[:2])')
 packages=(cmdstan=2.39 r-base=4.5 r-lme4=2.0 r-metafor r-loo r-posterior r-survival r-jsonlite
-  r-processx "python=$python" "rpy2>=3.6.7")
+  r-processx r-mgcv "python=$python" "rpy2>=3.6.7")
 
 if ! command -v micromamba >/dev/null; then
   echo "micromamba was not found, so the current R and CmdStan are skipped."

@@ -75,3 +75,24 @@ test_that("a fit is tidied and drawn", {
   expect_equal(panels(pp_check(fit)), 3)
   expect_equal(panels(bayesplot::pp_check(fit, by = "sector")), 2)
 })
+
+test_that("a Cox model is coxph's, and an ordered factor gives mo() its order", {
+  tanks <- dd_simulate(dd_cox(~vitality))$tables$survival
+  words <- c("good", "fair", "poor")
+  fish <- data.frame(
+    hours = tanks$time_h, died = tanks$censoring == "none", score = factor(words[tanks$vitality])
+  )
+  model <- dd_cox(Surv(hours, died) ~ mo(score), horizon_h = 48)
+  expect_error(dd_fit(model, fish), "alphabet")
+  fish$score <- ordered(fish$score, words)
+  fit <- quietly(dd_fit(model, fish))
+  theirs <- survival::coxph(survival::Surv(hours, died) ~ factor(score, ordered = FALSE), fish)
+  expect_equal(unname(cumsum(coef(fit))), unname(coef(theirs)), tolerance = 1e-6)
+  expect_equal(BIC(fit), BIC(theirs), tolerance = 1e-6)
+  expect_equal(nrow(dd_result(fit, "survival", times_h = c(24, 48))), 6)
+})
+
+test_that("a meta-analysis with a further term and a smooth has its metafor object", {
+  fit <- quietly(dd_fit(dd_meta(~ s(depth_m) + (1 | method)), snapper))
+  expect_equal(as.numeric(logLik(fit)), as.numeric(logLik(dd_rma(fit))), tolerance = 1e-6)
+})

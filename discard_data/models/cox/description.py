@@ -12,7 +12,7 @@ DESCRIPTION = Description(
         "Fish that left the study early were no more likely to die than those that stayed.",
     ],
     symbols={
-        "mortality": ("Mortality", "share"),
+        r"mortality(\[.+\])?": ("Mortality{name}", "share"),
         "sd_(.+)": ("SD of the frailty of each {name}", "log ratio"),
     },
     terms={"": ("Hazard of death", "log ratio")},

@@ -11,12 +11,14 @@ from discard_data.fitting.definition import Predictor
 from discard_data.fitting.estimate import Estimate, around
 from discard_data.fitting.simulation import one_draw
 from discard_data.formulas.columns import level_finder
+from discard_data.formulas.design import covariates_in
 from discard_data.formulas.random_effects import effects_and_spread, over_groups
 from discard_data.models.cox import baseline
 from discard_data.models.cox.settings import MAIN, STRATA, CoxData, CoxFitted
 from discard_data.models.shared import cox
+from discard_data.models.survival_mixture.outputs import MOST_CLASSES, class_label
 from discard_data.prediction.summaries import summarise
-from discard_data.store.columns import mapped
+from discard_data.store.columns import distinct_rows, mapped
 from discard_data.text import listed
 
 
@@ -99,6 +101,18 @@ def _drawn(
     )
 
 
+def _by_class(data: CoxData, values: Values) -> dict[str, np.ndarray]:
+    """Mortality in each class, where those are few. With no coefficient, else that of all fish."""
+    classes, class_of = distinct_rows(data.frame, covariates_in(data.designs.values()))
+    if classes.height <= MOST_CLASSES and not data.designs[MAIN].ranges:
+        labels = map(class_label, classes.iter_rows(named=True))
+        names = (f"mortality[{label}]" if label else "mortality" for label in labels)
+        return dict(zip(names, mortality(data, classes)(values).T))
+    if baseline.term_names(data):
+        return {}
+    return {"mortality": mortality(data, classes)(values) @ np.bincount(class_of) / len(class_of)}
+
+
 def estimate(data: CoxData, seed: int, draws: int) -> Estimate:
     names, horizon = baseline.term_names(data), np.array([data.state.horizon_h])
     matrix = data.designs[MAIN].matrix(data.frame)[:, 1:]
@@ -112,8 +126,7 @@ def estimate(data: CoxData, seed: int, draws: int) -> Estimate:
         hazards = baseline.log_hazards(data, best, horizon, drawn, seed)[..., 0]
         values |= dict(zip(hazard_names(data), hazards.T))
         values |= {t.sd: np.full(len(hazards), found.frailty[0] ** 0.5) for t in data.state.terms}
-        if not any(design.covariates for design in data.designs.values()):
-            values["mortality"] = mortality(data, pl.DataFrame({"_all": [0]}))(values)[:, 0]
+        values |= _by_class(data, values)
     return Estimate(
         {name: values[None] for name, values in sampled.items()},
         [converged],
@@ -130,9 +143,7 @@ def summary(fit: CoxFitted, interval: float) -> pl.DataFrame:
     best, tables = fit.estimate.values(None), [cox.summary(fit, interval)]
     for term in fit.data.state.terms:
         tables.append(pl.DataFrame({"parameter": term.sd, "estimate": best[term.sd]}))
-    if "mortality" in best:
-        drawn = summarise(
-            stack(fit.estimate.values(), ["mortality"]), interval, best=best["mortality"]
-        )
-        tables.append(drawn.with_columns(parameter=pl.lit("mortality")))
+    if rates := [name for name in best if name.partition("[")[0] == "mortality"]:
+        drawn = summarise(stack(fit.estimate.values(), rates), interval, best=stack(best, rates)[0])
+        tables.append(drawn.with_columns(parameter=pl.Series(rates)))
     return pl.concat(tables, how="diagonal")

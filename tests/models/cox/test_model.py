@@ -160,7 +160,8 @@ def test_a_smooth_is_near_mgcvs(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "formula", ["~ 1", "~ frailty(haul)", "~ mo(vitality) + s(depth_m) + (1 | haul)"]
+    "formula",
+    ["~ 1", "~ strata(vitality)", "~ frailty(haul)", "~ mo(vitality) + s(depth_m) + (1 | haul)"],
 )
 def test_simulated_mortality_is_recovered(formula, tmp_path):
     model = dd.Cox(formula=formula)
