@@ -12,7 +12,7 @@ if [ "$mode" = bench ]; then
   mode=dev
 fi
 if [ "$mode" = dev ]; then
-  r_packages+=(testthat lintr roxygen2 rjags bayesplot generics ggplot2 haven knitr markdown remotes)
+  r_packages+=(mgcv testthat lintr roxygen2 rjags bayesplot generics ggplot2 haven knitr markdown remotes)
   debian+=(jags g++ git chromium)
   extras="[dev]"
 fi
