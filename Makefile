@@ -6,7 +6,7 @@ SEED ?= 1
 BIN := .venv/bin
 export PYTHON
 
-.PHONY: setup demo quick test test-slow test-current dev lint pytest check-r r-package bench calibrate assumptions whole-path check-levels joint-study coverage-study picture dictionary
+.PHONY: setup demo quick test test-slow test-current dev lint pytest check-r r-package bench calibrate assumptions left-out-species whole-path check-levels joint-study coverage-study picture dictionary
 
 setup:
 	@bash scripts/setup.sh
@@ -58,6 +58,9 @@ calibrate: setup
 # MODELS picks studies by any words of their names.
 assumptions: setup
 	$(BIN)/python -m benchmarks.assumptions $(FITS) $(SEED) $(MODELS)
+
+left-out-species: setup
+	$(BIN)/python -m benchmarks.left_out_species
 
 whole-path: setup
 	$(BIN)/python -m benchmarks.whole_path $(STUDIES) $(SEED)

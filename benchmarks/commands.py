@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import count
 
 from benchmarks.measuring import HERE, SCRATCH, Result, timed
-from discard_data.datasets.bundled import FOLDER
+from discard_data.datasets.entries import FOLDER
 from discard_data.reproductions import campbell2014
 
 _TURNS = 5

@@ -13,7 +13,6 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import discard_data as dd
-from discard_data.datasets.archives import import_triggerfish
 
 HERE = Path(__file__).parent
 _SCRATCH = TemporaryDirectory()
@@ -91,5 +90,5 @@ def reference_data(name: str) -> Path | None:
 @cache
 def triggerfish() -> Any:
     store = dd.Store(SCRATCH / "triggerfish")
-    import_triggerfish(store, reference_data("gray-triggerfish"))
+    store.add_dataset("gray_triggerfish", folder=reference_data("gray-triggerfish"))
     return store

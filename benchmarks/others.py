@@ -9,8 +9,8 @@ import numpy as np
 
 import discard_data as dd
 from benchmarks.measuring import HERE, SCRATCH, Result, best_time, reference_data, run_r, timed
-from discard_data.datasets.archives import ICES_SURVIVAL
-from discard_data.datasets.bundled import FOLDER
+from discard_data.datasets.downloads import locate
+from discard_data.datasets.entries import FOLDER, entry_of
 from discard_data.engines.convergence import convergence
 from discard_data.models.capture_history.likelihood import history_matrix
 from discard_data.reproductions import campbell2014
@@ -19,7 +19,7 @@ from discard_data.store.store import read_tables
 
 def mixture_cases() -> Iterator[Result]:
     """Both start with the fish in memory, and end with the optimum and its Hessian."""
-    path = ICES_SURVIVAL.locate(reference_data("ices-survival"))["gulf_cod.csv"]
+    path = locate(entry_of("gulf_cod").files[0], reference_data("ices-survival"))
     store, model = (
         dd.Store(SCRATCH / "cod"),
         dd.SurvivalMixture(affected="~ vitality", intervals="wald"),

@@ -15,6 +15,7 @@ FORMS = {
     "halfnormal": "halfnormal(sd)",
     "-halfnormal": "-halfnormal(sd)",
     "beta": "beta(a, b)",
+    "logitnormal": "logitnormal(mean of logit, sd of logit)",
     "uniform": "uniform(lower, upper)",
     "lkj": "lkj(shape)",
 }
@@ -68,6 +69,8 @@ class Prior:
         family = self.family.lstrip("-")
         if family == "halfnormal":
             values = np.abs(rng.normal(0, self.numbers[0], size))
+        elif family == "logitnormal":
+            values = 1 / (1 + np.exp(-rng.normal(self.numbers[0], self.numbers[1], size)))
         elif family == "lkj":  # of one correlation
             values = 2 * rng.beta(self.numbers[0], self.numbers[0], size) - 1
         else:

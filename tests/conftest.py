@@ -3,15 +3,17 @@ import shutil
 import sys
 import zipfile
 from pathlib import Path
+from urllib.parse import unquote, urlsplit
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 import discard_data as dd
-from discard_data.datasets.archives import import_triggerfish
+from discard_data.datasets.downloads import locate
+from discard_data.datasets.entries import entries
 from discard_data.engines.stan import cmdstan_obstacle
 from discard_data.fitting.sampling import Posterior
-from tests.helpers import OFFLINE, ROOT, new_environment, run
+from tests.helpers import OFFLINE, ROOT, new_environment, run, served
 
 settings.register_profile(
     "seeded",
@@ -36,10 +38,40 @@ def reference_data():
     return folder.resolve()
 
 
+@pytest.fixture(scope="session", autouse=True)
+def offline(tmp_path_factory):
+    """With an empty cache, and a mirror that has nothing."""
+    empty = tmp_path_factory.mktemp("nothing")
+    with served(empty) as mirror, pytest.MonkeyPatch.context() as patch:
+        patch.setenv("no_proxy", "127.0.0.1")
+        patch.setenv("DISCARD_DATA_MIRROR", mirror)
+        patch.setenv("DISCARD_DATA_DOWNLOADS", str(empty))
+        yield
+
+
+@pytest.fixture(scope="session")
+def downloaded(reference_data, tmp_path_factory):
+    site, cache = map(tmp_path_factory.mktemp, ("site", "cache"))
+    with served(site) as mirror, pytest.MonkeyPatch.context() as patch:
+        patch.setenv("DISCARD_DATA_MIRROR", mirror)
+        patch.setenv("DISCARD_DATA_DOWNLOADS", str(cache))
+        for file in (file for entry in entries().values() for file in entry.files if file.url):
+            path = site / unquote(urlsplit(file.url).path)[1:]
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.symlink_to(next(reference_data.rglob(file.name)))
+            locate(file)
+    return cache
+
+
+@pytest.fixture
+def downloads(downloaded, monkeypatch):
+    monkeypatch.setenv("DISCARD_DATA_DOWNLOADS", str(downloaded))
+
+
 @pytest.fixture(scope="session")
 def triggerfish(reference_data, tmp_path_factory):
     store = dd.Store(tmp_path_factory.mktemp("triggerfish"))
-    import_triggerfish(store, reference_data / "gray-triggerfish")
+    store.add_dataset("gray_triggerfish", folder=reference_data / "gray-triggerfish")
     return store
 
 

@@ -3,6 +3,10 @@ import re
 import subprocess
 import sys
 import sysconfig
+import threading
+from contextlib import contextmanager
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +33,18 @@ def run(*arguments, check=True, cwd=None, **environment):
 
 def cli(*arguments, **options):
     return run(sys.executable, "-m", "discard_data", *arguments, **options)
+
+
+@contextmanager
+def served(folder):
+    """The folder's address on a loopback server."""
+    handler = partial(SimpleHTTPRequestHandler, directory=folder)
+    with HTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}"
+        finally:
+            server.shutdown()
 
 
 def written(path, content):

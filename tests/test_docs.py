@@ -63,6 +63,13 @@ def test_joint():
     assert found["fit"].simulated
 
 
+def test_no_study(downloads):
+    found = run_python(VIGNETTES / "no-study.md")
+    wide, narrow = ((t["upper"] - t["lower"]).item() for t in (found["dead"], found["narrower"]))
+    assert narrow < wide
+    assert "simulated" in run_shell(code_blocks(VIGNETTES / "no-study.md", "sh"))
+
+
 def test_meta_analysis():
     assert run_python(VIGNETTES / "meta-analysis.md")["curve"]["estimate"].is_sorted()
 

@@ -27,6 +27,7 @@ new_model <- function(.name, ...) {
 #' * `dd_survival_mixture()`: tank, cage and telemetry studies (Benoit et al. 2015).
 #' * `dd_joint()`: one logit of survival for tags, tracked fish, tanks and published estimates.
 #' * `dd_meta()`: meta-analysis of published estimates (Campbell et al. 2014).
+#' * `dd_stated()`: a fixed table of rates by class or bin, which [dd_fit()] takes as its data.
 #'
 #' @param survival Post-release survival.
 #' @param reporting What changes the chance that a tag is reported, and is not death.
@@ -50,6 +51,12 @@ NULL
 dd_dead_or_alive <- function(formula = ~1, ...) {
   model <- new_model("dead-or-alive", formula = formula, ...)
   split_response(model, "formula", function(value, side) counts_of_the_dead(value, side, "dead"))
+}
+
+#' @rdname models
+#' @export
+dd_stated <- function(...) {
+  new_model("stated", ...)
 }
 
 #' @rdname models

@@ -9,7 +9,7 @@
 #' declared missing values and unit (of a `difftime`, of class `units` or in its label) are used.
 #'
 #' @param path The store's folder. It is created by the first import.
-#' @param store A store from `dd_store()`. Without one, `dd_sql()` queries the bundled data, and
+#' @param store A store from `dd_store()`. Without one, `dd_sql()` queries the catalogue, and
 #'   `dd_validate()` skips the rules across tables.
 #' @param table `"observer"`, `"tag_releases"`, `"tag_recaptures"`, `"effort"`, `"selectivity"`,
 #'   `"survival"`, `"outcomes"`, `"meta_estimates"` or `"discard_totals"`.
@@ -82,21 +82,4 @@ print.dd_store <- function(x, ...) {
   refuse_others("print", ...)
   cat("<discard-data store at ", x$path, ">\n", sep = "")
   invisible(x)
-}
-
-#' Bundled data
-#'
-#' @param name A name listed by `dd_datasets()`.
-#' @return A data frame: the datasets with their citations and licences, or one dataset.
-#' @examples
-#' if (dd_available()) head(dd_dataset("red_snapper"))
-#' @export
-dd_datasets <- function() {
-  call_python("list_datasets")
-}
-
-#' @rdname dd_datasets
-#' @export
-dd_dataset <- function(name) {
-  call_python("load_dataset", name = name)
 }

@@ -30,7 +30,7 @@ dd_sql(query, store = NULL)
 \arguments{
 \item{path}{The store's folder. It is created by the first import.}
 
-\item{store}{A store from \code{dd_store()}. Without one, \code{dd_sql()} queries the bundled data, and
+\item{store}{A store from \code{dd_store()}. Without one, \code{dd_sql()} queries the catalogue, and
 \code{dd_validate()} skips the rules across tables.}
 
 \item{table}{\code{"observer"}, \code{"tag_releases"}, \code{"tag_recaptures"}, \code{"effort"}, \code{"selectivity"},

@@ -3,6 +3,7 @@
 \name{models}
 \alias{models}
 \alias{dd_dead_or_alive}
+\alias{dd_stated}
 \alias{dd_relative_risk}
 \alias{dd_tag_return}
 \alias{dd_capture_history}
@@ -13,6 +14,8 @@
 \title{The models}
 \usage{
 dd_dead_or_alive(formula = ~1, ...)
+
+dd_stated(...)
 
 dd_relative_risk(formula = ~1, ..., reporting = ~1)
 
@@ -80,6 +83,7 @@ back (Hyman et al. 2026). Its formula may also hold \code{threshold(x)} and
 \item \code{dd_survival_mixture()}: tank, cage and telemetry studies (Benoit et al. 2015).
 \item \code{dd_joint()}: one logit of survival for tags, tracked fish, tanks and published estimates.
 \item \code{dd_meta()}: meta-analysis of published estimates (Campbell et al. 2014).
+\item \code{dd_stated()}: a fixed table of rates by class or bin, which \code{\link[=dd_fit]{dd_fit()}} takes as its data.
 }
 }
 \examples{

@@ -7,7 +7,7 @@ import polars as pl
 
 from discard_data.arguments import explained
 from discard_data.assessment.headline import headline
-from discard_data.datasets.bundled import load_dataset
+from discard_data.datasets.loading import load_dataset
 from discard_data.errors import InputError
 from discard_data.files import PathLike
 from discard_data.prediction.baseline import BaselineSurvivals

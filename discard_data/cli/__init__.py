@@ -17,6 +17,7 @@ from discard_data.cli import (  # noqa: F401
     exploring,
     exporting,
     fitting,
+    public_record,
     running,
 )
 from discard_data.cli.examples import add_examples

@@ -21,16 +21,11 @@ from discard_data.cli.options import (
     many,
 )
 from discard_data.cli.printing import show
+from discard_data.schema import TABLES
 from discard_data.text import printable
 
-Table = Annotated[
-    str,
-    typer.Argument(
-        metavar="TABLE",
-        help="observer, tag_releases, tag_recaptures, effort, selectivity, survival, "
-        "outcomes, meta_estimates or discard_totals.",
-    ),
-]
+_TABLES = f"{', '.join(TABLES[:-1])} or {TABLES[-1]}."
+Table = Annotated[str, typer.Argument(metavar="TABLE", help=_TABLES)]
 _FORMATS = (
     "CSV, TSV, xlsx, Parquet, or the data file of R, SAS, SPSS, Stata or MARK; it may be zipped."
 )
@@ -40,9 +35,12 @@ Html = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the 
 
 @app.command("import")
 def import_file(
-    table: Table,
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help=_FORMATS)],
     store: StoreDir,
+    table: Annotated[str | None, typer.Argument(metavar="TABLE", help=_TABLES)] = None,
+    files: Annotated[list[Path] | None, typer.Argument(metavar="FILE...", help=_FORMATS)] = None,
+    dataset: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A study that datasets lists, for a file.")
+    ] = None,
     column: r.Columns = None,
     unit: r.Units = None,
     value: r.Values = None,
@@ -78,6 +76,12 @@ def import_file(
 ) -> None:
     """Read, validate and store files. An error stores nothing."""
     layout = r.layout_from(locals())
+    if dataset and not (table or layout.options or supersede or set_aside or allow or html):
+        for added in dd.Store(store).add_dataset(dataset, replace=replace):
+            print(printable(str(added)))
+        return
+    if dataset or not (table and files):
+        raise dd.InputError("Give a TABLE and its FILE, or else --dataset NAME with only --store.")
     o.require_apart([html, save_mapping], files)
     try:
         result = dd.Store(store).add(
@@ -149,21 +153,8 @@ def sql(
     style: As = Format.table,
     out: TableFile = None,
 ) -> None:
-    """Query a store with DuckDB SQL or, with no store, the bundled data."""
+    """Query a store, the catalogue and its estimates with DuckDB SQL."""
     show(dd.sql(query, store), style, out, rounded=False)
-
-
-@app.command()
-def datasets(style: As = Format.table) -> None:
-    """List the bundled data, with citations and licences."""
-    if style != Format.table:
-        show(dd.list_datasets(), style)
-        return
-    for row in dd.list_datasets().iter_rows(named=True):
-        print(
-            "{name} ({rows} rows)\n  {description}\n  Citation: {citation}\n  Licence: "
-            "{licence}".format(**row)
-        )
 
 
 @app.command()

@@ -8,6 +8,8 @@ EXAMPLES = {
     "validate": "observer trips.xlsx --store gulf",
     "sql": '"SELECT fleet, sum(count) FROM observer GROUP BY fleet" --store gulf',
     "datasets": "--format csv",
+    "lookup": '"blue shark" --gear longline --out blue-shark.html --save blue-shark',
+    "export duckdb": "--store gulf --out gulf.duckdb",
     "template": "outcomes --out outcomes.xlsx",
     "suites": "--out suites",
     "add-sst": "observer trips.csv --grid sst.nc --out trips-sst.csv",

@@ -153,6 +153,12 @@ def export_draws(
     say(f"Wrote {out}")
 
 
+@export.command("duckdb")
+def export_duckdb(out: o.OutFile, store: o.MaybeStore = None) -> None:
+    """Write a store, or else the catalogue, as a DuckDB file that any SQL client opens."""
+    print(dd.export_duckdb(out, store))
+
+
 @app.command("ss3-fleets")
 def ss3_fleets(
     control: Annotated[Path, typer.Argument(metavar="CONTROL_FILE")], style: o.As = Format.table

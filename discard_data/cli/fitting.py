@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
 import discard_data as dd
 from discard_data.cli import options as o
+from discard_data.cli import reading as r
 from discard_data.cli.options import Format, app
 from discard_data.cli.printing import show
 from discard_data.errors import Said, heard, warn
@@ -17,6 +18,9 @@ from discard_data.models import r_package
 from discard_data.progress import say
 from discard_data.remedies import worded
 from discard_data.text import counted, printable
+
+if TYPE_CHECKING:
+    from discard_data.ingest.layout import ReadingOptions
 
 FitWhere = Annotated[
     str | None, typer.Option(metavar="SQL", help="A condition on the model's main table.")
@@ -47,8 +51,17 @@ def _without_repeats(result: "dd.Fit", said: list[Said]) -> str:
 @app.command()
 def fit(
     model: o.ModelName,
-    store: o.StoreDir,
     out: o.OutDir,
+    store: o.MaybeStore = None,
+    rates: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="For stated: the table of rates.")
+    ] = None,
+    column: r.Columns = None,
+    unit: r.Units = None,
+    value: r.Values = None,
+    sheet: r.Sheet = None,
+    decimal: r.Decimal = None,
+    encoding: r.Encoding = None,
     where: FitWhere = None,
     formula: o.Formulas = None,
     setting: o.Settings = None,
@@ -66,6 +79,9 @@ def fit(
     report: Annotated[bool, typer.Option(help="Write report.html too.")] = True,
 ) -> None:
     """Fit a model, and write its folder with a report."""
+    reading = cast("ReadingOptions", r.layout_from(locals() | {"where": None}).options)
+    if (model == "stated") != bool(rates) or not (rates or store):
+        raise dd.InputError("stated takes --rates FILE, and every other model takes --store DIR.")
     if method != "nuts" and (package := r_package(model)):
         from discard_data.engines import rbridge
 
@@ -77,20 +93,25 @@ def fit(
     if report:
         import_module("discard_data.fitting.report")  # now, while R may still be loading
     with _noted() as said:
-        result = chosen.fit(
-            dd.Store(store),
-            where=where,
-            method=method,
-            engine=engine,
-            seed=seed,
-            chains=chains,
-            warmup=warmup,
-            draws=draws,
-            target_accept=target_accept,
-        )
+        if rates:
+            result = chosen.fit(rates, where=where, seed=seed, draws=draws, **reading)
+        else:
+            result = chosen.fit(
+                dd.Store(store or ""),
+                where=where,
+                method=method,
+                engine=engine,
+                seed=seed,
+                chains=chains,
+                warmup=warmup,
+                draws=draws,
+                target_accept=target_accept,
+                **reading,
+            )
     say(f"Writing {out}")
-    observed = "observer" in dd.Store(store).imports()["table_name"]
-    result.save(out, report=report, records=dd.Store(store) if observed else None)
+    observed = dd.Store(store) if store else None
+    has_records = observed and "observer" in observed.imports()["table_name"]
+    result.save(out, report=report, records=observed if has_records else None)
     print(printable(_without_repeats(result, said)))
     if not result.ok:
         raise typer.Exit(o.FAILED_CHECKS)

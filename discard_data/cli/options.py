@@ -60,8 +60,8 @@ ModelName = Annotated[
     str,
     typer.Argument(
         metavar="MODEL",
-        help="dead-or-alive, survival-mixture, relative-risk, tag-return, capture-history, meta or "
-        "joint.",
+        help="dead-or-alive, survival-mixture, relative-risk, tag-return, capture-history, meta, "
+        "cox, joint or stated.",
     ),
 ]
 Workers = Annotated[
@@ -187,7 +187,7 @@ def model_from(
     from discard_data.fitting.settings import formula_parts
     from discard_data.models.catalogue import build_model, model_class
 
-    first = formula_parts(model_class(name))[0]
+    first = [*formula_parts(model_class(name)), "formula"][0]
     stated = pairs(
         [
             text if re.match(r"\s*\w+\s*=(?!=)", text) else f"{first}={text}"

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 
 from discard_data.cli.options import Format
 from discard_data.errors import InputError
-from discard_data.text import printable
 
 if TYPE_CHECKING:
     import polars as pl
@@ -40,7 +39,7 @@ def show(
 ) -> None:
     """Print every row and column, or write them `out`. Only the table for reading is rounded."""
     from discard_data.files import csv_text
-    from discard_data.report.page import shown
+    from discard_data.report.page import as_text_table
 
     if not frame.columns:
         return
@@ -55,15 +54,4 @@ def show(
         rows = frame.with_columns(pl.when(floats.is_finite()).then(floats)).to_dicts()
         print(json.dumps(rows, ensure_ascii=False, default=_for_json))
     else:
-        columns = []
-        for series in frame:
-            cells = [
-                shown(value) if rounded or value is None else str(value)
-                for value in series.to_list()
-            ]
-            texts = [" ".join(printable(text).splitlines()) for text in (series.name, *cells)]
-            width = max(map(len, texts))
-            align = str.rjust if series.dtype.is_numeric() else str.ljust
-            columns.append([align(text, width) for text in (texts[0], "-" * width, *texts[1:])])
-        for row in zip(*columns):
-            print("  ".join(row).rstrip())
+        print(as_text_table(frame, rounded=rounded))

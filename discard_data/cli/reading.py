@@ -114,4 +114,4 @@ def layout_from(given: dict[str, object]) -> "dd.Layout":
     for name in ("occasions", "groups"):
         if text := given.get(name):
             options[name] = [part.strip(' "[]') for part in str(text).split(",")]
-    return dd.Layout.of(cast(Path | None, given["mapping"]), **cast(LayoutOptions, options))
+    return dd.Layout.of(cast(Path | None, given.get("mapping")), **cast(LayoutOptions, options))

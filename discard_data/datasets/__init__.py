@@ -1,1 +1,1 @@
-"""Bundled tables, and readers for published archives."""
+"""The catalogue of public studies: each entry is a file in catalogue/."""

@@ -51,6 +51,8 @@ class Definition(Protocol[SettingsT_contra, StateT]):
         mortality_parts: the designs that mortality depends on; by default, all.
         outcome: lets the rows left out be compared with the rest.
         is_relative: whether mortality counts from the reference conditions.
+        is_estimated: False if its rates were given, so that there is no fit to judge.
+        level: the intercept that is a logit of mortality (1) or of survival (-1), if one is.
         stage: the one whose deaths it estimates, unless that is for its rows to say.
         heeds: which of stage, control and held_h it allows for. A check names any other.
         figures: a module whose `describe(fit, page)` adds the model's own sections to a report.
@@ -65,6 +67,8 @@ class Definition(Protocol[SettingsT_contra, StateT]):
     mortality_parts: tuple[str, ...] | None = None
     outcome: Outcome | None = None
     is_relative: bool = False
+    is_estimated: bool = True
+    level: tuple[str, int] | None = None
     description: Description = Description()
     stage: Stage = "unstated"
     heeds: tuple[str, ...] = ()
@@ -90,6 +94,10 @@ class Definition(Protocol[SettingsT_contra, StateT]):
     def term_names(self, data: Prepared[StateT], part: str) -> list[str]:
         """The parameter of each column of a part's design."""
         return data.designs[part].names
+
+    def keys(self, data: Prepared[StateT]) -> list[str]:
+        """The columns that mortality depends on, and that are in no design."""
+        return []
 
     def random_terms(self, data: Prepared[StateT]) -> list[Term]:
         """Those that `predictor` averages over, unless a row names a group that was seen."""
@@ -182,7 +190,8 @@ class Fitted(Generic[SettingsT_co, StateT_co]):
     def covariates(self) -> list[str]:
         """Those that a prediction needs: not a stage that the fit sums over."""
         is_staged = "_is_staged" in self.data.frame.columns
-        return [name for name in covariates_in(self.designs) if not (is_staged and name == "stage")]
+        names = [*covariates_in(self.designs), *self.definition.keys(self.data)]
+        return [name for name in names if not (is_staged and name == "stage")]
 
     @property
     def priors(self) -> dict[str, str]:
@@ -195,6 +204,8 @@ class Fitted(Generic[SettingsT_co, StateT_co]):
     @property
     def headline(self) -> str:
         formulas = "; ".join(f"{part} {text}" for part, text in formulas_of(self.as_given).items())
+        if not self.definition.is_estimated:
+            return counted(self.data.frame.height, "stated rate")
         rows = counted(self.data.frame.height, "simulated row" if self.data.simulated else "row")
         return f"{self.model.name} fit by {self.method} to {rows}: {formulas}"
 

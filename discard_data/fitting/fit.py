@@ -144,6 +144,8 @@ class Fit(Generic[SettingsT_co, StateT_co]):
 
     def _verdict(self) -> str:
         checks = self.checks
+        if not self.internals.definition.is_estimated:
+            return "Nothing was estimated, so nothing was checked."
         return (
             f"Passed {counted(len(checks), 'check')}." if self.ok else "\n".join(map(str, checks))
         )

@@ -10,7 +10,7 @@ from discard_data.fitting.definition import Definition, Fitted
 from discard_data.fitting.estimate import Estimate
 from discard_data.fitting.intake import Data, in_our_terms, tables_for, with_every_column
 from discard_data.fitting.prepared import Prepared, StateT
-from discard_data.fitting.priors import resolve
+from discard_data.fitting.priors import on_the_intercept, resolve
 from discard_data.fitting.safeguards import safeguards
 from discard_data.fitting.sampling import Posterior, second_try
 from discard_data.fitting.settings import Settings, SettingsT, formulas_of
@@ -65,6 +65,37 @@ def _require_references(model: Settings, data: Prepared, is_relative: bool) -> N
             )
 
 
+def _stated_priors(
+    definition: Definition[SettingsT, StateT], model: SettingsT, data: Prepared[StateT]
+) -> dict[str, str]:
+    """One on "mortality" goes to whichever parameter is its logit."""
+    stated = dict(model.priors)
+    if "mortality" not in stated or "mortality" in data.priors:
+        return stated
+    if definition.is_relative:
+        raise InputError(
+            f"{model.name} estimates only relative mortality. Give what is known as "
+            f"{Option('baseline-survival')}, when you predict."
+        )
+    name, sign = definition.level or ("", 0)
+    has_stages = "_is_staged" in data.frame.columns or "capture_intercept" in data.priors
+    is_logit = getattr(model, "link", "logit") == "logit"
+    if name not in data.priors or has_stages or not is_logit:
+        raise InputError(
+            "A prior on mortality needs one stage, and an intercept that is its logit. "
+            f"This fit has not: choose from {listed(data.priors)}."
+        )
+    on_mortality = stated.pop("mortality")
+    if name in stated:
+        data.caution(f"The prior on {name} takes the place of that on mortality.")
+        return stated
+    stated[name] = on_the_intercept(on_mortality, sign, data.priors[name])
+    data.notes.append(f"The prior on mortality is {name} ~ {stated[name]}.")
+    if classes := [column for design in data.designs.values() for column in design.levels]:
+        data.caution(f"The prior on mortality is of the reference level of {listed(classes)}.")
+    return stated
+
+
 def _prepared(
     definition: Definition[SettingsT, StateT], model: SettingsT, source: Data, where: str | None
 ) -> tuple[SettingsT, SettingsT, Prepared[StateT]]:
@@ -81,7 +112,7 @@ def _prepared(
     named = {squash(name) for text in formulas_of(model).values() for name in names_in(text)}
     data.caution_if_pooled([name for name in data.frame.columns if squash(name) in named])
     _require_references(model, data, definition.is_relative)
-    data.priors = resolve(data.priors, model.priors)
+    data.priors = resolve(data.priors, _stated_priors(definition, model, data))
     if definition.outcome:
         data.checks += omission_checks(
             tables,

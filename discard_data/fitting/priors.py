@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import polars as pl
+from scipy.special import digamma, polygamma
 
 from discard_data.distributions import FORMS, Prior
 from discard_data.errors import InputError
@@ -80,6 +81,18 @@ def resolve(defaults: dict[str, Prior], stated: Mapping[str, str]) -> dict[str, 
                 f"as in its default, {defaults[name]}."
             )
     return priors
+
+
+def on_the_intercept(text: str, sign: int, default: Prior) -> str:
+    """A prior on mortality, as the normal with the mean and SD of its logit."""
+    prior = Prior.parse(text)
+    if prior.family == "logitnormal":
+        mean, sd = prior.numbers
+    elif prior.family == "beta":
+        mean, sd = np.subtract(*digamma(prior.numbers)), np.sqrt(polygamma(1, prior.numbers).sum())
+    else:
+        raise InputError(f"A mortality cannot follow {prior}. Use beta(a, b) or logitnormal(m, s).")
+    return str(replace(Prior.of("normal", sign * mean, sd), at_means=default.at_means))
 
 
 def as_rows(priors: Mapping[str, Prior], names: Iterable[str]) -> np.ndarray:

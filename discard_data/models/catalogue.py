@@ -15,10 +15,11 @@ from discard_data.text import choose_from
 
 def model_class(name: str) -> type[Model]:
     """One of ours, or any other that has been imported."""
-    if name in MODELS:
+    ours = (*MODELS, "stated")  # which estimates nothing, and so has none of their checks
+    if name in ours:
         import_module(f"{subpackage(name)}.model")
     if name not in DEFINED:
-        known = dict.fromkeys([*MODELS, *DEFINED])
+        known = dict.fromkeys([*ours, *DEFINED])
         raise InputError(f'There is no model "{name}". {choose_from(name, known)}')
     return DEFINED[name]
 

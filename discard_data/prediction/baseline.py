@@ -86,6 +86,12 @@ def _from_fit(baseline: Baseline, source: Mortality) -> tuple[str, np.ndarray]:
             f"The baseline fit depends on {', '.join(needed)}. Name the best conditions with "
             f"{Phrase('baseline_at', needed[0])}."
         )
+    if other.estimand.is_stated and other.estimand.stage != "post_release":
+        warn(
+            "A baseline is the survival of fish released alive, and this one is of: "
+            f"{other.estimand}. Take it from a fit of the post_release stage.",
+            FitWarning,
+        )
     if other.failed_checks:
         warn("The fit that gives the baseline survival failed its checks.", FitWarning)
     held = "".join(f", {name}={value}" for name, value in baseline.at.items())
@@ -113,7 +119,7 @@ def survival(value: BaselineSurvivals, source: Mortality) -> Survival:
         label = 1.0 if value is None else float(value)
         draws = np.full(size, label)
     elif isinstance(value, Prior):
-        if value.family not in ("beta", "uniform"):
+        if value.family not in ("beta", "uniform"):  # a logitnormal from lookup is of mortality
             raise InputError(
                 f"A survival cannot follow {value}. Use beta(a, b) or uniform(lower, upper)."
             )

@@ -123,7 +123,7 @@ def with_covariates(source: Mortality, frame: pl.DataFrame, at: At) -> pl.DataFr
         frame = frame.with_columns(found)
     _require_species(source, frame)
     _say_which_groups(source, frame)
-    return frame
+    return source.completed(frame) if source.completed else frame
 
 
 def _say_which_groups(source: Mortality, frame: pl.DataFrame) -> None:

@@ -49,6 +49,7 @@ class Mortality:
         estimand: which deaths these are.
         other_stage: like `at`, for the stage that averages add to this one.
         median_group: like `at`, for a group with no effect, where `at` is a mean over groups.
+        completed: fills the blanks of records whose mortality does not depend on them.
         groups: for each column whose groups have effects of their own, those that were seen.
         as_read: how their data were read, which is how new data are.
     """
@@ -75,6 +76,7 @@ class Mortality:
     estimand: Estimand = field(default_factory=Estimand)
     other_stage: Callable[[pl.DataFrame], Curve] | None = None
     median_group: Callable[[pl.DataFrame], Curve] | None = None
+    completed: Callable[[pl.DataFrame], pl.DataFrame] | None = None
     groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     def mortality_source(self) -> "Mortality":

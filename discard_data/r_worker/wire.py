@@ -69,6 +69,11 @@ def _fit_from(files: dict[str, str]) -> "dd.Fit":
         return dd.load_fit(folder)
 
 
+def _texts(sent: str | list[str] | None) -> list[str]:
+    """R sends one text as it is, and none as nothing."""
+    return [sent] if isinstance(sent, str) else list(sent or [])
+
+
 def decode(value: dict[str, Any]) -> object:
     """An object hook for json.loads."""
     match value.get(TAG):
@@ -84,6 +89,12 @@ def decode(value: dict[str, Any]) -> object:
             return build_model(value["name"], value["settings"])
         case "fit":
             return _fit_from(value["files"])
+        case "lookup":
+            from discard_data.public_record.result import Lookup
+
+            fields = {field.name: value[field.name] for field in dataclasses.fields(Lookup)}
+            fields.update({name: _texts(fields[name]) for name in ("notes", "lacking")})
+            return Lookup(**fields)
         case "baseline":
             return dd.Baseline(value["fit"], value["at"] or {})
     return value

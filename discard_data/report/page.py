@@ -14,7 +14,7 @@ from discard_data.files import PathLike, csv_text
 from discard_data.outputs import write_file
 from discard_data.remedies import worded
 from discard_data.report.questions import Questions
-from discard_data.text import snake
+from discard_data.text import printable, snake
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,6 +37,19 @@ def shown(value: object) -> str:
     if abs(value) < 0.01:
         return f"{value:.2g}"
     return f"{value:.1f}" if abs(value) >= 100 else f"{value:.3f}"
+
+
+def as_text_table(frame: pl.DataFrame, *, rounded: bool = True) -> str:
+    columns = []
+    for series in frame:
+        cells = [
+            shown(value) if rounded or value is None else str(value) for value in series.to_list()
+        ]
+        texts = [" ".join(printable(text).splitlines()) for text in (series.name, *cells)]
+        width = max(map(len, texts))
+        align = str.rjust if series.dtype.is_numeric() else str.ljust
+        columns.append([align(text, width) for text in (texts[0], "-" * width, *texts[1:])])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns))
 
 
 def _data_url(kind: str, content: bytes) -> str:

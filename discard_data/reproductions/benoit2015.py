@@ -2,7 +2,6 @@
 
 import polars as pl
 
-from discard_data.datasets.archives import import_ices_survival
 from discard_data.fitting.report import alerts
 from discard_data.models.survival_mixture.model import SurvivalMixture
 from discard_data.remedies import Option
@@ -34,7 +33,8 @@ _POINTS = (
 
 def reproduce(run: Run) -> Page:
     store = Store(run.folder / "store")
-    import_ices_survival(store, run.data)
+    store.add_dataset("gulf_cod", folder=run.data, replace=True)
+    store.add_dataset("plaice_deck", folder=run.data)
     plaice = run.fit(
         "plaice",
         SurvivalMixture(capture="~ 1", clusters=[]),

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 from scipy.special import logit
 
-from discard_data.datasets.bundled import load_dataset
+from discard_data.datasets.loading import load_dataset
 from discard_data.errors import heard
 from discard_data.files import PathLike
 from discard_data.fitting.report import alerts

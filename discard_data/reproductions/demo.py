@@ -5,7 +5,7 @@ from pathlib import Path
 from discard_data.analysis.analyse import analyse
 from discard_data.analysis.result import Analysis
 from discard_data.arguments import explained
-from discard_data.datasets.bundled import load_dataset
+from discard_data.datasets.loading import load_dataset
 from discard_data.files import PathLike, csv_text
 from discard_data.models.tag_return.model import TagReturn
 from discard_data.outputs import require_replaceable, write_file

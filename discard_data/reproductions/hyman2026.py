@@ -5,8 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from discard_data.datasets.archives import import_triggerfish
-from discard_data.datasets.bundled import load_dataset
+from discard_data.datasets.loading import load_dataset
 from discard_data.errors import heard
 from discard_data.fitting.comparison import compare
 from discard_data.fitting.fit import Fit
@@ -240,7 +239,7 @@ def _add_printed_priors(
 
 def reproduce(run: Run) -> Page:
     store = Store(run.folder / "store")
-    import_triggerfish(store, run.data)
+    store.add_dataset("gray_triggerfish", folder=run.data, replace=True)
     fits = {name: run.fit(name, model(name), store, where=NOT_DEEP_HOOKED) for name in _COVARIATES}
     best = fits["g2"]
     printed = run.fit(

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from discard_data.assessment.design_study import design_study
-from discard_data.datasets.bundled import load_dataset
+from discard_data.datasets.loading import load_dataset
 from discard_data.fitting.checks.sampler import SAMPLER_CHECKS
 from discard_data.fitting.fit import Fit
 from discard_data.fitting.report import alerts

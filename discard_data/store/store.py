@@ -100,6 +100,39 @@ class Store:
         notes, findings = list(map(worded, result.notes)), result.findings.worded()
         return dataclasses.replace(result, notes=notes, findings=findings)
 
+    def add_dataset(
+        self, name: str, *, folder: PathLike | None = None, replace: bool = False
+    ) -> list["ImportResult"]:
+        """Import each file of a study that `list_datasets` names.
+
+        Args:
+            folder: where its files are, if they are not to be downloaded.
+            replace: drop the earlier rows of its tables.
+        """
+        from discard_data.datasets.downloads import locate
+        from discard_data.datasets.entries import entry_of
+
+        entry, results = entry_of(name), []
+        if not entry.tables:
+            raise InputError(
+                f"{name} is no study, so it has no table in a store. Query it by name."
+            )
+        paths = [locate(file, folder) for file in entry.files]
+        for at, (file, path) in enumerate(zip(entry.files, paths)):
+            is_first = all(before.table != file.table for before in entry.files[:at])
+            result = self.add(
+                file.table,
+                path,
+                replace=replace and is_first,
+                allow=file.allow,
+                mapping=file.layout,
+            )
+            say(str(result).partition("\n")[0])
+            results.append(result)
+        for note in entry.notes:
+            say(note)
+        return results
+
     def _corrected(self, correct: "Callable[[Path], Correction]") -> "Correction":
         if not ((self.path / NAME).exists() or find_losses(self.path, Manifest()).is_behind):
             with_manifest(self.path, lambda _: None)  # a correction never makes a store
@@ -144,10 +177,12 @@ class Store:
 
     def sql(self, query: str, parameters: Parameters = None) -> pl.DataFrame:
         """Run DuckDB SQL over the tables and views. `parameters` fill its ? or $name marks."""
+        from discard_data.store.querying import define_catalogue
 
         def run(manifest: Manifest) -> pl.DataFrame:
             with views.connect(self.path, manifest) as connection:
                 views.define_records(connection, self.path, manifest)
+                define_catalogue(connection, query, self.path)
                 if "checks" in query.lower():
                     views.define_checks(connection, TABLES)
                 return _with_factors(run_query(connection, query, parameters), manifest)

@@ -65,13 +65,13 @@ def no_rows(table: Table) -> str:
     return f"(SELECT {', '.join(f'NULL::{t} AS {quote(n)}' for n, t in types.items())} LIMIT 0)"
 
 
-def _script(name: str) -> str:
+def script(name: str) -> str:
     return Path(__file__).with_name(name).read_text(encoding="utf-8")
 
 
 def tag_links(releases: str, recaptures: str) -> str:
     """The query that gives each recapture its release, from two relations."""
-    return _script("tag_links.sql").format(releases=releases, recaptures=recaptures)
+    return script("tag_links.sql").format(releases=releases, recaptures=recaptures)
 
 
 def define_tables(connection: duckdb.DuckDBPyConnection, sources: dict[str, str]) -> None:
@@ -92,7 +92,7 @@ def define_tables(connection: duckdb.DuckDBPyConnection, sources: dict[str, str]
             f"CREATE VIEW main.{name} AS SELECT {_HIDE} FROM raw.{name}",
         ]
     links = tag_links("padded.tag_releases", "padded.tag_recaptures")
-    statements += [f"CREATE VIEW padded.tag_links AS {links}", _script("views.sql")]
+    statements += [f"CREATE VIEW padded.tag_links AS {links}", script("views.sql")]
     connection.execute(";".join(statements))
 
 

@@ -1,15 +1,9 @@
-import hashlib
 import json
-import threading
-from dataclasses import replace
-from functools import partial
-from http.server import HTTPServer, SimpleHTTPRequestHandler
 
 import polars as pl
 import pytest
 
 import discard_data as dd
-from discard_data.datasets.archives import Archive
 from discard_data.reproductions.benoit2015_simulations import TABLE_1
 from tests.helpers import ROOT, cli, estimates
 
@@ -89,32 +83,3 @@ def test_shertzer2018(tmp_path):
     assert outcome.ok
     assert fit.ok != ("false alarm" in " ".join(outcome.remarks))
     assert "The original data are not used" in (tmp_path / "report.html").read_text()
-
-
-def test_an_archive_is_downloaded_checked_and_explained(tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    (tmp_path / "lab/fish/abc").mkdir(parents=True)
-    (tmp_path / "lab/fish/abc/their name.csv").write_text("x")
-    with HTTPServer(
-        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)
-    ) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        archive = Archive(
-            "lab/fish",
-            "abc",
-            {"a.csv": hashlib.sha256(b"x").hexdigest()},
-            {"a.csv": "their name.csv"},
-            f"http://127.0.0.1:{server.server_port}",
-        )
-        try:
-            with pytest.raises(dd.InputError, match="checksum is wrong"):
-                replace(archive, files={"a.csv": "0" * 64}).locate(None)
-            assert archive.locate(None)["a.csv"].read_text() == "x"
-        finally:
-            server.shutdown()
-    assert archive.locate(None)["a.csv"].exists()
-    with pytest.raises(
-        dd.InputError, match=r'Get "their name.csv" from https://github.com/lab/fish/tree/def'
-    ):
-        replace(archive, commit="def").locate(None)

@@ -63,6 +63,12 @@ def fit_page(
             "The data": lambda: add_data_account(fit, page, observed, confidential),
             "Parameters and diagnostics": parameters,
         }
+        if not fit.definition.is_estimated:
+            has_answer = records is not None or not fit.covariates
+            chapters = {title: chapters[title] for title in first if has_answer} | {
+                "The rates": lambda: fit.definition.describe(fit, page),
+                "The data": chapters["The data"],
+            }
         for title, add in chapters.items():
             if only_figure not in page.figures:
                 with page.chapter(title):

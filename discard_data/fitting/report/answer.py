@@ -22,7 +22,9 @@ def _which_fish(subject: Subject, overall: pl.DataFrame) -> str:
     fit, held = subject.fit, subject.options.get("at") or {}
     kind = listed(fit.data.species) or "fish"
     if subject.records is None:
-        fish = f"{kind} caught like those that were studied"
+        fish = (
+            f"{kind} caught like those that were studied" if fit.definition.is_estimated else kind
+        )
     else:
         fish = f"the {overall['fish'].item():,.0f} {kind} that observers saw discarded"
         if subject.keys("year"):
@@ -77,7 +79,7 @@ def _add_rates(subject: Subject, page: Page, by: str, name: str) -> None:
 
 
 def _add_figure(subject: Subject, page: Page) -> None:
-    if subject.fit.covariates:
+    if subject.fit.covariates and subject.fit.designs:
         add_curve(subject, page, subject.fit.covariates[0], "answer")
         return
     figure, panel = figures.small(1.5)
@@ -151,7 +153,7 @@ def add_answer(subject: Subject, page: Page) -> None:
                     *fit.definition.description.assumptions,
                 ]
             )
-            if not fit.estimate.failures:
+            if fit.estimate.checks and not fit.estimate.failures:
                 page.text(f"The fit passed {counted(len(fit.estimate.checks), 'check')}.")
     alerts.add_new_alerts(page, [*map(Said, fit.estimate.cautions), *cautions])
     if dead is not None:

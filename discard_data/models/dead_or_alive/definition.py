@@ -37,6 +37,7 @@ class OutcomeDefinition(Definition[OutcomeSettings, OutcomeState]):
     tables = ("outcomes",)
     state_type = OutcomeState
     description = DESCRIPTION
+    level = ("intercept", 1)
     methods = ("nuts", "ml")
     mortality_parts = (MAIN, AT_VESSEL)
     outcome = Outcome("died", ("dead", "alive", "deaths"), _died)

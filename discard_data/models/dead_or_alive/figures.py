@@ -68,7 +68,9 @@ def _add_detection(fit: OutcomeFitted, page: Page) -> None:
     fish, values = fit.data.frame.filter(_part=MAIN), fit.estimate.thinned(400)
     names, shares, rates = [], [], []
     for own in fish.partition_by(detection.CLASS, maintain_order=True)[:_MOST_LINES]:
-        names.append(own[detection.CLASS][0].removeprefix("detection").strip("[]") or "Any other fish")
+        names.append(
+            own[detection.CLASS][0].removeprefix("detection").strip("[]") or "Any other fish"
+        )
         shares.append(own["_died"].to_numpy().mean())
         some = own.gather_every(own.height // 500 + 1)
         rates.append(risks.part_mortality(fit.data, MAIN, some)(values).mean(axis=1))

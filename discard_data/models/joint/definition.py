@@ -35,6 +35,7 @@ class JointDefinition(Definition[JointSettings, JointState]):
     tables = (OUTCOMES, TIMED, PUBLISHED, "tag_releases", "tag_recaptures", "effort", "selectivity")
     state_type = JointState
     description = DESCRIPTION
+    level = ("intercept", -1)
     mortality_parts = (MAIN, AT_VESSEL)
     posterior = POSTERIOR
     figures = f"{__package__}.figures"

@@ -35,6 +35,7 @@ class MetaDefinition(Definition[MetaSettings, MetaState]):
     tables = ("meta_estimates",)
     state_type = MetaState
     description = DESCRIPTION
+    level = ("intercept", 1)
     methods = ("reml", "nuts")
     outcome = Outcome("died", ("deaths", "mortality"), _died)
     posterior = POSTERIOR

@@ -31,6 +31,7 @@ class MixtureDefinition(Definition[MixtureSettings, MixtureState]):
     tables = ("survival",)
     state_type = MixtureState
     description = DESCRIPTION
+    level = ("affected_intercept", 1)
     methods = ("ml", "nuts")
     mortality_parts = ("affected", "capture", "affected_classes", "capture_classes")
     outcome = DIED

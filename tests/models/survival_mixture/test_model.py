@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, special
 
 import discard_data as dd
-from discard_data.datasets.archives import import_ices_survival
 from discard_data.fitting.simulation import one_draw
 from discard_data.models.survival_mixture import nonparametric
 from discard_data.models.survival_mixture.objective import Objective
@@ -145,7 +144,8 @@ def test_the_analytic_gradient_is_the_numerical_one(parts, seed):
 @pytest.fixture(scope="module")
 def ices(reference_data, tmp_path_factory):
     store = dd.Store(tmp_path_factory.mktemp("ices"))
-    import_ices_survival(store, reference_data / "ices-survival")
+    for name in ("gulf_cod", "plaice_deck"):
+        store.add_dataset(name, folder=reference_data / "ices-survival")
     return store
 
 

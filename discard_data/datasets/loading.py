@@ -1,0 +1,45 @@
+"""A study of the catalogue, in our tables and units."""
+
+import polars as pl
+
+from discard_data.arguments import explained
+from discard_data.datasets.downloads import locate
+from discard_data.datasets.entries import DataFile, Entry, entry_of
+from discard_data.errors import InputError, heard
+from discard_data.ingest.in_memory import read_frame
+from discard_data.progress import quiet, say
+from discard_data.schema import table_schema
+from discard_data.text import choose_from
+
+
+def _read(file: DataFile) -> pl.DataFrame:
+    path = locate(file)
+    if not file.url:
+        return pl.read_csv(path.read_bytes(), infer_schema_length=None)
+    with quiet(), heard():  # its hash says that this is the file that the options were written for
+        return read_frame(table_schema(file.table), path, file.layout)
+
+
+def table_of(entry: Entry, table: str | None = None) -> pl.DataFrame:
+    if table is not None and table not in entry.tables:
+        raise InputError(f'{entry.name} has no table "{table}". {choose_from(table, entry.tables)}')
+    wanted = table or next(iter(entry.tables), "")
+    parts = [_read(file) for file in entry.files if file.table == wanted]
+    return pl.concat(parts, how="diagonal_relaxed")
+
+
+@explained
+def load_dataset(name: str, table: str | None = None) -> pl.DataFrame:
+    """A study that `list_datasets` names. One that is not bundled is downloaded on first use.
+
+    Args:
+        table: which, of a study that has several. By default, the first that is listed.
+
+    >>> load_dataset("red_snapper").height
+    74
+    """
+    entry = entry_of(name)
+    frame = table_of(entry, table)
+    for note in entry.notes:
+        say(note)
+    return frame
