@@ -6,7 +6,7 @@ SEED ?= 1
 BIN := .venv/bin
 export PYTHON
 
-.PHONY: setup demo quick test test-slow test-current dev lint pytest check-r r-package bench calibrate assumptions left-out-species whole-path check-levels joint-study coverage-study picture dictionary
+.PHONY: setup demo quick test test-slow test-current dev lint pytest check-r r-package bench calibrate assumptions left-out-species fates-study whole-path check-levels joint-study coverage-study picture dictionary
 
 setup:
 	@bash scripts/setup.sh
@@ -61,6 +61,9 @@ assumptions: setup
 
 left-out-species: setup
 	$(BIN)/python -m benchmarks.left_out_species
+
+fates-study: setup
+	$(BIN)/python -m benchmarks.fates_study $(FITS) $(SEED)
 
 whole-path: setup
 	$(BIN)/python -m benchmarks.whole_path $(STUDIES) $(SEED)

@@ -8,12 +8,13 @@ from pathlib import Path
 import polars as pl
 
 import discard_data as dd
-from benchmarks import commands, engines, importing, others, rivals, scaling, tag_return
+from benchmarks import commands, engines, importing, others, rivals, scaling, tag_return, telemetry
 from discard_data.cli.options import Format
 from discard_data.cli.printing import show
 
 GROUPS = {
     "import": importing.cases,
+    "fates": telemetry.cases,
     "gradient": tag_return.gradient_cases,
     "ess": tag_return.ess_cases,
     "mixture": others.mixture_cases,

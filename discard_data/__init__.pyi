@@ -50,6 +50,7 @@ from .store.database import export_duckdb as export_duckdb
 from .store.sql import sql as sql
 from .store.store import Store as Store
 from .store.store import validate as validate
+from .telemetry.fates import fates as fates
 from .validation.findings import Findings as Findings
 from .validation.findings import ValidationError as ValidationError
 from .validation.suites import export_suites as export_suites

@@ -9,7 +9,7 @@ from discard_data.errors import InputError
 from discard_data.resources import shipped
 from discard_data.text import choose_from
 
-TABLES = (
+RECORD_TABLES = (
     "observer",
     "tag_releases",
     "tag_recaptures",
@@ -20,7 +20,15 @@ TABLES = (
     "meta_estimates",
     "discard_totals",
 )
-_SQL_TYPES = {"number": "DOUBLE", "integer": "BIGINT", "flag": "BIGINT", "date": "DATE"}
+TELEMETRY_TABLES = ("receivers", "transmitters", "detections")
+TABLES = (*RECORD_TABLES, *TELEMETRY_TABLES)
+_SQL_TYPES = {
+    "time": "TIMESTAMP",
+    "number": "DOUBLE",
+    "integer": "BIGINT",
+    "flag": "BIGINT",
+    "date": "DATE",
+}
 
 
 @dataclass(frozen=True)
@@ -45,6 +53,7 @@ class Column:
     hemispheres: str = ""
     words: dict[str, int] = field(default_factory=dict)
     near: str = ""
+    ranked: bool = False  # whether, of several headers, the earliest alias wins
     needs_unit: bool = False  # in its header, where the bare word may mean something else
 
     @property

@@ -70,6 +70,12 @@ def test_no_study(downloads):
     assert "simulated" in run_shell(code_blocks(VIGNETTES / "no-study.md", "sh"))
 
 
+@pytest.mark.slow
+def test_telemetry():
+    assert run_python(VIGNETTES / "telemetry.md")["fit"].ok
+    assert "simulated" in run_shell(code_blocks(VIGNETTES / "telemetry.md", "sh"))
+
+
 def test_meta_analysis():
     assert run_python(VIGNETTES / "meta-analysis.md")["curve"]["estimate"].is_sorted()
 

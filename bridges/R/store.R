@@ -12,9 +12,10 @@
 #' @param store A store from `dd_store()`. Without one, `dd_sql()` queries the catalogue, and
 #'   `dd_validate()` skips the rules across tables.
 #' @param table `"observer"`, `"tag_releases"`, `"tag_recaptures"`, `"effort"`, `"selectivity"`,
-#'   `"survival"`, `"outcomes"`, `"meta_estimates"` or `"discard_totals"`.
+#'   `"survival"`, `"outcomes"`, `"meta_estimates"`, `"discard_totals"`, `"detections"`,
+#'   `"receivers"` or `"transmitters"`.
 #' @param data A data frame, or the path of a file: CSV, TSV, xlsx, Parquet, or that of R, SAS,
-#'   SPSS, Stata or MARK. `dd_import()` takes several paths too.
+#'   SPSS, Stata or MARK. `dd_import()` takes several paths too, or a folder.
 #' @param ... How to read it: named vectors `columns`, `units`, `values`, `censoring` and `derive`;
 #'   `recode`, a list of named vectors; and `missing`, `where`, `rows`, `occasions`, `groups`,
 #'   `date_order`, `day_numbers`, `time_zone`, `decimal`, `encoding`, `sheet`, `wide` or a saved
@@ -47,7 +48,8 @@ dd_store <- function(path) {
 dd_import <- function(store, table, data, ..., replace = FALSE, set_aside = FALSE, allow = NULL,
                       supersede = NULL) {
   result <- call_python(
-    "add", table = table, source = data, ..., replace = replace, set_aside = set_aside,
+    "add", table = table, source = with_utc_times(data, table), ...,
+    replace = replace, set_aside = set_aside,
     allow = as.list(allow), supersede = as.list(supersede), .on = as_store(store)
   )
   message(result$text)
@@ -57,6 +59,7 @@ dd_import <- function(store, table, data, ..., replace = FALSE, set_aside = FALS
 #' @rdname dd_store
 #' @export
 dd_validate <- function(table, data, store = NULL, ...) {
+  data <- with_utc_times(data, table)
   call_python("validate", table = table, source = data, store = as_store(store), ...)
 }
 

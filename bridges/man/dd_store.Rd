@@ -34,10 +34,11 @@ dd_sql(query, store = NULL)
 \code{dd_validate()} skips the rules across tables.}
 
 \item{table}{\code{"observer"}, \code{"tag_releases"}, \code{"tag_recaptures"}, \code{"effort"}, \code{"selectivity"},
-\code{"survival"}, \code{"outcomes"}, \code{"meta_estimates"} or \code{"discard_totals"}.}
+\code{"survival"}, \code{"outcomes"}, \code{"meta_estimates"}, \code{"discard_totals"}, \code{"detections"},
+\code{"receivers"} or \code{"transmitters"}.}
 
 \item{data}{A data frame, or the path of a file: CSV, TSV, xlsx, Parquet, or that of R, SAS,
-SPSS, Stata or MARK. \code{dd_import()} takes several paths too.}
+SPSS, Stata or MARK. \code{dd_import()} takes several paths too, or a folder.}
 
 \item{...}{How to read it: named vectors \code{columns}, \code{units}, \code{values}, \code{censoring} and \code{derive};
 \code{recode}, a list of named vectors; and \code{missing}, \code{where}, \code{rows}, \code{occasions}, \code{groups},

@@ -16,7 +16,7 @@ from discard_data.ingest.columns.names import HeaderMatcher
 from discard_data.ingest.formats.workbook import EmptySheetError, sheet_names
 from discard_data.ingest.layout import Layout
 from discard_data.ingest.sources import DescribedFrame, Source, open_grid
-from discard_data.schema import TABLES, Column, table_schema
+from discard_data.schema import RECORD_TABLES, Column, table_schema
 from discard_data.text import squash
 
 Sources = Source | Sequence[Source]
@@ -31,7 +31,7 @@ def matcher(table: str) -> HeaderMatcher:
 
 @lru_cache(maxsize=4096)
 def _in_any_table(header: str) -> Column | None:
-    return next(filter(None, (matcher(table).recognises(header) for table in TABLES)), None)
+    return next(filter(None, (matcher(table).recognises(header) for table in RECORD_TABLES)), None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +122,7 @@ def _is_a_table(value: object) -> bool:
 
 def files_in(sources: Sources, layout: Layout) -> list[File]:
     """Folders and workbooks are opened. A dict of sources by table says what each one is."""
-    if isinstance(sources, Mapping) and sources and set(sources) <= set(TABLES):
+    if isinstance(sources, Mapping) and sources and set(sources) <= set(RECORD_TABLES):
         return [
             replace(file, table=table, name=file.name if isinstance(file.source, Path) else table)
             for table, source in sources.items()

@@ -13,7 +13,7 @@ from discard_data.prediction.at_vessel import with_deaths_at_vessel
 from discard_data.prediction.baseline import BaselineSurvival
 from discard_data.prediction.stages import OtherStage
 from discard_data.remedies import Option
-from discard_data.schema import TABLES
+from discard_data.schema import RECORD_TABLES
 from discard_data.store.columns import levels_of
 from discard_data.store.store import Store, read_tables
 from discard_data.store.tables import Tables, filter_rows
@@ -42,7 +42,7 @@ class Question:
 
     @cached_property
     def tables(self) -> Tables:
-        return read_tables(self.store, TABLES)
+        return read_tables(self.store, RECORD_TABLES)
 
     def species_in(self, *tables: str) -> list[str]:
         frames = (self.tables.get(table) for table in tables)

@@ -13,7 +13,7 @@ from discard_data.ingest.cells import YES_NO
 from discard_data.ingest.rows.mrip import position_of_releases
 from discard_data.ingest.values.numbers import parse_numbers
 from discard_data.remedies import Option
-from discard_data.schema import TABLES, table_schema
+from discard_data.schema import RECORD_TABLES, TELEMETRY_TABLES, table_schema
 from discard_data.text import choose_from, listed, snake, squash
 
 STUDY_TABLES = ("outcomes", "survival", "meta_estimates", "tag_releases")
@@ -146,7 +146,7 @@ def _among_tag_files(file: File, others: Sequence[File]) -> str:
 def _asked(file: File, doubt: str) -> InputError:
     return InputError(
         f"{file.name} {doubt}. Say which table it is with {Option('table', file.name, 'TABLE')}: "
-        f"one of {listed(TABLES, 20)}."
+        f"one of {listed(RECORD_TABLES, 20)}."
     )
 
 
@@ -182,6 +182,8 @@ def _table_of(file: File, could_be: Mapping[File, list[str]], files: Sequence[Fi
 def with_tables(files: Sequence[File], stated: Mapping[str, str]) -> list[File]:
     """Each file with its `table`, in the order in which they are to be imported."""
     for name, table in stated.items():
+        if table in TELEMETRY_TABLES:
+            raise InputError(f"Import {name}, and save its fates. Then analyse that store.")
         if not any(file.is_called(name) for file in files):
             names = [file.name for file in files]
             raise InputError(f'No file is called "{name}". {choose_from(name, names)}')
@@ -205,4 +207,4 @@ def with_tables(files: Sequence[File], stated: Mapping[str, str]) -> list[File]:
             f"No file says which fish died. They were read so: {taken}. Add the study's file, or "
             f"name its column of fates with {Option('column', 'dead', 'HEADER')}."
         )
-    return sorted(found, key=lambda file: TABLES.index(file.table))
+    return sorted(found, key=lambda file: RECORD_TABLES.index(file.table))

@@ -19,6 +19,7 @@ from discard_data.cli import (  # noqa: F401
     fitting,
     public_record,
     running,
+    telemetry,
 )
 from discard_data.cli.examples import add_examples
 from discard_data.cli.options import app

@@ -20,6 +20,7 @@ EXAMPLES = {
     "prune": "--store gulf",
     "recover": "--store gulf",
     "suggest": "--store gulf",
+    "fates": "--store array --out fates.html --save",
     "kaplan-meier": "--store gulf --by vitality",
     "fit": 'dead-or-alive --store gulf --formula "~ depth_m + (1 | haul)" --out cages',
     "priors": 'dead-or-alive --store gulf --formula "~ depth_m"',

@@ -79,7 +79,6 @@ def fit(
     report: Annotated[bool, typer.Option(help="Write report.html too.")] = True,
 ) -> None:
     """Fit a model, and write its folder with a report."""
-    reading = cast("ReadingOptions", r.layout_from(locals() | {"where": None}).options)
     if (model == "stated") != bool(rates) or not (rates or store):
         raise dd.InputError("stated takes --rates FILE, and every other model takes --store DIR.")
     if method != "nuts" and (package := r_package(model)):
@@ -88,6 +87,7 @@ def fit(
         rbridge.load_meanwhile(package)
     from discard_data.outputs import require_replaceable
 
+    reading = cast("ReadingOptions", r.layout_from(locals() | {"where": None}).options)
     require_replaceable(out, "fit.json")
     chosen = o.model_from(model, formula, setting, prior, reference)
     if report:

@@ -100,6 +100,8 @@ def _prepared(
     definition: Definition[SettingsT, StateT], model: SettingsT, source: Data, where: str | None
 ) -> tuple[SettingsT, SettingsT, Prepared[StateT]]:
     """With the model in the user's terms, and in ours."""
+    if not definition.is_estimated:
+        raise InputError("Stated rates cannot be fitted again. Change them in their table.")
     tables = tables_for(model, source, definition.tables)
     rows = definition.start(tables, where)
     as_given = with_every_column(model, rows)

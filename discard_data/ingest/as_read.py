@@ -12,14 +12,14 @@ from discard_data.ingest.columns import units
 from discard_data.ingest.columns.names import HeaderMatcher
 from discard_data.ingest.grid import Grid
 from discard_data.ingest.layout import EVERY_COLUMN, Layout, LayoutOptions
-from discard_data.schema import TABLES, Column, table_schema
+from discard_data.schema import RECORD_TABLES, Column, table_schema
 from discard_data.text import squash
 
 
 def columns_named(name: str) -> list[tuple[Column, str | None]]:
     """What a header would be read as in one table or another, with any unit that it states."""
     found = []
-    for matcher in (HeaderMatcher(table_schema(table), Layout()) for table in TABLES):
+    for matcher in (HeaderMatcher(table_schema(table), Layout()) for table in RECORD_TABLES):
         if column := matcher.recognises(name):
             found.append((column, matcher.unit_for(column, name, "The call")))
     return found

@@ -2,6 +2,7 @@
 
 import difflib
 import json
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from datetime import date
@@ -87,7 +88,8 @@ class Layout:
         occasions: the date of each position in a capture history; or, where each row is a
             capture, the column that says its occasion.
         groups: the names of a MARK file's groups.
-        time_zone: where the fishing was, such as "Australia/Sydney", for dates held in UTC.
+        time_zone: where the fishing was, such as "Australia/Sydney", for dates held in UTC;
+            and for telemetry, the zone of times that name none.
         rows: "captures", for tag_releases with a row for every capture of a fish.
     """
 
@@ -120,6 +122,9 @@ class Layout:
                 raise InputError(
                     f"{name} must be pairs of names, as in {Option('unit', 'depth_m', 'ft')}."
                 )
+        if offset := re.fullmatch(r"(?i)(?:utc|gmt) ?([+-])0?(\d\d?)(:00)?", self.time_zone or ""):
+            # These names have the opposite sign.
+            object.__setattr__(self, "time_zone", f"Etc/GMT{-int(offset[1] + offset[2]):+}")
         if self.time_zone and self.time_zone not in (zones := available_timezones()):
             close = difflib.get_close_matches(self.time_zone, zones, 1) or ["Australia/Sydney"]
             raise InputError(f'"{self.time_zone}" is no time zone. Write it like "{close[0]}".')

@@ -41,6 +41,10 @@ UNREADABLE = {ROW: pl.UInt32, LINE: pl.UInt32} | dict.fromkeys(
 _ANY_DATE = ("date", "tripdate", "sampledate", "eventdate")
 
 
+class LacksColumnsError(InputError):
+    """A file is not this table, or names its columns in another way."""
+
+
 class Sink(Protocol):
     """Where typed batches go. `clear` is called if the file has to be read again."""
 
@@ -147,7 +151,7 @@ class Reader:
             "fleet": f" If the file is all one fleet, add {Option('value', 'fleet', 'NAME')}.",
             "censoring": f" {table.columns[name].hint}",
         }
-        raise InputError(
+        raise LacksColumnsError(
             f"{self.grid.name} has no column for {' or for '.join(wanted)}. Its columns are: "
             f"{listed(filter(None, self.grid.header), 25)}. Add "
             f"{Option('column', name, 'HEADER')}."

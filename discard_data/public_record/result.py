@@ -10,7 +10,6 @@ from discard_data.arguments import with_explained_methods
 from discard_data.datasets.taxonomy import names_of
 from discard_data.errors import FitWarning, InputError, warn
 from discard_data.files import PathLike
-from discard_data.remedies import Option
 from discard_data.report.page import Page, as_text_table
 
 if TYPE_CHECKING:
@@ -81,9 +80,7 @@ class Lookup:
         rows = self.predicted.filter(stage=stage) if stage else self.predicted.tail(1)
         if rows.is_empty():
             stages = " or ".join(self.predicted["stage"])
-            raise InputError(
-                f'No rate is predicted for "{stage}". For {Option("stage")} use {stages}.'
-            )
+            raise InputError(f'No rate is predicted for "{stage}". The stage can be {stages}.')
         return rows
 
     def prior(self, stage: str) -> str:

@@ -141,7 +141,8 @@ def reproduce(run: Run) -> Page:
         "Release mortality against the paper's, with 95% intervals. All three panels of its "
         "figure 3 follow below.",
     )
-    summary = fit.summary().select("parameter", "estimate", "lower", "upper")
+    summary = fit.summary().filter(pl.col("parameter").is_in(list(study.truth)))
+    summary = summary.select("parameter", "estimate", "lower", "upper")
     page.table(
         summary.with_columns(
             pl.col("parameter").replace_strict(study.truth).alias("paper's median (the truth)")

@@ -15,7 +15,10 @@ from discard_data.spreadsheets.results import DATE_FORMAT, is_xlsx, new_workbook
 
 _LAST_ROW = 1_048_575
 _UNITS = {"c": "°C", "h": "hours", "proportion": "a proportion, such as 0.28"}
-_FORMATS = dict.fromkeys(("id", "text", "label"), "@") | {"date": DATE_FORMAT}
+_FORMATS = dict.fromkeys(("id", "text", "label"), "@") | {
+    "date": DATE_FORMAT,
+    "time": "yyyy-mm-dd hh:mm:ss",
+}
 
 
 def _choices(column: Column) -> list[str]:

@@ -58,6 +58,8 @@ def _copy_store(root: Path, manifest: Manifest, path: Path) -> None:
                 _copy(connection, aside, aside, "Rows that failed validation.", meanings)
         _copy(connection, "main.imports", "imports", "The files that the rows came from.", {})
         _copy(connection, "main.findings", "findings", "What validation says of the rows.", {})
+        if manifest.of("detections"):
+            views.define_telemetry(connection)
         derived = connection.sql(
             "SELECT view_name, sql FROM duckdb_views() WHERE database_name = 'memory' AND "
             "schema_name = 'main' AND NOT internal ORDER BY view_oid"

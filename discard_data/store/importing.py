@@ -1,5 +1,7 @@
 """An import, from its sources to a committed manifest."""
 
+import os
+import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
@@ -7,13 +9,14 @@ from pathlib import Path
 
 import polars as pl
 
-from discard_data.errors import InputError
+from discard_data.errors import InputError, warn
 from discard_data.files import PathLike
 from discard_data.ingest.layout import Layout
-from discard_data.ingest.reader import Reader
+from discard_data.ingest.reader import LacksColumnsError, Reader
 from discard_data.ingest.rows.sum_rows import KEEP
 from discard_data.ingest.sources import Source
 from discard_data.ingest.values.suspect_values import DOUBTS, require_answers
+from discard_data.progress import Progress
 from discard_data.remedies import Option
 from discard_data.schema import TABLES, table_schema
 from discard_data.store import views
@@ -32,6 +35,10 @@ from discard_data.store.staging import Staging
 from discard_data.store.writing import commit, writing
 from discard_data.text import choose_from, counted, listed
 from discard_data.validation.findings import Findings, ValidationError
+
+_NO_TABLE = re.compile(
+    r"(?i)^(readme|licen[cs]e)|\.(pdf|docx?|html?|md|xml|json|kmz|png|jpg|vrl|r|py)$"
+)
 
 
 @dataclass(frozen=True)
@@ -60,6 +67,7 @@ class Request:
     set_aside: bool = False
     allow: Sequence[str] = ()
     supersede: Sequence[PathLike | int] = ()
+    notes: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         table_schema(self.table)
@@ -151,6 +159,7 @@ def propose(
     new = sorted(staging.imports.values(), key=lambda entry: entry.table != table)
     for entry in new:
         entry.allowed = list(request.allow)
+    outcome.notes += request.notes
     new[0].levels, new[0].notes = outcome.levels, outcome.notes
     new[0].units, new[0].flags = outcome.units, outcome.flags
     manifest = replace(old, generation=old.generation + 1, imports=kept + new)
@@ -191,17 +200,45 @@ def _together(results: list[ImportResult], findings: Findings) -> ImportResult:
     )
 
 
+def _files_in(source: Source) -> list[Source] | None:
+    if not (isinstance(source, str | os.PathLike) and Path(source).expanduser().is_dir()):
+        return None
+    paths = sorted(Path(source).expanduser().iterdir())
+    files = [path for path in paths if path.is_file() and not path.name.startswith((".", "~$"))]
+    if others := [path.name for path in paths if path.is_dir() or _NO_TABLE.search(path.name)]:
+        warn(f"Left out of {source}, as no table: {listed(others)}.")
+    if not (tables := [file for file in files if file.name not in others]):
+        raise InputError(f"{source} is a folder with no table in it. Name a file, or its folder.")
+    return list(tables)
+
+
 def run_import(root: Path, request: Request, sources: Sequence[Source]) -> ImportResult:
     """All of the sources are stored, as one change, or none is."""
     with writing(root) as (old, scratch):
         before = views.findings_frame(root, old)
         state = Proposal(old, before)
-        for at, source in enumerate(sources):
+        each = [
+            (one, files is not None)
+            for s in sources
+            for files in [_files_in(s)]
+            for one in files or [s]
+        ]
+        progress, strangers = Progress("importing", len(each)), []
+        for at, (source, is_in_a_folder) in enumerate(each):
             (scratch / str(at)).mkdir()
-            state = propose(root, state, request, source, scratch / str(at))
+            progress.reach(at)
+            try:
+                state = propose(root, state, request, source, scratch / str(at))
+            except LacksColumnsError as error:
+                strangers.append(error)
+                if not is_in_a_folder or len(strangers) == len(each):
+                    raise
+                continue
             result = state.results[-1]
             if not (result.findings.ok or (request.set_aside and result.added[request.table])):
                 raise ValidationError(result.findings)
+        for stranger in strangers:
+            warn(f"Left out a file: {stranger.unworded}")
         if state.manifest is not old:
             files = listed(result.file for result in state.results if result.added)
             commit(root, scratch, old, state.manifest, state.findings, f"import {files}")

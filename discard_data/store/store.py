@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -23,12 +24,14 @@ from discard_data.store.losses import find_losses
 from discard_data.store.manifest import NAME, Manifest, read_manifest
 from discard_data.store.reading import stored_frame, stored_tables, with_manifest
 from discard_data.store.tables import Parameters, Tables, filter_rows, run_query
+from discard_data.text import counted, listed
 from discard_data.validation.findings import Findings
 
 if TYPE_CHECKING:
     from discard_data.store.corrections import Correction
     from discard_data.store.importing import ImportResult
 
+_MOST_FLAGGED = 2_000_000  # beyond this, an import does not wait to count them
 _ORIGIN = ("_import", "_row", "_line", "_file")
 
 
@@ -73,7 +76,7 @@ class Store:
         mapping: Layout | PathLike | None = None,
         **layout: Unpack[LayoutOptions],
     ) -> "ImportResult":
-        """Read, validate and store a frame, a file or a list of files. An error stores nothing.
+        """Read, validate and store a frame, a file, a list or a folder of files; or else nothing.
 
         Args:
             replace: drop all of the table's earlier rows.
@@ -97,8 +100,26 @@ class Store:
             warn(f"Set aside: {sentence}")
         for sentence in result.findings.sentences("warning"):
             warn(sentence)
+        if result.added.get("detections"):
+            result.notes.extend(self._on_detections())
         notes, findings = list(map(worded, result.notes)), result.findings.worded()
         return dataclasses.replace(result, notes=notes, findings=findings)
+
+    def _on_detections(self) -> list[str]:
+        if sum(entry.rows for entry in read_manifest(self.path).of("detections")) > _MOST_FLAGGED:
+            return ["The view detection_flags marks the detections that are in doubt."]
+        *counts, first, flags = self.sql(
+            "SELECT count(*), count(DISTINCT transmitter), count(DISTINCT receiver), min(time), "
+            "string_agg(flag, ' ') FROM detection_flags"
+        ).row(0)
+        rows, codes, receivers = map(counted, counts, ("detection", "transmitter", "receiver"))
+        marked = listed(
+            f"{n:,} {flag}" for flag, n in sorted(Counter((flags or "").split()).items())
+        )
+        return [
+            f"The store has {rows} of {codes} on {receivers}, from {first} UTC.",
+            f"Kept, and marked in the view detection_flags: {marked or 'none'}.",
+        ]
 
     def add_dataset(
         self, name: str, *, folder: PathLike | None = None, replace: bool = False
@@ -183,6 +204,8 @@ class Store:
             with views.connect(self.path, manifest) as connection:
                 views.define_records(connection, self.path, manifest)
                 define_catalogue(connection, query, self.path)
+                if "detection_flags" in query.lower():
+                    views.define_telemetry(connection)
                 if "checks" in query.lower():
                     views.define_checks(connection, TABLES)
                 return _with_factors(run_query(connection, query, parameters), manifest)

@@ -96,6 +96,10 @@ def define_tables(connection: duckdb.DuckDBPyConnection, sources: dict[str, str]
     connection.execute(";".join(statements))
 
 
+def define_telemetry(connection: duckdb.DuckDBPyConnection) -> None:
+    connection.execute(script("telemetry.sql"))
+
+
 def define_checks(connection: duckdb.DuckDBPyConnection, tables: Iterable[str]) -> None:
     for table in map(table_schema, tables):
         columns = ", ".join([*(quote(c.name) for c in table.stored_columns), *PROVENANCE])

@@ -102,7 +102,7 @@ def test_import_validate_and_query(tmp_path):
             'Did you mean "survival"',
         ),
         (["predict", "nowhere"], "no fit at nowhere"),
-        (["reproduce", "hyman2026", "--data", ".", "--out", "r"], 'Get "GTF_Data_for_CJS.csv"'),
+        (["reproduce", "hyman2026", "--data", ".", "--out", "r"], "Rec_GTF.csv there"),
     ],
 )
 def test_bad_input_gives_one_message_and_status_2(tmp_path, arguments, message):

@@ -73,7 +73,7 @@ test_that("a first look needs no model", {
   fish <- data.frame(time_h = c(5, 9, 48, 48), censoring = c("none", "none", "right", "right"))
   suppressMessages(dd_import(store, "survival", fish))
   expect_equal(dd_kaplan_meier(store, times_h = c(6, 24))$estimate, c(0.75, 0.5))
-  expect_identical(subset(dd_suggest(store), possible)$model, "survival-mixture")
+  expect_identical(subset(dd_suggest(store), possible)$model, c("survival-mixture", "cox"))
 })
 
 test_that("labelled columns are read by their labels, and text stays text", {

@@ -110,6 +110,9 @@ class HeaderMatcher:
     def _by_name(self, header: str) -> Column | None:
         if squash(header) in self._names:
             return self._names[squash(header)][0]
+        column = self._names.get(re.sub(r"(utc|gmt)\d*$", "", squash(header)), (None,))[0]
+        if column and column.type == "time":
+            return column
         side, rest = _hemisphere_apart(header)
         column = self._names.get(rest, (None,))[0]
         return (
@@ -207,7 +210,10 @@ class HeaderMatcher:
                 if column not in filled and not (layout.wide and column == "effort"):
                     candidates.setdefault(column, []).append(at)
         for name, found in candidates.items():
-            exact = [at for at in found if squash(header[at]) == squash(name)]
+            ours = self._table.columns[name]
+            preferred = [name, *ours.aliases] if ours.ranked else [name]
+            matches = ([at for at in found if squash(header[at]) == squash(n)] for n in preferred)
+            exact = next(filter(None, matches), [])
             if len(exact or found) > 1:
                 rivals = " and ".join(f'"{header[at]}"' for at in exact or found)
                 raise InputError(

@@ -144,7 +144,8 @@ def _series(name: str, column: object) -> pl.Series:
         moments = (values * 1e6).cast(pl.Int64, strict=False).cast(pl.Datetime("us", "UTC"))
         if zone not in available_timezones():  # that of a computer unknown
             return moments
-        return moments.dt.convert_time_zone(zone).dt.replace_time_zone(None)
+        # A zone that is known is the local one, so its dates are never moved to another.
+        return moments.dt.convert_time_zone("Etc/UTC" if zone == "UTC" else zone)
     return values
 
 

@@ -11,11 +11,12 @@ from discard_data.ingest.grid import Grid
 from discard_data.ingest.layout import Layout
 from discard_data.ingest.rows.capture_strings import as_tag_tables
 from discard_data.ingest.rows.mrip import as_totals
+from discard_data.ingest.rows.receiver_logs import as_telemetry
 from discard_data.ingest.rows.recoding import with_sql_applied, with_values_mapped
 from discard_data.ingest.rows.sum_rows import without_sums
 from discard_data.ingest.rows.tidying import tidied
 from discard_data.ingest.sources import Source, open_grid
-from discard_data.schema import Table
+from discard_data.schema import TELEMETRY_TABLES, Table
 
 
 def arranged(
@@ -24,11 +25,12 @@ def arranged(
     """Also returns what is left of the layout to apply to that grid."""
     recognise = HeaderMatcher(table, layout).recognises
     grid = tidied(open_grid(source, layout, recognise, scratch), layout.missing, recognise)
-    if not keep_sums:
+    if not keep_sums and table.name not in TELEMETRY_TABLES:
         grid = without_sums(grid, recognise)
     require_calculated(grid)
     grid = with_values_mapped(grid, layout.recode, recognise)
     grid, layout = with_sql_applied(grid, table, layout)
+    grid, layout = as_telemetry(grid, table, layout)
     grid, layout = as_totals(grid, table, layout)
     return as_tag_tables(grid, table, layout, recognise), layout
 

@@ -12,7 +12,7 @@ from discard_data.ingest.cells import YES_NO, as_text, clean
 from discard_data.ingest.columns.names import Field
 from discard_data.ingest.grid import LINE, Doubt, Grid
 from discard_data.ingest.layout import Layout
-from discard_data.ingest.values import dates, numbers
+from discard_data.ingest.values import dates, numbers, times
 from discard_data.remedies import Option
 from discard_data.text import fold, squash
 
@@ -75,6 +75,7 @@ class Conventions:
         open_types = {
             "extra": {"integer", "number", "flag", "date", "text"},
             "class": {"integer", "label"},
+            "time": {"date"},
         }
         self._seen = {f.name: _Evidence(set(open_types.get(f.type, [f.type]))) for f in fields}
         # Text that the source itself calls so is never made a number, and keeps its case.
@@ -84,6 +85,8 @@ class Conventions:
 
     def look_at(self, batch: pl.DataFrame, column: Field) -> None:
         seen, cells = self._seen[column.name], batch[column.position]
+        if column.type == "time" and (cells := times.days_of(cells)).is_empty():
+            return
         is_factor = cells.dtype in (pl.Enum, pl.Categorical) and column.type in _CAN_BE_FACTORS
         if is_factor and column.name not in self._own_text:
             seen.types, seen.empty = {"factor"}, False
@@ -370,6 +373,8 @@ class Conventions:
                 notes.append(f'"{column.header}": each number is a class of its own.')
             if reading.percents:
                 notes.append(f'"{column.header}": percentages are stored as proportions.')
+            if column.type == "time" and not times.zone_in(column.header) and reading.zone:
+                notes.append(f'"{column.header}": times with no zone are in {reading.zone}.')
             if reading.type == "date" and seen.has_times:
                 notes.append(f'"{column.header}": dates are stored without their time of day.')
             for variant, usual in reading.respell.items():

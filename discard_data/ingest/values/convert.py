@@ -7,7 +7,7 @@ import polars as pl
 from discard_data.ingest.cells import YES_NO, as_text, clean
 from discard_data.ingest.columns import units
 from discard_data.ingest.columns.names import Field
-from discard_data.ingest.values import dates
+from discard_data.ingest.values import dates, times
 from discard_data.ingest.values.conventions import Reading
 from discard_data.ingest.values.numbers import (
     SCIENTIFIC,
@@ -49,7 +49,11 @@ _CAUSES = {
 def explained(text: pl.Series, column: Field, reading: Reading) -> pl.Series:
     """For cells that could not be read, the cause and the fix."""
     message = pl.lit(_EXPECTED.get(reading.type, _ROUNDED))
-    if reading.type == "date" or (
+    if column.type == "time":
+        message = pl.lit(
+            "is no time in its zone. Write it like 2022-03-25 14:30, or check the zone."
+        )
+    elif reading.type == "date" or (
         column.column and column.column.unit == "h" and not reading.clock
     ):
         for pattern, cause in _CAUSES[reading.type].items():
@@ -67,6 +71,8 @@ def convert(
         return cells.cast(pl.String), None
     if reading.type == "empty":
         return pl.repeat(None, cells.len(), dtype=pl.Null, eager=True), None
+    if column.type == "time":
+        return times.in_utc(cells, column.header, reading.order, reading.zone)
     is_special = column.name == "wave" or column.unit == "hhmm"
     values = None if is_special else _plain_numbers(cells, reading)
     unreadable = None

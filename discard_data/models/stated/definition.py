@@ -98,10 +98,7 @@ class StatedDefinition(Definition[Settings, StatedState]):
     )
 
     def prepare(self, model: Settings, tables: Tables, rows: Rows) -> Prepared[StatedState]:
-        raise InputError("Stated rates cannot be fitted again. Change them in their table.")
-
-    def start(self, tables: Tables, where: str | None) -> Rows:
-        return Rows(pl.DataFrame())
+        raise InputError("Stated rates are read from their own table, and not from a store.")
 
     def keys(self, data: Prepared[StatedState]) -> list[str]:
         return list(

@@ -19,7 +19,6 @@ from discard_data.ingest.layout import Layout, LayoutOptions, ReadingOptions
 from discard_data.ingest.sources import Source
 from discard_data.models.stated.definition import StatedDefinition, StatedState, draws_of, name_of
 from discard_data.models.stated.table import read_rates
-from discard_data.remedies import Option
 from discard_data.store.columns import levels_of
 from discard_data.store.store import is_read
 from discard_data.store.tables import is_simulated
@@ -74,9 +73,7 @@ class Stated(Model[Fit["Stated"], StatedState]):
     ) -> Fit[Self]:
         """Read the table, from a file or a data frame, and return a `Fit` that applies it."""
         if is_read(data):
-            raise InputError(
-                f"Stated rates come from a file or a data frame. See {Option('rates')}."
-            )
+            raise InputError("Stated rates come from a table. Give its file, or a data frame.")
         if draws is not None and draws < 10:
             raise InputError("Use at least 10 draws.")
         frame, rates = read_rates(

@@ -1,0 +1,1 @@
+"""From a receiver's log to each fish's fate."""

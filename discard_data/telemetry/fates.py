@@ -1,0 +1,255 @@
+"""The fate of every fish in a store, with how much each threshold matters."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from discard_data.arguments import explained
+from discard_data.errors import InputError, warn
+from discard_data.files import PathLike
+from discard_data.ingest.sources import Source
+from discard_data.progress import Progress
+from discard_data.remedies import Option, Phrase, worded
+from discard_data.report.page import as_text_table
+from discard_data.store.manifest import read_manifest
+from discard_data.store.reading import with_manifest
+from discard_data.store.store import Store
+from discard_data.store.tables import SIMULATED, is_simulated
+from discard_data.telemetry.calls import Call, Evidence, Rules
+from discard_data.telemetry.mortality import (
+    as_survivors,
+    deaths_by,
+    mortality_by,
+    table_of,
+    with_doubtful,
+)
+from discard_data.telemetry.movement import last_stay, longest_stay_left_h
+from discard_data.telemetry.own_calls import with_own_calls
+from discard_data.telemetry.stillness import LEAST_READINGS, shared_tide
+from discard_data.telemetry.tracks import Study, read_study
+from discard_data.text import counted, listed
+
+_STILL_M, _LEAST_STILL_M, _ABOVE_CONTROLS = 1.5, 0.5, 1.5
+_NOTABLE_GAP = 0.03
+_LIMITS = "A shed tag looks like a death, and a tag inside a predator looks alive."
+
+
+@dataclass(frozen=True)
+class Fates:
+    """What `fates` returns.
+
+    Attributes:
+        table: a row for each fish. A death lies between `time_h` and `time_end_h`, and a fish that
+            lived was last known to at `time_h`.
+        mortality: by the horizon, as called and then under other thresholds and readings.
+        detections: how many were used, and how many had each flag.
+    """
+
+    table: pl.DataFrame
+    mortality: pl.DataFrame
+    detections: pl.DataFrame
+    notes: list[str]
+
+    def __str__(self) -> str:
+        ends = ("tag_id", "fate", "time_h", "time_end_h", "censoring", "doubtful", "reason", "data")
+        shown = self.table.select(pl.selectors.by_name(ends, require_all=False))
+        tables = map(as_text_table, (shown, self.detections, self.mortality))
+        return "\n\n".join([*tables, "\n".join(self.notes)])
+
+
+def _from_controls(controls: list[Evidence]) -> float | None:
+    spreads = [
+        np.quantile(one.depths.daily_spreads(), 0.9)
+        for one in controls
+        if len(one.depths.hours) >= LEAST_READINGS
+    ]
+    return round(max(_ABOVE_CONTROLS * float(max(spreads)), _LEAST_STILL_M), 2) if spreads else None
+
+
+def _longest_stay(study: Study, names: list[str], range_m: float) -> float:
+    """Of the fish that moved on, all but one in twenty had stayed no longer."""
+    stays = [longest_stay_left_h(study.tracks[name], study.array, range_m) for name in names]
+    return float(np.quantile([hours for hours in stays if hours] or [0], 0.95, method="lower"))
+
+
+def _variants(rules: Rules) -> dict[str, Rules]:
+    by_metres = {
+        f"still_m {rules.still_m * k:g}": replace(rules, still_m=rules.still_m * k)
+        for k in (0.5, 2)
+    }
+    return by_metres | {
+        f"still_h {rules.still_h * k:g}, stay_h {rules.stay_h * k:g}": replace(
+            rules, still_h=rules.still_h * k, stay_h=rules.stay_h * k
+        )
+        for k in (0.5, 2)
+    }
+
+
+def _called(
+    evidence: Mapping[str, Evidence], controls: list[Evidence], rules: Rules
+) -> dict[str, dict[str, Call]]:
+    """As the rules stand, and under each variant."""
+    lying = (one.still_record(one.call(rules)) for one in (*controls, *evidence.values()))
+    tide = shared_tide(filter(None, lying))
+    variants = {"as called": rules} | _variants(rules)
+    found: dict[str, dict[str, Call]] = {name: {} for name in variants}
+    progress = Progress("calling fates", len(evidence))
+    for at, (fish, one) in enumerate(evidence.items()):
+        for name, variant in variants.items():
+            found[name][fish] = one.call(variant, tide)
+        progress.reach(at)
+    return found
+
+
+def _require(store: Store, leavers: str, **numbers: float | None) -> None:
+    if leavers not in ("survive", "censored"):
+        raise InputError(f'leavers cannot be "{leavers}". Use survive or censored.')
+    for name, number in numbers.items():
+        if number is not None and not 0 < number < np.inf:
+            raise InputError(f"{name} must be a number above 0, not {number}.")
+    store.imports()
+    for table in ("detections", "transmitters"):
+        if not sum(entry.rows for entry in read_manifest(store.path).of(table)):
+            raise InputError(f"The store has no {table}. Add them with: {Phrase('import', table)}")
+
+
+def _warn_of_flags(study: Study) -> None:
+    total = study.flags.total()
+    advice = {
+        "unknown_id": "are of no transmitter in that table. Check how it writes codes",
+        "outside_deployment": "are outside every deployment. Check receivers' names and times",
+        "before_release": "come before the release. Check its date and time zone",
+    }
+    for flag, text in advice.items():
+        if study.flags[flag] > total / 20:
+            warn(f"{study.flags[flag]:,} of {counted(total, 'detection')} {text}.")
+    for note in study.notes:
+        warn(note)
+
+
+@explained
+def fates(
+    store: Store | PathLike,
+    *,
+    calls: Source | None = None,
+    still_m: float | None = None,
+    still_h: float = 72,
+    stay_h: float | None = None,
+    range_m: float = 500,
+    horizon_h: float = 720,
+    leavers: str = "survive",
+    save: bool = False,
+    out: PathLike | None = None,
+) -> Fates:
+    """Call each fish dead, alive or unknown, from a store's detections and transmitters.
+
+    Args:
+        calls: your own, which win: `tag_id`, `fate`, and perhaps `time_h`, `time_end_h`, `reason`.
+        still_m: a tag is still while its depth varies no more, apart from the tide. Dead controls
+            set it; with none it is 1.5.
+        still_h: a fish is dead if it ends still for so long.
+        stay_h: with no depths, it is dead if it ends in one place for so long. By default, the
+            longer of `still_h` and the stays from which fish moved on.
+        range_m: how far a receiver hears. Stations twice as far apart cannot hear one tag.
+        horizon_h: the time that `mortality` is by.
+        leavers: whether fish that swam out of hearing "survive" the study, or are "censored".
+        save: store the fates as survival rows, in place of any saved before.
+        out: an HTML page, with each fish's track and its call.
+    """
+    store = store if isinstance(store, Store) else Store(store)
+    _require(
+        store,
+        leavers,
+        still_m=still_m,
+        still_h=still_h,
+        stay_h=stay_h,
+        range_m=range_m,
+        horizon_h=horizon_h,
+    )
+    study = with_manifest(store.path, partial(read_study, store.path))
+    _warn_of_flags(study)
+    evidence = {
+        name: Evidence(
+            track, study.array, last_stay(track, study.array, range_m) if track.hours.size else None
+        )
+        for name, track in study.tracks.items()
+    }
+    is_control = pl.col("^dead_control$") == 1
+    dead = sorted(set(study.fish.filter(pl.any_horizontal(False, is_control))["tag_id"]))
+    controls = [evidence.pop(name) for name in dead]
+    if not evidence:
+        raise InputError("Every transmitter is a dead control. Import those of the live fish.")
+    measured = _from_controls(controls)
+    heard = [name for name in evidence if study.tracks[name].hours.size]
+    stay_h = stay_h or max(still_h, _longest_stay(study, heard, range_m))
+    rules = Rules(still_m or measured or _STILL_M, still_h, stay_h)
+    called = _called(evidence, controls, rules)
+    if calls is not None:
+        own = with_own_calls(called["as called"], calls, study.tracks)
+        own = {name: call for name, call in own.items() if call.called_by == "analyst"}
+        called = {name: found | own for name, found in called.items()}
+    tables = {name: table_of(found, study.tracks) for name, found in called.items()}
+    table, other = tables["as called"], "censored" if leavers == "survive" else "survive"
+    tables |= {
+        f"doubtful fish all {fate}": with_doubtful(table, fate) for fate in ("dead", "alive")
+    }
+    rows = [{"scenario": name, **mortality_by(t, horizon_h, leavers)} for name, t in tables.items()]
+    mortality = pl.DataFrame(
+        [*rows, {"scenario": f"leavers {other}", **mortality_by(table, horizon_h, other)}]
+    )
+    origin = (
+        "as given"
+        if still_m
+        else f"from {counted(len(controls), 'dead control')}"
+        if measured
+        else "the default"
+    )
+    notes = [
+        "Mortality by {:g} h is {:.2f} (95% interval {:.2f} to {:.2f}).".format(
+            horizon_h, *mortality.row(0)[1:4]
+        ),
+        f"Dead is a depth within {rules.still_m:g} m ({origin}), apart from the tide, for the "
+        f"last {still_h:g} h; or with no depths, no move for the last {stay_h:g} h.",
+        _LIMITS,
+        f"{table['left_array'].sum()} of the fish swam out of hearing, and "
+        + ("are taken to survive." if leavers == "survive" else "are censored there."),
+        *([f"Dead controls are not among the fates: {listed(dead)}."] if controls else []),
+        *(
+            f"Your call on {name} is {fate}. {why}"
+            for name, fate, why in table.filter(called_by="analyst")[
+                "tag_id", "fate", "reason"
+            ].rows()
+        ),
+    ]
+    if later := (table["fate"] == "dead").sum() - deaths_by(table, horizon_h).sum():
+        notes[0] += f" It leaves out {counted(later, 'later death')}."
+    if abs(mortality["estimate"][-1] - mortality["estimate"][0]) > _NOTABLE_GAP:
+        warn(
+            f"Mortality is {mortality['estimate'][0]:.2f}, but {mortality['estimate'][-1]:.2f} "
+            f"with {Option('leavers', other)}. Censoring is right if fish that are going to die "
+            "leave as readily as the others. This interval holds both, and a model's will not."
+        )
+    detections = pl.DataFrame((+study.flags).most_common(), ["flag", "detections"], orient="row")
+    if save:
+        from discard_data.telemetry.saving import save_fates
+
+        save_fates(
+            store.path,
+            as_survivors(table) if leavers == "survive" else table,
+            study.fish,
+            notes[1:],
+        )
+    if is_simulated(study.fish):
+        notes[0] += " The data are simulated."
+        table, mortality, detections = (
+            t.with_columns(data=pl.lit(SIMULATED)) for t in (table, mortality, detections)
+        )
+    if out is not None:
+        from discard_data.telemetry.page import fates_page
+
+        shown = {"How the estimate moves": mortality, "Detections": detections}
+        fates_page(study, table, shown, notes[0], notes[1:]).write(out)
+    return Fates(table, mortality, detections, list(map(worded, notes)))

@@ -1,0 +1,127 @@
+"""Since when a tag has lain at one depth, apart from the tide."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
+
+import numpy as np
+
+# The periods of the M2, K1, S2, N2 and O1 tides, in hours. One day can tell only the first two.
+_PERIODS_H = np.array([12.4206, 23.9345, 12.0, 12.6583, 25.8193])
+_WINDOW_H, _OVERLAP_H = 25.0, 3.0
+LEAST_READINGS = 10
+_LEAST_HOURS_FOR_A_TIDE = 12
+_GREATEST_TIDE_M = 10.0
+# Deep sensors read in coarser steps.
+_SHARE_OF_DEPTH = 0.01
+Tide = Callable[[np.ndarray], np.ndarray]
+
+
+def _waves(hours: np.ndarray, count: int) -> np.ndarray:
+    angles = 2 * np.pi * hours[:, None] / _PERIODS_H[:count]
+    return np.hstack([np.sin(angles), np.cos(angles)])
+
+
+def _fitted_tide(waves: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """A slight ridge keeps apart the waves that a short record cannot."""
+    return np.linalg.solve(waves.T @ waves + 0.1 * np.eye(waves.shape[1]), waves.T @ heights)
+
+
+def shared_tide(records: Iterable[tuple[np.ndarray, np.ndarray]]) -> Tide | None:
+    """From the hours and depths of tags that lay still, for those too seldom heard to show it."""
+    waves, heights = [], []
+    for hours, depths in records:
+        step = 1 + len(hours) // 2000
+        own = _waves(hours[::step], len(_PERIODS_H))
+        waves.append(own - own.mean(axis=0))
+        heights.append(depths[::step] - depths[::step].mean())
+    if sum(map(len, heights)) < 200:
+        return None
+    sizes = _fitted_tide(np.concatenate(waves), np.concatenate(heights))
+    return lambda hours: _waves(hours, len(_PERIODS_H)) @ sizes
+
+
+def _spread(depths: np.ndarray) -> float:
+    """The middle 95% of the readings; or more, if two in a row stray far, as in one short swim."""
+    ordered, spare = np.sort(depths), len(depths) // 40
+    away = np.abs(depths - ordered[len(depths) // 2])
+    stray = np.minimum(away[1:], away[:-1]).max(initial=0)
+    return float(max(ordered[-1 - spare] - ordered[spare], stray * 2 / 3))
+
+
+class Depths:
+    """One tag's readings. `hours` count from 1970."""
+
+    def __init__(self, hours: np.ndarray, depths: np.ndarray) -> None:
+        self.hours, self.depths = hours, depths
+        self._plain = cache(lambda start, stop: _spread(depths[start:stop]))
+        self._without_own_tide = cache(self._less_own_tide)
+
+    def _less_own_tide(self, start: int, stop: int) -> float:
+        hours, depths = self.hours[start:stop], self.depths[start:stop]
+        if (
+            np.count_nonzero(np.diff(hours // 1)) < _LEAST_HOURS_FOR_A_TIDE
+            or np.ptp(hours) > 2 * _WINDOW_H
+        ):
+            return np.inf
+        waves = _waves(hours, 2)
+        waves -= waves.mean(axis=0)
+        tide = waves @ _fitted_tide(waves, depths - depths.mean())
+        return _spread(depths - tide) if np.ptp(tide) <= _GREATEST_TIDE_M else np.inf
+
+    def _spreads(self, start: int, stop: int, tide: Tide | None) -> Iterator[float]:
+        yield self._plain(start, stop)
+        yield self._without_own_tide(start, stop)
+        if tide:
+            yield _spread(self.depths[start:stop] - tide(self.hours[start:stop]))
+
+    def _windows(self, stop: int) -> Iterator[tuple[int, int]]:
+        """A day at a time, from the last. They overlap, so that no step falls between two."""
+        while True:
+            start = int(np.searchsorted(self.hours, self.hours[stop - 1] - _WINDOW_H))
+            start = max(min(start, stop - LEAST_READINGS), 0)
+            yield start, stop
+            if start == 0:
+                return
+            shared = int(np.searchsorted(self.hours, self.hours[start] + _OVERLAP_H))
+            stop = min(max(shared, start + 3), stop - 1)
+
+    def daily_spreads(self) -> list[float]:
+        return [min(self._spreads(*window, None)) for window in self._windows(len(self.hours))]
+
+    def still_from(self, still_m: float, tide: Tide | None = None, stop: int | None = None) -> int:
+        """The first reading of the stillness that lasts up to `stop`, or to the last."""
+        stop = stop or len(self.hours)
+        allowed = max(still_m, _SHARE_OF_DEPTH * self.depths[stop - 1])
+
+        def is_still(first: int, end: int) -> bool:
+            return any(spread <= allowed for spread in self._spreads(first, end, tide))
+
+        since = stop - 1
+        for start, end in self._windows(stop):
+            if not is_still(start, end):
+                break
+            since = start
+        else:
+            return 0
+        # Stillness began in this window. A day of later readings shows what the tide was doing.
+        end = min(
+            max(end, int(np.searchsorted(self.hours, self.hours[since] + _WINDOW_H / 2))), stop
+        )
+        while since - start > 1:
+            middle = (start + since) // 2
+            start, since = (start, middle) if is_still(middle, end) else (middle, since)
+        return self._settled(since, end, allowed)
+
+    def _settled(self, since: int, stop: int, allowed: float) -> int:
+        """The middle 95% forgives a few last readings of the living fish, which this takes out."""
+        count = max((stop - since) // 20, 3)
+        if stop - since < 2 * count + LEAST_READINGS:
+            return since
+        hours, depths = (values[since : since + 2 * count] for values in (self.hours, self.depths))
+        slope, level = (
+            np.polyfit(hours[count:] - hours[0], depths[count:], 1)
+            if count > 9
+            else (0, np.median(depths[count:]))
+        )
+        strays = np.abs(depths - level - slope * (hours - hours[0]))[:count] > allowed * 2 / 3
+        return since + int(np.flatnonzero(strays).max(initial=-1)) + 1
