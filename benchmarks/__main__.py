@@ -15,6 +15,7 @@ from discard_data.cli.printing import show
 GROUPS = {
     "import": importing.cases,
     "fates": telemetry.cases,
+    "ss3": others.report_cases,
     "gradient": tag_return.gradient_cases,
     "ess": tag_return.ess_cases,
     "mixture": others.mixture_cases,

@@ -1,9 +1,11 @@
 """The mixture against R's optim, capture histories against JAGS, and REML against metafor."""
 
+import gzip
 import json
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -75,6 +77,23 @@ def capture_history_cases() -> Iterator[Result]:
     yield Result(
         "capture_history_ess_per_second", baseline, fit.summary()["ess_bulk"].min() / ours, "ESS/s"
     )
+
+
+def report_cases() -> Iterator[Result]:
+    """A real Report.sso, grown to 3 MB by giving its discards at age many times over."""
+    folder = cast(Path, reference_data("ss3"))
+    text = gzip.decompress((folder / "runs/by-length/Report.sso.gz").read_bytes()).decode()
+    start, stop = (
+        text.index("\n1 1 1 XX XX dead", text.index("\nDISCARD_AT_AGE")),
+        text.index("\nBIOLOGY"),
+    )
+    path = SCRATCH / "Report.sso"
+    path.write_text(
+        text[:stop] + text[start:stop] * (1_800_000 // (stop - start) + 1) + text[stop:]
+    )
+    for table in ("catch", "length"):
+        seconds = best_time(partial(dd.ss3_report, path, table), 3)
+        yield Result(f"report_3mb_{table}_against_budget", 1, seconds, "s")
 
 
 def meta_cases() -> Iterator[Result]:

@@ -5,6 +5,8 @@ from .assessment.evidence import evidence as evidence
 from .assessment.exports import export_csv as export_csv
 from .assessment.exports import export_draws as export_draws
 from .assessment.sensitivity import sensitivity as sensitivity
+from .assessment.ss3.checking import ss3_check as ss3_check
+from .assessment.ss3.checking import ss3_report as ss3_report
 from .assessment.ss3.export import export_ss3 as export_ss3
 from .assessment.ss3.listing import ss3_fleets as ss3_fleets
 from .assessment.what_if import what_if as what_if

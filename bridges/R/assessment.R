@@ -156,3 +156,41 @@ dd_reproduce <- function(paper, out, ...) {
   result <- call_python("reproduce", paper = paper, out = path.expand(out), ...)
   result[c("table", "ok", "remarks", "reports")]
 }
+
+#' What a run of Stock Synthesis did
+#'
+#' `dd_ss3_check()` gives the rate that each fleet applied in each year, beside the control file's
+#' and a fit's. `dd_ss3_report()` reads the run's discards. Numbers are thousands of fish.
+#'
+#' @param run A run's folder. `dd_ss3_check()` also takes a folder of sensitivity runs.
+#' @param ... `against`, an earlier run; `out`, an HTML page; and `fit`, with the `records`, `fleet`
+#'   and other arguments that it was exported with.
+#' @param table `"catch"`, `"age"`, `"length"`, `"age-curves"`, `"length-curves"` or `"quantities"`.
+#' @param x A result of `dd_ss3_check()`.
+#' @return `dd_ss3_check()` returns a list: the `table` of rates, the `changes` between runs, `ok`,
+#'   and the `causes` of any difference. `dd_ss3_report()` returns a data frame.
+#' @examples
+#' \dontrun{
+#' dd_ss3_check("new-run", against = "base-run", out = "panel.html")
+#' }
+#' @export
+dd_ss3_check <- function(run, ...) {
+  found <- call_python("ss3_check", run = path.expand(run), ...)
+  found$causes <- as.character(found$causes)
+  structure(found, class = "dd_ss3_check")
+}
+
+#' @rdname dd_ss3_check
+#' @export
+dd_ss3_report <- function(run, table = "catch") {
+  call_python("ss3_report", run = path.expand(run), table = table)
+}
+
+#' @rdname dd_ss3_check
+#' @method print dd_ss3_check
+#' @export
+print.dd_ss3_check <- function(x, ...) {
+  refuse_others("print", ...)
+  cat(x$text, sep = "\n")
+  invisible(x)
+}

@@ -19,6 +19,7 @@ from discard_data.prediction.records import (
     names_of,
     read_records,
 )
+from discard_data.prediction.run_lengths import LENGTH as LENGTH
 from discard_data.prediction.source import Mortality
 from discard_data.prediction.stages import OtherStage, as_a_whole
 from discard_data.prediction.totals import Totals
@@ -28,7 +29,6 @@ from discard_data.store.columns import apart_from, folded, levels_of
 from discard_data.store.store import Store
 from discard_data.text import choose_from, fold, listed
 
-LENGTH = "length_mm"
 # The columns that exports add to a table of rates.
 _ADDED = ("mean", "sd", "weights", "beta_a", "beta_b", "model", "draw", "mortality")
 

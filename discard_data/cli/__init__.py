@@ -19,6 +19,7 @@ from discard_data.cli import (  # noqa: F401
     fitting,
     public_record,
     running,
+    stock_synthesis,
     telemetry,
 )
 from discard_data.cli.examples import add_examples

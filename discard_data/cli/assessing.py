@@ -21,6 +21,7 @@ def dead_discards(
     baseline_survival: o.Baselines = None,
     baseline_at: o.BaselineAt = None,
     other_stage: o.OtherStage = None,
+    run: o.RunLengths = None,
     uncovered: Annotated[
         str, typer.Option(help="For strata with no observed fish: report or borrow.")
     ] = "report",
@@ -38,6 +39,7 @@ def dead_discards(
         at=o.typed_pairs(at),
         baseline_survival=survival,
         uncovered=uncovered,
+        run=run,
         interval=interval,
         other_stage=o.other_stage_from(other_stage),
     )

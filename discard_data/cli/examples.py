@@ -39,6 +39,8 @@ EXAMPLES = {
     "export csv": "cages --store gulf --by year --out mortality.csv",
     "export draws": "cages --store gulf --out draws.rds",
     "ss3-fleets": "control.ss",
+    "ss3-report": "base-run --table length",
+    "ss3-check": "new-run --against base-run --out panel.html",
     "reproduce": "campbell2014 --out snapper",
     "demo": "--out demo",
     "doctor": "--format csv",

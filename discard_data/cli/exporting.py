@@ -26,7 +26,9 @@ def export_ss3(
         list[str],
         o.many("--fleet", "[OBSERVED=]FLEET", "A fleet's name or number, as in private=5,6."),
     ],
-    out: o.OutFile,
+    out: Annotated[
+        Path, typer.Option("--out", metavar="PATH", help="The file to write, or a folder for runs.")
+    ],
     store: o.MaybeStore = None,
     by_block: Annotated[
         bool, typer.Option("--by-block", help="A rate for each of the file's time blocks.")
@@ -44,6 +46,23 @@ def export_ss3(
     starter_out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Copy the starter file, reading no .par.")
     ] = None,
+    own_lines: Annotated[
+        bool, typer.Option("--own-lines", help="Give a mirroring fleet discard lines of its own.")
+    ] = False,
+    run: o.RunLengths = None,
+    runs: Annotated[
+        str | None, typer.Option(metavar="low,high", help="Write whole sensitivity runs.")
+    ] = None,
+    draws: Annotated[
+        int | None, typer.Option(help="Write a run for each of so many draws.")
+    ] = None,
+    ss3: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="Run this program in each folder.")
+    ] = None,
+    ss3_args: Annotated[
+        str, typer.Option(metavar="TEXT", help="Its arguments, as in -nohess.")
+    ] = "",
+    workers: o.Workers = None,
     prior: Annotated[bool, typer.Option("--prior", help="Also write a beta prior.")] = False,
     phase: Annotated[int | None, typer.Option(help="Estimate the rate in this phase.")] = None,
     observer_fleet: Annotated[
@@ -80,10 +99,18 @@ def export_ss3(
         baseline_survival=o.baseline_from(baseline_survival, baseline_at),
         force=force,
         other_stage=o.other_stage_from(other_stage),
+        own_lines=own_lines,
+        run=run,
+        runs=runs or (),
+        draws=draws,
+        ss3=ss3,
+        ss3_args=ss3_args,
+        workers=workers,
     )
-    show(table.drop("changes"), style)
-    changes = printable("\n".join(table["changes"].drop_nulls()))
-    (print if style == Format.table else say)(f"\n{changes}")
+    show(table.drop("changes", strict=False), style)
+    if "changes" in table.columns:
+        changes = printable("\n".join(table["changes"].drop_nulls()))
+        (print if style == Format.table else say)(f"\n{changes}")
     say(f"Wrote {out}")
 
 
@@ -157,11 +184,3 @@ def export_draws(
 def export_duckdb(out: o.OutFile, store: o.MaybeStore = None) -> None:
     """Write a store, or else the catalogue, as a DuckDB file that any SQL client opens."""
     print(dd.export_duckdb(out, store))
-
-
-@app.command("ss3-fleets")
-def ss3_fleets(
-    control: Annotated[Path, typer.Argument(metavar="CONTROL_FILE")], style: o.As = Format.table
-) -> None:
-    """List a Stock Synthesis control file's fleets, blocks and present discard mortality."""
-    show(dd.ss3_fleets(control), style)

@@ -102,6 +102,10 @@ OtherStage = Annotated[
         help='For a fit of one stage, the other\'s mortality: a number, "beta(a, b)" or a fit.',
     ),
 ]
+RunLengths = Annotated[
+    Path | None,
+    typer.Option(metavar="FOLDER", help="A Stock Synthesis run, for its discards at length."),
+]
 BaselineAt = Annotated[
     Texts,
     many(

@@ -21,6 +21,8 @@ from discard_data.ingest.formats.encoding import as_utf8
 from discard_data.ingest.formats.parquet import open_parquet
 from discard_data.ingest.grid import BATCH_ROWS, Grid, Recogniser, typed_grid
 from discard_data.ingest.layout import Layout
+from discard_data.ingest.ss3.discards import Run
+from discard_data.ingest.ss3.report import is_a_report
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -160,6 +162,8 @@ def _opened(
             grid.sheet = grid.sheet or member
             grid.notes.insert(0, f'Read "{member}" from the archive.')
         return grid
+    if is_a_report(head):
+        return Run(path, name).as_totals(name)
     if r_data.is_r_data(head):
         return r_data.open_r_data(path, name, layout.sheet, recognise)
     if kind := statistical.kind_of(head):

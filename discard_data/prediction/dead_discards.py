@@ -5,9 +5,12 @@ import polars as pl
 
 from discard_data.arguments import explained
 from discard_data.errors import InputError, warn
+from discard_data.files import PathLike
+from discard_data.ingest.ss3.discards import Run
 from discard_data.prediction import baseline
 from discard_data.prediction.baseline import BaselineSurvivals
-from discard_data.prediction.records import At, By, Records, fish_counts, read_records
+from discard_data.prediction.records import At, By, Records, fish_counts, held, read_records
+from discard_data.prediction.run_lengths import by_fleet_with_run_lengths, lacks_lengths
 from discard_data.prediction.source import MortalitySource
 from discard_data.prediction.stages import OtherStage, as_a_whole
 from discard_data.prediction.strata import Rates, Strata, dead, summed
@@ -44,6 +47,7 @@ def dead_discards(
     uncovered: str = "report",
     interval: float = 0.95,
     other_stage: OtherStage = None,
+    run: PathLike | None = None,
 ) -> pl.DataFrame:
     """Fish discarded dead, with the uncertainty of the fit, the totals and the observed trips.
 
@@ -56,12 +60,15 @@ def dead_discards(
             it. "borrow" gives it the rate of its fleet in that year, or else in all years.
         other_stage: for a fit of one stage, the other's mortality: a number, "beta(a, b)" or a
             fit. Deaths at the vessel that the observer records hold are used without it.
+        run: a Stock Synthesis run, whose discards at length stand in for lengths not observed.
     """
     source = fit.mortality_source()
     if uncovered not in ("report", "borrow"):
         raise InputError(f'uncovered cannot be "{uncovered}". Use report or borrow.')
     baseline.require_more_than_the_default(baseline_survival, source)
     source, records = as_a_whole(source, other_stage, read_records(observer, where, for_fit=source))
+    if run is not None and lacks_lengths(source, records, held(source, at)):
+        records = by_fleet_with_run_lengths(records, Run(run))
     strata = Strata(source, observer, totals)
     records = strata.aligned(records)
     rates, (groups, group) = strata.rates(records, at, True), strata.grouped(by)

@@ -15,6 +15,7 @@ from discard_data.ingest.layout import Layout
 from discard_data.ingest.reader import LacksColumnsError, Reader
 from discard_data.ingest.rows.sum_rows import KEEP
 from discard_data.ingest.sources import Source
+from discard_data.ingest.ss3.report import report_in
 from discard_data.ingest.values.suspect_values import DOUBTS, require_answers
 from discard_data.progress import Progress
 from discard_data.remedies import Option
@@ -203,6 +204,8 @@ def _together(results: list[ImportResult], findings: Findings) -> ImportResult:
 def _files_in(source: Source) -> list[Source] | None:
     if not (isinstance(source, str | os.PathLike) and Path(source).expanduser().is_dir()):
         return None
+    if report := report_in(Path(source).expanduser()):
+        return [report]
     paths = sorted(Path(source).expanduser().iterdir())
     files = [path for path in paths if path.is_file() and not path.name.startswith((".", "~$"))]
     if others := [path.name for path in paths if path.is_dir() or _NO_TABLE.search(path.name)]:

@@ -50,7 +50,7 @@ def _figure(track: Track, fate: Mapping[str, float | None], stations: list[str])
             panel.axvline(start, color=_LIFE, lw=1.5)
         else:
             panel.axvspan(
-                start, (fate["time_end_h"] or 24 * start) / 24, color=_DEATH, alpha=0.6, lw=1.5
+                start, (fate["time_end_h"] or 24 * start) / 24, color=_DEATH, alpha=0.35, lw=1.5
             )
     return figure
 

@@ -117,11 +117,11 @@ class Depths:
         count = max((stop - since) // 20, 3)
         if stop - since < 2 * count + LEAST_READINGS:
             return since
-        hours, depths = (values[since : since + 2 * count] for values in (self.hours, self.depths))
-        slope, level = (
-            np.polyfit(hours[count:] - hours[0], depths[count:], 1)
-            if count > 9
-            else (0, np.median(depths[count:]))
-        )
-        strays = np.abs(depths - level - slope * (hours - hours[0]))[:count] > allowed * 2 / 3
+        hours, depths = self.hours[since:stop], self.depths[since:stop]
+        strays = np.abs(depths[:count] - np.median(depths[count:])) > allowed * 2 / 3
+        if self._without_own_tide(since, stop) < self._plain(since, stop):
+            waves = _waves(hours, 2) - _waves(hours[count:], 2).mean(axis=0)
+            level = depths[count:].mean()
+            tide = level + waves[:count] @ _fitted_tide(waves[count:], depths[count:] - level)
+            strays = np.abs(depths[:count] - tide) > allowed * 2 / 3
         return since + int(np.flatnonzero(strays).max(initial=-1)) + 1

@@ -117,7 +117,7 @@ WHOLE = plain.as_text(plain.made_up())
 @pytest.mark.parametrize(
     ("text", "fleet", "cause"),
     [
-        (WHOLE, "Pots", "mirrors the discards of Long_line"),
+        (WHOLE, "Pots", "mirrors only the retention of Long_line"),
         (WHOLE, "Survey", "discard option is 3"),
         (
             without(WHOLE, "SizeSel_P5_Trawl(1)"),
@@ -153,7 +153,10 @@ def test_a_file_cut_anywhere_is_refused(tmp_path_factory, size):
 def test_mirrors_and_curves_are_not_changed_in_silence(tmp_path):
     with pytest.warns(dd.DataWarning) as said:
         table = export(tmp_path, plain.as_text(plain.made_up(inflection=30)), "private=2")[0]
-    assert re.search(r"inflection at 30 cm.*Pots mirrors", " ".join(str(w.message) for w in said))
+    assert re.search(
+        r"inflection at 30 cm.*Pots has the size discard option",
+        " ".join(str(w.message) for w in said),
+    )
     assert re.search(
         r"is now 0.22\n.*line \d+ was  -9 99 30 .*line \d+ now  -9 99 -5 ",
         table["changes"][0],
@@ -194,7 +197,7 @@ def test_listing(tmp_path):
         ("2021-2021", "0.4"),
         ("2022 on", "0.4"),
     ]
-    assert table.filter(number=3)["note"][0] == "mirrors Long_line"
+    assert table.filter(number=3)["mortality"].item() == "1"
 
 
 @pytest.mark.parametrize("number", range(1, 13))
@@ -249,5 +252,5 @@ def test_vectors_for_extra_sd_reporting_are_no_selectivity_table(reference_data,
     text = re.sub(r"(?ms)^0 # \(0/1\) read specs for more.*", ending, original.read_text("latin-1"))
     assert text.endswith(ending)
     control = written(tmp_path / "reporting.ctl", text)
-    columns = pl.exclude("^(fleet|name)$")
+    columns = pl.exclude("^(fleet|name|note)$")  # which have the data file's names
     assert dd.ss3_fleets(control).select(columns).equals(dd.ss3_fleets(original).select(columns))

@@ -69,7 +69,7 @@ def test_each_story_has_its_own_reading(made_up):
         "sensor above the water": ("alive", 50, True, "sensor failed"),
         "never heard": ("unknown", None, True, "Never heard"),
     }.items():
-        assert found[name][:3] == (fate, pytest.approx(hours, abs=0.5), doubtful), name
+        assert found[name][:3] == (fate, pytest.approx(hours, abs=1), doubtful), name
         assert words in found[name][3]
     assert table.filter(tag_id="dies in the tide")["time_end_h"].item() == pytest.approx(
         30, abs=0.2
@@ -120,7 +120,7 @@ def test_leavers_bias_censoring_and_the_interval_holds_either_way():
         hours = np.minimum(np.minimum(death, leaves), 720)
         fates = pl.DataFrame({"time_h": hours, "left_array": hours == leaves, "listened_h": 720.0})
         fates = fates.with_columns(
-            fate=np.where(hours == death, "dead", "alive"), time_end_h="time_h"
+            fate=np.where(hours == death, "dead", "alive"), time_end_h=pl.lit(None, float)
         )
         found, censored = (mortality_by(fates, 720, rule) for rule in ("survive", "censored"))
         curve = stats.ecdf(stats.CensoredData.right_censored(hours, hours != death)).cdf

@@ -31,9 +31,9 @@ def test_each_format(
 ):
     store.add("detections", reference_data / f"telemetry/formats/{name}.csv")
     found = store.sql(
-        "SELECT count(*), count(DISTINCT transmitter), count(DISTINCT receiver), min(time)::VARCHAR,"
-        "count(*) FILTER (flag = 'likely_false'), count(*) FILTER (flag = 'repeat') FROM "
-        "detection_flags"
+        "SELECT count(*), count(DISTINCT transmitter), count(DISTINCT receiver), "
+        "min(time)::VARCHAR, count(*) FILTER (flag = 'likely_false'), "
+        "count(*) FILTER (flag = 'repeat') FROM detection_flags"
     )
     assert found.row(0) == (rows, transmitters, receivers, first, flagged, repeats)
     if name == "imos":

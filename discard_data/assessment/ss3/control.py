@@ -4,6 +4,7 @@ from itertools import accumulate, product
 
 from discard_data.assessment.ss3 import companion_files, excerpt, sections
 from discard_data.assessment.ss3.counting import RETENTION_LINES, WITH_MORTALITY, short_lines
+from discard_data.assessment.ss3.effect import why_ineffective
 from discard_data.assessment.ss3.fleets import (
     INIT,
     LAST_YEAR,
@@ -28,8 +29,10 @@ _OLDEST_AGE = 200
 class Control:
     """`parameters` counts those of selectivity, with their short lines, as a .par file does."""
 
-    def __init__(self, path: PathLike) -> None:
-        self.text, self.parameters, self.adjustment = Text(path), 0, 1
+    def __init__(self, path: PathLike | Text) -> None:
+        self.text = path if isinstance(path, Text) else Text(path)
+        self.parameters, self.adjustment = 0, 1
+        self.first_short_lines: list[int] = []
         heading, section = sections.heading(self.text), sections.selectivity(self.text)
         if heading and section:
             self.adjustment = heading.adjustment
@@ -79,9 +82,10 @@ class Control:
             names += [label.name for label in labels if label.name and label.fleet == at + 1]
             by_age = not settings[at].discard and settings[at + count].discard
             option = settings[at + count * bool(by_age)].discard
-            fleets.append(
-                Fleet(at + 1, [*names, str(at + 1)][0], option, "age" if by_age else "length")
-            )
+            fleet = Fleet(at + 1, [*names, str(at + 1)][0], option, "age" if by_age else "length")
+            fleet.has_size_selectivity = settings[at].pattern != 0
+            fleet.last_year = self._data.last_year if self._data else None
+            fleets.append(fleet)
         return fleets
 
     def _starts(
@@ -175,7 +179,7 @@ class Control:
         starts, faults = self._located(section)
         blocks = [self._blocks(heading, line) for line in long]
         firsts = [0, *accumulate(short_lines(x.numbers, len(b)) for x, b in zip(long, blocks))]
-        self.parameters = len(long) + firsts[-1]
+        self.parameters, self.first_short_lines = len(long) + firsts[-1], firsts
         if len(short) != (wanted := firsts[-1] * bool(heading.autogen)):
             raise InputError(
                 f"The selectivity parameters of {self.text.name} call for {wanted} short lines "
@@ -226,15 +230,21 @@ class Control:
             fleet = next((f for f in self.fleets if f.number == -fleet.option), fleet)
         return fleet
 
-    def to_export(self, wanted: str) -> Fleet:
-        fleet, name = self.find(wanted), self.text.name
+    def named(self, wanted: str) -> Fleet:
+        fleet = self.find(wanted)
         if fleet is None:
-            known = [fleet.name for fleet in self.fleets]
-            raise InputError(f'{name} has no fleet "{wanted}". {choose_from(wanted, known)}')
+            known = choose_from(wanted, [fleet.name for fleet in self.fleets])
+            raise InputError(f'{self.text.name} has no fleet "{wanted}". {known}')
+        return fleet
+
+    def to_export(self, number: int) -> Fleet:
+        fleet, name = next(f for f in self.fleets if f.number == number), self.text.name
+        if ineffective := why_ineffective(fleet, self.source_of(fleet)):
+            raise InputError(f"An exported rate would have no effect. {ineffective.cause}")
         if (source := self.source_of(fleet)) is not fleet:
             raise InputError(
                 f"{fleet.name} mirrors the discards of {source.name} in {name}, so it has no "
-                f"mortality of its own. Export to {source.name}, which sets both."
+                f"mortality of its own. Export to {source.name}."
             )
         if fleet.fault:
             raise InputError(fleet.fault)

@@ -1,6 +1,8 @@
 """Exporting a fit's mortality to a control file."""
 
+import shlex
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,10 +14,30 @@ from discard_data.assessment.rates import LENGTH, Export
 from discard_data.assessment.ss3 import companion_files
 from discard_data.assessment.ss3.control import Control
 from discard_data.assessment.ss3.editing import FLAT, Editor, Rate
-from discard_data.assessment.ss3.fleets import LAST_YEAR, Block, Curve, Fleet, described
-from discard_data.assessment.ss3.matching import closest_curves
+from discard_data.assessment.ss3.effect import after_the_blocks, why_ineffective
+from discard_data.assessment.ss3.fleet_rates import (
+    FleetRates,
+    Fleets,
+    observer_fleets,
+    records_or_run,
+    run_for_lengths,
+)
+from discard_data.assessment.ss3.fleets import Block, Curve, Fleet, described
+from discard_data.assessment.ss3.matching import matched
+from discard_data.assessment.ss3.own_lines import with_own_lines
+from discard_data.assessment.ss3.runs import (
+    BASE,
+    inputs_of,
+    program_at,
+    rates_in,
+    run_all,
+    scenarios,
+    write_runs,
+)
+from discard_data.engines.executor import Executor
 from discard_data.errors import InputError, heard, warn
 from discard_data.files import PathLike
+from discard_data.ingest.ss3.discards import Run
 from discard_data.outputs import write_file
 from discard_data.prediction.baseline import BaselineSurvival
 from discard_data.prediction.records import At, Records
@@ -23,54 +45,9 @@ from discard_data.prediction.source import MortalitySource
 from discard_data.prediction.stages import OtherStage
 from discard_data.progress import quiet, say
 from discard_data.remedies import Option
-from discard_data.store.calendar import with_calendar
 from discard_data.text import listed
 
-Name = str | int
-Fleets = Name | Sequence[Name] | Mapping[str, Name | Sequence[Name]]
-_ALL, _OTHERS = "all years", "other years"
-_LENGTHS, _DRAWS_FOR_AN_OFFER, _POOR_MATCH = 15, 200, 0.02
-
-
-def _several(names: Name | Sequence[Name]) -> list[str]:
-    return [str(name).strip() for name in ([names] if isinstance(names, str | int) else names)]
-
-
-def _observer_fleets(control: Control, given: Fleets, usual: str | None) -> dict[int, list[str]]:
-    """For each fleet's number, the observer fleets that give its rate."""
-    pairs: list[tuple[str | None, str]] = []
-    if isinstance(given, Mapping):
-        pairs = [(observed, name) for observed, names in given.items() for name in _several(names)]
-    for text in [] if isinstance(given, Mapping) else _several(given):
-        observed, equals, names = (part.strip() for part in text.rpartition("="))
-        names_given = [names] if control.find(names) else _several(names.split(","))
-        pairs += [(observed if equals else usual, name) for name in names_given]
-    found: dict[int, list[str]] = {}
-    for own, name in pairs:
-        if own and not control.find(name) and control.find(own):  # written the other way round
-            own, name = name, own
-        found.setdefault(control.to_export(name).number, []).extend([own] if own else [])
-    if not found:
-        raise InputError(f"Name a fleet of the control file, with {Option('fleet')}.")
-    return found
-
-
-def _with_years(export: Export, blocks: list[Block]) -> tuple[Export, list[str]]:
-    """Each record's block, or the base; and those labels, the base's first."""
-    if not blocks:
-        return replace(export, fish=export.fish.with_columns(years=pl.lit(_ALL))), [_ALL]
-    fish, years = with_calendar(export.fish, ["year"]), pl.lit(_OTHERS)
-    if "year" not in fish.columns:
-        raise InputError("Rates by block need dated observer records.")
-    for block in blocks:
-        inside = pl.col("year").is_between(block.first, block.last if block.last >= 0 else 9999)
-        years = pl.when(inside).then(pl.lit(str(block))).otherwise(years)
-        if block.last == LAST_YEAR:
-            warn(
-                f"The block from {block.first} ends with the model's last year. With no data file "
-                "beside the control file, all later records count in it."
-            )
-    return replace(export, fish=fish.with_columns(years=years)), [_OTHERS, *map(str, blocks)]
+_DRAWS_FOR_AN_OFFER, _POOR_MATCH = 200, 0.02
 
 
 def _require_blocks(control: Control, fleet: Fleet, wanted: Sequence[Sequence[int]] | None) -> None:
@@ -84,63 +61,108 @@ def _require_blocks(control: Control, fleet: Fleet, wanted: Sequence[Sequence[in
         )
 
 
-def _by_label(export: Export, labels: list[str]) -> pl.DataFrame:
-    table = export.rates("years")[0].drop_nulls("estimate")
-    for label in labels:
-        if label not in table["years"]:
-            raise InputError(
-                f"The blocks do not match the observer records: no fish was observed in {label}. "
-                "Export one rate, or change the blocks."
-            )
-    return table.sort(pl.col("years").replace_strict(labels, range(len(labels))))
-
-
-def _closest(export: Export, labels: list[str]) -> tuple[list[Curve], float, str]:
-    """Over the lengths of the fleet's discards, bar the extremes; and that range in words."""
-    ends = np.quantile(export.fish[LENGTH].drop_nulls().cast(pl.Float64), [0.01, 0.99])
-    lengths = np.linspace(ends[0], ends[1], _LENGTHS)
-    with quiet(), heard():
-        rates = [_by_label(export.at_length(mm), labels)["estimate"] for mm in lengths]
-    curves, error = closest_curves(lengths / 10, np.array(rates).T)
-    return curves, error, f"{ends[0] / 10:.3g} to {ends[1] / 10:.3g} cm"
-
-
-def _offer_a_curve(export: Export, fleet: Fleet, labels: list[str]) -> None:
-    few = replace(export.source, draws=min(export.source.draws, _DRAWS_FOR_AN_OFFER))
+def _offer_a_curve(rates: FleetRates, fleet: Fleet, run: Run | None) -> None:
+    source = rates.export.source
+    few = replace(
+        rates.export, source=replace(source, draws=min(source.draws, _DRAWS_FOR_AN_OFFER))
+    )
     try:
-        (curve, *_), error, span = _closest(replace(export, source=few), labels)
+        with heard():
+            match = matched(replace(rates, export=few), run, fleet.name)
     except InputError:  # below zero at some lengths, which no curve can follow
         return
     warn(
         f"This fit's mortality depends on length, and {fleet.name} gets its mean. "
         f"{Option('by-length')} would write the closest curve instead: about "
-        f"{listed(f'{n:g}' for n in curve)}, with a largest error of {error:.3f} over {span}."
+        f"{listed(f'{n:g}' for n in match.curves[0])}, with a largest error of {match.error:.3f} "
+        f"over {match.span}."
     )
 
 
+def _as_a_curve(rates: FleetRates, fleet: Fleet, run: Run | None) -> tuple[Curve, pl.DataFrame]:
+    """Its shape, and the columns that describe it for each label."""
+    match = matched(rates, run, run.names.get(fleet.number, fleet.name) if run else fleet.name)
+    columns = pl.DataFrame(match.curves, orient="row").with_columns(largest_error=match.error)
+    remark = (
+        f"The curve of {fleet.name} is at most {match.error:.3f} from the fit's over {match.span}."
+    )
+    (warn if match.error > _POOR_MATCH else say)(f"{remark} Beyond, it tends to 1 at one end.")
+    if match.applied is None:
+        say(f"To fit it where the assessment's discards are, add {Option('run', 'FOLDER')}.")
+        return match.curves[0], columns
+    return match.curves[0], columns.with_columns(applied=pl.Series(match.applied))
+
+
+def _write(editor: Editor, fleet: Fleet, shape: Curve, rates: list[Rate]) -> list[str]:
+    """One rate goes into every block."""
+    return editor.write(fleet, shape, rates * (1 + len(fleet.blocks)) if len(rates) == 1 else rates)
+
+
 def _write_fleet(
-    editor: Editor, export: Export, fleet: Fleet, by_block: bool, by_length: bool
+    editor: Editor,
+    rates: FleetRates,
+    table: pl.DataFrame,
+    fleet: Fleet,
+    by_length: bool,
+    run: Run | None,
 ) -> pl.DataFrame:
-    export, labels = _with_years(export, fleet.blocks if by_block else [])
-    table, shape = _by_label(export, labels), FLAT
-    rates = [Rate(*row) for row in table["estimate", "mean", "sd"].to_numpy().round(4).tolist()]
-    can_curve = export.varies_with_length and fleet.by == "length"
+    levels = [Rate(*row) for row in table["estimate", "mean", "sd"].to_numpy().round(4).tolist()]
+    shape, can_curve = FLAT, rates.export.varies_with_length and fleet.by == "length"
     if by_length and not can_curve:
         raise InputError(
             f"A curve needs a fit that depends on {LENGTH}, and a fleet whose discards are by "
             f"length. Drop {Option('by-length')}."
         )
     if by_length:
-        curves, error, span = _closest(export, labels)
-        shape, rates = curves[0], [Rate(curve.level) for curve in curves]
-        table = table.with_columns(*pl.DataFrame(curves, orient="row"), largest_error=error)
-        remark = f"The curve of {fleet.name} is at most {error:.3f} from the fit's over {span}."
-        (warn if error > _POOR_MATCH else say)(f"{remark} Beyond, it tends to 1 at one end.")
+        shape, columns = _as_a_curve(rates, fleet, run)
+        table, levels = table.with_columns(*columns), list(map(Rate, columns["level"]))
     elif can_curve:
-        _offer_a_curve(export, fleet, labels)
-    changes = editor.write(fleet, shape, rates if by_block else rates * (1 + len(fleet.blocks)))
+        _offer_a_curve(rates, fleet, run)
+    changes = _write(editor, fleet, shape, levels)
+    if remark := after_the_blocks(fleet):
+        warn(remark)
     first = pl.when(pl.int_range(pl.len()) == 0).then(pl.lit("\n".join(changes)))
     return table.select(pl.lit(fleet.name).alias("fleet"), pl.all(), changes=first)
+
+
+def _warn_of_mirrors(control: Control, exported: Fleet) -> None:
+    for fleet in control.fleets:
+        if fleet is not exported and control.source_of(fleet) is exported:
+            ineffective = why_ineffective(fleet, exported)
+            follows = (
+                f"The mortality of {fleet.name} mirrors that of {exported.name}, and changes too."
+            )
+            warn(ineffective.cause if ineffective else follows)
+
+
+def _runs(
+    base: Control,
+    editor: Editor,
+    rates: Mapping[int, tuple[pl.DataFrame, np.ndarray]],
+    names: list[str],
+    has_new_lines: bool,
+) -> tuple[dict[str, dict[str, bytes]], pl.DataFrame]:
+    """Each run's files, and the rates in them."""
+    files, rows = {}, []
+    for name in names:
+        control = deepcopy(base)
+        own = editor if name == BASE else Editor(control, False, None)
+        for number, (table, draws) in rates.items():
+            fleet, levels = control.to_export(number), rates_in(name, names, table, draws).round(4)
+            if name != BASE:
+                with quiet():
+                    _write(own, fleet, FLAT, list(map(Rate, levels.tolist())))
+            labels = table.select(
+                pl.selectors.by_name("years", "warnings", "data", require_all=False)
+            )
+            first = pl.DataFrame({"run": name, "fleet": fleet.name, "mortality": levels})
+            rows.append(
+                first.hstack(labels).select(
+                    "run", "fleet", "years", pl.exclude("run", "fleet", "years")
+                )
+            )
+        files[name] = inputs_of(control, own, has_new_lines)
+    return files, pl.concat(rows, how="diagonal")
 
 
 def _starting_values(
@@ -172,6 +194,14 @@ def _starting_values(
     return copies
 
 
+def _write_copies(copies: list[tuple[Path, PathLike, bytes]]) -> None:
+    paths = [Path(path).expanduser().resolve() for copy in copies for path in copy[:2]]
+    if len(set(paths)) < len(paths):
+        raise InputError("Each export is a copy: name another file for it.")
+    for _, path, content in copies:
+        write_file(path, content)
+
+
 @explained
 def export_ss3(
     fit: MortalitySource,
@@ -193,6 +223,13 @@ def export_ss3(
     baseline_survival: BaselineSurvival = None,
     force: bool = False,
     other_stage: OtherStage = None,
+    own_lines: bool = False,
+    run: PathLike | None = None,
+    runs: Sequence[str | float] | str = (),
+    draws: int | None = None,
+    ss3: PathLike | None = None,
+    ss3_args: Sequence[str] | str = (),
+    workers: int | None = None,
 ) -> pl.DataFrame:
     """Copy a Stock Synthesis 3.30 control file with some fleets' discard mortality replaced.
 
@@ -213,35 +250,60 @@ def export_ss3(
         starter_out: write a copy of the starter file that takes values from the control file.
         force: export a fit that failed its checks.
         other_stage: as for `dead_discards`.
+        own_lines: give a fleet that mirrors another's retention a copy of that fleet's lines.
+        run: a run whose discards at length to weight by. By default, any beside the control file.
+        runs: sensitivity runs: "low" and "high", the ends of the 95% interval, or rates. `out` is
+            then a folder, with a whole model for each and for the base.
+        draws: so many more runs, each with one draw of the rates.
+        ss3: the program, to run in each folder with `ss3_args`, on so many `workers`.
     """
     if by_length and prior:
         raise InputError(
             f"A prior is for one rate, and not a curve. Drop {Option('prior')} or "
             f"{Option('by-length')}."
         )
+    names = scenarios(runs, draws) if runs or draws is not None or ss3 else []
+    if names and (par_out or starter_out or (len(names) > 1 and (by_length or prior or phase))):
+        raise InputError(
+            "Each sensitivity run holds one fixed rate a block, with its own starter and .par "
+            "files. Drop the options for a curve, a prior, a phase or those files."
+        )
+    arguments = shlex.split(ss3_args) if isinstance(ss3_args, str) else list(ss3_args)
+    command = [program_at(ss3), *arguments] if ss3 else []
     file, by_block = Control(control), bool(by_block or blocks)
-    wanted = _observer_fleets(file, fleet, observer_fleet)
-    editor = Editor(file, prior, phase)
-    tables = []
-    export = Export.of(
-        fit.mortality_source(), records, where, at, baseline_survival, force, other_stage
-    )
-    for number, observed in wanted.items():
-        one = next(f for f in file.fleets if f.number == number)
+    wanted, lines = observer_fleets(file, fleet, observer_fleet), len(file.text.raw)
+    for number in wanted if own_lines else ():
+        if (one := file.named(str(number))).option < 0 and one.by == "length":
+            file = with_own_lines(file, one)
+    has_new_lines = len(file.text.raw) > lines
+    if has_new_lines and par_out:
+        raise InputError(f"The .par file lacks the new lines. Use {Option('starter-out')} instead.")
+    fleets = list(map(file.to_export, wanted))
+    source, editor, tables, found = fit.mortality_source(), Editor(file, prior, phase), [], {}
+    lengths = run_for_lengths(source, file, run)
+    records = records_or_run(source, records, at, lengths)
+    export = Export.of(source, records, where, at, baseline_survival, force, other_stage)
+    for one in fleets:
         if by_block:
             _require_blocks(file, one, blocks)
-        own = export.of_fleet(one.name, observed, where is not None)
-        tables.append(_write_fleet(editor, own, one, by_block, by_length))
-        if mirrors := [f.name for f in file.fleets if f is not one and file.source_of(f) is one]:
-            warn(f"The mortality of {listed(mirrors)} mirrors that of {one.name}, and changes too.")
-    copies = [(file.text.path, out, file.text.content())]
-    copies += _starting_values(file, editor, par_out, starter_out)
-    paths = [Path(path).expanduser().resolve() for copy in copies for path in copy[:2]]
-    if len(set(paths)) < len(paths):
-        raise InputError("Each export is a copy: name another file for it.")
-    for _, path, content in copies:
-        write_file(path, content)
+        own = export.of_fleet(one.name, wanted[one.number], where is not None)
+        rates = FleetRates.of(own, one, by_block, lengths)
+        found[one.number] = rates.rates()
+        tables.append(_write_fleet(editor, rates, found[one.number][0], one, by_length, lengths))
+        _warn_of_mirrors(file, one)
     table = pl.concat(tables, how="diagonal_relaxed")
+    if names:
+        files, table = _runs(file, editor, found, names, has_new_lines)
+        write_runs(out, files)
+    else:
+        _write_copies(
+            [
+                (file.text.path, out, file.text.content()),
+                *_starting_values(file, editor, par_out, starter_out),
+            ]
+        )
+    if command:
+        run_all(command, out, names, Executor(workers))
     if "data" in table.columns:
         warn("The exported rate comes from simulated data.")
     if prior and not phase:

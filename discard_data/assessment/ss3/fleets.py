@@ -80,7 +80,7 @@ class Parameter:
 
 @dataclass
 class Fleet:
-    """`option` is its discard option: below 0, it takes the discards' curves from that fleet."""
+    """`option` is its discard option: below 0, it mirrors that fleet."""
 
     number: int
     name: str
@@ -88,6 +88,8 @@ class Fleet:
     by: str = "length"
     mortality: list[Parameter] = field(default_factory=list)
     fault: str | None = None
+    has_size_selectivity: bool = False
+    last_year: int | None = None
 
     @property
     def blocks(self) -> list[Block]:

@@ -42,6 +42,9 @@ class Text:
             raise InputError(f"{self.name} is not plain text. Save it as UTF-8 or ASCII.")
         # Latin-1 maps bytes to characters one to one, so what is not edited comes back as it was.
         self.raw = [line.decode("latin-1") for line in content.splitlines(keepends=True)]
+        self.read_again()
+
+    def read_again(self) -> None:
         self.lines = [line for at in range(len(self.raw)) if (line := self.line(at)).words]
 
     @property

@@ -1,0 +1,1 @@
+"""What a run of Stock Synthesis reports."""
