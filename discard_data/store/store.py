@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from discard_data.store.corrections import Correction
     from discard_data.store.importing import ImportResult
 
-_MOST_FLAGGED = 2_000_000  # beyond this, an import does not wait to count them
+_MOST_FLAGGED = 1_500_000  # beyond this, an import does not wait to count them
 _ORIGIN = ("_import", "_row", "_line", "_file")
 
 

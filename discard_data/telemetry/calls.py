@@ -49,14 +49,14 @@ class Evidence:
     def __init__(self, track: Track, array: Array, stay: Stay | None) -> None:
         self.track, self._array, self._stay = track, array, stay
         is_read, is_sound = ~np.isnan(track.depth), np.isfinite(track.depth)
-        self._at = np.flatnonzero(is_sound).astype(np.uint32)
-        self.depths = Depths(track.hours[is_sound] + track.release_h, track.depth[is_sound])
+        own = slice(None) if is_sound.all() else is_sound  # a slice copies nothing
+        self.depths = Depths(track.hours[own], track.depth[own], track.release_h)
         lately = is_read & (track.hours > track.hours[is_read].max(initial=0) - _REST_H)
         self._has_failed = bool(lately.any() and is_sound[lately].mean() < 0.5)
 
     def _hours_at(self, reading: int) -> float:
         """Of a depth reading. Before the first is the release."""
-        return float(self.track.hours[self._at[reading]]) if reading >= 0 else 0.0
+        return float(self.depths.hours[reading]) if reading >= 0 else 0.0
 
     def _before(self, detection: int) -> float:
         return float(self.track.hours[detection - 1]) if detection else 0.0
@@ -96,7 +96,7 @@ class Evidence:
         )
 
     def _by_depth(self, stay: Stay, rules: Rules, tide: Tide | None) -> Call:
-        since, last = self.depths.still_from(rules.still_m, tide), len(self._at) - 1
+        since, last = self.depths.still_from(rules.still_m, tide), len(self.depths.hours) - 1
         moved, start = self._hours_at(since - 1), self._hours_at(since)
         lain, depth = self._hours_at(last) - start, float(np.median(self.depths.depths[since:]))
         if lain < _REST_H or last - since < LEAST_READINGS - 1:
@@ -149,12 +149,15 @@ class Evidence:
             return Call("alive", track.recapture_h, None, "Recaptured.")
         if stay is None:
             return Call("unknown", None, None, "Never heard.", True)
-        has_depths = len(self._at) >= LEAST_READINGS
+        has_depths = len(self.depths.hours) >= LEAST_READINGS
         if self._has_failed:
             since = self.depths.still_from(rules.still_m, tide) if has_depths else 0
             alive = max(self._hours_at(since - 1), self._before(stay.far_start))
             return self._censored(alive, "The depth sensor failed, or is off its scale.")
-        if has_depths and track.hours[-1] - self._hours_at(len(self._at) - 1) < rules.still_h:
+        if (
+            has_depths
+            and track.hours[-1] - self._hours_at(len(self.depths.hours) - 1) < rules.still_h
+        ):
             return self._by_depth(stay, rules, tide)
         return self._by_stations(stay, rules)
 
@@ -162,8 +165,8 @@ class Evidence:
         """The readings of a tag that its depths show to be dead."""
         if call.fate != "dead" or call.doubtful or call.time_end_h is None:
             return None
-        since = np.searchsorted(self.depths.hours, call.time_end_h + self.track.release_h)
-        hours, depths = self.depths.hours[since:], self.depths.depths[since:]
+        since = np.searchsorted(self.depths.hours, call.time_end_h)
+        hours, depths = self.depths.hours[since:] + self.track.release_h, self.depths.depths[since:]
         return (
             (hours, depths) if len(hours) >= LEAST_READINGS and depths.min() > _SURFACE_M else None
         )

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import polars as pl
 
 from discard_data.arguments import explained
+from discard_data.engines.threads import in_threads
 from discard_data.errors import InputError, warn
 from discard_data.files import PathLike
 from discard_data.ingest.sources import Source
@@ -29,7 +30,7 @@ from discard_data.telemetry.mortality import (
 from discard_data.telemetry.movement import last_stay, longest_stay_left_h
 from discard_data.telemetry.own_calls import with_own_calls
 from discard_data.telemetry.stillness import LEAST_READINGS, shared_tide
-from discard_data.telemetry.tracks import Study, read_study
+from discard_data.telemetry.tracks import Study, Track, read_study
 from discard_data.text import counted, listed
 
 _STILL_M, _LEAST_STILL_M, _ABOVE_CONTROLS = 1.5, 0.5, 1.5
@@ -71,7 +72,8 @@ def _from_controls(controls: list[Evidence]) -> float | None:
 
 def _longest_stay(study: Study, names: list[str], range_m: float) -> float:
     """Of the fish that moved on, all but one in twenty had stayed no longer."""
-    stays = [longest_stay_left_h(study.tracks[name], study.array, range_m) for name in names]
+    near = cache(partial(study.array.near, range_m=range_m))
+    stays = [longest_stay_left_h(study.tracks[name], near) for name in names]
     return float(np.quantile([hours for hours in stays if hours] or [0], 0.95, method="lower"))
 
 
@@ -171,12 +173,12 @@ def fates(
     )
     study = with_manifest(store.path, partial(read_study, store.path))
     _warn_of_flags(study)
-    evidence = {
-        name: Evidence(
-            track, study.array, last_stay(track, study.array, range_m) if track.hours.size else None
-        )
-        for name, track in study.tracks.items()
-    }
+
+    def weighed(track: Track) -> Evidence:
+        stay = last_stay(track, study.array, range_m) if track.hours.size else None
+        return Evidence(track, study.array, stay)
+
+    evidence = dict(zip(study.tracks, in_threads(weighed, study.tracks.values())))
     is_control = pl.col("^dead_control$") == 1
     dead = sorted(set(study.fish.filter(pl.any_horizontal(False, is_control))["tag_id"]))
     controls = [evidence.pop(name) for name in dead]

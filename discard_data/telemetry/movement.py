@@ -1,5 +1,6 @@
 """Since when a tag has been heard from one place."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -80,9 +81,10 @@ def last_stay(track: Track, array: Array, range_m: float) -> Stay:
     return Stay(home, start, _after(track, hour[far], station[far]), len(hours) / span, days)
 
 
-def longest_stay_left_h(track: Track, array: Array, range_m: float) -> float:
+def longest_stay_left_h(track: Track, near: Callable[[int], np.ndarray]) -> float:
     """The longest that it was heard steadily at one station, before it was heard far from there."""
-    hours, first = np.unique(track.hours // 1, return_index=True)
+    first = np.flatnonzero(np.diff(np.floor(track.hours), prepend=-1))
+    hours = np.floor(track.hours[first])
     stations, longest, begun = track.station[first], 0.0, 0
     is_near = np.zeros(0, bool)
     for at in np.flatnonzero(
@@ -92,5 +94,5 @@ def longest_stay_left_h(track: Track, array: Array, range_m: float) -> float:
             continue
         if at and not is_near[stations[at]]:
             longest = max(longest, hours[at - 1] - hours[begun])
-        begun, is_near = int(at), array.near(stations[at], range_m)
+        begun, is_near = int(at), near(int(stations[at]))
     return float(longest)

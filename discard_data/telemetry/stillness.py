@@ -17,8 +17,9 @@ Tide = Callable[[np.ndarray], np.ndarray]
 
 
 def _waves(hours: np.ndarray, count: int) -> np.ndarray:
-    angles = 2 * np.pi * hours[:, None] / _PERIODS_H[:count]
-    return np.hstack([np.sin(angles), np.cos(angles)])
+    cycles = hours / _PERIODS_H[:count, None]
+    angles = (2 * np.pi * (cycles - np.floor(cycles))).astype(np.float32)  # whose sines are quicker
+    return np.concatenate([np.sin(angles), np.cos(angles)]).T
 
 
 def _fitted_tide(waves: np.ndarray, heights: np.ndarray) -> np.ndarray:
@@ -49,22 +50,23 @@ def _spread(depths: np.ndarray) -> float:
 
 
 class Depths:
-    """One tag's readings. `hours` count from 1970."""
+    """One tag's readings. `hours` count from `origin_h`, which counts from 1970."""
 
-    def __init__(self, hours: np.ndarray, depths: np.ndarray) -> None:
-        self.hours, self.depths = hours, depths
+    def __init__(self, hours: np.ndarray, depths: np.ndarray, origin_h: float) -> None:
+        self.hours, self.depths, self._origin_h = hours, depths, origin_h
         self._plain = cache(lambda start, stop: _spread(depths[start:stop]))
         self._without_own_tide = cache(self._less_own_tide)
+        self.still_from = cache(self._still_from)
 
     def _less_own_tide(self, start: int, stop: int) -> float:
         hours, depths = self.hours[start:stop], self.depths[start:stop]
         if (
-            np.count_nonzero(np.diff(hours // 1)) < _LEAST_HOURS_FOR_A_TIDE
-            or np.ptp(hours) > 2 * _WINDOW_H
+            np.count_nonzero(np.diff(np.floor(hours))) < _LEAST_HOURS_FOR_A_TIDE
+            or hours[-1] - hours[0] > 2 * _WINDOW_H
         ):
             return np.inf
         waves = _waves(hours, 2)
-        waves -= waves.mean(axis=0)
+        waves -= waves.sum(axis=0) / len(waves)
         tide = waves @ _fitted_tide(waves, depths - depths.mean())
         return _spread(depths - tide) if np.ptp(tide) <= _GREATEST_TIDE_M else np.inf
 
@@ -72,23 +74,23 @@ class Depths:
         yield self._plain(start, stop)
         yield self._without_own_tide(start, stop)
         if tide:
-            yield _spread(self.depths[start:stop] - tide(self.hours[start:stop]))
+            yield _spread(self.depths[start:stop] - tide(self.hours[start:stop] + self._origin_h))
 
     def _windows(self, stop: int) -> Iterator[tuple[int, int]]:
         """A day at a time, from the last. They overlap, so that no step falls between two."""
         while True:
-            start = int(np.searchsorted(self.hours, self.hours[stop - 1] - _WINDOW_H))
+            start = int(self.hours.searchsorted(self.hours[stop - 1] - _WINDOW_H))
             start = max(min(start, stop - LEAST_READINGS), 0)
             yield start, stop
             if start == 0:
                 return
-            shared = int(np.searchsorted(self.hours, self.hours[start] + _OVERLAP_H))
+            shared = int(self.hours.searchsorted(self.hours[start] + _OVERLAP_H))
             stop = min(max(shared, start + 3), stop - 1)
 
     def daily_spreads(self) -> list[float]:
         return [min(self._spreads(*window, None)) for window in self._windows(len(self.hours))]
 
-    def still_from(self, still_m: float, tide: Tide | None = None, stop: int | None = None) -> int:
+    def _still_from(self, still_m: float, tide: Tide | None = None, stop: int | None = None) -> int:
         """The first reading of the stillness that lasts up to `stop`, or to the last."""
         stop = stop or len(self.hours)
         allowed = max(still_m, _SHARE_OF_DEPTH * self.depths[stop - 1])

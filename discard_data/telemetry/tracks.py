@@ -4,13 +4,16 @@ The flags are those of the SQL view detection_flags, which takes several times a
 """
 
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
+from pyarrow import compute, parquet
 
+from discard_data.engines.threads import in_threads
 from discard_data.errors import InputError
 from discard_data.progress import Progress
 from discard_data.store import views
@@ -24,7 +27,8 @@ _DEPTH_SENSORS = ("p", "pressure", "depth", "d")
 # A sensor at either end of its scale, or one that is well above the water, gives no depth.
 _SCALE_ENDS, _ABOVE_THE_WATER_M = (0, 255), -1.0
 _NEVER = np.iinfo(np.int64).max
-_NUMBERS = {"depth_m": pl.Float32, "sensor_value": pl.Float32, "count": pl.Float32}
+_NUMBERS = ("depth_m", "sensor_value", "count")
+Columns = dict[str, np.ndarray]
 
 
 @dataclass
@@ -74,57 +78,105 @@ class Study:
 
 
 class _Log:
-    """Every detection as compact arrays, with a number for each text."""
+    """Every detection as compact arrays, in pieces by transmitter, with a number for each text."""
 
     def __init__(self, paths: list[Path], has_receivers: bool) -> None:
-        self.texts: dict[str, dict[str, int]] = {"transmitter": {}, "receiver": {}}
-        if not has_receivers:
-            self.texts["place"] = {}
+        names = (
+            ["transmitter", "receiver"] if has_receivers else ["transmitter", "receiver", "place"]
+        )
+        self.texts: dict[str, dict[str, int]] = {name: {} for name in names}
         self.places: list[pl.DataFrame] = []
-        progress, parts = Progress("loading detections", len(paths)), []
-        for path in paths:
-            parts.append(self._read(path))
-            progress.reach(len(parts))
-        self.rows = pl.concat(parts, how="diagonal", rechunk=False)
+        self.last_us, self.with_raw_values = 0, set[int]()
+        self._pieces: dict[int, list[Columns]] = {}
+        progress = Progress("loading detections", len(paths))
+        for done, (columns, texts, places) in enumerate(in_threads(self._read, paths), 1):
+            self.places += places
+            self._add(columns, texts)
+            progress.reach(done)
 
-    def _read(self, path: Path) -> pl.DataFrame:
-        wanted = ["transmitter", "receiver", "time", *_NUMBERS]
-        wanted += ["station", "latitude", "longitude"] if "place" in self.texts else []
+    def _read(self, path: Path) -> tuple[Columns, dict[str, list[str]], list[pl.DataFrame]]:
+        """One file's rows in the order of their transmitters, and the texts behind their codes."""
         with path.open("rb") as file:
-            present = [name for name in pl.read_parquet_schema(file) if name in wanted]
-            file.seek(0)
-            rows = pl.read_parquet(file, columns=present)
+            present = parquet.read_schema(file).names
+            has_places = "place" in self.texts and "station" in present
+            coded = ["transmitter", "receiver", *(["station"] if has_places else [])]
+            degrees = [
+                n for n in ("latitude", "longitude") if n in present and "place" in self.texts
+            ]
+            numbers = [name for name in _NUMBERS if name in present]
+            reader = parquet.ParquetFile(file, read_dictionary=coded)
+            table = reader.read([*coded, "time", *numbers, *degrees], use_threads=False)
         if "place" in self.texts:
-            rows = rows.with_columns(place=pl.coalesce(pl.col("^station$"), "receiver"))
-            if {"latitude", "longitude"} <= set(present):
-                is_placed = (pl.col("latitude") != 0) | (pl.col("longitude") != 0)
-                self.places.append(
-                    rows.filter(is_placed).group_by("place").agg(pl.median("latitude", "longitude"))
-                )
-        columns = [rows["time"].dt.epoch("us")]
-        columns += [
-            rows[n].cast(kind) for n, kind in _NUMBERS.items() if n in present and rows[n].count()
-        ]
-        for name, known in self.texts.items():
-            for text in rows[name].unique().sort():
-                known.setdefault(text, len(known))
-            columns.append(rows[name].cast(pl.Enum(list(known))).to_physical().cast(pl.UInt32))
-        return pl.DataFrame(columns)
+            own = table["receiver"]
+            if has_places and table["station"].null_count < len(table):
+                named = (table[name].cast(pa.large_string()) for name in ("station", "receiver"))
+                own = compute.coalesce(*named).dictionary_encode()
+            table = table.append_column("place", own)
+        places = []
+        if len(degrees) == 2:
+            rows = pl.DataFrame(table.select(["place", *degrees])).cast({"place": pl.String})
+            rows = rows.filter((pl.col("latitude") != 0) | (pl.col("longitude") != 0))
+            places.append(rows.group_by("place").agg(pl.median(*degrees)))
+        columns, texts = (
+            {"time": table["time"].to_numpy().astype("datetime64[us]").view(np.int64)},
+            {},
+        )
+        for name in (name for name in numbers if table[name].null_count < len(table)):
+            columns[name] = table[name].to_numpy().astype(np.float32)
+        for name in self.texts:
+            values = table[name].unify_dictionaries().combine_chunks()
+            columns[name], texts[name] = values.indices.to_numpy(), values.dictionary.to_pylist()
+        order = _in_order(columns["transmitter"])
+        return {name: values[order] for name, values in columns.items()}, texts, places
 
-    def by_transmitter(self) -> Iterator[tuple[int, dict[str, np.ndarray]]]:
-        codes = self.rows.drop_in_place("transmitter").to_numpy()
-        ends = np.cumsum(np.bincount(codes))
-        order = _in_order(codes).astype(np.uint32)
-        columns = {name: self.rows.drop_in_place(name).to_numpy() for name in self.rows.columns}
-        for code, own in enumerate(np.split(order, ends[:-1])):
-            own = own[np.argsort(columns["time"][own], kind="stable")]
-            own = own[_in_order(columns["receiver"][own])]
-            yield code, {name: values[own] for name, values in columns.items()}
+    def _add(self, columns: Columns, texts: dict[str, list[str]]) -> None:
+        for name, known in self.texts.items():
+            codes = np.array([known.setdefault(text, len(known)) for text in texts[name]])
+            columns[name] = codes.astype(np.min_scalar_type(-len(known) - 1))[columns[name]]
+        self.last_us = columns["time"].max(initial=self.last_us)
+        transmitters = columns.pop("transmitter")
+        for first, stop in _stretches(transmitters):
+            piece = {name: values[first:stop].copy() for name, values in columns.items()}
+            if "sensor_value" in piece and not np.isnan(piece["sensor_value"]).all():
+                self.with_raw_values.add(int(transmitters[first]))
+            self._pieces.setdefault(int(transmitters[first]), []).append(piece)
+
+    @property
+    def transmitters(self) -> list[int]:
+        return sorted(self._pieces)
+
+    def take(self, transmitter: int) -> Columns:
+        """Its rows, in order of time."""
+        pieces = self._pieces.pop(transmitter)
+        columns = {
+            name: np.concatenate(
+                [
+                    p[name] if name in p else np.full(len(p["time"]), np.nan, np.float32)
+                    for p in pieces
+                ]
+            )
+            for name in {name for piece in pieces for name in piece}
+        }
+        return _by_time(columns)
+
+
+def _by_time(columns: Columns) -> Columns:
+    if (np.diff(columns["time"]) >= 0).all():
+        return columns
+    order = np.argsort(columns["time"], kind="stable")
+    return {name: values[order] for name, values in columns.items()}
+
+
+def _stretches(codes: np.ndarray) -> list[tuple[int, int]]:
+    """Where each run of one code starts and stops."""
+    return (
+        list(pairwise([0, *np.flatnonzero(np.diff(codes)) + 1, len(codes)])) if len(codes) else []
+    )
 
 
 def _in_order(codes: np.ndarray) -> np.ndarray:
     """NumPy sorts the smallest integers in one pass."""
-    return np.argsort(codes.astype(np.min_scalar_type(codes.max())), kind="stable")
+    return np.argsort(codes.astype(np.min_scalar_type(codes.max(initial=0))), kind="stable")
 
 
 def _matched(heard: list[str], table: pl.DataFrame, name: str) -> pl.DataFrame:
@@ -164,15 +216,17 @@ def _array_of(log: _Log, receivers: pl.DataFrame) -> Array:
     return Array(stations["station"].to_list(), *numbers)
 
 
-def _stations_at(heard: dict[str, np.ndarray], deployments: dict[int, np.ndarray]) -> np.ndarray:
+def _stations_at(
+    times: np.ndarray, receivers: np.ndarray, deployments: dict[int, np.ndarray]
+) -> np.ndarray:
     """-1 outside every deployment. A receiver's are rows of start, end and station, in order."""
-    found = np.full(len(heard["time"]), -1, dtype=np.int32)
-    starts = np.flatnonzero(np.diff(heard["receiver"], prepend=-1))
-    for first, stop in zip(starts, [*starts[1:], len(found)]):
-        if (own := deployments.get(heard["receiver"][first])) is not None:
-            times = heard["time"][first:stop]
-            at = np.searchsorted(own[:, 0], times, side="right") - 1
-            found[first:stop] = np.where((at >= 0) & (times <= own[at, 1]), own[at, 2], -1)
+    found = np.full(len(times), -1, dtype=np.int32)
+    for first, stop in _stretches(receivers):
+        if (own := deployments.get(receivers[first])) is not None:
+            at = np.searchsorted(own[:, 0], times[first:stop], side="right") - 1
+            found[first:stop] = np.where(
+                (at >= 0) & (times[first:stop] <= own[at, 1]), own[at, 2], -1
+            )
     return found
 
 
@@ -185,61 +239,83 @@ def _depths(heard: dict[str, np.ndarray], tag: dict[str, object]) -> np.ndarray:
     return np.where(depth <= _ABOVE_THE_WATER_M, np.inf, depth)
 
 
-def _screened(
-    heard: dict[str, np.ndarray],
-    releases: pl.DataFrame,
-    release_code: int | None,
-    flags: Counter[str],
-) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
-    """One transmitter's detections, by receiver and time, as those of each fish that bore it."""
-    times, receivers = heard["time"], heard["receiver"]
-    tag_at = np.searchsorted(releases["release_time"].dt.epoch("us").to_numpy(), times, "right") - 1
-    is_kept = np.ones(len(times), bool)
-    for flag, applies in {
-        "release_record": receivers == release_code,
-        "repeat": (np.diff(times, prepend=-1) == 0) & (np.diff(receivers, prepend=-1) == 0),
-        "outside_deployment": heard["place"] < 0,
-        "unknown_id": np.full(len(times), releases.is_empty()),
-        "before_release": tag_at < 0,
-    }.items():
-        flags[flag] += int((is_kept & applies).sum())
-        is_kept &= ~applies
-    kept = np.flatnonzero(is_kept)
-    if not kept.size:
-        return
-    gaps = np.where(np.diff(receivers[kept]) == 0, np.diff(times[kept]) / 1e6, np.inf)
-    lags = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps))
-    delays = releases["mean_delay_s"]
-    is_true = lags <= (_DELAYS_IN_A_LAG * delays).fill_null(_LONGEST_LAG_S).to_numpy()[tag_at[kept]]
-    if "count" in heard:
-        is_true |= ~np.isnan(heard["count"][kept])
-    flags["likely_false"] += int((~is_true).sum())
-    flags["used"] += int(is_true.sum())
-    kept = kept[is_true]
-    for at, tag in enumerate(releases.iter_rows(named=True)):
-        own = kept[tag_at[kept] == at]
-        found = {
-            "time": times[own],
-            "place": heard["place"][own],
-            "depth": _depths(heard, tag)[own],
-        }
-        count = np.nan_to_num(heard["count"][own], nan=1) if "count" in heard else np.ones(len(own))
-        yield tag["tag_id"], found | {"count": count.astype(np.uint16)}
+@dataclass(frozen=True)
+class _Screen:
+    """`tags` has the releases of each transmitter's `code`. `deployments` may be unknown."""
+
+    log: _Log
+    tags: pl.DataFrame
+    deployments: dict[int, np.ndarray] | None
+
+    def __call__(self, transmitter: int) -> tuple[list[tuple[str, Columns]], Counter[str]]:
+        """Its unflagged detections, for each fish that bore it; and how many had each flag."""
+        heard, releases = self.log.take(transmitter), self.tags.filter(code=transmitter)
+        order = _in_order(heard["receiver"])
+        times, receivers = heard["time"][order], heard["receiver"][order]
+        places = (
+            None if self.deployments is None else _stations_at(times, receivers, self.deployments)
+        )
+        starts = releases["release_time"].dt.epoch("us").to_numpy()
+        is_release = np.array([name.lower() == "release" for name in self.log.texts["receiver"]])
+        flags, is_kept = Counter[str](), np.ones(len(times), bool)
+        for flag, applies in {
+            "release_record": is_release[receivers],
+            "repeat": np.append(
+                False, (times[1:] == times[:-1]) & (receivers[1:] == receivers[:-1])
+            ),
+            "outside_deployment": np.False_ if places is None else places < 0,
+            "unknown_id": np.bool_(releases.is_empty()),
+            "before_release": times < starts.min(initial=_NEVER),
+        }.items():
+            flags[flag] = int(np.count_nonzero(is_kept & applies))
+            is_kept &= ~applies
+        if not is_kept.any():
+            return [], flags
+        if places is not None:
+            heard["place"] = np.empty_like(places)
+            heard["place"][order] = places
+        order, times, receivers = order[is_kept], times[is_kept], receivers[is_kept]
+        gaps = np.where(receivers[1:] == receivers[:-1], np.diff(times), _NEVER)
+        lags = np.full(len(heard["time"]), -1)
+        lags[order] = np.minimum(np.append(gaps, _NEVER), np.append(_NEVER, gaps))
+        bounds, found = np.append(np.searchsorted(heard["time"], starts), len(lags)), []
+        for tag, (first, stop) in zip(releases.iter_rows(named=True), pairwise(bounds)):
+            own = {name: values[first:stop] for name, values in heard.items()}
+            longest = (
+                _DELAYS_IN_A_LAG * tag["mean_delay_s"] if tag["mean_delay_s"] else _LONGEST_LAG_S
+            )
+            counts = own.get("count", np.full(stop - first, np.nan, np.float32))
+            is_true = (lags[first:stop] >= 0) & ((lags[first:stop] <= 1e6 * longest) | (counts > 0))
+            flags["used"] += int(np.count_nonzero(is_true))
+            columns = {"time": own["time"], "place": own["place"], "depth": _depths(own, tag)}
+            columns["count"] = np.fmax(counts, 1).clip(max=65535).astype(np.uint16)
+            found.append(
+                (tag["tag_id"], {name: values[is_true] for name, values in columns.items()})
+            )
+        flags["likely_false"] = len(order) - flags["used"]
+        return found, flags
 
 
-def _track(parts: list[dict[str, np.ndarray]], fish: dict[str, float], last: float) -> Track:
-    names = ("time", "place", "depth", "count")
-    time, place, depth, count = (
-        np.concatenate([p[n] for p in parts] or [np.zeros(0)]) for n in names
-    )
-    order, release = np.argsort(time, kind="stable"), fish["release_time"]
+def _track(parts: list[Columns], fish: dict[str, float], last: float) -> Track:
+    names, nothing = ("time", "place", "depth", "count"), [np.zeros(0, np.int32)]
+    if len(parts) == 1:
+        rows = parts[0]
+    else:
+        rows = _by_time({n: np.concatenate([p[n] for p in parts] or nothing) for n in names})
+    release = fish["release_time"]
     recapture = None if fish["recapture_time"] is None else fish["recapture_time"] - release
-    hours = time[order] / _US_AN_HOUR - release
-    if recapture is not None:
-        order, hours = order[hours <= recapture], hours[hours <= recapture]
-    end = max(min(last, fish["battery_end"] or last) - release, hours[-1] if hours.size else 0)
+    hours = np.divide(rows["time"], _US_AN_HOUR, out=rows["time"].view(float) if parts else None)
+    np.maximum(hours - release, 0, out=hours)  # in the times' own memory
+    own = slice(None if recapture is None else np.searchsorted(hours, recapture, "right"))
+    end = max(min(last, fish["battery_end"] or last) - release, hours[own].max(initial=0))
     return Track(
-        hours, place[order].astype(np.int32), depth[order], count[order], release, end, recapture
+        hours[own],
+        rows["place"][own],
+        rows["depth"][own],
+        rows["count"][own],
+        release,
+        end,
+        recapture,
     )
 
 
@@ -260,7 +336,7 @@ def read_study(root: Path, manifest: Manifest) -> Study:
     )
     paths = [root / path for entry in manifest.of("detections") for path in entry.files]
     log = _Log(paths, receivers.height > 0)
-    array, last = _array_of(log, receivers), log.rows.select(pl.max("time") / _US_AN_HOUR).item()
+    array, last = _array_of(log, receivers), log.last_us / _US_AN_HOUR
     tags = _matched(list(log.texts["transmitter"]), transmitters, "transmitter").sort(
         "release_time"
     )
@@ -274,25 +350,15 @@ def read_study(root: Path, manifest: Manifest) -> Study:
     deployments = {code: own.drop("code").to_numpy() for (code,), own in spans.group_by("code")}
     if "pop-up" in log.texts["receiver"]:
         deployments[log.texts["receiver"]["pop-up"]] = np.array([[0, _NEVER, len(array.names) - 1]])
-    release_code = next(
-        (n for text, n in log.texts["receiver"].items() if text.lower() == "release"), None
-    )
     flags: Counter[str] = Counter()
-    parts: dict[str, list[dict[str, np.ndarray]]] = {}
-    progress, raw_only = Progress("screening detections", len(log.texts["transmitter"])), set()
-    for code, heard in log.by_transmitter():
-        heard["receiver"] = heard["receiver"].astype(np.int32)
-        if receivers.height:
-            heard["place"] = _stations_at(heard, deployments)
-        own = tags.filter(code=code)
-        for tag_id, found in _screened(heard, own, release_code, flags):
-            parts.setdefault(tag_id, []).append(found)
-        if "sensor_value" in heard and not np.isnan(heard["sensor_value"]).all():
-            is_unknown = pl.col("sensor_slope").is_null() & pl.col("sensor").is_in(
-                _DEPTH_SENSORS
-            ).fill_null(True)
-            raw_only |= set(own.filter(is_unknown)["tag_id"])
-        progress.reach(code)
+    parts: dict[str, list[Columns]] = {}
+    progress = Progress("screening detections", len(log.transmitters))
+    screen = _Screen(log, tags, deployments if receivers.height else None)
+    for done, (found, counts) in enumerate(in_threads(screen, log.transmitters), 1):
+        flags += counts
+        for tag_id, columns in found:
+            parts.setdefault(tag_id, []).append(columns)
+        progress.reach(done)
     times = pl.col("release_time", "recapture_time", "battery_end").dt.epoch("us") / _US_AN_HOUR
     each = transmitters.select("tag_id", times).group_by("tag_id", maintain_order=True)
     each_fish = each.agg(pl.min("release_time", "recapture_time"), pl.max("battery_end"))
@@ -301,7 +367,11 @@ def read_study(root: Path, manifest: Manifest) -> Study:
         for fish in each_fish.iter_rows(named=True)
     }
     study = Study(stored_frame(root, manifest, "transmitters"), tracks, array, flags)
-    if lacking := sorted(name for name in raw_only if np.isnan(tracks[name].depth).all()):
+    could_be_depth = pl.col("sensor").is_in(_DEPTH_SENSORS).fill_null(True)
+    raw_only = set(tags.filter(pl.col("code").is_in(log.with_raw_values), could_be_depth)["tag_id"])
+    if lacking := sorted(
+        n for n in raw_only if tracks[n].hours.size and np.isnan(tracks[n].depth).all()
+    ):
         study.notes.append(
             f"The sensor values of {listed(lacking)} were not used. If they are depths, give the "
             "transmitters a sensor_slope: 1, if they are in metres."

@@ -46,10 +46,13 @@ class Runner:
     def _witnesses(self, rows: str, checks: list[Check]) -> pl.DataFrame:
         """A few values per column that pass every check only if the whole column does."""
         lists: dict[str, str] = {}
+        ordered = {check.subject for check in checks if check.rule != "missing_value"}
         for check in checks:
             name = f'"{check.subject}"'
             if check.rule == "unknown_category":
                 lists[check.subject] = f"list(DISTINCT {name})"
+            if check.subject not in ordered:
+                lists[check.subject] = f"[CASE WHEN count({name}) = count(*) THEN true END]"
             lists.setdefault(
                 check.subject,
                 f"[min({name}), max({name}), CASE WHEN count({name}) = count(*) THEN min({name}) "
@@ -63,6 +66,7 @@ class Runner:
 
     def _failing_rows(self, rows: str, check: Check, witnessed: pl.Series) -> pl.DataFrame:
         subject, values = f'"{check.subject}"', witnessed
+        is_rejected = "IS NULL" if check.rule == "missing_value" else "IS NOT DISTINCT FROM r.value"
         if check.expectation == "ExpectColumnValuesToBeBetween":
             distinct = self._connection.sql(f"SELECT DISTINCT {subject} FROM {rows}").pl()
             values = pl.concat(
@@ -72,7 +76,7 @@ class Runner:
         self._connection.register("rejected", values.unique().alias("value").to_frame().to_arrow())
         found = self._connection.sql(
             f'SELECT _import, _row, _line, "{check.column}" AS value FROM {rows} t '
-            f"SEMI JOIN rejected r ON t.{subject} IS NOT DISTINCT FROM r.value ORDER BY 1, 2"
+            f"SEMI JOIN rejected r ON t.{subject} {is_rejected} ORDER BY 1, 2"
         ).pl()
         text = pl.col("value").cast(pl.String)
         return as_failures(

@@ -252,5 +252,5 @@ def test_vectors_for_extra_sd_reporting_are_no_selectivity_table(reference_data,
     text = re.sub(r"(?ms)^0 # \(0/1\) read specs for more.*", ending, original.read_text("latin-1"))
     assert text.endswith(ending)
     control = written(tmp_path / "reporting.ctl", text)
-    columns = pl.exclude("^(fleet|name|note)$")  # which have the data file's names
+    columns = pl.exclude("^(fleet|name|note)$")  # which come from the data file
     assert dd.ss3_fleets(control).select(columns).equals(dd.ss3_fleets(original).select(columns))

@@ -21,6 +21,8 @@ from discard_data.progress import Progress
 from discard_data.text import counted, listed
 
 BATCH_BYTES = 1 << 25
+# The allocator reuses a block of under 32 MB, and asks the system anew for each larger one.
+_SHARE_IN_A_BLOCK = 0.75
 _DELIMITERS = (",", ";", "\t", "|")
 _DITTO = '"'
 
@@ -74,13 +76,14 @@ class DelimitedFile:
     def batches(self) -> Iterator[pl.DataFrame]:
         self.short_lines = []
         size = self._path.stat().st_size
+        most = size if size <= BATCH_BYTES else int(_SHARE_IN_A_BLOCK * BATCH_BYTES)
         progress = Progress(f"reading {self._name}", size)
         with self._path.open("rb") as file:
             file.seek(self._start)
             lines_done = self._header_end
             while True:
                 start = file.tell()
-                file.seek(min(start + BATCH_BYTES, size))
+                file.seek(min(start + most, size))
                 length = file.tell() - start + len(self._read_line(file))
                 file.seek(start)
                 block = file.read(length)  # in one piece, since joining two would copy it

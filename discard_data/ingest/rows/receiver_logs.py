@@ -21,6 +21,7 @@ _METRES = ["m", "metres", "meters", "metre", "meter"]
 class _Export:
     def __init__(self, grid: Grid, table: Table, layout: Layout) -> None:
         self.grid, self.table, self.layout = grid, table, layout
+        self.first_rows = next(grid.batches(), pl.DataFrame()).head(5000)
 
     def find(self, *names: str) -> str | None:
         """The position of the first of these that is a header."""
@@ -34,7 +35,7 @@ class _Export:
         )
 
     def first(self, position: str) -> pl.Series:
-        return clean(as_text(next(self.grid.batches())[position].head(5000))).drop_nulls()
+        return clean(as_text(self.first_rows[position])).drop_nulls()
 
     def set(
         self,
@@ -109,9 +110,11 @@ def _with_depths(export: _Export) -> None:
 
 
 def as_telemetry(grid: Grid, table: Table, layout: Layout) -> tuple[Grid, Layout]:
-    if table.name not in TELEMETRY_TABLES or not next(grid.batches(), pl.DataFrame()).height:
+    if table.name not in TELEMETRY_TABLES:
         return grid, layout
     export = _Export(grid, table, layout)
+    if export.first_rows.is_empty():
+        return grid, layout
     zone, is_pop_up = export.find("timezone"), bool(export.find("ptt") and export.find("instr"))
     if is_pop_up or (zone and set(export.first(zone).str.to_uppercase()) == {"UTC"}):
         export.layout = replace(layout, time_zone="UTC")
