@@ -327,7 +327,7 @@ class Fit(Generic[SettingsT_co, StateT_co]):
     def save(
         self, folder: PathLike, *, report: bool = True, records: Records | None = None
     ) -> Path:
-        """Write the fit's folder, whole or not at all. `load_fit` reads it without Stan or R.
+        """Write the fit's folder, and then its report. `load_fit` reads it without Stan or R.
 
         With observer `records`, or a store that has some, the report shows their mortality too.
         """

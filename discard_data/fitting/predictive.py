@@ -1,6 +1,7 @@
 """Fitted values, residuals, and the data beside the model's own replicates of them."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -8,8 +9,9 @@ import polars as pl
 from discard_data.draws import Values, blocks
 from discard_data.errors import InputError
 from discard_data.fitting.definition import Fitted
-from discard_data.fitting.response import Response
+from discard_data.fitting.response import Response, share_of
 from discard_data.fitting.settings import require_positive
+from discard_data.fitting.tallies import tally
 from discard_data.formulas.design import covariates_in
 from discard_data.prediction.records import names_of
 from discard_data.prediction.summaries import summarise
@@ -102,7 +104,13 @@ def groups_of(values: pl.Series) -> list[tuple[str, float | None, np.ndarray]]:
 
 
 def _checked(
-    fit: Fitted, response: Response, frame: pl.DataFrame, interval: float, count: int, seed: int
+    fit: Fitted,
+    response: Response,
+    frame: pl.DataFrame,
+    fish: np.ndarray,
+    interval: float,
+    count: int,
+    seed: int,
 ) -> pl.DataFrame:
     everything = (EVERY_ROW, EVERY_ROW, None, np.ones(frame.height, dtype=bool))
     groups = [
@@ -112,7 +120,7 @@ def _checked(
     members = [np.flatnonzero(group[3]) for group in groups]
 
     def means(rows: np.ndarray) -> np.ndarray:
-        return np.column_stack([rows[:, own].mean(axis=1) for own in members])
+        return np.column_stack([np.average(rows[:, own], 1, fish[own]) for own in members])
 
     drawn, seen = _replicated(fit, response, count, seed, means), means(response.observed[None])[0]
     tails = [((side * (drawn - seen) >= -1e-12).sum(axis=0) + 1) / (count + 1) for side in (1, -1)]
@@ -120,16 +128,34 @@ def _checked(
     return pl.DataFrame([group[:3] for group in groups], schema, orient="row").select(
         pl.lit(response.outcome).alias("outcome"),
         pl.all(),
-        pl.Series("rows", list(map(len, members))),
+        pl.Series("rows", [int(fish[own].sum()) for own in members]),
         pl.Series("observed", seen),
         *summarise(drawn, interval, "mean"),
         p_value=np.minimum(2 * np.minimum(*tails), 1),
     )
 
 
+def _tallied(fit: Fitted) -> tuple[Fitted, list[Response], np.ndarray]:
+    """Like fish as one row, where their replicates are then one binomial draw."""
+    responses = fit.definition.responses(fit)
+    first, *others = responses
+    is_plain = first.is_one_fish and first.rows is None and not others
+    found = tally(fit.data.frame, first.observed) if is_plain else None
+    if found is None:
+        return fit, responses, np.ones(fit.data.frame.height, dtype=int)
+    fit = replace(fit, data=replace(fit.data, frame=fit.data.frame[found.first]))
+    (one,) = fit.definition.responses(fit)
+    return (
+        fit,
+        [share_of(one.outcome, one.observed * found.counts, one.expected, found.counts)],
+        found.counts,
+    )
+
+
 def predictive_check(
     fit: Fitted, by: str | Sequence[str] | None, interval: float, count: int, seed: int
 ) -> pl.DataFrame:
+    fit, responses, fish = _tallied(fit)
     frame = fit.data.frame
     if by is None:
         names = [name for name in covariates_in(fit.data.designs.values()) if name in frame.columns]
@@ -139,7 +165,9 @@ def predictive_check(
         )
     columns = with_calendar(frame, names).select("_line", *names)
     tables = [
-        _checked(fit, response, columns[places(response)], interval, count, seed)
-        for response in fit.definition.responses(fit)
+        _checked(
+            fit, response, columns[places(response)], fish[places(response)], interval, count, seed
+        )
+        for response in responses
     ]
     return fit.source.labelled(pl.concat(tables))

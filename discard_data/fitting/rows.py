@@ -68,9 +68,9 @@ class Rows:
         if len(self.species) < 2:
             return
         if "species" in self.frame.columns:
-            labels = self.frame.select(_species=folded(self.frame["species"]))
             for name in set(columns) & set(self.frame.columns):
-                pairs = labels.with_columns(folded(self.frame[name])).unique()
+                seen = self.frame.select(name, _species="species").unique()
+                pairs = pl.DataFrame(list(map(folded, seen))).unique()
                 if pairs.height == pairs[name].n_unique() == pairs["_species"].n_unique():
                     return
         self.caution(

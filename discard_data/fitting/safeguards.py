@@ -79,7 +79,7 @@ def safeguards(fit: Fitted) -> Review:
     if _clusters(fit) == []:
         found.notes.append("Fish are taken to be independent, unchecked, as was asked.")
     for scores in fit.definition.scores(fit):
-        found += _review_scores(fit, scores)
+        found += _review_scores(fit, scores.tallied())
     # A check that was made of several stages or sources stands once, at its worst.
     worst = {
         check.name: check for check in sorted(found.checks, key=lambda check: not check.passed)

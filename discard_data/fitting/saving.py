@@ -88,6 +88,6 @@ def save(fit: Fitted, folder: PathLike, report: bool, records: Records | None) -
     with new_folder(folder, MARKER, stale=["report.html"]) as scratch:
         for name, content in contents(fit).items():
             write_synced(scratch / name, content)
-        if report:
-            _write_report(fit, scratch / "report.html", records)
+    if report:  # only now, so that a report that is slow or fails cannot cost the fit
+        _write_report(fit, Path(folder).expanduser() / "report.html", records)
     return Path(folder)

@@ -12,7 +12,7 @@ from discard_data.ingest.cells import YES_NO, as_text
 from discard_data.store.calendar import calendar_names
 from discard_data.text import choose_from, counted, fold, listed, squash
 
-_FEW_ROWS = 500
+_FEW_ROWS, _MANY_ROWS = 500, 100_000
 # The type that marks a column of 1 and 0 that was written as yes and no.
 FLAG = pl.Int8
 
@@ -54,6 +54,8 @@ def mapped(
         texts = as_text(values).to_list()
         results = {text: function(text) for text in set(texts) - {None}}
         return pl.Series(values.name, list(map(results.get, texts)), dtype=dtype)
+    if values.len() > _MANY_ROWS and (runs := values.rle_id())[-1] < values.len() // 4:
+        return mapped(values.filter(runs.diff().fill_null(1) != 0), function, dtype).gather(runs)
     keys = values if values.dtype.is_integer() or values.dtype == pl.Date else as_text(values)
     distinct = keys.drop_nulls().unique()
     return keys.replace_strict(

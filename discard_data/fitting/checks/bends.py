@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from discard_data.fitting.checks import Review
-from discard_data.fitting.checks.scores import Scores, score_test
+from discard_data.fitting.checks.scores import Scores, quantiles, score_test
 from discard_data.remedies import Term
 from discard_data.text import listed
 
 _LEAST_VALUES = 6
 
 
-def spline_of(values: np.ndarray) -> np.ndarray:
+def spline_of(values: np.ndarray, fish: np.ndarray | None = None) -> np.ndarray:
     """Of up to three degrees. It is flat beyond the extremes, so that no wild value counts."""
-    knots = np.unique(np.quantile(values, [0.02, 1 / 3, 2 / 3, 0.98]))
+    knots = np.unique(quantiles(values, [0.02, 1 / 3, 2 / 3, 0.98], fish))
     inside = np.clip(values, knots[0], knots[-1])
     if len(knots) < 3:
         return inside[:, None]
@@ -31,9 +31,9 @@ def _with_columns(scores: Scores, columns: np.ndarray) -> Scores:
 
 
 def _p_of_no_bend(scores: Scores, values: np.ndarray) -> float:
-    ends = np.quantile(values, [0.02, 0.98])
+    ends = quantiles(values, [0.02, 0.98], scores.counts)
     line = np.clip(values, ends[0], ends[1])[:, None]
-    return score_test(_with_columns(scores, line), spline_of(values))
+    return score_test(_with_columns(scores, line), spline_of(values, scores.counts))
 
 
 def p_values_of_no_bend(scores: Scores) -> dict[str, float]:
@@ -67,4 +67,6 @@ def review_bends(scores: Scores, level: float) -> tuple[Review, Scores]:
         f"{p_values[name]:.1g}), so mortality is wrong at some of its values. Write "
         f"{Term(f's({name})', scores.stage)}{where}."
     )
-    return Review(cautions=[caution]), _with_columns(scores, spline_of(design.values(rows, name)))
+    return Review(cautions=[caution]), _with_columns(
+        scores, spline_of(design.values(rows, name), scores.counts)
+    )

@@ -16,6 +16,7 @@ from discard_data.fitting.checks.scores import (
     add_a_random_term,
     crossed,
     group_numbers,
+    variance_of,
 )
 from discard_data.fitting.checks.thresholds import Thresholds
 from discard_data.formulas.levels import is_named_as_a_grouping
@@ -49,15 +50,18 @@ class Clustering:
         )
 
 
-def clustering_test(column: str, residuals: np.ndarray, group: np.ndarray) -> Clustering:
+def clustering_test(
+    column: str, residuals: np.ndarray, group: np.ndarray, fish: np.ndarray | int = 1
+) -> Clustering:
     """The score test of a random intercept, on the sum of products of residuals within groups.
 
     Its variance and skewness come from the residuals themselves, so rare events do not fool it.
     """
-    squares = residuals * residuals
-    cubes = squares * residuals
+    each = residuals / fish
+    squares = each * each
+    cubes = squares * each
     total, second, third, fourth, sixth = (
-        np.bincount(group, power) for power in (residuals, squares, cubes, squares**2, cubes**2)
+        np.bincount(group, fish * power) for power in (each, squares, cubes, squares**2, cubes**2)
     )
     variance = 2 * (second**2 - fourth).sum()
     if not variance > 1e-20:
@@ -70,48 +74,51 @@ def clustering_test(column: str, residuals: np.ndarray, group: np.ndarray) -> Cl
     return Clustering(column, float(p_value), float((total**2).sum() / second.sum()))
 
 
-def _follows_from_the_fate(values: pl.Series, fates: np.ndarray) -> bool:
+def _follows_from_the_fate(values: pl.Series, fates: np.ndarray, fish: np.ndarray) -> bool:
     """As the day of death does: by its name, or if the fish of one fate have one value or none."""
     if _OF_THE_FATE.search(values.name):
         return True
     for fate in (True, False):
-        own = values.filter((fates > 0) == fate)
-        if (
-            own.len() >= _LEAST_OF_A_FATE
-            and own.value_counts(name="_n")["_n"].to_numpy().max() > 0.95 * own.len()
-        ):
+        own = pl.DataFrame({"value": values, "fish": fish}).filter((fates > 0) == fate)
+        sizes = own.group_by("value").agg(pl.sum("fish"))["fish"].to_numpy()
+        if sizes.sum() >= _LEAST_OF_A_FATE and sizes.max() > 0.95 * sizes.sum():
             return True
     return False
 
 
-def _could_be_a_grouping(values: pl.Series, fates: np.ndarray) -> bool:
+def _could_be_a_grouping(values: pl.Series, fates: np.ndarray, fish: np.ndarray) -> bool:
     """Whole numbers or labels that repeat, and are no restatement of the outcome."""
-    if values.dtype.is_nested() or values.null_count() > values.len() / 2:
+    is_blank, count = values.is_null().to_numpy(), fish.sum()
+    if values.dtype.is_nested() or fish[is_blank].sum() > count / 2:
         return False
     if values.dtype.is_float() and (values != values.round()).any():
         return False
     if values.n_unique() == 1:
         return False
     group = group_numbers(values)
-    sizes = np.bincount(group)
-    sizes, means = sizes[sizes > 0], np.bincount(group, fates)[sizes > 0] / sizes[sizes > 0]
+    sizes = np.bincount(group, fish)
+    means = np.bincount(group, fates * fish) / sizes
+    groups = len(sizes) + (fish[is_blank] - 1).sum()  # each fish with a blank is one
     if is_named_as_a_grouping(values.name):
-        return 1 < len(sizes) < len(group)
-    if not _LEAST_GROUPS <= len(sizes) <= len(group) / 2 or sizes.max() > len(group) / 2:
+        return bool(1 < groups < count)
+    if not _LEAST_GROUPS <= groups <= count / 2 or sizes.max() > count / 2:
         return False
-    if _follows_from_the_fate(values, fates):
+    if _follows_from_the_fate(values, fates, fish):
         return False
-    within = (sizes * means * (1 - means)).sum() / (len(group) - len(sizes))
-    return bool(within > 0.2 * fates.var())
+    within = (sizes * means * (1 - means)).sum() / (count - groups)
+    return bool(within > 0.2 * variance_of(fates, fish))
 
 
-def _without_trend(residuals: np.ndarray, values: pl.Series) -> np.ndarray:
+def _without_trend(residuals: np.ndarray, values: pl.Series, fish: np.ndarray) -> np.ndarray:
     """A whole number may be a measurement, whose smooth effect is no clustering."""
     if not values.dtype.is_numeric() or is_named_as_a_grouping(values.name):
         return residuals
-    ranks = values.rank().fill_null(strategy="mean").to_numpy() / values.len()
-    powers = np.vander(ranks, 3)
-    return np.asarray(residuals - powers @ np.linalg.lstsq(powers, residuals)[0])
+    is_known, group = values.is_not_null().to_numpy(), group_numbers(values)
+    sizes = np.bincount(group, fish * is_known)
+    ranks = np.where(is_known, (sizes.cumsum() - sizes / 2)[group], sizes.sum() / 2) / fish.sum()
+    powers, root = np.vander(ranks, 3), np.sqrt(fish)
+    trend = powers @ np.linalg.lstsq(powers * root[:, None], residuals / root)[0]
+    return np.asarray(residuals - fish * trend)
 
 
 def _follows_the_date(frame: pl.DataFrame, column: str) -> bool:
@@ -132,7 +139,9 @@ def _test_of(scores: Scores, covariance: Covariance, values: pl.Series) -> Clust
         ):
             return None
         own = covariance.divided(left / scores.root) * scores.root
-        return clustering_test(values.name, _without_trend(own, values), group)
+        own = _without_trend(own, values, scores.fish)
+        own[values.is_null().to_numpy() & (scores.fish > 1)] = 0  # one row, but no one group
+        return clustering_test(values.name, own, group, scores.fish)
     unit = min(within, key=lambda own: own.max())
     if unit.max() == group.max():
         return None
@@ -140,7 +149,9 @@ def _test_of(scores: Scores, covariance: Covariance, values: pl.Series) -> Clust
     totals = np.bincount(unit, left) / (
         1 + covariance.variances.sum() * np.bincount(unit, scores.variances)
     )
-    return clustering_test(values.name, _without_trend(totals, values[first]), group[first])
+    return clustering_test(
+        values.name, _without_trend(totals, values[first], np.ones(len(first))), group[first]
+    )
 
 
 def review_clustering(
@@ -161,7 +172,7 @@ def review_clustering(
             for name in frame.columns
             if not (name.startswith("_") or name in {*_MEASUREMENTS, *scores.exempt, *modelled})
             and (name not in covariates or is_named_as_a_grouping(name))
-            and _could_be_a_grouping(frame[name], scores.fates)
+            and _could_be_a_grouping(frame[name], scores.fates, scores.fish)
             and not scores.restate(name)
         ]
     covariance = Covariance(

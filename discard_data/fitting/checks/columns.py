@@ -50,7 +50,7 @@ def _omitted(scores: Scores, values: pl.Series) -> Omitted | None:
     is_measured = values.dtype.is_numeric() and values.n_unique() > _MOST_LEVELS
     if is_measured:
         numbers = values.cast(pl.Float64).fill_null(strategy="mean").to_numpy()
-        columns = spline_of(numbers)
+        columns = spline_of(numbers, scores.counts)
     else:
         labels = labels_of(values).fill_null("").to_numpy()
         columns = (labels[:, None] == np.unique(labels)).astype(float)
@@ -60,9 +60,10 @@ def _omitted(scores: Scores, values: pl.Series) -> Omitted | None:
     effects = (
         basis @ np.linalg.lstsq(basis, scores.less(scores.fitted) / scores.root)[0] / scores.root
     )
-    effects -= effects[is_known].mean()
+    effects -= np.average(effects[is_known], weights=scores.fish[is_known])
     if is_measured:
-        at = np.argsort(numbers)[np.linspace(0, len(numbers) - 1, _POINTS).astype(int)]
+        order, places = np.argsort(numbers), np.linspace(0, scores.fish.sum() - 1, _POINTS)
+        at = order[scores.fish[order].cumsum().searchsorted(places.astype(int), "right")]
         return Omitted(values.name, scores.stage, numbers[at].tolist(), effects[at].tolist())
     levels, at = np.unique(labels, return_index=True)
     return Omitted(values.name, scores.stage, levels.tolist(), effects[at].tolist())
@@ -77,7 +78,7 @@ def omitted_columns(scores: Scores) -> list[Omitted]:
         for values in scores.rows
         if not (values.name in passed_over or values.name.startswith("_"))
         and not (is_named_as_a_grouping(values.name) or values.dtype.is_nested())
-        and values.null_count() < values.len() / 2
+        and scores.fish[values.is_null().to_numpy()].sum() < scores.fish.sum() / 2
         and 1 < values.n_unique() <= (values.len() if values.dtype.is_numeric() else _MOST_LEVELS)
     ]
     return [one for one in found if one and not scores.restate(one.column)]

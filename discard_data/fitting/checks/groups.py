@@ -9,6 +9,7 @@ from discard_data.fitting.checks.scores import (
     Scores,
     group_means,
     score_test,
+    variance_of,
 )
 from discard_data.formulas.levels import Level, lasts, level_of
 from discard_data.remedies import Option
@@ -50,8 +51,8 @@ def review_confounding(scores: Scores, level: float) -> Review:
     for name, group in scores.modelled.items():
         for covariate in design.ranges:
             values = design.values(scores.rows, covariate)
-            means = group_means(values, group)
-            if np.var(values - means) > 0.01 * np.var(values):
+            means = group_means(values, group, scores.fish)
+            if variance_of(values - means, scores.fish) > 0.01 * variance_of(values, scores.fish):
                 p_values[name, covariate] = score_test(scores, means[:, None])
     if not p_values:
         return Review()
@@ -78,8 +79,10 @@ def review_slopes(scores: Scores, level: float) -> Review:
         for covariate in (c for c in design.ranges if c not in varying):
             values = design.values(scores.rows, covariate)
             within = values - np.bincount(group, values * scores.variances)[group] / weights
-            if np.var(within) > 0.1 * np.var(values):
-                p_values[name, covariate] = clustering_test(name, own * within, group).p_value
+            if variance_of(within, scores.fish) > 0.1 * variance_of(values, scores.fish):
+                p_values[name, covariate] = clustering_test(
+                    name, own * within, group, scores.fish
+                ).p_value
     (name, covariate), p_value = min(
         p_values.items(), key=lambda item: item[1], default=(("", ""), 1)
     )
@@ -101,7 +104,7 @@ def review_group_size(scores: Scores, level: float) -> tuple[Review, tuple[float
     if not scores.modelled or abs(shift) < _LEAST_SHIFT:
         return Review(), None
     p_values = {
-        name: score_test(scores, np.log(np.bincount(group))[group][:, None])
+        name: score_test(scores, np.log(np.bincount(group, scores.fish))[group][:, None])
         for name, group in scores.modelled.items()
     }
     name = min(p_values, key=lambda name: p_values[name])
@@ -114,7 +117,7 @@ def review_group_size(scores: Scores, level: float) -> tuple[Review, tuple[float
     if not scores.is_logit or lasts(name):  # a group that a fleet shares has its own effect
         return Review(cautions=[f"{finding} Add the size of the {name} as a covariate."]), None
     group = scores.modelled[name]
-    shares = np.bincount(group) / len(group)
+    shares = np.bincount(group, scores.fish) / scores.fish.sum()
     (variance,) = Covariance(scores, [group], scores.fitted).variances
     caution = (
         f"{finding} Predictions are moved to the mean fish of this study, which holds if each "

@@ -17,7 +17,7 @@ def _cell_means(scores: Scores) -> dict[str, tuple[np.ndarray, float]]:
     for name in design.covariates:
         own = [any(name == part[1] for part in product) for product in design.parts]
         values = design.values(rows, name) if name in design.ranges else design.matrix(rows) @ own
-        means = group_means(values, cell)
+        means = group_means(values, cell, scores.fish)
         found[name] = means, float(np.var(means) / max(np.var(values), 1e-300))
     return found
 

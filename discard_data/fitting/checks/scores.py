@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 from scipy.special import chdtrc, fdtrc
 
+from discard_data.fitting.tallies import tally
 from discard_data.formulas.design import Design
 from discard_data.formulas.levels import is_named_as_a_grouping
 from discard_data.remedies import Term
@@ -29,9 +30,19 @@ def group_numbers(values: pl.Series) -> np.ndarray:
     return np.asarray(group)
 
 
-def group_means(values: np.ndarray, group: np.ndarray) -> np.ndarray:
+def group_means(values: np.ndarray, group: np.ndarray, fish: np.ndarray) -> np.ndarray:
     """For each row, that of its group."""
-    return np.asarray((np.bincount(group, values) / np.bincount(group))[group])
+    return np.asarray((np.bincount(group, values * fish) / np.bincount(group, fish))[group])
+
+
+def variance_of(values: np.ndarray, fish: np.ndarray) -> float:
+    return float(np.average((values - np.average(values, weights=fish)) ** 2, weights=fish))
+
+
+def quantiles(values: np.ndarray, shares: Sequence[float], fish: np.ndarray | None) -> np.ndarray:
+    if fish is None:
+        return np.asarray(np.quantile(values, shares))
+    return np.asarray(np.quantile(values, shares, weights=fish, method="inverted_cdf"))
 
 
 def crossed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -61,6 +72,7 @@ class Scores:
         has_scale: whether `variances` are right only up to a factor, as with a fitted spread.
         by_recapture: whether fates are known only from recaptures, which effort also moves.
         only: the checks that these scores are for, if not all.
+        counts: the like fish that each row stands for. Its value and variance are their sums.
     """
 
     rows: pl.DataFrame
@@ -79,6 +91,29 @@ class Scores:
     has_scale: bool = False
     by_recapture: bool = False
     only: Collection[str] = ()
+    counts: np.ndarray | None = None
+
+    def tallied(self) -> "Scores":
+        """With like fish as one row, if that saves much. Every test gives the same answer."""
+        others = [] if self.others is None else list(np.column_stack([self.others]).T)
+        found = None if self.has_scale else tally(self.rows, self.values, self.variances, *others)
+        if found is None:
+            return self
+        first, counts = found
+        return replace(
+            self,
+            rows=self.rows[first],
+            values=self.values[first] * counts,
+            variances=self.variances[first] * counts,
+            fates=self.fates[first],
+            groups={name: labels[first] for name, labels in self.groups.items()},
+            others=None if self.others is None else self.others[first],
+            counts=counts,
+        )
+
+    @cached_property
+    def fish(self) -> np.ndarray:
+        return np.ones(len(self.values), dtype=int) if self.counts is None else self.counts
 
     @cached_property
     def modelled(self) -> dict[str, np.ndarray]:
@@ -94,7 +129,7 @@ class Scores:
             for name in named
             if name not in {*own, *self.design.covariates} and not self.rows[name].dtype.is_float()
         ]
-        return [g for g in (*self.modelled.values(), *found) if 0 < g.max() < len(g) - 1]
+        return [g for g in (*self.modelled.values(), *found) if 0 < g.max() < self.fish.sum() - 1]
 
     @cached_property
     def root(self) -> np.ndarray:
@@ -111,8 +146,9 @@ class Scores:
         """Whether a column follows from the `outcome` columns, as time at large does."""
         if not self.outcome or column == "date" or is_named_as_a_grouping(column):
             return False
-        is_usual = pl.len().over(*self.outcome, column) > pl.len().over(self.outcome) / 2
-        return bool(self.rows.select(is_usual.mean()).item() > 0.95)
+        rows, fish = self.rows.with_columns(_fish=self.fish), pl.sum("_fish")
+        is_usual = fish.over(*self.outcome, column) > fish.over(self.outcome) / 2
+        return bool(rows.select(pl.col("_fish").filter(is_usual).sum() / fish).item() > 0.95)
 
     def less(self, basis: np.ndarray) -> np.ndarray:
         """The scores, once the weighted columns of an orthonormal `basis` have been fitted."""
@@ -167,9 +203,10 @@ class Covariance:
             used = ((member.T @ basis) ** 2 / np.bincount(group, weights)[:, None]).sum()
             spare.append(max(member.shape[1] - used, 1))
             totals = (np.bincount(group, left) ** 2).sum() * member.shape[1] / spare[-1]
-            excess.append(totals - (left**2).sum())
+            excess.append(totals - (left**2 / scores.fish).sum())
+        alone = (weights**2 / scores.fish).sum()
         pairs = [
-            [(np.bincount(crossed(a, b), weights) ** 2).sum() - (weights**2).sum() for b in groups]
+            [(np.bincount(crossed(a, b), weights) ** 2).sum() - alone for b in groups]
             for a in groups
         ]
         sizes = np.sqrt(np.maximum(np.diag(pairs), 1e-300))
@@ -210,7 +247,9 @@ def score_test(scores: Scores, columns: np.ndarray) -> float:
     # The greater of two variances, so that one unlikely fish cannot fail a test.
     seen = (
         weights**2
-        * ((scores.less(both if scores.has_scale else fitted) / scores.root) ** 2)[:, None]
+        * ((scores.less(both if scores.has_scale else fitted) / scores.root) ** 2 / scores.fish)[
+            :, None
+        ]
     ).sum(axis=0)
     statistic = (terms.sum(axis=0) ** 2 / np.maximum(1 + seen - within, 1)).sum()
     freedom = min(covariance.freedom / max(1 - within.min(), 1e-3) ** 2, spare)

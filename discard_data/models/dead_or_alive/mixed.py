@@ -17,6 +17,7 @@ from discard_data.fitting.coefficients import smooth_numbers, smooth_sds
 from discard_data.fitting.estimate import Estimate, Maximised, around, maximised
 from discard_data.fitting.shapes import note_smooths
 from discard_data.fitting.simulation import one_draw
+from discard_data.fitting.tallies import tallied
 from discard_data.formulas.levels import lasts
 from discard_data.formulas.random_effects import Term, effect_names, numbered
 from discard_data.formulas.standardising import whitening
@@ -162,11 +163,11 @@ def _lasting_effects(
     data: OutcomeData, term: Term, best: Values, sampled: Values, rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
     """Draws of each year's or vessel's effects given the coefficients, by Laplace's method."""
-    fish, names = data.frame.filter(members(term, data.frame)), all_terms(data)
+    (fish, alike), names = tallied(data.frame.filter(members(term, data.frame))), all_terms(data)
     rows, (group,) = risks.Matrices.of(data, fish), numbered([term.groups], fish)
     (predictor,) = rows.of_fishing(stack(best, names)) + risks.group_shifts(data, best, fish)
     hazard, chance = rows.link.hazard(predictor), np.clip(rows.link.share(predictor), 1e-12, 1)
-    weights, loadings = hazard**2 * (1 - chance) / chance, term.loadings(fish)
+    weights, loadings = alike * hazard**2 * (1 - chance) / chance, term.loadings(fish)
 
     def by_group(columns: np.ndarray) -> np.ndarray:
         """Sums of products with the loadings, shaped (groups, varying, columns)."""
@@ -174,7 +175,7 @@ def _lasting_effects(
         return np.array(sums).transpose(2, 0, 1)
 
     # What each group's own fish say, with the shrinking undone.
-    residuals = hazard * (fish["_died"].to_numpy() / chance - 1)
+    residuals = alike * hazard * (fish["_died"].to_numpy() / chance - 1)
     evidence = by_group((weights * term.shifts(best, fish)[0] + residuals)[:, None])
     moved = (
         by_group(weights[:, None] * rows.fishing) @ (stack(sampled, names) - stack(best, names)).T
