@@ -8,7 +8,17 @@ from pathlib import Path
 import polars as pl
 
 import discard_data as dd
-from benchmarks import commands, engines, importing, others, rivals, scaling, tag_return, telemetry
+from benchmarks import (
+    commands,
+    engines,
+    growth,
+    importing,
+    others,
+    rivals,
+    scaling,
+    tag_return,
+    telemetry,
+)
 from discard_data.cli.options import Format
 from discard_data.cli.printing import show
 
@@ -28,6 +38,7 @@ GROUPS = {
     "commands": commands.cases,
     "scaling": scaling.cases,
     "fit-scaling": scaling.fit_cases,
+    "growth": growth.cases,
     "refits": scaling.refit_cases,
     "reproduce": scaling.reproduction_cases,
 }

@@ -1,11 +1,12 @@
-"""Importing and validating observer records, against DuckDB's plain CSV-to-Parquet copy."""
+"""Importing and validating observer records, against DuckDB's plain copy. Start-up counts."""
 
 from collections.abc import Iterator
+from functools import partial
 from tempfile import TemporaryDirectory
 
 import duckdb
 
-from benchmarks.measuring import SCRATCH, Result, in_new_process, timed
+from benchmarks.measuring import SCRATCH, Result, in_new_process, plain_copy_seconds, timed
 from discard_data.store.views import literal
 
 _SIMULATED_ROWS = """
@@ -20,19 +21,11 @@ SELECT DATE '2015-01-01' + (random() * 3650)::INTEGER AS date,
 FROM range({rows})"""
 
 
-def ours(path: str) -> float:
+def ours(path: str) -> None:
     import discard_data as dd
 
     with TemporaryDirectory() as folder:
-        dd.Store(f"{folder}/start").add("observer", {"date": ["2020-01-01"]})  # start-up, untimed
-        return timed(lambda: dd.Store(f"{folder}/store").add("observer", path))[0]
-
-
-def plain_duckdb(path: str) -> float:
-    with TemporaryDirectory() as folder, duckdb.connect() as connection:
-        copy = f"COPY (FROM read_csv({literal(path)})) TO {literal(folder + '/rows.parquet')}"
-        connection.execute("SET enable_progress_bar = false")
-        return timed(lambda: connection.execute(copy))[0]
+        dd.Store(f"{folder}/store").add("observer", path)
 
 
 def cases() -> Iterator[Result]:
@@ -46,11 +39,11 @@ def cases() -> Iterator[Result]:
             connection.execute(
                 f"COPY ({_SIMULATED_ROWS.format(rows=millions * 10**6)}) TO {literal(path)}"
             )
-        baseline, (seconds, peak) = (
-            min(in_new_process(__name__, name, path) for _ in range(2))
-            for name in ("plain_duckdb", "ours")
+        baseline = min(plain_copy_seconds(path) for _ in range(2))
+        seconds, (_, peak) = min(
+            timed(partial(in_new_process, __name__, "ours", path)) for _ in range(2)
         )
         per_million[millions] = seconds / millions
-        yield Result(f"import_{millions}m_rows", baseline[0], seconds, "s")
+        yield Result(f"import_{millions}m_rows", baseline, seconds, "s")
     yield Result("import_10m_rows_memory_against_budget", 2, peak, "GB")
     yield Result("import_per_million_10m_against_1m", per_million[1], per_million[10], "s")

@@ -71,6 +71,17 @@ def in_new_process(module: str, function: str, *arguments: Any) -> tuple[Any, fl
     return result, kilobytes * 1024 / 1e9
 
 
+def plain_copy_seconds(path: object) -> float:
+    """A whole process in which DuckDB copies a CSV to Parquet."""
+    code = (
+        "import duckdb, sys; duckdb.sql('SET enable_progress_bar = false'); "
+        "duckdb.read_csv(sys.argv[1]).write_parquet(sys.argv[2])"
+    )
+    with TemporaryDirectory() as folder:
+        command = [sys.executable, "-c", code, str(path), f"{folder}/rows.parquet"]
+        return timed(lambda: subprocess.run(command, check=True))[0]
+
+
 def run_r(script: str, *arguments: Any) -> Any:
     """The JSON that a script in this folder prints."""
     command = ["Rscript", str(HERE / script), *map(str, arguments)]

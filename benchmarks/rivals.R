@@ -1,11 +1,17 @@
 # Baselines: what an R user would call. Each is timed with R started and its packages loaded.
 arguments <- commandArgs(TRUE)
 rows <- read.csv(arguments[2])
+cages <- dead ~ depth_m + sst_c + (1 | cage)
 
 rivals <- list(
   glmer = function() {
-    formula <- dead ~ depth_m + sst_c + (1 | cage)
-    lme4::fixef(suppressWarnings(lme4::glmer(formula, rows, binomial, nAGQ = 25)))
+    lme4::fixef(suppressWarnings(lme4::glmer(cages, rows, binomial)))
+  },
+  glmer_25_points = function() {
+    lme4::fixef(suppressWarnings(lme4::glmer(cages, rows, binomial, nAGQ = 25)))
+  },
+  glmmTMB = function() {
+    lme4::fixef(glmmTMB::glmmTMB(cages, rows, binomial))$cond
   },
   coxph = function() {
     strata <- survival::strata # nolint: object_usage_linter.
@@ -22,8 +28,7 @@ rivals <- list(
   },
   stan_glmer = function() {
     model <- rstanarm::stan_glmer(
-      dead ~ depth_m + sst_c + (1 | cage), rows, binomial, cores = as.integer(arguments[4]),
-      seed = 1, refresh = 0
+      cages, rows, binomial, cores = as.integer(arguments[4]), seed = 1, refresh = 0
     )
     draws <- posterior::as_draws_array(as.array(model))
     shared <- !startsWith(posterior::variables(draws), "b[")
@@ -31,7 +36,10 @@ rivals <- list(
   }
 )
 
-packages <- c(glmer = "lme4", coxph = "survival", rma.mv = "metafor", stan_glmer = "rstanarm")
+packages <- c(
+  glmer = "lme4", glmer_25_points = "lme4", glmmTMB = "glmmTMB", coxph = "survival",
+  rma.mv = "metafor", stan_glmer = "rstanarm"
+)
 invisible(loadNamespace(packages[[arguments[1]]]))
 seconds <- Inf
 for (turn in seq_len(as.integer(arguments[3]))) {

@@ -60,8 +60,13 @@ def _against(
 def likelihood_cases() -> Iterator[Result]:
     fish = caged(5000, 500)
     model: Any = dd.DeadOrAlive(formula=_CAGES)
-    theirs = _in_r("glmer", fish, 3)
-    yield _against("dead_or_alive_ml", theirs, model, _validated(as_outcomes(fish)), 3, method="ml")
+    tables = _validated(as_outcomes(fish))
+    fit = model.fit(tables, method="ml")
+    seconds = best_time(lambda: model.fit(tables, method="ml"), 3)
+    # Ours integrates on 25 points. The defaults use Laplace's one, which is quicker and rougher.
+    for rival, errors in {"glmer": 0.25, "glmmTMB": 0.25, "glmer_25_points": 0.02}.items():
+        _require_same(fit, theirs := _in_r(rival, fish, 3), errors)
+        yield Result(f"dead_or_alive_ml_against_{rival}", theirs["seconds"], seconds, "s")
     model = dd.RelativeRisk(formula="~ depth_m + sst_c + strata(cell)")
     study = model.simulate(fish=20_000).tables
     tables = _validated({name: study[name] for name in model.definition.tables})
@@ -84,11 +89,14 @@ def _ess_per_second(model: Any, tables: Tables) -> tuple[float, Any]:
 
 
 def cage_cases() -> Iterator[Result]:
-    fish = caged(5000, 500)
-    ours, fit = _ess_per_second(dd.DeadOrAlive(formula=_CAGES), _validated(as_outcomes(fish)))
-    theirs = _in_r("stan_glmer", fish, 1)
-    _require_same(fit, theirs, 0.25)
-    yield Result("dead_or_alive_ess_per_second", theirs["ess"] / theirs["seconds"], ours, "ESS/s")
+    for seed in (1, 2, 3):
+        fish = caged(5000, 500, seed)
+        ours, fit = _ess_per_second(dd.DeadOrAlive(formula=_CAGES), _validated(as_outcomes(fish)))
+        theirs = _in_r("stan_glmer", fish, 1)
+        _require_same(fit, theirs, 0.25)
+        rate, seconds = theirs["ess"] / theirs["seconds"], fit.summary()["ess_bulk"].min() / ours
+        yield Result(f"dead_or_alive_ess_per_second_{seed}", rate, ours, "ESS/s")
+        yield Result(f"dead_or_alive_nuts_{seed}", theirs["seconds"], seconds, "s")
     fish, terms = caged(4600, 500), f"{_THREE} + (1 | cage)"
     plain, first = _ess_per_second(dd.DeadOrAlive(formula=terms), _validated(as_outcomes(fish)))
     ours, second = _ess_per_second(

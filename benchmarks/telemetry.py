@@ -1,15 +1,13 @@
 """From a CSV of simulated detections to fates, against DuckDB's plain CSV-to-Parquet copy."""
 
-import json
-import subprocess
-import sys
 from collections.abc import Iterator
+from functools import partial
 from tempfile import TemporaryDirectory
 
 import duckdb
 import polars as pl
 
-from benchmarks.measuring import SCRATCH, Result, in_new_process, timed
+from benchmarks.measuring import SCRATCH, Result, in_new_process, plain_copy_seconds, timed
 from discard_data.store.views import literal
 
 # Each fish pings every two minutes. Three in ten die on the first day; the rest roam 20 receivers.
@@ -36,13 +34,6 @@ def ours(path: str, fish: int) -> int:
         return dd.fates(store).table.filter(fate="dead").height
 
 
-def _plain_copy(path: str) -> None:
-    with TemporaryDirectory() as folder:
-        copy = f"COPY (FROM read_csv({literal(path)})) TO {literal(folder + '/rows.parquet')}"
-        code = f"import duckdb; duckdb.sql({json.dumps('SET enable_progress_bar = 0; ' + copy)})"
-        subprocess.run([sys.executable, "-c", code], check=True)
-
-
 def cases() -> Iterator[Result]:
     """Both times are of a whole process, with its start-up."""
     measured = []
@@ -50,10 +41,11 @@ def cases() -> Iterator[Result]:
         path = str(SCRATCH / "detections.csv")
         duckdb.sql("SET enable_progress_bar = false")
         duckdb.sql(f"COPY ({_DETECTIONS.format(fish=fish)}) TO {literal(path)}")
-        baseline = min(timed(lambda: _plain_copy(path))[0] for _ in range(2))  # noqa: B023
-        seconds, (dead, peak) = timed(lambda: in_new_process(__name__, "ours", path, fish))  # noqa: B023
+        baseline = min(plain_copy_seconds(path) for _ in range(2))
+        seconds, (dead, peak) = timed(partial(in_new_process, __name__, "ours", path, fish))
         assert dead == 0.3 * fish
         measured.append((seconds, peak))
         yield Result(f"fates_{fish // 10}m_detections", baseline, seconds, "s")
     yield Result("fates_20m_memory_against_budget", 2, peak, "GB")
+    yield Result("fates_20m_memory_against_ten_of_2m", 10 * measured[0][1], peak, "GB")
     yield Result("fates_20m_against_ten_of_2m", 10 * measured[0][0], seconds, "s")

@@ -8,7 +8,7 @@ r_packages=(metafor loo lme4 survival posterior jsonlite processx)
 debian=(r-base-core r-base-dev libtirpc-dev)
 extras=""
 if [ "$mode" = bench ]; then
-  r_packages+=(rstanarm)
+  r_packages+=(rstanarm glmmTMB)
   mode=dev
 fi
 if [ "$mode" = dev ]; then

@@ -33,7 +33,7 @@ def test_the_checks_are_those_of_the_fish(formula, monkeypatch):
     assert not by_fish.ok
     for one, other in zip(by_fish.checks, by_row.checks, strict=True):
         assert (one.name, one.passed) == (other.name, other.passed)
-        assert one.value == pytest.approx(other.value, rel=1e-6)
+        assert (one.value or 0) == pytest.approx(other.value or 0, rel=1e-6)
     found = [fit.internals.estimate for fit in (by_fish, by_row)]
     assert [c[:30] for c in found[0].cautions] == [c[:30] for c in found[1].cautions]
     assert found[0].omitted[0].effects == pytest.approx(found[1].omitted[0].effects)

@@ -50,6 +50,7 @@ def test_each_format(
         ({"Date and Time (UTC)": "25/07/2022 12:30"}, {"time_zone": "Europe/Madrid"}),
         ({"Timestamp (UTC+10)": "22:30:00 25-Jul-2022"}, {}),
         ({"Date": "25.07.2022", "Time (GMT)": "12:30:00"}, {}),
+        ({"time": "44767.5208333"}, {"time_zone": "UTC"}),
         ({"time": MOMENT}, {"time_zone": "UTC"}),
         (
             {

@@ -65,7 +65,10 @@ def _written(text: pl.Series, order: str) -> tuple[pl.Series, pl.Series]:
         .otherwise(hour % 12 + 12 * half.str.contains("[pP]").cast(int))
     )
     day = pl.lit(days.replace_strict(known, default=None, return_dtype=pl.Date)).cast(pl.Datetime)
-    micro = ((3600 * hour + 60 * minute + second).fill_null(0) * 1e6).round().cast(int)
+    # A spreadsheet's day number has the time of day as its fraction.
+    fraction = text.str.extract(r"^\d{5}([.,]\d+)$").str.replace(",", ".").cast(float)
+    serial = (pl.lit(fraction) * 86400).round().fill_null(0)
+    micro = ((3600 * hour + 60 * minute + second).fill_null(serial) * 1e6).round().cast(int)
     clocks = parts.select(
         pl.when(is_a_clock.fill_null(True)).then(day + pl.duration(microseconds=micro))
     )

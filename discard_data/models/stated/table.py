@@ -24,7 +24,7 @@ _LOW, _HIGH = (
     ("max", "maximum", "to", "end", "upper", "high"),
 )
 _REMARKS = re.compile(
-    r"(notes?|comments?|remarks?|sources?|references?|citation|read_from|dataset)"
+    r"(notes?|comments?|remarks?|description|sources?|references?|citation|read_from|dataset)"
 )
 _ANY = ("all", "any", "*")
 _NUMBER = r"(-?\d+(?:[.,]\d+)?)"
@@ -134,6 +134,9 @@ def _add_bin(rate: Rate, name: str, ends: list[float | None], unit: str, layout:
 def _add_key(rates: list[Rate], values: pl.Series, layout: Layout) -> None:
     words, name = values.name.split("_"), values.name
     texts = [None if text is None or fold(text) in _ANY else text for text in as_text(values)]
+    unsure = [t for t in texts if t and re.search(r"^[^(\[]*\b[1-9]\d{0,2},\d{3}\b", t)]
+    if unsure:
+        raise InputError(f'In "{unsure[0]}", the comma could mark decimals or thousands. Drop it.')
     side = next((word for word in words if word in (*_LOW, *_HIGH)), None)
     if side and len(words) > 1:
         name = "_".join(word for word in words if word != side)

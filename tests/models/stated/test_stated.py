@@ -79,6 +79,7 @@ def test_a_blank_is_every_fish_and_a_class_with_no_rate_is_an_error(recwarn):
         ({"depth_m": [10, 20], "mortality": 0.2}, "no bin of depth_m"),
         ({"mortality": [0.2], "lower": 0.3, "upper": 0.5}, "outside its interval"),
         ({"mortality": [0.2], "lower": 0.1}, "one end"),
+        ({"depth_m": ["0-1,200"], "mortality": 0.2}, "decimals or thousands"),
         ({"mortality": [0.2], "se": 0.5}, "has an se"),
         ({"mortality": [0.2, 0.3], "stage": ["total", "at_vessel"]}, "total beside"),
         ({"vitality": [1, 2], "mortality": [0.2, None]}, "mortality"),

@@ -1,0 +1,54 @@
+"""What once warned of nothing, and what once said nothing. The data are simulated."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+import discard_data as dd
+from discard_data.models.survival_mixture.optima import commoner_optimum
+from tests.helpers import cli, failed
+
+pytestmark = pytest.mark.filterwarnings("ignore::discard_data.DiscardDataWarning")
+
+
+def test_a_second_record_of_a_fitted_fish_leaves_out_no_fish():
+    fish = pl.DataFrame(
+        {"tag_id": range(200), "dead": [0, 0, 0, 1] * 50, "depth_m": [10, 30] * 100}
+    )
+    again = fish.filter(dead=1).with_columns(depth_m=None)
+    model = dd.DeadOrAlive(formula="~ depth_m", missing="drop")
+    for others, is_a_fault in ((again, False), (again.with_columns(pl.col("tag_id") + 999), True)):
+        fit = model.fit(pl.concat([fish, others], how="vertical_relaxed"), method="ml")
+        assert ("rows_left_out" in failed(fit)) == is_a_fault
+
+
+def test_a_result_of_the_outcome_is_no_grouping():
+    rng = np.random.default_rng(1)
+    group = rng.integers(0, 10, 600)
+    dead = rng.binomial(1, 0.1 + 0.6 * (group % 2))
+    for name, is_a_fault in {"days_detected": False, "observer": True}.items():
+        fit = dd.DeadOrAlive().fit({"dead": dead, name: group}, method="ml")
+        assert ("clustering" in failed(fit)) == is_a_fault
+
+
+def test_a_column_of_words_is_not_offered_as_a_number(store):
+    for values, is_offered in ((["shallow", "deep"], False), ([10, 20], True)):
+        findings = dd.validate("observer", {"date": ["2024-01-01"] * 2, "depth_x": values})
+        assert ("near_header" in findings.table["rule"]) == is_offered
+
+
+def test_the_shell_gives_each_warning_once(store, tmp_path):
+    store.add("outcomes", {"dead": [1, 0, 0] * 20, "trip": [1, 2, 3, 4] * 15})
+    fit = ("fit", "dead-or-alive", "--store", store.path, "--method", "ml", "--no-report")
+    done = cli(*fit, "--out", tmp_path / "fit")
+    assert (done.stdout + done.stderr).count("only 4 values of trip") == 1
+
+
+def test_a_rare_peak_is_shown_beside_the_common_one():
+    def optimum(starts, log_likelihood, shape):
+        facts = {"starts": starts, "log_likelihood": log_likelihood, "shape": shape}
+        return facts | {"converged": True, "mortality": {"mortality": 0.3}}
+
+    spike, usual = optimum(2, -100, 60), optimum(26, -102.2, 1.2)
+    assert "26 reached a rival" in commoner_optimum(spike, [spike, usual])[0]
+    assert not commoner_optimum(usual, [usual, optimum(2, -103, 60)])
