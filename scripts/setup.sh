@@ -41,8 +41,11 @@ if ! "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null
     { echo "Python 3.11 or later is needed. Name it with: make PYTHON=python3.12"; exit 1; }
 fi
 "$python" -c 'import ensurepip' 2>/dev/null || apt_install python3-venv
+for package in "${r_packages[@]}"; do
+  debian+=("r-cran-$(echo "$package" | tr '[:upper:]' '[:lower:]')")
+done
 { r_is_ready && { [ "$mode" != dev ] || command -v chromium >/dev/null; }; } ||
-  apt_install "${debian[@]}" "${r_packages[@]/#/r-cran-}" || true
+  apt_install "${debian[@]}" || true
 
 [ -x .venv/bin/python ] || "$python" -m venv .venv
 stamp=".venv/installed-$mode"

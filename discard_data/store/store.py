@@ -18,7 +18,7 @@ from discard_data.ingest.sources import Source
 from discard_data.progress import say
 from discard_data.remedies import worded
 from discard_data.report.page import Page
-from discard_data.schema import TABLES, table_schema
+from discard_data.schema import RECORD_TABLES, TABLES, table_schema
 from discard_data.store import views
 from discard_data.store.losses import find_losses
 from discard_data.store.manifest import NAME, Manifest, read_manifest
@@ -241,7 +241,8 @@ def _with_factors(result: pl.DataFrame, manifest: Manifest) -> pl.DataFrame:
 
 def sources_by_table(data: Source, main: str) -> dict[str, Source]:
     """From a dict of sources by table, or one source of the `main` table."""
-    is_by_table = isinstance(data, dict) and set(data) & set(TABLES)
+    # "detections" and "receivers" are also names that a column can have.
+    is_by_table = isinstance(data, dict) and set(data) & {*RECORD_TABLES, main}
     return cast("dict[str, Source]", data if is_by_table else {main: data})
 
 

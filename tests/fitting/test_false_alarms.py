@@ -26,9 +26,14 @@ def test_a_result_of_the_outcome_is_no_grouping():
     rng = np.random.default_rng(1)
     group = rng.integers(0, 10, 600)
     dead = rng.binomial(1, 0.1 + 0.6 * (group % 2))
-    for name, is_a_fault in {"days_detected": False, "observer": True}.items():
+    for name, is_a_fault in {"days_detected": False, "sampler": True}.items():
         fit = dd.DeadOrAlive().fit({"dead": dead, name: group}, method="ml")
         assert ("clustering" in failed(fit)) == is_a_fault
+
+
+def test_a_column_may_share_a_telemetry_tables_name():
+    fit = dd.DeadOrAlive().fit({"dead": [1, 0, 0, 0] * 25, "receivers": [3] * 100}, method="ml")
+    assert fit.predict()["estimate"][0] == pytest.approx(0.25, abs=0.01)
 
 
 def test_a_column_of_words_is_not_offered_as_a_number(store):
