@@ -6,7 +6,7 @@ SEED ?= 1
 BIN := .venv/bin
 export PYTHON
 
-.PHONY: setup demo quick test test-slow test-current dev lint pytest check-r r-package bench calibrate assumptions left-out-species fates-study whole-path check-levels joint-study coverage-study picture dictionary
+.PHONY: setup demo quick test test-slow test-current dev lint pytest check-r r-package bench calibrate assumptions left-out-species fates-study whole-path check-levels joint-study coverage-study picture dictionary docs vignettes
 
 setup:
 	@bash scripts/setup.sh
@@ -17,7 +17,7 @@ demo: setup
 quick: lint
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m "not samples and not slow and not cmdstan"
 
-test: lint pytest check-r
+test: lint docs pytest check-r
 
 dev:
 	@bash scripts/setup.sh dev
@@ -79,6 +79,15 @@ coverage-study: setup
 
 picture: setup
 	$(BIN)/python scripts/readme_picture.py docs/red-snapper.png
+	$(BIN)/python -m scripts.manual.choosing docs/which-model.png
 
 dictionary: setup
 	$(BIN)/python scripts/dictionary.py > docs/data-dictionary.md
+
+docs: dev
+	$(BIN)/python -m scripts.manual
+	@echo "The manual is at build/manual/index.html"
+
+# PAGES names some of them, as in: make vignettes PAGES=joint
+vignettes: dev
+	$(BIN)/python -m scripts.manual.vignettes $(PAGES)

@@ -24,7 +24,11 @@ def _version(package: str) -> str | None:
 
 @explained
 def doctor() -> pl.DataFrame:
-    """A row per component: the version `found`, what it is `needed_for`, and any `fix`."""
+    """A row per component: the version `found`, what it is `needed_for`, and any `fix`.
+
+    >>> "fix" in doctor().columns
+    True
+    """
     r, folder = rbridge.probe(), stan.find_cmdstan()
     rows = [
         ("discard-data", _version("discard-data"), f"on Python {platform.python_version()}", None),

@@ -4,16 +4,21 @@ import doctest
 import os
 import re
 import sys
-from importlib import import_module
+from inspect import isclass
 from pathlib import Path
 
 import pytest
 
 import discard_data as dd
+from scripts.manual.failures import FAILURES
 from tests.helpers import ROOT, code_blocks, run
 
 pytestmark = pytest.mark.samples
 VIGNETTES = ROOT / "vignettes"
+
+
+def is_an_error(thing):
+    return isclass(thing) and issubclass(thing, BaseException)
 
 
 def run_python(path):
@@ -63,6 +68,16 @@ def test_joint():
     assert found["fit"].simulated
 
 
+@pytest.mark.slow
+def test_the_first_analysis():
+    page = VIGNETTES / "first-analysis.md"
+    (shown,) = re.findall(r"^2024 +([\d,]+) ", page.read_text(), re.M)
+    found = run_python(page)
+    dead = dd.dead_discards(found["fit"], found["observer"], found["totals"])["estimate"].item()
+    assert dead == pytest.approx(float(shown.replace(",", "")), rel=0.02)
+    assert f" {dead:,.0f} " in run_shell(code_blocks(page, "sh"))
+
+
 def test_no_study(downloads):
     found = run_python(VIGNETTES / "no-study.md")
     wide, narrow = ((t["upper"] - t["lower"]).item() for t in (found["dead"], found["narrower"]))
@@ -73,7 +88,8 @@ def test_no_study(downloads):
 @pytest.mark.slow
 def test_telemetry():
     assert run_python(VIGNETTES / "telemetry.md")["fit"].ok
-    assert "simulated" in run_shell(code_blocks(VIGNETTES / "telemetry.md", "sh"))
+    Path("array").rename("from-python")
+    assert "simulated" in run_shell(code_blocks(VIGNETTES / "telemetry.md", "sh")).lower()
 
 
 def test_meta_analysis():
@@ -81,7 +97,7 @@ def test_meta_analysis():
 
 
 @pytest.mark.slow
-def test_survival_mixture():
+def test_survival_mixture(downloads):
     assert run_python(VIGNETTES / "survival-mixture.md")["fit"].ok
 
 
@@ -91,9 +107,8 @@ def test_capture_history():
 
 
 @pytest.mark.slow
-def test_assessment(reference_data):
-    for name in ("gray-triggerfish", "ss3/vermilion.ctl"):
-        Path(Path(name).name).symlink_to(reference_data / name)
+def test_assessment(reference_data, downloads):
+    Path("vermilion.ctl").symlink_to(reference_data / "ss3/vermilion.ctl")
     dead = run_python(VIGNETTES / "assessment.md")["dead"]
     assert dead["year"].to_list() == [2022, 2023, 2024]
     assert dead["mortality"][0] == pytest.approx(1 - 0.925 * (1 - 0.38), abs=0.02)
@@ -124,11 +139,33 @@ def test_the_readme():
     assert run_python(ROOT / "README.md")["fit"].ok
 
 
-def test_docstring_examples():
-    modules = {import_module(getattr(dd, name).__module__) for name in dd.__all__}
-    results = [doctest.testmod(module) for module in modules]
-    assert sum(result.failed for result in results) == 0
-    assert sum(result.attempted for result in results) >= 10
+@pytest.mark.parametrize("name", [n for n in dd.__all__ if not is_an_error(getattr(dd, n))])
+def test_docstring_examples(name, reference_data, downloads):
+    for given in ("vermilion.ctl", "runs/vermilion"):
+        Path(Path(given).name).symlink_to(reference_data / "ss3" / given)
+    thing, public = getattr(dd, name), {each: getattr(dd, each) for each in dd.__all__}
+    examples = doctest.DocTestFinder().find(thing, name, module=False, globs=public)
+    assert isclass(thing) or ">>>" in thing.__doc__
+    assert not any(doctest.DocTestRunner().run(each).failed for each in examples)
+
+
+def test_every_check_has_a_page_in_the_list_and_a_picture():
+    names = {"ess_bulk", "ess_tail"}
+    for file in (
+        file
+        for folder in ("fitting", "models")
+        for file in (ROOT / "discard_data" / folder).rglob("*.py")
+    ):
+        names.update(re.findall(r'\bCheck(?:\.of_test)?\(\s*"(\w+)"', file.read_text()))
+    listed = re.findall(r"^- \[`(\w+)`", (ROOT / "docs/checks/index.md").read_text(), re.M)
+    assert names | {"converged"} == set(listed) == set(FAILURES)
+
+
+def test_a_failed_check_names_its_page():
+    fish = {"dead": [0, 1, 0, 0, 1, 1], "vitality": [1, 1, 1, 1, 2, 2]}
+    with pytest.warns(dd.FitWarning, match="see checks/separation"):
+        fit = dd.DeadOrAlive(formula="~ vitality").fit(fish, method="ml")
+    assert "see checks/separation" in fit.report("report.html").read_text()
 
 
 def test_the_data_dictionary_is_current():
@@ -140,3 +177,5 @@ def test_the_data_dictionary_is_current():
 
 def test_the_r_package_has_the_python_version():
     assert f"Version: {dd.__version__}\n" in (ROOT / "bridges/DESCRIPTION").read_text()
+    assert f"version: {dd.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+    assert f"## {dd.__version__}\n" in (ROOT / "CHANGELOG.md").read_text()

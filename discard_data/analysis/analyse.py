@@ -86,6 +86,11 @@ def analyse(
         report: whether to write report.html.
         allow, set_aside, reading: as for `Store.add`. A column's name may begin with a file's or a
             table's and a colon, as in ``units={"trips.csv:depth_m": "ft"}``.
+
+    >>> studies = sql("FROM red_snapper WHERE sector = 'recreational'")
+    >>> answer = analyse(studies, out="answer", report=False)
+    >>> answer.mortality.height
+    1
     """
     only = files[0] if isinstance(files, list | tuple) and len(files) == 1 else files
     if store is None and _is_a_store(only):

@@ -149,7 +149,7 @@ def answer_of(fit: Fit, question: Question, at: At) -> Answer:
         for name, value in (at or {}).items()
         if name in source.covariates or name in question.at
     }
-    checks = {c.name: f"{c.finding} {c.remedy}" for c in fit.internals.estimate.failures}
+    checks = {check.name: check.fault() for check in fit.internals.estimate.failures}
     faults = {name: fault for name, fault in checks.items() if name not in SAMPLER_CHECKS}
     with heard() as said, quiet():
         known, lacking = _unstudied_classes(fit, question, at)

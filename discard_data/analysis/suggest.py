@@ -47,6 +47,10 @@ def suggest(store: Store | PathLike) -> pl.DataFrame:
     """A row per model: whether it is `possible`, what it `assumes` and a `command`, or `why_not`.
 
     Each command, in the caller's language, is the first fit that `analyse` would make.
+
+    >>> store = DeadOrAlive().simulate().to_store("simulated")
+    >>> suggest(store).filter("possible")["model"][0]
+    'dead-or-alive'
     """
     question = Question(store if isinstance(store, Store) else Store(store))
     if species := question.species_in(*STUDY_TABLES):

@@ -160,6 +160,8 @@ def design_study(
         workers: local processes; by default, one for each core if the work is long enough.
         scheduler: the address of a Dask scheduler to run on instead. The results are the same.
         fit_options: passed to `model.fit`. The engine is "stanli" unless one is named.
+
+    >>> plan = design_study(DeadOrAlive(), {"fish": [40, 160]}, replicates=5, method="ml")
     """
     require_positive(replicates=replicates)
     executor = Executor(workers, scheduler)

@@ -114,6 +114,11 @@ def evidence(
         records: observer records to average over, for each fit whose covariates they hold.
         species: show only this species' published estimates.
         out: an HTML file to write the table and its figure to, or .xlsx for the table alone.
+
+    >>> study = DeadOrAlive(formula="~ depth_m").simulate(seed=1)
+    >>> fit = DeadOrAlive(formula="~ depth_m").fit(study, method="ml")
+    >>> store = study.to_store("simulated")
+    >>> table = evidence({"ours": fit}, store, species="red snapper")
     """
     published = load_dataset("published_estimates").filter("headline")
     if species is not None:

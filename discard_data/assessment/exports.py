@@ -36,7 +36,13 @@ def export_csv(
     force: bool = False,
     other_stage: OtherStage = None,
 ) -> pl.DataFrame:
-    """Write mortality as tidy CSV or .xlsx, with each rate's mean, SD, weights and beta shapes."""
+    """Write mortality as tidy CSV or .xlsx, with each rate's mean, SD, weights and beta shapes.
+
+    >>> study = DeadOrAlive(formula="~ depth_m").simulate(seed=1)
+    >>> fit = DeadOrAlive(formula="~ depth_m").fit(study, method="ml")
+    >>> store = study.to_store("simulated")
+    >>> rates = export_csv(fit, store, out="mortality.csv", by="year")
+    """
     export = Export.of(
         fit.mortality_source(), records, where, at, baseline_survival, force, other_stage
     )
@@ -88,6 +94,11 @@ def export_draws(
     Args:
         by: by default fleet and year, as far as the records have them; with `lengths_mm`, fleet.
         lengths_mm: give mortality at each of these lengths, averaged over the other covariates.
+
+    >>> study = DeadOrAlive(formula="~ depth_m").simulate(seed=1)
+    >>> fit = DeadOrAlive(formula="~ depth_m").fit(study, method="ml")
+    >>> store = study.to_store("simulated")
+    >>> groups = export_draws(fit, store, out="draws.csv", by="year")
     """
     source = fit.mortality_source()
     lengths = [] if lengths_mm is None else np.atleast_1d(lengths_mm).tolist()

@@ -127,6 +127,11 @@ def sensitivity(
         out: an HTML file to write the results to.
         workers: local processes for the refits; by default, enough to use every core.
         scheduler: the address of a Dask scheduler to run them on instead.
+
+    >>> study = DeadOrAlive(formula="~ depth_m").simulate(seed=1)
+    >>> fit = DeadOrAlive(formula="~ depth_m").fit(study, method="ml")
+    >>> store = study.to_store("simulated")
+    >>> table = sensitivity(fit, store, workers=1)
     """
     fit = cast("Fit[Model]", fit)
     executor = Executor(workers, scheduler, chains=fit.internals.estimate.chains)

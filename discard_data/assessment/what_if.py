@@ -143,6 +143,11 @@ def what_if(
         displaced: what becomes of deeper discards: caught at the "limit", caught like the
             "shallower" ones, or they "stop".
         other_stage: as for `dead_discards`.
+
+    >>> study = DeadOrAlive(formula="~ depth_m").simulate(seed=1)
+    >>> fit = DeadOrAlive(formula="~ depth_m").fit(study, method="ml")
+    >>> store = study.to_store("simulated")
+    >>> change = what_if(fit, store, depth_limit_m=30)
     """
     source = fit.mortality_source()
     if not (move or change) and depth_limit_m is None:

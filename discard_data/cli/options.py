@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, cast
 import typer
 
 import discard_data as dd
+from discard_data.cli.tasks import ByTask
 from discard_data.errors import InputError
 
 if TYPE_CHECKING:
@@ -19,8 +20,10 @@ if TYPE_CHECKING:
 
 FAILED_CHECKS = 3
 app = typer.Typer(
-    help="Discard mortality for stock assessments. Exit status: 0 done, 2 bad input, 3 a fit was "
-    "written but failed its checks.",
+    cls=ByTask,
+    help="Discard mortality for stock assessments.",
+    epilog="discard-data COMMAND --help gives a command's options and an example. The exit status "
+    "is 0 when done, 2 on bad input, and 3 when a fit was written but failed its checks.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

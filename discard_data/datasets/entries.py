@@ -96,7 +96,11 @@ def entry_of(name: str) -> Entry:
 
 @explained
 def list_datasets() -> pl.DataFrame:
-    """The catalogue: each study's size, citation, licence, species, gear and tables."""
+    """The catalogue: each study's size, citation, licence, species, gear and tables.
+
+    >>> "gulf_cod" in list_datasets()["name"]
+    True
+    """
     return pl.DataFrame(
         {name: getattr(entry, name) for name in _LISTED}
         | {

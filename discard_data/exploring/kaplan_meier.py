@@ -119,6 +119,10 @@ def kaplan_meier(
         data: a store, or the rows of a survival table.
         times_h: when to give it. By default, at each death and at the end.
         out: an HTML file for the curves and the table, or an .xlsx or .csv file for the table.
+
+    >>> fish = {"time_h": [2, 30, 96, 96], "censoring": ["none", "none", "right", "right"]}
+    >>> kaplan_meier(fish, times_h=[48])["estimate"].item()
+    0.5
     """
     rows = Rows.start(tables_for(Settings(), data, ["survival"]), ["survival"], where)
     columns = [rows.column(name, "survival") for name in names_of(by)]

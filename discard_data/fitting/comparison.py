@@ -23,7 +23,12 @@ _AICC_MARGIN = 2.0
 
 @explained
 def loo(fit: Fit) -> pl.DataFrame:
-    """PSIS-LOO for each fitted row: `elpd`, `p_loo`, `pareto_k`, and what it was `computed_by`."""
+    """PSIS-LOO for each fitted row: `elpd`, `p_loo`, `pareto_k`, and what it was `computed_by`.
+
+    >>> fit = DeadOrAlive().fit({"deaths": [3, 5, 4, 6], "n": [20, 20, 20, 20]})
+    >>> loo(fit).height
+    4
+    """
     chains = fit.internals.estimate.chains
     table = pl.concat(
         pl.DataFrame(psis.pointwise(block, chains))
@@ -98,6 +103,12 @@ def compare(
 
     Maximum-likelihood fits are ranked by AICc instead, with a margin of 2, and have their AIC,
     BIC and Akaike `weight` too. `out` names an HTML file to write the comparison to.
+
+    >>> study = DeadOrAlive(formula="~ depth_m").simulate(seed=1)
+    >>> fit = DeadOrAlive(formula="~ depth_m").fit(study, method="ml")
+    >>> ranking = compare({"depth": fit, "constant": DeadOrAlive().fit(study, method="ml")})
+    >>> ranking.height
+    2
     """
     named = (
         dict(fits)

@@ -87,7 +87,7 @@ def _upgrade_from_version_1(fit: Fitted) -> None:
             "This fit was saved before the rows left out were checked for differing in outcome "
             "from the rest. Fit it again."
         )
-    failures = [f"{check.finding} {check.remedy}" for check in review.checks if not check.passed]
+    failures = [check.fault() for check in review.checks if not check.passed]
     cautions = [*fit.estimate.cautions, *failures, *review.cautions]
     fit.estimate.cautions = list(dict.fromkeys(cautions))
     fit.data.notes += review.notes

@@ -190,6 +190,6 @@ def fitted_to(
     estimate.checks += data.checks + review.checks
     estimate.cautions += review.cautions
     data.notes += review.notes
-    for message in [f"{c.finding} {c.remedy}" for c in estimate.failures] + estimate.cautions:
+    for message in [check.fault() for check in estimate.failures] + estimate.cautions:
         warn(message, FitWarning)
     return fit

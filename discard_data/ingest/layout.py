@@ -91,6 +91,8 @@ class Layout:
         time_zone: where the fishing was, such as "Australia/Sydney", for dates held in UTC;
             and for telemetry, the zone of times that name none.
         rows: "captures", for tag_releases with a row for every capture of a fish.
+
+    >>> _ = Layout(columns={"date": "Landed"}, units={"depth_m": "ft"}).save("trips.json")
     """
 
     columns: dict[str, str] = field(default_factory=dict)

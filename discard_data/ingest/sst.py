@@ -135,6 +135,8 @@ def add_sst(
     The time of day, in the grid's time zone, is from an `hour` column or the date, or else is
     noon. Values of sst_c that the records already have are kept. The rest stay missing, and are
     counted, where the nearest cell is land or beyond `max_km` or `max_hours`.
+
+    >>> records = add_sst("trips.csv", "hycom.nc", max_km=5)  # doctest: +SKIP
     """
     try:
         import xarray

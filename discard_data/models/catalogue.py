@@ -30,5 +30,12 @@ def build_model(name: str, settings: Mapping[str, object]) -> Model:
 
 @explained
 def load_fit(folder: PathLike) -> Fit[Model]:
-    """Open a folder written by `Fit.save`. This needs neither Stan nor R."""
+    """Open a folder written by `Fit.save`. This needs neither Stan nor R.
+
+    >>> study = DeadOrAlive(formula="~ depth_m").simulate(seed=1)
+    >>> fit = DeadOrAlive(formula="~ depth_m").fit(study, method="ml")
+    >>> _ = fit.save("cages", report=False)
+    >>> load_fit("cages").summary().equals(fit.summary())
+    True
+    """
     return load(folder, build_model)

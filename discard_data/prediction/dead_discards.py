@@ -61,6 +61,12 @@ def dead_discards(
         other_stage: for a fit of one stage, the other's mortality: a number, "beta(a, b)" or a
             fit. Deaths at the vessel that the observer records hold are used without it.
         run: a Stock Synthesis run, whose discards at length stand in for lengths not observed.
+
+    >>> study = DeadOrAlive(formula="~ depth_m").simulate(seed=1)
+    >>> fit = DeadOrAlive(formula="~ depth_m").fit(study, method="ml")
+    >>> store = study.to_store("simulated")
+    >>> dead_discards(fit, store, by="year").columns[:4]
+    ['year', 'estimate', 'lower', 'upper']
     """
     source = fit.mortality_source()
     if uncovered not in ("report", "borrow"):

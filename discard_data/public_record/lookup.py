@@ -107,6 +107,10 @@ def lookup(
         gear: by default every gear is shown, and the rate is predicted for the most studied.
         family: for a species whose genus is not known here.
         store: your own studies, to stand among the others.
+
+    >>> found = lookup("red snapper")
+    >>> found.predicted["borrowed_from"].to_list()
+    ['this species']
     """
     tails(interval)
     mine = store if isinstance(store, Store | None) else Store(store)

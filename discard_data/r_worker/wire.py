@@ -94,6 +94,7 @@ def decode(value: dict[str, Any]) -> object:
 
             fields = {field.name: value[field.name] for field in dataclasses.fields(Lookup)}
             fields.update({name: _texts(fields[name]) for name in ("notes", "lacking")})
+            fields.update({name: fields[name].frame for name in ("table", "predicted")})
             return Lookup(**fields)
         case "baseline":
             return dd.Baseline(value["fit"], value["at"] or {})

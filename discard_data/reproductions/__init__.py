@@ -30,6 +30,8 @@ def reproduce(
     Args:
         data: the folder of the authors' files. Without it they are downloaded.
         replicates: how many times each simulation study is repeated.
+
+    >>> reproduce("campbell2014", out="snapper")  # doctest: +SKIP
     """
     if paper not in PAPERS:
         raise InputError(f'There is no reproduction "{paper}". {choose_from(paper, PAPERS)}')

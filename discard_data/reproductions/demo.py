@@ -54,7 +54,10 @@ def demo(
     engine: str = "auto",
     seed: int = 1,
 ) -> Outcome:
-    """Analyse real red snapper; then simulated tags, or reproduce the triggerfish in `data`."""
+    """Analyse real red snapper; then simulated tags, or reproduce the triggerfish in `data`.
+
+    >>> demo("demo")  # doctest: +SKIP
+    """
     require_replaceable(out, "red_snapper")
     snapper = _snapper(Path(out, "red_snapper"), engine, seed)
     if data is None:

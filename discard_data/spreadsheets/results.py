@@ -82,6 +82,9 @@ def is_xlsx(path: PathLike) -> bool:
 
 @explained
 def write_table(table: Frame, path: PathLike) -> Path:
-    """Write any table of results: as a workbook if `path` ends in .xlsx, and otherwise as CSV."""
+    """Write any table of results: as a workbook if `path` ends in .xlsx, and otherwise as CSV.
+
+    >>> file = write_table(sql("FROM red_snapper"), "snapper.xlsx")
+    """
     frame = as_frame(table)
     return write_file(path, xlsx_bytes(frame) if is_xlsx(path) else csv_text(frame))

@@ -48,7 +48,10 @@ def _validation(column: Column) -> dict[str, object] | None:
 
 @explained
 def template(table: str, out: PathLike) -> Path:
-    """Write a workbook to enter a table's rows in. Columns that stay empty are not imported."""
+    """Write a workbook to enter a table's rows in. Columns that stay empty are not imported.
+
+    >>> file = template("outcomes", "outcomes.xlsx")
+    """
     schema, content = table_schema(table), io.BytesIO()
     if not is_xlsx(out):
         raise InputError(f"A template is a workbook. Name it like {table}.xlsx.")

@@ -111,6 +111,9 @@ def export_duckdb(out: PathLike, store: Store | PathLike | None = None) -> Path:
     """Write a DuckDB file that any client opens: a store's tables and views, or else the catalogue.
 
     Each column's comment gives its meaning and unit. It is a copy, without later imports.
+
+    >>> store = DeadOrAlive().simulate().to_store("simulated")
+    >>> file = export_duckdb("study.duckdb", store)
     """
     with TemporaryDirectory() as scratch:
         path = Path(scratch) / "copy.duckdb"

@@ -21,6 +21,9 @@ def sql(
     """Query a store, the catalogue's datasets and `estimates`.
 
     With no store, meta_estimates is red_snapper.
+
+    >>> sql("SELECT count(*) FROM red_snapper").item()
+    74
     """
     if store is not None:
         return (store if isinstance(store, Store) else Store(store)).sql(query, parameters)

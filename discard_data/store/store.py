@@ -289,7 +289,11 @@ def validate(
     mapping: Layout | PathLike | None = None,
     **layout: Unpack[LayoutOptions],
 ) -> Findings:
-    """Check a file or data frame, storing nothing. Rules across tables need a `store`."""
+    """Check a file or data frame, storing nothing. Rules across tables need a `store`.
+
+    >>> validate("outcomes", {"deaths": [30], "n": [20]}).ok
+    False
+    """
     from discard_data.store.importing import Proposal, Request, propose
 
     def run(manifest: Manifest) -> Findings:

@@ -160,6 +160,11 @@ def fates(
         leavers: whether fish that swam out of hearing "survive" the study, or are "censored".
         save: store the fates as survival rows, in place of any saved before.
         out: an HTML page, with each fish's track and its call.
+
+    >>> store = Store("array")
+    >>> _ = store.add("transmitters", "fish.csv", time_zone="Europe/Madrid")  # doctest: +SKIP
+    >>> _ = store.add("detections", "logs")  # doctest: +SKIP
+    >>> found = fates(store, out="fates.html", save=True)  # doctest: +SKIP
     """
     store = store if isinstance(store, Store) else Store(store)
     _require(

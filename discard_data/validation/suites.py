@@ -192,7 +192,10 @@ def new_context() -> "EphemeralDataContext":
 
 @explained
 def export_suites(folder: PathLike) -> list[Path]:
-    """Write each table's suite as JSON, to run on the rows of the SQL view checks.<table>."""
+    """Write each table's suite as JSON, to run on the rows of the SQL view checks.<table>.
+
+    >>> files = export_suites("suites")
+    """
     new_context()
     written = []
     for table in map(table_schema, TABLES):

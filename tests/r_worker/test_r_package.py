@@ -71,6 +71,13 @@ def test_the_r_example_in_the_readme(rscript, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("page", ["first-analysis", "survival-mixture"])
+def test_the_r_tabs_of_a_vignette(page, rscript, downloads, tmp_path):
+    code = code_blocks(ROOT / f"vignettes/{page}.md", "r")
+    assert "mortality" in rscript("\n".join(code), tmp_path).stdout
+
+
+@pytest.mark.slow
 def test_r_and_python_give_the_same_fits_and_open_each_others(rscript, tmp_path):
     cases = {
         "tag_return": (

@@ -57,6 +57,8 @@ def ss3_report(run: PathLike, table: str = "catch") -> pl.DataFrame:
         table: "catch", for discards by fleet and year; "age" or "length", for those by size;
             "age-curves" or "length-curves", for selectivity, retention and mortality from each
             year on; or "quantities", for spawning output and F.
+
+    >>> discards = ss3_report("vermilion", "catch")
     """
     if table not in _TABLES:
         raise InputError(f'A report has no table "{table}". {choose_from(table, _TABLES)}')
@@ -242,6 +244,9 @@ def ss3_check(
         against: an earlier run, to show what the change did.
         fit: the one that was exported. The arguments after it are as for `export_ss3`.
         out: an HTML page for a review panel.
+
+    >>> ss3_check("vermilion").ok
+    True
     """
     runs, causes = _runs_in(run), []
     parts: list[pl.DataFrame] = []

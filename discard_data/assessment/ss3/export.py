@@ -256,6 +256,11 @@ def export_ss3(
             then a folder, with a whole model for each and for the base.
         draws: so many more runs, each with one draw of the rates.
         ss3: the program, to run in each folder with `ss3_args`, on so many `workers`.
+
+    >>> study = DeadOrAlive(formula="~ depth_m").simulate(seed=1)
+    >>> fit = DeadOrAlive(formula="~ depth_m").fit(study, method="ml")
+    >>> store = study.to_store("simulated")
+    >>> rates = export_ss3(fit, store, control="vermilion.ctl", fleet="REC", out="new.ctl")
     """
     if by_length and prior:
         raise InputError(

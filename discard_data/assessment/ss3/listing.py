@@ -22,7 +22,10 @@ _SCHEMA = {
 
 @explained
 def ss3_fleets(control: PathLike) -> pl.DataFrame:
-    """A control file's fleets, with the mortality that a run applies in each block."""
+    """A control file's fleets, with the mortality that a run applies in each block.
+
+    >>> fleets = ss3_fleets("vermilion.ctl")
+    """
     file, rows = Control(control), []
     for fleet in file.fleets:
         source, known = file.source_of(fleet), {"number": fleet.number, "fleet": fleet.name}

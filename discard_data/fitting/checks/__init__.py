@@ -1,5 +1,6 @@
 """Checks on a fit, each with its value and what to try if it fails."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 from discard_data.remedies import worded
@@ -29,8 +30,16 @@ class Check:
     def worded(self) -> "Check":
         return replace(self, finding=worded(self.finding), remedy=worded(self.remedy))
 
+    def fault(self) -> str:
+        """What is wrong, what to do, and the page that explains it."""
+        return f"{self.finding} {self.remedy} {pages_of([self])}"
+
     def __str__(self) -> str:
-        return f"pass  {self.finding}" if self.passed else f"FAIL  {self.finding} {self.remedy}"
+        return f"pass  {self.finding}" if self.passed else f"FAIL  {self.fault()}"
+
+
+def pages_of(checks: Iterable[Check]) -> str:
+    return f"In the manual, see {' and '.join(f'checks/{check.name}' for check in checks)}."
 
 
 @dataclass

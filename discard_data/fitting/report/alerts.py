@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from discard_data.errors import FailedChecksWarning, Said, heard
+from discard_data.fitting.checks import pages_of
 from discard_data.fitting.definition import Fitted
 from discard_data.remedies import worded
 from discard_data.report.page import Page
@@ -38,7 +39,8 @@ def add_failures(fit: Fitted, page: Page) -> None:
         for check in fit.estimate.failures:
             by_remedy.setdefault(check.remedy, []).append(check.finding)
         failures = " ".join(" ".join([*found, remedy]) for remedy, found in by_remedy.items())
-        page.alert(f"This fit failed its checks. Do not use its numbers. {failures}")
+        pages = pages_of(fit.estimate.failures)
+        page.alert(f"This fit failed its checks. Do not use its numbers. {failures} {pages}")
 
 
 def open_with_alerts(fit: Fitted, page: Page) -> None:

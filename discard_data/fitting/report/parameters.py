@@ -67,7 +67,7 @@ def add_diagnostics(fit: Fitted, page: Page) -> None:
     ]
     page.table(
         pl.DataFrame(rows, schema=["check", "result", "finding", "remedy"], orient="row"),
-        "Checks on the fit.",
+        "Checks on the fit. The manual has a page for each, under checks.",
     )
     if fit.priors:
         _add_posteriors(fit, page)

@@ -1,0 +1,67 @@
+"""Builds the manual into build/manual. A broken link fails the build."""
+
+import re
+import shutil
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from matplotlib.figure import Figure
+from sphinx.cmd.build import build_main
+
+from scripts.manual import ROOT, reference
+from scripts.manual.failures import FAILURES
+
+SITE = ROOT / "build/manual"
+_PAGES = ("CHANGELOG.md", "CONTRIBUTING.md", "docs", "vignettes")
+# The pages link to these too.
+_FILES = ("LICENSE", "CITATION.cff", "bridges/vignettes", "tests/fitting", "tests/assessment")
+
+
+def _contents(index: str) -> str:
+    """The links under each heading of the front page are the site's menu."""
+    menu = ""
+    for part, text in re.findall(r"^## (.*?)\n(.*?)(?=^## |\Z)", index, re.M | re.S):
+        links = re.findall(r"^- \[(.*?)\]\((.*?)\.md\)", text, re.M)
+        pages = "".join(f"{title} <docs/{page}>\n" for title, page in links)
+        menu += f"\n```{{toctree}}\n:hidden:\n:caption: {part}\n{pages}```\n"
+    return re.sub(r"\]\((?=[\w.][^):]*\))", "](docs/", index) + menu
+
+
+def _illustrate_checks(folder: Path) -> None:
+    for page in set(folder.glob("*.md")) - {folder / "index.md"}:
+        figure = Figure((6, 2.8), layout="constrained")
+        FAILURES[page.stem](ax := figure.subplots())
+        ax.spines[["top", "right"]].set_visible(False)
+        if ax.get_legend_handles_labels()[1]:
+            figure.legend(loc="outside upper center", ncols=2, frameon=False)
+        figure.savefig(page.with_suffix(".svg"))
+        picture = f"![What a failure looks like]({page.stem}.svg)\n\n*A simulated failure.*\n\n"
+        page.write_text(page.read_text("utf-8").replace("\n## ", f"\n{picture}## ", 1), "utf-8")
+    index = (folder / "index.md").read_text("utf-8")
+    pages = "\n".join(re.findall(r"^- \[`(\w+)`\]", index, re.M))
+    (folder / "index.md").write_text(f"{index}\n```{{toctree}}\n:hidden:\n{pages}\n```\n", "utf-8")
+
+
+def main() -> int:
+    with TemporaryDirectory() as folder:
+        source = Path(folder)
+        for name in (*_PAGES, *_FILES):
+            copy = shutil.copytree if (ROOT / name).is_dir() else shutil.copy
+            copy(ROOT / name, source / name)
+        front = source / "docs/index.md"
+        (source / "index.md").write_text(_contents(front.read_text("utf-8")), "utf-8")
+        front.unlink()
+        _illustrate_checks(source / "docs/checks")
+        for name, page in {
+            "python": reference.python_page,
+            "r": reference.r_page,
+            "commands": reference.commands_page,
+        }.items():
+            (source / f"docs/reference/{name}.md").write_text(page(), "utf-8")
+        strictly = ["--fail-on-warning", "--fresh-env", "--quiet", "-d", str(source / ".doctrees")]
+        return build_main([*strictly, "-c", str(Path(__file__).parent), folder, str(SITE)])
+
+
+if __name__ == "__main__":
+    sys.exit(main())
