@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import discard_data as dd
+from discard_data.report.prose import plainly
 from scripts.manual.failures import FAILURES
 from tests.helpers import ROOT, code_blocks, run
 
@@ -179,3 +180,7 @@ def test_the_r_package_has_the_python_version():
     assert f"Version: {dd.__version__}\n" in (ROOT / "bridges/DESCRIPTION").read_text()
     assert f"version: {dd.__version__}\n" in (ROOT / "CITATION.cff").read_text()
     assert f"## {dd.__version__}\n" in (ROOT / "CHANGELOG.md").read_text()
+
+
+def test_a_report_words_its_conditions():
+    assert plainly("depth_m = 15.5, max_depth_m = 3") == "a depth of 15.5 m, max_depth_m = 3"

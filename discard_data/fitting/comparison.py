@@ -23,11 +23,11 @@ _AICC_MARGIN = 2.0
 
 @explained
 def loo(fit: Fit) -> pl.DataFrame:
-    """PSIS-LOO for each fitted row: `elpd`, `p_loo`, `pareto_k`, and what it was `computed_by`.
+    """PSIS-LOO by fish or estimate: `elpd`, `p_loo`, `pareto_k`, and what it was `computed_by`.
 
     >>> fit = DeadOrAlive().fit({"deaths": [3, 5, 4, 6], "n": [20, 20, 20, 20]})
-    >>> loo(fit).height
-    4
+    >>> loo(fit).height  # one row for each fish
+    80
     """
     chains = fit.internals.estimate.chains
     table = pl.concat(

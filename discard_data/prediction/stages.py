@@ -73,7 +73,7 @@ def as_a_whole(
                 f"{ask} It is 0 if the discards are fish released alive.",
                 FitWarning,
             )
-        say(f"Mortality is: {source.estimand}.")
+        say(f"This rate counts {str(source.estimand).lower()}.")
         return source, records
     if stage == "total":
         raise InputError(f"This fit has both stages already. Drop {Option('other-stage')}.")
@@ -87,7 +87,7 @@ def as_a_whole(
             f"The other stage must be an absolute mortality of another stage, and {given.name} is "
             f"{'relative' if given.is_relative else 'of: ' + str(given.estimand)}."
         )
-    say(f"Mortality is: {source.estimand}, combined with {given.name} for the other stage.")
+    say(f"This rate joins {str(source.estimand).lower()} with {given.name} for the other stage.")
     whole = replace(
         source,
         other_stage=_matched(given, source.draws),

@@ -94,7 +94,9 @@ def decode(value: dict[str, Any]) -> object:
 
             fields = {field.name: value[field.name] for field in dataclasses.fields(Lookup)}
             fields.update({name: _texts(fields[name]) for name in ("notes", "lacking")})
-            fields.update({name: fields[name].frame for name in ("table", "predicted")})
+            fields.update(
+                {name: fields[name].frame for name in ("studies", "adopted", "predicted")}
+            )
             return Lookup(**fields)
         case "baseline":
             return dd.Baseline(value["fit"], value["at"] or {})

@@ -71,6 +71,8 @@ def main() -> None:
         install = ["R", "CMD", "INSTALL", "-l", library, str(ROOT / "bridges")]
         subprocess.run(install, check=True, capture_output=True)
         os.environ.update(R_LIBS=library, DISCARD_DATA_PYTHON=sys.executable)
+        # Otherwise polars hides the middle columns of a wide table.
+        os.environ.update(POLARS_FMT_MAX_COLS="-1", POLARS_TABLE_WIDTH="400")
         for page in pages:
             print(f"running {page.name}", flush=True)
             with TemporaryDirectory() as scratch:

@@ -108,12 +108,17 @@ def test_saving_is_whole_or_not_at_all(tagging, tanks, tmp_path, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("discard_data.fitting.report.fit_page", interrupt)
-    for target in (folder, tmp_path / "new"):
-        with pytest.raises(KeyboardInterrupt):
-            tagging[1].save(target)
+    with monkeypatch.context() as writing:
+        writing.setattr("discard_data.fitting.saving.write_synced", interrupt)
+        for target in (folder, tmp_path / "new"):
+            with pytest.raises(KeyboardInterrupt):
+                tagging[1].save(target)
     assert [path.name for path in tmp_path.iterdir()] == ["fit"]
     assert dd.load_fit(folder).model.name == "survival-mixture"
+    monkeypatch.setattr("discard_data.fitting.report.fit_page", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        tagging[1].save(folder)
+    assert dd.load_fit(folder).model.name == "tag-return"  # a report cannot cost the fit
     tagging[1].save(folder, report=False)
     assert (folder / "my notes.txt").read_text() == "keep"
     with pytest.raises(dd.InputError, match="already holds other files"):

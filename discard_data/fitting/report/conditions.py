@@ -7,6 +7,7 @@ import polars as pl
 
 from discard_data.fitting.definition import Fitted
 from discard_data.prediction.rates import rates_at
+from discard_data.report.prose import plainly
 from discard_data.store.columns import folded
 from discard_data.text import fold
 
@@ -44,7 +45,7 @@ def held_at(fit: Fitted, varying: str = "") -> str:
         for name, value in typical_conditions(fit).items()
         if name != varying
     ]
-    return ", ".join(held)
+    return plainly(", ".join(held))
 
 
 def curves(fit: Fitted) -> dict[str, pl.DataFrame]:

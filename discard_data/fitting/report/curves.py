@@ -17,6 +17,7 @@ from discard_data.fitting.report.subject import Subject
 from discard_data.prediction.rates import rates_at
 from discard_data.report import figures
 from discard_data.report.page import Page
+from discard_data.report.prose import plainly
 from discard_data.store.columns import folded
 from discard_data.text import fold, listed
 
@@ -84,7 +85,8 @@ def add_curve(subject: Subject, page: Page, name: str, title: str) -> None:
         counts = np.array([(labels == fold(value)).sum() for value in values])
         _under(panel, np.arange(len(values)) + 0.25, counts, 0.16)
         panel.set_xlim(-0.6, len(values) - 0.4)
-    held = f" It is for {listed(f'{k} {fold(v)}' for k, v in others.items())}." if others else ""
+    conditions = plainly(listed(f"{name} {fold(value)}" for name, value in others.items()))
+    held = f" It is for {conditions}." if others else ""
     median = " It is the median study's." if fit.source.spread else ""
     first, last = (f"{curve['estimate'][at]:.2f} at {fold(values[at])}" for at in (0, -1))
     page.figure(

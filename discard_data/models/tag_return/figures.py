@@ -149,7 +149,8 @@ def describe(fit: TagFitted, page: Page) -> None:
         page.table(
             contributions(fit),
             "The rise in the tagged fish's mean mortality that each term brings, with its 95% "
-            "interval. Where support_z is below 2, the recaptures alone do not show the effect.",
+            "interval. The last column says how strongly the recaptures alone show each effect, "
+            "in standard errors. Below 2, they do not show it.",
         )
     page.section("Releases and recaptures")
     page.text(f"{caught.sum():,} of {len(caught):,} fish were recaptured.")
