@@ -86,7 +86,7 @@ def decode(value: dict[str, Any]) -> object:
         case "model":
             from discard_data.models.catalogue import build_model
 
-            return build_model(value["name"], value["settings"])
+            return build_model(value["name"], value["settings"] or {})
         case "fit":
             return _fit_from(value["files"])
         case "lookup":
