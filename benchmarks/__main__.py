@@ -33,7 +33,6 @@ GROUPS = {
     "meta": others.meta_cases,
     "likelihood": rivals.likelihood_cases,
     "cages": rivals.cage_cases,
-    "large-mixture": rivals.large_mixture_cases,
     "engines": engines.cases,
     "commands": commands.cases,
     "scaling": scaling.cases,

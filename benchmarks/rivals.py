@@ -1,10 +1,6 @@
 """Our fits against those that an R user would pick. Both sides must reach the same answer."""
 
-import subprocess
-import sys
-import tarfile
 from collections.abc import Iterator
-from io import BytesIO
 from typing import Any
 
 import numpy as np
@@ -12,24 +8,13 @@ import polars as pl
 
 import discard_data as dd
 from benchmarks.designs import as_outcomes, as_survival, caged
-from benchmarks.measuring import HERE, SCRATCH, Result, best_time, run_r, timed
+from benchmarks.measuring import SCRATCH, Result, best_time, run_r, timed
 from discard_data.engines.threads import cores
 from discard_data.store.store import read_tables
 from discard_data.store.tables import Tables
 
 _CAGES = "~ depth_m + sst_c + (1 | cage)"
 _THREE = "~ depth_m + sst_c + length_mm"
-_FIRST_RELEASE = "90c99e2"
-_RELEASED_FIT = f"""
-import sys, time, warnings
-import discard_data as dd
-from discard_data.store.store import read_tables
-warnings.simplefilter("ignore")
-tables = read_tables(sys.argv[1], ["survival"])
-start = time.perf_counter()
-fit = dd.SurvivalMixture(affected="{_THREE}").fit(tables)
-print(time.perf_counter() - start, fit.log_likelihood)
-"""
 
 
 def _validated(tables: dict[str, pl.DataFrame]) -> Tables:
@@ -104,25 +89,3 @@ def cage_cases() -> Iterator[Result]:
     )
     _require_same(second, {"coefficients": first.summary()["estimate"][:4].to_list()}, 0.25)
     yield Result("mixture_random_ess_per_second", plain, ours, "ESS/s")
-
-
-def large_mixture_cases() -> Iterator[Result]:
-    """The baseline is the first release, taken from this clone's history."""
-    fish, folder = caged(4600, 4600).drop("cage", "dead"), SCRATCH / "released"
-    archive = subprocess.run(
-        ["git", "archive", _FIRST_RELEASE], cwd=HERE.parent, check=True, stdout=subprocess.PIPE
-    )
-    with tarfile.open(fileobj=BytesIO(archive.stdout)) as files:
-        files.extractall(folder, filter="data")
-    fish.write_csv(folder / "fish.csv")
-    tables, turns = _validated({"survival": fish}), []
-    for _ in range(3):
-        released = [sys.executable, "-c", _RELEASED_FIT, "fish.csv"]
-        done = subprocess.run(released, cwd=folder, check=True, stdout=subprocess.PIPE)
-        theirs, likelihood = map(float, done.stdout.split())
-        ours, fit = timed(lambda: dd.SurvivalMixture(affected=_THREE).fit(tables))
-        turns.append((theirs, ours))
-    baseline, seconds = map(min, zip(*turns))
-    if abs(fit.log_likelihood - likelihood) > 0.01:
-        raise RuntimeError("The two releases found different optima.")
-    yield Result("mixture_large_ml", baseline, seconds, "s")

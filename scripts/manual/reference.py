@@ -43,7 +43,7 @@ def _autodoc(name: str) -> str:
 
 def python_page() -> str:
     listed = " ".join(PYTHON_TASKS.values()).split()
-    if unlisted := set(dd.__all__) ^ set(listed):
+    if unlisted := set(dir(dd)) ^ set(listed):
         raise SystemExit(f"PYTHON_TASKS and the package differ in {sorted(unlisted)}.")
     text = "# Python\n\nThe examples assume `from discard_data import *`.\n"
     for task, names in PYTHON_TASKS.items():
