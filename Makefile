@@ -17,7 +17,9 @@ demo: setup
 quick: lint
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m "not samples and not slow and not cmdstan"
 
-test: lint docs pytest check-r
+test: dev
+	$(MAKE) --jobs=2 check-r lint docs
+	$(MAKE) pytest
 
 dev:
 	@bash scripts/setup.sh dev

@@ -4,7 +4,8 @@
 # command with the R and CmdStan that are at hand, and in CI that is a failure.
 set -euo pipefail
 stack="${XDG_CACHE_HOME:-$HOME/.cache}/discard-data/current-stack"
-python=$(.venv/bin/python -c 'import sys; print("%d.%d" % sys.version_info[:2])')
+[ -x .venv/bin/python ] && ours=.venv/bin/python || ours="${PYTHON:-python3}"
+python=$("$ours" -c 'import sys; print("%d.%d" % sys.version_info[:2])')
 packages=(cmdstan=2.39 r-base=4.5 r-lme4=2.0 r-metafor r-loo r-posterior r-survival r-jsonlite
   r-processx r-mgcv "python=$python" "rpy2>=3.6.7")
 

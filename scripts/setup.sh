@@ -55,6 +55,9 @@ if ! cmp -s pyproject.toml "$stamp"; then
   cp pyproject.toml "$stamp"
 fi
 
+# pip compiles what it copies, and an editable install copies nothing.
+.venv/bin/python -m compileall -q discard_data benchmarks tests
+
 if r_is_ready; then
   if ! .venv/bin/python -c 'import rpy2.rinterface' 2>/dev/null; then
     rpy2=$(.venv/bin/python -c 'from discard_data.engines.rbridge import probe; print(probe().rpy2_wanted)')

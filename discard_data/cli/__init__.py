@@ -25,18 +25,17 @@ from discard_data.cli import (  # noqa: F401
 from discard_data.cli.examples import add_examples
 from discard_data.cli.options import app
 from discard_data.errors import DiscardDataError, DiscardDataWarning
+from discard_data.memory import collecting_rarely
 from discard_data.remedies import speaking
 from discard_data.text import printable
 
 BAD_INPUT = 2
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 add_examples(app)
 
 
+@collecting_rarely()
 def main() -> None:
-    # Importing makes millions of objects that last, and searching them for garbage is wasted.
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    atexit.register(gc.freeze)
+    atexit.register(gc.freeze)  # or else Python searches for garbage once more as it exits
     shown: set[str] = set()
 
     def show_once(message: object, *_: object, **__: object) -> None:

@@ -81,7 +81,8 @@ def fit(
     """Fit a model, and write its folder with a report."""
     if (model == "stated") != bool(rates) or not (rates or store):
         raise dd.InputError("stated takes --rates FILE, and every other model takes --store DIR.")
-    if method != "nuts" and (package := r_package(model)):
+    by_lme4 = model == "dead-or-alive" and method == "ml" and "|" in "".join(formula or [])
+    if method != "nuts" and (package := "lme4" if by_lme4 else r_package(model)):
         from discard_data.engines import rbridge
 
         rbridge.load_meanwhile(package)

@@ -27,6 +27,8 @@ _COLUMN = re.compile(
     r"|(?<![\w.%])[^\W\d][\w.]*(?![\w.]|\s*(?:[(=]|::))"
 )
 _DOT = re.compile(rf"`[^`]*`|{_TEXT}|(?<![\w.])\.(?![\w.])")
+_PLAIN_TERM = r"[a-z]+\(_\d+\)|_\d+|1"
+_PLAIN_SUM = re.compile(rf" *~ *(?:{_PLAIN_TERM}) *(?:\+ *(?:{_PLAIN_TERM}) *)*")
 _GROUPING = re.compile(
     r"(?:^|(?<=[~+]))\s*(?:\((?P<varying>(?:`[^`]*`|[^()|`]|\([^()|]*\))+)(?P<bar>\|\|?)"
     rf"(?P<random>\s*{_NAME}(?:\s*[:/]\s*{_NAME})*)"
@@ -297,19 +299,12 @@ def spelled_factor(factor: Factor) -> str:
     return forms.get(factor.kind, f"{function}({', '.join(arguments)})")
 
 
-@lru_cache(maxsize=256)
-def parse(formula: str) -> tuple[bool, tuple[Term, ...]]:
-    """Whether the formula has an intercept, and its other terms but for `groupings`."""
+def _expanded(formula: str, plain: str) -> list[list[str]]:
+    """Each term's factors as written, with products and subtractions worked out."""
     from formulaic import Formula
     from formulaic.errors import FormulaicError
     from formulaic.formula import SimpleFormula
 
-    if re.search(r"\([^()]*\|", re.sub("`[^`]*`", "", fixed := _fixed_part(formula))):
-        raise InputError(
-            f'Cannot read the random term of "{formula}". Join each to the rest by +, as in '
-            "(1 | trip/haul) + (1 | tank), or (depth_m | haul) for a slope."
-        )
-    plain, names = _with_stand_ins(fixed)
     try:
         parsed = Formula(plain)
     except (FormulaicError, SyntaxError, ValueError) as error:
@@ -320,14 +315,25 @@ def parse(formula: str) -> tuple[bool, tuple[Term, ...]]:
             f'The formula "{formula}" can have "|" only in a term such as (1 | haul). Write it '
             'like "~ depth_m + season".'
         )
+    return [[factor.expr for factor in term.factors] for term in parsed]
+
+
+@lru_cache(maxsize=256)
+def parse(formula: str) -> tuple[bool, tuple[Term, ...]]:
+    """Whether the formula has an intercept, and its other terms but for `groupings`."""
+    if re.search(r"\([^()]*\|", re.sub("`[^`]*`", "", fixed := _fixed_part(formula))):
+        raise InputError(
+            f'Cannot read the random term of "{formula}". Join each to the rest by +, as in '
+            "(1 | trip/haul) + (1 | tank), or (depth_m | haul) for a slope."
+        )
+    plain, names = _with_stand_ins(fixed)
+    if _PLAIN_SUM.fullmatch(plain):  # which need not wait for formulaic to load pandas
+        written = [[term] for term in dict.fromkeys(["1", *re.findall(_PLAIN_TERM, plain)])]
+    else:
+        written = _expanded(formula, plain)
     for grouping in groupings(formula, "slopes"):
         parse(f"~ {grouping.varying}")
-    intercept, terms = False, []
-    for term in parsed:
-        if [factor.expr for factor in term.factors] == ["1"]:
-            intercept = True
-            continue
-        terms.append(tuple(_factor(written.expr, names) for written in term.factors))
-    if not intercept and not terms:
+    if not written:
         raise InputError(f'The formula "{formula}" has no terms. Write "~ 1" for a constant.')
-    return intercept, tuple(terms)
+    terms = (tuple(_factor(one, names) for one in term) for term in written if term != ["1"])
+    return ["1"] in written, tuple(terms)

@@ -49,7 +49,12 @@ def is_control(rows: pl.DataFrame) -> pl.Series:
 
 def stage_of(rows: pl.DataFrame) -> Stage:
     """The one stage that all the rows state, if they do."""
-    stages = stages_in(rows).filter(~is_control(rows)).unique().to_list()
+    if "stage" not in rows.columns:
+        return "unstated"
+    kinds = rows.select(pl.selectors.by_name("stage", "control", require_all=False))
+    if all(values.eq_missing(values.first()).all() for values in kinds):
+        kinds = kinds.head(1)  # as is usual, and then millions of fish cost no more than one
+    stages = stages_in(kinds).filter(~is_control(kinds)).unique().to_list()
     return stages[0] if len(stages) == 1 and stages[0] else "unstated"
 
 

@@ -4,7 +4,6 @@ import duckdb
 import polars as pl
 
 from discard_data.arguments import explained
-from discard_data.datasets.loading import load_dataset
 from discard_data.errors import InputError
 from discard_data.files import PathLike
 from discard_data.remedies import Option
@@ -27,6 +26,8 @@ def sql(
     """
     if store is not None:
         return (store if isinstance(store, Store) else Store(store)).sql(query, parameters)
+    from discard_data.datasets.loading import load_dataset
+
     with views.new_connection() as connection:
         connection.register("meta_estimates", load_dataset("red_snapper").to_arrow())
         define_catalogue(connection, query, None)

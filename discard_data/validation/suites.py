@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING
 
 from discard_data.arguments import explained
 from discard_data.files import PathLike
+from discard_data.memory import collecting_rarely
 from discard_data.outputs import write_file
 from discard_data.remedies import Option, worded
 from discard_data.schema import TABLES, Column, Table, table_schema
@@ -88,6 +89,7 @@ def _put_off(*names: str) -> Iterator[None]:
 
 
 @cache
+@collecting_rarely()
 def great_expectations() -> ModuleType:
     """The library, imported on first use because that takes seconds."""
     with _without_analytics(), warnings.catch_warnings(), _put_off("altair", "scipy.stats"):

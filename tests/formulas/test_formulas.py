@@ -5,6 +5,8 @@ from dataclasses import asdict
 import numpy as np
 import polars as pl
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import discard_data as dd
 from discard_data.formulas.design import Design
@@ -133,3 +135,8 @@ def test_groupings_are_read_as_lme4_reads_them(formula, groups, terms):
     assert all(
         groupings(simpler) == groupings(formula) for simpler in without_each_term(formula).values()
     )
+
+
+@given(st.lists(st.sampled_from(["1", "x", "z", "log(x)", "factor(k)", "`a b`"]), min_size=1))
+def test_a_plain_sum_is_read_as_formulaic_reads_it(terms):
+    assert parse("~" + "+".join(terms)) == parse(f"~ ({' + '.join(terms)})")

@@ -83,7 +83,7 @@ def test_a_kill_at_any_step_leaves_the_old_store_or_the_new(store):
 
 def state_of(store):
     views = ("tag_fates", "traced.tag_recaptures", "findings")
-    return [store.sql(f"FROM {view}").rows() for view in views]
+    return store.sql("SELECT " + ", ".join(f"(SELECT list(v) FROM {v} v)" for v in views)).row(0)
 
 
 @pytest.mark.slow

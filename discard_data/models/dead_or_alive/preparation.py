@@ -25,7 +25,12 @@ from discard_data.models.dead_or_alive.settings import (
     OutcomeSettings,
     OutcomeState,
 )
-from discard_data.models.dead_or_alive.terms import add_random_terms, rows_of, term_names
+from discard_data.models.dead_or_alive.terms import (
+    add_random_terms,
+    rows_of,
+    term_names,
+    with_groups,
+)
 from discard_data.prediction.estimand import is_control, stage_of, stages_in
 from discard_data.remedies import Option
 from discard_data.store.calendar import with_calendar
@@ -144,6 +149,8 @@ def prepare(model: OutcomeSettings, rows: Rows) -> OutcomeData:
     formulas = formulas_for(model, set(rows.frame["_part"]))
     _require_covariates(model, rows, formulas)
     detection.assign(model, rows)
+    for part, formula in formulas.items():
+        rows.frame = with_groups(rows.frame, part, formula)
     state = OutcomeState(ways=one_row_per_fish(rows, covariates), link=model.link)
     data = Prepared.of(rows, state, ["_part", "_died"])
     designs: dict[str, Design] = {}

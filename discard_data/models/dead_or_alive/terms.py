@@ -85,11 +85,19 @@ def _add_priors(data: OutcomeData, term: Term) -> None:
     data.priors |= dict.fromkeys(term.correlations, Prior("lkj", (2,), at_means))
 
 
+def with_groups(frame: pl.DataFrame, part: str, formula: str) -> pl.DataFrame:
+    """With a column of labels for each of the part's random terms."""
+    for grouping in groupings(formula):
+        name, labels = group_labels(frame, grouping)
+        own = pl.when(rows_of(part)).then(labels)
+        frame = frame.with_columns(own.alias(f"_{PREFIXES[part]}sd_{name}"))
+    return frame
+
+
 def add_random_terms(data: OutcomeData, part: str, formula: str) -> None:
     for grouping in groupings(formula):
-        name, labels = group_labels(data.frame, grouping)
+        name, _ = group_labels(data.frame.head(1), grouping)
         sd = f"{PREFIXES[part]}sd_{name}"
-        data.frame = data.frame.with_columns(pl.when(rows_of(part)).then(labels).alias(f"_{sd}"))
         sizes = data.frame[f"_{sd}"].drop_nulls().value_counts()
         if not 1 < sizes.height < sizes["count"].sum():
             fault = "one value" if sizes.height == 1 else "one fish in each group"
