@@ -12,6 +12,7 @@ import pytest
 import discard_data as dd
 from discard_data.report.prose import plainly
 from scripts.manual.failures import FAILURES
+from scripts.manual.vignettes import write_files
 from tests.helpers import ROOT, code_blocks, run
 
 pytestmark = pytest.mark.samples
@@ -25,6 +26,7 @@ def is_an_error(thing):
 def run_python(path):
     """In this process, which has loaded the slow imports already. Returns its variables."""
     variables = {}
+    write_files(path, Path())
     exec(compile("\n".join(code_blocks(path, "python")), path.name, "exec"), variables)
     return variables
 
@@ -51,15 +53,18 @@ def test_tag_return():
 
 
 @pytest.mark.slow
-def test_dead_or_alive():
+def test_dead_or_alive(downloads):
     found = run_python(VIGNETTES / "dead-or-alive.md")
     assert found["fit"].ok
-    assert found["ranking"].filter("chosen")["model"].item() == "vitality"
+    assert found["deck"].predict({"decktime": [15, 30, 60]})["estimate"].is_sorted()
 
 
 @pytest.mark.slow
-def test_relative_risk():
-    assert run_python(VIGNETTES / "relative-risk.md")["fit"].ok
+def test_relative_risk(downloads):
+    found = run_python(VIGNETTES / "relative-risk.md")
+    assert found["fit"].ok
+    assert not found["alike"].ok
+    assert "like with like" not in str(found["alike"])  # which it does already
 
 
 @pytest.mark.slow
@@ -109,7 +114,6 @@ def test_capture_history():
 
 @pytest.mark.slow
 def test_assessment(reference_data, downloads):
-    Path("vermilion.ctl").symlink_to(reference_data / "ss3/vermilion.ctl")
     dead = run_python(VIGNETTES / "assessment.md")["dead"]
     assert dead["year"].to_list() == [2022, 2023, 2024]
     assert dead["mortality"][0] == pytest.approx(1 - 0.925 * (1 - 0.38), abs=0.02)
@@ -182,5 +186,15 @@ def test_the_r_package_has_the_python_version():
     assert f"## {dd.__version__}\n" in (ROOT / "CHANGELOG.md").read_text()
 
 
-def test_a_report_words_its_conditions():
-    assert plainly("depth_m = 15.5, max_depth_m = 3") == "a depth of 15.5 m, max_depth_m = 3"
+@pytest.mark.parametrize(
+    ("written", "shown"),
+    [
+        ("At depth_m = 15.5, max_depth_m = 3.", "At a depth of 15.5 m, max_depth_m = 3."),
+        ("It is 0.2 at depth_m = 30.", "It is 0.2 at a depth of 30 m."),
+        ("sst_c bends. Add sst_c.", "Sea surface temperature (°C) bends. Add sst_c."),
+        ("No bend was found in depth_m.", "No bend was found in depth (m)."),
+        *((text, text) for text in ("s(depth_m) is flat.", "~ depth_m", 'Not "depth_m = 3".')),
+    ],
+)
+def test_a_report_words_its_columns(written, shown):
+    assert plainly(written) == shown

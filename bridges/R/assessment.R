@@ -129,8 +129,8 @@ dd_report <- function(fit, out, records = NULL, ...) {
 #' @param designs A named list of values to cross, such as `list(fish = c(500, 2000))`.
 #' @param ... `replicates`, `truth`, `conditions`, `seed`, `out` (a folder, which makes the study
 #'   resumable), `workers`, `scheduler` (a Dask address) and the options of [dd_fit()].
-#' @return A list of two data frames: the `summary` of bias, interval width and coverage, and the
-#'   `replicates`.
+#' @return A list of data frames: the `summary` of bias, interval width and coverage, and the
+#'   `replicates`. With `exclude` and several sizes, it also has the `sample_size` for the `power`.
 #' @examples
 #' if (dd_available()) {
 #'   model <- dd_survival_mixture(intervals = "wald")
@@ -138,7 +138,8 @@ dd_report <- function(fit, out, records = NULL, ...) {
 #' }
 #' @export
 dd_design_study <- function(model, designs = NULL, ...) {
-  call_python("design_study", model = model, designs = designs, ...)[c("summary", "replicates")]
+  study <- call_python("design_study", model = model, designs = designs, ...)
+  study[c("summary", "replicates", if (NROW(study$sample_size) > 0) "sample_size")]
 }
 
 #' Reproduce a paper

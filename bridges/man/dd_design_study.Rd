@@ -15,8 +15,8 @@ dd_design_study(model, designs = NULL, ...)
 resumable), \code{workers}, \code{scheduler} (a Dask address) and the options of \code{\link[=dd_fit]{dd_fit()}}.}
 }
 \value{
-A list of two data frames: the \code{summary} of bias, interval width and coverage, and the
-\code{replicates}.
+A list of data frames: the \code{summary} of bias, interval width and coverage, and the
+\code{replicates}. With \code{exclude} and several sizes, it also has the \code{sample_size} for the \code{power}.
 }
 \description{
 Simulate and refit over a grid of designs

@@ -12,7 +12,6 @@ from discard_data.fitting.report.methods import add_methods
 from discard_data.fitting.settings import formulas_of
 from discard_data.report import figures
 from discard_data.report.page import Page
-from discard_data.report.prose import plainly
 from discard_data.text import counted, listed
 
 _KINDS = {"fit": "As fitted", "baseline": "Baseline", "prior": "Prior", "model": "Model"}
@@ -40,7 +39,7 @@ def sensitivity_page(fit: Fitted, table: pl.DataFrame, interval: float) -> Page:
         if (failed := table.filter(~pl.col("ok"))).height:
             page.alert(f"These fits failed their checks: {listed(failed['scenario'])}.")
         if fit.definition.is_relative:
-            page.text(alerts.RELATIVE.format(plainly(fit.source.baseline_conditions)))
+            page.text(alerts.RELATIVE.format(fit.source.baseline_conditions))
         kinds = table["kind"].replace(_KINDS).to_list()
         figure = figures.forest(table["scenario"].to_list(), table, "Mean mortality", kinds)
         figure.axes[0].axvline(table["estimate"][0], color="grey", lw=0.8, ls="--")

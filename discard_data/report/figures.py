@@ -16,6 +16,8 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from discard_data.report.prose import LABELS
+
 if TYPE_CHECKING:
     from matplotlib.typing import RcKeyType
 
@@ -33,11 +35,6 @@ _STYLE: "dict[RcKeyType, object]" = {
     "svg.fonttype": "none",
     "svg.hashsalt": "discard-data",
     "text.parse_math": False,  # a dollar sign in a user's label is a dollar sign
-}
-_LABELS = {
-    "depth_m": "Depth (m)",
-    "sst_c": "Sea surface temperature (°C)",
-    "length_mm": "Length (mm)",
 }
 
 
@@ -74,7 +71,7 @@ def colour(index: int) -> str:
 
 
 def label(column: str) -> str:
-    return _LABELS.get(column, column.replace("_", " ").capitalize())
+    return LABELS.get(column, column.replace("_", " ").capitalize())
 
 
 def is_a_date(column: str) -> bool:

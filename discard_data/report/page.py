@@ -13,6 +13,7 @@ import polars as pl
 from discard_data.files import PathLike, csv_text
 from discard_data.outputs import write_file
 from discard_data.remedies import worded
+from discard_data.report.prose import plainly
 from discard_data.report.questions import Questions
 from discard_data.text import printable, snake
 
@@ -56,6 +57,10 @@ def _data_url(kind: str, content: bytes) -> str:
     return f"data:{kind};base64,{base64.b64encode(content).decode()}"
 
 
+def _prose(text: str) -> str:
+    return plainly(worded(text))
+
+
 def _slug(text: str) -> str:
     return snake(text).replace("_", "-")
 
@@ -75,7 +80,7 @@ class Page:
         self.blocks.append({"kind": kind, **content})
 
     def _caption(self, text: str) -> str:
-        return f"{text} Simulated data." if self.simulated else text
+        return plainly(f"{text} Simulated data." if self.simulated else text)
 
     def section(self, title: str) -> None:
         self._heading = title
@@ -91,24 +96,24 @@ class Page:
 
     def lead(self, text: str) -> None:
         """The sentence that a reader came for."""
-        self._add("lead", text=worded(text))
+        self._add("lead", text=_prose(text))
 
     def text(self, text: str) -> None:
-        self._add("text", text=worded(text))
+        self._add("text", text=_prose(text))
 
     def alert(self, text: str) -> None:
-        self._add("alert", text=worded(text))
+        self._add("alert", text=_prose(text))
 
     def code(self, text: str) -> None:
         self._add("code", text=text)
 
     def bullets(self, lines: Iterable[str]) -> None:
-        if items := list(map(worded, lines)):
+        if items := list(map(_prose, lines)):
             self._add("list", lines=items)
 
     def numbered(self, steps: Iterable[Sequence[str]]) -> None:
         """Each is a heading, and what there is to say of it."""
-        self._add("steps", steps=[tuple(map(worded, step)) for step in steps])
+        self._add("steps", steps=[tuple(map(_prose, step)) for step in steps])
 
     @contextmanager
     def side_by_side(self) -> Iterator[None]:

@@ -141,6 +141,7 @@ class Store:
         paths = [locate(file, folder) for file in entry.files]
         for at, (file, path) in enumerate(zip(entry.files, paths)):
             is_first = all(before.table != file.table for before in entry.files[:at])
+            say(f"Importing {file.name} as {file.table}")
             result = self.add(
                 file.table,
                 path,
@@ -148,7 +149,6 @@ class Store:
                 allow=file.allow,
                 mapping=file.layout,
             )
-            say(str(result).partition("\n")[0])
             results.append(result)
         for note in entry.notes:
             say(note)

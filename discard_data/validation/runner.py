@@ -4,11 +4,18 @@ Great Expectations takes pandas frames, so it is shown each column's extremes fi
 those fail, the column's distinct values. DuckDB then finds the rows that hold the rejected ones.
 """
 
+from functools import cached_property
+from hashlib import sha256
+from typing import TYPE_CHECKING
+
 import duckdb
 import polars as pl
 
 from discard_data.errors import DiscardDataError
 from discard_data.validation.suites import Check, build_suite, new_context
+
+if TYPE_CHECKING:
+    from great_expectations.core.batch_definition import BatchDefinition
 
 FAILURE_COLUMNS: dict[str, type[pl.DataType]] = {
     "_import": pl.Int32,
@@ -16,13 +23,25 @@ FAILURE_COLUMNS: dict[str, type[pl.DataType]] = {
     "_line": pl.UInt32,
 } | dict.fromkeys(("severity", "rule", "field", "value", "message"), pl.String)
 _VALUES_AT_ONCE = 500_000
+# An expectation costs as much on three values as on thousands, and most are asked the same again.
+_verdicts: dict[bytes, list[int]] = {}
+_MOST_VERDICTS = 10_000
+
+
+def _question(check: Check, values: pl.Series) -> bytes:
+    """All that a verdict depends on."""
+    asked = (check.expectation, check.arguments, values.dtype, values.to_list())
+    return sha256(repr(asked).encode()).digest()
 
 
 class Runner:
     def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
         self._connection = connection
+
+    @cached_property
+    def _batches(self) -> "BatchDefinition":
         asset = new_context().data_sources.add_pandas("store").add_dataframe_asset("values")
-        self._batches = asset.add_batch_definition_whole_dataframe("values")
+        return asset.add_batch_definition_whole_dataframe("values")
 
     def _rejected(self, frame: pl.DataFrame, checks: list[Check]) -> dict[int, list[int]]:
         """For each failed check, by position, the rows of `frame` that it rejects."""
@@ -42,6 +61,20 @@ class Runner:
                         f"{checks[position].column}: {result.exception_info}"
                     )
         return rejected
+
+    def _rejected_witnesses(self, witnesses: pl.DataFrame, checks: list[Check]) -> list[list[int]]:
+        """For each check. Great Expectations is asked each distinct question once."""
+        questions = [_question(check, witnesses[check.subject]) for check in checks]
+        answers = {question: _verdicts.get(question) for question in questions}
+        new = {q: check for q, check in zip(questions, checks) if answers[q] is None}
+        if new:
+            rejected = self._rejected(witnesses, list(new.values()))
+            found = {question: rejected.get(at, []) for at, question in enumerate(new)}
+            if len(_verdicts) > _MOST_VERDICTS:
+                _verdicts.clear()
+            _verdicts.update(found)
+            answers.update(found)
+        return [answers[question] or [] for question in questions]
 
     def _witnesses(self, rows: str, checks: list[Check]) -> pl.DataFrame:
         """A few values per column that pass every check only if the whole column does."""
@@ -94,11 +127,10 @@ class Runner:
         found = [pl.DataFrame(schema=FAILURE_COLUMNS)]
         if checks and self._connection.sql(f"SELECT 1 FROM {rows} LIMIT 1").fetchall():
             witnesses = self._witnesses(rows, checks)
-            for position, indices in sorted(self._rejected(witnesses, checks).items()):
-                check = checks[position]
-                found.append(
-                    self._failing_rows(rows, check, witnesses[check.subject].gather(indices))
-                )
+            for check, indices in zip(checks, self._rejected_witnesses(witnesses, checks)):
+                if indices:
+                    values = witnesses[check.subject].gather(indices)
+                    found.append(self._failing_rows(rows, check, values))
         return pl.concat(found)
 
 

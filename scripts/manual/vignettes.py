@@ -1,10 +1,11 @@
 """Runs the vignettes, and writes what each block printed and drew into its page.
 
-Each language runs in a folder of its own. The shell and R start with Python's CSV files.
+Each language runs in a folder of its own. An SQL block is a query of the shell's store, gulf.
 """
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -14,9 +15,11 @@ from tempfile import TemporaryDirectory
 from scripts.manual import ROOT
 
 VIGNETTES = ROOT / "vignettes"
-_BLOCK = re.compile(r"^```(sh|python|r)\n(.*?)^```\n(?:\n```output\n.*?^```\n)?", re.M | re.S)
+_BLOCK = re.compile(r"^```(sh|python|r|sql)\n(.*?)^```\n(?:\n```output\n.*?^```\n)?", re.M | re.S)
 _PROGRESS = re.compile(r"^ *[^\n]*: \d+%\n", re.M)
 _WARNING_PLACE = re.compile(r"^<\w+>:\d+: ", re.M)
+_FILE = re.compile(r"as `(\S+)`:\n\n```text\n(.*?)^```", re.M | re.S)
+_WARNING = re.compile(r"(\w*Warning|warning): ")
 _NEXT = "-- next block --"
 _RUNNERS = {
     "python": ([sys.executable, "-u", "-"], "", f"print({_NEXT!r})"),
@@ -43,24 +46,37 @@ def printed(language: str, blocks: list[str], folder: Path) -> list[str]:
     return text.replace(f"{folder}{os.sep}", "").split(f"{_NEXT}\n")
 
 
+def write_files(page: Path, folder: Path) -> None:
+    """Those that the page tells its reader to have."""
+    text = page.read_text(encoding="utf-8")
+    for name, content in _FILE.findall(text):
+        (folder / name).write_text(content, encoding="utf-8")
+    for name in re.findall(r"<!-- needs (\S+) -->", text):
+        data = os.environ.get("DISCARD_DATA_REFERENCE_DIR", ROOT.parent / "shared/data")
+        shutil.copy(Path(data) / name, folder)
+
+
 def with_output(page: Path, scratch: Path) -> str:
     """The page, with its output after each block. Python's figures are left in `scratch`."""
     text, outputs = page.read_text(encoding="utf-8"), {}
     for language in _RUNNERS:
         (folder := scratch / language).mkdir()
-        if language != "python":
-            for file in scratch.glob("python/*.csv"):
-                shutil.copy(file, folder)
-        for name in re.findall(r"<!-- needs (\S+) -->", text):
-            data = os.environ.get("DISCARD_DATA_REFERENCE_DIR", ROOT.parent / "shared/data")
-            shutil.copy(Path(data) / name, folder)
+        write_files(page, folder)
         if blocks := [code for kind, code in _BLOCK.findall(text) if kind == language]:
             outputs[language] = iter(printed(language, blocks, folder))
+    if queries := [shlex.quote(code) for kind, code in _BLOCK.findall(text) if kind == "sql"]:
+        commands = [f"discard-data sql {query} --store gulf\n" for query in queries]
+        outputs["sql"] = iter(printed("sh", commands, scratch / "sh"))
+    warned: set[tuple[str, str]] = set()
 
     def shown(block: re.Match[str]) -> str:
-        code, output = f"```{block[1]}\n{block[2]}```\n", next(outputs[block[1]]).strip("\n")
-        lines = "".join(f"{line.rstrip()}\n" for line in output.splitlines())
-        return f"{code}\n```output\n{lines}```\n" if output else code
+        code, lines = f"```{block[1]}\n{block[2]}```\n", ""
+        for line in next(outputs[block[1]]).strip("\n").splitlines():
+            if (block[1], line) not in warned:
+                lines += f"{line.rstrip()}\n"
+            if _WARNING.match(line):
+                warned.add((block[1], line))
+        return f"{code}\n```output\n{lines}```\n" if lines else code
 
     return _BLOCK.sub(shown, text)
 

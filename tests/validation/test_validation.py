@@ -180,3 +180,11 @@ def test_the_faults_of_the_triggerfish_archive_are_found(triggerfish):
         ).item()
         == 2
     )
+
+
+def test_a_verdict_is_reused_only_for_the_same_values_and_limits():
+    for _ in range(2):
+        for depth, at_fault in ((25, []), (50, ["sst_c"]), (-30, ["depth_m", "sst_c"])):
+            rows = {"date": ["2022-01-01"], "depth_m": [depth], "sst_c": [depth]}
+            found = faults(dd.validate("observer", rows, units={"depth_m": "m", "sst_c": "c"}))
+            assert sorted(fault[2] for fault in found) == at_fault

@@ -8,7 +8,6 @@ from discard_data.fitting.checks import pages_of
 from discard_data.fitting.definition import Fitted
 from discard_data.remedies import worded
 from discard_data.report.page import Page
-from discard_data.report.prose import plainly
 
 SIMULATED = "The data are simulated. Nothing here describes a real fishery."
 RELATIVE = (
@@ -49,5 +48,5 @@ def open_with_alerts(fit: Fitted, page: Page) -> None:
         page.alert(SIMULATED)
     add_failures(fit, page)
     if fit.definition.is_relative:
-        page.text(RELATIVE.format(plainly(fit.source.baseline_conditions)))
+        page.text(RELATIVE.format(fit.source.baseline_conditions))
     add_new_alerts(page, map(Said, fit.estimate.cautions))

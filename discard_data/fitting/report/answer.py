@@ -12,7 +12,6 @@ from discard_data.fitting.report.privacy import LEAST
 from discard_data.fitting.report.subject import Subject
 from discard_data.report import figures
 from discard_data.report.page import Page
-from discard_data.report.prose import plainly
 from discard_data.text import counted, listed
 
 _SMALL = 0.05
@@ -146,7 +145,7 @@ def add_answer(subject: Subject, page: Page) -> None:
         _add_figure(subject, page)
         with page.aside():
             page.section("What it rests on")
-            relative = [alerts.RELATIVE.format(plainly(fit.source.baseline_conditions))]
+            relative = [alerts.RELATIVE.format(fit.source.baseline_conditions)]
             page.bullets(
                 [
                     f"{fit.source.estimand}.",

@@ -11,7 +11,6 @@ from discard_data.fitting.settings import formula_parts, formulas_of, settings_o
 from discard_data.remedies import Option, shell_command
 from discard_data.report import citations
 from discard_data.report.page import Page
-from discard_data.report.prose import plainly
 from discard_data.text import counted, listed
 
 _ENGINES = {
@@ -114,7 +113,7 @@ def paragraph(fit: Fitted) -> tuple[str, list[str]]:
         f"The formulas were: {formulas}.",
         *([f"Other settings were: {'; '.join(others)}."] if others else []),
         *(
-            [f"Mortality is relative to survival at: {plainly(fit.source.baseline_conditions)}."]
+            [f"Mortality is relative to survival at: {fit.source.baseline_conditions}."]
             if fit.definition.is_relative
             else []
         ),

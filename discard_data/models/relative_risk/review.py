@@ -10,6 +10,7 @@ from scipy import optimize
 from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.checks.scores import Scores
 from discard_data.formulas.design import covariates_in
+from discard_data.formulas.syntax import groupings
 from discard_data.models.relative_risk import hazards
 from discard_data.models.relative_risk.settings import SURVIVAL, RiskData, RiskFitted
 from discard_data.models.shared import cox
@@ -29,11 +30,15 @@ def _finite(fit: RiskFitted) -> Check:
 
 
 def _proportional(fit: RiskFitted) -> Review:
+    strata = {name for term in groupings(fit.model.formula, "strata") for name in term.columns}
+    is_alike = {"cell", "year", "quarter"} <= strata
     return cox.proportional(
         fit,
         hazards.survival_names(fit.data),
         "so it acts on capture, tag loss or later death, and not only on release",
-        f"Compare like with like, by {_ALIKE}, or use {_TAG_RETURN}.",
+        f"Use {_TAG_RETURN}."
+        if is_alike
+        else f"Compare like with like, by {_ALIKE}, or use {_TAG_RETURN}.",
     )
 
 

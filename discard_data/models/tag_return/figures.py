@@ -147,7 +147,7 @@ def describe(fit: TagFitted, page: Page) -> None:
     if fit.covariates:
         page.section("What each term adds")
         page.table(
-            contributions(fit),
+            contributions(fit).rename({"support_z": "evidence (standard errors)"}),
             "The rise in the tagged fish's mean mortality that each term brings, with its 95% "
             "interval. The last column says how strongly the recaptures alone show each effect, "
             "in standard errors. Below 2, they do not show it.",
