@@ -7,6 +7,7 @@ import polars as pl
 
 from discard_data.errors import InputError, warn
 from discard_data.fitting.checks import Check
+from discard_data.fitting.tallies import tallied
 from discard_data.formulas.columns import formula_columns
 from discard_data.ingest.as_read import AsRead
 from discard_data.remedies import Option
@@ -69,7 +70,7 @@ class Rows:
             return
         if "species" in self.frame.columns:
             for name in set(columns) & set(self.frame.columns):
-                seen = self.frame.select(name, _species="species").unique()
+                seen = tallied(self.frame)[0].select(name, _species="species").unique()
                 pairs = pl.DataFrame(list(map(folded, seen))).unique()
                 if pairs.height == pairs[name].n_unique() == pairs["_species"].n_unique():
                     return

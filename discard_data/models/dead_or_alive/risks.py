@@ -7,6 +7,7 @@ import polars as pl
 
 from discard_data.draws import Values, stack
 from discard_data.fitting.definition import Predictor
+from discard_data.fitting.tallies import tallied
 from discard_data.formulas.design import covariates_in
 from discard_data.formulas.links import LINKS, Link
 from discard_data.formulas.random_effects import share_over_groups
@@ -121,7 +122,9 @@ def kinds_of_fish(data: OutcomeData) -> pl.DataFrame:
         *dict.fromkeys(term.groups.column for term in terms_of(data)),
         *(name for name in (detection.CLASS, detection.CHANCE) if name in data.frame.columns),
     ]
-    tallies = data.frame.group_by(keys).agg(
-        _deaths=pl.col("_died").sum().cast(pl.Float64), _fish=pl.len().cast(pl.Float64)
+    fish, alike = tallied(data.frame)
+    counted = fish.select(
+        *keys, _deaths=pl.Series(fish["_died"].to_numpy() * alike), _fish=pl.Series(alike)
     )
+    tallies = counted.group_by(keys).agg(pl.col("_deaths", "_fish").sum().cast(pl.Float64))
     return tallies.sort(keys)

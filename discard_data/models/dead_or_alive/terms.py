@@ -9,6 +9,7 @@ from scipy.linalg import block_diag
 from discard_data.distributions import Prior
 from discard_data.errors import InputError
 from discard_data.fitting.priors import prior_map
+from discard_data.fitting.tallies import tallied
 from discard_data.formulas.design import INTERCEPT
 from discard_data.formulas.groups import Groups, group_labels
 from discard_data.formulas.links import LINKS
@@ -95,20 +96,20 @@ def with_groups(frame: pl.DataFrame, part: str, formula: str) -> pl.DataFrame:
 
 
 def add_random_terms(data: OutcomeData, part: str, formula: str) -> None:
+    fish, alike = tallied(data.frame)
     for grouping in groupings(formula):
-        name, _ = group_labels(data.frame.head(1), grouping)
+        name, _ = group_labels(fish.head(1), grouping)
         sd = f"{PREFIXES[part]}sd_{name}"
-        sizes = data.frame[f"_{sd}"].drop_nulls().value_counts()
-        if not 1 < sizes.height < sizes["count"].sum():
-            fault = "one value" if sizes.height == 1 else "one fish in each group"
+        labels = fish[f"_{sd}"]
+        levels = sorted(labels.drop_nulls().unique())
+        if not 1 < len(levels) < alike[labels.is_not_null().to_numpy()].sum():
+            fault = "one value" if len(levels) == 1 else "one fish in each group"
             raise InputError(
                 f"{name} has {fault}, so its random intercept cannot be estimated. Drop it."
             )
         varying = list(data.designs[part].slopes.get(grouping.varying, [INTERCEPT]))
         for block in [varying] if grouping.is_correlated else [[column] for column in varying]:
-            term = RandomTerm(
-                part=part, sd=sd, columns=name.split(":"), levels=sorted(sizes[f"_{sd}"])
-            )
+            term = RandomTerm(part=part, sd=sd, columns=name.split(":"), levels=levels)
             if block != [INTERCEPT]:
                 term["varying"] = block
             data.state.random.append(term)
