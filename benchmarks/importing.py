@@ -1,7 +1,9 @@
 """Importing and validating observer records, against DuckDB's plain copy. Start-up counts."""
 
+import subprocess
+import sys
 from collections.abc import Iterator
-from functools import partial
+from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import duckdb
@@ -28,6 +30,13 @@ def ours(path: str) -> None:
         dd.Store(f"{folder}/store").add("observer", path)
 
 
+def _command_seconds(path: Path) -> float:
+    with TemporaryDirectory() as folder:
+        words = ["-m", "discard_data", "import", "observer", str(path), "--store", f"{folder}/s"]
+        command = [sys.executable, *words]
+        return timed(lambda: subprocess.run(command, check=True, capture_output=True))[0]
+
+
 def cases() -> Iterator[Result]:
     per_million = {}
     for millions in (1, 3, 10):
@@ -40,10 +49,9 @@ def cases() -> Iterator[Result]:
                 f"COPY ({_SIMULATED_ROWS.format(rows=millions * 10**6)}) TO {literal(path)}"
             )
         baseline = min(plain_copy_seconds(path) for _ in range(2))
-        seconds, (_, peak) = min(
-            timed(partial(in_new_process, __name__, "ours", path)) for _ in range(2)
-        )
+        seconds = min(_command_seconds(path) for _ in range(2))
         per_million[millions] = seconds / millions
         yield Result(f"import_{millions}m_rows", baseline, seconds, "s")
+    _, peak = in_new_process(__name__, "ours", path)
     yield Result("import_10m_rows_memory_against_budget", 2, peak, "GB")
     yield Result("import_per_million_10m_against_1m", per_million[1], per_million[10], "s")

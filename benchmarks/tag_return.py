@@ -1,6 +1,8 @@
 """The triggerfish model g2, against the paper's equations as a per-fish loop on CmdStan."""
 
+import re
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
 import numpy as np
 import stanli
@@ -68,7 +70,8 @@ def on_cmdstan(code: str, data: StanValues, start: StanValues, iterations: int) 
 
     def measure() -> float:
         run = model.sample(data, inits=start, iter_sampling=iterations, seed=1, **fixed)
-        return 1000 * run.time[0]["sampling"] / (run.method_variables()["n_leapfrog__"] + 1).sum()
+        (seconds,) = re.findall(r"(\S+) seconds \(Sampling\)", Path(run.csv_files[0]).read_text())
+        return 1000 * float(seconds) / (run.method_variables()["n_leapfrog__"] + 1).sum()
 
     return measure
 

@@ -162,6 +162,8 @@ class Conventions:
             parsed = cells.cast(pl.Float64, strict=False)
             return parsed.null_count() == cells.null_count() and bool(parsed.is_finite().all())
         if not seen.marks:
+            if not cells.str.contains_any([",", ":", "."]).any():  # whole numbers show no mark
+                return True
             seen.marks = numbers.marks_shown(cells.head(200).drop_nulls())
         others = [",", ":"] if seen.marks == {"."} else [",", ":", "."]
         return not cells.str.contains_any(others).any()
