@@ -11,7 +11,9 @@ _NAME = rf"(?<![\w(`./-])({'|'.join(LABELS)})"
 _CONDITION = re.compile(rf"{_NAME} (?:= )?(-?\d+(?:\.\d+)?)(?![\w+-]|\.\d)")
 _ALONE = re.compile(rf"{_NAME}(?![\w(`)=\[]|\.\w)")
 # A formula, a query or advice on what to type needs the names as they are.
-_QUOTES_CODE = re.compile(r'[~"]|--|\w=|\b(?:[Aa]dd|[Ww]rite|[Dd]rop|[Nn]ame|[Uu]se)\b')
+_QUOTES_CODE = re.compile(
+    r'[~"<>]|--|\w=|does not meet|\b(?:[Aa]dd|[Ww]rite|[Dd]rop|[Nn]ame|[Uu]se)\b'
+)
 
 
 def _condition(found: re.Match[str]) -> str:
