@@ -77,8 +77,8 @@ def _by_study(rows: pl.DataFrame) -> pl.DataFrame:
         pl.col("deaths").round(1),
         "n",
         "mortality",
-        "lower",
-        "upper",
+        pl.col("lower").clip(upper_bound="mortality"),  # Jeffreys' never reaches 0 or 1
+        pl.col("upper").clip(lower_bound="mortality"),
         "conditions",
         *keys[5:],
     )
