@@ -18,6 +18,8 @@ DESIGNS: dict[str, dict[str, Any]] = {
     "no depths": {"has_depths": False},
     "depths, and doomed fish leave too": {"doomed_leave": True},
     "noisy depths, with dead controls": {"noise_m": 0.6, "controls": 3},
+    "noisy depths, with none": {"noise_m": 0.6},
+    "a ping an hour": {"ping_s": 3600},
 }
 
 

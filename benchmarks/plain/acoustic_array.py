@@ -45,8 +45,13 @@ def acoustic_array(
     controls: int = 0,
     ping_s: float = 300,
     noise_m: float | None = None,
+    step_m: float = 0.3,
+    hearing: float = 1,
 ) -> SimulatedArray:
-    """With `doomed_leave`, a fish that is going to die emigrates as readily as any other."""
+    """With `doomed_leave`, a fish that is going to die emigrates as readily as any other.
+
+    `hearing` is the share of its usual range that a receiver has. A small one leaves gaps.
+    """
     rng = np.random.default_rng([seed, 29])
     reach, side = rng.uniform(300, 700), int(rng.integers(4, 6))
     grid = (np.arange(side) - (side - 1) / 2) * reach * rng.uniform(0.9, 1.6)
@@ -89,10 +94,11 @@ def acoustic_array(
                 (0.04, 6.21, 4),
             )
         )
-        depth = np.round((bottom - lift + tide + rng.normal(0, noise_m, len(hours))) / 0.3) * 0.3
+        depth = bottom - lift + tide + rng.normal(0, noise_m, len(hours))
+        depth = np.round(depth / step_m) * step_m
         distance = (
             np.hypot(x[:, None] - east, y[:, None] - north) / weather[clock.astype(int), None]
-        )
+        ) / hearing
         chance = 0.85 / (1 + np.exp(np.minimum((distance - reach) / (0.12 * reach), 50)))
         is_here = (hours < leaves) | (death < leaves)
         ping, receiver = np.nonzero((rng.random(chance.shape) < chance) & is_here[:, None])

@@ -100,11 +100,12 @@ class Evidence:
         moved, start = self._hours_at(since - 1), self._hours_at(since)
         lain, depth = self._hours_at(last) - start, float(np.median(self.depths.depths[since:]))
         if lain < _REST_H or last - since < LEAST_READINGS - 1:
-            return (
-                self._alive(stay)
-                if since
-                else self._censored(0, "Too few readings to show life or death.")
-            )
+            if not since:
+                return self._censored(0, "Too few readings to show life or death.")
+            if self._hours_at(last) - self._hours_at(last - LEAST_READINGS + 1) > rules.still_h:
+                reason = "Heard too seldom at the end to show that it lay still."
+                return replace(self._alive(stay), reason=reason, doubtful=True)
+            return self._alive(stay)
         if self._before(stay.far_start) > start + _REST_H:
             reason = (
                 "The depth sensor failed: it stuck while the fish moved between distant stations."

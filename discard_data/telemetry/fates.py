@@ -1,8 +1,8 @@
 """The fate of every fish in a store, with how much each threshold matters."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cache, partial
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -27,14 +27,14 @@ from discard_data.telemetry.mortality import (
     table_of,
     with_doubtful,
 )
-from discard_data.telemetry.movement import last_stay, longest_stay_left_h
+from discard_data.telemetry.movement import hours_heard, last_stay
 from discard_data.telemetry.own_calls import with_own_calls
-from discard_data.telemetry.stillness import LEAST_READINGS, shared_tide
+from discard_data.telemetry.stillness import shared_tide
+from discard_data.telemetry.thresholds import halved_and_doubled, longest_stay_h, stillness_m
 from discard_data.telemetry.tracks import Study, Track, read_study
 from discard_data.text import counted, listed
 
-_STILL_M, _LEAST_STILL_M, _ABOVE_CONTROLS = 1.5, 0.5, 1.5
-_NOTABLE_GAP = 0.03
+_NOTABLE_GAP, _LEAST_SHARE_HEARD = 0.03, 0.75
 _LIMITS = "A shed tag looks like a death, and a tag inside a predator looks alive."
 
 
@@ -61,42 +61,13 @@ class Fates:
         return "\n\n".join([*tables, "\n".join(self.notes)])
 
 
-def _from_controls(controls: list[Evidence]) -> float | None:
-    spreads = [
-        np.quantile(one.depths.daily_spreads(), 0.9)
-        for one in controls
-        if len(one.depths.hours) >= LEAST_READINGS
-    ]
-    return round(max(_ABOVE_CONTROLS * float(max(spreads)), _LEAST_STILL_M), 2) if spreads else None
-
-
-def _longest_stay(study: Study, names: list[str], range_m: float) -> float:
-    """Of the fish that moved on, all but one in twenty had stayed no longer."""
-    near = cache(partial(study.array.near, range_m=range_m))
-    stays = [longest_stay_left_h(study.tracks[name], near) for name in names]
-    return float(np.quantile([hours for hours in stays if hours] or [0], 0.95, method="lower"))
-
-
-def _variants(rules: Rules) -> dict[str, Rules]:
-    by_metres = {
-        f"still_m {rules.still_m * k:g}": replace(rules, still_m=rules.still_m * k)
-        for k in (0.5, 2)
-    }
-    return by_metres | {
-        f"still_h {rules.still_h * k:g}, stay_h {rules.stay_h * k:g}": replace(
-            rules, still_h=rules.still_h * k, stay_h=rules.stay_h * k
-        )
-        for k in (0.5, 2)
-    }
-
-
 def _called(
     evidence: Mapping[str, Evidence], controls: list[Evidence], rules: Rules
 ) -> dict[str, dict[str, Call]]:
     """As the rules stand, and under each variant."""
     lying = (one.still_record(one.call(rules)) for one in (*controls, *evidence.values()))
     tide = shared_tide(filter(None, lying))
-    variants = {"as called": rules} | _variants(rules)
+    variants = {"as called": rules} | halved_and_doubled(rules)
     found: dict[str, dict[str, Call]] = {name: {} for name in variants}
     progress = Progress("calling fates", len(evidence))
     for at, (fish, one) in enumerate(evidence.items()):
@@ -104,6 +75,19 @@ def _called(
             found[name][fish] = one.call(variant, tide)
         progress.reach(at)
     return found
+
+
+def _share_heard(evidence: Mapping[str, Evidence], calls: Mapping[str, Call]) -> float:
+    """Of the hours that living fish spent in the array, against the best heard of the dead."""
+    living, in_range = np.zeros(2), 0.0
+    for name, call in calls.items():
+        hours = evidence[name].track.hours
+        if call.fate == "dead":
+            heard, span = hours_heard(hours[hours.searchsorted(call.time_end_h or 0) :])
+            in_range = max(in_range, heard / max(span, 1))
+        else:
+            living += hours_heard(hours)
+    return float(living[0] / living[1] / (in_range or 1)) if living[1] else 1.0
 
 
 def _require(store: Store, leavers: str, **numbers: float | None) -> None:
@@ -128,6 +112,11 @@ def _warn_of_flags(study: Study) -> None:
     for flag, text in advice.items():
         if study.flags[flag] > total / 20:
             warn(f"{study.flags[flag]:,} of {counted(total, 'detection')} {text}.")
+    if (false := study.flags["likely_false"]) > study.flags["used"]:
+        warn(
+            f"{false:,} of {counted(total, 'detection')} were taken to be false, as each stands "
+            "alone. If the tags ping seldom, give the transmitters their mean_delay_s."
+        )
     for note in study.notes:
         warn(note)
 
@@ -151,7 +140,7 @@ def fates(
     Args:
         calls: your own, which win: `tag_id`, `fate`, and perhaps `time_h`, `time_end_h`, `reason`.
         still_m: a tag is still while its depth varies no more, apart from the tide. Dead controls
-            set it; with none it is 1.5.
+            set it. With none it is 1.5, or more for coarse or noisy sensors.
         still_h: a fish is dead if it ends still for so long.
         stay_h: with no depths, it is dead if it ends in one place for so long. By default, the
             longer of `still_h` and the stays from which fish moved on.
@@ -189,16 +178,22 @@ def fates(
     controls = [evidence.pop(name) for name in dead]
     if not evidence:
         raise InputError("Every transmitter is a dead control. Import those of the live fish.")
-    measured = _from_controls(controls)
-    heard = [name for name in evidence if study.tracks[name].hours.size]
-    stay_h = stay_h or max(still_h, _longest_stay(study, heard, range_m))
-    rules = Rules(still_m or measured or _STILL_M, still_h, stay_h)
+    origin = "as given"
+    if still_m is None:
+        still_m, origin = stillness_m(
+            [one.depths for one in controls], [one.depths for one in evidence.values()], still_h
+        )
+    tracks = [one.track for one in evidence.values()]
+    stay_h = stay_h or max(still_h, longest_stay_h(tracks, study.array, range_m))
+    rules = Rules(still_m, still_h, stay_h)
     called = _called(evidence, controls, rules)
     if calls is not None:
         own = with_own_calls(called["as called"], calls, study.tracks)
         own = {name: call for name, call in own.items() if call.called_by == "analyst"}
         called = {name: found | own for name, found in called.items()}
-    tables = {name: table_of(found, study.tracks) for name, found in called.items()}
+    share_heard = _share_heard(evidence, called["as called"])
+    has_gaps = share_heard < _LEAST_SHARE_HEARD
+    tables = {name: table_of(found, study.tracks, has_gaps) for name, found in called.items()}
     table, other = tables["as called"], "censored" if leavers == "survive" else "survive"
     tables |= {
         f"doubtful fish all {fate}": with_doubtful(table, fate) for fate in ("dead", "alive")
@@ -206,13 +201,6 @@ def fates(
     rows = [{"scenario": name, **mortality_by(t, horizon_h, leavers)} for name, t in tables.items()]
     mortality = pl.DataFrame(
         [*rows, {"scenario": f"leavers {other}", **mortality_by(table, horizon_h, other)}]
-    )
-    origin = (
-        "as given"
-        if still_m
-        else f"from {counted(len(controls), 'dead control')}"
-        if measured
-        else "the default"
     )
     notes = [
         "Mortality by {:g} h is {:.2f} (95% interval {:.2f} to {:.2f}).".format(
@@ -239,6 +227,14 @@ def fates(
             f"with {Option('leavers', other)}. Censoring is right if fish that are going to die "
             "leave as readily as the others. This interval holds both, and a model's will not."
         )
+    at_most = mortality.filter(scenario="doubtful fish all dead")["estimate"].item()
+    if has_gaps and at_most - mortality["estimate"][0] > _NOTABLE_GAP:
+        notes.append(
+            f"Living fish were heard in only {share_heard:.0%} of their hours in the array. A fish "
+            "that dies out of range looks like one that left, so mortality may be too low. With "
+            f"the doubtful fish all dead it is {at_most:.2f}."
+        )
+        warn(notes[-1])
     detections = pl.DataFrame((+study.flags).most_common(), ["flag", "detections"], orient="row")
     if save:
         from discard_data.telemetry.saving import save_fates

@@ -11,10 +11,14 @@ from discard_data.telemetry.calls import Call
 from discard_data.telemetry.tracks import Track
 
 _TYPES = {"tag_id": pl.String, "fate": pl.String, "time_h": pl.Float64, "time_end_h": pl.Float64}
+_FIRST_DAYS_H = 72.0
 _IS_DEAD, _END = pl.col("fate") == "dead", pl.col("time_end_h")
 
 
-def table_of(calls: Mapping[str, Call], tracks: Mapping[str, Track]) -> pl.DataFrame:
+def table_of(
+    calls: Mapping[str, Call], tracks: Mapping[str, Track], has_gaps: bool
+) -> pl.DataFrame:
+    """An array `has_gaps` if a fish could lie dead within it, and not be heard."""
     rows = [
         {
             "tag_id": name,
@@ -34,9 +38,10 @@ def table_of(calls: Mapping[str, Call], tracks: Mapping[str, Track]) -> pl.DataF
         .then(pl.lit("interval"))
     )
     # A fish that fell silent while others were still dying may have died out of hearing.
-    left_early = pl.col("left_array") & (
-        pl.col("time_h") < pl.col("time_h").filter(_IS_DEAD).median()
-    )
+    dying_until = pl.col("time_h").filter(_IS_DEAD).median()
+    if has_gaps:
+        dying_until = pl.max_horizontal(_END.filter(_IS_DEAD).quantile(0.9), _FIRST_DAYS_H)
+    left_early = pl.col("left_array") & (pl.col("time_h") < dying_until)
     doubtful = pl.col("doubtful") | (left_early.fill_null(False) & (pl.col("called_by") == "rule"))
     return table.with_columns(doubtful=doubtful).select(
         *_TYPES, censoring.alias("censoring"), pl.exclude(_TYPES)

@@ -81,6 +81,14 @@ def last_stay(track: Track, array: Array, range_m: float) -> Stay:
     return Stay(home, start, _after(track, hour[far], station[far]), len(hours) / span, days)
 
 
+def hours_heard(hours: np.ndarray) -> tuple[float, float]:
+    """The hours in which a tag was heard, and all those from its first detection to its last."""
+    if not hours.size:
+        return 0, 0
+    edges = np.arange(np.floor(hours[0]), np.floor(hours[-1]) + 2)
+    return np.count_nonzero(np.diff(hours.searchsorted(edges))), len(edges) - 1
+
+
 def longest_stay_left_h(track: Track, near: Callable[[int], np.ndarray]) -> float:
     """The longest that it was heard steadily at one station, before it was heard far from there."""
     first = np.flatnonzero(np.diff(np.floor(track.hours), prepend=-1))

@@ -10,6 +10,7 @@ from scipy import stats
 import discard_data as dd
 from benchmarks.fates_study import DESIGNS, judged
 from benchmarks.plain.acoustic_array import acoustic_array
+from discard_data.errors import heard
 from discard_data.telemetry.mortality import mortality_by
 from tests.helpers import cli, written
 
@@ -151,6 +152,46 @@ def test_dead_controls_set_the_threshold_and_the_fates_reach_analyse(store, tmp_
     assert "from 2 dead controls" in found.notes[1]
     answer = dd.analyse(store=store, out=tmp_path / "answer", report=False).mortality
     assert answer["lower"].item() < died / 40 < answer["upper"].item()
+
+
+def called_dead(store, **design):
+    study = acoustic_array(3, fish=24, days=12, **design)
+    for name, table in study.tables.items():
+        store.add(name, table)
+    with heard() as warnings:
+        found = dd.fates(store)
+    died = set(study.truth.drop_nulls()["tag_id"])
+    assert len(died) >= 4
+    return found, died, " ".join(str(warning.message) for warning in warnings)
+
+
+@pytest.mark.parametrize(
+    ("design", "origin"),
+    [
+        ({"noise_m": 0.6}, "from the quietest tags"),
+        ({"noise_m": 0.02, "step_m": 1.8}, "from the sensors' steps"),
+    ],
+)
+def test_poor_sensors_hide_no_deaths(store, design, origin):
+    found, died, _ = called_dead(store, **design)
+    assert set(found.table.filter(fate="dead")["tag_id"]) == died
+    assert origin in found.notes[1]
+
+
+def test_with_a_ping_an_hour_each_death_is_found_or_in_doubt(store):
+    found, died, warnings = called_dead(store, noise_m=0.2, ping_s=3600)
+    dead = set(found.table.filter(fate="dead")["tag_id"])
+    assert dead <= died <= dead | set(found.table.filter("doubtful")["tag_id"])
+    assert len(dead) > len(died) / 2
+    assert "mean_delay_s" in warnings
+
+
+def test_an_array_with_gaps_says_that_it_may_miss_deaths(store):
+    found, died, warnings = called_dead(store, hearing=0.3)
+    missed = found.table.filter(pl.col("tag_id").is_in(died), pl.col("fate") != "dead")
+    assert missed.height
+    assert missed["doubtful"].all()
+    assert "dies out of range" in warnings
 
 
 def test_the_pop_up_tag(store, reference_data):
