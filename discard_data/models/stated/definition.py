@@ -47,14 +47,25 @@ def name_of(rate: Rate) -> str:
     return f"mortality[{', '.join(parts)}]" if parts else "mortality"
 
 
+def _between(lower: float, upper: float, mean: float, scores: np.ndarray) -> np.ndarray:
+    """A logit-normal that is at the ends for scores of -1 and 1, and skewed to have that mean."""
+    low, high = logit([lower, upper])
+
+    def about(middle: float) -> np.ndarray:
+        widths = np.where(scores < 0, middle - low, high - middle)
+        return np.asarray(expit(middle + scores * widths))
+
+    middles = np.linspace(low, high, 21)
+    return about(float(np.interp(mean, [about(middle).mean() for middle in middles], middles)))
+
+
 def draws_of(rate: Rate, level: float, rng: np.random.Generator, size: int) -> np.ndarray:
     """By the first that is given of an interval, an SE and n. With none, the rate is exact."""
     mean, se, reach = rate.mortality, rate.se, ndtri(0.5 + level / 2)
     if rate.lower is not None and rate.upper is not None:
         if rate.lower > 0 and rate.upper < 1:
-            low, high = logit([rate.lower, rate.upper])
-            scores = rng.permutation(ndtri((np.arange(size) + 0.5) / size))
-            return np.asarray(expit((low + high) / 2 + scores * (high - low) / (2 * reach)))
+            scores = ndtri((np.arange(size) + 0.5) / size) / reach
+            return rng.permutation(_between(rate.lower, rate.upper, mean, scores))
         se = (rate.upper - rate.lower) / (2 * reach)  # an end at 0 or 1 has no logit
         mean = float(np.clip(mean, se, 1 - se))
     if se:

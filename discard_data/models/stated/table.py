@@ -50,6 +50,7 @@ def _schema() -> Table:
         ],
     }.items():
         columns.append(replace(rate, name=name, aliases=aliases, unit_like="mortality"))
+    columns.append(Column("cv", "number", "The SE over the rate"))
     columns.append(Column("n", "number", "Fish behind the rate", aliases=["sample_size", "n_fish"]))
     return Table("stated rates", "a rate", {column.name: column for column in columns}, [])
 
@@ -213,8 +214,12 @@ def read_rates(source: Source, layout: Layout) -> tuple[pl.DataFrame, list[Rate]
     if "total" in stages and stages.n_unique() > 1:
         raise InputError("The rates have a total beside its stages. Keep one or the other.")
     numbers = frame.select(pl.selectors.by_name(_schema().columns, require_all=False))
+    if "cv" in numbers.columns:
+        given = numbers.get_column("se", default=None)
+        se = pl.coalesce(pl.lit(given), pl.col("cv") * pl.col("mortality"))
+        numbers = numbers.with_columns(se=se).drop("cv")
     rates = [Rate(**row, stage=s or "unstated") for row, s in zip(numbers.to_dicts(), stages)]
-    for values in frame.drop(*numbers.columns, "stage", strict=False):
+    for values in frame.drop(*_schema().columns, "stage", strict=False):
         is_one_species = _measured(values.name)[0] == "species" and values.n_unique() == 1
         if not (_REMARKS.fullmatch(values.name) or is_one_species):
             _add_key(rates, values, layout)

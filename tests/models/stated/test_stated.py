@@ -96,6 +96,9 @@ def test_each_kind_of_doubt_and_both_stages():
 
     assert stated(lower=0.1, upper=0.4) == pytest.approx((0.3, 0.1, 0.4), abs=0.001)
     assert stated(se=0.02) == pytest.approx((0.3, 0.3 - 0.0392, 0.3 + 0.0392), abs=0.003)
+    assert stated(cv=0.1) == pytest.approx(stated(se=0.03))
+    skewed = dd.Stated().fit({"mortality": [0.3], "lower": 0.1, "upper": 0.4})
+    assert skewed.draws()["mortality"].mean() == pytest.approx(0.3, abs=0.002)
     assert stated(n=525) == pytest.approx(stated(se=0.02), abs=0.003)
     with pytest.warns(dd.FitWarning, match="No se, interval or n is given for 2 rates"):
         both = dd.Stated().fit({"stage": ["at_vessel", "post_release"], "mortality": [0.2, 0.5]})
