@@ -79,6 +79,10 @@ class Definition(Protocol[SettingsT_contra, StateT]):
         """The rows that `prepare` is given."""
         return Rows.start(tables, self.tables, where)
 
+    def other_defaults(self, model: SettingsT_contra, rows: Rows) -> dict[str, object]:
+        """Settings to take in place of defaults that these rows cannot serve."""
+        return {}
+
     @abstractmethod
     def prepare(self, model: SettingsT_contra, tables: Tables, rows: Rows) -> Prepared[StateT]:
         """From the main table's rows, to the data with its designs and default priors."""

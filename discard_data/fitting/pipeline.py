@@ -104,6 +104,8 @@ def _prepared(
         raise InputError("Stated rates cannot be fitted again. Change them in their table.")
     tables = tables_for(model, source, definition.tables)
     rows = definition.start(tables, where)
+    if others := definition.other_defaults(model, rows):
+        model = model.replace(**others)
     as_given = with_every_column(model, rows)
     model = in_our_terms(
         as_given,

@@ -14,6 +14,7 @@ from discard_data.ingest.cells import as_text
 from discard_data.ingest.columns.names import Field, HeaderMatcher, column_notes
 from discard_data.ingest.columns.rival_dates import RivalDates
 from discard_data.ingest.columns.split_dates import with_joined_date
+from discard_data.ingest.columns.survivors import OF_DEATHS, survivors_as_deaths, turning_advice
 from discard_data.ingest.grid import LINE, Doubt, read_ahead
 from discard_data.ingest.layout import Layout
 from discard_data.ingest.rows import captures, shapes
@@ -151,10 +152,13 @@ class Reader:
             "fleet": f" If the file is all one fleet, add {Option('value', 'fleet', 'NAME')}.",
             "censoring": f" {table.columns[name].hint}",
         }
+        turning = name in OF_DEATHS and turning_advice(
+            self.grid.header, "mortality" in table.columns
+        )
         raise LacksColumnsError(
             f"{self.grid.name} has no column for {' or for '.join(wanted)}. Its columns are: "
-            f"{listed(filter(None, self.grid.header), 25)}. Add "
-            f"{Option('column', name, 'HEADER')}."
+            f"{listed(filter(None, self.grid.header), 25)}. "
+            + (turning or f"Add {Option('column', name, 'HEADER')}.")
             + "".join(fixes[name] for name in wanted if name in fixes)
         )
 
@@ -195,6 +199,7 @@ class Reader:
         outcome.doubts = [
             *grid.doubts,
             *near_headers(grid, self.table, own, self._layout.columns),
+            *survivors_as_deaths(grid, own, "mortality" in self.table.columns),
             *units_in_remarks(grid, own),
             *scales_in_remarks(grid, own, self._layout.derive),
             *conventions.doubts(final),

@@ -10,7 +10,7 @@ import polars as pl
 from discard_data.errors import InputError, StoreError
 from discard_data.ingest.as_read import AsRead
 from discard_data.ingest.layout import Layout, LayoutOptions
-from discard_data.ingest.rows.capture_strings import occasion_dates
+from discard_data.ingest.rows.occasions import occasion_dates
 from discard_data.schema import table_schema
 from discard_data.store import views
 from discard_data.store.columns import FLAG

@@ -86,7 +86,7 @@ def hours_heard(hours: np.ndarray) -> tuple[float, float]:
     if not hours.size:
         return 0, 0
     edges = np.arange(np.floor(hours[0]), np.floor(hours[-1]) + 2)
-    return np.count_nonzero(np.diff(hours.searchsorted(edges))), len(edges) - 1
+    return int(np.count_nonzero(np.diff(hours.searchsorted(edges)))), len(edges) - 1
 
 
 def longest_stay_left_h(track: Track, near: Callable[[int], np.ndarray]) -> float:

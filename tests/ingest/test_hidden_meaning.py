@@ -1,5 +1,7 @@
 """What a file says outside its values: in formats, labels, titles, headers and its own settings."""
 
+import ast
+import re
 import zipfile
 from datetime import UTC, date, datetime, timedelta
 
@@ -219,3 +221,22 @@ def test_a_study_that_ends_before_its_deaths(store):
         store.add("survival", fish, **options)
     options["units"]["study_length_h"] = "d"
     assert imported(store, "survival", fish, **options).rows["time_h"].to_list() == [72, 288, 960]
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"), [("Survival", 0.8), ("Survival (%)", 80), ("survivors", 24)]
+)
+def test_the_advice_for_a_column_of_survival_does_not_turn_it_over(store, header, cell):
+    text = f"study,n,{header}\na,30,{cell}\n"
+    with pytest.raises(dd.InputError, match="tells of survivors") as refusal:
+        imported(store, "meta_estimates", text)
+    advice = ast.literal_eval(re.search(r"derive=(\{.*\})", str(refusal.value))[1])
+    found = imported(store, "meta_estimates", text, derive=advice)
+    assert found.rows["mortality"].item() == pytest.approx(0.2)
+
+
+def test_survivors_that_are_named_as_deaths_are_warned_of(store):
+    found = imported(store, "outcomes", "Survived\n1\n0\n", columns={"dead": "Survived"})
+    assert "sounds like survivors" in found.warned
+    with pytest.warns(dd.DataWarning, match="sounds like survivors"):
+        dd.Stated().fit({"survival": [0.8], "n": [9]}, columns={"mortality": "survival"})

@@ -1,8 +1,5 @@
 """Capture histories such as 0110, as dated releases and recaptures."""
 
-import itertools
-from datetime import date
-
 import numpy as np
 import polars as pl
 
@@ -10,8 +7,8 @@ from discard_data.errors import InputError
 from discard_data.ingest.cells import as_text, clean
 from discard_data.ingest.grid import LINE, Grid, Recogniser
 from discard_data.ingest.layout import Layout
+from discard_data.ingest.rows.occasions import made_up_dates, occasion_dates
 from discard_data.ingest.rows.shapes import ROW
-from discard_data.ingest.values import dates
 from discard_data.ingest.values.numbers import parse_numbers
 from discard_data.remedies import Option
 from discard_data.schema import Table
@@ -20,20 +17,6 @@ from discard_data.text import squash
 _HISTORY = ("ch", "capturehistory", "encounterhistory", "history", "capthist", "eh")
 _FREQUENCY = ("freq", "frequency")
 _MOST_FISH = 5_000_000
-
-
-def occasion_dates(layout: Layout) -> list[date]:
-    days = []
-    for text in layout.occasions:
-        found = dates.readings(text)
-        if len(set(found.values())) != 1 and layout.date_order not in found:
-            raise InputError(
-                f'The occasion "{text}" is not a clear date. Write it like 2022-03-25.'
-            )
-        days.append(found.get(layout.date_order or "") or next(iter(found.values())))
-    if any(later <= earlier for earlier, later in itertools.pairwise(days)):
-        raise InputError("The occasions' dates must be in order, with no repeat. Correct them.")
-    return days
 
 
 def _history_position(grid: Grid, layout: Layout, recognise: Recogniser) -> int | None:
@@ -106,7 +89,8 @@ def as_tag_tables(grid: Grid, table: Table, layout: Layout, recognise: Recognise
     if not layout.occasions or table.name != "tag_releases":
         raise InputError(
             f"{grid.name} holds capture histories. Import it as tag_releases, and give the date "
-            f"of each occasion, as in {Option('occasions', '2021-05-01,2021-06-01,2021-07-01')}."
+            f"of each occasion, as in {Option('occasions', '2021-05-01,2021-06-01,2021-07-01')}. "
+            "Years or numbers will do too."
         )
     days = pl.Series(occasion_dates(layout))
     fish = _one_row_per_fish(grid, at, len(days))
@@ -143,6 +127,7 @@ def as_tag_tables(grid: Grid, table: Table, layout: Layout, recognise: Recognise
             ROW: pl.Series(who, dtype=pl.UInt32),
         }
     )
+    found.notes += made_up_dates(pl.Series(layout.occasions, dtype=pl.String))[1]
     found.notes.append(
         f"Capture histories over {len(days)} occasions: each fish's first capture is its release"
         f"{'' if own else ', and its tag number is made up'}."

@@ -1,7 +1,6 @@
 """A file with a row for each capture, as releases and recaptures."""
 
 from dataclasses import replace
-from datetime import date
 
 import polars as pl
 
@@ -9,32 +8,11 @@ from discard_data.errors import InputError
 from discard_data.ingest.cells import as_text, clean
 from discard_data.ingest.grid import LINE, Grid, Recogniser
 from discard_data.ingest.layout import Layout
+from discard_data.ingest.rows.occasions import made_up_dates
 from discard_data.ingest.rows.shapes import ROW
 from discard_data.remedies import Option
 from discard_data.schema import Table
 from discard_data.text import choose_from, counted, snake, squash
-
-_YEARS, _MOST_OCCASIONS = (1900, 2100), 500
-_MADE_UP_START, _MADE_UP_STEP = date(2001, 1, 1), 30
-
-
-def _dates_for(grid: Grid, header: str, labels: pl.Series) -> pl.Series:
-    """Occasions that are years or numbers get dates. Any others must be dates themselves."""
-    numbers = labels.cast(pl.Float64, strict=False)
-    if numbers.null_count() > labels.null_count() or (numbers != numbers.round()).any():
-        return labels
-    whole = pl.lit(numbers.cast(pl.Int64))
-    if numbers.is_between(*_YEARS).all():
-        grid.notes.append(f'With no dates, each capture is put on 1 July of its "{header}".')
-        return pl.select(pl.date(whole, 7, 1)).to_series()
-    if not numbers.is_between(0, _MOST_OCCASIONS).all():
-        return labels
-    grid.notes.append(
-        f'With no dates, those of "{header}" are made up: {_MADE_UP_STEP} days apart, from '
-        f"{_MADE_UP_START}. Survival is then from one occasion to the next."
-    )
-    days = pl.duration(days=_MADE_UP_STEP * (whole - whole.min()))
-    return pl.select(pl.lit(_MADE_UP_START) + days).to_series()
 
 
 def as_one_batch(grid: Grid, table: Table, layout: Layout, recognise: Recogniser) -> Grid:
@@ -51,7 +29,8 @@ def as_one_batch(grid: Grid, table: Table, layout: Layout, recognise: Recogniser
                 f"{choose_from(wanted, header)}"
             )
         if not is_dated:
-            dates = _dates_for(grid, header[at or 0], clean(as_text(cells[str(at)])))
+            dates, notes = made_up_dates(clean(as_text(cells[str(at)])))
+            grid.notes += notes
             cells = cells.with_columns(dates.cast(pl.String).alias(str(len(header))))
             header.append("release_date")
     return replace(grid, header=header, batches=lambda: iter([cells]), is_small=True)

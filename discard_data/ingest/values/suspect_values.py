@@ -22,6 +22,7 @@ from discard_data.schema import Column, Table
 from discard_data.text import snake
 
 DOUBTS = (
+    "survivors_as_deaths",
     "missing_code",
     "near_header",
     "percent_in_doubt",

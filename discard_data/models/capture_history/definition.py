@@ -46,6 +46,12 @@ class HistoryDefinition(Definition[HistorySettings, HistoryState]):
     likelihood_summary = staticmethod(maximum.summary)
     scores = staticmethod(review.scores)
 
+    def other_defaults(self, model: HistorySettings, rows: Rows) -> dict[str, object]:
+        if model.stay != HistorySettings.stay or LENGTH in rows.frame.columns:
+            return {}
+        rows.caution("The fish have no lengths, so all have one chance of staying: stay ~ 1.")
+        return {"stay": "~ 1"}
+
     def prepare(self, model: HistorySettings, tables: Tables, rows: Rows) -> HistoryData:
         model, tables = with_dated_occasions(model, tables, rows)
         columns = formula_covariates(model, rows, "tag_releases", model.missing)

@@ -9,7 +9,7 @@ from scipy import stats
 
 from discard_data.errors import InputError
 from discard_data.fitting.rows import Rows
-from discard_data.ingest.rows.capture_strings import occasion_dates
+from discard_data.ingest.rows.occasions import occasion_dates
 from discard_data.models.capture_history.settings import (
     HistorySettings,
     occasion_column,

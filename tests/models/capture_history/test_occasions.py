@@ -206,3 +206,16 @@ def test_captures_at_any_time(store):
         (410, "released"),
         (440, "kept"),
     ]
+
+
+@pytest.mark.parametrize("occasions", [range(2015, 2020), range(1, 6)])
+def test_bare_histories_need_no_dates_and_no_formula(store, occasions):
+    rng = np.random.default_rng(4)
+    is_alive = np.cumprod(rng.random((600, 4)) < 0.6, axis=1)
+    seen = is_alive * (rng.random((600, 4)) < 0.9)
+    histories = {"ch": ["1" + "".join(map(str, row)) for row in seen]}
+    store.add("tag_releases", histories, occasions=list(map(str, occasions)))
+    fit = dd.CaptureHistory(release_effect=False).fit(store, method="ml")
+    assert fit.model.stay == "~ 1"
+    assert "no lengths" in " ".join(fit.notes)
+    assert_recovers(fit, {"phi": 0.6, "p": 0.9})
