@@ -70,6 +70,10 @@ def speaking(language: Language) -> Iterator[None]:
         _caller = before
 
 
+def manual_pages(*checks: str) -> str:
+    return f"In the manual, see {' and '.join(f'checks/{name}' for name in checks)}."
+
+
 def _literal(text: str) -> str:
     in_r = _caller == "r"
     if text in ("true", "false"):

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from discard_data.ingest.cells import YES_NO
-from discard_data.remedies import Term
+from discard_data.remedies import Term, manual_pages
 from discard_data.schema import table_schema
 from discard_data.store.columns import labels_of, mapped
 from discard_data.text import fold, snake
@@ -107,7 +107,7 @@ class Estimand:
         return [
             f"These fish differ from the study's in {one.column}, which predicts death and is not "
             f"in the {f'{one.stage} formula'.strip()}, so this mortality is not theirs. Add "
-            f"{Term(one.column, one.stage)}."
+            f"{Term(one.column, one.stage)}. {manual_pages('study_and_fleet')}"
             for one in self.omitted
             if one.column in records.columns
             and abs(one.mean_over(records[one.column], fish)) > _NOTABLE_SHIFT

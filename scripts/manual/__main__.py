@@ -3,6 +3,7 @@
 import re
 import shutil
 import sys
+import textwrap
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -43,6 +44,22 @@ def _illustrate_checks(folder: Path) -> None:
     (folder / "index.md").write_text(f"{index}\n```{{toctree}}\n:hidden:\n{pages}\n```\n", "utf-8")
 
 
+def _wrap_printed_sentences(folder: Path) -> None:
+    """Tables keep their lines, and scroll sideways."""
+
+    def wrapped(output: re.Match[str]) -> str:
+        return "\n".join(
+            textwrap.fill(line, 88, break_on_hyphens=False, break_long_words=False)
+            if line.endswith(".") and "  " not in line.lstrip()
+            else line
+            for line in output[0].split("\n")
+        )
+
+    for page in folder.glob("*.md"):
+        text = re.sub(r"^```output\n.*?^```", wrapped, page.read_text("utf-8"), flags=re.M | re.S)
+        page.write_text(text, "utf-8")
+
+
 def main() -> int:
     with TemporaryDirectory() as folder:
         source = Path(folder)
@@ -53,6 +70,7 @@ def main() -> int:
         (source / "index.md").write_text(_contents(front.read_text("utf-8")), "utf-8")
         front.unlink()
         _illustrate_checks(source / "docs/checks")
+        _wrap_printed_sentences(source / "vignettes")
         for name, page in {
             "python": reference.python_page,
             "r": reference.r_page,

@@ -114,6 +114,18 @@ def _against_months(up: str, lines: Mapping[str, ArrayLike]) -> Drawing:
 FAILURES: dict[str, Drawing] = {
     "clustering": _hauls,
     "confounded_groups": _boats,
+    "bends": _against_depth(
+        _DIED, {"Observed": 0.1 + 0.6 * expit(14 * _X - 10), "The line": expit(3.3 * _X - 3)}
+    ),
+    "few_groups": bars(_DIED, {"Trip 1": 0.18, "Trip 2": 0.24, "Trip 3": 0.21, "Next trip": 0.5}),
+    "slopes": _against_depth(
+        _DIED, {"One haul": expit(4 * _X - 3), "Another": expit(0.3 * _X - 1.2)}
+    ),
+    "group_size": bars(
+        _DIED, {"Haul of 20": 0.1, "Haul of 180": 0.5, "Mean haul": 0.3, "Mean fish": 0.46}
+    ),
+    "follow_up": bars(_DIED, {"Held 2 h": 0.08, "Held 24 h": 0.27, "Held 120 h": 0.35}),
+    "study_and_fleet": bars("Share hooked in the gut", {"The study": 0.05, "The fleet": 0.3}),
     "ignored_columns": bars(_DIED, {"Controls": 0.04, "Fished": 0.4, "Both as one": 0.28}),
     "controls": bars(_DIED, {"Fished": 0.15, "Controls": 0.35}),
     "rows_left_out": bars(_DIED, {"Fitted rows": 0.2, "Rows with no length": 0.7}),

@@ -1,9 +1,8 @@
 """Checks on a fit, each with its value and what to try if it fails."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
-from discard_data.remedies import worded
+from discard_data.remedies import manual_pages, worded
 
 
 @dataclass(frozen=True)
@@ -32,14 +31,10 @@ class Check:
 
     def fault(self) -> str:
         """What is wrong, what to do, and the page that explains it."""
-        return f"{self.finding} {self.remedy} {pages_of([self])}"
+        return f"{self.finding} {self.remedy} {manual_pages(self.name)}"
 
     def __str__(self) -> str:
         return f"pass  {self.finding}" if self.passed else f"FAIL  {self.fault()}"
-
-
-def pages_of(checks: Iterable[Check]) -> str:
-    return f"In the manual, see {' and '.join(f'checks/{check.name}' for check in checks)}."
 
 
 @dataclass

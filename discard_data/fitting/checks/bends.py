@@ -6,7 +6,7 @@ import numpy as np
 
 from discard_data.fitting.checks import Review
 from discard_data.fitting.checks.scores import Scores, quantiles, score_test
-from discard_data.remedies import Term
+from discard_data.remedies import Term, manual_pages
 from discard_data.text import listed
 
 _LEAST_VALUES = 6
@@ -65,7 +65,7 @@ def review_bends(scores: Scores, level: float) -> tuple[Review, Scores]:
     caution = (
         f"The effect of {name} bends, where the formula has a straight line (p = "
         f"{p_values[name]:.1g}), so mortality is wrong at some of its values. Write "
-        f"{Term(f's({name})', scores.stage)}{where}."
+        f"{Term(f's({name})', scores.stage)}{where}. {manual_pages('bends')}"
     )
     return Review(cautions=[caution]), _with_columns(
         scores, spline_of(design.values(rows, name), scores.counts)

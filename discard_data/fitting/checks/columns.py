@@ -10,7 +10,7 @@ from discard_data.fitting.checks.bends import spline_of
 from discard_data.fitting.checks.scores import Scores, score_test
 from discard_data.formulas.levels import is_named_as_a_grouping
 from discard_data.prediction.estimand import Omitted, is_control, stages_in
-from discard_data.remedies import Option
+from discard_data.remedies import Option, manual_pages
 from discard_data.store.columns import labels_of
 from discard_data.text import listed
 
@@ -40,7 +40,8 @@ def review_ignored(rows: pl.DataFrame, heeded: Collection[str]) -> Review:
         if hours.size and hours.max() > 2 * hours.min():
             found.cautions.append(
                 f"Fish were held for {hours.min():.4g} to {hours.max():.4g} h, and short holds "
-                "miss later deaths. Add held_h to the formula, or use survival-mixture."
+                "miss later deaths. Add held_h to the formula, or use survival-mixture. "
+                + manual_pages("follow_up")
             )
     return found
 

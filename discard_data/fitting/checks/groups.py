@@ -12,23 +12,23 @@ from discard_data.fitting.checks.scores import (
     variance_of,
 )
 from discard_data.formulas.levels import Level, lasts, level_of
-from discard_data.remedies import Option
+from discard_data.remedies import Option, manual_pages
 
 _LEAST_FOR_A_ROBUST_VARIANCE = 1.5  # times those for a random term
 _LEAST_SHIFT = 0.1  # on the logit
 
 
 def review_few_groups(scores: Scores, method: str, least: float) -> Review:
-    found = Review()
+    cautions = []
     for name, labels in scores.groups.items():
         count = labels.drop_nulls().n_unique()
         if scores.is_robust and count < _LEAST_FOR_A_ROBUST_VARIANCE * least:
-            found.cautions.append(f"With only {count} clusters, robust intervals are too narrow.")
+            cautions.append(f"With only {count} clusters, robust intervals are too narrow.")
         elif not scores.is_robust and count < (least / 2 if method == "nuts" else least):
             advice = "Its prior matters: run sensitivity."
             if method != "nuts":
                 advice = f"Use {Option('method', 'nuts')}."
-            found.cautions.append(
+            cautions.append(
                 f"With only {count} groups of {name}, the spread between them is poorly known. "
                 f"{advice}"
             )
@@ -38,11 +38,11 @@ def review_few_groups(scores: Scores, method: str, least: float) -> Review:
             level_of(values.name) in (Level.TRIP, Level.HAUL) and values.name not in allowed_for
         )
         if is_a_trip and not scores.groups and 1 < (count := values.n_unique()) < least / 2:
-            found.cautions.append(
+            cautions.append(
                 f"The fish come from only {count} values of {values.name}, too few to show how "
                 "much those differ. The intervals are for these alone."
             )
-    return found
+    return Review(cautions=[f"{caution} {manual_pages('few_groups')}" for caution in cautions])
 
 
 def review_confounding(scores: Scores, level: float) -> Review:
@@ -92,7 +92,7 @@ def review_slopes(scores: Scores, level: float) -> Review:
         f"The effect of {covariate} differs by {name} (p = {p_value:.1g}), so intervals at its "
         f"extremes are too narrow. In dead-or-alive, write ({covariate} | {name}) for (1 | {name})."
     )
-    return Review(cautions=[caution])
+    return Review(cautions=[f"{caution} {manual_pages('slopes')}"])
 
 
 def review_group_size(scores: Scores, level: float) -> tuple[Review, tuple[float, float] | None]:
@@ -114,14 +114,16 @@ def review_group_size(scores: Scores, level: float) -> tuple[Review, tuple[float
         f"Fish fare differently where their {name} is bigger (p = {p_values[name]:.1g}), so the "
         f"mean over fish is not the mean over groups."
     )
+    page = manual_pages("group_size")
     if not scores.is_logit or lasts(name):  # a group that a fleet shares has its own effect
-        return Review(cautions=[f"{finding} Add the size of the {name} as a covariate."]), None
+        remedy = f"Add the size of the {name} as a covariate."
+        return Review(cautions=[f"{finding} {remedy} {page}"]), None
     group = scores.modelled[name]
     shares = np.bincount(group, scores.fish) / scores.fish.sum()
     (variance,) = Covariance(scores, [group], scores.fitted).variances
     caution = (
         f"{finding} Predictions are moved to the mean fish of this study, which holds if each "
-        f"{name}'s size here follows its catch. The summary's parameters are the groups'."
+        f"{name}'s size here follows its catch. The summary's parameters are the groups'. {page}"
     )
     sd = float(np.sqrt(variance * (shares @ shares - 1 / len(shares))))
     return Review(cautions=[caution]), (shift, sd)

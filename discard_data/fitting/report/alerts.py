@@ -4,9 +4,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from discard_data.errors import FailedChecksWarning, Said, heard
-from discard_data.fitting.checks import pages_of
 from discard_data.fitting.definition import Fitted
-from discard_data.remedies import worded
+from discard_data.remedies import manual_pages, worded
 from discard_data.report.page import Page
 
 SIMULATED = "The data are simulated. Nothing here describes a real fishery."
@@ -39,7 +38,7 @@ def add_failures(fit: Fitted, page: Page) -> None:
         for check in fit.estimate.failures:
             by_remedy.setdefault(check.remedy, []).append(check.finding)
         failures = " ".join(" ".join([*found, remedy]) for remedy, found in by_remedy.items())
-        pages = pages_of(fit.estimate.failures)
+        pages = manual_pages(*(check.name for check in fit.estimate.failures))
         page.alert(f"This fit failed its checks. Do not use its numbers. {failures} {pages}")
 
 

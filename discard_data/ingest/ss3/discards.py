@@ -219,7 +219,8 @@ class Run(Report):
             raise InputError(
                 f"No fleet of {name} has discards that could live. Check its retention."
             )
-        grid = typed_grid(name, catch.select("year", "fleet", discards=1000 * pl.col(AMOUNTS[0])))
+        fish = (1000 * pl.col(AMOUNTS[0])).round_sig_figs(12)  # or 247.02 gives 247019.99999999997
+        grid = typed_grid(name, catch.select("year", "fleet", discards=fish))
         grid.notes.append(
             "These are the run's discards before its forecast, from thousands to fish."
         )
