@@ -100,7 +100,7 @@ class Question:
                 f'No observer record meets "{self.fleet_where}". Loosen the condition.'
             )
         with heard():  # the answer will say it
-            return with_deaths_at_vessel(rows, "unstated", are_observed=True)
+            return with_deaths_at_vessel(rows, None, are_observed=True)
 
     @property
     def sees_deaths_at_vessel(self) -> bool:

@@ -10,6 +10,7 @@ from scipy import stats
 from discard_data.arguments import explained
 from discard_data.errors import InputError, warn
 from discard_data.files import PathLike
+from discard_data.fitting.checks.columns import review_ignored
 from discard_data.fitting.intake import Data, tables_for
 from discard_data.fitting.rows import Rows
 from discard_data.fitting.settings import Settings
@@ -127,6 +128,8 @@ def kaplan_meier(
     rows = Rows.start(tables_for(Settings(), data, ["survival"]), ["survival"], where)
     columns = [rows.column(name, "survival") for name in names_of(by)]
     rows.caution_if_pooled(columns)
+    for check in review_ignored(rows.frame, [*columns, "held_h"], ["survival"]).checks:
+        warn(check.fault())
     one_row_per_fish(rows)
     # A death at release is timed, at zero.
     fish = rows.frame.with_columns(

@@ -73,7 +73,8 @@ def _review_scores(fit: Fitted, scores: Scores) -> Review:
 
 def safeguards(fit: Fitted) -> Review:
     covariates = covariates_in(fit.data.designs.values())
-    found = review_ignored(fit.data.frame, [*fit.definition.heeded(fit), *covariates])
+    heeded = [*fit.definition.heeded(fit), *covariates]
+    found = review_ignored(fit.data.frame, heeded, fit.definition.tables)
     if fit.source.estimand.stage == "total":
         found.notes.append("Mortality is the total: 1 - (1 - at-vessel) * (1 - post-release).")
     if _clusters(fit) == []:

@@ -1,18 +1,28 @@
 """The fish that observers saw come aboard dead."""
 
+import re
+
 import polars as pl
 
 from discard_data.errors import InputError, warn
 from discard_data.ingest.cells import YES_NO
+from discard_data.prediction.source import Mortality
+from discard_data.progress import say
 from discard_data.remedies import Option
-from discard_data.store.columns import levels_of, mapped
-from discard_data.text import fold, listed
+from discard_data.store.columns import levels_of, mapped, text_levels
+from discard_data.text import fold, listed, snake
 
 _FATES = YES_NO | {"dead": 1, "died": 1, "alive": 0, "live": 0}
 _EXPLICIT = ("dead_at_vessel", "at_vessel_dead", "dead_at_capture", "dead_on_arrival")
 # In a study's own rows these are its outcome, so only an observer table's are taken.
 _IN_AN_OBSERVER_TABLE = ("dead", "is_dead", "died", "deaths", "n_dead", "alive")
 DEATH_COLUMNS = (*_EXPLICIT, *_IN_AN_OBSERVER_TABLE)
+_STATUS = re.compile("stat|cond|disp|fate|vital|viab|outcome|mort|surviv|health|dead|alive|releas")
+_WHEN = r"(released?|discard(ed)?|returned|on|at|arrival|vessel|capture|haul_?back|deck|fish)"
+_DEAD = re.compile(rf"({_WHEN}_)*(dead|died|doa)(_{_WHEN})*")
+_ALIVE = re.compile(rf"({_WHEN}_)*a?live(_{_WHEN})*")
+_NOT_SEEN = ("unknown", "unk", "not_recorded", "not_observed", "undetermined")
+_DERIVE = Option("derive", "dead_at_vessel", "SQL")
 
 
 def _shares(records: pl.DataFrame, name: str) -> pl.Series | None:
@@ -29,25 +39,67 @@ def _shares(records: pl.DataFrame, name: str) -> pl.Series | None:
     return share if share.is_between(0, 1).all() else None
 
 
-def with_deaths_at_vessel(records: pl.DataFrame, stage: str, are_observed: bool) -> pl.DataFrame:
+def _is_dead(status: str) -> bool | None:
+    return None if snake(status) in _NOT_SEEN else bool(_DEAD.fullmatch(snake(status)))
+
+
+def _rates_the_dead(source: Mortality | None, name: str) -> bool:
+    """Whether "dead" is a class of the fit's own, as in an agency's table of viability."""
+    if source is None or name not in source.covariates:
+        return False
+    return name not in source.studied.columns or any(map(_is_dead, levels_of(source.studied[name])))
+
+
+def _dead_by_status(
+    records: pl.DataFrame, source: Mortality | None, is_needed: bool
+) -> pl.Series | None:
+    """From words such as "Released dead". A fish that any column calls dead was not alive to go."""
+    found = []
+    for name, levels in text_levels(records).items():
+        if "bait" in name.lower() or _rates_the_dead(source, name):
+            continue
+        words, is_a_status = set(map(snake, levels)), _STATUS.search(name.lower())
+        has_dead = any(map(_is_dead, levels))
+        if is_a_status and (has_dead or all(map(_ALIVE.fullmatch, words))):
+            found.append(mapped(records[name], _is_dead, pl.Boolean))
+        elif is_needed and (has_dead or (is_a_status and "d" in words and words <= {*"adlu"})):
+            warn(
+                f"The records' {name} ({listed(levels)}) may say which fish came aboard dead, and "
+                f"none is counted. If it does, import them with {_DERIVE}."
+            )
+    if not found:
+        return None
+    names = listed(values.name for values in found)
+    if is_needed:
+        say(f"The fish that were dead before release are read from {names}.")
+    return pl.DataFrame(found).max_horizontal().cast(pl.Float64).alias(names)
+
+
+def with_deaths_at_vessel(
+    records: pl.DataFrame, source: Mortality | None, are_observed: bool
+) -> pl.DataFrame:
     """With `_dead`, the share of each record's fish that came aboard dead, if the records say.
 
-    `stage` is that of the fit. Only one of fish released alive needs to know.
+    Only a `source` of fish released alive needs to know.
     """
-    names = DEATH_COLUMNS if are_observed else _EXPLICIT
-    name = next((n for n in names if n in records.columns and records[n].count()), None)
-    if name is None or "_dead" in records.columns:
+    if "_dead" in records.columns:
         return records
-    share = _shares(records, name)
-    if share is None and stage == "post_release":
+    is_needed = source is not None and source.estimand.stage == "post_release"
+    names = DEATH_COLUMNS if are_observed else _EXPLICIT
+    if name := next((n for n in names if n in records.columns and records[n].count()), None):
+        share = _shares(records, name)
+    else:
+        share = _dead_by_status(records, source, is_needed) if are_observed else None
+    if name and share is None and is_needed:
         raise InputError(
             f"The records' {name} ({listed(levels_of(records[name]))}) does not say which fish "
             "came aboard dead, and the fit counts only later deaths. Make it 0 or 1, or a number "
-            f"out of count, as with {Option('derive', 'dead_at_vessel', 'SQL')} on import."
+            f"out of count, as with {_DERIVE} on import."
         )
     if share is None:
         return records
     if share.has_nulls():
-        warn(f"{name} is blank in {share.null_count():,} records, which take the others' share.")
+        blanks = f"{share.null_count():,} records"
+        warn(f"{name or share.name} is blank in {blanks}, which take the others' share.")
     share = share.fill_null(strategy="mean")
     return records.with_columns(_dead=1 - share if name == "alive" else share)

@@ -67,7 +67,7 @@ def _warn_of_gaps(
 def _with_the_dead(source: Mortality, frame: pl.DataFrame) -> pl.DataFrame:
     """`_dead` is the share that is dead whatever the fit says, and so needs no covariate."""
     stage = source.estimand.stage
-    frame = with_deaths_at_vessel(frame, stage, are_observed=False)
+    frame = with_deaths_at_vessel(frame, source, are_observed=False)
     if "_dead" not in frame.columns or not frame["_dead"].sum():
         return frame.with_columns(_dead=0.0)
     if stage == "unstated":

@@ -64,7 +64,7 @@ def read_records(
         warn_of_set_aside(tables, "observer")
         frame = tables.require("observer").select(pl.exclude("^_.*$"))
         if for_fit:
-            frame = with_deaths_at_vessel(frame, for_fit.estimand.stage, are_observed=True)
+            frame = with_deaths_at_vessel(frame, for_fit, are_observed=True)
     elif as_read.is_applied and not isinstance(source, str | Path):
         frame = as_frame(cast("Source", source))
     else:

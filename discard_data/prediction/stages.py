@@ -61,7 +61,7 @@ def as_a_whole(
 ) -> tuple[Mortality, pl.DataFrame]:
     """What dead discards and exports take, and the records with any deaths at the vessel."""
     stage = source.estimand.stage
-    records = with_deaths_at_vessel(records, stage, are_observed=True)
+    records = with_deaths_at_vessel(records, source, are_observed=True)
     is_observed = "_dead" in records.columns
     if other is None:
         ask = f'Give the other stage with {Option("other-stage")}: a number, "beta(a, b)" or a fit.'

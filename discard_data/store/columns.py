@@ -81,6 +81,13 @@ def levels_of(values: pl.Series) -> list[str]:
     return list(usual.values())
 
 
+def text_levels(frame: pl.DataFrame) -> dict[str, list[str]]:
+    """Those of each column of words that has any, but for names and remarks, which have many."""
+    words = frame.select(pl.col(pl.String, pl.Categorical, pl.Enum)).select(pl.exclude("^_.*$"))
+    distinct = (values.drop_nulls().unique() for values in words)
+    return {own.name: levels_of(own) for own in distinct if 0 < own.len() <= _FEW_ROWS}
+
+
 def as_numbers(values: pl.Series) -> np.ndarray:
     """A date counts days from 1970, as in R."""
     if values.dtype.is_numeric() or values.dtype in (pl.Boolean, pl.Date):

@@ -8,6 +8,7 @@ import pytest
 
 import discard_data as dd
 from benchmarks.plain import counts, mismatched
+from discard_data.remedies import remedies_in
 from discard_data.store.tables import Tables
 from tests.helpers import cli, failed, interval
 
@@ -71,6 +72,10 @@ def test_the_shell_takes_a_saved_fit_as_the_other_stage(stages, tmp_path):
         {"dead_at_vessel": ["yes"] * 3 + ["no"] * 7},
         {"alive": [0] * 3 + [1] * 7},
         {"dead": [3] * 10, "count": [10] * 10},
+        {"Status": ["Dead"] * 3 + ["Alive"] * 7},
+        {"Disposition": ["Released dead"] * 3 + ["Released alive"] * 7, "Bait": ["dead"] * 10},
+        {"vitality": ["DOA"] * 3 + ["poor"] * 3 + ["good"] * 4},
+        {"capture_cond": ["dead"] * 2 + ["live"] * 8, "rel_cond": ["dead"] * 3 + ["good"] * 7},
     ],
 )
 def test_observed_deaths_at_the_vessel_are_added_once(stages, fates):
@@ -84,6 +89,55 @@ def test_observed_deaths_at_the_vessel_are_added_once(stages, fates):
 def test_deaths_at_the_vessel_in_unknown_codes_are_not_passed_over(stages, codes):
     with pytest.raises(dd.InputError, match="does not say which fish came aboard dead"):
         dead_of(stages[1], observed(dead_at_vessel=codes * 5))
+
+
+@pytest.mark.parametrize("fates", [{"code": ["dead", "live"] * 5}, {"status": ["A", "D"] * 5}])
+def test_a_column_that_may_tell_of_deaths_at_the_vessel_is_named(stages, fates):
+    with pytest.warns(dd.DataWarning, match=f"{next(iter(fates))} .* may say which fish"):
+        assert dead_of(stages[1], observed(**fates)) == pytest.approx(200, abs=1)
+
+
+@pytest.mark.parametrize(("poorest", "expected"), [("poor", 440), ("dead", 410)])
+def test_a_class_called_dead_is_dead_unless_the_study_gave_it_a_rate(poorest, expected):
+    held = {"vitality": ["good", poorest], "deaths": [20, 90], "n": [100, 100]}
+    fit = dd.DeadOrAlive(formula="~ vitality").fit(
+        held | {"stage": ["post_release"] * 2}, method="ml"
+    )
+    records = observed(vitality=["dead"] * 3 + ["good"] * 7)
+    assert dead_of(fit, records) == pytest.approx(expected, abs=1)
+
+
+@pytest.mark.parametrize("word", ["Control", "handling control", "CTRL", "Control 2"])
+def test_controls_under_another_header_are_asked_about(word, tmp_path):
+    held = {"Treatment": [word, "Trawl"], "deaths": [0, 40], "n": [100, 100]}
+    check, *_ = dd.DeadOrAlive().fit(held, method="ml").internals.estimate.failures
+    assert check.finding == f"Fish whose treatment is {word} are counted as discards."
+    (derive, *_), (value, *_) = remedies_in(check.remedy)
+    for name, remedy, expected in (("derive", derive, 0.4), ("values", value, 0.2)):
+        store = dd.Store(tmp_path / name)
+        store.add("outcomes", held, **{name: dict([remedy.value.split("=", 1)])})
+        fit = dd.DeadOrAlive().fit(store, method="ml")
+        assert "ignored_columns" not in failed(fit)
+        assert fit.predict()["estimate"].item() == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "words", [["Immediate", "Delayed"], ["AVM", "PRM"], ["At-vessel mortality", "Post-release"]]
+)
+def test_stages_under_another_header_are_asked_about(words):
+    held = {"Type": words, "deaths": [30, 20], "n": [100, 100]}
+    assert "ignored_columns" in failed(dd.DeadOrAlive().fit(held, method="ml"))
+    fit = dd.DeadOrAlive().fit(held, method="ml", columns={"stage": "type"})
+    assert fit.predict()["estimate"].item() == pytest.approx(0.44, abs=1e-3)
+
+
+@pytest.mark.parametrize("marks", [{"control": [1, 1, 0, 0]}, {"group": ["control", "net"] * 2}])
+def test_kaplan_meier_says_when_it_pools_controls(marks):
+    fish = {"time_h": [2, 30, 96, 96], "censoring": ["none", "none", "right", "right"]} | marks
+    with pytest.warns(dd.DataWarning, match="counted as discards"):
+        dd.kaplan_meier(fish)
+    with warnings.catch_warnings(action="error"):
+        dd.kaplan_meier(fish, by=list(marks))
 
 
 def test_living_fish_with_no_score_do_not_raise_the_share_that_came_aboard_dead():
