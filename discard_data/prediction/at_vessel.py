@@ -1,15 +1,16 @@
-"""The fish that observers saw come aboard dead."""
+"""What observers saw become of a fish at the vessel: it came aboard dead, or was kept."""
 
 import re
 
 import polars as pl
 
-from discard_data.errors import InputError, warn
+from discard_data.errors import FitWarning, InputError, warn
 from discard_data.ingest.cells import YES_NO
 from discard_data.prediction.source import Mortality
 from discard_data.progress import say
 from discard_data.remedies import Option
 from discard_data.store.columns import levels_of, mapped, text_levels
+from discard_data.store.views import is_one_of
 from discard_data.text import fold, listed, snake
 
 _FATES = YES_NO | {"dead": 1, "died": 1, "alive": 0, "live": 0}
@@ -21,6 +22,7 @@ _STATUS = re.compile("stat|cond|disp|fate|vital|viab|outcome|mort|surviv|health|
 _WHEN = r"(released?|discard(ed)?|returned|on|at|arrival|vessel|capture|haul_?back|deck|fish)"
 _DEAD = re.compile(rf"({_WHEN}_)*(dead|died|doa)(_{_WHEN})*")
 _ALIVE = re.compile(rf"({_WHEN}_)*a?live(_{_WHEN})*")
+_KEPT = ("kept", "retained", "landed", "harvested")
 _NOT_SEEN = ("unknown", "unk", "not_recorded", "not_observed", "undetermined")
 _DERIVE = Option("derive", "dead_at_vessel", "SQL")
 
@@ -73,6 +75,25 @@ def _dead_by_status(
     if is_needed:
         say(f"The fish that were dead before release are read from {names}.")
     return pl.DataFrame(found).max_horizontal().cast(pl.Float64).alias(names)
+
+
+def warn_of_kept_fish(records: pl.DataFrame) -> None:
+    """A record of the whole catch has them. They are bigger than the discards, and often deeper."""
+    marks = {
+        name: [level for level in levels if snake(level).partition("_")[0] in _KEPT]
+        for name, levels in text_levels(records).items()
+    }
+    for name in set(_KEPT) & set(records.columns):
+        if {fold(level) for level in levels_of(records[name])} <= YES_NO.keys():
+            marks[name] = [level for level in levels_of(records[name]) if YES_NO[fold(level)]]
+    for name, kept in marks.items():
+        if kept:
+            others = f"({is_one_of(name, kept)}) IS NOT TRUE"
+            warn(
+                f"Records whose {name} is {listed(kept)} are counted as discards. If those fish "
+                f"were kept, add {Option('where', others)}.",
+                FitWarning,
+            )
 
 
 def with_deaths_at_vessel(

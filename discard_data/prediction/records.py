@@ -14,7 +14,7 @@ from discard_data.errors import ExtrapolationWarning, InputError, warn
 from discard_data.ingest.as_read import APPLIED, AsRead
 from discard_data.ingest.records import read_loose
 from discard_data.ingest.sources import Source, as_frame
-from discard_data.prediction.at_vessel import with_deaths_at_vessel
+from discard_data.prediction.at_vessel import warn_of_kept_fish, with_deaths_at_vessel
 from discard_data.prediction.source import Mortality
 from discard_data.progress import say
 from discard_data.remedies import Option, Phrase
@@ -78,6 +78,8 @@ def read_records(
             if where
             else "There are no records to predict for."
         )
+    if for_fit and only is None:
+        warn_of_kept_fish(frame)
     return frame
 
 

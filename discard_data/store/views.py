@@ -32,6 +32,12 @@ def literal(text: object) -> str:
     return "'" + str(text).replace("'", "''") + "'"
 
 
+def is_one_of(name: str, values: Iterable[object]) -> str:
+    """A condition for a user to paste, so its name is quoted only where it must be."""
+    is_plain = name.isidentifier() and duckdb.tokenize(name) == [(0, duckdb.token_type.identifier)]
+    return f"{name if is_plain else quote(name)} IN ({', '.join(map(literal, values))})"
+
+
 def new_connection() -> duckdb.DuckDBPyConnection:
     # A query is never a reason to reach the network.
     settings = {"autoinstall_known_extensions": False, "python_enable_replacements": False}

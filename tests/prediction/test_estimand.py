@@ -8,6 +8,7 @@ import pytest
 
 import discard_data as dd
 from benchmarks.plain import counts, mismatched
+from discard_data.errors import heard
 from discard_data.remedies import remedies_in
 from discard_data.store.tables import Tables
 from tests.helpers import cli, failed, interval
@@ -129,6 +130,39 @@ def test_stages_under_another_header_are_asked_about(words):
     assert "ignored_columns" in failed(dd.DeadOrAlive().fit(held, method="ml"))
     fit = dd.DeadOrAlive().fit(held, method="ml", columns={"stage": "type"})
     assert fit.predict()["estimate"].item() == pytest.approx(0.44, abs=1e-3)
+
+
+def test_estimates_whose_stages_are_in_other_words_are_not_averaged_in_silence():
+    estimates = {"study": list("aabbccddee"), "deaths": [30, 20] * 5, "n": [100] * 10}
+    fit = dd.Meta().fit(estimates | {"stage": ["Deck", "Holding"] * 5})
+    assert "ignored_columns" in failed(fit)
+
+
+@pytest.mark.parametrize("header", ["Days held", "Observation period (h)", "Follow-up (days)"])
+def test_a_follow_up_under_another_header_is_asked_about(header):
+    with pytest.warns(dd.DataWarning, match="has no held_h"):
+        dd.DeadOrAlive().fit({header: [1, 5], "deaths": [9, 30], "n": [99, 99]}, method="ml")
+
+
+@pytest.mark.parametrize(
+    "fates",
+    [
+        {"Disposition": ["Kept", "Released"] * 5},
+        {"group": ["Retained for bait", None] * 5},
+        {"Kept": ["Y", "N"] * 5},
+        {"retained": [True, False] * 5},
+    ],
+)
+def test_kept_fish_among_the_records_are_named_with_a_condition_that_leaves_them_out(fates):
+    held = {"hook": ["j", "circle"], "deaths": [60, 20], "n": [100, 100]}
+    fit = dd.DeadOrAlive(formula="~ hook").fit(held, method="ml")
+    records = observed(hook=["j", "circle"] * 5, **fates)
+    with heard() as said:
+        dead_of(fit, records)
+    ((where,),) = remedies_in(next(one.message for one in said if "were kept" in one.message))
+    with heard() as said:
+        assert dead_of(fit, records, where=where.value) == pytest.approx(200, abs=1)
+    assert "were kept" not in str(said)
 
 
 @pytest.mark.parametrize("marks", [{"control": [1, 1, 0, 0]}, {"group": ["control", "net"] * 2}])

@@ -13,8 +13,8 @@ from discard_data.fitting.tallies import tallied
 from discard_data.formulas.levels import is_named_as_a_grouping
 from discard_data.prediction.estimand import Omitted, is_control, stages_in
 from discard_data.remedies import Option, manual_pages
-from discard_data.store.columns import labels_of, text_levels
-from discard_data.store.views import literal, quote
+from discard_data.store.columns import labels_of, levels_of, text_levels
+from discard_data.store.views import is_one_of
 from discard_data.text import listed, snake
 
 _MOST_LEVELS, _LEVEL, _POINTS = 12, 0.01, 21
@@ -31,7 +31,7 @@ def _unmarked_controls(name: str, levels: list[str]) -> Iterator[Check]:
     """We ask, since the control of a gear trial is fished, and that of a cage study is not."""
     controls = [level for level in levels if _CONTROL.fullmatch(snake(level))]
     if 0 < len(controls) < len(levels):
-        marked = f"{quote(name)} IN ({', '.join(map(literal, controls))})"
+        marked = f"({is_one_of(name, controls)}) IS TRUE"
         finding = f"Fish whose {name} is {listed(controls)} are counted as discards."
         remedy = (
             f"If they were not fished, import with {Option('derive', 'control', marked)}. If they "
@@ -50,10 +50,24 @@ def _unmarked_stages(name: str, levels: list[str], tables: Collection[str]) -> I
         yield Check("ignored_columns", False, len(levels), finding, remedy)
 
 
+def _unknown_stages(rows: pl.DataFrame) -> Iterator[Check]:
+    """An import takes any word for the stage of an estimate."""
+    unknown = levels_of(rows["stage"].filter(stages_in(rows).is_null()))
+    if unknown and len(levels_of(rows["stage"])) > 1:
+        finding = f"The estimates differ in stage ({listed(unknown)}), and are averaged as one."
+        remedy = (
+            f"Import with {Option('recode')}, to make each at_vessel, post_release or total. If it "
+            "is some other stage, put it in the formula."
+        )
+        yield Check("ignored_columns", False, len(unknown), finding, remedy)
+
+
 def _under_other_names(
     rows: pl.DataFrame, heeded: Collection[str], tables: Collection[str]
 ) -> Iterator[Check]:
-    """Controls and stages that only the words of some other column tell of."""
+    """Controls and stages that are not marked in our own words."""
+    if "meta_estimates" in tables and "stage" in rows.columns and "stage" not in heeded:
+        yield from _unknown_stages(rows)
     has_stages = "outcomes" in tables or "meta_estimates" in tables
     for name, levels in text_levels(tallied(rows)[0]).items():
         if name in (*heeded, *_NO_CONDITIONS, "study"):
