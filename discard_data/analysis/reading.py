@@ -21,6 +21,7 @@ from discard_data.ingest.columns import units
 from discard_data.ingest.layout import EVERY_COLUMN, Layout
 from discard_data.remedies import Option
 from discard_data.schema import table_schema
+from discard_data.store.calendar import names_in
 from discard_data.text import listed, snake, squash
 
 # The options whose names may begin with "FILE:" or "TABLE:", by their flags.
@@ -55,7 +56,11 @@ def _is_for(file: File, option: str, name: str, value: str, files: Sequence[File
         if (header := file.header_of(name, table)) is None:
             return name in file.layout.values
         return not matcher(table).unit_for(table_schema(table).columns[name], header, file.name)
-    if option == "values" and name == "stage":
+    if option == "derive" and len(files) > 1:
+        used = [word for word in names_in(value) if any(own.header_like(word) for own in files)]
+        having = [own for own in files if used and all(map(own.header_like, used))]
+        return len(having) == 1 and having[0].name == file.name
+    if option == "values" and name in ("stage", "control"):
         return file.table in STUDY_TABLES and not file.header_like(name)
     if option == "values" and name in table_schema(file.table).columns:
         return not file.has(name)

@@ -1,6 +1,7 @@
 """What observers saw become of a fish at the vessel: it came aboard dead, or was kept."""
 
 import re
+from collections.abc import Sequence
 
 import polars as pl
 
@@ -11,7 +12,7 @@ from discard_data.progress import say
 from discard_data.remedies import Option
 from discard_data.store.columns import levels_of, mapped, text_levels
 from discard_data.store.views import is_one_of
-from discard_data.text import fold, listed, snake
+from discard_data.text import fold, listed, snake, squash
 
 _FATES = YES_NO | {"dead": 1, "died": 1, "alive": 0, "live": 0}
 _EXPLICIT = ("dead_at_vessel", "at_vessel_dead", "dead_at_capture", "dead_on_arrival")
@@ -27,11 +28,18 @@ _NOT_SEEN = ("unknown", "unk", "not_recorded", "not_observed", "undetermined")
 _DERIVE = Option("derive", "dead_at_vessel", "SQL")
 
 
+def _named(records: pl.DataFrame, names: Sequence[str]) -> list[str]:
+    """Those that have values, as the records spell them."""
+    own = {squash(name): name for name in records.columns if not name.startswith("_")}
+    found = (own[squash(name)] for name in names if squash(name) in own)
+    return [name for name in found if records[name].count()]
+
+
 def _shares(records: pl.DataFrame, name: str) -> pl.Series | None:
     """None unless the column is of yes and no, of shares, or of numbers out of `count`."""
     values = records[name]
     if not values.dtype.is_numeric():
-        words = YES_NO | {"alive": 1, "live": 1, "dead": 0} if name == "alive" else _FATES
+        words = YES_NO | {"alive": 1, "live": 1, "dead": 0} if squash(name) == "alive" else _FATES
         values = mapped(values, lambda value: words.get(fold(value)), pl.Int64)
     share = values.cast(pl.Float64)
     if values.count() < records[name].count() or set(share.drop_nulls()) == {1, 2}:
@@ -83,7 +91,7 @@ def warn_of_kept_fish(records: pl.DataFrame) -> None:
         name: [level for level in levels if snake(level).partition("_")[0] in _KEPT]
         for name, levels in text_levels(records).items()
     }
-    for name in set(_KEPT) & set(records.columns):
+    for name in _named(records, _KEPT):
         if {fold(level) for level in levels_of(records[name])} <= YES_NO.keys():
             marks[name] = [level for level in levels_of(records[name]) if YES_NO[fold(level)]]
     for name, kept in marks.items():
@@ -107,7 +115,7 @@ def with_deaths_at_vessel(
         return records
     is_needed = source is not None and source.estimand.stage == "post_release"
     names = DEATH_COLUMNS if are_observed else _EXPLICIT
-    if name := next((n for n in names if n in records.columns and records[n].count()), None):
+    if name := next(iter(_named(records, names)), ""):
         share = _shares(records, name)
     else:
         share = _dead_by_status(records, source, is_needed) if are_observed else None
@@ -123,4 +131,4 @@ def with_deaths_at_vessel(
         blanks = f"{share.null_count():,} records"
         warn(f"{name or share.name} is blank in {blanks}, which take the others' share.")
     share = share.fill_null(strategy="mean")
-    return records.with_columns(_dead=1 - share if name == "alive" else share)
+    return records.with_columns(_dead=1 - share if squash(name) == "alive" else share)

@@ -10,7 +10,7 @@ import polars as pl
 from discard_data.ingest.cells import YES_NO
 from discard_data.remedies import Term, manual_pages
 from discard_data.schema import table_schema
-from discard_data.store.columns import labels_of, mapped
+from discard_data.store.columns import also_named, labels_of, mapped
 from discard_data.text import fold, snake
 
 Stage = Literal["total", "at_vessel", "post_release", "unstated"]
@@ -104,6 +104,7 @@ class Estimand:
 
     def other_fish(self, records: pl.DataFrame, fish: np.ndarray) -> list[str]:
         """Each way in which these fish are not those that the estimate is of."""
+        records = also_named(records, [one.column for one in self.omitted])
         return [
             f"These fish differ from the study's in {one.column}, which predicts death and is not "
             f"in the {f'{one.stage} formula'.strip()}, so this mortality is not theirs. Add "

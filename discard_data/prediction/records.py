@@ -19,7 +19,7 @@ from discard_data.prediction.source import Mortality
 from discard_data.progress import say
 from discard_data.remedies import Option, Phrase
 from discard_data.store.calendar import with_calendar
-from discard_data.store.columns import as_numbers, find_column, labels_of, levels_of
+from discard_data.store.columns import also_named, as_numbers, find_column, labels_of, levels_of
 from discard_data.store.store import Store, read_tables
 from discard_data.store.tables import Tables, filter_rows
 from discard_data.store.views import literal
@@ -111,6 +111,7 @@ def with_covariates(source: Mortality, frame: pl.DataFrame, at: At) -> pl.DataFr
             raise InputError(
                 f'The fit does not depend on "{name}". {choose_from(name, source.covariates)}'
             )
+    frame = also_named(frame, source.groups)
     frame = with_calendar(frame, [*source.covariates, *source.groups]).with_columns(**fixed)
     for name in source.covariates:
         try:

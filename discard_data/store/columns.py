@@ -29,6 +29,16 @@ def find_column(frame: pl.DataFrame, name: str, where: str) -> str:
     raise InputError(f'{where} has no column "{name}". {choose_from(name, columns)}')
 
 
+def also_named(frame: pl.DataFrame, names: Collection[str]) -> pl.DataFrame:
+    """With each of `names` that it has in another case or spacing, as a data frame may."""
+    own = {squash(name): name for name in frame.columns if not name.startswith("_")}
+    return frame.with_columns(
+        frame[own[squash(name)]].alias(name)
+        for name in names
+        if name not in frame.columns and squash(name) in own
+    )
+
+
 def folded(values: pl.Series) -> pl.Series:
     """Categories with case and spacing evened out."""
     return mapped(values, fold, pl.String)

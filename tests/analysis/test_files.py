@@ -84,6 +84,15 @@ def test_a_unit_goes_only_where_the_header_leaves_it_open(store, tmp_path):
     assert store.table("observer")["depth_m"].min() == pytest.approx(20 * 0.3048)
 
 
+def test_a_derived_column_goes_to_the_one_file_that_has_what_it_needs(store, tmp_path):
+    texts = {"cages": CAGES, "trips": TRIPS}
+    with pytest.raises(dd.InputError, match="put a file's name"):
+        imported(store, tmp_path, texts, derive={"deep": "depth_m > 30"})
+    imported(store, tmp_path, texts, derive={"control": "cage IN ('0')"})
+    assert store.table("outcomes")["control"].sum() == 5
+    assert "control" not in store.table("observer").columns
+
+
 def test_a_unit_for_one_file_and_an_option_for_none(store, tmp_path):
     texts = {name: t.replace("depth_m", "depth") for name, t in (("a", CAGES), ("b", TRIPS))}
     with pytest.raises(dd.InputError, match="is for none of the files"):

@@ -73,6 +73,8 @@ def test_the_shell_takes_a_saved_fit_as_the_other_stage(stages, tmp_path):
         {"dead_at_vessel": ["yes"] * 3 + ["no"] * 7},
         {"alive": [0] * 3 + [1] * 7},
         {"dead": [3] * 10, "count": [10] * 10},
+        {"Dead.At.Vessel": [1] * 3 + [0] * 7},
+        {"ALIVE": ["N"] * 3 + ["Y"] * 7},
         {"Status": ["Dead"] * 3 + ["Alive"] * 7},
         {"Disposition": ["Released dead"] * 3 + ["Released alive"] * 7, "Bait": ["dead"] * 10},
         {"vitality": ["DOA"] * 3 + ["poor"] * 3 + ["good"] * 4},
@@ -223,6 +225,19 @@ def test_an_omitted_column_is_named_only_where_the_fleet_differs(tmp_path):
         dd.export_csv(fit, fleet, out=out)
     dd.export_csv(fit, fleet, out=out, force=True)
     assert pl.read_csv(out)["warnings"].item() == "failed study_and_fleet"
+
+
+def test_a_data_frames_own_spelling_hides_no_group_and_no_omitted_column():
+    rows = {
+        "boat": np.repeat(list("abcdefghijkl"), 2),
+        "hook_type": ["j", "circle"] * 12,
+        "deaths": np.repeat(np.arange(10, 70, 5), 2) + np.tile([25, 0], 12),
+        "n": [100] * 24,
+    }
+    fit = dd.DeadOrAlive(formula="~ (1 | boat)").fit(rows, method="ml")
+    with pytest.warns(dd.FitWarning, match="differ from the study's in hook_type"):
+        rate = fit.mortality({"Boat": ["a"], "Hook.Type": ["j"]}, observer_error=False)
+    assert rate["estimate"].item() == pytest.approx(0.225, abs=0.03)
 
 
 def test_a_saved_table_says_that_its_fit_had_warnings():
