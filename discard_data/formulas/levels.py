@@ -21,6 +21,7 @@ _WORDS = {
     Level.CAGE: "tank cage pen batch replicate",
     Level.OTHER: "group cluster block row",
 }
+FISH_IDS = ("tag_id", "tag", "tag_no", "tag_number", "fish_id", "animal_id")
 _LABEL = r"s?(_?(id|no|nr|num|number|code|name|label|original))*"
 
 

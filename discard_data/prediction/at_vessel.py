@@ -15,11 +15,19 @@ from discard_data.store.views import is_one_of
 from discard_data.text import fold, listed, snake, squash
 
 _FATES = YES_NO | {"dead": 1, "died": 1, "alive": 0, "live": 0}
-_EXPLICIT = ("dead_at_vessel", "at_vessel_dead", "dead_at_capture", "dead_on_arrival")
+_EXPLICIT = (
+    "dead_at_vessel",
+    "at_vessel_dead",
+    "dead_at_capture",
+    "dead_on_arrival",
+    "doa",
+    "at_vessel_mortality",
+)
 # In a study's own rows these are its outcome, so only an observer table's are taken.
 _IN_AN_OBSERVER_TABLE = ("dead", "is_dead", "died", "deaths", "n_dead", "alive")
 DEATH_COLUMNS = (*_EXPLICIT, *_IN_AN_OBSERVER_TABLE)
 _STATUS = re.compile("stat|cond|disp|fate|vital|viab|outcome|mort|surviv|health|dead|alive|releas")
+_OF_DEATH = re.compile("(^|_)(dead|died|deaths?|doa|mort|mortality|survived)(_|$)")
 _WHEN = r"(released?|discard(ed)?|returned|on|at|arrival|vessel|capture|haul_?back|deck|fish)"
 _DEAD = re.compile(rf"({_WHEN}_)*(dead|died|doa)(_{_WHEN})*")
 _ALIVE = re.compile(rf"({_WHEN}_)*a?live(_{_WHEN})*")
@@ -60,11 +68,16 @@ def _rates_the_dead(source: Mortality | None, name: str) -> bool:
     return name not in source.studied.columns or any(map(_is_dead, levels_of(source.studied[name])))
 
 
+def _may_count_deaths(name: str, source: Mortality | None) -> bool:
+    is_a_covariate = source is not None and name in source.covariates
+    return bool(_OF_DEATH.search(snake(name))) and "bait" not in name.lower() and not is_a_covariate
+
+
 def _dead_by_status(
     records: pl.DataFrame, source: Mortality | None, is_needed: bool
 ) -> pl.Series | None:
     """From words such as "Released dead". A fish that any column calls dead was not alive to go."""
-    found = []
+    found, unclear = [], [name for name in records.columns if _may_count_deaths(name, source)]
     for name, levels in text_levels(records).items():
         if "bait" in name.lower() or _rates_the_dead(source, name):
             continue
@@ -72,11 +85,14 @@ def _dead_by_status(
         has_dead = any(map(_is_dead, levels))
         if is_a_status and (has_dead or all(map(_ALIVE.fullmatch, words))):
             found.append(mapped(records[name], _is_dead, pl.Boolean))
-        elif is_needed and (has_dead or (is_a_status and "d" in words and words <= {*"adlu"})):
-            warn(
-                f"The records' {name} ({listed(levels)}) may say which fish came aboard dead, and "
-                f"none is counted. If it does, import them with {_DERIVE}."
-            )
+        elif has_dead or (is_a_status and "d" in words and words <= {*"adlu"}):
+            unclear.append(name)
+    if unclear and is_needed and not found:
+        warn(
+            f"The records' {listed(dict.fromkeys(unclear))} may say which fish came aboard dead, "
+            f"and none is counted. If so, import them with {_DERIVE}.",
+            FitWarning,
+        )
     if not found:
         return None
     names = listed(values.name for values in found)

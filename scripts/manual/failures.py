@@ -127,6 +127,7 @@ FAILURES: dict[str, Drawing] = {
     "follow_up": bars(_DIED, {"Held 2 h": 0.08, "Held 24 h": 0.27, "Held 120 h": 0.35}),
     "study_and_fleet": bars("Share hooked in the gut", {"The study": 0.05, "The fleet": 0.3}),
     "ignored_columns": bars(_DIED, {"Controls": 0.04, "Fished": 0.4, "Both as one": 0.28}),
+    "repeated_fish": bars(_DIED, {"Of the fish": 0.4, "Of the rows": 0.13}),
     "controls": bars(_DIED, {"Fished": 0.15, "Controls": 0.35}),
     "rows_left_out": bars(_DIED, {"Fitted rows": 0.2, "Rows with no length": 0.7}),
     "order": bars(_DIED, {"Class 1": 0.8, "Class 2": 0.45, "Class 3": 0.1}),

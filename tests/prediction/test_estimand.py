@@ -94,9 +94,12 @@ def test_deaths_at_the_vessel_in_unknown_codes_are_not_passed_over(stages, codes
         dead_of(stages[1], observed(dead_at_vessel=codes * 5))
 
 
-@pytest.mark.parametrize("fates", [{"code": ["dead", "live"] * 5}, {"status": ["A", "D"] * 5}])
+@pytest.mark.parametrize(
+    "fates",
+    [{"code": ["dead", "live"] * 5}, {"status": ["A", "D"] * 5}, {"released_dead": [3] * 10}],
+)
 def test_a_column_that_may_tell_of_deaths_at_the_vessel_is_named(stages, fates):
-    with pytest.warns(dd.DataWarning, match=f"{next(iter(fates))} .* may say which fish"):
+    with pytest.warns(dd.FitWarning, match=f"{next(iter(fates))} may say which fish"):
         assert dead_of(stages[1], observed(**fates)) == pytest.approx(200, abs=1)
 
 
@@ -174,6 +177,15 @@ def test_kaplan_meier_says_when_it_pools_controls(marks):
         dd.kaplan_meier(fish)
     with warnings.catch_warnings(action="error"):
         dd.kaplan_meier(fish, by=list(marks))
+
+
+def test_a_fish_with_a_row_for_each_check_is_not_taken_for_several():
+    checks = {"fish_id": np.repeat(range(40), 3), "dead": [0, 0, 1, 0, 0, 0] * 20}
+    assert "repeated_fish" in failed(dd.DeadOrAlive().fit(checks, method="ml"))
+    for others in ({"haul": [1, 2, 3] * 40}, {"length_mm": range(300, 420)}):
+        assert "repeated_fish" not in failed(dd.DeadOrAlive().fit(checks | others, method="ml"))
+    renamed = dd.DeadOrAlive().fit(checks, method="ml", columns={"label": "fish_id"})
+    assert "repeated_fish" not in failed(renamed)
 
 
 def test_living_fish_with_no_score_do_not_raise_the_share_that_came_aboard_dead():

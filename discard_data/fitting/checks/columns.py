@@ -1,7 +1,6 @@
 """Columns that a fit passed over, though they have a meaning of their own or predict death."""
 
-import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 
 import numpy as np
 import polars as pl
@@ -9,78 +8,23 @@ import polars as pl
 from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.checks.bends import spline_of
 from discard_data.fitting.checks.scores import Scores, score_test
-from discard_data.fitting.tallies import tallied
+from discard_data.fitting.checks.unmarked import unmarked
 from discard_data.formulas.levels import is_named_as_a_grouping
 from discard_data.prediction.estimand import Omitted, is_control, stages_in
 from discard_data.remedies import Option, manual_pages
-from discard_data.store.columns import labels_of, levels_of, text_levels
-from discard_data.store.views import is_one_of
-from discard_data.text import listed, snake
+from discard_data.store.columns import labels_of
+from discard_data.text import listed
 
 _MOST_LEVELS, _LEVEL, _POINTS = 12, 0.01, 21
 _NO_CONDITIONS = {
     *("dead", "alive", "deaths", "n", "count", "mortality", "stage", "control", "held_h"),
     *("time_h", "time_end_h", "censoring", "study_length_h", "recaptured", "tag_id", "dataset"),
 }
-_CONTROL = re.compile(r"([^_]+_)?(controls?|ctrl)(_?\d+|_[^_]+)?")
-# Unlike "capture" or "release", these can mean nothing else.
-_STAGE = re.compile("(at_?vessel|(at_)?haulback|avm|post_?release|prm)(_mortality)?")
-
-
-def _unmarked_controls(name: str, levels: list[str]) -> Iterator[Check]:
-    """We ask, since the control of a gear trial is fished, and that of a cage study is not."""
-    controls = [level for level in levels if _CONTROL.fullmatch(snake(level))]
-    if 0 < len(controls) < len(levels):
-        marked = f"({is_one_of(name, controls)}) IS TRUE"
-        finding = f"Fish whose {name} is {listed(controls)} are counted as discards."
-        remedy = (
-            f"If they were not fished, import with {Option('derive', 'control', marked)}. If they "
-            f"were, put {name} in the formula, or import with {Option('value', 'control', 0)}."
-        )
-        yield Check("ignored_columns", False, len(controls), finding, remedy)
-
-
-def _unmarked_stages(name: str, levels: list[str], tables: Collection[str]) -> Iterator[Check]:
-    words = set(map(snake, levels))
-    # Among published estimates, these two mostly say how long a study watched.
-    is_timed = words == {"immediate", "delayed"} and "meta_estimates" not in tables
-    if is_timed or any(map(_STAGE.fullmatch, words)):
-        finding = f"{name} ({listed(levels)}) seems to give each row's stage, and was not used."
-        remedy = f"Import with {Option('column', 'stage', name)}."
-        yield Check("ignored_columns", False, len(levels), finding, remedy)
-
-
-def _unknown_stages(rows: pl.DataFrame) -> Iterator[Check]:
-    """An import takes any word for the stage of an estimate."""
-    unknown = levels_of(rows["stage"].filter(stages_in(rows).is_null()))
-    if unknown and len(levels_of(rows["stage"])) > 1:
-        finding = f"The estimates differ in stage ({listed(unknown)}), and are averaged as one."
-        remedy = (
-            f"Import with {Option('recode')}, to make each at_vessel, post_release or total. If it "
-            "is some other stage, put it in the formula."
-        )
-        yield Check("ignored_columns", False, len(unknown), finding, remedy)
-
-
-def _under_other_names(
-    rows: pl.DataFrame, heeded: Collection[str], tables: Collection[str]
-) -> Iterator[Check]:
-    """Controls and stages that are not marked in our own words."""
-    if "meta_estimates" in tables and "stage" in rows.columns and "stage" not in heeded:
-        yield from _unknown_stages(rows)
-    has_stages = "outcomes" in tables or "meta_estimates" in tables
-    for name, levels in text_levels(tallied(rows)[0]).items():
-        if name in (*heeded, *_NO_CONDITIONS, "study"):
-            continue
-        if "control" not in rows.columns and (has_stages or "survival" in tables):
-            yield from _unmarked_controls(name, levels)
-        if "stage" not in rows.columns and has_stages:
-            yield from _unmarked_stages(name, levels, tables)
 
 
 def review_ignored(rows: pl.DataFrame, heeded: Collection[str], tables: Collection[str]) -> Review:
     """`heeded` are the columns that the fit used, as parts of the study or as covariates."""
-    found, faults = Review([*_under_other_names(rows, heeded, tables)]), []
+    found, faults = Review([*unmarked(rows, heeded, tables)]), []
     stages = stages_in(rows).drop_nulls().unique().sort()
     if "stage" not in heeded and stages.len() > 1:
         faults.append(

@@ -12,13 +12,13 @@ import scipy
 from discard_data.errors import InputError
 from discard_data.fitting.checks import Check
 from discard_data.fitting.rows import Rows
+from discard_data.formulas.levels import FISH_IDS
 from discard_data.store.calendar import names_in
 from discard_data.store.columns import folded
 from discard_data.store.tables import Tables, filter_rows
 from discard_data.text import listed
 
 KEY = ["_import", "_row"]
-_FISH_IDS = ("tag_id", "fish_id", "animal_id", "tag")
 # An omission matters once putting it back would move the outcome by this many standard errors.
 LEAST_SHIFT = 0.5
 
@@ -90,7 +90,7 @@ def _checks(
 
 def _without_repeats(rows: pl.DataFrame, kept: pl.DataFrame) -> pl.DataFrame:
     """A second record of a fish that is in the fit leaves out no fish."""
-    name = next((name for name in _FISH_IDS if name in rows.columns and name in kept.columns), None)
+    name = next((name for name in FISH_IDS if name in rows.columns and name in kept.columns), None)
     if name is None:
         return rows
     ids = folded(kept[name]).drop_nulls()

@@ -69,7 +69,8 @@ def _words(header: str) -> str:
 
 def _resembles(header: str, column: Column) -> bool:
     words = _words(header)
-    if _OF_SOMETHING_ELSE.search(words):
+    is_a_label = words.endswith("_id") and column.type in ("number", "integer")
+    if is_a_label or _OF_SOMETHING_ELSE.search(words):
         return False
     stems = [
         stem

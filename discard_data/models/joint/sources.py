@@ -8,6 +8,7 @@ from discard_data.errors import InputError
 from discard_data.fitting.checks.dropped_rows import Outcome, omission_checks
 from discard_data.fitting.rows import Rows
 from discard_data.formulas.columns import formula_columns
+from discard_data.formulas.levels import FISH_IDS
 from discard_data.formulas.syntax import joined
 from discard_data.models.dead_or_alive import preparation as outcomes
 from discard_data.models.dead_or_alive.definition import OutcomeDefinition
@@ -43,7 +44,6 @@ _OUTCOMES: dict[str, Outcome | None] = {
     TIMED: MixtureDefinition.outcome,
     PUBLISHED: MetaDefinition.outcome,
 }
-_IDENTITIES = ("tag_id", "tag", "tag_no", "tag_number", "fish_id")
 
 
 def chosen_sources(model: JointSettings, tables: Tables) -> list[str]:
@@ -90,7 +90,7 @@ def count_each_fish_once(started: dict[str, Rows]) -> None:
         return
     counted_again, timed_fish = started[OUTCOMES], started[TIMED].frame
     shared = set(counted_again.frame.columns) & set(timed_fish.columns)
-    if (tag := next((name for name in _IDENTITIES if name in shared), None)) is None:
+    if (tag := next((name for name in FISH_IDS if name in shared), None)) is None:
         return
     keys = [tag, "study"] if "study" in shared else [tag]
 

@@ -1,0 +1,93 @@
+"""Controls, stages and repeated fish that a table shows, though not in the columns for them."""
+
+import re
+from collections.abc import Collection, Iterator
+
+import polars as pl
+
+from discard_data.fitting.checks import Check
+from discard_data.fitting.tallies import tallied
+from discard_data.formulas.levels import FISH_IDS, level_of
+from discard_data.prediction.estimand import stages_in
+from discard_data.remedies import Option
+from discard_data.store.columns import levels_of, text_levels
+from discard_data.store.views import is_one_of
+from discard_data.text import listed, snake
+
+_OF_ONE_FISH = ("stage", "control", "species", "dataset", "length_mm", "depth_m")
+_LEAST_DISTINCT = 0.9  # since a few tags are used again
+_CONTROL = re.compile(r"([^_]+_)?(controls?|ctrl)(_?\d+|_[^_]+)?")
+# Unlike "capture" or "release", these can mean nothing else.
+_STAGE = re.compile("(at_?vessel|(at_)?haulback|avm|post_?release|prm)(_mortality)?")
+
+
+def _unmarked_controls(name: str, levels: list[str]) -> Iterator[Check]:
+    """We ask, since the control of a gear trial is fished, and that of a cage study is not."""
+    controls = [level for level in levels if _CONTROL.fullmatch(snake(level))]
+    if 0 < len(controls) < len(levels):
+        marked = f"({is_one_of(name, controls)}) IS TRUE"
+        finding = f"Fish whose {name} is {listed(controls)} are counted as discards."
+        remedy = (
+            f"If they were not fished, import with {Option('derive', 'control', marked)}. If they "
+            f"were, put {name} in the formula, or import with {Option('value', 'control', 0)}."
+        )
+        yield Check("ignored_columns", False, len(controls), finding, remedy)
+
+
+def _unmarked_stages(name: str, levels: list[str], tables: Collection[str]) -> Iterator[Check]:
+    words = set(map(snake, levels))
+    # Among published estimates, these two mostly say how long a study watched.
+    is_timed = words == {"immediate", "delayed"} and "meta_estimates" not in tables
+    if is_timed or any(map(_STAGE.fullmatch, words)):
+        finding = f"{name} ({listed(levels)}) seems to give each row's stage, and was not used."
+        remedy = f"Import with {Option('column', 'stage', name)}."
+        yield Check("ignored_columns", False, len(levels), finding, remedy)
+
+
+def _unknown_stages(rows: pl.DataFrame) -> Iterator[Check]:
+    """An import takes any word for the stage of an estimate."""
+    unknown = levels_of(rows["stage"].filter(stages_in(rows).is_null()))
+    if unknown and len(levels_of(rows["stage"])) > 1:
+        finding = f"The estimates differ in stage ({listed(unknown)}), and are averaged as one."
+        remedy = (
+            f"Import with {Option('recode')}, to make each at_vessel, post_release or total. If it "
+            "is some other stage, put it in the formula."
+        )
+        yield Check("ignored_columns", False, len(unknown), finding, remedy)
+
+
+def _repeated_fish(rows: pl.DataFrame) -> Iterator[Check]:
+    """Numbers may start again in each haul, so a fish is the same only where all else is too."""
+    name = next((name for name in FISH_IDS if name in rows.columns), None)
+    if name is None:
+        return
+    alike = [n for n in rows.columns if n in _OF_ONE_FISH or (level_of(n) and n[0] != "_")]
+    rows = rows.filter(pl.col(name).is_not_null()).unique(["_import", "_row"])
+    fish = rows.select(name, *alike).n_unique()
+    if fish < _LEAST_DISTINCT * rows.height:
+        finding = (
+            f"{rows.height:,} rows are counted as a fish each, but {name} shows only {fish:,} fish."
+        )
+        remedy = (
+            f"Keep each fish's last row. If they are different fish, rename the column, as with "
+            f"{Option('column', 'label', name)} on import."
+        )
+        yield Check("repeated_fish", False, fish / rows.height, finding, remedy)
+
+
+def unmarked(
+    rows: pl.DataFrame, heeded: Collection[str], tables: Collection[str]
+) -> Iterator[Check]:
+    rows = tallied(rows)[0]
+    if {*tables} <= {"outcomes", "survival"}:
+        yield from _repeated_fish(rows)
+    if "meta_estimates" in tables and "stage" in rows.columns and "stage" not in heeded:
+        yield from _unknown_stages(rows)
+    has_stages = "outcomes" in tables or "meta_estimates" in tables
+    for name, levels in text_levels(rows).items():
+        if name in (*heeded, "study", "dataset"):
+            continue
+        if "control" not in rows.columns and (has_stages or "survival" in tables):
+            yield from _unmarked_controls(name, levels)
+        if "stage" not in rows.columns and has_stages:
+            yield from _unmarked_stages(name, levels, tables)
