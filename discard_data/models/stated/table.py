@@ -205,8 +205,10 @@ def read_rates(source: Source, layout: Layout) -> tuple[pl.DataFrame, list[Rate]
     """The table as read, and a `Rate` for each row."""
     own = {name: unit for name, unit in layout.units.items() if name in _schema().columns}
     frame = read_frame(_schema(), source, replace(layout, units=own))
-    if not 0 < frame.height <= _MOST_ROWS or frame["mortality"].has_nulls():
-        raise InputError(f"Give from 1 to {_MOST_ROWS:,} rows, each with its mortality.")
+    if not 0 < frame.height <= _MOST_ROWS:
+        raise InputError(f"Give from 1 to {_MOST_ROWS:,} rates.")
+    if blanks := frame["mortality"].is_null().arg_true().to_list():
+        raise InputError(f"Rate number {blanks[0] + 1} has no mortality. Fill it in, or remove it.")
     stages = stages_in(frame)
     if "stage" in frame.columns and stages.has_nulls():
         odd = listed(frame["stage"].filter(stages.is_null()).unique().fill_null("a blank"))
