@@ -8,7 +8,7 @@ import polars as pl
 from discard_data.fitting.checks import Check
 from discard_data.fitting.tallies import tallied
 from discard_data.formulas.levels import FISH_IDS, level_of
-from discard_data.prediction.estimand import stages_in
+from discard_data.prediction.estimand import stage_of, stages_in
 from discard_data.remedies import Option
 from discard_data.store.columns import levels_of, text_levels
 from discard_data.store.views import is_one_of
@@ -16,7 +16,7 @@ from discard_data.text import listed, snake
 
 _OF_ONE_FISH = ("stage", "control", "species", "dataset", "length_mm", "depth_m")
 _LEAST_DISTINCT = 0.9  # since a few tags are used again
-_CONTROL = re.compile(r"([^_]+_)?(controls?|ctrl)(_?\d+|_[^_]+)?")
+_CONTROL = re.compile(r"[^_]+_controls?|(controls?|ctrl)(_?\d+|_[^_]+)?")
 # Unlike "capture" or "release", these can mean nothing else.
 _STAGE = re.compile("(at_?vessel|(at_)?haulback|avm|post_?release|prm)(_mortality)?")
 
@@ -84,10 +84,11 @@ def unmarked(
     if "meta_estimates" in tables and "stage" in rows.columns and "stage" not in heeded:
         yield from _unknown_stages(rows)
     has_stages = "outcomes" in tables or "meta_estimates" in tables
+    may_be_held = (has_stages or "survival" in tables) and stage_of(rows) != "at_vessel"
     for name, levels in text_levels(rows).items():
         if name in (*heeded, "study", "dataset"):
             continue
-        if "control" not in rows.columns and (has_stages or "survival" in tables):
+        if "control" not in rows.columns and may_be_held:
             yield from _unmarked_controls(name, levels)
         if "stage" not in rows.columns and has_stages:
             yield from _unmarked_stages(name, levels, tables)
