@@ -32,7 +32,8 @@ def coefficient_priors(
     They are set at the covariates' means, so that no unit or origin matters. The steps of mo()
     raise mortality, and so are negative in a formula `of_survival`.
     """
-    matrix, moves = measured_from_means(design, rows)
+    # Only a number's mean depends on how many fish have each value.
+    matrix, moves = measured_from_means(design, rows if design.ranges else design.kinds(rows))
     matrix[:, design.is_penalised] = 0
     units = spreads(design, matrix)
     numeric = np.array([any(part[0] != "category" for part in product) for product in design.parts])

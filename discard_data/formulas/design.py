@@ -194,12 +194,18 @@ class Design:
                     f"{column} is {values[0]} in every row, so it has no effect to estimate. Take "
                     f'it out of "{formula}".'
                 )
-        if aliased := self.aliased(self.matrix(frame)):
+        if aliased := self.aliased(self.matrix(self.kinds(frame))):
             raise InputError(
                 f'In "{formula}", {listed(aliased)} cannot be told apart from the terms before: '
                 "the columns are aliased, or a combination has no rows. Drop a term or merge "
                 "levels."
             )
+
+    def kinds(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """One row for each combination of the covariates."""
+        if not self.covariates:
+            return frame.head(1)
+        return frame.select(self.covariates).unique(maintain_order=True)
 
     def aliased(self, matrix: np.ndarray) -> list[str]:
         """The columns that the columns before them determine. A penalty tells its own apart."""

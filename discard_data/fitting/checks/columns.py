@@ -9,6 +9,7 @@ from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.checks.bends import spline_of
 from discard_data.fitting.checks.scores import Scores, score_test
 from discard_data.fitting.checks.unmarked import unmarked
+from discard_data.fitting.tallies import tallied
 from discard_data.formulas.levels import is_named_as_a_grouping
 from discard_data.prediction.estimand import Omitted, is_control, stages_in
 from discard_data.remedies import Option, manual_pages
@@ -24,13 +25,14 @@ _NO_CONDITIONS = {
 
 def review_ignored(rows: pl.DataFrame, heeded: Collection[str], tables: Collection[str]) -> Review:
     """`heeded` are the columns that the fit used, as parts of the study or as covariates."""
+    rows, fish = tallied(rows)
     found, faults = Review([*unmarked(rows, heeded, tables)]), []
     stages = stages_in(rows).drop_nulls().unique().sort()
     if "stage" not in heeded and stages.len() > 1:
         faults.append(
             f"The rows are of several stages ({listed(stages)}), and are averaged as one."
         )
-    if "control" not in heeded and (controls := int(is_control(rows).sum())):
+    if "control" not in heeded and (controls := int(fish @ is_control(rows).to_numpy())):
         faults.append(f"{controls:,} rows are marked as control, and are counted as discards.")
     if faults:
         remedy = f"Fit one kind at a time, with {Option('where')}."

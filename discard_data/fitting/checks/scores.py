@@ -95,8 +95,10 @@ class Scores:
 
     def tallied(self) -> "Scores":
         """With like fish as one row, if that saves much. Every test gives the same answer."""
+        if self.has_scale or self.counts is not None:
+            return self
         others = [] if self.others is None else list(np.column_stack([self.others]).T)
-        found = None if self.has_scale else tally(self.rows, self.values, self.variances, *others)
+        found = tally(self.rows, self.values, self.variances, *others)
         if found is None:
             return self
         first, counts = found

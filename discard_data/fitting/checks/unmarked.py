@@ -6,7 +6,6 @@ from collections.abc import Collection, Iterator
 import polars as pl
 
 from discard_data.fitting.checks import Check
-from discard_data.fitting.tallies import tallied
 from discard_data.formulas.levels import FISH_IDS, level_of
 from discard_data.prediction.estimand import stage_of, stages_in
 from discard_data.remedies import Option
@@ -78,7 +77,6 @@ def _repeated_fish(rows: pl.DataFrame) -> Iterator[Check]:
 def unmarked(
     rows: pl.DataFrame, heeded: Collection[str], tables: Collection[str]
 ) -> Iterator[Check]:
-    rows = tallied(rows)[0]
     if {*tables} <= {"outcomes", "survival"}:
         yield from _repeated_fish(rows)
     if "meta_estimates" in tables and "stage" in rows.columns and "stage" not in heeded:

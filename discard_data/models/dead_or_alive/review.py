@@ -6,6 +6,7 @@ from scipy import optimize
 from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.checks.controls import review_controls
 from discard_data.fitting.checks.scores import Scores
+from discard_data.fitting.tallies import tally
 from discard_data.formulas.design import covariates_in
 from discard_data.formulas.links import LINKS
 from discard_data.formulas.standardising import whitening
@@ -59,6 +60,8 @@ def _review_separation(fit: OutcomeFitted) -> Review:
 def _scores_of(fit: OutcomeFitted, part: str) -> Scores:
     data, values = fit.data, fit.estimate.typical(20)
     fish, terms = data.frame.filter(_part=part), terms_of(data, part)
+    like = tally(fish)
+    fish, counts = (fish[like.first], like.counts) if like else (fish, 1)
     held = [CONTROL] if part == MAIN and CONTROL in data.designs else []
     kinds, kind = distinct_rows(fish, covariates_in(data.designs[p] for p in (part, *held)))
     killed, *by_captivity = (
@@ -74,12 +77,13 @@ def _scores_of(fit: OutcomeFitted, part: str) -> Scores:
     return Scores(
         fish,
         data.designs[part],
-        pull * (died - chance),
-        pull**2 * chance * (1 - chance),
+        counts * pull * (died - chance),
+        counts * pull**2 * chance * (1 - chance),
         died,
         {":".join(term.columns): fish[term.groups.column] for term in terms},
         stage="" if part == MAIN else part,
         is_logit=AT_VESSEL not in data.designs and data.state.link == "logit",
+        counts=like.counts if like else None,
     )
 
 
