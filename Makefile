@@ -6,7 +6,7 @@ SEED ?= 1
 BIN := .venv/bin
 export PYTHON
 
-.PHONY: setup demo quick test test-slow test-current dev lint pytest check-r r-package bench calibrate assumptions left-out-species fates-study whole-path check-levels joint-study coverage-study picture dictionary docs vignettes
+.PHONY: setup demo quick test test-slow test-studies test-current dev lint pytest check-r r-package bench calibrate assumptions left-out-species fates-study whole-path check-levels joint-study coverage-study picture dictionary docs vignettes
 
 setup:
 	@bash scripts/setup.sh
@@ -35,7 +35,10 @@ pytest: dev
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m "not slow and not cmdstan"
 
 test-slow: dev
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m "slow and not cmdstan"
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m "slow and not cmdstan and not study"
+
+test-studies: dev
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m study
 
 # The CmdStan engine, and the R bridge once more, on today's versions of both.
 test-current: dev

@@ -13,6 +13,7 @@ import numpy as np
 import stanli
 from scipy import stats
 
+from discard_data.engines.stan import translated
 from discard_data.fitting.pipeline import prepared_for
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -58,7 +59,7 @@ def prepared(model, data, where=None):
 
 def stan_model(model, data):
     given = model.definition.posterior.data(data)
-    return stanli.Model(stan_code=model.definition.posterior.code, data=given), given
+    return stanli.Model(mir=translated(model.definition.posterior.code), data=given), given
 
 
 def stan_draw(model, data, seed):

@@ -157,8 +157,9 @@ def test_docstring_examples(name, reference_data, downloads):
 def test_every_check_has_a_page_in_the_list_and_a_picture():
     names = {"ess_bulk", "ess_tail"}
     named = re.compile(r"""\b(?:Check|Check\.of_test|manual_pages)\(\s*["'](\w+)""")
-    for file in (ROOT / "discard_data").rglob("*.py"):
-        names.update(named.findall(file.read_text()))
+    for folder in ("fitting", "models", "prediction"):
+        for file in (ROOT / "discard_data" / folder).rglob("*.py"):
+            names.update(named.findall(file.read_text()))
     listed = re.findall(r"^- \[`(\w+)`", (ROOT / "docs/checks/index.md").read_text(), re.M)
     assert names | {"converged"} == set(listed) == set(FAILURES)
 

@@ -109,6 +109,14 @@ def rough_variances(gradient: Callable[[np.ndarray], np.ndarray], points: np.nda
     return np.asarray(1 / np.clip(least, 1, 1e6))
 
 
+@cache
+def translated(code: str) -> str:
+    """For stanli, once for all of a process's fits."""
+    import stanli
+
+    return str(stanli.stan_to_mir(code))
+
+
 class Embedded:
     name = "stanli"
     version = metadata.version("stanli")
@@ -119,7 +127,7 @@ class Embedded:
         import stanli
 
         with _sampling(settings):
-            model = stanli.Model(stan_code=code, data=data, seed=settings.seed)
+            model = stanli.Model(mir=translated(code), data=data, seed=settings.seed)
             points = np.array([model.unconstrain(start) for start in inits])
             variances = rough_variances(lambda point: model.log_prob_grad(point)[1], points)
             run = model.sample(

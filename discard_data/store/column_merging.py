@@ -31,7 +31,7 @@ def _schema(path: Path) -> dict[str, pl.DataType]:
 def _spellings(paths: list[Path], name: str) -> list[str]:
     """The commonest first."""
     column = f"{views.quote(name)}::VARCHAR"
-    with views.new_connection() as connection:
+    with views.scratch_connection() as connection:
         rows = connection.sql(
             f"SELECT {column} FROM {views.parquet_rows(paths)} WHERE {column} IS NOT NULL GROUP BY "
             "1 "

@@ -103,7 +103,7 @@ def stored_frame(root: Path, manifest: Manifest, name: str, *, aside: bool = Fal
         for path in (entry.set_aside_files if aside else entry.files)
     ]
     rows = views.parquet_rows(paths) if paths else views.no_rows(table_schema(name))
-    with views.new_connection() as connection:
+    with views.scratch_connection() as connection:
         frame = connection.sql(f"FROM {rows}").pl()
     for column in dict.fromkeys(column for entry in entries for column in entry.levels):
         frame = frame.with_columns(_as_factor(frame[column], entries))

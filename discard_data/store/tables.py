@@ -42,7 +42,7 @@ def filter_rows(frame: pl.DataFrame, where: str | None) -> pl.DataFrame:
     if where is None:
         return frame
     dated = with_calendar(frame, names_in(where))
-    with views.new_connection() as connection:
+    with views.scratch_connection() as connection:
         try:
             rows = connection.from_arrow(plain(dated).with_row_index("_position").to_arrow())
             kept = rows.filter(where).project("_position").pl().to_series()

@@ -7,6 +7,7 @@ checks.<table>  the same, with each rule's result
 
 import json
 import os
+import re
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
@@ -21,6 +22,10 @@ from discard_data.validation.findings import FINDING_COLUMNS, Findings
 
 PROVENANCE = {"_import": "INTEGER", "_row": "UINTEGER", "_line": "UINTEGER"}
 _HIDE = f"* EXCLUDE ({', '.join(PROVENANCE)})"
+# The names that `define_records` makes, and the ways to list every view.
+OF_RECORDS = re.compile(
+    "(?i)imports|findings|traced|set_aside|show|describe|pragma|duckdb_|information_|sqlite_|pg_"
+)
 _SCHEMAS = ("raw", "padded", "checks", "traced", "set_aside")
 
 
@@ -51,7 +56,10 @@ def new_connection() -> duckdb.DuckDBPyConnection:
 @cache
 def _database_of(process_id: int) -> duckdb.DuckDBPyConnection:
     """By process, since a fork must not share its parent's."""
-    return new_connection()
+    # It outlives the files that it reads, so it must remember none.
+    connection = new_connection()
+    connection.execute("SET GLOBAL enable_external_file_cache = false")
+    return connection
 
 
 def scratch_connection() -> duckdb.DuckDBPyConnection:

@@ -74,6 +74,7 @@ def test_a_year_with_no_observers_can_borrow_from_all_years(tanks):
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_dead_discard_intervals_cover_the_truth():
     """Each round redraws all three things: the tank study, the observed trips and the totals."""
     model, rng, covered = (

@@ -85,5 +85,6 @@ def test_a_stratum_observed_on_one_trip_borrows_the_spread_between_trips(tanks):
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_one_trip_over_many_studies():
     assert measure("survival-mixture: dead discards from one trip", 100, 1)["coverage"] >= 0.88

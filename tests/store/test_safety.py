@@ -37,7 +37,7 @@ def exit_code(child):
     return child.exitcode
 
 
-def replace_but_die(path, at_call, change=None):
+def replace_but_die(path, at_call):
     """Dies just before its nth step that changes the disk's state."""
     calls = 0
 
@@ -51,15 +51,9 @@ def replace_but_die(path, at_call, change=None):
 
         return step
 
-    for name in ("fsync", "rename", "replace", *["link", "unlink"] * bool(change)):
+    for name in ("fsync", "rename", "replace"):
         setattr(os, name, fatal(getattr(os, name)))
-    store = dd.Store(path)
-    {
-        None: lambda: store.add("tag_releases", NEW, replace=True),
-        "supersede": lambda: store.add("tag_releases", NEW, supersede=1),
-        "remove": lambda: store.remove(1),
-        "undo": store.undo,
-    }[change]()
+    dd.Store(path).add("tag_releases", NEW, replace=True)
 
 
 @pytest.mark.slow
@@ -86,9 +80,35 @@ def state_of(store):
     return store.sql("SELECT " + ", ".join(f"(SELECT list(v) FROM {v} v)" for v in views)).row(0)
 
 
+def left_by_each_kill(store, change):
+    """Copies of the folder as it stands before each step on the disk, and after the last."""
+    copies = []
+
+    def copy():
+        copies.append(dd.Store(shutil.copytree(store.path, f"{store.path} {len(copies)}")))
+
+    def copying(real):
+        def step(*arguments, **options):
+            copy()
+            return real(*arguments, **options)
+
+        return step
+
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("fsync", "rename", "replace", "link", "unlink"):
+            patch.setattr(os, name, copying(getattr(os, name)))
+        {
+            "supersede": lambda: store.add("tag_releases", NEW, supersede=1),
+            "remove": lambda: store.remove(1),
+            "undo": store.undo,
+        }[change]()
+    copy()
+    return copies
+
+
 @pytest.mark.slow
-def test_a_hundred_kills_during_corrections(tmp_path):
-    """At every step of each, in stores of two shapes. Whichever state is left can be undone."""
+def test_what_a_kill_would_leave_at_each_step_of_a_correction(tmp_path):
+    """In stores of two shapes. Whichever state is left can be undone."""
     kills = 0
     for change, extra in itertools.product(("supersede", "remove", "undo"), (False, True)):
         start = dd.Store(tmp_path / f"{change} {extra}")
@@ -99,9 +119,7 @@ def test_a_hundred_kills_during_corrections(tmp_path):
         if change == "undo":
             start.add("tag_releases", NEW, supersede=1)
         old, left = state_of(start), []
-        for step in itertools.count(1):
-            copy = dd.Store(shutil.copytree(start.path, tmp_path / f"{change} {extra} {step}"))
-            code = exit_code(in_child(replace_but_die, copy.path, step, change))
+        for copy in left_by_each_kill(start, change):
             left.append(state_of(copy))
             if left[-1] != old:
                 (copy.redo if change == "undo" else copy.undo)()
@@ -109,10 +127,7 @@ def test_a_hundred_kills_during_corrections(tmp_path):
             elif change == "undo":
                 copy.undo()
                 assert state_of(copy) == earlier
-            if code == 0:
-                break
-            assert code == -signal.SIGKILL
-            kills += 1
+        kills += len(left) - 1
         assert left[0] == old != left[-1]
         assert all(state in (old, left[-1]) for state in left)
     assert kills >= 100

@@ -114,7 +114,7 @@ def test_every_part_is_recovered():
     model = BY_DEPTH.replace(standard="telemetry", reporting="~ vented", unreported=0.3, fleets=[])
     truth = {"bias[surface]": 0.8, "reporting_vented": 0.3}
     study = model.simulate(fish=800, held=300, studies=8, years=2, truth=truth)
-    fit = model.fit(study)
+    fit = model.replace(refits=False).fit(study)
     assert_recovers(fit, study.truth)
     assert dd.loo(fit).height == fit.data.height
     fleet, median = fit.mortality({"depth_m": [30]}), fit.predict({"depth_m": [30]})

@@ -71,6 +71,7 @@ def test_a_number_as_reference_moves_only_the_intercept():
 
 
 @pytest.mark.slow
+@pytest.mark.study
 @pytest.mark.parametrize("name", ["11 studies of 7 estimates", "a new fleet, from 30 studies"])
 def test_over_many_studies(name):
     assert measure(f"meta: {name}", 40, 1)["coverage"] >= 0.85

@@ -169,11 +169,13 @@ def test_a_broken_assumption_is_named(name):
 
 
 @pytest.mark.slow
+@pytest.mark.study
 @pytest.mark.parametrize("name", ["300 fish from 20 like hauls", "hauls that differ, with none"])
 def test_over_many_studies(name):
     assert measure(f"survival-mixture: {name}", 60, 1)["meets"]
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_intervals_cover_with_very_few_deaths():
     assert measure("survival-mixture: about 2 deaths in 60", 60, 1)["coverage"] >= 0.9
