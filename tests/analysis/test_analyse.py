@@ -159,6 +159,7 @@ def test_tags_ask_for_their_baseline_before_any_fit(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.study
 @pytest.mark.parametrize("seed", [9003, 5312], ids=["any", "tags with an unseen shallow bend"])
 def test_a_random_study_ends_in_its_fleets_mortality(seed):
     row = analysed(seed)

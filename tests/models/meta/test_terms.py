@@ -55,7 +55,7 @@ def test_the_sharks_are_rma_mvs(sharks, ours, theirs, tmp_path):
         "own <- sum(u[grepl('Prionace glauca$|Carcharhinidae$', rownames(u)), 1]); "
         "cat(logLik(m), BIC(m), m$sigma2, plogis(c(p$pred, p$ci.lb, p$pi.ub, p$pred + own)))"
     )
-    loaded = dd.load_fit(fit.save(tmp_path / "fit"))
+    loaded = dd.load_fit(fit.save(tmp_path / "fit", report=False))
     variances = [
         value for name, value in estimates(fit.summary()).items() if name.startswith("tau2_")
     ]
@@ -63,7 +63,11 @@ def test_the_sharks_are_rma_mvs(sharks, ours, theirs, tmp_path):
     overall = loaded.predict()["estimate", "lower", "prediction_upper"].row(0)
     found = [fit.log_likelihood, fit.bic, *variances, *overall, blue["estimate"].item()]
     assert found == pytest.approx(from_r(script, sharks, tmp_path), abs=1e-4)
-    assert "The effects of 41 of the 41" in (tmp_path / "fit/report.html").read_text()
+
+
+def test_the_report_shows_the_effect_of_each_species(sharks, tmp_path):
+    fit = dd.Meta(formula="~ (1 | species)").fit(Tables({"meta_estimates": sharks}))
+    assert "The effects of 41 of the 41" in fit.report(tmp_path / "report.html").read_text()
 
 
 def test_several_species_in_no_formula_are_named(sharks):
