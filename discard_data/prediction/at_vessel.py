@@ -26,11 +26,12 @@ _EXPLICIT = (
 # In a study's own rows these are its outcome, so only an observer table's are taken.
 _IN_AN_OBSERVER_TABLE = ("dead", "is_dead", "died", "deaths", "n_dead", "alive")
 DEATH_COLUMNS = (*_EXPLICIT, *_IN_AN_OBSERVER_TABLE)
-_STATUS = re.compile("stat|cond|disp|fate|vital|viab|outcome|mort|surviv|health|dead|alive|releas")
+_STATUS = re.compile(
+    "status|cond|disp|fate|vital|viab|outcome|mort|surviv|health|dead|alive|^(state|released?)$"
+)
 _OF_DEATH = re.compile("(^|_)(dead|died|deaths?|doa|mort|mortality|survived)(_|$)")
-_WHEN = r"(released?|discard(ed)?|returned|on|at|arrival|vessel|capture|haul_?back|deck|fish)"
-_DEAD = re.compile(rf"({_WHEN}_)*(dead|died|doa)(_{_WHEN})*")
-_ALIVE = re.compile(rf"({_WHEN}_)*a?live(_{_WHEN})*")
+_DEAD, _ALIVE = {"dead", "died", "doa"}, {"alive", "live"}
+_NOT_QUITE = {"not", "non", "near", "nearly", "almost", "half", "bait", *_ALIVE}
 _KEPT = ("kept", "retained", "landed", "harvested")
 _NOT_SEEN = ("unknown", "unk", "not_recorded", "not_observed", "undetermined")
 _DERIVE = Option("derive", "dead_at_vessel", "SQL")
@@ -58,7 +59,8 @@ def _shares(records: pl.DataFrame, name: str) -> pl.Series | None:
 
 
 def _is_dead(status: str) -> bool | None:
-    return None if snake(status) in _NOT_SEEN else bool(_DEAD.fullmatch(snake(status)))
+    words = set(snake(status).split("_"))
+    return None if snake(status) in _NOT_SEEN else bool(words & _DEAD and not words & _NOT_QUITE)
 
 
 def _rates_the_dead(source: Mortality | None, name: str) -> bool:
@@ -83,7 +85,8 @@ def _dead_by_status(
             continue
         words, is_a_status = set(map(snake, levels)), _STATUS.search(name.lower())
         has_dead = any(map(_is_dead, levels))
-        if is_a_status and (has_dead or all(map(_ALIVE.fullmatch, words))):
+        are_all_alive = all(_ALIVE & set(word.split("_")) for word in words)
+        if is_a_status and (has_dead or are_all_alive):
             found.append(mapped(records[name], _is_dead, pl.Boolean))
         elif has_dead or (is_a_status and "d" in words and words <= {*"adlu"}):
             unclear.append(name)

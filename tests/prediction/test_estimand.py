@@ -77,6 +77,7 @@ def test_the_shell_takes_a_saved_fit_as_the_other_stage(stages, tmp_path):
         {"ALIVE": ["N"] * 3 + ["Y"] * 7},
         {"Status": ["Dead"] * 3 + ["Alive"] * 7},
         {"Disposition": ["Released dead"] * 3 + ["Released alive"] * 7, "Bait": ["dead"] * 10},
+        {"status": ["Dead"] * 2 + ["Dead, bitten"] + ["nearly dead"] * 7},
         {"vitality": ["DOA"] * 3 + ["poor"] * 3 + ["good"] * 4},
         {"capture_cond": ["dead"] * 2 + ["live"] * 8, "rel_cond": ["dead"] * 3 + ["good"] * 7},
     ],
