@@ -64,6 +64,8 @@ def left_out(rows: pl.DataFrame, species: str) -> pl.DataFrame:
 
 def main() -> None:
     rows, lacking = estimates()
+    if lacking:
+        sys.exit("This study needs the whole catalogue. Save the files named above, and rerun it.")
     stages = poolable(rows, "sharks and rays").partition_by("stage")
     tasks = [(stage, species) for stage in stages for species in stage["species"].unique().sort()]
     progress, found = Progress("leaving out", len(tasks)), []
@@ -82,7 +84,7 @@ def main() -> None:
     )
     print(as_text_table(table))
     meets = pl.col("covered").is_between(0.75, 0.9) & (pl.col("log_score") > pl.col("one_rate"))
-    sys.exit(bool(lacking) or not table.select(meets.all()).item())
+    sys.exit(not table.select(meets.all()).item())
 
 
 if __name__ == "__main__":
