@@ -202,8 +202,7 @@ class Store:
 
         def run(manifest: Manifest) -> pl.DataFrame:
             with views.connect(self.path, manifest) as connection:
-                if views.OF_RECORDS.search(query):
-                    views.define_records(connection, self.path, manifest)
+                views.define_records(connection, self.path, manifest)
                 define_catalogue(connection, query, self.path)
                 if "detection_flags" in query.lower():
                     views.define_telemetry(connection)

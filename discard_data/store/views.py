@@ -7,7 +7,6 @@ checks.<table>  the same, with each rule's result
 
 import json
 import os
-import re
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
@@ -22,10 +21,6 @@ from discard_data.validation.findings import FINDING_COLUMNS, Findings
 
 PROVENANCE = {"_import": "INTEGER", "_row": "UINTEGER", "_line": "UINTEGER"}
 _HIDE = f"* EXCLUDE ({', '.join(PROVENANCE)})"
-# The names that `define_records` makes, and the ways to list every view.
-OF_RECORDS = re.compile(
-    "(?i)imports|findings|traced|set_aside|show|describe|pragma|duckdb_|information_|sqlite_|pg_"
-)
 _SCHEMAS = ("raw", "padded", "checks", "traced", "set_aside")
 
 

@@ -151,6 +151,11 @@ def test_newer_damaged_and_missing_stores_are_refused(tmp_path, store):
     assert list(store.path.glob("data/observer/*"))
 
 
+def test_a_view_can_be_named_by_a_parameter(tmp_path, store):
+    store.add("observer", written(tmp_path / "a.csv", FISH))
+    assert store.sql("FROM query_table(?)", ["imports"])["table_name"].to_list() == ["observer"]
+
+
 def test_bundled_data():
     assert dd.sql("SELECT count(*), count(DISTINCT study) FROM meta_estimates").row(0) == (74, 11)
     assert dd.sql("SELECT count(DISTINCT source) FROM published_estimates").item() == 4
