@@ -157,8 +157,8 @@ def test_docstring_examples(name, reference_data, downloads):
 def test_every_check_has_a_page_in_the_list_and_a_picture():
     names = {"ess_bulk", "ess_tail"}
     named = re.compile(r"""\b(?:Check|Check\.of_test|manual_pages)\(\s*["'](\w+)""")
-    for folder in ("fitting", "models", "prediction"):
-        for file in (ROOT / "discard_data" / folder).rglob("*.py"):
+    for file in (ROOT / "discard_data").rglob("*.py"):
+        if file.parent.name != "validation":  # whose Check is of an import, and not of a fit
             names.update(named.findall(file.read_text()))
     listed = re.findall(r"^- \[`(\w+)`", (ROOT / "docs/checks/index.md").read_text(), re.M)
     assert names | {"converged"} == set(listed) == set(FAILURES)
