@@ -12,6 +12,7 @@ from discard_data.errors import InputError
 from discard_data.formulas.design import Design
 from discard_data.formulas.scales import winsorised
 from discard_data.formulas.standardising import constant_coefficients, measured_from_means, spreads
+from discard_data.store.columns import distinct_rows
 from discard_data.text import choose_from
 
 # The prior SD of a smooth's straying from a line, as a share of that of a slope.
@@ -33,7 +34,8 @@ def coefficient_priors(
     raise mortality, and so are negative in a formula `of_survival`.
     """
     # Only a number's mean depends on how many fish have each value.
-    matrix, moves = measured_from_means(design, rows if design.ranges else design.kinds(rows))
+    kinds = rows if design.ranges else distinct_rows(rows, design.covariates)[0]
+    matrix, moves = measured_from_means(design, kinds)
     matrix[:, design.is_penalised] = 0
     units = spreads(design, matrix)
     numeric = np.array([any(part[0] != "category" for part in product) for product in design.parts])

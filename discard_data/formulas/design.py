@@ -20,7 +20,7 @@ from discard_data.formulas.scales import spread
 from discard_data.formulas.syntax import OFFSETS, Factor, groupings
 from discard_data.formulas.terms import Piece, label_of, name_of, products_of, typed_terms
 from discard_data.remedies import Option
-from discard_data.store.columns import as_numbers, mapped
+from discard_data.store.columns import as_numbers, distinct_rows, mapped
 from discard_data.text import fold, listed
 
 INTERCEPT = "intercept"
@@ -194,18 +194,13 @@ class Design:
                     f"{column} is {values[0]} in every row, so it has no effect to estimate. Take "
                     f'it out of "{formula}".'
                 )
-        if aliased := self.aliased(self.matrix(self.kinds(frame))):
+        kinds, _ = distinct_rows(frame, self.covariates)
+        if aliased := self.aliased(self.matrix(kinds)):
             raise InputError(
                 f'In "{formula}", {listed(aliased)} cannot be told apart from the terms before: '
                 "the columns are aliased, or a combination has no rows. Drop a term or merge "
                 "levels."
             )
-
-    def kinds(self, frame: pl.DataFrame) -> pl.DataFrame:
-        """One row for each combination of the covariates."""
-        if not self.covariates:
-            return frame.head(1)
-        return frame.select(self.covariates).unique(maintain_order=True)
 
     def aliased(self, matrix: np.ndarray) -> list[str]:
         """The columns that the columns before them determine. A penalty tells its own apart."""

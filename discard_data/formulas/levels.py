@@ -1,6 +1,7 @@
 """The levels of a study, as the names of its columns tell them."""
 
 import re
+from collections.abc import Collection
 from enum import IntEnum
 
 
@@ -21,7 +22,7 @@ _WORDS = {
     Level.CAGE: "tank cage pen batch replicate",
     Level.OTHER: "group cluster block row",
 }
-FISH_IDS = ("tag_id", "tag", "tag_no", "tag_number", "fish_id", "animal_id")
+_FISH_IDS = ("tag_id", "tag", "tag_no", "tag_number", "fish_id", "animal_id")
 _LABEL = r"s?(_?(id|no|nr|num|number|code|name|label|original))*"
 
 
@@ -35,6 +36,10 @@ def level_of(column: str) -> Level | None:
 
 def is_named_as_a_grouping(column: str) -> bool:
     return level_of(column) is not None
+
+
+def fish_id_among(columns: Collection[str]) -> str | None:
+    return next((name for name in _FISH_IDS if name in columns), None)
 
 
 def lasts(grouping: str) -> bool:

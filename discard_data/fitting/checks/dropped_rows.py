@@ -12,7 +12,7 @@ import scipy
 from discard_data.errors import InputError
 from discard_data.fitting.checks import Check
 from discard_data.fitting.rows import Rows
-from discard_data.formulas.levels import FISH_IDS
+from discard_data.formulas.levels import fish_id_among
 from discard_data.store.calendar import names_in
 from discard_data.store.columns import folded
 from discard_data.store.tables import Tables, filter_rows
@@ -90,7 +90,7 @@ def _checks(
 
 def _without_repeats(rows: pl.DataFrame, kept: pl.DataFrame) -> pl.DataFrame:
     """A second record of a fish that is in the fit leaves out no fish."""
-    name = next((name for name in FISH_IDS if name in rows.columns and name in kept.columns), None)
+    name = fish_id_among({*rows.columns} & {*kept.columns})
     if name is None:
         return rows
     ids = folded(kept[name]).drop_nulls()

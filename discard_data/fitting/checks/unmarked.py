@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 import polars as pl
 
 from discard_data.fitting.checks import Check
-from discard_data.formulas.levels import FISH_IDS, level_of
+from discard_data.formulas.levels import fish_id_among, level_of
 from discard_data.prediction.estimand import stage_of, stages_in
 from discard_data.remedies import Option
 from discard_data.store.columns import levels_of, text_levels
@@ -57,7 +57,7 @@ def _unknown_stages(rows: pl.DataFrame) -> Iterator[Check]:
 
 def _repeated_fish(rows: pl.DataFrame) -> Iterator[Check]:
     """Numbers may start again in each haul, so a fish is the same only where all else is too."""
-    name = next((name for name in FISH_IDS if name in rows.columns), None)
+    name = fish_id_among(rows.columns)
     if name is None:
         return
     alike = [n for n in rows.columns if n in _OF_ONE_FISH or (level_of(n) and n[0] != "_")]

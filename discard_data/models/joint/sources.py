@@ -8,7 +8,7 @@ from discard_data.errors import InputError
 from discard_data.fitting.checks.dropped_rows import Outcome, omission_checks
 from discard_data.fitting.rows import Rows
 from discard_data.formulas.columns import formula_columns
-from discard_data.formulas.levels import FISH_IDS
+from discard_data.formulas.levels import fish_id_among
 from discard_data.formulas.syntax import joined
 from discard_data.models.dead_or_alive import preparation as outcomes
 from discard_data.models.dead_or_alive.definition import OutcomeDefinition
@@ -90,7 +90,7 @@ def count_each_fish_once(started: dict[str, Rows]) -> None:
         return
     counted_again, timed_fish = started[OUTCOMES], started[TIMED].frame
     shared = set(counted_again.frame.columns) & set(timed_fish.columns)
-    if (tag := next((name for name in FISH_IDS if name in shared), None)) is None:
+    if (tag := fish_id_among(shared)) is None:
         return
     keys = [tag, "study"] if "study" in shared else [tag]
 
