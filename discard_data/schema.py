@@ -54,6 +54,7 @@ class Column:
     words: dict[str, int] = field(default_factory=dict)
     near: str = ""
     ranked: bool = False  # whether, of several headers, the earliest alias wins
+    keeps_name: bool = False  # under an alias, by which formulas and queries may know it
     needs_unit: bool = False  # in its header, where the bare word may mean something else
 
     @property

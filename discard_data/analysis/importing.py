@@ -53,7 +53,8 @@ def import_files(
                 error.args = (worded(error.unworded), *error.args[1:])
             raise
         rows = counted(added.added.get(file.table, 0), "row")
-        steps.add(f"Imported {file.name} as {file.table}: {rows}.", *file.reasons, *added.notes)
+        step = f"Imported {file.name} as {file.table}: {rows}."
+        steps.add(step, *file.reasons, private=added.notes)
         is_first = all(earlier.table != file.table for earlier in imports)
         others = {"allow": list(allow), "set_aside": set_aside, "replace": is_first}
         imports.append(Imported(file.table, file.source, file.layout.options | others))

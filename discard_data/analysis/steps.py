@@ -1,6 +1,8 @@
 """The record of an analysis: each step, with its reason."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import polars as pl
 
@@ -8,14 +10,22 @@ from discard_data.progress import say
 from discard_data.remedies import worded
 
 
+class Step(NamedTuple):
+    """`private` may quote the records, and so is kept off the report."""
+
+    text: str
+    reasons: Sequence[str]
+    private: Sequence[str]
+
+
 @dataclass
 class Steps:
-    taken: list[tuple[str, str]] = field(default_factory=list)
+    taken: list[Step] = field(default_factory=list)
 
-    def add(self, step: str, *reasons: str) -> None:
+    def add(self, step: str, *reasons: str, private: Sequence[str] = ()) -> None:
         say(step)
-        self.taken.append((step, " ".join(reasons)))
+        self.taken.append(Step(step, reasons, private))
 
     def table(self) -> pl.DataFrame:
-        rows = [tuple(map(worded, step)) for step in self.taken]
+        rows = [(worded(s.text), worded(" ".join([*s.reasons, *s.private]))) for s in self.taken]
         return pl.DataFrame(rows, {"step": pl.String, "reason": pl.String}, orient="row")

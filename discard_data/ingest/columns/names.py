@@ -95,7 +95,8 @@ class HeaderMatcher:
 
     def _learn(self, column: Column) -> None:
         spellings = units.spellings(column.unit) if column.unit else {}
-        stems = [column.name.removesuffix(f"_{column.unit}"), *column.aliases]
+        aliases = [] if column.keeps_name else column.aliases
+        stems = [column.name.removesuffix(f"_{column.unit}"), *aliases]
         for stem in map(squash, stems):
             if not column.needs_unit:
                 self._names.setdefault(stem, (column, spellings.get(stem)))
