@@ -23,7 +23,7 @@ _PAIRED |= {name: name for name in ("censoring", "derive", "reference", "at", "m
 _PAIRED |= {"change": "change", "table": "tables"}
 # Flags whose NAME=VALUE is itself an argument of a model.
 _SETTINGS = ("set", "formula")
-_SWITCHES = ("set-aside", "replace", "force", "by-length", "own-lines")
+_SWITCHES = ("drop-calls", "set-aside", "replace", "force", "by-length", "own-lines")
 _LISTS = ("allow", "groups", "occasions", "missing")
 _RENAMED = {"depth-limit": "depth_limit_m", "baseline-at": "at"}
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e[+-]?\d+)?"
@@ -37,6 +37,11 @@ _PHRASES = {
     ),
     "model": ("{}", "{}", "{}"),
     "recover": ("discard-data recover --store DIR", "store.recover()", "dd_recover(store)"),
+    "save_fates": (
+        "discard-data fates --store DIR --save",
+        "fates(store, save=True)",
+        "dd_fates(store, save = TRUE)",
+    ),
     "save_fit": ("fit --out", "fit.save()", "dd_save()"),
     "save_mapping": ("with --save-mapping", "with Layout.save()", "in the shell or in Python"),
     "baseline_at": (

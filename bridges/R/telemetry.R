@@ -7,8 +7,10 @@
 #' @param ... The thresholds `still_m`, `still_h`, `stay_h` and `range_m`; `horizon_h`, the time
 #'   that mortality is by; and `leavers`, which is `"survive"` or `"censored"`.
 #' @param calls Your own calls, which win: a data frame or a file with `tag_id` and `fate`, and
-#'   perhaps `time_h`, `time_end_h` and `reason`.
-#' @param save Whether to store the fates as `survival` rows, for the models.
+#'   perhaps `time_h`, `time_end_h` and `reason`. Those saved with earlier fates stand too.
+#' @param drop_calls Whether to go without the calls that were saved.
+#' @param save Whether to store the fates as `survival` rows, for the models. They can be read
+#'   until the store's detections, transmitters or receivers change.
 #' @param out An HTML file, with each fish's track and its call.
 #' @param x A result of `dd_fates()`.
 #' @return A list of data frames: `table`, with a row for each fish; `mortality`, under several
@@ -24,9 +26,9 @@
 #'   dd_fates(store)$table
 #' }
 #' @export
-dd_fates <- function(store, ..., calls = NULL, save = FALSE, out = NULL) {
+dd_fates <- function(store, ..., calls = NULL, drop_calls = FALSE, save = FALSE, out = NULL) {
   found <- call_python(
-    "fates", store = as_store(store), ..., calls = calls, save = save,
+    "fates", store = as_store(store), ..., calls = calls, drop_calls = drop_calls, save = save,
     out = if (!is.null(out)) path.expand(out)
   )
   structure(found, class = "dd_fates")

@@ -5,7 +5,14 @@
 \alias{print.dd_fates}
 \title{From detections to fates}
 \usage{
-dd_fates(store, ..., calls = NULL, save = FALSE, out = NULL)
+dd_fates(
+  store,
+  ...,
+  calls = NULL,
+  drop_calls = FALSE,
+  save = FALSE,
+  out = NULL
+)
 
 \method{print}{dd_fates}(x, ...)
 }
@@ -16,9 +23,12 @@ dd_fates(store, ..., calls = NULL, save = FALSE, out = NULL)
 that mortality is by; and \code{leavers}, which is \code{"survive"} or \code{"censored"}.}
 
 \item{calls}{Your own calls, which win: a data frame or a file with \code{tag_id} and \code{fate}, and
-perhaps \code{time_h}, \code{time_end_h} and \code{reason}.}
+perhaps \code{time_h}, \code{time_end_h} and \code{reason}. Those saved with earlier fates stand too.}
 
-\item{save}{Whether to store the fates as \code{survival} rows, for the models.}
+\item{drop_calls}{Whether to go without the calls that were saved.}
+
+\item{save}{Whether to store the fates as \code{survival} rows, for the models. They can be read
+until the store's detections, transmitters or receivers change.}
 
 \item{out}{An HTML file, with each fish's track and its call.}
 

@@ -20,6 +20,9 @@ def fates(
     calls: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Your own calls, which win over the rules'.")
     ] = None,
+    drop_calls: Annotated[
+        bool, typer.Option("--drop-calls", help="Go without the calls that you saved before.")
+    ] = False,
     still_m: Annotated[
         float | None,
         typer.Option(help="The most that a still tag's depth varies: from dead controls, or 1.5."),
@@ -43,6 +46,7 @@ def fates(
     found = dd.fates(
         store,
         calls=calls,
+        drop_calls=drop_calls,
         still_m=still_m,
         still_h=still_h,
         stay_h=stay_h,

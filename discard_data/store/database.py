@@ -19,6 +19,7 @@ from discard_data.outputs import write_file
 from discard_data.progress import say
 from discard_data.schema import TABLES, table_schema
 from discard_data.store import views
+from discard_data.store.derived import require_current
 from discard_data.store.manifest import Manifest
 from discard_data.store.querying import catalogue_tables
 from discard_data.store.reading import with_manifest
@@ -46,6 +47,7 @@ def _copy(
 
 
 def _copy_store(root: Path, manifest: Manifest, path: Path) -> None:
+    require_current(manifest)
     path.unlink(missing_ok=True)  # from a try that a writer overtook
     with views.connect(root, manifest) as connection:
         views.define_records(connection, root, manifest)

@@ -23,7 +23,7 @@ from discard_data.schema import TABLES, table_schema
 from discard_data.store import views
 from discard_data.store.column_merging import reconcile_columns
 from discard_data.store.corrections import import_named
-from discard_data.store.manifest import Import, Manifest, described
+from discard_data.store.manifest import Derivation, Import, Manifest, described
 from discard_data.store.review import (
     as_findings,
     doubts_as_findings,
@@ -69,6 +69,7 @@ class Request:
     allow: Sequence[str] = ()
     supersede: Sequence[PathLike | int] = ()
     notes: Sequence[str] = ()
+    derivation: Derivation | None = None
 
     def __post_init__(self) -> None:
         table_schema(self.table)
@@ -163,6 +164,7 @@ def propose(
     outcome.notes += request.notes
     new[0].levels, new[0].notes = outcome.levels, outcome.notes
     new[0].units, new[0].flags = outcome.units, outcome.flags
+    new[0].derivation = request.derivation
     manifest = replace(old, generation=old.generation + 1, imports=kept + new)
     changed = {entry.table for entry in gone + new}
     rules = rules_to_run(changed, changed if alone else TABLES)

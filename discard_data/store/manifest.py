@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, TypedDict
 
 from discard_data.errors import StoreError
 from discard_data.text import counted, listed
@@ -17,6 +17,25 @@ NAME, HISTORY = "manifest.json", "history"
 OWN_FILE = re.compile(
     r"(?:history/)?data/(?P<aside>set_aside/)?(?P<table>[a-z_]+)/(?P<id>\d{6,})-[0-9a-f]{32}\.parquet"
 )
+Fate = Literal["dead", "alive", "unknown"]
+
+
+class OwnCall(TypedDict):
+    """An analyst's call on a fish, as given. `rule` is the fate that the rules gave it then."""
+
+    fate: Fate
+    time_h: float | None
+    time_end_h: float | None
+    reason: str
+    rule: str
+
+
+class Derivation(TypedDict):
+    """What saved fates came from: imports by fingerprint, options, and calls by fish."""
+
+    sources: dict[str, str]
+    options: dict[str, object]
+    calls: dict[str, OwnCall]
 
 
 @dataclass
@@ -24,7 +43,8 @@ class Import:
     """The rows that one file gave one table. Paths are relative to the store.
 
     Versions 1 and 2 had no `units`, which are those that the file's columns were in, and no
-    `flags`, which are the further columns that held yes and no.
+    `flags`, which are the further columns that held yes and no. Versions 1 to 3 had no
+    `derivation`, which only rows that were worked out from other imports have.
     """
 
     id: int
@@ -43,6 +63,7 @@ class Import:
     notes: list[str] = field(default_factory=list)
     units: dict[str, str] = field(default_factory=dict)
     flags: list[str] = field(default_factory=list)
+    derivation: Derivation | None = None
 
 
 @dataclass

@@ -14,6 +14,7 @@ from discard_data.ingest.rows.occasions import occasion_dates
 from discard_data.schema import table_schema
 from discard_data.store import views
 from discard_data.store.columns import FLAG
+from discard_data.store.derived import require_current, staleness
 from discard_data.store.losses import require_latest
 from discard_data.store.manifest import NAME, Import, Manifest, damaged, read_manifest
 from discard_data.store.tables import Tables
@@ -96,6 +97,8 @@ def _to_fit(root: Path, manifest: Manifest, name: str) -> pl.DataFrame:
 
 
 def stored_frame(root: Path, manifest: Manifest, name: str, *, aside: bool = False) -> pl.DataFrame:
+    if name == "survival":
+        require_current(manifest)
     entries = [entry for entry in manifest.of(name) if entry.set_aside_files or not aside]
     paths = [
         root / path
@@ -111,6 +114,16 @@ def stored_frame(root: Path, manifest: Manifest, name: str, *, aside: bool = Fal
     return frame.with_columns(
         _file=pl.col("_import").replace_strict(files, default=None, return_dtype=pl.String)
     )
+
+
+def bar_stale_fates(connection: duckdb.DuckDBPyConnection, root: Path, manifest: Manifest) -> None:
+    """Make any query fail that reads them, by whatever view. Other queries still run."""
+    if fault := staleness(manifest):
+        rows = views.parquet_rows(root / path for e in manifest.of("survival") for path in e.files)
+        connection.execute(
+            f"CREATE OR REPLACE VIEW raw.survival AS FROM {rows} "
+            f"WHERE error({views.literal(fault)})"
+        )
 
 
 def stored_tables(root: Path, names: Sequence[str]) -> Tables:

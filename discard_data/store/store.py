@@ -20,9 +20,10 @@ from discard_data.remedies import worded
 from discard_data.report.page import Page
 from discard_data.schema import RECORD_TABLES, TABLES, table_schema
 from discard_data.store import views
+from discard_data.store.derived import staleness
 from discard_data.store.losses import find_losses
 from discard_data.store.manifest import NAME, Manifest, read_manifest
-from discard_data.store.reading import stored_frame, stored_tables, with_manifest
+from discard_data.store.reading import bar_stale_fates, stored_frame, stored_tables, with_manifest
 from discard_data.store.tables import Parameters, Tables, filter_rows, run_query
 from discard_data.text import counted, listed
 from discard_data.validation.findings import Findings
@@ -102,8 +103,13 @@ class Store:
             warn(sentence)
         if result.added.get("detections"):
             result.notes.extend(self._on_detections())
+        self._warn_of_stale_fates()
         notes, findings = list(map(worded, result.notes)), result.findings.worded()
         return dataclasses.replace(result, notes=notes, findings=findings)
+
+    def _warn_of_stale_fates(self) -> None:
+        if fault := staleness(read_manifest(self.path)):
+            warn(fault)
 
     def _on_detections(self) -> list[str]:
         if sum(entry.rows for entry in read_manifest(self.path).of("detections")) > _MOST_FLAGGED:
@@ -160,6 +166,7 @@ class Store:
         result = correct(self.path)
         for sentence in result.findings.sentences("warning"):
             warn(sentence)
+        self._warn_of_stale_fates()
         return result
 
     def remove(self, file: PathLike | int) -> "Correction":
@@ -203,6 +210,7 @@ class Store:
         def run(manifest: Manifest) -> pl.DataFrame:
             with views.connect(self.path, manifest) as connection:
                 views.define_records(connection, self.path, manifest)
+                bar_stale_fates(connection, self.path, manifest)
                 define_catalogue(connection, query, self.path)
                 if "detection_flags" in query.lower():
                     views.define_telemetry(connection)

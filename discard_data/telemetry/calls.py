@@ -1,10 +1,10 @@
 """One fish's fate, from its depths and its stations."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
+from discard_data.store.manifest import Fate
 from discard_data.telemetry.movement import Stay
 from discard_data.telemetry.stillness import LEAST_READINGS, Depths, Tide
 from discard_data.telemetry.tracks import Array, Track
@@ -30,7 +30,7 @@ class Rules:
 class Call:
     """`time_h` is the last sign of life, and `time_end_h` the first of a death's stillness."""
 
-    fate: Literal["dead", "alive", "unknown"]
+    fate: Fate
     time_h: float | None
     time_end_h: float | None
     reason: str

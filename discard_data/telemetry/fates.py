@@ -1,8 +1,8 @@
 """The fate of every fish in a store, with how much each threshold matters."""
 
+import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import polars as pl
@@ -15,7 +15,8 @@ from discard_data.ingest.sources import Source
 from discard_data.progress import Progress
 from discard_data.remedies import Option, Phrase, worded
 from discard_data.report.page import as_text_table
-from discard_data.store.manifest import read_manifest
+from discard_data.store.derived import sources_of_fates
+from discard_data.store.manifest import Derivation, read_manifest
 from discard_data.store.reading import with_manifest
 from discard_data.store.store import Store
 from discard_data.store.tables import SIMULATED, is_simulated
@@ -28,7 +29,7 @@ from discard_data.telemetry.mortality import (
     with_doubtful,
 )
 from discard_data.telemetry.movement import hours_heard, last_stay
-from discard_data.telemetry.own_calls import with_own_calls
+from discard_data.telemetry.own_calls import overruled, own_calls, saved_calls
 from discard_data.telemetry.stillness import shared_tide
 from discard_data.telemetry.thresholds import halved_and_doubled, longest_stay_h, stillness_m
 from discard_data.telemetry.tracks import Study, Track, read_study
@@ -121,11 +122,20 @@ def _warn_of_flags(study: Study) -> None:
         warn(note)
 
 
+def _chosen(leavers: str, thresholds: Mapping[str, float | None]) -> dict[str, object]:
+    """The options that are not at their defaults."""
+    numbers = {name: float(number) for name, number in thresholds.items() if number}
+    defaults = inspect.signature(fates).parameters
+    options = {**numbers, "leavers": leavers}
+    return {name: value for name, value in options.items() if value != defaults[name].default}
+
+
 @explained
 def fates(
     store: Store | PathLike,
     *,
     calls: Source | None = None,
+    drop_calls: bool = False,
     still_m: float | None = None,
     still_h: float = 72,
     stay_h: float | None = None,
@@ -139,6 +149,8 @@ def fates(
 
     Args:
         calls: your own, which win: `tag_id`, `fate`, and perhaps `time_h`, `time_end_h`, `reason`.
+            Those saved with earlier fates stand too, on the fish that these do not name.
+        drop_calls: go without the calls that were saved.
         still_m: a tag is still while its depth varies no more, apart from the tide. Dead controls
             set it. With none it is 1.5, or more for coarse or noisy sensors.
         still_h: a fish is dead if it ends still for so long.
@@ -147,7 +159,8 @@ def fates(
         range_m: how far a receiver hears. Stations twice as far apart cannot hear one tag.
         horizon_h: the time that `mortality` is by.
         leavers: whether fish that swam out of hearing "survive" the study, or are "censored".
-        save: store the fates as survival rows, in place of any saved before.
+        save: store the fates as survival rows, in place of any saved before. They can be read
+            until the store's detections, transmitters or receivers change.
         out: an HTML page, with each fish's track and its call.
 
     >>> store = Store("array")
@@ -156,16 +169,16 @@ def fates(
     >>> found = fates(store, out="fates.html", save=True)  # doctest: +SKIP
     """
     store = store if isinstance(store, Store) else Store(store)
-    _require(
-        store,
-        leavers,
-        still_m=still_m,
-        still_h=still_h,
-        stay_h=stay_h,
-        range_m=range_m,
-        horizon_h=horizon_h,
+    thresholds = {"still_m": still_m, "still_h": still_h, "stay_h": stay_h, "range_m": range_m}
+    _require(store, leavers, horizon_h=horizon_h, **thresholds)
+    study, sources, saved = with_manifest(
+        store.path,
+        lambda manifest: (
+            read_study(store.path, manifest),
+            sources_of_fates(manifest),
+            [] if drop_calls else saved_calls(store.path, manifest),
+        ),
     )
-    study = with_manifest(store.path, partial(read_study, store.path))
     _warn_of_flags(study)
 
     def weighed(track: Track) -> Evidence:
@@ -187,10 +200,10 @@ def fates(
     stay_h = stay_h or max(still_h, longest_stay_h(tracks, study.array, range_m))
     rules = Rules(still_m, still_h, stay_h)
     called = _called(evidence, controls, rules)
-    if calls is not None:
-        own = with_own_calls(called["as called"], calls, study.tracks)
-        own = {name: call for name, call in own.items() if call.called_by == "analyst"}
-        called = {name: found | own for name, found in called.items()}
+    by_rule = called["as called"]
+    own = own_calls(calls, saved, by_rule)
+    settled = {name: overruled(name, own[name], by_rule[name], study.tracks[name]) for name in own}
+    called = {name: found | settled for name, found in called.items()}
     share_heard = _share_heard(evidence, called["as called"])
     has_gaps = share_heard < _LEAST_SHARE_HEARD
     tables = {name: table_of(found, study.tracks, has_gaps) for name, found in called.items()}
@@ -244,6 +257,7 @@ def fates(
             as_survivors(table) if leavers == "survive" else table,
             study.fish,
             notes[1:],
+            Derivation(sources=sources, options=_chosen(leavers, thresholds), calls=own),
         )
     if is_simulated(study.fish):
         notes[0] += " The data are simulated."

@@ -10,11 +10,11 @@ from discard_data.errors import InputError, warn
 from discard_data.ingest.layout import Layout
 from discard_data.progress import say
 from discard_data.schema import table_schema
+from discard_data.store.derived import FATES_FILE, saved_fates
 from discard_data.store.importing import Request, run_import
-from discard_data.store.manifest import read_manifest
+from discard_data.store.manifest import Derivation, read_manifest
 from discard_data.text import counted
 
-_FILE = "telemetry fates.parquet"
 _COVARIATES = ("depth_m", "sst_c", "length_mm", "vitality", "species", "dataset")
 _OF_THE_TAG = re.compile(
     r"^_|sensor|protocol|code_?space|transmitter|battery|delay|comment|notes?$|^tag_"
@@ -34,7 +34,11 @@ def _covariates(transmitters: pl.DataFrame) -> pl.DataFrame:
 
 
 def save_fates(
-    root: Path, fates: pl.DataFrame, transmitters: pl.DataFrame, notes: list[str]
+    root: Path,
+    fates: pl.DataFrame,
+    transmitters: pl.DataFrame,
+    notes: list[str],
+    derivation: Derivation,
 ) -> None:
     """They take the place of any fates saved before. `notes` stay with the import."""
     known = fates.filter(pl.col("fate") != "unknown")
@@ -50,11 +54,18 @@ def save_fates(
         time_end_h=pl.when(~is_left).then("time_end_h"),
         censoring=pl.when(is_left).then(pl.lit("left")).otherwise("censoring"),
     ).join(_covariates(transmitters), "tag_id", "left", maintain_order="left")
-    earlier = [entry.id for entry in read_manifest(root).of("survival") if entry.file == _FILE]
+    earlier = [entry.id for entry in saved_fates(read_manifest(root))]
     layout = Layout(columns={name: name for name in rows.columns})
     with TemporaryDirectory() as scratch:
-        rows.write_parquet(path := Path(scratch) / _FILE)
-        request = Request("survival", layout, supersede=earlier, allow=["summary_row"], notes=notes)
+        rows.write_parquet(path := Path(scratch) / FATES_FILE)
+        request = Request(
+            "survival",
+            layout,
+            supersede=earlier,
+            allow=["summary_row"],
+            notes=notes,
+            derivation=derivation,
+        )
         result = run_import(root, request, [path])
     say(str(result).partition("\n")[0])
     for sentence in result.findings.sentences("warning"):

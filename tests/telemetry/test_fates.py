@@ -106,7 +106,7 @@ def test_the_analysts_calls_win_and_are_saved_on_the_record(made_up, tmp_path):
     assert page.index("floats: alive, doubtful") < page.index("dies in the tide: dead")
     assert "&lt;script&gt;: alive" in page
     assert dd.kaplan_meier(made_up).height
-    dd.fates(made_up, leavers="censored", save=True)
+    dd.fates(made_up, leavers="censored", drop_calls=True, save=True)
     assert made_up.table("survival").filter(tag_id="leaves")["time_h"].item() < 10
     for bad, message in {"swim,dead,1": "Did you mean", "swims,dead,": "needs a time_h"}.items():
         with pytest.raises(dd.InputError, match=message):
