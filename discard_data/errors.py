@@ -2,11 +2,12 @@
 
 import inspect
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
+from discard_data.marks import SEAL, trust
 from discard_data.remedies import worded
 
 
@@ -17,9 +18,17 @@ class DiscardDataError(Exception):
         self.unworded = str(message)
         super().__init__(worded(message) if isinstance(message, str) else message, *more)
 
-    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+    def _arguments(self) -> tuple[object, ...]:
+        return self.unworded, *self.args[1:]
+
+    def __reduce__(self) -> tuple[Callable[..., Exception], tuple[object, ...]]:
         """Raised in a worker, it is worded again for the caller."""
-        return type(self), (self.unworded, *self.args[1:])
+        return _from_a_worker, (SEAL, type(self), *self._arguments())
+
+
+def _from_a_worker(seal: str, kind: type[DiscardDataError], *arguments: object) -> Exception:
+    trust(seal)
+    return kind(*arguments)
 
 
 class InputError(DiscardDataError, ValueError):

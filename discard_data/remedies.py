@@ -3,7 +3,6 @@
 A message is built with its remedies as `Option`s and `Phrase`s. Each stays marked off from the
 text around it, in stores and saved fits too, until `worded` writes it for whoever is reading. So a
 fit that was saved in the shell speaks R in R, and no name or value of the user's is rewritten.
-`analyse` follows the same marks, so the remedy that it applies is the one that a user would read.
 """
 
 import json
@@ -13,6 +12,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Literal
+
+from discard_data.marks import marked, pieces, rewritten
 
 Language = Literal["shell", "python", "r"]
 _caller: Language = "python"
@@ -27,7 +28,8 @@ _SWITCHES = ("drop-calls", "set-aside", "replace", "force", "by-length", "own-li
 _LISTS = ("allow", "groups", "occasions", "missing")
 _RENAMED = {"depth-limit": "depth_limit_m", "baseline-at": "at"}
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e[+-]?\d+)?"
-_MARKED = re.compile(r"⟦(?:--(?P<flag>[a-z-]+)|(?P<phrase>[a-z_]+))(?: (?P<value>[^⟧]*))?⟧")
+# What stands for a value that the user is to fill in.
+_BLANKS = "CHANCE|COLUMN|FILE|FOLDER|HEADER|HOURS|METHOD|METRES|NAME|NULL|SQL|TABLE|UNIT|VALUE|ZONE"
 # What is named in other ways than by a flag: in the shell, in Python and in R.
 _PHRASES = {
     "import": (
@@ -85,7 +87,7 @@ def _literal(text: str) -> str:
         return text.upper() if in_r else text.capitalize()
     if text == "[]":
         return "list()" if in_r else text
-    if re.fullmatch(rf"{_NUMBER}|[A-Z]{{2,}}", text) or (in_r and text.startswith("~")):
+    if re.fullmatch(f"{_NUMBER}|{_BLANKS}", text) or (in_r and text.startswith("~")):
         return text
     return json.dumps(text, ensure_ascii=False)
 
@@ -126,7 +128,7 @@ class Option:
         object.__setattr__(self, "value", "=".join(map(str, words)) if words else None)
 
     def __str__(self) -> str:
-        return f"⟦--{self.flag}⟧" if self.value is None else f"⟦--{self.flag} {self.value}⟧"
+        return marked(f"--{self.flag}" if self.value is None else f"--{self.flag} {self.value}")
 
     @property
     def argument(self) -> str:
@@ -158,67 +160,46 @@ class Phrase:
     subject: str = ""
 
     def __str__(self) -> str:
-        return f"⟦{self.name} {self.subject}⟧" if self.subject else f"⟦{self.name}⟧"
+        return marked(f"{self.name} {self.subject}" if self.subject else self.name)
 
     def worded(self) -> str:
         return _PHRASES[self.name][("shell", "python", "r").index(_caller)].format(self.subject)
 
 
-@dataclass(frozen=True)
-class Term:
-    """A term for a formula, in place of any of the same columns. No `part` is the first one."""
-
-    text: str
-    part: str = ""
-
-    def __str__(self) -> str:
-        return f"⟦term {self.part}~{self.text}⟧"
+def _option(mark: str) -> Option | None:
+    flag, _, value = mark.partition(" ")
+    return Option(flag[2:], *filter(None, [value])) if flag.startswith("--") else None
 
 
-Remedy = Option | Phrase | Term
-
-
-def _remedy(mark: re.Match[str]) -> Remedy | None:
-    value = mark["value"] or ""
-    if mark["flag"]:
-        return Option(mark["flag"], *filter(None, [value]))
-    if mark["phrase"] == "term":
-        part, _, text = value.partition("~")
-        return Term(text, part)
-    return Phrase(mark["phrase"], value) if mark["phrase"] in _PHRASES else None
-
-
-def remedies_in(message: str) -> list[list[Remedy]]:
-    """What a message offers, in its order. Those written side by side are to be taken together."""
-    offers: list[list[Remedy]] = []
-    for mark in _MARKED.finditer(message):
-        if remedy := _remedy(mark):
-            if not (offers and message[: mark.start()].endswith("⟧ ")):
-                offers.append([])
-            offers[-1].append(remedy)
-    return offers
+def options_named(message: str) -> list[Option]:
+    return [option for mark in pieces(message)[1::2] if (option := _option(mark))]
 
 
 def with_options_as(message: str, changed: Callable[[Option], Option]) -> str:
-    def written(mark: re.Match[str]) -> str:
-        remedy = _remedy(mark)
-        return str(changed(remedy)) if isinstance(remedy, Option) else mark[0]
+    def written(mark: str) -> str:
+        option = _option(mark)
+        return str(changed(option)) if option else marked(mark)
 
-    return _MARKED.sub(written, message)
+    return rewritten(message, written)
+
+
+def _in_words(mark: str) -> str:
+    if option := _option(mark):
+        return option.worded()
+    name, _, subject = mark.partition(" ")
+    if name == "term":  # as format 3 saved the term of a formula
+        return subject.partition("~")[2]
+    return Phrase(name, subject).worded() if name in _PHRASES else f"⟦{mark}⟧"
 
 
 def worded(message: str) -> str:
     """A message, with its remedies as the caller would write them."""
-
-    def written(mark: re.Match[str]) -> str:
-        remedy = _remedy(mark)
-        if isinstance(remedy, Term):
-            return remedy.text
-        return remedy.worded() if remedy else mark[0]
-
-    if _caller != "shell":
-        message = message.replace("⟧ ⟦--", "⟧, ⟦--")  # options given together
-    return _MARKED.sub(written, message)
+    found = pieces(message)
+    for at in range(2, len(found) - 1, 2):
+        if _caller != "shell" and found[at] == " " and _option(found[at + 1]):
+            found[at] = ", "  # options given together
+    found[1::2] = map(_in_words, found[1::2])
+    return "".join(found)
 
 
 def shell_command(model: str, store: str, options: Sequence[Option]) -> str:

@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any
 
 from discard_data.errors import InputError
+from discard_data.marks import from_disk
 from discard_data.resources import shipped
 from discard_data.text import choose_from
 
@@ -91,7 +92,7 @@ class Table:
 
 
 def _read(name: str) -> dict[str, Any]:
-    return tomllib.loads(shipped(f"schemas/{name}.toml").read_text(encoding="utf-8"))
+    return tomllib.loads(from_disk(shipped(f"schemas/{name}.toml").read_text(encoding="utf-8")))
 
 
 def _column(name: str, own: dict[str, Any], common: dict[str, Any]) -> Column:

@@ -2,13 +2,17 @@
 
 import ast
 import inspect
+import json
+import random
 import re
 
 import pytest
 
 import discard_data as dd
+from discard_data.advice import NUTS, Advice, Remedy, remedies_of
 from discard_data.ingest.layout import LayoutOptions
-from discard_data.remedies import Option, Phrase, speaking, worded
+from discard_data.marks import SEAL, for_disk, from_disk
+from discard_data.remedies import Option, Phrase, options_named, speaking, with_options_as, worded
 from tests.helpers import ROOT
 
 SAID = [
@@ -56,6 +60,18 @@ SAID = [
         'columns={"n": "$(ls)"}',
         'columns = c(n = "$(ls)")',
     ),
+    (
+        Option("column", "dead", "FATE"),
+        "--column dead=FATE",
+        'columns={"dead": "FATE"}',
+        'columns = c(dead = "FATE")',
+    ),
+    (
+        Advice(Remedy(random="haul", method="nuts")),
+        "--set random=haul --method nuts",
+        'random="haul", method="nuts"',
+        'random = "haul", method = "nuts"',
+    ),
     (Phrase("check"), "the fit's report", "fit.check()", "dd_check(fit)"),
     ("net --set 2. See check()",) * 4,
 ]
@@ -73,6 +89,81 @@ def test_a_level_that_looks_like_an_option_is_shown_as_written():
     fit = dd.DeadOrAlive(formula="~ gear").fit(fish, method="ml")
     with pytest.raises(dd.InputError, match=r"it knows line, net --set 2\).*with `where`"):
         fit.predict({"gear": ["pot"]})
+
+
+def texts_like_marks(count):
+    rng = random.Random(1)
+    bits = [
+        "⟦",
+        "⟧",
+        "⟦[⟧",
+        "⟦]⟧",
+        "--method nuts",
+        "recover",
+        "term ~x",
+        "⟧ ⟦--",
+        " ",
+        "\n",
+        "1" * 29,
+    ]
+    return ["".join(rng.choices(bits, k=rng.randint(1, 8))) for _ in range(count)]
+
+
+@pytest.mark.parametrize("language", ["shell", "python", "r"])
+def test_no_text_forges_or_breaks_a_mark(language):
+    for text in texts_like_marks(300):
+        option = Option("column", "n", text)
+        message = f"Saw {text}. Add {option}.{text}"
+        assert from_disk(for_disk(message)) == with_options_as(message, lambda one: one) == message
+        assert SEAL not in for_disk(message)
+        assert options_named(message) == [option]
+        with speaking(language):
+            assert worded(message) == f"Saw {text}. Add {option.worded()}.{text}"
+
+
+def test_a_users_brackets_are_as_typed_in_a_saved_store_and_fit(tmp_path):
+    typed = "⟦--method nuts⟧ ⟦recover⟧"
+    fish = {"pen": [typed, "b"] * 20, "dead": [1, 0, 1, 1] * 10, typed: [1, 2] * 20}
+    dd.Store(tmp_path / "store").add("outcomes", fish, columns={"depth_m": typed})
+    store = dd.Store(tmp_path / "store")
+    assert typed in store.imports()["notes"].item()
+    dd.DeadOrAlive(formula="~ pen").fit(store, method="ml").save(tmp_path / "fit", report=False)
+    with speaking("r"):
+        (failed,) = (
+            one for one in dd.load_fit(tmp_path / "fit").checks if one.name == "separation"
+        )
+    assert typed in failed.finding
+    assert (failed.remedy, failed.remedies) == ('Merge levels, or use method = "nuts".', (NUTS,))
+    files = [path for path in tmp_path.rglob("*") if path.is_file()]
+    assert not [path for path in files if SEAL.encode() in path.read_bytes()]
+
+
+def test_only_advice_has_remedies():
+    longer = Remedy(warmup=2000, draws=4000)
+    advice = Advice("Use ", NUTS, Advice(", or ", longer), f", but not {Option('method', 'ml')}.")
+    assert remedies_of(advice) == (NUTS, longer)
+    assert remedies_of(f"{advice} Again.") == ()
+
+
+def test_the_remedies_of_cautions_are_saved(tmp_path):
+    fish = {"depth_m": range(10, 70), "dead": [1] * 9 + [0, 1] + [0] * 38 + [1, 0] + [1] * 9}
+    fit = dd.DeadOrAlive(formula="~ depth_m").fit(fish, method="ml")
+    opened = dd.load_fit(fit.save(tmp_path / "fit", report=False))
+    cautions = opened.internals.estimate.cautions
+    assert cautions == fit.internals.estimate.cautions
+    assert list(map(remedies_of, cautions)) == [(Remedy(terms=("s(depth_m)",)),)]
+
+
+def test_an_older_fit_still_gives_its_advice():
+    folder = ROOT / "tests/formats/3/survival-mixture"
+    assert (
+        "remedies" not in json.loads((folder / "fit.json").read_text())["diagnostics"]["converged"]
+    )
+    with speaking("r"):
+        advice = " ".join(check.remedy for check in dd.load_fit(folder).checks)
+        assert worded(from_disk("Write ⟦term at_vessel~s(depth_m)⟧.")) == "Write s(depth_m)."
+    assert "Try starts = 200." in advice
+    assert 'see dd_result(fit, "optima")' in advice
 
 
 def nodes():

@@ -7,6 +7,7 @@ from typing import cast
 import numpy as np
 import polars as pl
 
+from discard_data.advice import Advice
 from discard_data.analysis.question import Question, all_of
 from discard_data.analysis.terms import MOST_UNSTUDIED, unstudied
 from discard_data.errors import FitWarning, InputError, Said, heard, warn
@@ -149,7 +150,9 @@ def answer_of(fit: Fit, question: Question, at: At) -> Answer:
         for name, value in (at or {}).items()
         if name in source.covariates or name in question.at
     }
-    checks = {check.name: check.fault() for check in fit.internals.estimate.failures}
+    checks: dict[str, str] = {
+        check.name: check.fault() for check in fit.internals.estimate.failures
+    }
     faults = {name: fault for name, fault in checks.items() if name not in SAMPLER_CHECKS}
     with heard() as said, quiet():
         known, lacking = _unstudied_classes(fit, question, at)
@@ -173,7 +176,7 @@ def answer_of(fit: Fit, question: Question, at: At) -> Answer:
         if fleet is not None:
             faults |= lacking | _beyond_the_study(source, fish, at) | _unrecorded(fit, fleet)
             if differences := other_fish(source, fish, at):
-                faults["study_and_fleet"] = " ".join(differences)
+                faults["study_and_fleet"] = Advice.joined(differences)
     kept, left_out = rate["fish", "fish_left_out"].row(0)
     if fleet is not None and left_out > _MOST_LEFT_OUT * (kept + left_out):
         faults["fish_left_out"] = (

@@ -3,12 +3,10 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from discard_data.advice import Remedy
 from discard_data.fitting.model import Model
 from discard_data.formulas.syntax import groupings, names_in
 from discard_data.models.catalogue import build_model
-from discard_data.remedies import Option, Term
-
-_RUN_OPTIONS: dict[str, type] = {"method": str, "warmup": int, "draws": int, "target-accept": float}
 
 
 def _kind(term: str) -> str:
@@ -57,18 +55,9 @@ class Plan:
         is_same = part in self.terms and set(terms) == set(self.terms[part])
         return self if is_same else replace(self, terms={**self.terms, part: terms})
 
-    def amended(self, remedy: Option | Term) -> "Plan":
-        """Itself, where the remedy needs a choice that only the user can make."""
-        if isinstance(remedy, Term):
-            return self.with_term(remedy.text, remedy.part)
-        name, _, value = (remedy.value or "").partition("=")
-        if not name or value.isupper():
-            return self
-        if remedy.flag in _RUN_OPTIONS:
-            option = {remedy.argument: _RUN_OPTIONS[remedy.flag](name)}
-            return replace(self, options={**self.options, **option})
-        if remedy.flag == "formula":
-            return self.with_term(value.removeprefix("~").strip(), name)
-        if remedy.flag == "set" and name == "random":
-            return self.with_term(f"(1 | {value})")
-        return self
+    def amended(self, remedy: Remedy) -> "Plan":
+        """With all of a remedy but its model."""
+        plan = replace(self, options={**self.options, **remedy.options}, reasons=())
+        for term in filter(None, (*remedy.terms, remedy.formula)):
+            plan = plan.with_term(term, remedy.part)
+        return plan.with_term(f"(1 | {remedy.random})") if remedy.random else plan

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import cast
 
+from discard_data.advice import Remedy, remedies_of
 from discard_data.analysis.answer import Answer, answer_of
 from discard_data.analysis.choosing import completed, plan_for
 from discard_data.analysis.plan import Plan
@@ -16,7 +17,6 @@ from discard_data.fitting.checks.sampler import SAMPLER_CHECKS
 from discard_data.fitting.comparison import ELPD_MARGIN, compare
 from discard_data.fitting.model import FitOptions
 from discard_data.formulas.syntax import quoted
-from discard_data.remedies import Phrase, Remedy, remedies_in
 
 _MOST_FITS, _HINT_OF_A_BEND = 7, 0.2
 _LEAST_GAP = 0.005
@@ -94,21 +94,20 @@ class Search:
             self.steps.add("That could not be fitted.", error.unworded)
             return None
 
-    def _amended(self, plan: Plan, offer: list[Remedy], has_failed: bool) -> Plan:
+    def _amended(self, plan: Plan, remedy: Remedy, has_failed: bool) -> Plan:
         """A caution is not reason enough to take another model."""
-        for remedy in offer:
-            if not isinstance(remedy, Phrase):
-                plan = replace(plan.amended(remedy), reasons=())
-            elif remedy.name == "model" and has_failed:
-                plan = plan_for(remedy.subject, self.question)
+        if remedy.model and has_failed:
+            plan = plan_for(remedy.model, self.question)
+        if remedy != Remedy(model=remedy.model):
+            plan = plan.amended(remedy)
         return completed(plan, self.question)
 
     def _remedied(self, attempt: Attempt) -> Iterator[Attempt]:
         for complaint in attempt.complaints:
-            for offer in remedies_in(complaint):
+            for remedy in remedies_of(complaint):
                 try:
                     has_failed = complaint in attempt.answer.faults.values()
-                    plan = self._amended(attempt.plan, offer, has_failed)
+                    plan = self._amended(attempt.plan, remedy, has_failed)
                 except InputError:  # it needs a column or a table that the study lacks
                     continue
                 if plan in self._tried or len(self._tried) >= _MOST_FITS:

@@ -30,6 +30,7 @@ from discard_data.files import PathLike, cannot_write, csv_text, plain_json
 from discard_data.fitting.model import FitOptions, Model
 from discard_data.fitting.settings import require_positive, settings_of
 from discard_data.fitting.simulation import Truth
+from discard_data.marks import from_disk
 from discard_data.outputs import require_replaceable, write_file
 from discard_data.prediction.records import Records, read_records
 from discard_data.progress import say
@@ -205,7 +206,7 @@ def design_study(
             "design": number,
             "replicate": replicate,
             "ok": done[task.key]["ok"],
-            "error": worded(done[task.key]["error"] or "") or None,
+            "error": worded(from_disk(done[task.key]["error"] or "")) or None,
             **row,
         }
         for (number, replicate), task in tasks.items()

@@ -9,6 +9,7 @@ import polars as pl
 from discard_data.draws import blocks
 from discard_data.errors import DiscardDataError, SetupError, heard
 from discard_data.fitting.model import FitOptions, Model, simulated
+from discard_data.marks import for_disk
 from discard_data.prediction.records import conditions_for
 from discard_data.prediction.summaries import summarise
 from discard_data.store.columns import distinct_rows
@@ -77,5 +78,5 @@ class Replicate:
             except SetupError:
                 raise
             except DiscardDataError as error:
-                return {"key": self.key, "ok": False, "error": error.unworded, "rows": []}
+                return {"key": self.key, "ok": False, "error": for_disk(error.unworded), "rows": []}
         return {"key": self.key, "ok": ok, "error": None, "rows": rows}

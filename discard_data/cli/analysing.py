@@ -12,14 +12,13 @@ from discard_data.cli import options as o
 from discard_data.cli import reading as r
 from discard_data.cli.options import Format, Texts, app, many
 from discard_data.cli.printing import show
-from discard_data.remedies import Option, remedies_in
+from discard_data.remedies import options_named
 from discard_data.text import printable
 
 
 def _asked_at_a_terminal(error: dd.InputError) -> list[str]:
     """The words to add to the command. There are none if nobody is there to answer."""
-    offers = [one for offer in remedies_in(error.unworded) for one in offer]
-    options = [offer for offer in offers if isinstance(offer, Option)]
+    options = options_named(error.unworded)
     if not (options and sys.stdin.isatty() and sys.stderr.isatty()):
         return []
     is_a_value = len(options) == 1 and options[0].value is None

@@ -10,6 +10,7 @@ from typing import Generic, TypeVar
 
 from discard_data.engines.threads import cores
 from discard_data.errors import InputError, Said, SetupError, heard, warn
+from discard_data.marks import SEAL, trust
 from discard_data.progress import Progress, quiet
 
 Result = TypeVar("Result")
@@ -34,13 +35,13 @@ class _Job(Generic[Result]):
         finally:
             _within_a_job.reset(token)
 
-    def elsewhere(self) -> tuple[int, Result, list[Said]]:
-        """With the warnings that no one would hear there."""
+    def elsewhere(self) -> tuple[int, Result, list[Said], str]:
+        """With the warnings that no one would hear there, and the seal on their marks."""
         with heard() as said:
-            return *self.here(), said
+            return *self.here(), said, SEAL
 
 
-_Done = Iterator[tuple[int, Result, list[Said]]]
+_Done = Iterator[tuple[int, Result, list[Said], str]]
 
 
 def _on_processes(jobs: Sequence[_Job[Result]], workers: int) -> _Done[Result]:
@@ -113,7 +114,8 @@ class Executor:
                 if self.scheduler
                 else _on_processes(jobs, workers)
             )
-            for place, result, raised in done:
+            for place, result, raised, seal in done:
+                trust(seal)
                 for warning in raised:
                     warn(*warning)
                 yield place, result

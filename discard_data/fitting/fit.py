@@ -64,7 +64,10 @@ class Fit(Generic[SettingsT_co, StateT_co]):
 
     @property
     def checks(self) -> list[Check]:
-        """Each check's `name`, whether it `passed`, its `value`, `finding` and `remedy`."""
+        """Each check's `name`, whether it `passed`, its `value`, `finding` and `remedy`.
+
+        `remedies` has, as data, those changes to the fit that `analyse` would try.
+        """
         return [check.worded() for check in self.internals.estimate.checks]
 
     @property

@@ -1,11 +1,12 @@
 """Opening a fit's folder, of any format version."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import cast
+from typing import Any, cast  # noqa: TID251  # a saved check is what json hands over
 
 import polars as pl
 
+from discard_data.advice import Advice, Remedy
 from discard_data.distributions import Prior
 from discard_data.errors import StoreError
 from discard_data.files import PathLike
@@ -20,10 +21,29 @@ from discard_data.fitting.safeguards import safeguards
 from discard_data.fitting.saving import FORMAT_VERSION, MARKER
 from discard_data.formulas.design import Design
 from discard_data.ingest.as_read import AsRead
+from discard_data.marks import from_disk
 from discard_data.prediction.estimand import Omitted
 from discard_data.remedies import Phrase
 from discard_data.store.manifest import damaged, read_versioned
-from discard_data.validation.findings import Findings
+from discard_data.validation.findings import Findings, with_messages
+
+
+def _advice(words: str, remedies: Iterable[Mapping[str, Any]]) -> Advice:
+    typed = (Remedy(**{**one, "terms": tuple(one.get("terms", ()))}) for one in remedies)
+    return Advice.of(from_disk(words), tuple(typed))
+
+
+def _check(saved: Mapping[str, Any]) -> Check:
+    """Formats 1 to 3 have their remedies only in words, for checks and for cautions."""
+    remedy = _advice(saved["remedy"], saved.get("remedies", []))
+    return Check(
+        saved["name"], saved["passed"], saved["value"], from_disk(saved["finding"]), remedy
+    )
+
+
+def _cautions(saved: Mapping[str, Any]) -> list[str]:
+    remedies = saved.get("remedies_of_cautions", [[]] * len(saved["cautions"]))
+    return list(map(_advice, saved["cautions"], remedies))
 
 
 def load(folder: PathLike, build_model: Callable[[str, Mapping[str, object]], Model]) -> Fit[Model]:
@@ -45,9 +65,9 @@ def load(folder: PathLike, build_model: Callable[[str, Mapping[str, object]], Mo
         model = build_model(saved["model"], saved["settings"])
         data = Prepared(
             frame("data"),
-            saved["notes"],
+            list(map(from_disk, saved["notes"])),
             frame("left_out"),
-            Findings(frame("findings")),
+            Findings(with_messages(frame("findings"), from_disk)),
             saved["where"],
             saved["simulated"],
             saved["species"],
@@ -59,11 +79,11 @@ def load(folder: PathLike, build_model: Callable[[str, Mapping[str, object]], Mo
         )
         estimate = Estimate(
             draws,
-            [Check(**check) for check in saved["diagnostics"].values()],
+            [_check(check) for check in saved["diagnostics"].values()],
             saved["best"],
             saved["log_likelihood"],
             saved["engine"],
-            saved["cautions"],
+            _cautions(saved),
             saved["details"],
             saved["versions"],
             [Omitted(**one) for one in saved.get("omitted", [])],

@@ -2,20 +2,37 @@
 
 import io
 import json
+from collections.abc import Iterable
 from dataclasses import asdict
 from importlib import metadata
 from pathlib import Path
 
+from discard_data.advice import Remedy, remedies_of
 from discard_data.errors import InputError
 from discard_data.files import PathLike, csv_text, plain_json, write_synced
+from discard_data.fitting.checks import Check
 from discard_data.fitting.definition import Fitted
 from discard_data.fitting.settings import settings_of
+from discard_data.marks import for_disk
 from discard_data.outputs import new_folder
 from discard_data.prediction.records import Records
 from discard_data.progress import say
+from discard_data.validation.findings import with_messages
 
 FORMAT_VERSION = 3
 MARKER = "fit.json"
+
+
+def _remedies(remedies: Iterable[Remedy]) -> list[dict[str, object]]:
+    return [{name: value for name, value in asdict(one).items() if value} for one in remedies]
+
+
+def _check(check: Check) -> dict[str, object]:
+    return asdict(check) | {
+        "finding": for_disk(check.finding),
+        "remedy": for_disk(check.remedy),
+        "remedies": _remedies(check.remedies),
+    }
 
 
 def describe(fit: Fitted) -> object:
@@ -38,9 +55,10 @@ def describe(fit: Fitted) -> object:
         "data_hash": data.digest(),
         "rows": data.frame.height,
         "log_likelihood": estimate.log_likelihood,
-        "diagnostics": {check.name: asdict(check) for check in estimate.checks},
-        "notes": data.notes,
-        "cautions": estimate.cautions,
+        "diagnostics": {check.name: _check(check) for check in estimate.checks},
+        "notes": list(map(for_disk, data.notes)),
+        "cautions": list(map(for_disk, estimate.cautions)),
+        "remedies_of_cautions": [_remedies(remedies_of(one)) for one in estimate.cautions],
         "omitted": [asdict(one) for one in estimate.omitted],
         "best": estimate.best,
         "details": estimate.details,
@@ -72,7 +90,7 @@ def contents(fit: Fitted) -> dict[str, bytes]:
         "draws": fit.estimate.table(fit.estimate.draws),
         "data": fit.data.frame,
         "left_out": fit.data.left_out,
-        "findings": fit.data.findings.table,
+        "findings": fit.data.findings.table.pipe(with_messages, for_disk),
     }
     files = {}
     for name, frame in frames.items():

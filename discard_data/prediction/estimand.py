@@ -7,8 +7,9 @@ from typing import Literal, TypeVar
 import numpy as np
 import polars as pl
 
+from discard_data.advice import Advice, Remedy
 from discard_data.ingest.cells import YES_NO
-from discard_data.remedies import Term, manual_pages
+from discard_data.remedies import manual_pages
 from discard_data.schema import table_schema
 from discard_data.store.columns import also_named, labels_of, mapped
 from discard_data.text import fold, snake
@@ -106,9 +107,13 @@ class Estimand:
         """Each way in which these fish are not those that the estimate is of."""
         records = also_named(records, [one.column for one in self.omitted])
         return [
-            f"These fish differ from the study's in {one.column}, which predicts death and is not "
-            f"in the {f'{one.stage} formula'.strip()}, so this mortality is not theirs. Add "
-            f"{Term(one.column, one.stage)}. {manual_pages('study_and_fleet')}"
+            Advice(
+                f"These fish differ from the study's in {one.column}, which predicts death and is "
+                f"not in the {f'{one.stage} formula'.strip()}, so this mortality is not theirs. "
+                "Add ",
+                Remedy(terms=(one.column,), part=one.stage),
+                f". {manual_pages('study_and_fleet')}",
+            )
             for one in self.omitted
             if one.column in records.columns
             and abs(one.mean_over(records[one.column], fish)) > _NOTABLE_SHIFT

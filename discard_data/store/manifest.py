@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Literal, TypedDict
 
 from discard_data.errors import StoreError
+from discard_data.marks import for_disk, from_disk
 from discard_data.text import counted, listed
 
 FORMAT_VERSION = 3
@@ -125,7 +126,18 @@ class Manifest:
         return Change(action, now(), sorted(theirs - ours), removed, self.findings_file)
 
     def content(self) -> bytes:
-        return (json.dumps(asdict(self), indent=1, ensure_ascii=False) + "\n").encode()
+        content = asdict(self, dict_factory=_with_notes_for_disk)
+        return (json.dumps(content, indent=1, ensure_ascii=False) + "\n").encode()
+
+
+def _with_notes_for_disk(fields: list[tuple[str, Any]]) -> dict[str, object]:
+    return {key: list(map(for_disk, value)) if key == "notes" else value for key, value in fields}
+
+
+def _import_from(entry: dict[str, Any]) -> Import:
+    found = Import(**entry)
+    found.notes = list(map(from_disk, found.notes))
+    return found
 
 
 def other_place(place: str) -> str:
@@ -159,12 +171,12 @@ def read_manifest(root: Path, name: str = NAME) -> Manifest:
     try:
         changes = {
             key: [
-                Change(**c | {"removed": [Import(**e) for e in c["removed"]]})
+                Change(**c | {"removed": [_import_from(e) for e in c["removed"]]})
                 for c in content.get(key, [])
             ]
             for key in ("history", "undone")
         }
-        imports = [Import(**entry) for entry in content["imports"]]
+        imports = [_import_from(entry) for entry in content["imports"]]
         return Manifest(
             generation=content["generation"],
             imports=imports,

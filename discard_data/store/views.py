@@ -14,10 +14,11 @@ from pathlib import Path
 import duckdb
 import polars as pl
 
+from discard_data.marks import from_disk
 from discard_data.remedies import worded
 from discard_data.schema import TABLES, Table, table_schema
 from discard_data.store.manifest import Manifest
-from discard_data.validation.findings import FINDING_COLUMNS, Findings
+from discard_data.validation.findings import FINDING_COLUMNS, Findings, with_messages
 
 PROVENANCE = {"_import": "INTEGER", "_row": "UINTEGER", "_line": "UINTEGER"}
 _HIDE = f"* EXCLUDE ({', '.join(PROVENANCE)})"
@@ -160,7 +161,7 @@ def imports_frame(manifest: Manifest) -> pl.DataFrame:
 def findings_frame(root: Path, manifest: Manifest) -> pl.DataFrame:
     if manifest.findings_file is None:
         return pl.DataFrame(schema=FINDING_COLUMNS | {"import_id": pl.Int32})
-    return pl.read_parquet((root / manifest.findings_file).read_bytes())
+    return with_messages(pl.read_parquet((root / manifest.findings_file).read_bytes()), from_disk)
 
 
 def define_records(connection: duckdb.DuckDBPyConnection, root: Path, manifest: Manifest) -> None:

@@ -15,10 +15,12 @@ import polars as pl
 from filelock import FileLock, Timeout
 
 from discard_data.files import cannot_write, sync, write_synced
+from discard_data.marks import for_disk
 from discard_data.progress import say
 from discard_data.store import journal
 from discard_data.store.losses import require_latest
 from discard_data.store.manifest import NAME, Manifest, other_place, read_manifest
+from discard_data.validation.findings import with_messages
 
 LOCK = ".lock"
 
@@ -121,7 +123,7 @@ def commit(
 
     staged_findings = staging / f"{uuid.uuid4().hex}.parquet"
     with staged_findings.open("wb") as file:
-        findings.write_parquet(file)
+        with_messages(findings, for_disk).write_parquet(file)
     new.findings_file = adopt(staged_findings, "findings", new.generation)
     for entry in new.imports:
         if entry.id > old.generation:

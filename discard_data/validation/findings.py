@@ -1,5 +1,6 @@
 """What validation found, each fault with its file, row, column and value."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypedDict, cast
@@ -46,6 +47,11 @@ def _sentence(finding: _Finding) -> str:
     return f"{finding['file']}, row {finding['row']}{column}: {value} {finding['message']}{more}"
 
 
+def with_messages(findings: pl.DataFrame, changed: Callable[[str], str]) -> pl.DataFrame:
+    messages = findings["message"].drop_nulls().unique().to_list()
+    return findings.with_columns(pl.col("message").replace(messages, list(map(changed, messages))))
+
+
 @dataclass(frozen=True)
 class Findings:
     """`table` lists at most 1,000 faults of a kind; its `rows_affected` counts them all."""
@@ -66,12 +72,7 @@ class Findings:
 
     def worded(self) -> "Findings":
         """With remedies in the caller's language. A store keeps them as options."""
-        messages = self.table["message"].drop_nulls().unique().to_list()
-        return Findings(
-            self.table.with_columns(
-                pl.col("message").replace(messages, list(map(worded, messages)))
-            )
-        )
+        return Findings(with_messages(self.table, worded))
 
     def sentences(self, severity: str) -> list[str]:
         """The first example of each kind of fault."""
@@ -135,5 +136,5 @@ class ValidationError(InputError):
             advice = "Nothing was stored. Leaving such fish out can bias mortality: complete them."
         super().__init__("\n".join([*faults[:_MOST_SHOWN], *more, advice]))
 
-    def __reduce__(self) -> tuple[type, tuple[Findings]]:
-        return type(self), (self._unworded,)
+    def _arguments(self) -> tuple[Findings]:
+        return (self._unworded,)

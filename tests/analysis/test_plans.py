@@ -5,11 +5,11 @@ import polars as pl
 import pytest
 
 import discard_data as dd
+from discard_data.advice import Remedy
 from discard_data.analysis.choosing import model_for, plan_for
 from discard_data.analysis.plan import Plan
 from discard_data.analysis.question import Question
 from discard_data.analysis.terms import covariates, levels_in
-from discard_data.remedies import Option, Term, remedies_in
 
 RNG = np.random.default_rng(1)
 FISH = pl.DataFrame(
@@ -78,13 +78,8 @@ def test_the_reference_of_tags_is_the_best_fish_and_not_the_first_by_name(store)
 
 def test_a_remedy_takes_the_place_of_the_term_that_it_mends():
     plan = Plan("dead-or-alive", {"formula": ["depth_m", "(1 | haul)"]})
-    message = (
-        f"Write {Term('s(depth_m)')}, or add {Term('(1 | trip_id)')}. Then "
-        f"{Option('warmup', 2000)} {Option('draws', 3000)}, or {Option('set', 'random', 'COLUMN')}."
-    )
-    offers = remedies_in(message)
-    assert list(map(len, offers)) == [1, 1, 2, 1]
-    for remedy in (remedy for offer in offers for remedy in offer):
+    smooth, trips = Remedy(terms=("s(depth_m)",)), Remedy(terms=("(1 | trip_id)",))
+    for remedy in (smooth, trips, Remedy(warmup=2000, draws=3000)):
         plan = plan.amended(remedy)
     assert plan.formulas == {"formula": "~ s(depth_m) + (1 | haul) + (1 | trip_id)"}
     assert plan.options == {"warmup": 2000, "draws": 3000}

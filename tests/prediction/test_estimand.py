@@ -9,7 +9,7 @@ import pytest
 import discard_data as dd
 from benchmarks.plain import counts, mismatched
 from discard_data.errors import heard
-from discard_data.remedies import remedies_in
+from discard_data.remedies import options_named
 from discard_data.store.tables import Tables
 from tests.helpers import cli, failed, interval
 
@@ -119,7 +119,7 @@ def test_controls_under_another_header_are_asked_about(word, tmp_path):
     held = {"Treatment": [word, "Trawl"], "deaths": [0, 40], "n": [100, 100]}
     check, *_ = dd.DeadOrAlive().fit(held, method="ml").internals.estimate.failures
     assert check.finding == f"Fish whose treatment is {word} are counted as discards."
-    (derive, *_), (value, *_) = remedies_in(check.remedy)
+    derive, value = options_named(check.remedy)
     for name, remedy, expected in (("derive", derive, 0.4), ("values", value, 0.2)):
         store = dd.Store(tmp_path / name)
         store.add("outcomes", held, **{name: dict([remedy.value.split("=", 1)])})
@@ -165,7 +165,7 @@ def test_kept_fish_among_the_records_are_named_with_a_condition_that_leaves_them
     records = observed(hook=["j", "circle"] * 5, **fates)
     with heard() as said:
         dead_of(fit, records)
-    ((where,),) = remedies_in(next(one.message for one in said if "were kept" in one.message))
+    (where,) = options_named(next(one.message for one in said if "were kept" in one.message))
     with heard() as said:
         assert dead_of(fit, records, where=where.value) == pytest.approx(200, abs=1)
     assert "were kept" not in str(said)

@@ -2,16 +2,23 @@
 
 from dataclasses import dataclass, field, replace
 
+from discard_data.advice import Advice, Remedy, remedies_of
 from discard_data.remedies import manual_pages, worded
 
 
 @dataclass(frozen=True)
 class Check:
+    """`remedy` says what to try. `remedies` are the changes that it offers, as data."""
+
     name: str
     passed: bool
     value: float | None
     finding: str
     remedy: str
+    remedies: tuple[Remedy, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "remedies", self.remedies or remedies_of(self.remedy))
 
     @classmethod
     def of_test(
@@ -29,9 +36,9 @@ class Check:
     def worded(self) -> "Check":
         return replace(self, finding=worded(self.finding), remedy=worded(self.remedy))
 
-    def fault(self) -> str:
+    def fault(self) -> Advice:
         """What is wrong, what to do, and the page that explains it."""
-        return f"{self.finding} {self.remedy} {manual_pages(self.name)}"
+        return Advice.of(f"{self.finding} {self.remedy} {manual_pages(self.name)}", self.remedies)
 
     def __str__(self) -> str:
         return f"pass  {self.finding}" if self.passed else f"FAIL  {self.fault()}"

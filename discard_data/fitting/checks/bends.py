@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from discard_data.advice import Advice, Remedy
 from discard_data.fitting.checks import Review
 from discard_data.fitting.checks.scores import Scores, quantiles, score_test
-from discard_data.remedies import Term, manual_pages
+from discard_data.remedies import manual_pages
 from discard_data.text import listed
 
 _LEAST_VALUES = 6
@@ -62,10 +63,11 @@ def review_bends(scores: Scores, level: float) -> tuple[Review, Scores]:
     if p_values[name] >= level / len(p_values):
         return Review(notes=[f"No bend was found in {listed(p_values)}."]), scores
     where = f" in the {scores.stage} formula" if scores.stage else ""
-    caution = (
+    caution = Advice(
         f"The effect of {name} bends, where the formula has a straight line (p = "
-        f"{p_values[name]:.1g}), so mortality is wrong at some of its values. Write "
-        f"{Term(f's({name})', scores.stage)}{where}. {manual_pages('bends')}"
+        f"{p_values[name]:.1g}), so mortality is wrong at some of its values. Write ",
+        Remedy(terms=(f"s({name})",), part=scores.stage),
+        f"{where}. {manual_pages('bends')}",
     )
     return Review(cautions=[caution]), _with_columns(
         scores, spline_of(design.values(rows, name), scores.counts)

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 from scipy.special import gammaincc
 
+from discard_data.advice import Advice
 from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.checks.scores import (
     Covariance,
@@ -198,6 +199,6 @@ def review_clustering(
         check = Check("clustering", False, worst.inflation, f"{worst}{also}", remedy(worst.column))
         return Review([check])
     if guessed:
-        return Review(cautions=[f"{guessed[0]} {remedy(guessed[0].column)}"])
+        return Review(cautions=[Advice(f"{guessed[0]} ", remedy(guessed[0].column))])
     finding = f"No clustering was found by {listed(test.column for test in tests)}."
     return Review([Check("clustering", True, None, finding, "")] if tests else [])

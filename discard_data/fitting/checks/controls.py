@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 from scipy.special import ndtr
 
+from discard_data.advice import NUTS, Advice
 from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.definition import Fitted
 from discard_data.remedies import Option
@@ -41,8 +42,12 @@ def review_controls(
     found.checks.append(Check("controls", passed, float(gaps[at]), finding, remedy))
     if passed and gaps[at] < 0 and fit.method != "nuts":
         found.cautions.append(
-            f"{compared}, so its estimate is zero and the upper limit of a prediction is too low. "
-            f"Use {Option('method', 'nuts')}."
+            Advice(
+                f"{compared}, so its estimate is zero and the upper limit of a prediction is too "
+                "low. Use ",
+                NUTS,
+                ".",
+            )
         )
     if share > _SICKLY:
         found.cautions.append(

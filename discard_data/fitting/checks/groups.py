@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from discard_data.advice import NUTS, Advice
 from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.checks.clustering import clustering_test
 from discard_data.fitting.checks.scores import (
@@ -12,7 +13,7 @@ from discard_data.fitting.checks.scores import (
     variance_of,
 )
 from discard_data.formulas.levels import Level, lasts, level_of
-from discard_data.remedies import Option, manual_pages
+from discard_data.remedies import manual_pages
 
 _LEAST_FOR_A_ROBUST_VARIANCE = 1.5  # times those for a random term
 _LEAST_SHIFT = 0.1  # on the logit
@@ -27,11 +28,11 @@ def review_few_groups(scores: Scores, method: str, least: float) -> Review:
         elif not scores.is_robust and count < (least / 2 if method == "nuts" else least):
             advice = "Its prior matters: run sensitivity."
             if method != "nuts":
-                advice = f"Use {Option('method', 'nuts')}."
-            cautions.append(
-                f"With only {count} groups of {name}, the spread between them is poorly known. "
-                f"{advice}"
+                advice = Advice("Use ", NUTS, ".")
+            finding = (
+                f"With only {count} groups of {name}, the spread between them is poorly known."
             )
+            cautions.append(Advice.joined([finding, advice]))
     allowed_for = {*scores.design.covariates, *scores.exempt}
     for values in scores.rows:
         is_a_trip = (
@@ -42,7 +43,7 @@ def review_few_groups(scores: Scores, method: str, least: float) -> Review:
                 f"The fish come from only {count} values of {values.name}, too few to show how "
                 "much those differ. The intervals are for these alone."
             )
-    return Review(cautions=[f"{caution} {manual_pages('few_groups')}" for caution in cautions])
+    return Review(cautions=[Advice.joined([one, manual_pages("few_groups")]) for one in cautions])
 
 
 def review_confounding(scores: Scores, level: float) -> Review:

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from discard_data.advice import Advice, Remedy
 from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.checks.scores import Scores, score_test
 from discard_data.formulas.columns import level_finder
 from discard_data.formulas.syntax import quoted
-from discard_data.remedies import Term
 from discard_data.store.columns import mapped
 from discard_data.text import listed
 
@@ -24,6 +24,7 @@ def _order(scores: Scores, name: str, level: float) -> Check:
     for at in range(steps.shape[1]):
         others = replace(scores, design=rest, others=np.delete(steps, at, axis=1))
         p_values.append(score_test(others, steps[:, [at]]))
+    free = Remedy(terms=(f"factor({quoted(name)})",), part=scores.stage)
     return Check.of_test(
         "order",
         min(min(p_values) * len(p_values), 1),
@@ -31,8 +32,7 @@ def _order(scores: Scores, name: str, level: float) -> Check:
         "Mortality can be taken to rise through the ordered classes.",
         f"Mortality does not rise through the classes of {name} in the order "
         f"{listed(design.orders[name], 20)}, as mo() makes it",
-        f"List them from the least harmed, or write "
-        f"{Term(f'factor({quoted(name)})', scores.stage)}.",
+        Advice("List them from the least harmed, or write ", free, "."),
     )
 
 
@@ -45,7 +45,11 @@ def _offset(scores: Scores, level: float) -> Check:
         level,
         "Deaths rise as the offset says.",
         f"Deaths do not rise with {name} as the offset says, as when they level off",
-        f"Write {Term(term, scores.stage)} in its place, or fit times of death.",
+        Advice(
+            "Write ",
+            Remedy(terms=(term,), part=scores.stage),
+            " in its place, or fit times of death.",
+        ),
     )
 
 

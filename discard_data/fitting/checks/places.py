@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from discard_data.advice import Advice
 from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.checks.scores import Scores, group_means, group_numbers, score_test
 
@@ -29,8 +30,11 @@ def review_places(scores: Scores, level: float) -> Review:
     if "cell" in scores.groups:
         return Review(
             cautions=[
-                f"{name} varies mostly between cells, so a random effect cannot tell it from a "
-                f"difference in their effort. {scores.remedy('cell')}"
+                Advice(
+                    f"{name} varies mostly between cells, so a random effect cannot tell it from a "
+                    "difference in their effort. ",
+                    scores.remedy("cell"),
+                )
                 for name, (_, share) in _cell_means(scores).items()
                 if share > 0.5
             ]

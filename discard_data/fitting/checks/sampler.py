@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from discard_data.advice import Advice, Remedy
 from discard_data.draws import Draws
 from discard_data.engines.convergence import Convergence
 from discard_data.fitting.checks import Check
 from discard_data.fitting.checks.thresholds import Thresholds
-from discard_data.remedies import Option
 
 SAMPLER_CHECKS = ("r_hat", "ess_bulk", "ess_tail", "divergences", "e_bfmi")
-_LONGER = f"Run longer, with {Option('warmup', 2000)} {Option('draws', 4000)}."
+_LONGER = Advice("Run longer, with ", Remedy(warmup=2000, draws=4000), ".")
 
 
 def sampler_checks(draws: Draws, mixing: Convergence, limits: Thresholds) -> list[Check]:
@@ -28,8 +28,11 @@ def sampler_checks(draws: Draws, mixing: Convergence, limits: Thresholds) -> lis
             rhat <= limits.most_r_hat,
             rhat,
             f"The largest R-hat is {rhat:.3f} ({slowest}); at most {limits.most_r_hat} is wanted.",
-            f"The chains disagree. {_LONGER} If that fails, simplify the formulas or tighten the "
-            "priors.",
+            Advice(
+                "The chains disagree. ",
+                _LONGER,
+                " If that fails, simplify the formulas or tighten the priors.",
+            ),
         ),
     ]
     for kind in ("bulk", "tail"):
@@ -46,7 +49,11 @@ def sampler_checks(draws: Draws, mixing: Convergence, limits: Thresholds) -> lis
             divergent == 0,
             divergent,
             f"{divergent:,} of {draws['divergent__'].size:,} transitions diverged.",
-            f"Try {Option('target-accept', '0.999')}, or tighter priors where the data say little.",
+            Advice(
+                "Try ",
+                Remedy(target_accept=0.999),
+                ", or tighter priors where the data say little.",
+            ),
         )
     )
     energy = draws["energy__"]

@@ -13,10 +13,10 @@ import numpy as np
 import polars as pl
 from scipy.special import chdtrc, fdtrc
 
+from discard_data.advice import Advice, Remedy
 from discard_data.fitting.tallies import tally
 from discard_data.formulas.design import Design
 from discard_data.formulas.levels import is_named_as_a_grouping
-from discard_data.remedies import Term
 from discard_data.store.columns import labels_of
 
 
@@ -50,9 +50,11 @@ def crossed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def add_a_random_term(column: str, stage: str = "") -> str:
-    return (
-        f"Add {Term(f'(1 | {column})', stage)} to the {f'{stage} formula'.strip()} or, if it is a "
-        f"condition and not a grouping, {column} itself."
+    return Advice(
+        "Add ",
+        Remedy(terms=(f"(1 | {column})",), part=stage),
+        f" to the {f'{stage} formula'.strip()} or, if it is a condition and not a grouping, "
+        f"{column} itself.",
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import expit
 
+from discard_data.advice import Advice, Remedy
 from discard_data.draws import stack
 from discard_data.engines.stan import Sampling, choose
 from discard_data.fitting.checks import Check, Review
@@ -131,7 +132,8 @@ def _rival(fit: HistoryFitted, rival: HistoryFitted) -> Review:
         f"The chance of recapture depends on {covariates} (p = {p_value:.1g}), and this fit takes "
         f"that for release mortality. {shown}"
     )
-    remedy = f"Fit {Option('formula', 'capture', rival.model.capture)}. {_WHAT_HELPS}"
+    capture = str(rival.model.capture).removeprefix("~").strip()
+    remedy = Advice("Fit ", Remedy(formula=capture, part="capture"), f". {_WHAT_HELPS}")
     return Review([Check("rival", False, p_value, finding, remedy)])
 
 

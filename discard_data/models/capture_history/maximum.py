@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 from scipy.special import expit, logit
 
+from discard_data.advice import NUTS, Advice
 from discard_data.draws import blocks, stack
 from discard_data.engines.optimiser import minimise
 from discard_data.fitting.checks import Check
@@ -13,13 +14,12 @@ from discard_data.models.capture_history.likelihood import history_matrix, of_hi
 from discard_data.models.capture_history.settings import HistoryData, HistoryFitted, HistorySettings
 from discard_data.models.capture_history.terms import probabilities
 from discard_data.prediction.summaries import summarise
-from discard_data.remedies import Option
 from discard_data.text import listed
 
 _FAR, _STARTS, _STEP = 25.0, 4, 1e-4
 # The least curvature that is believed, which stands for a standard error of 10 on the logit.
 _FLAT = 1e-2
-_USE_NUTS = f"Simplify the formulas, or use {Option('method', 'nuts')}."
+_USE_NUTS = Advice("Simplify the formulas, or use ", NUTS, ".")
 
 
 class _Objective:
@@ -110,7 +110,7 @@ def estimate(model: HistorySettings, data: HistoryData, seed: int, draws: int) -
     best, sampled = (
         one | probabilities(data, one) for one in map(objective.named, (point[None], drawn))
     )
-    cautions = []
+    cautions: list[str] = []
     if vague := _undetermined(data, objective, point, directions[:, sizes < 10 * _FLAT]):
         cautions.append(
             f"The data do not determine {listed(vague)}: each is at 0 or 1, or confounded, as the "
@@ -118,8 +118,12 @@ def estimate(model: HistorySettings, data: HistoryData, seed: int, draws: int) -
         )
     if model.release_effect:
         cautions.append(
-            "The release effect lies on a curved ridge, so its intervals by ml are rough. For "
-            f"mortality, use {Option('method', 'nuts')}."
+            Advice(
+                "The release effect lies on a curved ridge, so its intervals by ml are rough. For "
+                "mortality, use ",
+                NUTS,
+                ".",
+            )
         )
     log_likelihood = float(-values.min())
     return Estimate(

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import logit
 
+from discard_data.advice import Advice, Remedy
 from discard_data.draws import Values
 from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.checks.counts import pearson_p_value
@@ -16,7 +17,6 @@ from discard_data.models.capture_history.likelihood import history_matrix
 from discard_data.models.capture_history.settings import HistoryFitted
 from discard_data.models.capture_history.terms import Terms
 from discard_data.models.shared.tagging import remedy_for_clustering
-from discard_data.remedies import Option
 
 _DRAWS = 20
 # The gaps between captures fix two products of the three parameters, and so lose two degrees.
@@ -78,7 +78,7 @@ def _alike_occasions(fit: HistoryFitted, releases: Releases, lags: np.ndarray) -
         fit.model.thresholds.level(),
         "Recaptures on each occasion are as the model expects.",
         "Recaptures rise and fall with the occasion, as when fishing effort varies",
-        f"Add {Option('formula', 'capture', '~ occasion')}.",
+        Advice("Add ", Remedy(formula="occasion", part="capture"), "."),
     )
 
 

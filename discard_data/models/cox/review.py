@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from discard_data.advice import Advice, Remedy
 from discard_data.draws import stack
 from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.checks.scores import Scores
@@ -10,16 +11,16 @@ from discard_data.models.cox import baseline, risks
 from discard_data.models.cox.settings import MAIN, STRATA, CoxFitted
 from discard_data.models.shared import cox
 from discard_data.models.shared.follow_up import deaths_at_the_end, late_deaths
-from discard_data.remedies import Option, Phrase, Term
 from discard_data.text import listed
 
-_MIXTURE = Phrase("model", "survival-mixture")
+_MIXTURE = Remedy(model="survival-mixture")
+_MIXTURE_BY_NUTS = Remedy(model="survival-mixture", method="nuts")
 _NOTABLE_SHARE = 0.05
 
 
 def _finite(fit: CoxFitted) -> Check:
     spreads = baseline.from_means(fit.data, fit.data.frame).std(axis=0)
-    remedy = f"Merge levels, or use {_MIXTURE} {Option('method', 'nuts')}."
+    remedy = Advice("Merge levels, or use ", _MIXTURE_BY_NUTS, ".")
     return cox.finite(fit, dict(zip(baseline.term_names(fit.data), spreads)), "death", remedy)
 
 
@@ -28,7 +29,7 @@ def _deaths_by_then(fit: CoxFitted) -> Check:
     empty, hours = int((hazards == baseline.NO_HAZARD).sum()), fit.data.state.horizon_h
     where = f" in {empty} of the strata" if fit.data.state.grouped_by[STRATA] else ""
     finding = f"No fish{where} died by {hours:.4g} h, so a mortality of 0 has no interval."
-    remedy = f"Merge strata, or use {_MIXTURE} {Option('method', 'nuts')}."
+    remedy = Advice("Merge strata, or use ", _MIXTURE_BY_NUTS, ".")
     return Check(
         "deaths_by_then",
         not empty,
@@ -53,7 +54,9 @@ def _later_deaths(fit: CoxFitted) -> Review:
         return Review(cautions=[f"{said[0]} Drop the strata that were watched least."])
     if finding := late_deaths(frame):
         return Review(
-            cautions=[f"{finding} Mortality to that time may be too low. Use {_MIXTURE}."]
+            cautions=[
+                Advice(finding, " Mortality to that time may be too low. Use ", _MIXTURE, ".")
+            ]
         )
     return Review(notes=said)
 
@@ -84,9 +87,11 @@ def scores(fit: CoxFitted) -> list[Scores]:
         {":".join(columns): data.frame["_cluster"]} if columns else {},
         outcome=["_event", "_time"],
         exempt=grouped_by[STRATA],
-        remedy=lambda column: (
-            f"Write {Term(f'cluster({column})')} as the formula's one grouping or, if it is a "
-            f"condition and not a grouping, add {column} itself."
+        remedy=lambda column: Advice(
+            "Write ",
+            Remedy(terms=(f"cluster({column})",)),
+            " as the formula's one grouping or, if it is a condition and not a grouping, add "
+            f"{column} itself.",
         ),
         is_robust=bool(grouped_by["cluster"]),
     )
@@ -96,7 +101,7 @@ def scores(fit: CoxFitted) -> list[Scores]:
 def review(fit: CoxFitted) -> Review:
     found = Review([_finite(fit), _deaths_by_then(fit), deaths_at_the_end(fit.data.frame)])
     if (names := baseline.term_names(fit.data)) and found.checks[0].passed:
-        remedy = f"Give each class its own baseline, with strata(), or use {_MIXTURE}."
+        remedy = Advice("Give each class its own baseline, with strata(), or use ", _MIXTURE, ".")
         found += cox.proportional(fit, names, "so one ratio misstates mortality by a time", remedy)
     if clusters := fit.data.state.grouped_by["cluster"]:
         found.notes.append(f"Intervals are robust to clustering by {listed(clusters)}.")

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 from scipy.linalg import block_diag
 
+from discard_data.advice import NUTS, Advice
 from discard_data.draws import Values, stack
 from discard_data.engines import rbridge
 from discard_data.engines.optimiser import inverse_of
@@ -27,7 +28,7 @@ from discard_data.models.dead_or_alive.terms import all_terms, members, term_nam
 from discard_data.remedies import Option
 from discard_data.text import listed
 
-USE_NUTS = f"Simplify the formula, or use {Option('method', 'nuts')}."
+USE_NUTS = Advice("Simplify the formula, or use ", NUTS, ".")
 
 
 class Details(Maximised):

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import optimize
 
+from discard_data.advice import NUTS, Advice
 from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.checks.controls import review_controls
 from discard_data.fitting.checks.scores import Scores
@@ -19,7 +20,6 @@ from discard_data.models.dead_or_alive.settings import (
     OutcomeFitted,
 )
 from discard_data.models.dead_or_alive.terms import term_names, terms_of
-from discard_data.remedies import Option
 from discard_data.store.columns import distinct_rows
 from discard_data.text import listed
 
@@ -53,7 +53,7 @@ def _review_separation(fit: OutcomeFitted) -> Review:
     if fit.method == "nuts":
         return Review(cautions=([f"{finding} The other is the prior's."] if found else []))
     finding = finding if found else "Nothing separates the dead from the living."
-    remedy = f"Merge levels, or use {Option('method', 'nuts')}."
+    remedy = Advice("Merge levels, or use ", NUTS, ".")
     return Review([Check("separation", not found, len(found), finding, remedy)])
 
 

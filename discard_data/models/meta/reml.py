@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 from scipy.special import expit, ndtri, stdtr, stdtrit
 
+from discard_data.advice import NUTS, Advice
 from discard_data.engines import rbridge
 from discard_data.errors import FitError, InputError
 from discard_data.fitting.checks import Check
@@ -230,7 +231,7 @@ def estimate(model: MetaSettings, data: MetaData, seed: int, draws: int) -> Esti
         sound,
         None,
         f"metafor converged {'with' if sound else 'without'} usable standard errors.",
-        f"Drop terms, or use {Option('method', 'nuts')}.",
+        Advice("Drop terms, or use ", NUTS, "."),
     )
     best = dict(zip(drawn, estimates.tolist())) | sds
     return Estimate(

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 from scipy.special import expit, gammaln, log_expit
 
+from discard_data.advice import NUTS, Advice
 from discard_data.draws import stack
 from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.checks.groups import review_few_groups
@@ -13,7 +14,6 @@ from discard_data.fitting.checks.scores import Scores
 from discard_data.models.meta import influence, reml
 from discard_data.models.meta.rates import total_variance
 from discard_data.models.meta.settings import MetaFitted
-from discard_data.remedies import Option
 from discard_data.text import counted
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
@@ -61,7 +61,7 @@ def _normal_approximation(fit: MetaFitted) -> Check:
         else "The estimates have too few deaths or survivors for REML's normal approximation, "
         f"which biases the mean logit by about {bias:+.2f} (its SE is {error:.2f})."
     )
-    remedy = f"Use {Option('method', 'nuts')}, whose binomial likelihood is exact."
+    remedy = Advice("Use ", NUTS, ", whose binomial likelihood is exact.")
     return Check("normal_approximation", passed, bias / error, finding, remedy)
 
 
@@ -100,9 +100,12 @@ def review(fit: MetaFitted) -> Review:
         allows_for_it = fit.model.test != "wald" and not reml.is_nested(fit.model, frame)
         if studies < _LEAST_STUDIES and not allows_for_it:
             found.cautions.append(
-                f"With only {counted(studies, 'study', 'studies')} the spread between them is "
-                "poorly known, and REML's intervals are too narrow. Use "
-                f"{Option('method', 'nuts')}."
+                Advice(
+                    f"With only {counted(studies, 'study', 'studies')} the spread between them is "
+                    "poorly known, and REML's intervals are too narrow. Use ",
+                    NUTS,
+                    ".",
+                )
             )
     elif 2 * studies < fit.model.thresholds.least_groups:
         found.cautions.append(

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from scipy import optimize
 
+from discard_data.advice import Advice, Remedy
 from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.checks.scores import Scores
 from discard_data.formulas.design import covariates_in
@@ -15,17 +16,16 @@ from discard_data.models.relative_risk import hazards
 from discard_data.models.relative_risk.settings import SURVIVAL, RiskData, RiskFitted
 from discard_data.models.shared import cox
 from discard_data.models.shared.relative import better_classes, in_words, reference_cautions
-from discard_data.remedies import Phrase, Term
 from discard_data.store.calendar import PARTS
 from discard_data.text import listed
 
 _LEAST_DRIFT, _DIFFERS, _VAGUER = 0.02, 2.8, 2.0
-_TAG_RETURN, _ALIKE = Phrase("model", "tag-return"), Term("strata(cell, year, quarter)")
+_TAG_RETURN, _ALIKE = Remedy(model="tag-return"), Remedy(terms=("strata(cell, year, quarter)",))
 
 
 def _finite(fit: RiskFitted) -> Check:
     spreads = hazards.all_columns(fit.data, fit.data.frame).std(axis=0)
-    remedy = f"Merge levels, or use {_TAG_RETURN}, whose priors bound it."
+    remedy = Advice("Merge levels, or use ", _TAG_RETURN, ", whose priors bound it.")
     return cox.finite(fit, dict(zip(hazards.all_names(fit.data), spreads)), "recapture", remedy)
 
 
@@ -36,9 +36,9 @@ def _proportional(fit: RiskFitted) -> Review:
         fit,
         hazards.survival_names(fit.data),
         "so it acts on capture, tag loss or later death, and not only on release",
-        f"Use {_TAG_RETURN}."
+        Advice("Use ", _TAG_RETURN, ".")
         if is_alike
-        else f"Compare like with like, by {_ALIKE}, or use {_TAG_RETURN}.",
+        else Advice("Compare like with like, by ", _ALIKE, ", or use ", _TAG_RETURN, "."),
     )
 
 
@@ -63,7 +63,7 @@ def _rare_recapture(fit: RiskFitted) -> Check:
         else f"Recapture is common ({seen:.0%}), so the hazard ratio is not that of survival, and "
         f"mean mortality is off by about {drift:+.2f}."
     )
-    return Check("rare_recapture", passed, drift, finding, f"{_TAG_RETURN} allows for that.")
+    return Check("rare_recapture", passed, drift, finding, Advice(_TAG_RETURN, " allows for that."))
 
 
 def _as_lines(data: RiskData) -> RiskData:
@@ -119,8 +119,12 @@ def _review_rivals(fit: RiskFitted) -> Review:
             is_lost = other / own < 1 / 3 or other_error > _VAGUER * error
             if gap > _DIFFERS or (abs(own) > 2 * error and is_lost):
                 found.cautions.append(
-                    f"{shown}: the evidence on it comes from comparing {compared}, which may "
-                    f"differ in effort. Consider {Term(option)}."
+                    Advice(
+                        f"{shown}: the evidence on it comes from comparing {compared}, which "
+                        "may differ in effort. Consider ",
+                        Remedy(terms=(option,)),
+                        ".",
+                    )
                 )
             else:
                 found.notes.append(f"{shown}.")
@@ -146,9 +150,10 @@ def scores(fit: RiskFitted) -> list[Scores]:
             hazards.all_columns(data, data.frame),
             outcome=["_event", "_days"],
             exempt=grouped_by["strata"],
-            remedy=lambda column: (
-                f"Add {Term(f'cluster({column})')} to the formula, or strata({column}) to compare "
-                "only within it."
+            remedy=lambda column: Advice(
+                "Add ",
+                Remedy(terms=(f"cluster({column})",)),
+                f" to the formula, or strata({column}) to compare only within it.",
             ),
             is_robust=bool(clusters),
         )

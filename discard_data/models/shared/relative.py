@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from discard_data.advice import Advice, Remedy
 from discard_data.errors import InputError
 from discard_data.fitting.definition import Fitted
 from discard_data.fitting.prepared import Prepared
@@ -108,9 +109,12 @@ def changes_catchability(column: str) -> bool:
 
 def catchability_cautions(design: Design) -> list[str]:
     return [
-        f"{name} also changes whether a fish is caught and reported, which is not death, and tag "
-        "returns cannot tell the two apart. Unless it is death, use "
-        f"{Option('formula', 'reporting', '~ ' + name)}."
+        Advice(
+            f"{name} also changes whether a fish is caught and reported, which is not death, and "
+            "tag returns cannot tell the two apart. Unless it is death, use ",
+            Remedy(formula=name, part="reporting"),
+            ".",
+        )
         for name in design.covariates
         if changes_catchability(name)
     ]

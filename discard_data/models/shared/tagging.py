@@ -5,11 +5,12 @@ from datetime import date, datetime
 import numpy as np
 import polars as pl
 
+from discard_data.advice import Advice, Remedy
 from discard_data.errors import InputError
 from discard_data.fitting.checks import Check
 from discard_data.fitting.checks.dropped_rows import LEAST_SHIFT, Outcome, Outcomes
 from discard_data.fitting.rows import Rows
-from discard_data.remedies import Option, Phrase
+from discard_data.remedies import Option
 from discard_data.store.tables import Tables
 from discard_data.text import counted
 
@@ -100,8 +101,9 @@ def lost_recaptures(tables: Tables, data: Rows) -> list[Check]:
 def remedy_for_clustering(part: str, column: str) -> str:
     """`part` is the formula of the chance of a recapture."""
     if column == "cell":
-        return f"Let recapture differ, with {Option('formula', part, '~ factor(cell)')}."
-    return (
-        f"This model has no random effect for it, but {Phrase('model', 'relative-risk')} takes "
-        f"cluster(). If {column} is a condition and not a grouping, put it in a formula."
+        return Advice("Let recapture differ, with ", Remedy(formula="factor(cell)", part=part), ".")
+    return Advice(
+        "This model has no random effect for it, but ",
+        Remedy(model="relative-risk"),
+        f" takes cluster(). If {column} is a condition and not a grouping, put it in a formula.",
     )

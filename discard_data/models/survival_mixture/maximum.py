@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 from scipy.linalg import block_diag
 
+from discard_data.advice import Advice
 from discard_data.draws import stack
 from discard_data.engines.optimiser import hessian
 from discard_data.engines.profile import Limit, profile
@@ -96,7 +97,7 @@ def estimate(model: MixtureSettings, data: MixtureData, seed: int, draws: int) -
         for at in np.flatnonzero(inside)[(np.abs(directions[:, flat]) > 0.2).any(axis=1)]
     ]
     limits = [objective.label(at) for at in np.flatnonzero(at_limit)]
-    more_starts = f"Try {Option('set', 'starts', '200')}. {USE_PRIORS}"
+    more_starts = Advice(f"Try {Option('set', 'starts', '200')}. ", USE_PRIORS)
     checks = [
         Check.converged(chosen["converged"], "The optimiser", more_starts),
         Check(
@@ -104,7 +105,9 @@ def estimate(model: MixtureSettings, data: MixtureData, seed: int, draws: int) -
             not limits,
             len(limits),
             f"On a boundary: {listed(limits) or 'nothing'}.",
-            f"The data set a limit there on one side only, and Wald intervals fail. {USE_PRIORS}",
+            Advice(
+                "The data set a limit there on one side only, and Wald intervals fail. ", USE_PRIORS
+            ),
         ),
         Check(
             "hessian",

@@ -4,19 +4,20 @@ from typing import TypedDict
 
 import numpy as np
 
+from discard_data.advice import NUTS, Advice
 from discard_data.engines.optimiser import minimise
 from discard_data.engines.threads import in_threads
 from discard_data.errors import FitError
 from discard_data.fitting.checks import Check
 from discard_data.models.survival_mixture.objective import Objective
-from discard_data.remedies import Option, Phrase
+from discard_data.remedies import Phrase
 from discard_data.text import counted
 
 _SAME_VALUE = 1e-3
 _SPIKE_SHAPE = 20.0
 _NOTABLE, _WITHIN_REACH = 0.02, 6.0  # in mortality, and in log-likelihood
 _WORTH_A_THREAD = 100_000  # starts times rows
-USE_PRIORS = f"Simplify the formulas, fix that part, or use {Option('method', 'nuts')}."
+USE_PRIORS = Advice("Simplify the formulas, fix that part, or use ", NUTS, ".")
 
 
 class Optimum(TypedDict, total=False):
@@ -87,7 +88,7 @@ def rival_check(chosen: Optimum, optima: list[Optimum]) -> Check:
         not close,
         len(close),
         finding,
-        f"The data cannot choose between them; see {Phrase('optima')}. {USE_PRIORS}",
+        Advice(f"The data cannot choose between them; see {Phrase('optima')}. ", USE_PRIORS),
     )
 
 
@@ -108,9 +109,9 @@ def commoner_optimum(chosen: Optimum, optima: list[Optimum]) -> list[str]:
         rate = f" and {name} {optimum['mortality'][name]:.3f}" if name else ""
         return f"shape {optimum['shape']:.3g}{rate}"
 
-    return [
+    finding = (
         f"Only {counted(chosen['starts'], 'start')} reached this optimum ({described(chosen)}), "
         f"which may be a spike on a few deaths. {rival['starts']} reached a rival "
-        f"({described(rival)}), {gap:.1f} lower in log-likelihood. See {Phrase('optima')}, or use "
-        f"{Option('method', 'nuts')}."
-    ]
+        f"({described(rival)}), {gap:.1f} lower in log-likelihood."
+    )
+    return [Advice(f"{finding} See {Phrase('optima')}, or use ", NUTS, ".")]

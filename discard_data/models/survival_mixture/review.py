@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 from scipy.special import pdtrc
 
+from discard_data.advice import NUTS, Advice, Remedy
 from discard_data.fitting.checks import Review
 from discard_data.fitting.checks.controls import review_controls
 from discard_data.fitting.checks.scores import Scores
@@ -23,7 +24,6 @@ from discard_data.models.survival_mixture.parts import (
     shapes,
 )
 from discard_data.models.survival_mixture.settings import MixtureFitted
-from discard_data.remedies import Option, Phrase
 from discard_data.store.columns import distinct_rows
 
 _LEVELLED_OFF = 0.95
@@ -52,9 +52,12 @@ def _still_dying(fit: MixtureFitted) -> list[str]:
     ):
         return []
     return [
-        f"{finding} Either release deaths go on, and mortality is too low, or deaths from "
-        "captivity count as release deaths. Monitor for longer, or add "
-        f"{Option('formula', 'natural', '~ 1')}."
+        Advice(
+            f"{finding} Either release deaths go on, and mortality is too low, or deaths from "
+            "captivity count as release deaths. Monitor for longer, or add ",
+            Remedy(formula="1", part="natural"),
+            ".",
+        )
     ]
 
 
@@ -65,17 +68,23 @@ def _delay(fit: MixtureFitted) -> list[str]:
         fit.method == "nuts" and deaths >= _DEATHS_FOR_A_DELAY * len(design.names)
     ):
         return []
-    advice = f" Use {Option('method', 'nuts')} for it." if fit.method == "ml" else ""
+    advice = Advice(" Use ", NUTS, " for it.") if fit.method == "ml" else ""
     return [
-        f"A delay rests on the first few of the {deaths:,} deaths, and tends to come out late. Its "
-        f"intervals, and those of the rate and shape, can be too narrow.{advice}"
+        Advice(
+            f"A delay rests on the first few of the {deaths:,} deaths, and tends to come out late. "
+            "Its intervals, and those of the rate and shape, can be too narrow.",
+            advice,
+        )
     ]
 
 
 def _remedy_for_clustering(has_groups: bool, column: str) -> str:
-    term = f"{Option('set', 'random', column)} {Option('method', 'nuts')}"
-    advice = f"Use {Phrase('model', 'joint')}, for several terms," if has_groups else f"Add {term}"
-    return f"{advice} or, if {column} is a condition and not a grouping, put it in a formula."
+    advice = Advice("Add ", Remedy(random=column, method="nuts"))
+    if has_groups:
+        advice = Advice("Use ", Remedy(model="joint"), ", for several terms,")
+    return Advice(
+        advice, f" or, if {column} is a condition and not a grouping, put it in a formula."
+    )
 
 
 def scores(fit: MixtureFitted) -> list[Scores]:

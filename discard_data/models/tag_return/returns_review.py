@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
+from discard_data.advice import Advice, Remedy
 from discard_data.draws import Values, blocks
 from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.checks.counts import pearson_p_value
@@ -12,7 +13,6 @@ from discard_data.formulas.design import Design
 from discard_data.models.tag_return.likelihood import Survival, recapture_chances
 from discard_data.models.tag_return.preparation import NEVER
 from discard_data.models.tag_return.settings import TagData
-from discard_data.remedies import Option
 
 DRAWS = 60
 
@@ -73,9 +73,12 @@ def review_timing(data: TagData, design: Design, expected: Expected, level: floa
     observed = np.bincount(periods, minlength=len(expected.by_period))
     if (p_value := pearson_p_value(observed, expected.by_period, 2)) < level:
         found.cautions.append(
-            "Recaptures rise and fall over the study in a way that effort does not explain (p = "
-            f"{p_value:.1g}), which can pass for the effect of a seasonal covariate. Check the "
-            "effort table and study_end, or add "
-            f"{Option('formula', 'encounter', '~ (1 | period)')}."
+            Advice(
+                "Recaptures rise and fall over the study in a way that effort does not explain "
+                f"(p = {p_value:.1g}), which can pass for the effect of a seasonal covariate. "
+                "Check the effort table and study_end, or add ",
+                Remedy(formula="(1 | period)", part="encounter"),
+                ".",
+            )
         )
     return found

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
+from discard_data.advice import Advice, Remedy
 from discard_data.draws import blocks
 from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.checks.scores import Scores
@@ -22,7 +23,7 @@ from discard_data.models.tag_return.returns_review import (
 )
 from discard_data.models.tag_return.settings import TagFitted
 from discard_data.prediction.summaries import summarise
-from discard_data.remedies import Option, Term
+from discard_data.remedies import Option
 from discard_data.text import listed, squash
 
 _MOST_FISH = 5000
@@ -98,8 +99,10 @@ def _review_terms(fit: TagFitted, expected: Expected) -> Review:
             if unsupported
             else "No threshold adds mortality that the recaptures do not show."
         )
-        linear = " ".join(str(Term(name)) for term in unsupported for name in names_in(term))
-        remedy = f"A threshold can only add mortality. Drop it, or make it linear: {linear}."
+        linear = Remedy(terms=tuple(name for term in unsupported for name in names_in(term)))
+        remedy = Advice(
+            "A threshold can only add mortality. Drop it, or make it linear: ", linear, "."
+        )
         found.checks.append(Check("thresholds", not unsupported, len(unsupported), finding, remedy))
     return found
 
