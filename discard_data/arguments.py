@@ -10,6 +10,7 @@ from typing import Literal, ParamSpec, TypeVar, Union, Unpack, get_args, get_ori
 from typing_extensions import get_protocol_members, is_protocol
 
 from discard_data.errors import ArgumentError, DiscardDataError
+from discard_data.inputs import one_command
 from discard_data.text import choose_from, listed
 
 Arguments = ParamSpec("Arguments")
@@ -94,7 +95,8 @@ def explained(function: Callable[Arguments, Result]) -> Callable[Arguments, Resu
     @wraps(function)
     def call(*given: Arguments.args, **named: Arguments.kwargs) -> Result:
         try:
-            return function(*given, **named)
+            with one_command():
+                return function(*given, **named)
         except (TypeError, AttributeError, ValueError) as error:
             if isinstance(error, DiscardDataError):
                 raise

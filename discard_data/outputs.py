@@ -1,15 +1,14 @@
 """Writing results: whole or not at all, and never at the cost of a file that is not ours.
 
 The user's cache holds a checksum of each file written. A file that still matches its own is
-replaced. Any other that stands in the way is renamed, with a warning.
+replaced. Any other that stands in the way is renamed, with a warning, unless the command has
+read it: then nothing is written.
 """
 
 import filecmp
 import hashlib
 import itertools
 import os
-import re
-import shutil
 import uuid
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
@@ -19,17 +18,12 @@ from platformdirs import user_cache_path
 
 from discard_data.errors import InputError, warn
 from discard_data.files import PathLike, cannot_write, write_synced
+from discard_data.inputs import require_unread
+from discard_data.scratch import is_scratch, scratch_in, sweep
 from discard_data.text import listed
 
-_SCRATCH = re.compile(r"\.[0-9a-f]{32}\.partial")
-
-
-def _scratch_in(folder: Path) -> Path:
-    return folder / f".{uuid.uuid4().hex}.partial"
-
-
-def _is_scratch(path: Path) -> bool:
-    return any(map(_SCRATCH.fullmatch, path.parts))
+# In a scratch folder, it has the files that were replaced, and an entry named as the marker is.
+_MOVING = "moving"
 
 
 def _receipt(path: Path) -> Path:
@@ -45,7 +39,7 @@ def _checksum(path: Path) -> bytes:
 def _record(path: Path, output: Path) -> None:
     """`output` is what was asked for: the file itself, or a folder that it is part of."""
     with suppress(OSError):  # with no receipt the file is only kept, where it could have gone
-        if not _is_scratch(path):
+        if not is_scratch(path):
             _receipt(path).parent.mkdir(parents=True, exist_ok=True)
             _receipt(path).write_bytes(_checksum(path) + b" " + os.fsencode(output))
 
@@ -60,7 +54,7 @@ def _written_for(path: Path) -> Path | None:
 
 
 def _is_replaceable(old: Path, new: Path | None) -> bool:
-    if _is_scratch(old) or _written_for(old):
+    if is_scratch(old) or _written_for(old):
         return True
     return new is not None and not old.is_symlink() and filecmp.cmp(old, new, shallow=False)
 
@@ -81,18 +75,17 @@ def _warn_of_kept(kept: dict[Path, Path]) -> None:
 
 def write_file(path: PathLike, content: str | bytes) -> Path:
     target, kept = Path(path).expanduser().resolve(), {}
-    partial = _scratch_in(target.parent)
     if target.exists() and not target.is_file():
         raise InputError(f"{path} is a folder or a device. Name a file to write.")
+    require_unread([target])
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
+        sweep(target.parent)
+        with scratch_in(target.parent) as scratch:
+            partial = scratch / "new"
             write_synced(partial, content.encode() if isinstance(content, str) else content)
             if target.exists() and not _is_replaceable(target, partial):
                 kept[target] = target.rename(_unused_name(target))
             partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
     except OSError as error:
         raise cannot_write(path, error) from error
     _record(target, target)
@@ -105,9 +98,12 @@ def require_replaceable(folder: PathLike, marker: str) -> None:
     target = Path(folder).expanduser().resolve()
     if target.is_file():
         raise InputError(f"{folder} is a file. Name a folder to write into.")
-    entries = [path.name for path in target.iterdir()] if target.is_dir() else []
-    was_interrupted = any(map(_SCRATCH.fullmatch, entries))
-    if entries and marker not in entries and not was_interrupted:
+    entries = list(target.iterdir()) if target.is_dir() else []
+    names = [path.name for path in entries if not is_scratch(Path(path.name))]
+    # The marker is away while a run replaces its own results, and the run may be killed then.
+    was_cut_short = any(os.path.lexists(p / _MOVING / marker) for p in entries if is_scratch(p))
+    if names and marker not in names and not was_cut_short:
+        sweep(target, target.parent)
         raise InputError(f"{folder} already holds other files. Name a new or empty folder.")
 
 
@@ -133,14 +129,16 @@ def _move_in(scratch: Path, target: Path, marker: str, stale: Collection[str]) -
     """A file at a time, so that nothing else is touched. The marker goes first, and comes last."""
     new = {target / file.relative_to(scratch): file for file in _files(scratch)}
     names = {entry.name for entry in scratch.iterdir()} | set(stale)
-    moves, kept, done = [], {}, []
+    moves, kept, done, replaced = [], {}, [], scratch.parent / _MOVING
     for entry in (target / name for name in sorted(names, key=lambda name: (name != marker, name))):
         spent = _in_the_way(entry, new) if os.path.lexists(entry) else []
         if spent is None:
             kept[entry] = _unused_name(entry)
             moves.append((entry, kept[entry]))
         else:
-            moves += [(file, _scratch_in(scratch)) for file in spent]
+            moves += [(file, replaced / uuid.uuid4().hex) for file in spent]
+    require_unread(file for source, _ in moves for file in _files(source))
+    (replaced / marker).mkdir(parents=True)
     moves += [(new[path], path) for path in sorted(new, key=lambda path: path == target / marker)]
     try:
         for source, destination in moves:
@@ -164,17 +162,15 @@ def new_folder(folder: PathLike, marker: str, stale: Collection[str] = ()) -> It
     """
     require_replaceable(folder, marker)
     target = Path(folder).expanduser().resolve()
-    is_new = not target.exists()
-    scratch = _scratch_in(target.parent if is_new else target)
     try:
-        scratch.mkdir(parents=True)
-        yield scratch
-        if target.exists():
-            _move_in(scratch, target, marker, stale)
-        else:
-            for path in _files(scratch.rename(target)):
-                _record(path, target)
+        sweep(target, target.parent)
+        with scratch_in(target if target.exists() else target.parent) as scratch:
+            (new := scratch / "new").mkdir()
+            yield new
+            if target.exists():
+                _move_in(new, target, marker, stale)
+            else:
+                for path in _files(new.rename(target)):
+                    _record(path, target)
     except OSError as error:
         raise cannot_write(folder, error) from error
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)

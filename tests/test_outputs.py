@@ -1,6 +1,9 @@
 """Results replace our own earlier ones, and never cost the user a file."""
 
 import os
+import signal
+import subprocess
+import sys
 
 import polars as pl
 import pytest
@@ -92,3 +95,51 @@ def test_a_command_does_not_write_over_what_it_reads(tmp_path):
     ):
         assert "is read by this command" in cli(*command, check=False).stderr
     assert texts(tmp_path) == {"trips.csv": "date\n2022-01-01\n"}
+
+
+def test_no_result_takes_the_place_of_an_input(tmp_path):
+    fish = "time_h,censoring\n" + "5,none\n96,right\n" * 10
+    file = written(tmp_path / "fish.csv", fish)
+    (tmp_path / "link.csv").hardlink_to(file)
+    for out in (file, tmp_path / "link.csv"):
+        with pytest.raises(dd.InputError, match="is read by this command"):
+            dd.kaplan_meier(file, out=out)
+    rates = written(tmp_path / "mortality.csv", "dead\n" + "0\n1\n" * 20)
+    fit = dd.DeadOrAlive().fit(rates, method="ml", draws=50)
+    with pytest.raises(dd.InputError, match=r"mortality\.csv is read by this command"):
+        dd.analyse(rates, out=tmp_path, report=False, fits=fit)
+    assert set(texts(tmp_path)) == {"fish.csv", "link.csv", "mortality.csv"}
+    assert file.read_text() == fish
+    assert rates.read_text().startswith("dead")
+
+
+WRITER = """
+import sys
+from discard_data.outputs import new_folder
+with new_folder(sys.argv[1], "marker") as scratch:
+    (scratch / "records").write_text("a vessel's")
+    print(flush=True)
+    input()
+"""
+
+
+def test_a_killed_runs_records_go_with_the_next_run_but_a_live_runs_stay(tmp_path):
+    (tmp_path / "here").mkdir()
+    written(tmp_path / "here/mine", "the user's")
+    command = [sys.executable, "-c", WRITER, tmp_path / "here/out"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as job:
+        job.stdout.readline()
+        run_into(tmp_path / "here/other", {"marker": "1"})
+        assert list(tmp_path.rglob("records"))
+        job.send_signal(signal.SIGKILL)
+    run_into(tmp_path / "elsewhere/out", {"marker": "1"})
+    assert set(texts(tmp_path)) == {"here/mine", "here/other/marker", "elsewhere/out/marker"}
+
+
+def test_a_leftover_does_not_open_a_folder_of_other_files(tmp_path):
+    written(tmp_path / "mine", "the user's")
+    (leftover := tmp_path / f".{'0' * 32}.partial").mkdir()
+    written(leftover / "records", "a vessel's")
+    with pytest.raises(dd.InputError, match="already holds other files"):
+        run_into(tmp_path, {"marker": "1"})
+    assert set(texts(tmp_path)) == {"mine"}

@@ -11,25 +11,58 @@ from discard_data.remedies import Language
 
 NAMES: dict[Language, str] = {"shell": "analysis.sh", "python": "analysis.py", "r": "analysis.R"}
 _WIDTH = 88
+# Each finds its own folder, so that a copy of that folder leaves the original alone.
 _OPENINGS = {
-    "shell": "#!/bin/sh\n# {about}\nset -e\nout={out}\nstore={store}",
-    "python": "# {about}\nimport discard_data as dd\n\nout = {out}\nstore = dd.Store({store})",
-    "r": "# {about}\nlibrary(discarddata)\n\nout <- {out}\nstore <- dd_store({store})",
+    "shell": """#!/bin/sh
+# {about}
+set -e
+here=$(dirname -- "$0")
+here=$(CDPATH= cd -- "$here" && pwd)
+out="$here/rerun"
+store={store}""",
+    "python": """# {about}
+from pathlib import Path
+
+import discard_data as dd
+
+here = Path(globals().get("__file__", "analysis.py")).resolve().parent
+out = here / "rerun"
+store = dd.Store({store})""",
+    "r": """# {about}
+library(discarddata)
+
+# This file, whether it is sourced, given to Rscript, or pasted in its own folder.
+sourced <- lapply(rev(sys.frames()), function(frame) {{
+  if (is.null(frame$owd)) frame$ofile else "analysis.R"
+}})
+given <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
+script <- c(unlist(sourced), gsub("~+~", " ", given, fixed = TRUE), "analysis.R")[1]
+here <- normalizePath(dirname(script))
+out <- file.path(here, "rerun")
+store <- dd_store({store})""",
 }
-_ABOUT = "The analysis in report.html. Edit it and run it: the results go to the folder below."
+_ABOUT = "The analysis in report.html. Edit it and run it: the results go to rerun, beside it."
 _STORE = Code('"$store"', "store", "store")
 
 
 def _within(name: str) -> Code:
-    return Code(f'"$out/{name}"', f'out + "/{name}"', f'file.path(out, "{name}")')
+    return Code(f'"$out/{name}"', f'out / "{name}"', f'file.path(out, "{name}")')
 
 
-def saved_fit(folder: Path) -> Code:
-    path = literal(folder, "python")
-    return Code(literal(folder, "shell"), f"dd.load_fit({path})", f"dd_load({path})")
+def located(path: Path, home: Path) -> Code:
+    """A path within the scripts' `home` moves with them."""
+    if not path.resolve().is_relative_to(home.resolve()):
+        return Code(*(literal(path, language) for language in NAMES))
+    name = path.resolve().relative_to(home.resolve()).as_posix()
+    shell, python, r = (literal(name, language) for language in NAMES)
+    return Code(f'"$here"/{shell}', f"here / {python}", f"file.path(here, {r})")
 
 
-def saved_baseline(folder: Path, at: Mapping[str, object]) -> Code:
+def saved_fit(folder: Code) -> Code:
+    return Code(folder.shell, f"dd.load_fit({folder.python})", f"dd_load({folder.r})")
+
+
+def saved_baseline(folder: Code, at: Mapping[str, object]) -> Code:
     fit = saved_fit(folder)
     return Code(
         " ".join([fit.shell, *arguments({"baseline_at": at}, "shell")]),
@@ -42,7 +75,7 @@ def saved_baseline(folder: Path, at: Mapping[str, object]) -> Code:
 class Script:
     """With no `imports`, it starts from `store`. A fit that was given, and not planned, is code."""
 
-    out: Path
+    home: Path
     store: Path
     imports: Sequence[Imported]
     fits: Sequence[Plan | Code]
@@ -50,7 +83,8 @@ class Script:
     question: Mapping[str, object]
 
     def _import(self, one: Imported, language: Language) -> str:
-        source, options = literal(one.source, language), arguments(one.options, language)
+        path = located(one.source, self.home) if isinstance(one.source, Path) else one.source
+        source, options = literal(path, language), arguments(one.options, language)
         if language == "shell":
             return call(
                 f"discard-data import {one.table} {source}",
@@ -64,9 +98,8 @@ class Script:
         return call("store.add", given, language, _WIDTH)
 
     def text(self, language: Language) -> str:
-        store = _within("store") if self.imports else self.store
-        paths = {"out": literal(self.out, language), "store": literal(store, language)}
-        blocks = [_OPENINGS[language].format(about=_ABOUT, **paths)]
+        store = _within("store") if self.imports else located(self.store, self.home)
+        blocks = [_OPENINGS[language].format(about=_ABOUT, store=literal(store, language))]
         blocks.append("\n".join(self._import(one, language) for one in self.imports))
         fits = []
         for at, fit in enumerate(self.fits):

@@ -10,6 +10,7 @@ import polars as pl
 
 from discard_data.analysis import scripts
 from discard_data.analysis.answer import ENDS, Answer, dead_discards_of, holding_all
+from discard_data.analysis.calls import Code
 from discard_data.analysis.importing import Imported
 from discard_data.analysis.question import Question
 from discard_data.analysis.remedying import Search
@@ -36,8 +37,9 @@ class Folder(NamedTuple):
         is_ours = path.is_relative_to(self.scratch)
         return self.final / path.relative_to(self.scratch) if is_ours else path
 
-    def keep(self, fit: Fit, name: str) -> Path:
-        return self.moved(fit.save(self.scratch / name, report=False))
+    def keep(self, fit: Fit, name: str) -> Code:
+        saved = fit.save(self.scratch / name, report=False)
+        return scripts.located(self.moved(saved), self.final)
 
 
 def _mortality(question: Question, answers: Sequence[Answer], cautions: int) -> pl.DataFrame:
@@ -92,7 +94,7 @@ def _script(
     ]
     engine = None if question.engine == "auto" else question.engine
     return scripts.Script(
-        folder.final / "rerun",
+        folder.final,
         folder.moved(question.store.path),
         files if len(files) == len(imports) else [],
         [plans.get(one) or scripts.saved_fit(path) for one, path in zip(held, saved)],

@@ -8,6 +8,7 @@ import gc
 import os
 import sys
 import warnings
+from contextlib import AbstractContextManager, nullcontext
 
 from discard_data.cli import (  # noqa: F401
     analysing,
@@ -33,6 +34,14 @@ BAD_INPUT = 2
 add_examples(app)
 
 
+def _temporary_files() -> AbstractContextManager[None]:
+    if sys.argv[1:2] != ["analyse"]:
+        return nullcontext()
+    from discard_data.scratch import temporary_files_swept
+
+    return temporary_files_swept()
+
+
 @collecting_rarely()
 def main() -> None:
     atexit.register(gc.freeze)  # or else Python searches for garbage once more as it exits
@@ -48,7 +57,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
     try:
-        with speaking("shell"):
+        with speaking("shell"), _temporary_files():
             app(prog_name="discard-data")
     except DiscardDataError as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)

@@ -4,6 +4,8 @@ from typing import TYPE_CHECKING
 
 from typer.core import TyperGroup
 
+from discard_data.inputs import one_command
+
 if TYPE_CHECKING:
     from typer._click import Context, HelpFormatter
 
@@ -28,6 +30,10 @@ TASKS = {
 
 
 class ByTask(TyperGroup):
+    def invoke(self, ctx: "Context") -> object:
+        with one_command():
+            return super().invoke(ctx)
+
     def format_commands(self, ctx: "Context", formatter: "HelpFormatter") -> None:
         widest = max(map(len, self.commands))
         for task, names in TASKS.items():

@@ -21,6 +21,7 @@ from discard_data.fitting.safeguards import safeguards
 from discard_data.fitting.saving import FORMAT_VERSION, MARKER
 from discard_data.formulas.design import Design
 from discard_data.ingest.as_read import AsRead
+from discard_data.inputs import note_input
 from discard_data.marks import from_disk
 from discard_data.prediction.estimand import Omitted
 from discard_data.remedies import Phrase
@@ -56,7 +57,7 @@ def load(folder: PathLike, build_model: Callable[[str, Mapping[str, object]], Mo
     saved = read_versioned(root / MARKER, FORMAT_VERSION)
 
     def frame(name: str) -> pl.DataFrame:
-        return pl.read_parquet((root / f"{name}.parquet").read_bytes())
+        return pl.read_parquet(note_input(root / f"{name}.parquet").read_bytes())
 
     try:
         table = frame("draws")

@@ -12,6 +12,7 @@ from zoneinfo import available_timezones
 
 from discard_data.errors import InputError
 from discard_data.files import PathLike
+from discard_data.inputs import note_input
 from discard_data.outputs import write_file
 from discard_data.remedies import Option, Phrase
 from discard_data.text import choose_from
@@ -173,7 +174,7 @@ class Layout:
             stated = asdict(mapping)
         elif mapping is not None:
             try:
-                stated = dict(json.loads(Path(mapping).read_bytes()))
+                stated = dict(json.loads(note_input(Path(mapping)).read_bytes()))
             except (OSError, ValueError, TypeError) as error:
                 raise InputError(
                     f"Cannot read the mapping {mapping}: {error}. Write one "

@@ -23,6 +23,7 @@ from discard_data.ingest.grid import BATCH_ROWS, Grid, Recogniser, typed_grid
 from discard_data.ingest.layout import Layout
 from discard_data.ingest.ss3.discards import Run
 from discard_data.ingest.ss3.report import is_a_report
+from discard_data.inputs import note_input
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -125,7 +126,7 @@ def _frame_grid(frame: pl.DataFrame) -> Grid:
 
 def _file_grid(path: Path, layout: Layout, recognise: Recogniser, scratch: Path) -> Grid:
     try:
-        size = path.stat().st_size
+        size = note_input(path).stat().st_size
         limits.require_within(path.name, "bytes", size, limits.FILE_BYTES, "Split it.")
         if not path.is_file():
             raise InputError(f"{path} is not a file. Name one that holds a table.")

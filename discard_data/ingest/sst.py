@@ -13,6 +13,7 @@ from discard_data.ingest.columns import units
 from discard_data.ingest.in_memory import read_frame
 from discard_data.ingest.layout import Layout, LayoutOptions
 from discard_data.ingest.sources import Source
+from discard_data.inputs import note_input
 from discard_data.remedies import Option
 from discard_data.schema import table_schema
 from discard_data.text import choose_from, counted, squash
@@ -164,7 +165,7 @@ def add_sst(
     )
     values = np.full(frame.height, np.nan)
     try:
-        opened = xarray.open_dataset(Path(grid).expanduser().resolve(strict=True))
+        opened = xarray.open_dataset(note_input(Path(grid).expanduser().resolve(strict=True)))
     except (OSError, ValueError) as error:
         raise InputError(
             f"Cannot read {grid} as NetCDF. Check the path, and that netCDF4 is installed."

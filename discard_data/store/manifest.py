@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Literal, TypedDict
 
 from discard_data.errors import StoreError
+from discard_data.inputs import note_input
 from discard_data.marks import for_disk, from_disk
 from discard_data.text import counted, listed
 
@@ -147,7 +148,7 @@ def other_place(place: str) -> str:
 def read_versioned(path: Path, newest: int) -> dict[str, Any]:
     """The JSON that describes a store or a fit, unless it is damaged or too new."""
     try:
-        content = dict(json.loads(path.read_bytes()))
+        content = dict(json.loads(note_input(path).read_bytes()))
         version = int(content["format_version"])
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise damaged(path, error) from error

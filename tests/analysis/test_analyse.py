@@ -58,10 +58,12 @@ def test_the_answer_is_the_fleets_and_the_scripts_repeat_it(tmp_path, monkeypatc
     assert '"<b>"' not in page
 
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    Path("my answer").rename("moved answer")
     for program, script in (("sh", "analysis.sh"), (sys.executable, "analysis.py")):
-        run(program, f"my answer/{script}", PATH=path)
-        assert answer_in("my answer/rerun/answer") == pytest.approx((estimate, lower, upper))
-        Path("my answer/rerun/answer/mortality.csv").write_text("")
+        run(program, f"moved answer/{script}", PATH=path)
+        assert answer_in("moved answer/rerun/answer") == pytest.approx((estimate, lower, upper))
+        Path("moved answer/rerun/answer/mortality.csv").write_text("")
+    assert not Path("my answer").exists()
     assert not Path("made").exists()
 
 

@@ -51,10 +51,11 @@ def test_an_analysis_and_its_r_script_give_the_same_numbers(rscript, tmp_path):
     code = """
     found <- discarddata::dd_analyse(dir(pattern = "csv$"), out = "answer", report = FALSE)
     stopifnot(found$ok, inherits(found$fit, "dd_fit"), identical(found$causes, character()))
-    source("answer/analysis.R")
+    file.rename("answer", "moved")
+    source("moved/analysis.R")
     """
     assert "Mortality is 0.1" in rscript(code, tmp_path).stdout
-    assert answer_in(tmp_path / "answer/rerun/answer") == answer_in(tmp_path / "answer")
+    assert answer_in(tmp_path / "moved/rerun/answer") == answer_in(tmp_path / "moved")
 
 
 @pytest.mark.slow

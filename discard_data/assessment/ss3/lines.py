@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from discard_data.errors import InputError
 from discard_data.files import PathLike
+from discard_data.inputs import note_input
 
 _BOM = "\xef\xbb\xbf"
 
@@ -35,7 +36,7 @@ class Text:
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path).expanduser()
         try:
-            content = self.path.read_bytes()
+            content = note_input(self.path).read_bytes()
         except OSError as error:
             raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
         if b"\0" in content:

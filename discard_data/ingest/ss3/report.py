@@ -11,6 +11,7 @@ import polars as pl
 from discard_data.errors import InputError
 from discard_data.files import PathLike
 from discard_data.ingest import limits
+from discard_data.inputs import note_input
 
 NUMBERS = {
     "DEFINITIONS": 1,
@@ -73,7 +74,7 @@ class Report:
 
     def _text(self, path: Path) -> str:
         try:
-            with path.open("rb") as file:
+            with note_input(path).open("rb") as file:
                 is_zipped = file.read(2) == b"\x1f\x8b"
             with gzip.open(path) if is_zipped else path.open("rb") as opened:
                 content = opened.read(limits.WHOLE_BYTES + 1)
