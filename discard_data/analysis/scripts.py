@@ -31,11 +31,13 @@ store = dd.Store({store})""",
     "r": """# {about}
 library(discarddata)
 
-# This file, whether it is sourced, given to Rscript, or pasted in its own folder.
+# This file, whether it is sourced, given to Rscript or R, or pasted in its own folder.
 sourced <- lapply(rev(sys.frames()), function(frame) {{
   if (is.null(frame$owd)) frame$ofile else "analysis.R"
 }})
-given <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
+words <- commandArgs()
+given <- sub("^--file=", "", grep("^--file=", words, value = TRUE))
+given <- c(given, words[which(words == "-f") + 1])
 script <- c(unlist(sourced), gsub("~+~", " ", given, fixed = TRUE), "analysis.R")[1]
 here <- normalizePath(dirname(script))
 out <- file.path(here, "rerun")
