@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from discard_data.errors import InputError
+from discard_data.errors import InputError, StoreError
 from discard_data.files import PathLike
 from discard_data.schema import TABLES
-from discard_data.store import views
-from discard_data.store.manifest import Import, Manifest, described
+from discard_data.store import ledger, views
+from discard_data.store.manifest import Import, Manifest, described, other_place
 from discard_data.store.review import as_findings, newly_found, recheck, rules_to_run, updated
 from discard_data.store.writing import commit, switch, writing
 from discard_data.text import choose_from, counted, fold, listed
@@ -82,13 +82,20 @@ def _reverse(root: Path, is_undo: bool) -> Correction:
         new = Manifest(
             generation=old.generation + 1, imports=imports, findings_file=change.findings_file
         )
+        for path in sorted(new.paths - old.paths):
+            if not ((root / path).exists() or (root / other_place(path)).exists()):
+                raise StoreError(
+                    f"That needs {root / other_place(path)}, which is gone, as after a prune on "
+                    "another computer. Nothing was changed. Restore it from a copy."
+                )
         inverse = old.change_to(new, change.action)
         stacks = ahead[:-1], [*behind, inverse]
         new.history, new.undone = stacks if is_undo else stacks[::-1]
         before = views.findings_frame(root, old)
         switch(root, staging, old, new)
         findings = newly_found(views.findings_frame(root, new), before)
-    said = effects(inverse.removed, change.removed)
+    removed = [entry for entry in old.imports if entry not in new.imports]
+    said = effects(removed, [entry for entry in new.imports if entry not in old.imports])
     return Correction(f"{'Undid' if is_undo else 'Redid'} {change.action}: {said}.", findings)
 
 
@@ -102,9 +109,8 @@ def redo(root: Path) -> Correction:
 
 def prune(root: Path) -> Correction:
     with writing(root) as (old, staging):
-        switch(
-            root, staging, old, replace(old, generation=old.generation + 1, history=[], undone=[])
-        )
+        new = replace(old, generation=old.generation + 1, history=[], undone=[])
+        switch(root, staging, old, new, spent=ledger.strays(root, old))
     return Correction(
         f"Forgot {counted(len(old.history) + len(old.undone), 'change')}, and deleted the rows "
         "that they held."

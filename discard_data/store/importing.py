@@ -23,6 +23,7 @@ from discard_data.schema import TABLES, table_schema
 from discard_data.store import views
 from discard_data.store.column_merging import reconcile_columns
 from discard_data.store.corrections import import_named
+from discard_data.store.ledger import CHOICES
 from discard_data.store.manifest import Derivation, Import, Manifest, described
 from discard_data.store.review import (
     as_findings,
@@ -96,15 +97,13 @@ class Proposal:
 
 
 def _earlier_import(kept: list[Import], reader: Reader, layout: Layout) -> Import | None:
-    """One file can give different rows, by its sheet or by the options that choose or make them."""
-    choices = ("values", "where", "derive", "recode")
     ours = (
         reader.grid.checksum,
         reader.grid.sheet,
-        *(getattr(layout, key) or None for key in choices),
+        *(getattr(layout, key) or None for key in CHOICES),
     )
     for entry in kept:
-        theirs = (entry.sha256, *(entry.layout.get(key) for key in ("sheet", *choices)))
+        theirs = (entry.sha256, *(entry.layout.get(key) for key in ("sheet", *CHOICES)))
         if entry.table == reader.table.name and theirs == ours:
             return entry
     return None

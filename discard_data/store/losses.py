@@ -9,10 +9,10 @@ import polars as pl
 from discard_data.errors import StoreError, warn
 from discard_data.remedies import Phrase
 from discard_data.schema import TABLES
-from discard_data.store import journal
+from discard_data.store import journal, ledger
 from discard_data.store.manifest import (
+    HISTORY,
     NAME,
-    OWN_FILE,
     Import,
     Manifest,
     described,
@@ -36,21 +36,26 @@ class Losses:
     is_behind: bool
 
 
-def unknown_to(root: Path, manifest: Manifest, imports: list[Import]) -> list[Import]:
-    """Those whose rows are on the disk, though `manifest` has no word of them."""
-    known = manifest.paths | manifest.retired_paths
-    return [e for e in imports if e.files[0] not in known and (root / e.files[0]).exists()]
+def unknown_to(manifest: Manifest, imports: list[Import]) -> list[Import]:
+    known = ledger.counts(manifest)
+    return [entry for entry in imports if ledger.key(entry.files[0]) not in known]
 
 
-def unlisted(root: Path, folders: list[str], known: set[str]) -> list[str]:
-    paths = (path for folder in folders for path in root.glob(f"data/{folder}/*.parquet"))
-    names = (path.relative_to(root).as_posix() for path in paths)
-    return sorted(name for name in names if OWN_FILE.fullmatch(name) and name not in known)
+def has_news(root: Path, state: Manifest, manifest: Manifest) -> bool:
+    """Whether `state` has word of a change that `manifest` has not."""
+    if not state.ledger:  # of format 3 or older, so only its files can tell
+        return any((root / e.files[0]).exists() for e in unknown_to(manifest, state.imports))
+    known = ledger.counts(manifest)
+    return any(count > known.get(name, 0) for name, count in state.ledger.items())
 
 
 def _bare_imports(root: Path, known: set[str]) -> list[Import]:
     found: dict[tuple[int, str], Import] = {}
-    for name in unlisted(root, [*TABLES, *(f"set_aside/{table}" for table in TABLES)], known):
+    for name in ledger.own_files(root):
+        if name.startswith(HISTORY) or Path(name).parent.name not in TABLES:
+            continue
+        if ledger.key(name) in known:
+            continue
         path = root / name
         number, table = int(path.name.partition("-")[0]), path.parent.name
         try:
@@ -78,11 +83,11 @@ def find_losses(root: Path, manifest: Manifest) -> Losses:
         copy
         for copy in (read_manifest(root, name) for name in journal.copies(root))
         if copy != manifest
-        and (copy.generation >= manifest.generation or unknown_to(root, manifest, copy.imports))
+        and (copy.generation >= manifest.generation or has_news(root, copy, manifest))
     ]
     states = [manifest, *rivals]
-    known = {path for state in states for path in state.paths | state.retired_paths}
-    bare = _bare_imports(root, known | journal.uncommitted(root))
+    known = {name for state in states for name in ledger.counts(state)}
+    bare = _bare_imports(root, known | set(map(ledger.key, journal.uncommitted(root))))
     is_behind = (
         bool(rivals)
         or any(has_moved(root, path) for path in manifest.paths)
@@ -97,7 +102,7 @@ def require_latest(root: Path, manifest: Manifest) -> None:
     if not (losses.is_behind or losses.bare) or read_manifest(root) != manifest:
         return
     imports = [entry for state in losses.states for entry in state.imports] + losses.bare
-    lost = described(unknown_to(root, manifest, imports))
+    lost = described(unknown_to(manifest, imports))
     if not losses.is_behind:
         warn(
             f"{root} holds rows that its {NAME} does not list, so they are not used: {lost}. To "

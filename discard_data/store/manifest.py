@@ -66,6 +66,7 @@ class Import:
     units: dict[str, str] = field(default_factory=dict)
     flags: list[str] = field(default_factory=list)
     derivation: Derivation | None = None
+    replaces: list[str] = field(default_factory=list)  # see ledger.originals
 
 
 @dataclass
@@ -102,6 +103,7 @@ class Manifest:
     findings_file: str | None = None
     history: list[Change] = field(default_factory=list)
     undone: list[Change] = field(default_factory=list)
+    ledger: dict[str, int] = field(default_factory=dict)  # see ledger.counts
 
     def of(self, table: str) -> list[Import]:
         return [entry for entry in self.imports if entry.table == table]
@@ -122,9 +124,12 @@ class Manifest:
         return self.paths | {f"{HISTORY}/{path}" for path in self.retired_paths}
 
     def change_to(self, later: "Manifest", action: str) -> Change:
-        ours, theirs = ({entry.id for entry in state.imports} for state in (self, later))
-        removed = [entry for entry in self.imports if entry.id not in theirs]
-        return Change(action, now(), sorted(theirs - ours), removed, self.findings_file)
+        """An import that loses or regains one of its two tables is both removed and added."""
+        ours, theirs = ({(e.id, e.table) for e in state.imports} for state in (self, later))
+        changed = {number for number, _ in ours ^ theirs}
+        removed = [entry for entry in self.imports if entry.id in changed]
+        added = sorted(changed & {entry.id for entry in later.imports})
+        return Change(action, now(), added, removed, self.findings_file)
 
     def content(self) -> bytes:
         content = asdict(self, dict_factory=_with_notes_for_disk)
@@ -184,6 +189,7 @@ def read_manifest(root: Path, name: str = NAME) -> Manifest:
             findings_file=content["findings_file"],
             history=changes["history"],
             undone=changes["undone"],
+            ledger=content.get("ledger", {}),
         )
     except (KeyError, TypeError) as error:
         raise damaged(root / name, error) from error

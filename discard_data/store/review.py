@@ -30,7 +30,7 @@ def rules_to_run(changed: Collection[str], available: Collection[str]) -> dict[s
     }
 
 
-def _repeats(
+def repeats(
     connection: duckdb.DuckDBPyConnection, manifest: Manifest, new: Import, own_table: str
 ) -> list[pl.DataFrame]:
     """Rows that are exact copies: of a row in the same file, or of one already stored."""
@@ -105,7 +105,7 @@ def review(
             failures = pl.concat(
                 [
                     runner.failures(staged, checks),
-                    *_repeats(connection, manifest, entry, reader.table.name),
+                    *repeats(connection, manifest, entry, reader.table.name),
                 ]
             )
             found.append(failures.with_columns(table_name=pl.lit(entry.table)))

@@ -9,6 +9,7 @@ import shutil
 import uuid
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
@@ -17,7 +18,7 @@ from filelock import FileLock, Timeout
 from discard_data.files import cannot_write, sync, write_synced
 from discard_data.marks import for_disk
 from discard_data.progress import say
-from discard_data.store import journal
+from discard_data.store import journal, ledger
 from discard_data.store.losses import require_latest
 from discard_data.store.manifest import NAME, Manifest, other_place, read_manifest
 from discard_data.validation.findings import with_messages
@@ -80,20 +81,21 @@ def switch(
     old: Manifest,
     new: Manifest,
     staged: Mapping[str, Path] | None = None,
-    copied: Collection[str] = (),
+    spent: Collection[str] = (),
 ) -> None:
     """Put `new` in force. Until it is, each file that moves is in both places.
 
     Args:
         staged: the new files, by their place to be.
-        copied: files whose rows are now in those.
+        spent: files to delete, beyond those that only `old` needs.
     """
+    new = replace(new, ledger=ledger.counts_after(old, new))
     sources = {place: root / other_place(place) for place in new.places} | dict(staged or {})
     # A damaged import, whose file is in neither place, can still be removed.
     moves = {
         p: source for p, source in sources.items() if source.exists() and not (root / p).exists()
     }
-    released = {*old.places, *map(other_place, old.places), *copied, *journal.copies(root)}
+    released = {*old.places, *map(other_place, old.places), *spent, *journal.copies(root)}
     journal.stage(
         staging, new, {"written": sorted(moves), "released": sorted(released - new.places)}
     )
@@ -103,16 +105,10 @@ def switch(
     sync(root)
 
 
-def commit(
-    root: Path,
-    staging: Path,
-    old: Manifest,
-    new: Manifest,
-    findings: pl.DataFrame,
-    action: str,
-    copied: Collection[str] = (),
-) -> None:
-    """Adopt the staged files of `new`, and make it the store's state, as a change to undo."""
+def adopted(
+    staging: Path, old: Manifest, new: Manifest, findings: pl.DataFrame, action: str
+) -> dict[str, Path]:
+    """Give `new` its findings, the places of its staged files, and a change that leads to `old`."""
     staged: dict[str, Path] = {}
 
     def adopt(path: str | Path, folder: str, number: int) -> str:
@@ -132,4 +128,15 @@ def commit(
                 adopt(path, f"set_aside/{entry.table}", entry.id) for path in entry.set_aside_files
             ]
     new.history, new.undone = [*old.history, old.change_to(new, action)], []
-    switch(root, staging, old, new, staged, copied)
+    return staged
+
+
+def commit(
+    root: Path, staging: Path, old: Manifest, new: Manifest, findings: pl.DataFrame, action: str
+) -> None:
+    """Adopt the staged files of `new`, and make it the store's state, as a change to undo."""
+    replaced = ledger.originals(entry for entry in old.imports if entry not in new.imports)
+    for entry in new.imports:
+        if entry.id > old.generation:
+            entry.replaces = sorted(replaced)
+    switch(root, staging, old, new, adopted(staging, old, new, findings, action))

@@ -1,5 +1,6 @@
 """A store among the user's own files, with manifests put back by backups and sync conflicts."""
 
+import hashlib
 import os
 import random
 import shutil
@@ -12,6 +13,7 @@ import pytest
 
 import discard_data as dd
 from discard_data.store import journal
+from discard_data.store.manifest import read_manifest
 from tests.helpers import ROOT, cli
 
 
@@ -26,6 +28,11 @@ def held(store):
 def everything_in(folder):
     files = (path for path in folder.rglob("*") if path.is_file() and path.name != ".lock")
     return {path: path.read_bytes() for path in files}
+
+
+def copy_over(source, target):
+    """As a file manager does: nothing is deleted."""
+    shutil.copytree(source, target, dirs_exist_ok=True)
 
 
 def test_a_folder_with_its_own_data_can_be_a_store(store):
@@ -78,6 +85,92 @@ def test_both_sides_of_a_sync_conflict_are_kept(store, tmp_path, longer):
     store.recover()
     assert held(store) == ([1, 2, 3, 4] if longer else [1, 2, 3])
     assert store.sql("SELECT count(*) FROM traced.observer").item() == len(held(store))
+
+
+@pytest.fixture
+def there(store, tmp_path):
+    """The same store on another computer."""
+    store.add("observer", trips(1))
+    return dd.Store(shutil.copytree(store.path, tmp_path / "there"))
+
+
+@pytest.mark.parametrize("only_data", [False, True])
+def test_a_file_imported_on_two_computers_counts_once(store, there, only_data):
+    for side in (store, there):
+        side.add("observer", trips(2, 3))
+    part = "data" if only_data else ""
+    copy_over(there.path / part, store.path / part)
+    assert "its rows are the same" in str(store.recover())
+    assert held(store) == [1, 2, 3]
+    assert pl.read_parquet(store.path / "data/observer").height == 3
+
+
+def test_two_computers_that_each_recover_agree(store, there, tmp_path):
+    for side in (store, there):
+        side.add("observer", trips(2))
+    earlier = [shutil.copytree(s.path, tmp_path / str(at)) for at, s in enumerate((there, store))]
+    for side, other, row in zip((store, there), earlier, (3, 4)):
+        side.add("observer", trips(row))
+        copy_over(other, side.path)
+        side.recover()
+    copy_over(there.path, store.path)
+    store.recover()
+    assert held(store) == [1, 2, 3, 4]
+
+
+def test_of_two_corrections_of_one_file_one_is_kept_and_the_other_named(store, there):
+    store.add("observer", trips(2), supersede=1)
+    there.add("observer", trips(3), replace=True)
+    copy_over(there.path, store.path)
+    with pytest.warns(dd.DataWarning, match="Left out 1 row.*another computer's version"):
+        store.recover()
+    assert held(store) in ([2], [3])
+    store.undo()
+    assert held(store) == [2, 3]
+
+
+def test_rows_that_two_computers_files_share_get_a_warning(store, there):
+    store.add("observer", trips(2, 3))
+    there.add("observer", trips(3, 4))
+    copy_over(there.path, store.path)
+    with pytest.warns(dd.DataWarning, match="an earlier import holds too"):
+        store.recover()
+
+
+def test_recover_waits_for_a_sync_that_has_not_finished(store, there):
+    store.add("observer", trips(2))
+    there.add("observer", trips(3))
+    copy_over(there.path / "history", store.path / "history")
+    with pytest.raises(dd.StoreError, match="is missing, with 1 row of observer"):
+        store.recover()
+    copy_over(there.path, store.path)
+    store.recover()
+    assert held(store) == [1, 2, 3]
+
+
+def test_a_backup_from_before_a_prune_by_an_earlier_release_brings_nothing_back(store, there):
+    store.add("observer", trips(2), replace=True)
+    store.prune()
+    for side in (store, there):
+        old = replace(read_manifest(side.path), ledger={}).content()
+        (side.path / journal.copies(side.path)[0]).unlink()
+        (side.path / "manifest.json").write_bytes(old)
+        spare = f"history/manifests/{hashlib.sha256(old).hexdigest()[:32]}.json"
+        (side.path / spare).write_bytes(old)
+    copy_over(there.path, store.path)
+    with pytest.warns(dd.DataWarning, match="Left out 1 row.*before a prune"):
+        store.recover()
+    assert held(store) == [2]
+
+
+def test_undo_brings_back_recaptures_that_came_on_the_rows_of_releases(store):
+    tags = {"tag_id": ["a", "b"], "date": ["2022-01-01"] * 2}
+    store.add("tag_releases", tags | {"recapture_date": ["2022-02-01", None]})
+    store.add("tag_recaptures", {"tag_id": ["b"], "date": ["2022-03-01"]}, replace=True)
+    for step, recaptured in ((store.undo, "a"), (store.redo, "b"), (store.undo, "a")):
+        step()
+        assert store.sql("SELECT tag_id FROM tag_fates WHERE recaptured").item() == recaptured
+        assert store.table("tag_releases").height == 2
 
 
 @pytest.mark.parametrize("version", ["1", "2", "3"])
@@ -174,30 +267,56 @@ def a_foreign_file(rng, store, turn):
     return {path: path.read_bytes()}
 
 
+def a_sync_conflict(rng, store, now, turn, folder):
+    """Two computers import one file, and each makes a change of its own. The rows then due."""
+    there, rows = dd.Store(shutil.copytree(store.path, folder)), now.rows | {turn}
+    for side, own in ((store, turn + 0.25), (there, turn + 0.5)):
+        side.add("observer", trips(turn))
+        if now.rows and rng.random() < 0.6:
+            gone = rng.choice(sorted(now.rows))
+            side.remove(side.sql(f"SELECT _import FROM raw.observer WHERE depth_m = {gone}").item())
+            rows -= {gone}
+        else:
+            side.add("observer", trips(own))
+            rows |= {own}
+        if rng.random() < 0.5:
+            side.prune()
+    copy_over(there.path, store.path)
+    return rows
+
+
 @pytest.mark.samples
-@pytest.mark.parametrize("seed", range(4))
-def test_any_run_of_changes_kills_foreign_files_and_restored_manifests(store, seed):
+@pytest.mark.parametrize("seed", range(3))
+def test_any_run_of_changes_kills_foreign_files_backups_and_syncs(store, seed, tmp_path):
     rng, manifest = random.Random(seed), store.path / "manifest.json"
     store.add("observer", trips(1))
     now, backups, foreign = Expected().changed_to({1}), [], {}
-    for turn in range(2, 62):
-        backups.append(manifest.read_bytes())
-        event = rng.choice(["change", "change", "kill", "kill", "foreign", "restore", "refused"])
+    events = ["change", "kill", "restore"] * 3 + ["foreign", "refused", "sync"]
+    for turn in range(2, 52):
+        backups.append(shutil.copytree(store.path, tmp_path / str(turn)) / manifest.name)
+        event, before = rng.choice(events), manifest.read_bytes()
         change, then = a_change(rng, store, now, turn)
         if event == "change":
             change()
             now = then
         elif event == "kill":
             was_killed = killed_at(rng.randrange(24), change)
-            if not was_killed or manifest.read_bytes() != backups[-1]:
+            if not was_killed or manifest.read_bytes() != before:
                 now = then
         elif event == "foreign":
             foreign |= a_foreign_file(rng, store, turn)
         elif event == "refused":
             with pytest.raises(dd.ValidationError):
                 store.add("observer", trips(-1))
-        elif (older := rng.choice(backups)) != backups[-1]:
-            manifest.write_bytes(older)
+        elif event == "sync":
+            now = Expected(a_sync_conflict(rng, store, now, turn, tmp_path / f"there {turn}"))
+            killed_at(rng.randrange(24), store.recover)
+            store.recover()
+            store.prune()
+        elif (older := rng.choice(backups)).read_bytes() != before:
+            if rng.random() < 0.7:
+                copy_over(older.parent, store.path)
+            manifest.write_bytes(older.read_bytes())
             with pytest.raises(dd.StoreError, match="recover"):
                 store.add("observer", trips(turn))
             killed_at(rng.randrange(12), store.recover)
