@@ -47,6 +47,12 @@ penalised_cox_model <- function(times, terms, wiggles, stratum, frailty, group, 
   model
 }
 
+# The fit is made at the last variance that was tried. The search's `theta` is its next guess.
+frailty_variance <- function(model) {
+  tried <- rbind(utils::tail(model$history, 1)[[1]]$history)
+  tried[nrow(tried), 1]
+}
+
 cox_numbers <- function(entry, exit, event, terms, wiggles, stratum, group, frailty, is_clustered,
                         with_checks) {
   colnames(terms) <- sprintf("term%d", seq_len(ncol(terms)))
@@ -69,9 +75,7 @@ cox_numbers <- function(entry, exit, event, terms, wiggles, stratum, group, frai
     converged = as.numeric(c(model$iter, 0)[1] < most_steps),
     residuals = as.numeric(model$residuals),
     effects = as.numeric(model$effects),
-    frailty = as.numeric(if (nzchar(frailty)) {
-      c(utils::tail(model$history, 1)[[1]]$theta, utils::tail(model$df, 1))
-    })
+    frailty = as.numeric(if (nzchar(frailty)) c(frailty_variance(model), utils::tail(model$df, 1)))
   )
   if (is_clustered && length(found$coefficients) > 0) {
     every <- cbind(terms, wiggles)

@@ -107,7 +107,8 @@ def test_groups_are_survivals(ours, theirs, tmp_path):
     fit = fitted(f"~ depth_m + {ours}", rows)
     script = (
         f"{OPENING} m <- coxph(Surv(time_h, died) ~ depth_m + {theirs}, d, outer.max = 50); "
-        "cat(AIC(m), coef(m), sqrt(m$var), sqrt(as.numeric(m$history[[1]]$theta)))"
+        "printed <- sub(' .*', '', sub('^[^=]*= *', '', summary(m)$print2)); "
+        "cat(AIC(m), coef(m), sqrt(m$var), sqrt(as.numeric(printed)))"
     )
     table = fit.summary()
     found = [fit.aic, *table["estimate", "se"].row(0), *table["estimate"][1:]]
