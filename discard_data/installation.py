@@ -41,7 +41,7 @@ def doctor() -> pl.DataFrame:
         ),
         ("great-expectations", _version("great-expectations"), "validation", None),
         ("R", r.version or None, "REML, lme4 and Cox fits", r.fault),
-        ("rpy2", r.rpy2, "optional: calling R faster than by Rscript", r.rpy2_obstacle()),
+        ("rpy2", r.rpy2, "optional: calling R faster than by Rscript", rbridge.rpy2_obstacle()),
         (
             "loo",
             r.packages.get("loo"),

@@ -1,5 +1,6 @@
 """R by either route, and leave-one-out with no R at all."""
 
+import os
 import shutil
 import sys
 from contextlib import contextmanager, nullcontext
@@ -56,8 +57,8 @@ def test_rscript_passes_on_text_warnings_and_errors_and_outlives_them(tmp_path):
             rbridge.call("metafor", "metafor_numbers", deaths=np.array([5, 11, 3]), **given)
         with pytest.raises(dd.SetupError, match="save_rds"):
             fit.r_object()
-        child._child_of(child.os.getpid()).process.kill()  # noqa: SLF001
-        child._child_of(child.os.getpid()).process.wait()  # noqa: SLF001
+        child._child_of(os.getpid()).process.kill()  # noqa: SLF001
+        child._child_of(os.getpid()).process.wait()  # noqa: SLF001
         fit.save_rds(tmp_path / "a model.rds")
     labels = "writeBin(charToRaw(paste(readRDS('a model.rds')$slab, collapse = '|')), 'labels')"
     run("Rscript", "-e", labels, cwd=tmp_path)
@@ -73,6 +74,22 @@ def test_reml_with_rpy2_hidden():
     )
     here = dd.Meta().fit(dd.load_dataset("red_snapper")).log_likelihood
     assert run(sys.executable, "-c", code).stdout == f"Rscript {here!r}\n"
+
+
+@pytest.mark.samples
+def test_an_rpy2_that_was_compiled_for_another_r_gives_way_to_rscript(tmp_path):
+    """Under current-stack.sh, the rpy2 of .venv is one. Otherwise a stand-in ends as it would."""
+    if "RPY2_CFFI_MODE" not in os.environ:
+        (tmp_path / "rpy2").mkdir()
+        (tmp_path / "rpy2/__init__.py").touch()
+        (tmp_path / "rpy2/rinterface.py").write_text("import os; os._exit(2)")
+    code = (
+        "import discard_data as dd; fit = dd.Meta().fit(dd.load_dataset('red_snapper')); "
+        "print(fit.versions['r_bridge'], dd.doctor().filter(component='rpy2')['fix'].item())"
+    )
+    said = run(sys.executable, "-c", code, PYTHONPATH=str(tmp_path), RPY2_CFFI_MODE="ANY").stdout
+    assert said.startswith("Rscript rpy2 cannot start R")
+    assert "compiled for another R" in said
 
 
 @pytest.mark.parametrize("route", [nullcontext, by_rscript])

@@ -9,6 +9,7 @@ from discard_data.engines.rbridge.calls import (
 )
 from discard_data.engines.rbridge.embedded import RObject
 from discard_data.engines.rbridge.probe import RStatus, probe
+from discard_data.engines.rbridge.trial import rpy2_obstacle
 
 __all__ = [
     "RObject",
@@ -18,5 +19,6 @@ __all__ = [
     "load_meanwhile",
     "probe",
     "route",
+    "rpy2_obstacle",
     "versions",
 ]

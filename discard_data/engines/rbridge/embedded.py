@@ -12,6 +12,7 @@ import numpy as np
 
 from discard_data.engines.rbridge.answer import Answer
 from discard_data.engines.rbridge.probe import probe
+from discard_data.engines.rbridge.trial import rpy2_obstacle
 from discard_data.errors import SetupError
 from discard_data.resources import shipped
 
@@ -63,7 +64,7 @@ def _to_r(r: Any, value: object) -> Any:
 @cache
 def obstacle() -> str | None:
     """Why rpy2 cannot be used, with the fix; None once it has started R."""
-    if obstacle := probe().rpy2_obstacle():
+    if obstacle := rpy2_obstacle():
         return obstacle
     try:
         _start()
