@@ -55,6 +55,12 @@ if ! cmp -s pyproject.toml "$stamp"; then
   cp pyproject.toml "$stamp"
 fi
 
+# The tests open our exports in a DuckDB of the age that DBeaver and R's duckdb may have.
+if [ "$mode" = dev ] && [ ! -d .venv/duckdb-1 ]; then
+  .venv/bin/python -m pip install --quiet --no-deps --only-binary :all: --target .venv/duckdb-1 \
+    'duckdb==1.1.3; python_version < "3.14"' 'duckdb==1.4.*; python_version >= "3.14"'
+fi
+
 # pip compiles what it copies, and an editable install copies nothing.
 .venv/bin/python -m compileall -q discard_data benchmarks tests
 

@@ -110,7 +110,13 @@ def redo(root: Path) -> Correction:
 def prune(root: Path) -> Correction:
     with writing(root) as (old, staging):
         new = replace(old, generation=old.generation + 1, history=[], undone=[])
-        switch(root, staging, old, new, spent=ledger.strays(root, old))
+        spent = ledger.strays(root, replace(new, ledger=ledger.counts(old)))
+        switch(root, staging, old, new, spent=spent)
+    if left := sorted(place for place in spent if (root / place).exists()):
+        raise StoreError(
+            f"The history of {root} is forgotten, but {listed(left)} could not be deleted. Close "
+            "any program that reads the store, check its permissions, and prune again."
+        )
     return Correction(
         f"Forgot {counted(len(old.history) + len(old.undone), 'change')}, and deleted the rows "
         "that they held."

@@ -1,7 +1,9 @@
 """A store, or the catalogue, as one ordinary DuckDB file."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,7 +15,7 @@ from discard_data.datasets.downloads import NotAtHandError
 from discard_data.datasets.entries import entries, list_datasets
 from discard_data.datasets.estimates import MEANINGS, estimates
 from discard_data.datasets.loading import table_of
-from discard_data.errors import InputError, heard, warn
+from discard_data.errors import InputError, StoreError, heard, warn
 from discard_data.files import PathLike
 from discard_data.outputs import write_file
 from discard_data.progress import say
@@ -28,6 +30,15 @@ from discard_data.store.tables import plain
 from discard_data.store.views import literal, quote
 
 Connection = duckdb.DuckDBPyConnection
+
+
+@contextmanager
+def _attached(connection: Connection, path: Path) -> Iterator[None]:
+    """The file as `out`, in the format that every DuckDB from 1.0 reads."""
+    connection.execute(f"ATTACH {literal(path)} AS out (STORAGE_VERSION 'v1.0.0')")
+    yield
+    # Closing would write the log into the file too, but it keeps quiet if that fails.
+    connection.execute("CHECKPOINT out")
 
 
 def _meanings(table: str) -> dict[str, str]:
@@ -48,10 +59,11 @@ def _copy(
 
 def _copy_store(root: Path, manifest: Manifest, path: Path) -> None:
     require_current(manifest)
-    path.unlink(missing_ok=True)  # from a try that a writer overtook
-    with views.connect(root, manifest) as connection:
+    for left in path.parent.iterdir():  # from a try that a writer overtook
+        left.unlink()
+    with views.connect(root, manifest) as connection, _attached(connection, path):
         views.define_records(connection, root, manifest)
-        connection.execute(f"ATTACH {literal(path)} AS out; CREATE SCHEMA out.set_aside")
+        connection.execute("CREATE SCHEMA out.set_aside")
         for name in TABLES:
             about, meanings = f"A row is {table_schema(name).row}.", _meanings(name)
             _copy(connection, f"main.{name}", name, about, meanings)
@@ -79,13 +91,11 @@ def _copy_store(root: Path, manifest: Manifest, path: Path) -> None:
             else:
                 kept.append(definition)
         macros = re.findall(r"CREATE MACRO .*?;", views.script("views.sql"), re.S)
-    with duckdb.connect(path) as written:
-        written.execute("".join(kept + macros))
+        connection.execute("USE out;" + "".join(kept + macros))
 
 
 def _copy_catalogue(path: Path) -> None:
-    with views.new_connection() as connection:
-        connection.execute(f"ATTACH {literal(path)} AS out")
+    with views.new_connection() as connection, _attached(connection, path):
 
         def add(name: str, frame: pl.DataFrame, about: str, meanings: Mapping[str, str]) -> None:
             connection.register("frame", plain(frame).to_arrow())
@@ -108,23 +118,57 @@ def _copy_catalogue(path: Path) -> None:
             add("estimates", estimates()[0], "A row is an estimate of mortality.", MEANINGS)
 
 
+def _require_closed(out: Path) -> None:
+    """A client's edits are in a log beside the file, which DuckDB would apply to a new one."""
+    if out.is_file():
+        with views.new_connection() as connection:
+            try:
+                connection.execute(f"ATTACH {literal(out)} AS old (TYPE duckdb, READ_ONLY)")
+            except duckdb.Error as error:  # any other file that is in the way gets renamed
+                if re.search("Could not set lock|already (open|attached)", str(error)):
+                    raise InputError(
+                        f"{out} is open in a DuckDB client, so it was left as it is. Close it "
+                        f"there, or name another file. DuckDB says: {error}"
+                    ) from error
+    if (log := out.with_name(f"{out.name}.wal")).exists():
+        raise InputError(
+            f"{log} holds edits that a client has not yet written into {out.name}, so nothing was "
+            "changed. Open and close that file in the client to keep them, delete the log to drop "
+            "them, or name another file."
+        )
+
+
+def _not_built(out: PathLike, error: Exception) -> StoreError:
+    cause = str(error).partition("\n")[0]
+    return StoreError(
+        f"Cannot write {out}, which is first built in the temporary folder: {cause}. Nothing was "
+        "changed. Check the free space there, or name another folder in TMPDIR."
+    )
+
+
 @explained
 def export_duckdb(out: PathLike, store: Store | PathLike | None = None) -> Path:
-    """Write a DuckDB file that any client opens: a store's tables and views, or else the catalogue.
+    """Write a file for DuckDB 1.0 or later: a store's tables and views, or else the catalogue.
 
     Each column's comment gives its meaning and unit. It is a copy, without later imports.
 
     >>> store = DeadOrAlive().simulate().to_store("simulated")
     >>> file = export_duckdb("study.duckdb", store)
     """
-    with TemporaryDirectory() as scratch:
-        path = Path(scratch) / "copy.duckdb"
-        if store is None:
-            _copy_catalogue(path)
-        else:
-            root = (store if isinstance(store, Store) else Store(store)).path
-            if root.resolve() in Path(out).expanduser().resolve().parents:
-                raise InputError(f"{out} is inside the store. Name a file elsewhere.")
-            say(f"Copying {root}")
-            with_manifest(root, lambda manifest: _copy_store(root, manifest, path))
-        return write_file(out, path.read_bytes())
+    target = Path(out).expanduser().resolve()
+    root = None if store is None else (store if isinstance(store, Store) else Store(store)).path
+    if root and root.resolve() in target.parents:
+        raise InputError(f"{out} is inside the store. Name a file elsewhere.")
+    try:
+        with TemporaryDirectory() as scratch:
+            path = Path(scratch) / "copy.duckdb"
+            if root is None:
+                _copy_catalogue(path)
+            else:
+                say(f"Copying {root}")
+                with_manifest(root, partial(_copy_store, root, path=path), partial(_not_built, out))
+            content = path.read_bytes()
+    except (OSError, duckdb.Error) as error:
+        raise _not_built(out, error) from error
+    _require_closed(target)
+    return write_file(out, content)

@@ -1,4 +1,4 @@
-"""Noticing that manifest.json is not the store's latest, as after a restored backup."""
+"""Noticing a damaged file, or that manifest.json is not the latest, as after a restored backup."""
 
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -15,6 +15,7 @@ from discard_data.store.manifest import (
     NAME,
     Import,
     Manifest,
+    damaged,
     described,
     other_place,
     read_manifest,
@@ -94,6 +95,21 @@ def find_losses(root: Path, manifest: Manifest) -> Losses:
         or (bool(bare) and not (root / NAME).exists())
     )
     return Losses(states, bare, is_behind)
+
+
+def rows_in(path: Path) -> pl.DataFrame:
+    try:
+        return pl.read_parquet(path.read_bytes())
+    except (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        raise damaged(path, error) from error
+
+
+def require_sound(root: Path, manifest: Manifest, error: Exception) -> None:
+    """After a failure, blame the store only for a file that `error` names, or an unreadable one."""
+    for path in (root / name for name in sorted(manifest.paths)):
+        if str(path) in str(error):
+            raise damaged(root, error) from error
+        rows_in(path)
 
 
 def require_latest(root: Path, manifest: Manifest) -> None:

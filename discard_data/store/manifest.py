@@ -165,7 +165,7 @@ def read_versioned(path: Path, newest: int) -> dict[str, Any]:
     return content
 
 
-def damaged(path: Path, error: Exception) -> StoreError:
+def damaged(path: Path, error: BaseException) -> StoreError:
     cause = str(error).partition("\n")[0]
     return StoreError(f"{path} is damaged or unreadable ({cause}). Restore it from a copy.")
 

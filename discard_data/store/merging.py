@@ -9,7 +9,7 @@ from discard_data.errors import StoreError
 from discard_data.remedies import Phrase
 from discard_data.store import journal, ledger
 from discard_data.store.ledger import key
-from discard_data.store.losses import Losses, has_moved, has_news, unknown_to
+from discard_data.store.losses import Losses, has_moved, has_news, rows_in, unknown_to
 from discard_data.store.manifest import NAME, Import, Manifest, described, read_manifest
 from discard_data.text import listed
 
@@ -48,7 +48,9 @@ def located(root: Path, entry: Import) -> Import:
     def find(path: str) -> str:
         found = [place for place in places if key(place) == key(path)]
         if found:
-            return str(root / min(found, key=lambda place: not place.endswith(path)))
+            file = root / min(found, key=lambda place: not place.endswith(path))
+            rows_in(file)  # a sync may have brought only part of it
+            return str(file)
         names = [n for n in (NAME, *journal.copies(root)) if path in read_manifest(root, n).paths]
         raise StoreError(
             f"{root / path} is missing, with {described([entry])}. Nothing was changed. Let the "
@@ -66,7 +68,7 @@ def _have_the_same_rows(root: Path, one: Held, other: Held) -> bool:
 
     def rows(held: Held, table: str) -> pl.DataFrame:
         paths = [p for e in held.entries if e.table == table for p in located(root, e).files]
-        parts = [pl.read_parquet(Path(path).read_bytes()) for path in paths]
+        parts = [rows_in(Path(path)) for path in paths]
         return pl.concat(parts, how="diagonal_relaxed").drop("_import").sort("_row")
 
     return sizes(one) == sizes(other) and all(
@@ -92,7 +94,7 @@ def _standing(root: Path, losses: Losses, base: Manifest) -> tuple[list[Held], d
     # A file under history/ that no manifest put there was taken out by a change that left none.
     retired = {key(path) for state in losses.states for path in state.retired_paths}
     seen = {key(path) for path in base.paths if has_moved(root, path)} - retired
-    standing = []
+    standing: list[Held] = []
     for source in (base, *others, None):
         found: dict[int, Held] = {}
         for entry in source.imports if source else losses.bare:

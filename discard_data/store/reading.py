@@ -15,8 +15,8 @@ from discard_data.schema import table_schema
 from discard_data.store import views
 from discard_data.store.columns import FLAG
 from discard_data.store.derived import require_current, staleness
-from discard_data.store.losses import require_latest
-from discard_data.store.manifest import NAME, Import, Manifest, damaged, read_manifest
+from discard_data.store.losses import require_latest, require_sound
+from discard_data.store.manifest import NAME, Import, Manifest, read_manifest
 from discard_data.store.tables import Tables
 from discard_data.text import fold
 from discard_data.validation.findings import Findings
@@ -24,8 +24,20 @@ from discard_data.validation.findings import Findings
 Result = TypeVar("Result")
 
 
-def with_manifest(root: Path, work: Callable[[Manifest], Result]) -> Result:
-    """Run `work` on one state of the store, starting again if a writer retires its files."""
+def _query_failed(error: Exception) -> Exception:
+    return InputError(f"The SQL failed. {error}")
+
+
+def with_manifest(
+    root: Path,
+    work: Callable[[Manifest], Result],
+    failed: Callable[[Exception], Exception] = _query_failed,
+) -> Result:
+    """Run `work` on one state of the store, starting again if a writer retires its files.
+
+    Args:
+        failed: gives the error to raise for a failure that is not the store's fault.
+    """
     require_latest(root, read_manifest(root))
     if not (root / NAME).exists():
         raise StoreError(
@@ -38,9 +50,8 @@ def with_manifest(root: Path, work: Callable[[Manifest], Result]) -> Result:
         except (duckdb.Error, OSError, pl.exceptions.PolarsError) as error:
             if read_manifest(root).generation != manifest.generation:
                 continue
-            if str(root) in str(error) or not isinstance(error, duckdb.IOException):
-                raise damaged(root, error) from error
-            raise InputError(f"The SQL failed. {error}") from error
+            require_sound(root, manifest, error)
+            raise failed(error) from error
 
 
 def _as_factor(values: pl.Series, entries: list[Import]) -> pl.Series:

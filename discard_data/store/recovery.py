@@ -9,7 +9,7 @@ from discard_data.errors import warn
 from discard_data.schema import TABLES
 from discard_data.store import ledger, views
 from discard_data.store.corrections import Correction, effects
-from discard_data.store.losses import find_losses
+from discard_data.store.losses import find_losses, rows_in
 from discard_data.store.manifest import (
     HISTORY,
     Import,
@@ -35,7 +35,7 @@ def _renumbered(root: Path, staging: Path, entry: Import, number: int) -> Import
 
     def staged(path: str) -> str:
         target = staging / f"{ledger.key(path)}.parquet"
-        rows = pl.read_parquet(Path(path).read_bytes())
+        rows = rows_in(Path(path))
         with target.open("wb") as file:
             rows.with_columns(_import=pl.lit(number, pl.Int32)).write_parquet(file)
         return str(target)
@@ -99,7 +99,7 @@ def _joined(root: Path, staging: Path, merger: Merger) -> tuple[Manifest, dict[s
         kept = [entry for entry in every if entry not in left_out]
         steps.append(replace(base, generation=steps[0].generation + 1, imports=kept))
     findings = [_reviewed(root, base, step, standing) for step in steps]
-    state, staged = replace(base, findings_file=findings_file), {}
+    state, staged = replace(base, findings_file=findings_file), dict[str, Path]()
     for step, found in zip(steps, findings):
         staged |= adopted(staging, state, step, found, "recover")
         state = step

@@ -12,14 +12,16 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+import duckdb
 import polars as pl
 from filelock import FileLock, Timeout
 
+from discard_data.errors import StoreError
 from discard_data.files import cannot_write, sync, write_synced
 from discard_data.marks import for_disk
 from discard_data.progress import say
 from discard_data.store import journal, ledger
-from discard_data.store.losses import require_latest
+from discard_data.store.losses import require_latest, require_sound
 from discard_data.store.manifest import NAME, Manifest, other_place, read_manifest
 from discard_data.validation.findings import with_messages
 
@@ -55,9 +57,18 @@ def writing(root: Path, *, recovering: bool = False) -> Iterator[tuple[Manifest,
                     staging = journal.new_staging(root)
                     write_synced(staging / NAME, manifest.content()).replace(root / NAME)
                 yield manifest, journal.new_staging(root)
+            except (OSError, duckdb.Error, pl.exceptions.PolarsError) as error:
+                if read_manifest(root) != manifest:
+                    raise StoreError(
+                        f"{root} was changed, but then the disk failed ({error}). List its imports "
+                        "to see what it holds."
+                    ) from error
+                if not recovering:
+                    require_sound(root, manifest, error)
+                raise
             finally:
                 journal.clear_up(root)
-    except OSError as error:
+    except (OSError, duckdb.IOException, duckdb.OutOfMemoryException) as error:
         raise cannot_write(root, error) from error
     except pl.exceptions.ComputeError as error:
         if "os error" not in str(error) and "Errno" not in str(error):

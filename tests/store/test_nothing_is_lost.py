@@ -143,6 +143,10 @@ def test_recover_waits_for_a_sync_that_has_not_finished(store, there):
     copy_over(there.path / "history", store.path / "history")
     with pytest.raises(dd.StoreError, match="is missing, with 1 row of observer"):
         store.recover()
+    for file in there.path.glob("data/observer/000002-*"):
+        (store.path / "data/observer" / file.name).write_bytes(file.read_bytes()[:100])
+    with pytest.raises(dd.StoreError, match=r"000002-.* is damaged"):
+        store.recover()
     copy_over(there.path, store.path)
     store.recover()
     assert held(store) == [1, 2, 3]
@@ -186,6 +190,11 @@ def test_a_store_of_any_format_survives_a_restored_or_deleted_manifest(tmp_path,
         assert "discard-data recover --store DIR" in refused.stderr
         cli("recover", "--store", store.path)
         assert store.table("observer").height == rows + 1
+    store.add("observer", trips(8), replace=True)
+    store.prune()
+    copy_over(ROOT / f"tests/formats/{version}/store", store.path)
+    store.recover()
+    assert held(store) == [8]
 
 
 def test_rows_that_may_be_a_killed_imports_are_named_and_left_alone(store):
