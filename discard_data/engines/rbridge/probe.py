@@ -75,6 +75,20 @@ def no_window() -> int:
     return getattr(subprocess, "CREATE_NO_WINDOW", 0)
 
 
+def run_quietly(command: list[str], **environment: str) -> subprocess.CompletedProcess[str]:
+    return subprocess.run(
+        command,
+        env=os.environ | environment,
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        encoding="utf-8",
+        errors="replace",
+        creationflags=no_window(),
+        timeout=120,
+        check=False,
+    )
+
+
 def _registered_homes() -> Iterator[str]:
     """R's Windows installer leaves the PATH alone, and writes to the registry."""
     try:
@@ -109,16 +123,10 @@ def probe() -> RStatus:
             return RStatus(f"R_HOME is {home}, which holds no R. Unset it, or point it at R.")
         return RStatus(f"R was not found. {_GET_R}")
     try:
-        answer = subprocess.run(
-            [rscript, "--no-init-file", "--default-packages=utils", "-e", _QUESTION, *PACKAGES],
-            capture_output=True,
-            encoding="utf-8",
-            errors="replace",
-            creationflags=no_window(),
-            timeout=120,
-            check=True,
-            stdin=subprocess.DEVNULL,
+        answer = run_quietly(
+            [rscript, "--no-init-file", "--default-packages=utils", "-e", _QUESTION, *PACKAGES]
         )
+        answer.check_returncode()
         found, version, *packages = answer.stdout.strip().splitlines()
     except (OSError, subprocess.SubprocessError, ValueError):
         return RStatus(f"{rscript} does not start. {_GET_R}")

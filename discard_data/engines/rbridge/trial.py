@@ -11,7 +11,7 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
-from discard_data.engines.rbridge.probe import no_window, probe
+from discard_data.engines.rbridge.probe import probe, run_quietly
 
 # The version is that of the library that rpy2 loads, and stats is compiled for the R in R_HOME.
 _PROGRAM = (
@@ -34,16 +34,10 @@ def _receipt() -> Path:
 
 def _failure() -> str | None:
     try:
-        done = subprocess.run(
+        done = run_quietly(
             [sys.executable, "-P", "-c", _PROGRAM],
-            env=os.environ | {"R_HOME": probe().home, "PYTHONPATH": os.pathsep.join(sys.path)},
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            encoding="utf-8",
-            errors="replace",
-            creationflags=no_window(),
-            timeout=120,
-            check=False,
+            R_HOME=probe().home,
+            PYTHONPATH=os.pathsep.join(sys.path),
         )
     except (OSError, subprocess.SubprocessError) as error:
         return str(error)
