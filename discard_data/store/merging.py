@@ -112,6 +112,8 @@ def _gives_way(root: Path, losses: Losses, held: Held, other: Held) -> bool:
         return False
     if not held.entries[0].sha256:
         return _have_the_same_rows(root, held, other)
+    if held.entries[0].derivation != other.entries[0].derivation:
+        return False  # neither is used until they are saved again, with the calls of both
     ours, theirs = (set(map(ledger.content, one.entries)) for one in (held, other))
     return ours <= theirs or ledger.originals(held.entries) <= ledger.originals(other.entries)
 
