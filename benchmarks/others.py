@@ -80,17 +80,21 @@ def capture_history_cases() -> Iterator[Result]:
 
 
 def report_cases() -> Iterator[Result]:
-    """A real Report.sso, grown to 3 MB by giving its discards at age many times over."""
+    """A real Report.sso, grown to 3 MB by splitting its discards at age among many rows."""
     folder = cast(Path, reference_data("ss3"))
     text = gzip.decompress((folder / "runs/by-length/Report.sso.gz").read_bytes()).decode()
     start, stop = (
         text.index("\n1 1 1 XX XX dead", text.index("\nDISCARD_AT_AGE")),
-        text.index("\nBIOLOGY"),
+        text.index("\n\nBIOLOGY"),
     )
     path = SCRATCH / "Report.sso"
-    path.write_text(
-        text[:stop] + text[start:stop] * (1_800_000 // (stop - start) + 1) + text[stop:]
+    copies = 1_800_000 // (stop - start) + 2
+    rows = [line.split() for line in text[start + 1 : stop].splitlines()]
+    shares = "".join(
+        "\n" + " ".join([*row[:11], *(f"{float(fish) / copies:g}" for fish in row[11:])])
+        for row in rows
     )
+    path.write_text(text[:start] + shares * copies + text[stop:])
     for table in ("catch", "length"):
         seconds = best_time(partial(dd.ss3_report, path, table), 3)
         yield Result(f"report_3mb_{table}_against_budget", 1, seconds, "s")

@@ -72,6 +72,10 @@ dd_baseline <- function(fit, at = NULL) {
 #' models, `dd_export_csv()` writes a tidy table, and `dd_export_draws()` every draw, as CSV or
 #' `.rds`.
 #'
+#' If the model's starter file reads a `.par` file, a run would ignore the export: give `par_out`
+#' or `starter_out` a file to write. If the records are of several fleets and none has the
+#' model fleet's name, say whose to use in `fleet`, or pool them with `observer_fleet = "all"`.
+#'
 #' @inheritParams dd_mortality
 #' @param out The file to write.
 #' @param control The control file to copy.
@@ -89,14 +93,18 @@ dd_baseline <- function(fit, at = NULL) {
 #' }
 #' @export
 dd_export_ss3 <- function(fit, records = NULL, control, fleet, out, ...) {
-  if (!is.null(names(fleet))) {
-    named <- rep(names(fleet), lengths(fleet))
-    fleet <- paste0(named, ifelse(nzchar(named), "=", ""), unlist(fleet, use.names = FALSE))
-  }
   call_python(
-    "export_ss3", fit = fit, records = records, control = path.expand(control), fleet = fleet,
-    out = path.expand(out), ...
+    "export_ss3", fit = fit, records = records, control = path.expand(control),
+    fleet = paired_fleets(fleet), out = path.expand(out), ...
   )
+}
+
+paired_fleets <- function(fleet) {
+  if (is.null(names(fleet))) {
+    return(fleet)
+  }
+  named <- rep(names(fleet), lengths(fleet))
+  paste0(named, ifelse(nzchar(named), "=", ""), unlist(fleet, use.names = FALSE))
 }
 
 #' @rdname dd_export_ss3
@@ -161,22 +169,25 @@ dd_reproduce <- function(paper, out, ...) {
 #' What a run of Stock Synthesis did
 #'
 #' `dd_ss3_check()` gives the rate that each fleet applied in each year, beside the control file's
-#' and a fit's. `dd_ss3_report()` reads the run's discards. Numbers are thousands of fish.
+#' and a fit's. It is `ok` only if every fleet that discards, or each that `fleet` names, was
+#' compared and agrees. `dd_ss3_report()` reads the run's discards. Numbers are thousands of fish.
 #'
 #' @param run A run's folder. `dd_ss3_check()` also takes a folder of sensitivity runs.
-#' @param ... `against`, an earlier run; `out`, an HTML page; and `fit`, with the `records`, `fleet`
-#'   and other arguments that it was exported with.
+#' @param ... `against`, an earlier run; `out`, an HTML page; and `fit`, with the `records`,
+#'   `observer_fleet` and other arguments that it was exported with.
+#' @param fleet The fleets that must be confirmed, written as for [dd_export_ss3()].
 #' @param table `"catch"`, `"age"`, `"length"`, `"age-curves"`, `"length-curves"` or `"quantities"`.
 #' @param x A result of `dd_ss3_check()`.
 #' @return `dd_ss3_check()` returns a list: the `table` of rates, the `changes` between runs, `ok`,
-#'   and the `causes` of any difference. `dd_ss3_report()` returns a data frame.
+#'   the `causes` if it is not, and the `verdict`, which says what was compared. `dd_ss3_report()`
+#'   returns a data frame.
 #' @examples
 #' \dontrun{
 #' dd_ss3_check("new-run", against = "base-run", out = "panel.html")
 #' }
 #' @export
-dd_ss3_check <- function(run, ...) {
-  found <- call_python("ss3_check", run = path.expand(run), ...)
+dd_ss3_check <- function(run, ..., fleet = NULL) {
+  found <- call_python("ss3_check", run = path.expand(run), fleet = paired_fleets(fleet), ...)
   found$causes <- as.character(found$causes)
   structure(found, class = "dd_ss3_check")
 }

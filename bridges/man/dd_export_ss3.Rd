@@ -43,6 +43,11 @@ mortality replaced, and no other byte; \code{dd_ss3_fleets()} lists what it hold
 models, \code{dd_export_csv()} writes a tidy table, and \code{dd_export_draws()} every draw, as CSV or
 \code{.rds}.
 }
+\details{
+If the model's starter file reads a \code{.par} file, a run would ignore the export: give \code{par_out}
+or \code{starter_out} a file to write. If the records are of several fleets and none has the
+model fleet's name, say whose to use in \code{fleet}, or pool them with \code{observer_fleet = "all"}.
+}
 \examples{
 if (dd_available()) {
   model <- dd_survival_mixture()

@@ -6,7 +6,7 @@
 \alias{print.dd_ss3_check}
 \title{What a run of Stock Synthesis did}
 \usage{
-dd_ss3_check(run, ...)
+dd_ss3_check(run, ..., fleet = NULL)
 
 dd_ss3_report(run, table = "catch")
 
@@ -15,8 +15,10 @@ dd_ss3_report(run, table = "catch")
 \arguments{
 \item{run}{A run's folder. \code{dd_ss3_check()} also takes a folder of sensitivity runs.}
 
-\item{...}{\code{against}, an earlier run; \code{out}, an HTML page; and \code{fit}, with the \code{records}, \code{fleet}
-and other arguments that it was exported with.}
+\item{...}{\code{against}, an earlier run; \code{out}, an HTML page; and \code{fit}, with the \code{records},
+\code{observer_fleet} and other arguments that it was exported with.}
+
+\item{fleet}{The fleets that must be confirmed, written as for \code{\link[=dd_export_ss3]{dd_export_ss3()}}.}
 
 \item{table}{\code{"catch"}, \code{"age"}, \code{"length"}, \code{"age-curves"}, \code{"length-curves"} or \code{"quantities"}.}
 
@@ -24,11 +26,13 @@ and other arguments that it was exported with.}
 }
 \value{
 \code{dd_ss3_check()} returns a list: the \code{table} of rates, the \code{changes} between runs, \code{ok},
-and the \code{causes} of any difference. \code{dd_ss3_report()} returns a data frame.
+the \code{causes} if it is not, and the \code{verdict}, which says what was compared. \code{dd_ss3_report()}
+returns a data frame.
 }
 \description{
 \code{dd_ss3_check()} gives the rate that each fleet applied in each year, beside the control file's
-and a fit's. \code{dd_ss3_report()} reads the run's discards. Numbers are thousands of fish.
+and a fit's. It is \code{ok} only if every fleet that discards, or each that \code{fleet} names, was
+compared and agrees. \code{dd_ss3_report()} reads the run's discards. Numbers are thousands of fish.
 }
 \examples{
 \dontrun{

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from discard_data.errors import InputError, warn
+from discard_data.errors import InputError
 from discard_data.prediction import baseline
 from discard_data.prediction.averaging import average, other_fish
 from discard_data.prediction.baseline import BaselineSurvival
@@ -109,7 +109,7 @@ class Export:
     def at_length(self, length_mm: float) -> "Export":
         return replace(self, at={**(self.at or {}), LENGTH: length_mm})
 
-    def of_fleet(self, fleet: str, wanted: Sequence[str], filtered: bool) -> "Export":
+    def of_fleet(self, fleet: str, wanted: Sequence[str]) -> "Export":
         """The records of the `wanted` observer fleets; by default, of any called `fleet`."""
         fish, totals = self.fish, self.totals
         if "fleet" not in fish.columns:
@@ -123,10 +123,11 @@ class Export:
         names = [fold(name) for name in wanted or [fleet] if fold(name) in map(fold, known)]
         if names and "all" not in wanted:
             fish = fish.filter(folded(fish["fleet"]).is_in(names))
-        elif not wanted and len(known) > 1 and not filtered:
-            warn(
-                f"No observer fleet is called {fleet}, so the rate pools {listed(known)}. Choose "
-                f"one with {Option('observer-fleet')}."
+        elif not wanted and len(known) > 1:
+            raise InputError(
+                f"No observer fleet is called {fleet}: the records are of {listed(known)}. Say "
+                f"whose to use, as in {Option('fleet', known[0], fleet)}, or pool them with "
+                f"{Option('observer-fleet', 'all')}."
             )
         return replace(self, fish=fish, totals=totals)
 

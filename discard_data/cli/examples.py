@@ -35,7 +35,7 @@ EXAMPLES = {
     "sensitivity": "cages --store gulf",
     "evidence": "cages tags --store gulf",
     "design-study": "dead-or-alive --design fish=200,800 --replicates 50 --out study",
-    "export ss3": "cages --store gulf --control control.ss --fleet 3 --out new-control.ss",
+    "export ss3": "cages --store gulf --control control.ss --fleet private=3 --out new.ctl",
     "export csv": "cages --store gulf --by year --out mortality.csv",
     "export draws": "cages --store gulf --out draws.rds",
     "ss3-fleets": "control.ss",

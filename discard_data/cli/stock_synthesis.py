@@ -47,7 +47,10 @@ def ss3_check(
     ] = None,
     store: o.MaybeStore = None,
     fleet: Annotated[
-        o.Texts, o.many("--fleet", "[OBSERVED=]FLEET", "A fleet that must apply the fit's rate.")
+        o.Texts, o.many("--fleet", "[OBSERVED=]FLEET", "A fleet to confirm; by default all.")
+    ] = None,
+    observer_fleet: Annotated[
+        str | None, typer.Option(help="Whose observer records to use, or all.")
     ] = None,
     where: o.Where = None,
     at: o.At = None,
@@ -57,16 +60,15 @@ def ss3_check(
     style: o.As = Format.table,
     out: o.PageOrTable = None,
 ) -> None:
-    """The rate that each fleet of a run applied. Exits 3 if it is not the one that was meant."""
+    """The rate that each fleet of a run applied. Exits 3 unless it is the one that was meant."""
     page, file = o.page_or_table(out)
-    if not fit and (store or fleet or where or at or baseline_survival or other_stage):
-        raise dd.InputError("Those options say how a fit was exported. Add --fit FIT.")
     found = dd.ss3_check(
         run,
         against=against,
         fit=dd.load_fit(fit) if fit else None,
         records=store and dd.Store(store),
         fleet=fleet or None,
+        observer_fleet=observer_fleet,
         where=where,
         at=o.typed_pairs(at),
         baseline_survival=o.baseline_from(baseline_survival, baseline_at),
@@ -77,8 +79,7 @@ def ss3_check(
         print(printable(str(found)))
     else:
         show(found.table, style, file)
-        for cause in found.causes:
-            typer.echo(printable(cause), err=True)
+        typer.echo(printable(found.verdict), err=True)
     if page:
         say(f"Wrote {page}")
     if not found.ok:

@@ -1,7 +1,6 @@
 """Exports to whole control files, read back by an independent reader."""
 
 import re
-import warnings
 from datetime import date
 from itertools import product
 
@@ -168,7 +167,7 @@ def test_a_par_file_is_named_and_can_be_changed_to_match(tmp_path):
     parameters = [n for n, _ in plain.made_up()[27:] if len(n.split()) in (7, 14)]
     par = "".join(f"# selparm[{at + 1}]:\n{n.split()[2]}\n" for at, n in enumerate(parameters))
     written(tmp_path / "ss.par", f"# MGparm[1]:\n0.2\n{par}")
-    with pytest.warns(dd.DataWarning, match=r"from ss\.par, so a run would ignore"):
+    with pytest.raises(dd.InputError, match=r"from ss\.par, so a run would ignore"):
         export(tmp_path, WHOLE, starter=1)
     copies = {"par_out": tmp_path / "new.par", "starter_out": tmp_path / "new.ss"}
     new = export(tmp_path, WHOLE, starter=1, by_block=True, **copies)[1]
@@ -203,9 +202,8 @@ def test_listing(tmp_path):
 @pytest.mark.parametrize("number", range(1, 13))
 def test_every_red_snapper_fleet(reference_data, tmp_path, number):
     control, out = reference_data / "ss3/red-snapper/rsnapper.ctl", tmp_path / "out.ctl"
-    with warnings.catch_warnings(record=True, action="always") as said:
-        dd.export_ss3(source(), at={"rate": 0.321}, control=control, fleet=number, out=out)
-    assert any("ss.par" in str(warning.message) for warning in said)
+    files = {"control": control, "out": out, "starter_out": tmp_path / "starter.ss"}
+    dd.export_ss3(source(), at={"rate": 0.321}, fleet=number, **files)
     old, new = (path.read_bytes().decode("latin-1") for path in (control, out))
     changed = [b for a, b in zip(old.splitlines(), new.splitlines(), strict=True) if a != b]
     assert all(re.search(rf"#\s+DiscMort_\w+\({number}\)", line) for line in changed)
@@ -234,9 +232,11 @@ def test_the_command_line(tanks, reference_data, tmp_path):
         *fleets,
         "--out",
         tmp_path / "new.ctl",
+        "--starter-out",
+        tmp_path / "starter.ss",
     )
     assert "HBT_E, 2008-2015: mortality was 0.118" in done.stdout
-    assert "ss.par" in done.stderr
+    assert "\n0 # 0=use init values" in (tmp_path / "starter.ss").read_text()
     assert (
         dd.ss3_fleets(tmp_path / "new.ctl")
         .filter(pl.col("number").is_in([1, 2, 7]))["level"]

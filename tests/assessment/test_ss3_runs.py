@@ -22,6 +22,7 @@ CAUSES = {
     "age-and-size": ("control.ss", "FISHERY", "has size selectivity"),
     "age-dome": ("control.ss", "FISHERY", "age discard option 4"),
 }
+BENCHMARKS = "\nSPR/YPR_Profile report:54"
 # It stands in for the program: it writes a real report, with REC's dead as its control file says.
 STAND_IN = """
 import gzip, re, sys
@@ -157,9 +158,14 @@ def test_a_missing_section_is_named_only_when_it_is_needed(runs, report, tmp_pat
         dd.ss3_report(folder, "length")
 
 
-@given(st.floats(0.001, 0.97), st.booleans())
+def test_a_run_with_no_benchmarks_is_whole(runs, report, tmp_path):
+    folder = copied(runs / "vermilion", tmp_path / "run", report[: report.index(BENCHMARKS)])
+    assert dd.ss3_check(folder).ok
+
+
+@given(st.floats(0.001, 0.999), st.booleans())
 def test_a_report_cut_anywhere_is_refused(report, tmp_path_factory, share, at_a_line):
-    part = report[: int(share * len(report))]
+    part = report[: int(share * report.index(BENCHMARKS))]
     path = tmp_path_factory.mktemp("cut") / "Report.sso"
     for content in (
         part.rpartition("\n")[0] + "\n" if at_a_line else part,
@@ -264,6 +270,8 @@ def test_sensitivity_runs_are_written_run_by_a_stand_in_and_gathered(runs, tmp_p
         dd.ss3_check(out)
     with pytest.raises(dd.FitError, match=r"did not finish in base.*console\.log"):
         dd.export_ss3(fit, ss3=program, **options)
+    shutil.copy(model / "Report.sso.gz", out / "base")
+    assert "low is not checked" in dd.ss3_check(out).causes[0]
     dd.export_ss3(fit, draws=2, ss3=program, ss3_args=[str(model / "Report.sso.gz")], **options)
     found = dd.ss3_check(out, fit=fit, fleet="REC", out=tmp_path / "runs.html")
     applied = found.table.filter(fleet="REC", year=2010)

@@ -9,11 +9,20 @@ from discard_data.assessment.ss3.lines import Text, as_written
 from discard_data.errors import InputError
 from discard_data.remedies import Option
 
+# In the order that the program tries them, whatever the starter's comment says. Before 3.30.22.1
+# it knew only the second (nmfs-ost/ss3-source-code, pull request 545).
+PAR_NAMES = ("ss3.par", "ss.par")
+
+
+def in_folder(folder: Path, name: str) -> Path | None:
+    """Whatever its case, as models move between Windows and Linux."""
+    paths = folder.iterdir() if folder.is_dir() else []
+    found = [path for path in paths if path.name.lower() == name.lower() and path.is_file()]
+    return min(found, key=lambda path: (path.name != name, path.name), default=None)
+
 
 def beside(control: Text, name: str) -> Path | None:
-    """Whatever its case, as models move between Windows and Linux."""
-    found = [p for p in control.path.parent.iterdir() if p.name.lower() == name.lower()]
-    return next((path for path in sorted(found) if path.is_file()), None)
+    return in_folder(control.path.parent, name)
 
 
 @dataclass(frozen=True)
@@ -22,19 +31,28 @@ class Starter:
 
     @classmethod
     def of(cls, control: Text) -> "Starter | None":
-        path = beside(control, "starter.ss")
+        return cls.in_folder(control.path.parent)
+
+    @classmethod
+    def in_folder(cls, folder: Path) -> "Starter | None":
+        path = in_folder(folder, "starter.ss")
         return cls(text) if path and len((text := Text(path)).lines) > 2 else None
 
     @property
     def reads_par(self) -> bool:
-        return self.text.lines[2].numbers[0] > 0
+        line = self.text.lines[2]
+        if not line.numbers[0].is_integer():
+            raise InputError(
+                f"{self.text.place(line.at)} should be 0 or 1, for where starting values come "
+                "from. Correct it."
+            )
+        return line.numbers[0] > 0
 
     @property
     def par_name(self) -> str:
-        """Later versions write ss3.par. The starter's own comment usually says which."""
-        named = re.findall(r"\bss3?\.par\b", self.text.lines[2].comment)
-        names = [*named, "ss3.par", "ss.par"]
-        return next((name for name in names if beside(self.text, name)), [*named, "ss.par"][0])
+        """The file that a run reads. With none beside the starter, the one its comment names."""
+        present = [name for name in PAR_NAMES if beside(self.text, name)]
+        return [*present, *re.findall(r"\bss3?\.par\b", self.text.lines[2].comment), "ss3.par"][0]
 
     def reading_the_control_file(self) -> bytes:
         self.text.rewrite(self.text.lines[2].at, [0])

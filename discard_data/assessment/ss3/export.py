@@ -12,6 +12,7 @@ import polars as pl
 from discard_data.arguments import explained
 from discard_data.assessment.rates import LENGTH, Export
 from discard_data.assessment.ss3 import companion_files
+from discard_data.assessment.ss3.companion_files import Starter
 from discard_data.assessment.ss3.control import Control
 from discard_data.assessment.ss3.editing import FLAT, Editor, Rate
 from discard_data.assessment.ss3.effect import after_the_blocks, why_ineffective
@@ -165,29 +166,50 @@ def _runs(
     return files, pl.concat(rows, how="diagonal")
 
 
+def _require_that_a_run_reads_it(
+    control: Control, out: PathLike, par_out: PathLike | None, starter_out: PathLike | None
+) -> None:
+    """The starter that counts is the one beside the copy, or else beside the original."""
+    starter = Starter.in_folder(Path(out).expanduser().parent) or Starter.of(control.text)
+    if starter is None or starter_out or not starter.reads_par:
+        return
+    other = f"{Option('starter-out', 'FILE')} for a starter that reads the control file"
+    if not par_out:
+        raise InputError(
+            f"{starter.text.path} reads starting values from {starter.par_name}, so a run would "
+            f"ignore this export. Add {Option('par-out', 'FILE')} for a copy of "
+            f"{starter.par_name} with the same change, or {other}."
+        )
+    copy, (first, second) = Path(par_out).expanduser(), companion_files.PAR_NAMES
+    if copy.name.lower() == second and companion_files.in_folder(copy.parent, first):
+        raise InputError(
+            f"The program reads {first} before {second}, so a run would ignore {par_out}. Name "
+            f"another file with {Option('par-out')}, or add {other}."
+        )
+
+
 def _starting_values(
-    control: Control, editor: Editor, par_out: PathLike | None, starter_out: PathLike | None
+    control: Control,
+    editor: Editor,
+    out: PathLike,
+    par_out: PathLike | None,
+    starter_out: PathLike | None,
 ) -> list[tuple[Path, PathLike, bytes]]:
     """The files that make a run use the new values: each one's original, copy and content."""
-    starter, copies = companion_files.Starter.of(control.text), []
-    if starter is None:
-        if par_out or starter_out:
-            raise InputError(f"There is no starter.ss beside {control.text.name}. Put it there.")
+    if not (par_out or starter_out):
         return []
-    name, par = starter.par_name, companion_files.beside(control.text, starter.par_name)
+    starter = Starter.of(control.text) or Starter.in_folder(Path(out).expanduser().parent)
+    if starter is None:
+        raise InputError(f"There is no starter.ss beside {control.text.name}. Put it there.")
+    par, copies = companion_files.beside(starter.text, starter.par_name), []
     if par_out and not (par and control.parameters):
         raise InputError(
-            f"{name} must lie beside a whole control file. Use {Option('starter-out')} instead."
+            f"{starter.par_name} must lie beside a whole control file. Use "
+            f"{Option('starter-out')} instead."
         )
     if par_out and par:
         copies.append(
             (par, par_out, companion_files.par_with(par, editor.values, control.parameters))
-        )
-    if starter.reads_par and not (par_out or starter_out):
-        warn(
-            f"{starter.text.name} reads starting values from {name}, so a run would ignore this "
-            f"export. Add {Option('par-out', 'FILE')} for a copy of {name} with the same change, "
-            f"or {Option('starter-out', 'FILE')} for a starter that reads the control file."
         )
     if starter_out:
         copies.append((starter.text.path, starter_out, starter.reading_the_control_file()))
@@ -245,9 +267,11 @@ def export_ss3(
         by_length: write the curve that best matches the fit's mortality by length.
         prior: also write the rate's uncertainty as a beta prior.
         phase: the phase to estimate the rate in. By default it is held fixed.
-        observer_fleet: whose records to use, or "all". By default, any fleet of the same name.
+        observer_fleet: whose records to use, or "all". By default, the fleet of the same name.
+            Records of several other fleets are not pooled unless it is "all".
         par_out: write a copy of the .par file that the starter reads, with the same change.
         starter_out: write a copy of the starter file that takes values from the control file.
+            One of the two is needed if the starter reads a .par file.
         force: export a fit that failed its checks.
         other_stage: as for `dead_discards`.
         own_lines: give a fleet that mirrors another's retention a copy of that fleet's lines.
@@ -260,7 +284,7 @@ def export_ss3(
     >>> study = DeadOrAlive(formula="~ depth_m").simulate(seed=1)
     >>> fit = DeadOrAlive(formula="~ depth_m").fit(study, method="ml")
     >>> store = study.to_store("simulated")
-    >>> rates = export_ss3(fit, store, control="vermilion.ctl", fleet="REC", out="new.ctl")
+    >>> rates = export_ss3(fit, store, control="vermilion.ctl", fleet="private=REC", out="new.ctl")
     """
     if by_length and prior:
         raise InputError(
@@ -284,6 +308,8 @@ def export_ss3(
     if has_new_lines and par_out:
         raise InputError(f"The .par file lacks the new lines. Use {Option('starter-out')} instead.")
     fleets = list(map(file.to_export, wanted))
+    if not names:
+        _require_that_a_run_reads_it(file, out, par_out, starter_out)
     source, editor, tables, found = fit.mortality_source(), Editor(file, prior, phase), [], {}
     lengths = run_for_lengths(source, file, run)
     records = records_or_run(source, records, at, lengths)
@@ -291,7 +317,7 @@ def export_ss3(
     for one in fleets:
         if by_block:
             _require_blocks(file, one, blocks)
-        own = export.of_fleet(one.name, wanted[one.number], where is not None)
+        own = export.of_fleet(one.name, wanted[one.number])
         rates = FleetRates.of(own, one, by_block, lengths)
         found[one.number] = rates.rates()
         tables.append(_write_fleet(editor, rates, found[one.number][0], one, by_length, lengths))
@@ -304,7 +330,7 @@ def export_ss3(
         _write_copies(
             [
                 (file.text.path, out, file.text.content()),
-                *_starting_values(file, editor, par_out, starter_out),
+                *_starting_values(file, editor, out, par_out, starter_out),
             ]
         )
     if command:

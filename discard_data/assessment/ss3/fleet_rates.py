@@ -57,10 +57,13 @@ def run_for_lengths(source: Mortality, control: Control, given: PathLike | None)
         return None
     try:
         run = Run(path)
+        if not run.has("CATCH", *AT_LENGTH):
+            return None
+        run.at_length()
     except InputError as error:
         warn(f"The run's discards at length are not used. {error}")
         return None
-    return run if run.has("CATCH", *AT_LENGTH) else None
+    return run
 
 
 def records_or_run(

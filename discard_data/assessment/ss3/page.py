@@ -72,20 +72,19 @@ def _add_rates(page: Page, table: pl.DataFrame) -> None:
 
 
 def check_page(
+    lead: str,
+    causes: list[str],
+    compared: list[str],
     table: pl.DataFrame,
     summary: pl.DataFrame,
     changes: pl.DataFrame | None,
     last: pl.DataFrame | None,
-    causes: list[str],
 ) -> Page:
     page = Page("Discard mortality in Stock Synthesis")
-    page.lead(
-        "A run did not apply the rate that was meant."
-        if causes
-        else "The rates were applied as written."
-    )
+    page.lead(lead)
     for cause in causes:
         page.alert(cause)
+    page.bullets(compared)
     with figures.styled():
         if changes is not None and last is not None:
             page.section("What the change did")

@@ -17,7 +17,7 @@ from discard_data.draws import evenly
 from discard_data.engines.executor import Executor
 from discard_data.errors import FitError, InputError, SetupError
 from discard_data.files import PathLike
-from discard_data.ingest.ss3.report import report_in
+from discard_data.ingest.ss3.report import inputs_folder, report_in
 from discard_data.outputs import new_folder
 from discard_data.remedies import Option
 from discard_data.text import listed
@@ -70,7 +70,9 @@ def inputs_of(control: Control, editor: Editor, has_new_lines: bool) -> dict[str
             raise InputError(f"A run needs {name} beside {control.text.name}. Put it there.")
     par = companion_files.beside(control.text, starter.par_name)
     if starter.reads_par and par and not has_new_lines:
-        files[starter.par_name] = companion_files.par_with(par, editor.values, control.parameters)
+        changed = companion_files.par_with(par, editor.values, control.parameters)
+        # An earlier run in the folder may have left the name that the program tries first.
+        files |= dict.fromkeys((starter.par_name, companion_files.PAR_NAMES[0]), changed)
     elif starter.reads_par:
         files["starter.ss"] = starter.reading_the_control_file()
     return files
@@ -83,6 +85,28 @@ def write_runs(out: PathLike, runs: Mapping[str, Mapping[str, bytes]]) -> None:
             for file, content in files.items():
                 (scratch / name / file).write_bytes(content)
         (scratch / MARKER).write_text(json.dumps({"runs": list(runs)}))
+
+
+def run_folders(given: PathLike) -> dict[str, Path]:
+    """By name: one run; or all in a folder of runs, finished or not, with the base first."""
+    path = Path(given).expanduser()
+    if report := report_in(path) if path.is_dir() else path:
+        return {inputs_folder(report).name: path}
+    if (path / MARKER).is_file():
+        try:
+            folders = [path / name for name in json.loads((path / MARKER).read_bytes())["runs"]]
+        except (ValueError, KeyError, TypeError) as error:
+            raise InputError(f"{path / MARKER} is damaged. Remove it.") from error
+    elif companion_files.in_folder(path, "starter.ss"):
+        folders = [path]
+    else:
+        inner = sorted(filter(Path.is_dir, path.iterdir()), key=lambda p: (p.name != BASE, p.name))
+        folders = [p for p in inner if report_in(p) or companion_files.in_folder(p, "starter.ss")]
+    if not any(map(report_in, folders)):
+        raise InputError(
+            f"{given} has no Report.sso. Run Stock Synthesis there, or in its folders."
+        )
+    return {folder.name: folder for folder in folders}
 
 
 def program_at(path: PathLike) -> str:

@@ -1,36 +1,29 @@
-"""A run's discards by fleet and year, by age and by length. Numbers are thousands of fish."""
+"""A run's discards by age and by length. Numbers are thousands of fish."""
 
 import re
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 import polars as pl
 
-from discard_data.errors import InputError
+from discard_data.errors import InputError, warn
 from discard_data.ingest.grid import Grid, typed_grid
-from discard_data.ingest.ss3.report import Report
+from discard_data.ingest.ss3.catch import Catch
 
 AT_LENGTH = ("DEFINITIONS", "LEN_SELEX", "DISCARD_AT_AGE", "AGE_LENGTH_KEY")
 AMOUNTS = ("discards_thousands", "dead_discards_thousands")
-_CATCH = [f"{kind}_{unit}" for unit in ("num", "bio") for kind in ("sel", "dead", "ret")]
 _FACTORS = {
     "length": {"Lsel": "selectivity", "Ret": "retention", "Mort": "mortality"},
     "age": {"Asel": "selectivity", "Aret": "retention", "Amort": "mortality"},
 }
 _KEYS = {"Fleet": "number", "Yr": "year", "Seas": "season", "Sex": "sex", "Morph": "morph"}
+_KEY = re.compile(r"Seas: *(\d+) +Sub_Seas: *(\d+) +Morph: *(\d+) *\nAge:.*\n((?:\d.*\n)*)")
+# Shares of the discards, and of the landings, which are printed to six digits.
+_SUM_TOLERANCE, _DIGITS_LOST = 0.01, 1e-4
 
 
 def _sizes_in(table: pl.DataFrame) -> list[str]:
-    return [name for name in table.columns if re.fullmatch(r"[\d.]+", name)]
-
-
-def _keyed(table: pl.DataFrame) -> pl.DataFrame:
-    keys = {old: new for old, new in _KEYS.items() if old in table.columns}
-    table = table.with_columns(pl.col(keys).cast(int, strict=False)).rename(keys)
-    return table.drop_nulls(list(keys.values())).cast(
-        dict.fromkeys(_sizes_in(table), float), strict=False
-    )
+    return [name for name in table.columns if re.fullmatch(r"\d+(\.\d+)?", name)]
 
 
 def _shared_out(amounts: np.ndarray, *shapes: np.ndarray) -> np.ndarray:
@@ -41,60 +34,12 @@ def _shared_out(amounts: np.ndarray, *shapes: np.ndarray) -> np.ndarray:
     return np.asarray(shape / np.maximum(shape.sum(axis=0), 1e-300) @ amounts)
 
 
-class Run(Report):
-    @cached_property
-    def _fleet_years(self) -> pl.DataFrame:
-        table = self.table("CATCH", "Fleet")
-        table = table.rename({"kill_num": "dead_num", "kill_bio": "dead_bio"}, strict=False)
-        if not {*_CATCH, "Fleet_Name"} <= set(table.columns) or table.is_empty():
-            raise InputError(f"The CATCH of {self.path} is in no known form. Use 3.30.13 or later.")
-        return _keyed(table).select(
-            "number", "year", pl.col(_CATCH).cast(float), fleet="Fleet_Name"
-        )
-
-    @cached_property
-    def names(self) -> dict[int, str]:
-        return dict(self._fleet_years["number", "fleet"].unique(maintain_order=True).rows())
-
-    def _forecast(self) -> Iterator[pl.DataFrame]:
-        if not self.has("TIME_SERIES"):
-            return
-        series = self.table("TIME_SERIES", "Area").filter(Era="FORE")
-        for number, fleet in self.names.items():
-            headers = [
-                f"{kind}({unit}):_{number}" for unit in "NB" for kind in ("sel", "dead", "retain")
-            ]
-            if set(headers) <= set(series.columns):
-                amounts = (
-                    pl.col(h).cast(float, strict=False).alias(n) for h, n in zip(headers, _CATCH)
-                )
-                year = pl.col("Yr").cast(int).alias("year")
-                yield series.select(
-                    pl.lit(number, pl.Int64).alias("number"), year, *amounts, fleet=pl.lit(fleet)
-                )
-
-    def catch(self) -> pl.DataFrame:
-        """Summed over seasons and areas. `rounding` is the error of `applied` from lost digits."""
-        rows = pl.concat([self._fleet_years, *self._forecast()])
-        last_digit = 10 ** (pl.col("sel_num").clip(1e-300).log10().floor() - 5)
-        sums = rows.group_by("number", "fleet", "year").agg(
-            pl.col(_CATCH).sum(), digit=last_digit.sum()
-        )
-        discards = (pl.col("sel_num") - pl.col("ret_num")).clip(0)
-        dead = (pl.col("dead_num") - pl.col("ret_num")).clip(0)
-        return sums.sort("number", "year").select(
-            "number",
-            "fleet",
-            "year",
-            forecast=pl.col("year") > self._fleet_years["year"].max(),
-            landed_thousands="ret_num",
-            discards_thousands=discards,
-            dead_discards_thousands=dead,
-            discards_t=(pl.col("sel_bio") - pl.col("ret_bio")).clip(0),
-            dead_discards_t=(pl.col("dead_bio") - pl.col("ret_bio")).clip(0),
-            applied=pl.when(discards > 10 * pl.col("digit")).then(dead / discards),
-            rounding=pl.when(discards > 0).then(2 * pl.col("digit") / discards),
-        )
+class Run(Catch):
+    def _keyed(self, name: str, table: pl.DataFrame, label: str, keys: list[str]) -> pl.DataFrame:
+        if not (sizes := _sizes_in(table)):
+            raise self.damaged(name, "has no ages or lengths")
+        kinds = {label: str, **dict.fromkeys(keys, int), **dict.fromkeys(sizes, float)}
+        return self.typed(name, table, kinds).rename(_KEYS, strict=False)
 
     def _named(self, table: pl.DataFrame) -> pl.DataFrame:
         fleet = pl.col("number").replace_strict(self.names, default=pl.col("number").cast(str))
@@ -103,8 +48,9 @@ class Run(Report):
     def _factors(self, by: str) -> pl.DataFrame:
         """Each row holds from its year on. One from before the first year is the benchmark's."""
         section = "LEN_SELEX" if by == "length" else "AGE_SELEX"
-        table = _keyed(self.table(section, "Factor", list(_FACTORS[by])))
-        table = table.filter(pl.col("year") >= self._fleet_years["year"].min())
+        table = self.table(section, "Factor", list(_FACTORS[by]))
+        table = self._keyed(section, table, "Factor", ["Fleet", "Yr", "Sex"])
+        table = table.filter(pl.col("year") >= self.years.start)
         return table.with_columns(pl.col("Factor").replace(_FACTORS[by])).sort(
             "year", maintain_order=True
         )
@@ -125,13 +71,46 @@ class Run(Report):
     @cached_property
     def _by_morph(self) -> tuple[pl.DataFrame, list[float], np.ndarray, np.ndarray]:
         """Rows of keys, the ages, and the discards and dead discards shaped (rows, ages)."""
-        table = _keyed(self.table("DISCARD_AT_AGE", "Area")).filter(pl.col("Era") != "INIT")
-        ages, parts = _sizes_in(table), table.partition_by("Type", as_dict=True)
-        discards, dead, kept = (
-            parts[kind,].select(ages).to_numpy() for kind in ("disc", "dead", "ret")
-        )
-        keys = parts["disc",].select(_KEYS.values())
+        name = "DISCARD_AT_AGE"
+        table = self._keyed(name, self.table(name, "Area"), "Type", list(_KEYS))
+        table = table.filter(pl.col("year") >= self.years.start)
+        ages, parts = _sizes_in(table), [table.filter(Type=t) for t in ("disc", "dead", "ret")]
+        keys, *others = (part.select(_KEYS.values()) for part in parts)
+        if not all(keys.equals(other) for other in others):
+            raise self.damaged(name, "lacks some rows")
+        discards, dead, kept = (part.select(ages).to_numpy() for part in parts)
         return keys, list(map(float, ages)), discards, np.clip(dead - kept, 0, discards)
+
+    def _summing_to_the_catch(self, rows: pl.DataFrame, size: str) -> pl.DataFrame:
+        """The program leaves zeros where it has not computed these, as if none were discarded."""
+        keys, stated = ["number", "year"], pl.col("discards_thousands")
+        sums = rows.group_by(keys).agg(
+            found=stated.sum(), is_finite=pl.all_horizontal(pl.col(AMOUNTS).is_finite()).all()
+        )
+        both = self.catch().join(sums, keys, "left")
+        both = both.with_columns(pl.col("found").fill_null(0), pl.col("is_finite").fill_null(True))
+        allowed = _SUM_TOLERANCE * stated + _DIGITS_LOST * pl.col("landed_thousands") + 1e-9
+        is_close = ((pl.col("found") - stated).abs() <= allowed) & pl.col("is_finite")
+        wrong = both.filter(~is_close).sort("forecast", *keys)
+        if wrong.is_empty():
+            return rows
+        first = wrong.row(0, named=True)
+        place = f"{first['fleet']} in {first['year']}"
+        if first["forecast"]:
+            warn(
+                f"Discards by {size} are left out where they do not sum to the forecast's, as for "
+                f"{place}."
+            )
+            return rows.join(wrong, keys, "anti", maintain_order="left")
+        if first["found"] == 0:
+            raise InputError(
+                f"{self.path} has no discards at age for {place}, though its catch has some. Under "
+                "Pope's F method (F_Method 1) the program reports none: run it with another."
+            )
+        raise self.damaged(
+            "DISCARD_AT_AGE" if size == "age" else "LEN_SELEX or AGE_LENGTH_KEY",
+            f"does not give the {first['discards_thousands']:g} thousand discards of {place}",
+        )
 
     def _long(
         self, keys: pl.DataFrame, size: str, sizes: list[float], *amounts: np.ndarray
@@ -141,35 +120,47 @@ class Run(Report):
             *(pl.Series(name, values.ravel()) for name, values in zip(AMOUNTS, amounts)),
         )
         by = ["number", "year", "sex", size]
-        return self._named(rows.group_by(by).agg(pl.col(AMOUNTS).sum()).sort(by))
+        rows = rows.group_by(by).agg(pl.col(AMOUNTS).sum()).sort(by)
+        return self._named(self._summing_to_the_catch(rows, size.removesuffix("_cm")))
 
-    def at_age(self) -> pl.DataFrame:
+    @cached_property
+    def _at_age(self) -> pl.DataFrame:
         keys, ages, discards, dead = self._by_morph
         return self._long(keys, "age", ages, discards, dead)
 
-    def _age_length_keys(self) -> dict[tuple[int, int], np.ndarray]:
+    def at_age(self) -> pl.DataFrame:
+        return self._at_age
+
+    def _age_length_keys(self, lengths: int, ages: int) -> dict[tuple[int, int], np.ndarray]:
         """For the middle of each season and for each morph, shaped (lengths, ages)."""
-        middle, found = self.setting("N_sub_seasons") // 2 + 1, {}
-        for block in "\n".join(self.lines("AGE_LENGTH_KEY")).split("\n Seas:")[1:]:
-            heading, *lines = block.splitlines()
-            season, part, morph = map(int, re.findall(r"\d+", heading))
-            if part == middle:
-                rows = [line.split()[1:] for line in lines if line[:1].isdigit()]
-                found[season, morph] = np.array(rows[::-1], dtype=float)
+        name, found = "AGE_LENGTH_KEY", {}
+        if (parts := self.setting("N_sub_seasons")) is None:
+            raise self.lacking("DEFINITIONS")
+        for season, part, morph, block in _KEY.findall(f"{self.text(name)}\n"):
+            if int(part) == parts // 2 + 1:
+                rows = [line.split()[1:] for line in reversed(block.splitlines())]
+                if [len(row) for row in rows] != [ages] * lengths:
+                    raise self.damaged(name, f"is not whole for morph {morph}")
+                cells = pl.Series([cell for row in rows for cell in row]).cast(float, strict=False)
+                found[int(season), int(morph)] = cells.to_numpy().reshape(lengths, ages)
         return found
 
     @cached_property
     def _at_length(self) -> pl.DataFrame:
-        keys, _, discards, dead = self._by_morph
-        factors, age_length = self._factors("length"), self._age_length_keys()
+        keys, ages, discards, dead = self._by_morph
+        self.at_age()  # so that a fault of the ages is not laid to the lengths
+        factors = self._factors("length")
         lengths = _sizes_in(factors)
+        age_length = self._age_length_keys(len(lengths), len(ages))
         curves = {
             key: (own["year"].to_numpy(), own.select(lengths).to_numpy())
             for key, own in factors.group_by("Factor", "number", "sex")
         }
 
         def in_force(factor: str, number: int, sex: int, year: int) -> np.ndarray:
-            years, values = curves.get((factor, number, sex), ([0], np.ones((1, len(lengths)))))
+            if (factor, number, sex) not in curves:
+                raise self.damaged("LEN_SELEX", f"lacks the {factor} of fleet {number}")
+            years, values = curves[factor, number, sex]
             return np.asarray(
                 values[max(int(np.searchsorted(years, year, "right")) - 1, 0), :, None]
             )
@@ -178,12 +169,13 @@ class Run(Report):
         for at in np.flatnonzero(discards.sum(axis=1)):
             number, year, season, sex, morph = keys.row(int(at))
             if (season, morph) not in age_length:
-                raise InputError(
-                    f"The AGE_LENGTH_KEY of {self.path} lacks morph {morph}. Run it again."
-                )
+                raise self.damaged("AGE_LENGTH_KEY", f"lacks morph {morph}")
             caught = age_length[season, morph] * in_force("selectivity", number, sex, year)
             thrown = caught * (1 - in_force("retention", number, sex, year))
             dying = thrown * in_force("mortality", number, sex, year)
+            if not np.isfinite(dying).all():
+                found[:, at] = np.nan
+                continue
             found[0, at] = _shared_out(discards[at], thrown, caught)
             is_total = np.allclose(
                 dead[at], discards[at], rtol=1e-2, atol=1e-3 * discards[at].max()
@@ -199,8 +191,9 @@ class Run(Report):
 
     def quantities(self) -> pl.DataFrame:
         """Spawning output and F by year, in the model's own units."""
-        text = "\n".join(self.lines("DERIVED_QUANTITIES"))
-        found = re.findall(r"(?m)^ *(SSB|F)_(\d+) +(\S+)", text)
+        found = re.findall(r"(?m)^ *(SSB|F)_(\d+) +(\S+)", self.text("DERIVED_QUANTITIES"))
+        if not found:
+            raise self.damaged("DERIVED_QUANTITIES", "has no years")
         table = pl.DataFrame(found, ["name", "year", "value"], orient="row")
         table = table.cast({"year": int, "value": float}, strict=False)
         table = table.pivot(
