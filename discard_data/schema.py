@@ -1,6 +1,7 @@
 """The table declarations in schemas/, from which reading, validation and docs derive."""
 
 import tomllib
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 from discard_data.errors import InputError
 from discard_data.marks import from_disk
 from discard_data.resources import shipped
-from discard_data.text import choose_from
+from discard_data.text import choose_from, squash
 
 RECORD_TABLES = (
     "observer",
@@ -122,3 +123,10 @@ def records_schema() -> Table:
     }
     columns["count"] = replace(columns["count"], type="number")  # it may be a weight
     return Table("records", "a set of conditions", columns, [])
+
+
+def vessel_columns(names: Iterable[str]) -> list[str]:
+    """Those that are `vessel` or one of its aliases, which keep their own names."""
+    vessel = table_schema("observer").columns["vessel"]
+    known = set(map(squash, [vessel.name, *vessel.aliases]))
+    return [name for name in names if squash(name) in known and not name.startswith("_")]

@@ -6,12 +6,21 @@ import polars as pl
 
 from discard_data.analysis.answer import ENDS, Answer
 from discard_data.analysis.result import Analysis
+from discard_data.analysis.steps import Step
 from discard_data.errors import Said
 from discard_data.fitting.report import alerts
-from discard_data.fitting.report.curves import add_curve
+from discard_data.fitting.report.curves import add_curve, drawn_covariates
+from discard_data.fitting.report.privacy import TOO_FEW
 from discard_data.fitting.report.subject import Subject
 from discard_data.report import figures
 from discard_data.report.page import Page
+from discard_data.text import counted
+
+
+def is_too_few(subject: Subject) -> bool:
+    """Whether the answer is over too few trips or vessels to be shown."""
+    fleets = subject.fleets
+    return subject.too_few is not None or not (fleets is None or fleets.are_enough_with_totals)
 
 
 def add_answer(result: Analysis, said: Sequence[Said], subject: Subject, page: Page) -> None:
@@ -20,12 +29,19 @@ def add_answer(result: Analysis, said: Sequence[Said], subject: Subject, page: P
         page.alert(
             alerts.SIMULATED if fit.data.simulated else "The observer records are simulated."
         )
+    if is_too_few(subject):  # the causes and cautions may tell of those records too
+        page.lead(f"{TOO_FEW} It is in mortality.csv.")
+        if result.causes:
+            page.alert("A check failed, so do not use that number.")
+        return
     for cause in result.causes:
         page.alert(f"Do not use this number. {cause}")
     page.lead(result.sentence)
     with page.side_by_side():
         if shown := [
-            name for name in fit.covariates if name not in (subject.options.get("at") or {})
+            name
+            for name in drawn_covariates(subject, page.gate)
+            if name not in (subject.options.get("at") or {})
         ]:
             add_curve(subject, page, shown[0], "answer")
         with page.aside():
@@ -39,18 +55,26 @@ def add_answer(result: Analysis, said: Sequence[Said], subject: Subject, page: P
             "year", "fleet", "discards", "mortality", *ENDS, require_all=False
         )
         table = result.dead_discards.select(kept).with_columns(pl.col(*ENDS).round())
-        page.table(table.rename({"estimate": "dead"}), "Fish discarded dead, with 95% intervals.")
+        large = subject.fleets.dead(table) if subject.fleets else table
+        if large.height:
+            caption = "Fish discarded dead, with 95% intervals."
+            page.table(large.rename({"estimate": "dead"}), caption)
+        if hidden := table.height - large.height:
+            page.text(
+                f"Hidden, to keep the records confidential: {counted(hidden, 'row')}. All are in "
+                "dead_discards.csv."
+            )
 
 
 def add_steps(
-    result: Analysis, tried: dict[str, Answer], kinds: list[str], script: str, page: Page
+    steps: Sequence[Step], tried: dict[str, Answer], kinds: list[str], subject: Subject, page: Page
 ) -> None:
-    page.numbered(result.steps.rows())
-    if len(tried) > 1:
+    has_rates = not is_too_few(subject)
+    page.numbered((step.text, " ".join(step.reasons) if has_rates else "") for step in steps)
+    if len(tried) > 1 and has_rates:
         rates = pl.concat(answer.rate[ENDS] for answer in tried.values())
         figure = figures.forest(list(tried), rates, "Mortality", kinds)
         figure.set_figheight(1.3 + 0.3 * len(tried))
         page.figure(figure, "The answer of each fit that was tried, with its 95% interval.", "fits")
     page.section("To repeat it")
-    page.text("This is analysis.sh. analysis.py and analysis.R do the same, and all can be edited.")
-    page.code(script)
+    page.text("Run analysis.sh, analysis.py or analysis.R. Each has every choice written out.")

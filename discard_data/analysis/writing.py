@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from discard_data.analysis import scripts
+from discard_data.analysis import scripts, sharing
 from discard_data.analysis.answer import ENDS, Answer, dead_discards_of, holding_all
 from discard_data.analysis.calls import Code
 from discard_data.analysis.importing import Imported
@@ -20,8 +20,10 @@ from discard_data.files import csv_text
 from discard_data.fitting.fit import Fit
 from discard_data.outputs import write_file
 from discard_data.prediction.baseline import Baseline
+from discard_data.prediction.rates import RateOptions
 from discard_data.progress import quiet, say
 from discard_data.remedies import worded
+from discard_data.store.store import Store
 from discard_data.text import counted, listed
 
 MARKER = "mortality.csv"
@@ -109,13 +111,25 @@ def _script(
     )
 
 
+def _asked(question: Question, answer: Answer) -> tuple[Store | None, RateOptions]:
+    return None if question.fleet is None else question.store, RateOptions(
+        where=answer.where, at=answer.at, baseline_survival=question.baseline_survival
+    )
+
+
+def _file_names(store: Store, imports: Sequence[Imported]) -> list[str]:
+    paths = [one.source.name for one in imports if isinstance(one.source, Path)]
+    sheets = [str(one.options["sheet"]) for one in imports if one.options.get("sheet")]
+    return [*store.imports()["file"], *paths, *sheets]
+
+
 def _write_report(
     path: Path,
     result: Analysis,
     search: Search,
     held: Sequence[Answer],
     said: list[Said],
-    script: str,
+    files: Sequence[str],
 ) -> None:
     from discard_data.analysis import report
     from discard_data.fitting.report import Opening, fit_page
@@ -130,16 +144,24 @@ def _write_report(
     answers = {f"Fit {at}": one for at, one in enumerate(tried, start=1)}
     opening: Opening = {
         "The answer": partial(report.add_answer, result, said),
-        "How it was reached": lambda _, page: report.add_steps(
-            result, answers, kinds, script, page
-        ),
+        "How it was reached": partial(report.add_steps, search.steps.taken, answers, kinds),
     }
-    fit_page(
-        answer.fit.internals,
-        None if question.fleet is None else question.store,
-        {"where": answer.where, "at": answer.at, "baseline_survival": question.baseline_survival},
-        opening=opening,
-    ).write(path)
+    records, options = _asked(question, answer)
+    fit_page(answer.fit.internals, records, options, opening=opening, files=files).write(path)
+
+
+def _safe_files(result: Analysis, question: Question, answer: Answer) -> list[str]:
+    """The report hides small groups, and the tables do not."""
+    from discard_data.analysis.report import is_too_few
+    from discard_data.fitting.report.subject import Subject
+
+    with heard(), quiet():
+        subject = Subject(answer.fit.internals, *_asked(question, answer))
+    if is_too_few(subject):
+        return ["report.html"]
+    dead = result.dead_discards
+    is_whole = dead is None or not subject.fleets or subject.fleets.dead(dead).height == dead.height
+    return ["report.html", *[MARKER] * (not question.where), *["dead_discards.csv"] * is_whole]
 
 
 def write(
@@ -178,8 +200,14 @@ def write(
     if report:
         with quiet():
             _write_report(
-                folder.scratch / "report.html", result, search, held, said, script.text("shell")
+                folder.scratch / "report.html",
+                result,
+                search,
+                held,
+                said,
+                _file_names(question.store, imports),
             )
     for one in (*said, *(Said(fault, FailedChecksWarning) for fault in faults)):
         warn(*one)
+    sharing.say_what_may_be_shared(folder.scratch, _safe_files(result, question, held[0]))
     return result

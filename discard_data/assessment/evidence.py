@@ -8,16 +8,21 @@ import polars as pl
 from discard_data.arguments import explained
 from discard_data.assessment.headline import headline
 from discard_data.datasets.loading import load_dataset
-from discard_data.errors import InputError
+from discard_data.errors import InputError, heard
 from discard_data.files import PathLike
 from discard_data.prediction.baseline import BaselineSurvivals
+from discard_data.prediction.disclosure import LEAST, is_enough
+from discard_data.prediction.labels import admit_observed, admit_study
 from discard_data.prediction.records import At, Records, in_our_terms, read_records
 from discard_data.prediction.source import Mortality, MortalitySource
 from discard_data.report import figures
+from discard_data.report.gate import Gate
 from discard_data.report.page import Page
+from discard_data.schema import RECORD_TABLES
 from discard_data.spreadsheets.results import is_xlsx, write_table
 from discard_data.text import choose_from, counted, fold
 
+_OBSERVED = "mean over observed fish"
 _COLUMNS = (
     dict.fromkeys(("source", "species", "conditions"), pl.String)
     | dict.fromkeys(("estimate", "lower", "upper", "interval"), pl.Float64)
@@ -39,7 +44,7 @@ def _rows(
     records = None if records is None else read_records(records, where, for_fit=source)
     fish, over = source.studied, "mean over its own data"
     if records is not None and set(source.covariates) <= {*records.columns, *(at or {})}:
-        fish, over = records, "mean over observed fish"
+        fish, over = records, _OBSERVED
     held = [f"{name} {value}" for name, value in (at or {}).items() if name in source.covariates]
     for found in headline(source, fish, at, survival, interval).iter_rows(named=True):
         basis = [over, *held]
@@ -64,8 +69,32 @@ def _span(rows: pl.DataFrame, noun: str) -> str:
     return f"{low if low == high else f'{low} to {high}'} in {counted(rows.height, noun)}"
 
 
-def _page(table: pl.DataFrame) -> Page:
-    page = Page("Discard mortality: the evidence side by side")
+def _gate(
+    fits: Mapping[str, MortalitySource], records: Records | None, where: str | None, at: At
+) -> tuple[Gate, list[str]]:
+    """And the fits whose mean is over too few trips or vessels to be shown."""
+    gate, hidden = Gate(), []
+    gate.withhold_paths(fits)
+    for label, fit in fits.items():
+        source, own, held = in_our_terms(fit.mortality_source(), records, at)
+        admit_study(gate, source.studied, RECORD_TABLES, [])
+        gate.allow("species", source.species)
+        if own is not None:
+            rows = read_records(own, where, for_fit=source)
+            admit_observed(gate, rows, [], where)
+            if not is_enough(rows, set(source.covariates) - set(held)):
+                hidden.append(label)
+    return gate, hidden
+
+
+def _page(table: pl.DataFrame, gate: Gate, hidden: list[str]) -> Page:
+    page = Page("Discard mortality: the evidence side by side", gate=gate)
+    is_hidden = pl.col("source").is_in(hidden) & pl.col("conditions").str.starts_with(_OBSERVED)
+    if table.filter(is_hidden).height:
+        page.alert(
+            f"A mean over fewer than {LEAST} trips or vessels is confidential, and is hidden."
+        )
+        table = table.filter(~is_hidden.fill_null(False))
     is_published = pl.col("kind") == "published"
     ours, simulated = table.filter(~is_published), table["kind"].str.contains("simulated").any()
     groups = {"fitted rate": ours, "published estimate": table.filter(is_published)}
@@ -144,5 +173,7 @@ def evidence(
     if out is not None and is_xlsx(out):
         write_table(table, out)
     elif out is not None:
-        _page(table).write(out)
+        with heard():  # they have been said
+            gate, hidden = _gate(fits, records, where, at)
+        _page(table, gate, hidden).write(out)
     return table

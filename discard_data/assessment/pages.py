@@ -9,7 +9,9 @@ from discard_data.fitting.definition import Fitted
 from discard_data.fitting.model import Model
 from discard_data.fitting.report import alerts
 from discard_data.fitting.report.methods import add_methods
+from discard_data.fitting.report.privacy import TOO_FEW, gate_for
 from discard_data.fitting.settings import formulas_of
+from discard_data.prediction.disclosure import is_enough
 from discard_data.report import figures
 from discard_data.report.page import Page
 from discard_data.text import counted, listed
@@ -17,12 +19,18 @@ from discard_data.text import counted, listed
 _KINDS = {"fit": "As fitted", "baseline": "Baseline", "prior": "Prior", "model": "Model"}
 
 
-def sensitivity_page(fit: Fitted, table: pl.DataFrame, interval: float) -> Page:
+def sensitivity_page(
+    fit: Fitted, table: pl.DataFrame, interval: float, observed: pl.DataFrame | None
+) -> Page:
     simulated, moved = "data" in table.columns, table.filter("sensitive")
     page = Page(
         f"What if the model is wrong?{' (simulated data)' if simulated else ''}",
         simulated=simulated,
+        gate=gate_for([fit], observed),
     )
+    if observed is not None and not is_enough(observed, fit.covariates):
+        page.lead(TOO_FEW)
+        return page
     low, high = table["estimate"].to_numpy().min(), table["estimate"].to_numpy().max()
     with figures.styled(), page.chapter("The answer"):
         if simulated:

@@ -138,6 +138,7 @@ def sensitivity(
     source, own, definition = fit.mortality_source(), fit.internals.data, fit.model.definition
     tables = tables_for(fit.model, data, [*definition.tables, "observer"], like=own.as_read)
     source, records, at = in_our_terms(source, records, at)
+    are_observed = records is not None or tables.get("observer") is not None
     if records is None:
         records = tables.get("observer")
         if records is None:
@@ -199,5 +200,7 @@ def sensitivity(
         warn(f"These fits failed their checks: {listed(failed['scenario'])}.", FitWarning)
     table = source.labelled(table, fish)
     if out is not None:
-        sensitivity_page(fit.internals, table, interval).write(out)
+        sensitivity_page(
+            fit.internals, table, interval, fish if are_observed or where else None
+        ).write(out)
     return table

@@ -73,6 +73,7 @@ def import_file(
     set_aside: r.SetAside = False,
     allow: r.Allow = None,
     html: Html = None,
+    confidential: o.Confidential = True,
 ) -> None:
     """Read, validate and store files. An error stores nothing."""
     layout = r.layout_from(locals())
@@ -95,11 +96,11 @@ def import_file(
         )
     except dd.ValidationError as error:
         if html:
-            error.findings.to_html(html)
+            error.findings.to_html(html, confidential=confidential)
         raise
     print(printable(str(result)))
     if html:
-        result.findings.to_html(html)
+        result.findings.to_html(html, confidential=confidential)
     if save_mapping:
         layout.save(save_mapping)
 
@@ -129,6 +130,7 @@ def validate(
     groups: r.GroupNames = None,
     mapping: r.Mapping = None,
     html: Html = None,
+    confidential: o.Confidential = True,
     style: As = Format.table,
 ) -> None:
     """Check a file, storing nothing. Rules across tables need --store."""
@@ -137,7 +139,7 @@ def validate(
         table, file, store=dd.Store(store) if store else None, mapping=r.layout_from(locals())
     )
     if html:
-        findings.to_html(html)
+        findings.to_html(html, confidential=confidential)
     if style == Format.table:
         print(printable(str(findings)))
     else:

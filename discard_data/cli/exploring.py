@@ -42,6 +42,7 @@ def kaplan_meier(
         Path | None,
         typer.Option(metavar="FILE", help="Also write the curves as .html, or the table as .xlsx."),
     ] = None,
+    confidential: o.Confidential = True,
     style: o.As = Format.table,
 ) -> None:
     """Survival by group from the survival table, with a log-rank test."""
@@ -53,7 +54,12 @@ def kaplan_meier(
     if hours and not all(isinstance(hour, int | float) for hour in hours):
         raise dd.InputError(f'"{times}" is not a list of hours. Write it like 24,48.')
     table = dd.kaplan_meier(
-        dd.Store(store), by=by, where=where, times_h=cast("list[float] | None", hours), out=out
+        dd.Store(store),
+        by=by,
+        where=where,
+        times_h=cast("list[float] | None", hours),
+        out=out,
+        confidential=confidential,
     )
     show(table.select(pl.exclude("^log_rank.*$")) if style == Format.table else table, style)
     if style == Format.table and "log_rank" in table.columns:

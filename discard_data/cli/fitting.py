@@ -243,8 +243,9 @@ def report(
     at: o.At = None,
     baseline_survival: o.Baselines = None,
     baseline_at: o.BaselineAt = None,
-    confidential: Annotated[
-        bool, typer.Option(help="Leave out single records, and cells or groups of under 3 trips.")
+    confidential: o.Confidential = True,
+    vessels: Annotated[
+        bool, typer.Option(help="--no-vessels says that no column of the records names a vessel.")
     ] = True,
 ) -> None:
     """Write a fit's report. With a store, it answers for its observer records and totals."""
@@ -254,6 +255,7 @@ def report(
             out or fit / "report.html",
             store and dd.Store(store),
             confidential=confidential,
+            vessels=vessels,
             where=where,
             at=o.typed_pairs(at),
             baseline_survival=survival,

@@ -58,6 +58,9 @@ PageOrTable = Annotated[
     Path | None,
     typer.Option("--out", metavar="FILE", help="Write a page (.html), or the table (.xlsx, .csv)."),
 ]
+Confidential = Annotated[
+    bool, typer.Option(help="Keep the records' text, and groups that are too small, off the page.")
+]
 FitDir = Annotated[Path, typer.Argument(metavar="FIT", help="A folder written by fit.")]
 ModelName = Annotated[
     str,

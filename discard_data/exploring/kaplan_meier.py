@@ -18,7 +18,10 @@ from discard_data.models.survival_mixture import nonparametric
 from discard_data.models.survival_mixture.fates import ALIVE, DEAD_BY, DIED_AT
 from discard_data.models.survival_mixture.outputs import class_label
 from discard_data.models.survival_mixture.preparation import one_row_per_fish
+from discard_data.prediction.disclosure import only_shown, showable
+from discard_data.prediction.labels import admit_study
 from discard_data.prediction.records import By, names_of
+from discard_data.report.gate import Gate
 from discard_data.report.page import Page
 from discard_data.spreadsheets.results import write_table
 from discard_data.store.columns import beside, distinct_rows
@@ -67,11 +70,20 @@ def _curve(fish: pl.DataFrame, times: np.ndarray | None) -> pl.DataFrame:
 
 
 def _write_page(
-    path: PathLike, table: pl.DataFrame, groups: dict[str, pl.DataFrame], simulated: bool
+    path: PathLike,
+    table: pl.DataFrame,
+    groups: dict[str, pl.DataFrame],
+    simulated: bool,
+    gate: Gate,
 ) -> None:
     from discard_data.report import figures
 
-    page = Page("Survival of monitored fish", simulated=simulated)
+    page = Page("Survival of monitored fish", simulated=simulated, gate=gate)
+    groups = {label: fish for label, fish in groups.items() if not gate.names_a_small_group(label)}
+    if not groups:
+        page.lead("Every group has too few trips or vessels to be shown.")
+        page.write(path)
+        return
     with figures.styled():
         figure, (panel,) = figures.panels(height=3.6)
         for at, (label, fish) in enumerate(list(groups.items())[:_MOST_DRAWN]):
@@ -111,6 +123,7 @@ def kaplan_meier(
     where: str | None = None,
     times_h: Sequence[float] | float | None = None,
     out: PathLike | None = None,
+    confidential: bool = True,
 ) -> pl.DataFrame:
     """The share alive (`estimate`) in each group, with a 95% interval and the log-rank test.
 
@@ -120,6 +133,7 @@ def kaplan_meier(
         data: a store, or the rows of a survival table.
         times_h: when to give it. By default, at each death and at the end.
         out: an HTML file for the curves and the table, or an .xlsx or .csv file for the table.
+        confidential: whether the page withholds names and small groups, as a report does.
 
     >>> fish = {"time_h": [2, 30, 96, 96], "censoring": ["none", "none", "right", "right"]}
     >>> kaplan_meier(fish, times_h=[48])["estimate"].item()
@@ -165,5 +179,11 @@ def kaplan_meier(
     if out is not None and Path(out).suffix.lower() in (".xlsx", ".csv"):
         write_table(table, out)
     elif out is not None:
-        _write_page(out, table, parts, rows.simulated)
+        gate, shown = Gate(confidential), table
+        admit_study(gate, fish, ["survival"], columns, where)
+        if confidential:
+            large = showable(fish, [columns], are_observed=False)
+            shown = only_shown(table, columns, large)
+            parts = {k: p for k, p in parts.items() if only_shown(p[:1], columns, large).height}
+        _write_page(out, shown, parts, rows.simulated, gate)
     return table

@@ -21,6 +21,7 @@ from discard_data.prediction.rates import RateOptions, mean_rates, over_observed
 from discard_data.prediction.records import At, By, Records
 from discard_data.prediction.source import Mortality
 from discard_data.remedies import worded
+from discard_data.report.gate import Gate
 from discard_data.report.page import Page, shown
 from discard_data.text import choose_from, counted
 
@@ -292,15 +293,18 @@ class Fit(Generic[SettingsT_co, StateT_co]):
         records: Records | None = None,
         *,
         confidential: bool = True,
+        vessels: bool = True,
         **options: Unpack[RateOptions],
     ) -> Path:
         """Write the HTML report. With `records` and `mortality`'s options, it answers for those.
 
-        While `confidential`, it holds no single record, and no cell or group of under three trips.
+        While `confidential`, it has no record's text, nor any group of under 3 trips or vessels.
+        With no `vessel` column it has no map, nor any label of a column that is not ours, unless
+        ``vessels=False`` says that no column names a vessel.
         """
         from discard_data.fitting.report import fit_page
 
-        return fit_page(self.internals, records, options, confidential).write(path)
+        return fit_page(self.internals, records, options, confidential, vessels=vessels).write(path)
 
     def plot(
         self,
@@ -308,12 +312,15 @@ class Fit(Generic[SettingsT_co, StateT_co]):
         records: Records | None = None,
         *,
         confidential: bool = True,
+        vessels: bool = True,
         **options: Unpack[RateOptions],
     ) -> "Figure":
         """A figure of the report, by the name that it downloads under, as matplotlib's."""
         from discard_data.fitting.report import fit_page
 
-        figures = fit_page(self.internals, records, options, confidential, name).figures
+        figures = fit_page(
+            self.internals, records, options, confidential, name, vessels=vessels
+        ).figures
         if name not in figures:
             raise InputError(f'This report has no figure "{name}". {choose_from(name, figures)}')
         return figures[name]
@@ -321,7 +328,7 @@ class Fit(Generic[SettingsT_co, StateT_co]):
     def _repr_html_(self) -> str:
         from discard_data.fitting.report.parameters import add_parameters
 
-        page = Page("", simulated=self.simulated)
+        page = Page("", simulated=self.simulated, gate=Gate(confidential=False))
         page.text(self.internals.headline)
         add_parameters(self.internals, page)
         page.bullets([*self._verdict().splitlines(), *self.notes])

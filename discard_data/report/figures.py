@@ -158,7 +158,7 @@ def forest(
         lower, upper = (rows[end].to_numpy() for end in ("lower", "upper"))
         panel.hlines(at[groups == kind], lower, upper, color=colour(index))
         panel.plot(rows["estimate"], at[groups == kind], "o", ms=4, color=colour(index), label=kind)
-    panel.set_yticks(at, [name[:70] for name in names], fontsize=8)
+    panel.set_yticks(at, names, fontsize=8)
     panel.set(ylim=(len(names) - 0.4, -0.6), xlabel=axis)
     panel.grid(axis="x", color="#e6eaee")
     panel.set_axisbelow(True)

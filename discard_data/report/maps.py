@@ -1,6 +1,6 @@
-"""Where fish were, in cells over a coastline, with no cell that could give a fisher away."""
+"""Where fish were, in cells over a coastline."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from importlib.resources import files
 
 import numpy as np
@@ -15,19 +15,16 @@ _SIZES, _ACROSS, _WIDE_DEGREES = (0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0), 24, 30
 _LAND, _WATER = "#e4ddcc", "white"
 
 
-def cells(rows: pl.DataFrame, sources: Sequence[str], least: int) -> tuple[pl.DataFrame, float]:
-    """`fish` by cell, `shown` if it has enough of each of the `sources`; and the cells' size."""
+def in_cells(rows: pl.DataFrame) -> tuple[pl.DataFrame, float]:
+    """With the corner of each row's cell as `_x` and `_y`; and the cells' size."""
     x, y = pl.col("longitude"), pl.col("latitude")
     either_way = rows.select(plain=x.max() - x.min(), wrapped=(x % 360).max() - (x % 360).min())
     if either_way["wrapped"].item() < either_way["plain"].item() - 1:  # across the date line
         x %= 360
     span = rows.select(pl.max_horizontal(x.max() - x.min(), y.max() - y.min())).item()
     size = next((size for size in _SIZES if span / size <= _ACROSS), _SIZES[-1])
-    enough = [pl.col(name).drop_nulls().n_unique() >= least for name in sources]
-    found = rows.group_by(
-        x=(x / size + 1e-9).floor() * size, y=(y / size + 1e-9).floor() * size
-    ).agg(pl.col("fish").sum(), shown=pl.all_horizontal(pl.len() >= least, *enough))
-    return found.sort("x", "y"), size
+    corners = {"_x": (x / size + 1e-9).floor() * size, "_y": (y / size + 1e-9).floor() * size}
+    return rows.with_columns(**corners), size
 
 
 def _shores(low: np.ndarray, high: np.ndarray) -> Iterator[tuple[np.ndarray, bool]]:
@@ -52,7 +49,7 @@ def _shores(low: np.ndarray, high: np.ndarray) -> Iterator[tuple[np.ndarray, boo
 
 
 def draw(shown: pl.DataFrame, size: float, what: str) -> Figure:
-    corners = shown["x", "y"].to_numpy()
+    corners = shown["_x", "_y"].to_numpy()
     margin = max(np.ptp(corners, axis=0).max() / 6, 0.6)
     low, high = corners.min(axis=0) - margin, corners.max(axis=0) + size + margin
     figure, panel = figures.small(3.4)

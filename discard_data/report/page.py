@@ -1,4 +1,4 @@
-"""One HTML page, built block by block. Everything put on it is escaped."""
+"""One HTML page, built block by block. Everything put on it passes its gate, and is escaped."""
 
 import base64
 import math
@@ -13,9 +13,11 @@ import polars as pl
 from discard_data.files import PathLike, csv_text
 from discard_data.outputs import write_file
 from discard_data.remedies import worded
+from discard_data.report.gate import Gate
+from discard_data.report.passing import pass_figure, passed_questions, passed_table
 from discard_data.report.prose import plainly
 from discard_data.report.questions import Questions
-from discard_data.text import printable, snake
+from discard_data.text import counted, printable, snake
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -57,10 +59,6 @@ def _data_url(kind: str, content: bytes) -> str:
     return f"data:{kind};base64,{base64.b64encode(content).decode()}"
 
 
-def _prose(text: str) -> str:
-    return plainly(worded(text))
-
-
 def _slug(text: str) -> str:
     return snake(text).replace("_", "-")
 
@@ -68,8 +66,9 @@ def _slug(text: str) -> str:
 class Page:
     """`figures` has each by its name, which is also that of its download."""
 
-    def __init__(self, title: str, *, simulated: bool = False) -> None:
-        self.title = title
+    def __init__(self, title: str, *, simulated: bool = False, gate: Gate | None = None) -> None:
+        self.gate = gate or Gate()
+        self.title = title = self.gate.text(title)
         self.blocks: list[dict[str, object]] = []
         self.figures: dict[str, Figure] = {}
         # While set, every figure and table says that its data are simulated.
@@ -79,11 +78,14 @@ class Page:
     def _add(self, kind: str, **content: object) -> None:
         self.blocks.append({"kind": kind, **content})
 
+    def _prose(self, text: str) -> str:
+        return plainly(self.gate.text(worded(text)))
+
     def _caption(self, text: str) -> str:
-        return plainly(f"{text} Simulated data." if self.simulated else text)
+        return plainly(self.gate.text(f"{text} Simulated data." if self.simulated else text))
 
     def section(self, title: str) -> None:
-        self._heading = title
+        self._heading = title = self.gate.text(title)
         self._add("section", text=title, level=self._level)
 
     @contextmanager
@@ -96,24 +98,24 @@ class Page:
 
     def lead(self, text: str) -> None:
         """The sentence that a reader came for."""
-        self._add("lead", text=_prose(text))
+        self._add("lead", text=self._prose(text))
 
     def text(self, text: str) -> None:
-        self._add("text", text=_prose(text))
+        self._add("text", text=self._prose(text))
 
     def alert(self, text: str) -> None:
-        self._add("alert", text=_prose(text))
+        self._add("alert", text=self._prose(text))
 
     def code(self, text: str) -> None:
-        self._add("code", text=text)
+        self._add("code", text=self.gate.text(text))
 
     def bullets(self, lines: Iterable[str]) -> None:
-        if items := list(map(_prose, lines)):
+        if items := list(map(self._prose, lines)):
             self._add("list", lines=items)
 
     def numbered(self, steps: Iterable[Sequence[str]]) -> None:
         """Each is a heading, and what there is to say of it."""
-        self._add("steps", steps=[tuple(map(_prose, step)) for step in steps])
+        self._add("steps", steps=[tuple(map(self._prose, step)) for step in steps])
 
     @contextmanager
     def side_by_side(self) -> Iterator[None]:
@@ -129,6 +131,9 @@ class Page:
         self._add("close")
 
     def table(self, frame: pl.DataFrame, caption: str) -> None:
+        frame, rows = passed_table(frame, self.gate), frame.height
+        if frame.height < rows:
+            caption += f" Hidden, as too small a group: {counted(rows - frame.height, 'row')}."
         if frame.height > _MOST_ROWS:
             caption += f" The first {_MOST_ROWS} of {frame.height:,} rows are shown."
         is_labelled = "data" in frame.columns
@@ -154,10 +159,14 @@ class Page:
         """`alt` says in words what the figure shows. By default, the caption and its axes do."""
         from discard_data.report.figures import in_words, styled
 
+        with styled():
+            if not pass_figure(figure, caption, self.gate):
+                self.text("A figure is hidden, since it shows too small a group.")
+                return
         if self.simulated:
             with styled():
                 figure.suptitle("Simulated data", x=0.99, ha="right", fontsize=8, color="#8a4b08")
-        stem = _slug(name or self._heading)
+        stem = _slug(self.gate.text(name) or self._heading)
         name = next(
             n for n in chain([stem], (f"{stem}-{k}" for k in count(2))) if n not in self.figures
         )
@@ -166,6 +175,7 @@ class Page:
         self._add("figure", text=self._caption(caption), name=name, alt=alt, figure=figure)
 
     def questions(self, questions: Questions) -> None:
+        questions = passed_questions(questions, self.gate)
         self._add("questions", questions=questions, json=questions.as_json(self.simulated))
 
     def _rendered(self, template: str) -> str:

@@ -17,6 +17,7 @@ from discard_data.ingest.layout import Layout, LayoutOptions
 from discard_data.ingest.sources import Source
 from discard_data.progress import say
 from discard_data.remedies import worded
+from discard_data.report.gate import Gate
 from discard_data.report.page import Page
 from discard_data.schema import RECORD_TABLES, TABLES, table_schema
 from discard_data.store import views
@@ -57,7 +58,7 @@ class Store:
         return f"Store({str(self.path)!r})"
 
     def _repr_html_(self) -> str:
-        page = Page("")
+        page = Page("", gate=Gate(confidential=False))
         if (self.path / NAME).exists():
             files = "SELECT import_id, table_name, file, rows FROM imports ORDER BY ALL"
             page.table(self.sql(files), f"The store at {self.path}.")

@@ -10,6 +10,7 @@ import polars as pl
 from discard_data.errors import InputError
 from discard_data.files import PathLike
 from discard_data.remedies import Option, worded
+from discard_data.report.gate import Gate
 from discard_data.report.page import Page
 from discard_data.text import counted
 
@@ -101,19 +102,25 @@ class Findings:
             )
 
     def _repr_html_(self) -> str:
-        page = Page("")
+        page = Page("", gate=Gate(confidential=False))
         self.add_to(page)
         return page.fragment()
 
-    def to_html(self, path: PathLike) -> Path:
-        page = Page("Validation findings")
-        self.add_to(page)
+    def to_html(self, path: PathLike, *, confidential: bool = True) -> Path:
+        """While `confidential`, it gives each fault's row and column, but not its value."""
+        gate = Gate(confidential)
+        gate.withhold_files(self.table["file"].unique(maintain_order=True))
+        gate.allow_headers(self.table["column_name"].drop_nulls().unique())
+        gate.withhold("_value", self.table["value"].unique())
+        page = Page("Validation findings", gate=gate)
+        self.add_to(page, with_values=not confidential)
+        shown = ["row", "column_name", *["value"] * (not confidential), "message"]
         for (severity, _, file, rule, _), rows in self.worded().table.group_by(
             SAME_FAULT, maintain_order=True
         ):
             page.section(f"{rule.replace('_', ' ').capitalize()} ({severity})")
             caption = f"{file}: {counted(rows['rows_affected'][0], 'row')}."
-            page.table(rows.select("row", "column_name", "value", "message"), caption)
+            page.table(rows.select(shown), caption)
         return page.write(path)
 
 

@@ -14,7 +14,6 @@ from typer.testing import CliRunner
 import discard_data as dd
 from discard_data.cli import app
 from discard_data.fitting.report.methods import command
-from discard_data.fitting.report.privacy import with_sources
 from discard_data.report import maps
 from discard_data.store.tables import Tables
 from tests.helpers import prepared
@@ -97,7 +96,7 @@ def test_it_holds_no_record_position_or_lone_fleet(tanks, store, tmp_path):
     )
     store.add("observer", trips)
     page = text_of(tanks[1].report(tmp_path / "report.html", store))
-    assert "1 cell, with 3 fish" in page
+    assert "or vessels: 1 cell" in page
     assert not re.search(r"onlyboat|29\.123|86\.123|27\.654|84\.654", page)
     assert "onlyboat" in text_of(tanks[1].report(tmp_path / "all.html", store, confidential=False))
 
@@ -124,8 +123,8 @@ def test_findings_keep_their_values_to_themselves(tmp_path):
 
 def test_a_map_has_a_coast_even_across_the_date_line():
     rows = pl.DataFrame({"longitude": [178.2, -177.4] * 3, "latitude": 51.7, "fish": 1})
-    cells, size = maps.cells(*with_sources(rows), 3)
-    assert np.ptp(cells["x"].to_numpy()) < 5
+    cells, size = maps.in_cells(rows)
+    assert np.ptp(cells["_x"].to_numpy()) < 5
     shores = maps.draw(cells, size, "Fish").axes[0].collections[0].get_paths()
     for island in ((179.0, 51.55), (-176.65 + 360, 51.78)):  # Amchitka and Adak
         assert any(np.hypot(*(shore.vertices - island).T).min() < 0.1 for shore in shores)
@@ -159,7 +158,7 @@ def test_the_other_pages_open_with_their_answers(tanks, tmp_path):
 
 def test_land_and_sea_are_the_right_way_round():
     rows = pl.DataFrame({"longitude": [-87.0, -86.2], "latitude": 29.7, "fish": 1})
-    panel = maps.draw(*maps.cells(rows, [], 0), "Fish").axes[0]
+    panel = maps.draw(*maps.in_cells(rows), "Fish").axes[0]
     on_land = [
         any(shore.contains_point(place) for shore in panel.collections[0].get_paths())
         for place in ((-85.6, 30.35), (-87.4, 29.9), (-86.5, 29.9))

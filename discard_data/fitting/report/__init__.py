@@ -1,6 +1,6 @@
 """A fit's report: the answer first, and the parameters last."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 
 from discard_data.errors import heard
@@ -10,6 +10,7 @@ from discard_data.fitting.report.answer import add_answer
 from discard_data.fitting.report.asking import add_questions
 from discard_data.fitting.report.methods import add_methods
 from discard_data.fitting.report.parameters import add_diagnostics, add_parameters
+from discard_data.fitting.report.privacy import TOO_FEW, gate_for
 from discard_data.fitting.report.sources import add_data_account
 from discard_data.fitting.report.subject import Subject
 from discard_data.prediction.rates import RateOptions
@@ -29,22 +30,36 @@ def fit_page(
     confidential: bool = True,
     only_figure: str = "",
     opening: Opening | None = None,
+    vessels: bool = True,
+    files: Iterable[str] = (),
 ) -> Page:
-    """With `only_figure`, it stops at the section that has it. `opening` replaces the answer."""
+    """With `only_figure`, it stops at the section that has it. `opening` replaces the answer.
+
+    The page may come to name other `files` than the fit's, and withholds those names too.
+    """
     with figures.styled(), heard():  # the answer's alerts say them
         _, records, at = in_our_terms(fit.source, records, options.get("at"))
         fit, options = fit.in_our_terms(), options | RateOptions(at=at)
         subject = Subject(fit, records, options, confidential)
         simulated = fit.data.simulated or is_simulated(subject.rows)
         about = f" of {listed(fit.data.species)}" if fit.data.species else ""
+        gate = gate_for(
+            [fit],
+            subject.observed,
+            options.get("where"),
+            confidential=confidential,
+            vessels=vessels,
+        )
+        gate.withhold_files(files)
         page = Page(
             f"Discard mortality{about}{' (simulated data)' if simulated else ''}",
             simulated=simulated,
+            gate=gate,
         )
 
         def does_it_fit() -> None:
             page.simulated = fit.data.simulated
-            add_agreement(fit, page, confidential)
+            add_agreement(fit, page)
             add_other_curves(subject, page)
             fit.definition.describe(fit, page)
             page.simulated = simulated
@@ -53,22 +68,24 @@ def fit_page(
             add_parameters(fit, page, subject.interval)
             add_diagnostics(fit, page)
 
-        observed = None if records is None else subject.rows
+        observed = None if subject.records is None else subject.rows
         first = opening or {"The answer": add_answer}
         chapters: dict[str, Callable[[], None]] = {
             **{title: partial(add, subject, page) for title, add in first.items()},
             "Does the model fit?": does_it_fit,
             "Ask it": lambda: add_questions(subject, page),
             "Methods": lambda: add_methods(fit, page),
-            "The data": lambda: add_data_account(fit, page, observed, confidential),
+            "The data": lambda: add_data_account(fit, page, observed, vessels),
             "Parameters and diagnostics": parameters,
         }
         if not fit.definition.is_estimated:
-            has_answer = records is not None or not fit.covariates
+            has_answer = subject.records is not None or not fit.covariates
             chapters = {title: chapters[title] for title in first if has_answer} | {
                 "The rates": lambda: fit.definition.describe(fit, page),
                 "The data": chapters["The data"],
             }
+            if subject.too_few is not None and not has_answer:
+                page.alert(TOO_FEW)
         for title, add in chapters.items():
             if only_figure not in page.figures:
                 with page.chapter(title):

@@ -6,10 +6,10 @@ import polars as pl
 from discard_data.errors import InputError
 from discard_data.fitting import predictive
 from discard_data.fitting.definition import Fitted
-from discard_data.fitting.report.curves import add_curve
-from discard_data.fitting.report.privacy import LEAST
+from discard_data.fitting.report.curves import add_curve, drawn_covariates
 from discard_data.fitting.report.subject import Subject
 from discard_data.fitting.response import Response
+from discard_data.prediction.disclosure import LEAST, showable
 from discard_data.report import figures
 from discard_data.report.page import Page
 from discard_data.text import counted
@@ -82,11 +82,32 @@ def _add_panel(page: Page, groups: pl.DataFrame) -> None:
     )
 
 
-def add_agreement(fit: Fitted, page: Page, confidential: bool = True) -> None:
+def _large_groups(fit: Fitted, table: pl.DataFrame) -> pl.DataFrame:
+    """Each class, or band of a number, among the rows that its outcome is of."""
+    is_shown = pl.col("covariate") == predictive.EVERY_ROW
+    for response in fit.definition.responses(fit):
+        rows = fit.data.frame[predictive.places(response)]
+        for name in set(table["covariate"]) & set(rows.columns):
+            groups = predictive.groups_of(rows[name])
+            places = (
+                np.select([own for *_, own in groups], range(len(groups)), -1) if groups else -1
+            )
+            shown = showable(rows.with_columns(_band=places), [["_band"]], are_observed=False)
+            large = [g[0] for at, g in enumerate(groups) if (("_band",), (str(at),)) in shown]
+            is_own = pl.col("group").is_in(large) | (len(large) == len(groups))
+            is_shown |= (
+                is_own & (pl.col("covariate") == name) & (pl.col("outcome") == response.outcome)
+            )
+    return table.filter(is_shown, pl.col("rows") >= LEAST)
+
+
+def add_agreement(fit: Fitted, page: Page) -> None:
     try:
-        table = _compared(fit).filter(pl.col("rows") >= LEAST * confidential)
+        table = _compared(fit)
     except InputError:  # a model need not say what it expects
         return
+    if page.gate.confidential:
+        table = _large_groups(fit, table)
     overall = pl.col("covariate") == predictive.EVERY_ROW
     page.text(
         "The data are set beside what the model predicts for the same fish. If it fits, about 1 "
@@ -107,7 +128,7 @@ def add_agreement(fit: Fitted, page: Page, confidential: bool = True) -> None:
 
 def add_other_curves(subject: Subject, page: Page) -> None:
     """The first covariate's is with the answer."""
-    if len(subject.fit.covariates) > 1 and not subject.fit.source.obstacle:
+    if len(drawn_covariates(subject, page.gate)) > 1 and not subject.fit.source.obstacle:
         page.section("Mortality against the other covariates")
         with page.side_by_side():
             for name in subject.fit.covariates[1:]:

@@ -20,7 +20,7 @@ def add_new_alerts(page: Page, said: Iterable[Said]) -> None:
     """Failed checks are left to `add_failures`, which says more of them."""
     shown = [block["text"] for block in page.blocks if block["kind"] == "alert"]
     for message in dict.fromkeys(s.message for s in said if s.category is not FailedChecksWarning):
-        if worded(message) not in shown:
+        if page.gate.text(worded(message)) not in shown:
             page.alert(message)
 
 

@@ -7,9 +7,10 @@ import polars as pl
 from discard_data.errors import InputError, Said, heard, warn
 from discard_data.fitting.report import alerts
 from discard_data.fitting.report.conditions import limits
-from discard_data.fitting.report.curves import add_curve
-from discard_data.fitting.report.privacy import LEAST
+from discard_data.fitting.report.curves import add_curve, drawn_covariates
+from discard_data.fitting.report.privacy import TOO_FEW
 from discard_data.fitting.report.subject import Subject
+from discard_data.prediction.disclosure import LEAST
 from discard_data.report import figures
 from discard_data.report.page import Page
 from discard_data.text import counted, listed
@@ -79,8 +80,8 @@ def _add_rates(subject: Subject, page: Page, by: str, name: str) -> None:
 
 
 def _add_figure(subject: Subject, page: Page) -> None:
-    if subject.fit.covariates and subject.fit.designs:
-        add_curve(subject, page, subject.fit.covariates[0], "answer")
+    if subject.fit.designs and (names := drawn_covariates(subject, page.gate)):
+        add_curve(subject, page, names[0], "answer")
         return
     figure, panel = figures.small(1.5)
     estimate, lower, upper = subject.rates()[0][_ENDS].row(0)
@@ -109,7 +110,8 @@ def _add_over_time(subject: Subject, page: Page) -> None:
         )
     if subject.hidden:
         page.text(
-            f"Hidden: {counted(subject.hidden, 'group')} with under {LEAST} trips or vessels."
+            f"Hidden: {counted(subject.hidden, 'group')} with under {LEAST} trips or vessels, "
+            "or from which such a one could be worked out."
         )
 
 
@@ -123,6 +125,8 @@ def add_answer(subject: Subject, page: Page) -> None:
         page.lead(fit.source.obstacle)
         alerts.add_failures(fit, page)
         return
+    if subject.too_few is not None:
+        page.alert(TOO_FEW)
     with heard() as cautions:
         page.lead(_sentence(subject))
         try:

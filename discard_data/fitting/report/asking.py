@@ -7,11 +7,12 @@ import numpy as np
 import polars as pl
 
 from discard_data.fitting.report.conditions import studied_range
-from discard_data.fitting.report.curves import reach_of, usual_conditions
+from discard_data.fitting.report.curves import drawn_covariates, reach_of, usual_conditions
 from discard_data.fitting.report.subject import Subject
 from discard_data.prediction.rates import rates_at
 from discard_data.prediction.records import grid
 from discard_data.report import figures
+from discard_data.report.gate import Gate
 from discard_data.report.page import Page
 from discard_data.report.questions import Answer, Baseline, Control, Lookup, Questions
 from discard_data.text import fold, listed
@@ -26,12 +27,12 @@ def _answers(table: pl.DataFrame) -> list[Answer | None]:
     return [None if None in row else list(row) for row in rows]
 
 
-def _axes(subject: Subject) -> dict[str, list[str] | list[float]]:
+def _axes(subject: Subject, gate: Gate) -> dict[str, list[str] | list[float]]:
     """As fine as the page has room for. If need be, the last covariates get no control."""
     names = list(subject.fit.covariates)
     while True:
         for most in range(_FINEST, _COARSEST - 1, -2):
-            axes = {name: list(reach_of(subject, name, most)) for name in names}
+            axes = {name: list(reach_of(subject, name, most, gate)) for name in names}
             if math.prod(map(len, axes.values())) <= _MOST_ANSWERS:
                 return axes  # type: ignore[return-value]  # each list is of one kind
         names.pop()
@@ -51,8 +52,8 @@ def _control(
     return Control(figures.label(name), labels, start)
 
 
-def _conditions(subject: Subject) -> Lookup:
-    axes, usual = _axes(subject), usual_conditions(subject)
+def _conditions(subject: Subject, gate: Gate) -> Lookup:
+    axes, usual = _axes(subject, gate), usual_conditions(subject, gate)
     held = {name: value for name, value in usual.items() if name not in axes}
     table = rates_at(
         subject.fit.source,
@@ -108,7 +109,10 @@ def add_questions(subject: Subject, page: Page) -> None:
     if fit.source.obstacle or not (fit.covariates or fit.definition.is_relative):
         page.text("This fit has no covariate or baseline to vary.")
         return
-    lookups = [_conditions(subject)]
+    if fit.covariates and not drawn_covariates(subject, page.gate):
+        page.text("Its answers are for groups that are too small to be shown.")
+        return
+    lookups = [_conditions(subject, page.gate)]
     if fit.covariates and (keys := subject.keys("year", "fleet")):
         lookups.append(_fleets(subject, keys))
     page.questions(Questions(lookups, subject.level, _baselines(subject)))

@@ -16,6 +16,7 @@ from discard_data.fitting.report.conditions import (
 from discard_data.fitting.report.subject import Subject
 from discard_data.prediction.rates import rates_at
 from discard_data.report import figures
+from discard_data.report.gate import Gate
 from discard_data.report.page import Page
 from discard_data.report.prose import plainly
 from discard_data.store.columns import folded
@@ -25,20 +26,33 @@ _TALLEST_BAR, _BARS = 0.16, 20
 _GREY, _BEYOND = "#aab4be", "#fbf0d9"
 
 
-def usual_conditions(subject: Subject) -> dict[str, object]:
+def _shown_levels(subject: Subject, name: str, gate: Gate) -> list[str | float]:
+    return [v for v in spread_of(subject.fit, name) if not gate.names_a_small_group(fold(v), name)]
+
+
+def drawn_covariates(subject: Subject, gate: Gate) -> list[str]:
+    """None, if one has no class that may be shown: each curve would be that of a small group."""
+    names = subject.fit.covariates
+    return names if all(_shown_levels(subject, name, gate) for name in names) else []
+
+
+def usual_conditions(subject: Subject, gate: Gate) -> dict[str, object]:
     """Typical values, rounded so that none is one record's, and those that the user holds."""
     typical = {
         name: float(f"{value:.3g}") if isinstance(value, float) and abs(value) < 1000 else value
         for name, value in typical_conditions(subject.fit).items()
     }
+    for name, value in typical.items():
+        if gate.names_a_small_group(fold(value), name):
+            typical[name] = _shown_levels(subject, name, gate)[0]
     return typical | dict(subject.options.get("at") or {})
 
 
-def reach_of(subject: Subject, name: str, most: int) -> Sequence[str | float]:
+def reach_of(subject: Subject, name: str, most: int, gate: Gate) -> Sequence[str | float]:
     """Round values over the fish studied and those observed, or else the levels."""
     ends = studied_range(subject.fit, name)
     if ends is None:
-        return spread_of(subject.fit, name)
+        return _shown_levels(subject, name, gate)
     seen: list[float] = []
     if (
         name in subject.rows.columns
@@ -56,8 +70,10 @@ def _under(panel: Axes, places: np.ndarray, counts: np.ndarray, width: float) ->
 
 
 def add_curve(subject: Subject, page: Page, name: str, title: str) -> None:
-    fit, values = subject.fit, reach_of(subject, name, 60)
-    others = {key: value for key, value in usual_conditions(subject).items() if key != name}
+    fit, values = subject.fit, reach_of(subject, name, 60, page.gate)
+    others = {
+        key: value for key, value in usual_conditions(subject, page.gate).items() if key != name
+    }
     curve = rates_at(
         fit.source,
         {name: values},
@@ -88,7 +104,8 @@ def add_curve(subject: Subject, page: Page, name: str, title: str) -> None:
     conditions = plainly(listed(f"{name} {fold(value)}" for name, value in others.items()))
     held = f" It is for {conditions}." if others else ""
     median = " It is the median study's." if fit.source.spread else ""
-    first, last = (f"{curve['estimate'][at]:.2f} at {fold(values[at])}" for at in (0, -1))
+    places = [fold(value) if ends else page.gate.text(fold(value), name) for value in values]
+    first, last = (f"{curve['estimate'][at]:.2f} at {places[at]}" for at in (0, -1))
     page.figure(
         figure,
         f"Mortality, with its {subject.level} interval. Grey bars count the study's "

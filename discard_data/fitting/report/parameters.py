@@ -12,7 +12,15 @@ _MOST_TRACES = 12
 _SHOWN = ("estimate", "lower", "upper", "p_value", "r_hat", "ess_bulk")
 
 
+def _count_from_a_small_group(fit: Fitted, page: Page) -> bool:
+    firsts = ((name, levels[0]) for design in fit.designs for name, levels in design.levels.items())
+    return any(page.gate.names_a_small_group(level, name) for name, level in firsts)
+
+
 def add_parameters(fit: Fitted, page: Page, interval: float = 0.95) -> None:
+    if _count_from_a_small_group(fit, page):
+        page.text("The parameters are hidden, since they count from too small a group.")
+        return
     table = fit.summary(interval)
     meanings, units = zip(*map(fit.definition.description.meaning, table["parameter"]))
     units = tuple(unit.replace("logit", getattr(fit.model, "link", "logit")) for unit in units)
@@ -33,7 +41,10 @@ def add_parameters(fit: Fitted, page: Page, interval: float = 0.95) -> None:
 
 def _add_posteriors(fit: Fitted, page: Page) -> None:
     own = [name for name, prior in fit.data.priors.items() if not prior.scaled_by]
+    own = [name for name in own if not page.gate.names_a_small_group(name)]
     names = [name for name in own if name in fit.estimate.parameters][:_MOST_TRACES]
+    if not names or _count_from_a_small_group(fit, page):
+        return
     figure, panels = figures.panels(len(names), height=1.9)
     rng = np.random.default_rng(fit.seed)
     for panel, name in zip(panels, names):

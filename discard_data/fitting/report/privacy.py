@@ -1,29 +1,97 @@
-"""What a report leaves out, so that no fisher's records can be read from it."""
+"""What a fit's pages leave out, so that no fisher's records can be read from them."""
+
+from collections.abc import Iterable, Sequence
 
 import polars as pl
 
-from discard_data.prediction.trips import trip_numbers
-from discard_data.text import squash
+from discard_data.errors import InputError, heard
+from discard_data.fitting.definition import Fitted
+from discard_data.prediction.disclosure import (
+    EVERYTHING,
+    LEAST,
+    behind_a_rate,
+    only_shown,
+    showable,
+)
+from discard_data.prediction.labels import admit_observed, admit_study
+from discard_data.prediction.records import At, Records
+from discard_data.prediction.source import Mortality
+from discard_data.prediction.totals import Totals, with_keys
+from discard_data.report.gate import Gate
 
-LEAST = 3
-_VESSEL = ("vessel", "vesselid", "vesselname", "boat", "boatid")
+TOO_FEW = (
+    f"The observer records are from fewer than {LEAST} trips or vessels, so their mortality is "
+    "confidential, and is not shown."
+)
+_BY = ((), ("year",), ("fleet",), ("year", "fleet"))
+_TOTALLED = "_totalled"
 
 
-def with_sources(rows: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
-    """With the columns that tell trips and vessels apart, as far as they are known."""
-    names = [
-        name for name in rows.columns if squash(name) in (*_VESSEL, "trip") and rows[name].count()
-    ]
-    trips = trip_numbers(rows)
-    return (rows, names) if trips is None else (rows.with_columns(_trip=trips), [*names, "_trip"])
+def classes_of(fit: Fitted) -> list[str]:
+    """The columns that it has a result for each value of."""
+    terms = fit.definition.random_terms(fit.data)
+    names = [name for design in fit.data.designs.values() for name in design.levels]
+    names += [name for term in terms for name in term.columns]
+    return names if fit.definition.is_estimated else fit.covariates
 
 
-def large_enough(table: pl.DataFrame, rows: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
-    """The rows of `table` whose records are from enough trips and vessels."""
+def gate_for(
+    fits: Iterable[Fitted],
+    observed: pl.DataFrame | None = None,
+    where: str | None = None,
+    *,
+    confidential: bool = True,
+    vessels: bool = True,
+) -> Gate:
+    gate = Gate(confidential)
+    for fit in fits:
+        data, classes = fit.data, classes_of(fit)
+        admit_study(gate, data.frame, fit.definition.tables, classes, data.where, vessels=vessels)
+        gate.allow("species", data.species)
+        gate.allow_headers(data.as_read.headers.values())
+        for table in (data.left_out, data.findings.table):
+            gate.withhold_files(table["file"].unique(maintain_order=True))
+        if observed is not None:
+            admit_observed(gate, observed, classes, where, vessels=vessels)
+    return gate
+
+
+def _is_totalled(rows: pl.DataFrame, totals: Totals) -> pl.Series:
+    rows = with_keys(rows, totals.keys)
+    keys = [key for key in totals.keys if key in rows.columns]
+    strata = totals.rows.filter(pl.col("discards") > 0).select(keys).unique()
+    own = rows.select(pl.col(key).cast(strata.schema[key], strict=False) for key in keys)
     if not keys:
-        return table
-    rows, sources = with_sources(rows)
-    enough = [pl.col(name).drop_nulls().n_unique() >= LEAST for name in sources]
-    groups = rows.group_by(keys).agg(_shown=pl.all_horizontal(pl.len() >= LEAST, *enough))
-    kept = groups.filter("_shown").select(pl.col(key).cast(table.schema[key]) for key in keys)
-    return table.join(kept, on=keys, how="semi", maintain_order="left")
+        return pl.repeat(True, rows.height, eager=True)
+    marked = strata.with_columns(_has=True)
+    return own.join(marked, on=keys, how="left", maintain_order="left")["_has"]
+
+
+class Fleets:
+    """The groups of observer records that one page may show, all its tables taken together."""
+
+    def __init__(self, source: Mortality, records: Records, rows: pl.DataFrame, at: At) -> None:
+        rows = behind_a_rate(rows, set(source.covariates) - set(at or {}))
+        groupings: list[tuple[str, ...]] = [*_BY, ("month",)]
+        try:
+            with heard():
+                totals = Totals.beside(records, source.species)
+        except InputError:  # nor are any dead discards shown then
+            totals = None
+        self._of_totals: list[str] = []
+        if totals and (totalled := _is_totalled(rows, totals)).has_nulls() and totalled.count():
+            rows, self._of_totals = rows.with_columns(totalled.alias(_TOTALLED)), [_TOTALLED]
+            groupings += [(*by, _TOTALLED) for by in _BY]
+        self._shown = showable(rows, [by for by in groupings if set(by) <= set(rows.columns)])
+        self.are_enough = EVERYTHING in self._shown
+        # Of the records that a mean by the totals is over.
+        self.are_enough_with_totals = not self.dead(pl.DataFrame({"_all": [0]})).is_empty()
+
+    def rates(self, table: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
+        return only_shown(table, keys, self._shown)
+
+    def dead(self, table: pl.DataFrame) -> pl.DataFrame:
+        """Dead discards rest only on the records whose strata have totals."""
+        keys = [key for key in ("year", "fleet") if key in table.columns]
+        marked = table.with_columns(pl.lit(True).alias(_TOTALLED))
+        return only_shown(marked, [*keys, *self._of_totals], self._shown).drop(_TOTALLED)

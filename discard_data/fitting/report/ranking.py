@@ -8,6 +8,7 @@ from discard_data.errors import Said, heard
 from discard_data.fitting.definition import Fitted
 from discard_data.fitting.report import alerts
 from discard_data.fitting.report.methods import command
+from discard_data.fitting.report.privacy import gate_for
 from discard_data.fitting.report.subject import Subject
 from discard_data.report import citations, figures
 from discard_data.report.page import Page
@@ -54,7 +55,10 @@ def _add_rates(fits: Mapping[str, Fitted], page: Page) -> None:
 
 def ranking_page(fits: Mapping[str, Fitted], ranked: pl.DataFrame, cautions: list[str]) -> Page:
     simulated, by_loo = "data" in ranked.columns, "elpd" in ranked.columns
-    page = Page(f"Which model?{' (simulated data)' if simulated else ''}", simulated=simulated)
+    gate = gate_for(fits.values())
+    gate.withhold_paths(fits)
+    title = f"Which model?{' (simulated data)' if simulated else ''}"
+    page = Page(title, simulated=simulated, gate=gate)
     best, chosen = ranked["model"][0], listed(ranked.filter("chosen")["model"])
     with figures.styled(), page.chapter("The answer"):
         if simulated:

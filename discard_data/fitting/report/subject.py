@@ -6,7 +6,7 @@ import polars as pl
 
 from discard_data.errors import InputError
 from discard_data.fitting.definition import Fitted
-from discard_data.fitting.report.privacy import large_enough
+from discard_data.fitting.report.privacy import Fleets
 from discard_data.prediction.baseline import BaselineSurvival
 from discard_data.prediction.dead_discards import dead_discards
 from discard_data.prediction.rates import RateOptions, mean_rates
@@ -24,6 +24,10 @@ class Subject:
     options: RateOptions
     confidential: bool = True
     rows: pl.DataFrame = field(init=False)
+    # None if every group may be shown.
+    fleets: Fleets | None = field(default=None, init=False)
+    # Observer records that are too few to be shown, and have given way to the study's fish.
+    too_few: pl.DataFrame | None = field(default=None, init=False)
     # How many groups were too small to show.
     hidden: int = field(default=0, init=False)
     _rates: dict[tuple[str, ...], list[pl.DataFrame]] = field(default_factory=dict, init=False)
@@ -33,6 +37,16 @@ class Subject:
         if self.records is not None:
             rows = read_records(self.records, self.options.get("where"), for_fit=self.fit.source)
             self.rows = with_even_fleets(with_calendar(rows, calendar_names(rows)))
+            if self.confidential:
+                fleets = Fleets(self.fit.source, self.records, self.rows, self.options.get("at"))
+                if fleets.are_enough:
+                    self.fleets = fleets
+                else:
+                    self.too_few, self.rows, self.records = self.rows, self.fit.source.studied, None
+
+    @property
+    def observed(self) -> pl.DataFrame | None:
+        return self.too_few if self.records is None else self.rows
 
     @property
     def interval(self) -> float:
@@ -80,7 +94,7 @@ class Subject:
 
     def shown(self, table: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
         table = table.drop_nulls(keys)
-        return large_enough(table, self.rows, keys) if self.confidential else table
+        return self.fleets.rates(table, keys) if self.fleets else table
 
     def dead_by_year(self) -> pl.DataFrame | None:
         """None without totals. Raises an `InputError` if they cannot be used."""
@@ -97,4 +111,7 @@ class Subject:
         )
         if not table["estimate"].count():
             raise InputError("No year has observed fish in all of its strata. Run dead discards.")
-        return table
+        shown = self.fleets.dead(table) if self.fleets else table
+        if not shown["estimate"].count():
+            raise InputError("No year has enough trips and vessels for them to be made public.")
+        return shown

@@ -93,10 +93,11 @@ def describe(fit: OutcomeFitted, page: Page) -> None:
             OutcomeFit(fit).by_stage(at=typical_conditions(fit)),
             "Mortality by stage, with 95% intervals.",
         )
+    terms = [term for term in terms_of(fit.data) if not page.gate.has_small_groups(term.columns)]
     with page.side_by_side():
-        for term in {term.sd: term for term in terms_of(fit.data)}.values():
+        for term in {term.sd: term for term in terms}.values():
             _add_groups(fit, page, term)
-        for term in terms_of(fit.data):
+        for term in terms:
             for name in term.design.covariates_of(term.varying) if term.design else ():
                 _add_slopes(fit, page, term, name)
         if detection.CLASS in fit.data.frame.columns:
