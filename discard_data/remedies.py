@@ -51,6 +51,7 @@ _PHRASES = {
         'Baseline(fit, at={{"{}": VALUE}})',
         "dd_baseline(fit, at = list({} = VALUE))",
     ),
+    "open": ("--no-confidential", "confidential=False", "confidential = FALSE"),
     "no_vessels": ("--no-vessels", "vessels=False", "vessels = FALSE"),
     "check": ("the fit's report", "fit.check()", "dd_check(fit)"),
     "loo": ("In Python or R, loo()", "discard_data.loo(fit)", "loo::loo(fit)"),

@@ -83,7 +83,8 @@ dd_baseline <- function(fit, at = NULL) {
 #'   `list(private = c(5, 6))`.
 #' @param ... As for [dd_mortality()]; and for Stock Synthesis `by_block`, `by_length`, `prior`,
 #'   `phase`, `observer_fleet`, `par_out` and `starter_out`. For draws, `lengths_mm`. For a report,
-#'   `confidential = FALSE` shows single records and small map cells.
+#'   `confidential = FALSE` withholds nothing, and `vessels = FALSE` says that no column names a
+#'   vessel, so that maps are drawn.
 #' @return The exports return the rates written, and `dd_report()` its path, invisibly.
 #' @examples
 #' if (dd_available()) {

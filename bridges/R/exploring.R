@@ -6,7 +6,8 @@
 #'
 #' @param store A store from [dd_store()].
 #' @param data A store, or a data frame of the survival table.
-#' @param ... `by`, `where`, `times_h`, and `out`, an HTML file for the curves.
+#' @param ... `by`, `where`, `times_h`, and `out`, an HTML file for the curves. With
+#'   `confidential = FALSE` that page withholds nothing.
 #' @return A data frame.
 #' @examples
 #' if (dd_available()) {

@@ -5,7 +5,8 @@
 #'
 #' @param store A store from [dd_store()].
 #' @param ... The thresholds `still_m`, `still_h`, `stay_h` and `range_m`; `horizon_h`, the time
-#'   that mortality is by; and `leavers`, which is `"survive"` or `"censored"`.
+#'   that mortality is by; `leavers`, which is `"survive"` or `"censored"`; and
+#'   `confidential = FALSE`, for a page that names tags and stations.
 #' @param calls Your own calls, which win: a data frame or a file with `tag_id` and `fate`, and
 #'   perhaps `time_h`, `time_end_h` and `reason`. Those saved with earlier fates stand too.
 #' @param drop_calls Whether to go without the calls that were saved.

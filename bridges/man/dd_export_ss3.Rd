@@ -32,7 +32,8 @@ dd_report(fit, out, records = NULL, ...)
 
 \item{...}{As for \code{\link[=dd_mortality]{dd_mortality()}}; and for Stock Synthesis \code{by_block}, \code{by_length}, \code{prior},
 \code{phase}, \code{observer_fleet}, \code{par_out} and \code{starter_out}. For draws, \code{lengths_mm}. For a report,
-\code{confidential = FALSE} shows single records and small map cells.}
+\code{confidential = FALSE} withholds nothing, and \code{vessels = FALSE} says that no column names a
+vessel, so that maps are drawn.}
 }
 \value{
 The exports return the rates written, and \code{dd_report()} its path, invisibly.

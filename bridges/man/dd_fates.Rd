@@ -20,7 +20,8 @@ dd_fates(
 \item{store}{A store from \code{\link[=dd_store]{dd_store()}}.}
 
 \item{...}{The thresholds \code{still_m}, \code{still_h}, \code{stay_h} and \code{range_m}; \code{horizon_h}, the time
-that mortality is by; and \code{leavers}, which is \code{"survive"} or \code{"censored"}.}
+that mortality is by; \code{leavers}, which is \code{"survive"} or \code{"censored"}; and
+\code{confidential = FALSE}, for a page that names tags and stations.}
 
 \item{calls}{Your own calls, which win: a data frame or a file with \code{tag_id} and \code{fate}, and
 perhaps \code{time_h}, \code{time_end_h} and \code{reason}. Those saved with earlier fates stand too.}

@@ -14,7 +14,8 @@ dd_kaplan_meier(data, ...)
 
 \item{data}{A store, or a data frame of the survival table.}
 
-\item{...}{\code{by}, \code{where}, \code{times_h}, and \code{out}, an HTML file for the curves.}
+\item{...}{\code{by}, \code{where}, \code{times_h}, and \code{out}, an HTML file for the curves. With
+\code{confidential = FALSE} that page withholds nothing.}
 }
 \value{
 A data frame.

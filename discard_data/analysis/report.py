@@ -8,9 +8,9 @@ from discard_data.analysis.answer import ENDS, Answer
 from discard_data.analysis.result import Analysis
 from discard_data.analysis.steps import Step
 from discard_data.errors import Said
+from discard_data.fitting.privacy import TOO_FEW
 from discard_data.fitting.report import alerts
 from discard_data.fitting.report.curves import add_curve, drawn_covariates
-from discard_data.fitting.report.privacy import TOO_FEW
 from discard_data.fitting.report.subject import Subject
 from discard_data.report import figures
 from discard_data.report.page import Page

@@ -1,10 +1,15 @@
 """Which files of an analysis's folder hold records, and which may be handed on."""
 
-from collections.abc import Collection
 from pathlib import Path
 
+from discard_data.analysis.answer import Answer
+from discard_data.analysis.question import Question
+from discard_data.analysis.result import Analysis
+from discard_data.errors import heard
+from discard_data.fitting.privacy import Fleets, gate_for, observed_rows
 from discard_data.outputs import write_file
-from discard_data.progress import say
+from discard_data.progress import quiet, say
+from discard_data.report.passing import passed_table
 from discard_data.text import listed
 
 NAME = "README.txt"
@@ -16,12 +21,29 @@ _HOLDS = {
     "*_fit": "the rows that were fitted",
     "study.toml": _SCRIPT,
     "analysis.*": _SCRIPT,
-    "*.csv": "results for too few trips or vessels, or your condition on the records",
+    "*.csv": "results for too few trips or vessels, or text from the records",
 }
 
 
-def say_what_may_be_shared(folder: Path, safe: Collection[str]) -> None:
-    """Any file that is not named as `safe` is taken to be confidential."""
+def _safe_files(result: Analysis, question: Question, answer: Answer) -> list[str]:
+    """The report, and any table that could stand on it unchanged."""
+    fit, rows = answer.fit.internals, None
+    tables = {"mortality.csv": result.mortality, "dead_discards.csv": result.dead_discards}
+    if question.fleet is not None:
+        rows = observed_rows(fit.source, question.store, answer.where)
+        fleets = Fleets(fit.source, question.store, rows, answer.at)
+        tables = {n: t for n, t in tables.items() if t is not None and fleets.dead(t).equals(t)}
+    gate = gate_for([fit], rows, answer.where)
+    unchanged = (n for n, t in tables.items() if t is not None and passed_table(t, gate).equals(t))
+    return ["report.html", *unchanged]
+
+
+def say_what_may_be_shared(
+    folder: Path, result: Analysis, question: Question, answer: Answer
+) -> None:
+    """Any file that is not known to be safe is taken to be confidential."""
+    with heard(), quiet():
+        safe = _safe_files(result, question, answer)
     paths = sorted(folder.iterdir())
     shared = [path.name for path in paths if path.name in safe]
     kept = {

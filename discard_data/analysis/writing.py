@@ -111,12 +111,6 @@ def _script(
     )
 
 
-def _asked(question: Question, answer: Answer) -> tuple[Store | None, RateOptions]:
-    return None if question.fleet is None else question.store, RateOptions(
-        where=answer.where, at=answer.at, baseline_survival=question.baseline_survival
-    )
-
-
 def _file_names(store: Store, imports: Sequence[Imported]) -> list[str]:
     paths = [one.source.name for one in imports if isinstance(one.source, Path)]
     sheets = [str(one.options["sheet"]) for one in imports if one.options.get("sheet")]
@@ -146,22 +140,11 @@ def _write_report(
         "The answer": partial(report.add_answer, result, said),
         "How it was reached": partial(report.add_steps, search.steps.taken, answers, kinds),
     }
-    records, options = _asked(question, answer)
+    records = None if question.fleet is None else question.store
+    options = RateOptions(
+        where=answer.where, at=answer.at, baseline_survival=question.baseline_survival
+    )
     fit_page(answer.fit.internals, records, options, opening=opening, files=files).write(path)
-
-
-def _safe_files(result: Analysis, question: Question, answer: Answer) -> list[str]:
-    """The report hides small groups, and the tables do not."""
-    from discard_data.analysis.report import is_too_few
-    from discard_data.fitting.report.subject import Subject
-
-    with heard(), quiet():
-        subject = Subject(answer.fit.internals, *_asked(question, answer))
-    if is_too_few(subject):
-        return ["report.html"]
-    dead = result.dead_discards
-    is_whole = dead is None or not subject.fleets or subject.fleets.dead(dead).height == dead.height
-    return ["report.html", *[MARKER] * (not question.where), *["dead_discards.csv"] * is_whole]
 
 
 def write(
@@ -209,5 +192,5 @@ def write(
             )
     for one in (*said, *(Said(fault, FailedChecksWarning) for fault in faults)):
         warn(*one)
-    sharing.say_what_may_be_shared(folder.scratch, _safe_files(result, question, held[0]))
+    sharing.say_what_may_be_shared(folder.scratch, result, question, held[0])
     return result

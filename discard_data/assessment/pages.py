@@ -7,9 +7,9 @@ import polars as pl
 from discard_data.assessment.replicates import MEAN_MORTALITY
 from discard_data.fitting.definition import Fitted
 from discard_data.fitting.model import Model
+from discard_data.fitting.privacy import TOO_FEW, gate_for
 from discard_data.fitting.report import alerts
 from discard_data.fitting.report.methods import add_methods
-from discard_data.fitting.report.privacy import TOO_FEW, gate_for
 from discard_data.fitting.settings import formulas_of
 from discard_data.prediction.disclosure import is_enough
 from discard_data.report import figures

@@ -38,6 +38,7 @@ def fates(
         str, typer.Option(help="Fish that swam out of hearing: survive or censored.")
     ] = "survive",
     out: o.PageOrTable = None,
+    confidential: o.Confidential = True,
     style: o.As = Format.table,
 ) -> None:
     """Call each tagged fish dead, alive or unknown, from its detections."""
@@ -55,6 +56,7 @@ def fates(
         leavers=leavers,
         save=save,
         out=page,
+        confidential=confidential,
     )
     if style == Format.table and not file:
         print(printable(str(found)))

@@ -125,7 +125,7 @@ def showable(
         for group, within in groups.items()
         if all(len({one for at in within for one in own[n][at]}) >= least[n] for n in least)
     ]
-    if not are_summed:
+    if not are_summed or all(len(few) >= least[n] for n in least for few in own[n]):
         return set(shown)
     # The first to go are the finest, and then the smallest.
     sizes = cells["size"].to_numpy()

@@ -39,18 +39,16 @@ def admit_study(
         return
     gate.withhold_records(rows, where)
     declared, own = _declared(tables), vessel_columns(rows.columns)
-    # Published estimates and stated rates are no fisher's records.
-    are_summaries = set(tables) <= {"meta_estimates"}
-    is_safe = are_summaries or not vessels or vessels_of(rows) is not None
+    is_safe = not vessels or vessels_of(rows) is not None
     for name in (name for name in rows.columns if name in classes or name in declared):
-        labels = set(folded(rows[name]).drop_nulls())
         if name in classes:
+            labels = set(folded(rows[name]).drop_nulls())
             groups = showable(rows, [[name]], are_observed=False)
             large = {values[0] for _, values in groups if values}
             gate.hide_groups(name, labels - large)
             gate.withhold(name, labels)
         else:
-            large = labels if are_summaries else large_labels(rows, name, are_observed=False)
+            large = large_labels(rows, name, are_observed=False)
         if name not in own and (is_safe or name in declared or _is_a_switch(rows[name])):
             gate.allow(name, large)
 

@@ -144,6 +144,7 @@ def fates(
     leavers: str = "survive",
     save: bool = False,
     out: PathLike | None = None,
+    confidential: bool = True,
 ) -> Fates:
     """Call each fish dead, alive or unknown, from a store's detections and transmitters.
 
@@ -162,6 +163,7 @@ def fates(
         save: store the fates as survival rows, in place of any saved before. They can be read
             until the store's detections, transmitters or receivers change.
         out: an HTML page, with each fish's track and its call.
+        confidential: whether that page names a fish only by its row of the table, and no station.
 
     >>> store = Store("array")
     >>> _ = store.add("transmitters", "fish.csv", time_zone="Europe/Madrid")  # doctest: +SKIP
@@ -215,6 +217,15 @@ def fates(
     mortality = pl.DataFrame(
         [*rows, {"scenario": f"leavers {other}", **mortality_by(table, horizon_h, other)}]
     )
+    of_single_fish = [
+        *([f"Dead controls are not among the fates: {listed(dead)}."] if controls else []),
+        *(
+            f"Your call on {name} is {fate}. {why}"
+            for name, fate, why in table.filter(called_by="analyst")[
+                "tag_id", "fate", "reason"
+            ].rows()
+        ),
+    ]
     notes = [
         "Mortality by {:g} h is {:.2f} (95% interval {:.2f} to {:.2f}).".format(
             horizon_h, *mortality.row(0)[1:4]
@@ -224,13 +235,7 @@ def fates(
         _LIMITS,
         f"{table['left_array'].sum()} of the fish swam out of hearing, and "
         + ("are taken to survive." if leavers == "survive" else "are censored there."),
-        *([f"Dead controls are not among the fates: {listed(dead)}."] if controls else []),
-        *(
-            f"Your call on {name} is {fate}. {why}"
-            for name, fate, why in table.filter(called_by="analyst")[
-                "tag_id", "fate", "reason"
-            ].rows()
-        ),
+        *of_single_fish,
     ]
     if later := (table["fate"] == "dead").sum() - deaths_by(table, horizon_h).sum():
         notes[0] += f" It leaves out {counted(later, 'later death')}."
@@ -268,5 +273,6 @@ def fates(
         from discard_data.telemetry.page import fates_page
 
         shown = {"How the estimate moves": mortality, "Detections": detections}
-        fates_page(study, table, shown, notes[0], notes[1:]).write(out)
+        lead, *others = (note for note in notes if not (confidential and note in of_single_fish))
+        fates_page(study, table, shown, lead, others, confidential).write(out)
     return Fates(table, mortality, detections, list(map(worded, notes)))

@@ -7,7 +7,9 @@ import polars as pl
 from matplotlib.figure import Figure
 
 from discard_data.progress import Progress
+from discard_data.remedies import Phrase
 from discard_data.report import figures
+from discard_data.report.gate import Gate
 from discard_data.report.page import Page
 from discard_data.telemetry.tracks import Study, Track
 
@@ -61,8 +63,22 @@ def fates_page(
     tables: Mapping[str, pl.DataFrame],
     lead: str,
     notes: list[str],
+    confidential: bool,
 ) -> Page:
-    page = Page("The fate of each tagged fish", simulated="data" in fates.columns)
+    gate, stations = Gate(confidential), study.array.names
+    gate.withhold_records(study.fish)
+    gate.withhold("station", stations)
+    page = Page("The fate of each tagged fish", simulated="data" in fates.columns, gate=gate)
+    fates = fates.with_columns(fish="tag_id")
+    if confidential:
+        stations = [gate.text(name, "station") for name in stations]
+        is_own = pl.col("called_by") == "analyst"
+        fates = fates.with_columns(
+            fish=pl.format("Row {}", pl.row_index() + 1),
+            reason=pl.when(is_own).then(pl.lit("Your own call.")).otherwise("reason"),
+        )
+        naming = f"Each fish is named by its row of the fates. For tags, add {Phrase('open')}."
+        notes = [*notes, naming]
     page.lead(lead)
     page.bullets(notes)
     for heading, table in tables.items():
@@ -76,7 +92,7 @@ def fates_page(
     )
     page.section("Fates")
     page.table(
-        ordered.select("tag_id", "fate", "time_h", "time_end_h", "doubtful", "reason"),
+        ordered.select("fish", "fate", "time_h", "time_end_h", "doubtful", "reason"),
         "The doubtful first.",
     )
     heard = ordered.filter(pl.col("detections") > 0)
@@ -87,10 +103,8 @@ def fates_page(
             page.text(f"The first {_MOST_FISH} of {heard.height:,} fish are drawn.")
         for at, fate in enumerate(heard.head(_MOST_FISH).iter_rows(named=True)):
             page.section(
-                f"{fate['tag_id']}: {fate['fate']}{', doubtful' if fate['doubtful'] else ''}"
+                f"{fate['fish']}: {fate['fate']}{', doubtful' if fate['doubtful'] else ''}"
             )
-            page.figure(
-                _figure(study.tracks[fate["tag_id"]], fate, study.array.names), fate["reason"]
-            )
+            page.figure(_figure(study.tracks[fate["tag_id"]], fate, stations), fate["reason"])
             progress.reach(at)
     return page

@@ -9,7 +9,7 @@ import polars as pl
 
 from discard_data.errors import InputError
 from discard_data.files import PathLike
-from discard_data.remedies import Option, worded
+from discard_data.remedies import Option, Phrase, worded
 from discard_data.report.gate import Gate
 from discard_data.report.page import Page
 from discard_data.text import counted
@@ -114,6 +114,8 @@ class Findings:
         gate.withhold("_value", self.table["value"].unique())
         page = Page("Validation findings", gate=gate)
         self.add_to(page, with_values=not confidential)
+        if confidential and self.table.height:
+            page.text(f"For the files' names and the faulty values, add {Phrase('open')}.")
         shown = ["row", "column_name", *["value"] * (not confidential), "message"]
         for (severity, _, file, rule, _), rows in self.worded().table.group_by(
             SAME_FAULT, maintain_order=True

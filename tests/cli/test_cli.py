@@ -79,6 +79,7 @@ def test_import_validate_and_query(tmp_path):
         tmp_path / "m.json",
         "--html",
         tmp_path / "f.html",
+        "--no-confidential",
         check=False,
     )
     assert done.returncode == 2

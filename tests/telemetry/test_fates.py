@@ -92,6 +92,7 @@ def test_the_analysts_calls_win_and_are_saved_on_the_record(made_up, tmp_path):
             "--save",
             "--out",
             tmp_path / "a.html",
+            "--no-confidential",
         )
     assert "eaten (The rules said alive" in done.stdout
     saved = {
@@ -105,6 +106,10 @@ def test_the_analysts_calls_win_and_are_saved_on_the_record(made_up, tmp_path):
     page = (tmp_path / "a.html").read_text()
     assert page.index("floats: alive, doubtful") < page.index("dies in the tide: dead")
     assert "&lt;script&gt;: alive" in page
+    dd.fates(made_up, out=tmp_path / "a.html")
+    page = (tmp_path / "a.html").read_text()
+    assert "Row 1: " in page
+    assert not any(text in page for text in ("swims", "eaten", "&lt;script", "dies in the tide"))
     assert dd.kaplan_meier(made_up).height
     dd.fates(made_up, leavers="censored", drop_calls=True, save=True)
     assert made_up.table("survival").filter(tag_id="leaves")["time_h"].item() < 10

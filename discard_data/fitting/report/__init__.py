@@ -5,12 +5,12 @@ from functools import partial
 
 from discard_data.errors import heard
 from discard_data.fitting.definition import Fitted
+from discard_data.fitting.privacy import TOO_FEW, gate_for
 from discard_data.fitting.report.agreement import add_agreement, add_other_curves
 from discard_data.fitting.report.answer import add_answer
 from discard_data.fitting.report.asking import add_questions
 from discard_data.fitting.report.methods import add_methods
 from discard_data.fitting.report.parameters import add_diagnostics, add_parameters
-from discard_data.fitting.report.privacy import TOO_FEW, gate_for
 from discard_data.fitting.report.sources import add_data_account
 from discard_data.fitting.report.subject import Subject
 from discard_data.prediction.rates import RateOptions

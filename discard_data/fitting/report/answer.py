@@ -5,10 +5,10 @@ import calendar
 import polars as pl
 
 from discard_data.errors import InputError, Said, heard, warn
+from discard_data.fitting.privacy import TOO_FEW
 from discard_data.fitting.report import alerts
 from discard_data.fitting.report.conditions import limits
 from discard_data.fitting.report.curves import add_curve, drawn_covariates
-from discard_data.fitting.report.privacy import TOO_FEW
 from discard_data.fitting.report.subject import Subject
 from discard_data.prediction.disclosure import LEAST
 from discard_data.report import figures

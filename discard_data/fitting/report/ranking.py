@@ -6,9 +6,9 @@ import polars as pl
 
 from discard_data.errors import Said, heard
 from discard_data.fitting.definition import Fitted
+from discard_data.fitting.privacy import gate_for
 from discard_data.fitting.report import alerts
 from discard_data.fitting.report.methods import command
-from discard_data.fitting.report.privacy import gate_for
 from discard_data.fitting.report.subject import Subject
 from discard_data.report import citations, figures
 from discard_data.report.page import Page

@@ -6,13 +6,12 @@ import polars as pl
 
 from discard_data.errors import InputError
 from discard_data.fitting.definition import Fitted
-from discard_data.fitting.report.privacy import Fleets
+from discard_data.fitting.privacy import Fleets, observed_rows
 from discard_data.prediction.baseline import BaselineSurvival
 from discard_data.prediction.dead_discards import dead_discards
 from discard_data.prediction.rates import RateOptions, mean_rates
-from discard_data.prediction.records import Records, read_records
+from discard_data.prediction.records import Records
 from discard_data.prediction.totals import Totals, with_even_fleets
-from discard_data.store.calendar import calendar_names, with_calendar
 
 
 @dataclass
@@ -35,8 +34,7 @@ class Subject:
     def __post_init__(self) -> None:
         self.rows = self.fit.source.studied
         if self.records is not None:
-            rows = read_records(self.records, self.options.get("where"), for_fit=self.fit.source)
-            self.rows = with_even_fleets(with_calendar(rows, calendar_names(rows)))
+            self.rows = observed_rows(self.fit.source, self.records, self.options.get("where"))
             if self.confidential:
                 fleets = Fleets(self.fit.source, self.records, self.rows, self.options.get("at"))
                 if fleets.are_enough:

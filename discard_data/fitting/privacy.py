@@ -14,10 +14,11 @@ from discard_data.prediction.disclosure import (
     showable,
 )
 from discard_data.prediction.labels import admit_observed, admit_study
-from discard_data.prediction.records import At, Records
+from discard_data.prediction.records import At, Records, read_records
 from discard_data.prediction.source import Mortality
-from discard_data.prediction.totals import Totals, with_keys
+from discard_data.prediction.totals import Totals, with_even_fleets, with_keys
 from discard_data.report.gate import Gate
+from discard_data.store.calendar import calendar_names, with_calendar
 
 TOO_FEW = (
     f"The observer records are from fewer than {LEAST} trips or vessels, so their mortality is "
@@ -46,7 +47,8 @@ def gate_for(
     gate = Gate(confidential)
     for fit in fits:
         data, classes = fit.data, classes_of(fit)
-        admit_study(gate, data.frame, fit.definition.tables, classes, data.where, vessels=vessels)
+        tables = fit.definition.tables or ["observer"]  # stated rates are by its columns
+        admit_study(gate, data.frame, tables, classes, data.where, vessels=vessels)
         gate.allow("species", data.species)
         gate.allow_headers(data.as_read.headers.values())
         for table in (data.left_out, data.findings.table):
@@ -54,6 +56,11 @@ def gate_for(
         if observed is not None:
             admit_observed(gate, observed, classes, where, vessels=vessels)
     return gate
+
+
+def observed_rows(source: Mortality, records: Records, where: str | None) -> pl.DataFrame:
+    rows = read_records(records, where, for_fit=source)
+    return with_even_fleets(with_calendar(rows, calendar_names(rows)))
 
 
 def _is_totalled(rows: pl.DataFrame, totals: Totals) -> pl.Series:
