@@ -59,7 +59,7 @@ def say_what_may_be_shared(
         "",
         "Confidential, and not to be handed on:",
         *(f"  {name} holds {what}." for name, what in kept.items()),
-        "  rerun/, which the scripts write, holds records too.",
+        "  So is any other file, such as those that the scripts write in rerun/.",
     ]
     write_file(folder / NAME, "\n".join(lines) + "\n")
     say(

@@ -231,7 +231,9 @@ def test_hostile_text_stays_text(tmp_path, tanks):
         tmp_path / "fit",
         "--formula",
         "~ gear",
+        "--no-report",
     )
+    cli("report", tmp_path / "fit", "--no-vessels")
     page = (tmp_path / "fit/report.html").read_text()
     drawn = "".join(
         base64.b64decode(svg).decode() for svg in re.findall(r'xml;base64,([^"]+)"', page)
