@@ -68,6 +68,7 @@ def analyse(
     decimal: r.Decimal = None,
     encoding: r.Encoding = None,
     sheet: r.Sheet = None,
+    header_row: r.HeaderRow = None,
     wide: r.Wide = None,
     day_numbers: r.DayNumbers = None,
     time_zone: r.TimeZone = None,

@@ -60,6 +60,7 @@ def fit(
     unit: r.Units = None,
     value: r.Values = None,
     sheet: r.Sheet = None,
+    header_row: r.HeaderRow = None,
     decimal: r.Decimal = None,
     encoding: r.Encoding = None,
     where: FitWhere = None,

@@ -31,6 +31,9 @@ Encoding = Annotated[str | None, typer.Option(help="The code page of a file that
 Sheet = Annotated[
     str | None, typer.Option(help="The sheet, the file in a zip, or the data frame in an .rda.")
 ]
+HeaderRow = Annotated[
+    int | None, typer.Option(metavar="N", help="The row that holds the header, if it is in doubt.")
+]
 Wide = Annotated[
     str | None, typer.Option(metavar="cell|fleet", help="Effort has a column for each of these.")
 ]
@@ -74,6 +77,7 @@ _SINGLE = (
     "decimal",
     "encoding",
     "sheet",
+    "header_row",
     "wide",
     "rows",
     "day_numbers",

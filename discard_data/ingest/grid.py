@@ -40,6 +40,7 @@ class Grid:
         units: by header, those that the source states apart from it.
         text: the headers of the columns that the source itself says are text.
         is_zone_unknown: whether its times are given in UTC only for want of their own zone.
+        header_doubt: why the header may be another row. It stops a reading, but not a look.
         remarks: titles and footnotes, by line.
         recaptures: those that the rows imply, each with the ROW of its release.
     """
@@ -51,6 +52,7 @@ class Grid:
     is_small: bool
     checksum: str = ""
     header_line: int = 1
+    header_doubt: str | None = None
     delimiter: str | None = None
     sheet: str | None = None
     units: dict[str, str] = field(default_factory=dict)

@@ -51,6 +51,7 @@ class ReadingOptions(TypedDict, total=False):
     decimal: str | None
     encoding: str | None
     sheet: str | None
+    header_row: int | None
     wide: str | None
     day_numbers: str | None
     time_zone: str | None
@@ -79,6 +80,7 @@ class Layout:
         decimal: "." or ",", for numbers such as 1,234.
         encoding: the code page of a text file that is not Unicode.
         sheet: the sheet of a workbook, the file of a zip, or the data frame of an .rda.
+        header_row: the row of a text file or a sheet that holds the header, from 1.
         wide: "cell" or "fleet", for effort with one column for each.
         day_numbers: what a date such as 22500 is: "excel", "sas" (and Stata), "r", "yyddd" or
             "yyyyq".
@@ -112,6 +114,7 @@ class Layout:
     where: str | None = None
     occasions: list[str] = field(default_factory=list)
     groups: list[str] = field(default_factory=list)
+    header_row: int | None = field(default=None, kw_only=True)
     time_zone: str | None = None
     rows: str | None = None
 
@@ -133,6 +136,8 @@ class Layout:
             raise InputError(f'"{self.time_zone}" is no time zone. Write it like "{close[0]}".')
         if not all(isinstance(pairs, dict) for pairs in self.recode.values()):
             raise InputError("recode must give, for each header, pairs of an old value and a new.")
+        if self.header_row is not None and self.header_row not in range(1, 100_000):
+            raise InputError(f"header_row is a row's number, from 1, and not {self.header_row!r}.")
         plain = {
             "missing": {
                 header: _texts(codes) for header, codes in _by_header(self.missing).items()
@@ -143,6 +148,7 @@ class Layout:
             },
             "occasions": _texts(self.occasions),
             "groups": _texts(self.groups),
+            "header_row": self.header_row and int(self.header_row),  # R's numbers are floats
         }
         for name, value in plain.items():
             object.__setattr__(self, name, value)

@@ -173,7 +173,9 @@ def _opened(
     text = as_utf8(path, name, layout.encoding, scratch, notes)
     is_mark = path.suffix.lower() == ".inp" or mark.looks_like_histories(head)
     grid = (
-        mark.open_mark(text, name, layout.groups) if is_mark else open_text(text, name, recognise)
+        mark.open_mark(text, name, layout.groups)
+        if is_mark
+        else open_text(text, name, recognise, layout.header_row)
     )
     grid.notes[:0] = notes
     return grid

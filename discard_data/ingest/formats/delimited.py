@@ -32,15 +32,17 @@ def _undefused(text: str) -> str:
 
 
 class DelimitedFile:
-    def __init__(self, path: Path, name: str, recognise: Recogniser) -> None:
+    def __init__(
+        self, path: Path, name: str, recognise: Recogniser, header_row: int | None = None
+    ) -> None:
         self._path, self._name = path, name
         self.short_lines: list[int] = []
         with path.open("rb") as file:
-            lines = [self._read_line(file) for _ in range(SEARCH_ROWS + 40)]
+            lines = [self._read_line(file) for _ in range(max(SEARCH_ROWS, header_row or 0) + 40)]
         text = [line.removeprefix(codecs.BOM_UTF8).decode() for line in lines if line]
         readings = {mark: self._first_rows(text, mark) for mark in _DELIMITERS}
         found = {
-            mark: find_header_row([r for r, _ in rows], recognise)
+            mark: find_header_row([r for r, _ in rows], recognise, header_row)
             for mark, rows in readings.items()
         }
         self.delimiter = max(_DELIMITERS, key=lambda mark: found[mark].strength)
@@ -224,8 +226,8 @@ class DelimitedFile:
         return numbered, lines_done + reader.line_num
 
 
-def open_text(path: Path, name: str, recognise: Recogniser) -> Grid:
-    file = DelimitedFile(path, name, recognise)
+def open_text(path: Path, name: str, recognise: Recogniser, header_row: int | None) -> Grid:
+    file = DelimitedFile(path, name, recognise, header_row)
 
     def batches() -> Iterator[pl.DataFrame]:
         yield from file.batches()

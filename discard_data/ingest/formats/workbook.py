@@ -16,7 +16,8 @@ from discard_data.ingest.formats import ods_xml, sheet_xml
 from discard_data.ingest.formats.sheet_xml import Merge, SheetMarkup
 from discard_data.ingest.grid import LINE, Grid, Recogniser, by_position, named_only, one_of_several
 from discard_data.ingest.layout import Layout
-from discard_data.ingest.rows.header_row import SEARCH_ROWS, HeaderRow, Row, find_header_row
+from discard_data.ingest.rows.header_row import SEARCH_ROWS, HeaderRow, find_header_row
+from discard_data.ingest.rows.likeness import Row
 from discard_data.ingest.values import dates
 from discard_data.text import counted, listed
 
@@ -107,17 +108,17 @@ def _unmerged(text: pl.DataFrame, merges: list[Merge]) -> pl.DataFrame:
 
 
 def _heading(
-    text: pl.DataFrame, markup: SheetMarkup, recognise: Recogniser
+    text: pl.DataFrame, markup: SheetMarkup, recognise: Recogniser, stated: int | None
 ) -> tuple[HeaderRow, list[Row]]:
-    rows = [list(row) for row in text.head(SEARCH_ROWS + 40).rows()]
+    rows = [list(row) for row in text.head(max(SEARCH_ROWS, stated or 0) + 40).rows()]
     plain: list[Row] = list(map(tuple, rows))
-    found = find_header_row(plain, recognise)
+    found = find_header_row(plain, recognise, stated)
     # A merged title is no header of many columns, so only the rows beside the header are spread.
     spans = [m for m in markup.merges if m.right > m.left and found.first <= m.top < found.end - 1]
     for merge in spans:
         for at in range(merge.left, min(merge.right + 1, text.width)):
             rows[merge.top][at] = rows[merge.top][merge.left]
-    return find_header_row(rows, recognise, fill=False) if spans else found, plain
+    return find_header_row(rows, recognise, stated, fill=False) if spans else found, plain
 
 
 def _add_shown_units(grid: Grid, cells: pl.DataFrame) -> None:
@@ -167,10 +168,12 @@ def require_calculated(grid: Grid) -> None:
             )
 
 
-def _grid(name: str, text: pl.DataFrame, markup: SheetMarkup, recognise: Recogniser) -> Grid:
+def _grid(
+    name: str, text: pl.DataFrame, markup: SheetMarkup, recognise: Recogniser, stated: int | None
+) -> Grid:
     if text.is_empty():
         raise EmptySheetError(f"{name} is empty. Give a sheet with a header and rows.")
-    header_row, first_rows = _heading(text, markup, recognise)
+    header_row, first_rows = _heading(text, markup, recognise, stated)
     # Merged above the values, a cell is a title or a header, and is not carried down.
     merges = [merge for merge in markup.merges if merge.top >= header_row.end]
     body = by_position(_unmerged(text, merges).slice(header_row.end), header_row.end + 1)
@@ -237,7 +240,7 @@ def open_workbook(path: Path, name: str, layout: Layout, recognise: Recogniser) 
             f"{name} cannot be read as a workbook. Save it again as xlsx or CSV, without a "
             "password."
         ) from error
-    grid = _grid(name, text, markups[sheet], recognise)
+    grid = _grid(name, text, markups[sheet], recognise, layout.header_row)
     grid.sheet = sheet
     if markups[sheet].counts_from_1904:
         grid = _from_1904(grid, recognise, layout.day_numbers)

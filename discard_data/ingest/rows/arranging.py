@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from discard_data.errors import InputError
 from discard_data.ingest.columns.names import HeaderMatcher
 from discard_data.ingest.formats.workbook import require_calculated
 from discard_data.ingest.grid import Grid
@@ -24,7 +25,10 @@ def arranged(
 ) -> tuple[Grid, Layout]:
     """Also returns what is left of the layout to apply to that grid."""
     recognise = HeaderMatcher(table, layout).recognises
-    grid = tidied(open_grid(source, layout, recognise, scratch), layout.missing, recognise)
+    grid = open_grid(source, layout, recognise, scratch)
+    if grid.header_doubt:
+        raise InputError(f"{grid.name}: {grid.header_doubt}")
+    grid = tidied(grid, layout.missing, recognise)
     if not keep_sums and table.name not in TELEMETRY_TABLES:
         grid = without_sums(grid, recognise)
     require_calculated(grid)

@@ -1,23 +1,36 @@
-"""Finding the header among a file's first rows: under titles, in two tiers, or beside units."""
+"""Finding the header among a file's first rows: under titles, in two tiers, or beside units.
 
-import re
+The first row is the header until a lower one shows by its shape that it is a better. A row of
+values never does, whatever words it holds. Our own names only choose between rows of names.
+"""
+
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from discard_data.ingest.cells import is_remark
 from discard_data.ingest.columns import units
 from discard_data.ingest.grid import Grid, Recogniser
-from discard_data.text import counted, squash
+from discard_data.ingest.rows.likeness import Row, is_a_value, likenesses
+from discard_data.remedies import Option
+from discard_data.text import counted, listed, squash
 
 SEARCH_ROWS = 200
-Row = Sequence[str | None]
-_STARTS_AS_A_VALUE = re.compile(r"\s*[-+.,]?\d")
-_ROWS_SAMPLED = 30
+_ROWS_SAMPLED, _ROWS_SHOWN, _CHARACTERS_SHOWN = 30, 3, 60
+_BEYOND_CHANCE = 2  # of our names in a row: one, such as "dead" or "N", can be a value
+
+
+def _quoted(row: Row) -> str:
+    text = ", ".join(" ".join(cell.split()) for cell in row if cell and cell.strip())
+    return f'"{text[:_CHARACTERS_SHOWN]}{"…" if len(text) > _CHARACTERS_SHOWN else ""}"'
 
 
 @dataclass
 class HeaderRow:
-    """The header takes the rows from `first` up to `end`, where the values begin."""
+    """The header takes the rows from `first` up to `end`, where the values begin.
+
+    `doubt` says why it may be another row, and how to settle that.
+    """
 
     strength: tuple[int, int]
     first: int
@@ -25,14 +38,18 @@ class HeaderRow:
     names: list[str]
     units: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    doubt: str | None = None
 
     def describe(self, grid: Grid, rows: Sequence[Row]) -> None:
-        grid.units, grid.header_line = self.units, self.first + 1
-        if self.first:
-            grid.notes.append(f"Skipped {counted(self.first, 'row')} above the header.")
-        grid.notes += self.notes
+        grid.units, grid.header_line, grid.header_doubt = self.units, self.first + 1, self.doubt
         for at, row in enumerate(rows[: self.first], start=1):
             grid.remarks[at] = " ".join(filter(None, row))
+        if above := [_quoted(row) for row in rows[: self.first] if any(_cells(row, len(row)))]:
+            grid.notes.append(
+                f"Skipped {counted(len(above), 'row')} above the header, which is row "
+                f"{self.first + 1}: {listed(above, _ROWS_SHOWN)}."
+            )
+        grid.notes += self.notes
 
 
 def _cells(row: Row, width: int) -> list[str]:
@@ -40,7 +57,7 @@ def _cells(row: Row, width: int) -> list[str]:
 
 
 def _is_all_words(cells: list[str]) -> bool:
-    return any(cells) and not any(_STARTS_AS_A_VALUE.match(cell) for cell in cells)
+    return any(cells) and not any(map(is_a_value, cells))
 
 
 def _strength(row: Row, recognise: Recogniser) -> tuple[int, int]:
@@ -55,7 +72,7 @@ def _units_in(row: Row, below: Sequence[Row], width: int) -> dict[int, str]:
     body = [_cells(other, width) for other in below[:_ROWS_SAMPLED]]
     for at, cell in enumerate(cells if _is_all_words(cells) else []):
         values = [other[at] for other in body if other[at]]
-        if cell and 2 * sum(bool(_STARTS_AS_A_VALUE.match(v)) for v in values) > len(values):
+        if cell and 2 * sum(map(is_a_value, values)) > len(values):
             found[at] = cell
     return found if any(map(units.is_a_unit, found.values())) else {}
 
@@ -81,9 +98,84 @@ def _merit(names: list[str], recognise: Recogniser) -> tuple[int, int]:
     return len(set(known)), len(set(written)) - len(written)
 
 
-def _join_tiers(found: HeaderRow, rows: Sequence[Row], recognise: Recogniser, fill: bool) -> None:
+class _Search:
+    def __init__(self, rows: Sequence[Row], recognise: Recogniser) -> None:
+        self.rows, self.recognise, self.shapes = rows, recognise, likenesses(rows)
+
+    def known(self, at: int) -> int:
+        """Our names in a row, but for those that are also values of their column."""
+        return sum(self.recognise(cell) is not None for cell in self.shapes[at].unlike)
+
+    def _is_units(self, at: int, body: int) -> bool:
+        return bool(_units_in(self.rows[at], self.rows[body:], len(self.rows[at])))
+
+    def _is_a_title(self, upper: int, lower: int) -> bool:
+        is_narrow = 2 * self.shapes[upper].width <= self.shapes[lower].width
+        return is_narrow or (not self.known(upper) and is_remark(self.rows[upper], False))
+
+    def _follows_a_gap(self, at: int) -> bool:
+        return at - 1 not in self.shapes
+
+    def _is_better(self, upper: int, lower: int) -> bool | None:
+        """Of two rows of about one width, with no record between. None if it cannot be told."""
+        top, own = self.shapes[upper], self.shapes[lower]
+        if own.alike and not own.over_values:
+            return False
+        theirs, known = self.known(upper), self.known(lower)
+        if not own.is_names:
+            if known > theirs and known >= _BEYOND_CHANCE and not own.is_a_record:
+                return True if self._follows_a_gap(lower) else None
+            return None if known > theirs else False
+        if known > theirs and known >= min(_BEYOND_CHANCE, own.width):
+            return True
+        if self._is_units(lower, lower + 1) or (theirs > known and theirs >= _BEYOND_CHANCE):
+            return False
+        is_apart = self._follows_a_gap(lower) or self._is_units(upper, lower + 1)
+        if is_apart or own.width > top.width or top.alike:
+            return True
+        return False if theirs > known else None
+
+    def header(self) -> tuple[int, int | None]:
+        """Its place, and that of any rival."""
+        upper, *others = (at for at in self.shapes if at < SEARCH_ROWS)
+        rival, records = None, list[int]()
+        for passed, lower in enumerate(others):
+            own = self.shapes[lower]
+            if self.rows[lower] == self.rows[upper]:
+                continue
+            widest = max(records, default=0)
+            is_a_table = widest > 1 and len(records) > len(others) - passed
+            is_better: bool | None
+            if 2 * widest > own.filled or is_a_table:  # so values would be lost above it
+                least = max(self.known(upper) + 1, _BEYOND_CHANCE) if own.is_names else None
+                is_better = None if least and self.known(lower) >= least else False
+            elif not self._is_a_title(upper, lower):
+                is_better = self._is_better(upper, lower)
+            elif widest > 1:
+                is_better = own.is_names or (self._follows_a_gap(lower) and not own.is_a_record)
+            else:  # a header may have numbers in it, as when there is a column for each year
+                is_better = not own.is_a_record or own.over_values > 0
+            if is_better:
+                upper, rival = lower, None
+            elif is_better is None and rival is None:
+                rival = lower
+            elif own.is_a_record:
+                records.append(own.filled)
+        return upper, rival
+
+    def is_only_values(self, at: int) -> bool:
+        """Numbers alone can be names, and so can words that are ours."""
+        own, cells = self.shapes[at], list(filter(None, self.rows[at]))
+        is_ours = [self.recognise(cell) is not None for cell in cells if not is_a_value(cell)]
+        return own.alike > 1 and not (
+            own.unlike or (all(is_ours) and len(is_ours) in (0, len(cells)))
+        )
+
+
+def _join_tiers(found: HeaderRow, search: _Search, fill: bool) -> None:
+    rows, recognise, below = search.rows, search.recognise, search.shapes.get(found.end)
     for top in (found.first - 1, found.first):
-        if not 0 <= top < len(rows) - 2:
+        if not 0 <= top < len(rows) - 2 or (top == found.first and not (below and below.is_names)):
             continue
         width = max(len(rows[top]), len(rows[top + 1]))
         upper, lower = (_cells(rows[at], width) for at in (top, top + 1))
@@ -102,22 +194,51 @@ def _join_tiers(found: HeaderRow, rows: Sequence[Row], recognise: Recogniser, fi
             return
 
 
-def find_header_row(rows: Sequence[Row], recognise: Recogniser, *, fill: bool = True) -> HeaderRow:
-    """The first row with the most known names, and then the most words: titles have few.
-
-    With `fill`, a group's name runs on over the blank cells to its right.
-    """
-    strengths = [_strength(row, recognise) for row in rows[:SEARCH_ROWS]]
-    if not strengths:
-        return HeaderRow((0, 0), 0, 0, [])
-    at = strengths.index(max(strengths))
-    found = HeaderRow(strengths[at], at, at + 1, [cell or "" for cell in rows[at]])
-    _join_tiers(found, rows, recognise, fill)
-    width = len(found.names)
+def _join_units(found: HeaderRow, search: _Search) -> None:
     for line, body in ((found.end, found.end + 1), (found.first - 1, found.end)):
-        if 0 <= line < len(rows) and (stated := _units_in(rows[line], rows[body:], width)):
+        if line not in search.shapes or (line == found.end and search.shapes[line].alike):
+            continue
+        if stated := _units_in(search.rows[line], search.rows[body:], len(found.names)):
             found.units = {found.names[at].strip(): unit for at, unit in stated.items()}
             found.first, found.end = min(found.first, line), max(found.end, line + 1)
             found.notes.append(f"Units are read from row {line + 1}.")
-            break
+            return
+
+
+def _at(at: int, search: _Search, fill: bool) -> HeaderRow:
+    row = search.rows[at]
+    found = HeaderRow(_strength(row, search.recognise), at, at + 1, [cell or "" for cell in row])
+    _join_tiers(found, search, fill)
+    _join_units(found, search)
+    return found
+
+
+def find_header_row(
+    rows: Sequence[Row], recognise: Recogniser, stated: int | None = None, *, fill: bool = True
+) -> HeaderRow:
+    """`stated` is the user's word, from 1. With `fill`, a group's name runs on over blank cells."""
+    search = _Search(rows, recognise)
+    if min(search.shapes, default=SEARCH_ROWS) >= SEARCH_ROWS:
+        return HeaderRow((0, 0), 0, 0, [])
+    if stated:
+        if stated - 1 in search.shapes:
+            return _at(stated - 1, search, fill)
+        found = _at(search.header()[0], search, fill)
+        found.doubt = f"row {stated} is blank or beyond the end. Correct {Option('header-row')}."
+        return found
+    at, rival = search.header()
+    found = _at(at, search, fill)
+    if rival is not None and rival >= found.end:
+        # Until the user has said, the one with more of our names shows what table this may be.
+        found = max(found, _at(rival, search, fill), key=lambda one: one.strength[0])
+        found.doubt = (
+            f"the header could be row {at + 1} ({_quoted(rows[at])}) or row {rival + 1} "
+            f"({_quoted(rows[rival])}). Add {Option('header-row', at + 1)} to read every row below "
+            f"the first, or {Option('header-row', rival + 1)} to leave out all above the second."
+        )
+    elif search.is_only_values(at):
+        found.doubt = (
+            f"row {at + 1} ({_quoted(rows[at])}) is like the rows of values below it. Put a header "
+            f"above it or, if it is one, add {Option('header-row', at + 1)}."
+        )
     return found
