@@ -17,6 +17,7 @@ from discard_data.text import counted, listed, squash
 
 SEARCH_ROWS = 200
 _ROWS_SAMPLED, _ROWS_SHOWN, _CHARACTERS_SHOWN = 30, 3, 60
+_MOST_IN_A_TITLE = 2
 _BEYOND_CHANCE = 2  # of our names in a row: one, such as "dead" or "N", can be a value
 
 
@@ -116,60 +117,67 @@ class _Search:
     def _follows_a_gap(self, at: int) -> bool:
         return at - 1 not in self.shapes
 
-    def _is_better(self, upper: int, lower: int) -> bool | None:
-        """Of two rows of about one width, with no record between. None if it cannot be told."""
+    def _has_more_names(self, upper: int, lower: int) -> bool:
+        least = max(self.known(upper) + 1, _BEYOND_CHANCE)
+        return not self.shapes[lower].is_a_record and self.known(lower) >= least
+
+    def _of_two_alike(self, upper: int, lower: int) -> bool | None:
+        """Of about one width, with no table between them."""
         top, own = self.shapes[upper], self.shapes[lower]
         if own.alike and not own.over_values:
             return False
         theirs, known = self.known(upper), self.known(lower)
-        if not own.is_names:
-            if known > theirs and known >= _BEYOND_CHANCE and not own.is_a_record:
-                return True if self._follows_a_gap(lower) else None
-            return None if known > theirs else False
-        if known > theirs and known >= min(_BEYOND_CHANCE, own.width):
+        stands_out = self._follows_a_gap(lower) or own.width > top.width
+        if self._has_more_names(upper, lower) and (own.is_names or stands_out):
             return True
+        if not own.is_names:
+            return None if known > theirs else False
         if self._is_units(lower, lower + 1) or (theirs > known and theirs >= _BEYOND_CHANCE):
             return False
-        is_apart = self._follows_a_gap(lower) or self._is_units(upper, lower + 1)
-        if is_apart or own.width > top.width or top.alike:
+        if stands_out or top.alike or self._is_units(upper, lower + 1):
+            return True
+        if own.width == 1 and known > theirs:  # one column can have only one of our names
             return True
         return False if theirs > known else None
+
+    def _is_better(self, upper: int, lower: int, records: list[int]) -> bool | None:
+        """None if it cannot be told. `records` are the widths of those above `lower`."""
+        own, widest = self.shapes[lower], max(records, default=0)
+        left = sum(at > lower for at in self.shapes)
+        # A few short rows, such as "Year, 2022", are part of a title.
+        is_long = sum(width > 1 for width in records) > _MOST_IN_A_TITLE
+        is_a_table = is_long and (2 * widest > own.filled or len(records) > left)
+        if is_a_table or widest >= own.filled:
+            is_odd = own.over_values or (own.over_classes and not own.alike)
+            return None if is_odd and self._has_more_names(upper, lower) else False
+        if not self._is_a_title(upper, lower):
+            return self._of_two_alike(upper, lower)
+        if widest <= 1:  # a header may have numbers in it, as when there is a column for each year
+            return not own.is_a_record or own.over_values > 0
+        is_apart = self._follows_a_gap(lower) and not own.is_a_record
+        return own.is_names or is_apart or self._has_more_names(upper, lower)
 
     def header(self) -> tuple[int, int | None]:
         """Its place, and that of any rival."""
         upper, *others = (at for at in self.shapes if at < SEARCH_ROWS)
         rival, records = None, list[int]()
-        for passed, lower in enumerate(others):
-            own = self.shapes[lower]
-            if self.rows[lower] == self.rows[upper]:
-                continue
-            widest = max(records, default=0)
-            is_a_table = widest > 1 and len(records) > len(others) - passed
-            is_better: bool | None
-            if 2 * widest > own.filled or is_a_table:  # so values would be lost above it
-                least = max(self.known(upper) + 1, _BEYOND_CHANCE) if own.is_names else None
-                is_better = None if least and self.known(lower) >= least else False
-            elif not self._is_a_title(upper, lower):
-                is_better = self._is_better(upper, lower)
-            elif widest > 1:
-                is_better = own.is_names or (self._follows_a_gap(lower) and not own.is_a_record)
-            else:  # a header may have numbers in it, as when there is a column for each year
-                is_better = not own.is_a_record or own.over_values > 0
+        for lower in others:
+            is_a_copy = self.rows[lower] == self.rows[upper]
+            is_better = not is_a_copy and self._is_better(upper, lower, records)
             if is_better:
                 upper, rival = lower, None
             elif is_better is None and rival is None:
                 rival = lower
-            elif own.is_a_record:
-                records.append(own.filled)
+            elif self.shapes[lower].is_a_record and not is_a_copy:
+                records.append(self.shapes[lower].filled)
         return upper, rival
 
     def is_only_values(self, at: int) -> bool:
-        """Numbers alone can be names, and so can words that are ours."""
-        own, cells = self.shapes[at], list(filter(None, self.rows[at]))
-        is_ours = [self.recognise(cell) is not None for cell in cells if not is_a_value(cell)]
-        return own.alike > 1 and not (
-            own.unlike or (all(is_ours) and len(is_ours) in (0, len(cells)))
-        )
+        """Though numbers alone can be names, and so can words that are all ours."""
+        cells = [cell for cell in self.rows[at] if cell and cell.strip()]
+        if self.shapes[at].unlike or len(cells) < 2:
+            return False
+        return not (all(map(is_a_value, cells)) or all(map(self.recognise, cells)))
 
 
 def _join_tiers(found: HeaderRow, search: _Search, fill: bool) -> None:
