@@ -62,6 +62,10 @@ def _family(stored: str) -> dict[str, float]:
     return next(f for f in families if any(names.split()[0] == stored for names in f))
 
 
+def can_convert(stored: str) -> bool:
+    return any(names.split()[0] == stored for names in (*_METRES, *_HOURS, *_CELSIUS, *_SHARE))
+
+
 def units_for(stored: str) -> list[str]:
     return [names.split()[0] for names in _family(stored)]
 
@@ -81,4 +85,4 @@ def convert(values: pl.Series, unit: str, stored: str) -> pl.Series:
     sizes = {names.split()[0]: size for names, size in _family(stored).items()}
     shifted = values - 32 if unit == "f" else values
     # Rounding removes the binary noise of the product: 0.341 m is 341 mm.
-    return (shifted * (sizes[unit] / sizes[stored])).round(10)
+    return (shifted * (sizes[unit] / sizes[stored]) + 32 * (stored == "f")).round(10)

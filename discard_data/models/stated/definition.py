@@ -14,7 +14,7 @@ from discard_data.fitting.description import Description
 from discard_data.fitting.prepared import Prepared, State
 from discard_data.fitting.rows import Rows
 from discard_data.fitting.settings import Settings
-from discard_data.models.stated.table import Rate
+from discard_data.models.stated.rate import Rate
 from discard_data.prediction.estimand import Estimand, Stage
 from discard_data.prediction.source import Mortality
 from discard_data.prediction.summaries import summarise
@@ -43,7 +43,10 @@ def name_of(rate: Rate) -> str:
     for column, (low, high, has_low, has_high) in rate.bins.items():
         above = "" if low is None else f"{low:g} {'<=' if has_low else '<'} "
         below = "" if high is None else f" {'<=' if has_high else '<'} {high:g}"
-        parts.append(above + column + below)
+        if rate.wraps(column):
+            parts.append(f"{above}{column} or {column}{below}")
+        else:
+            parts.append(above + column + below)
     return f"mortality[{', '.join(parts)}]" if parts else "mortality"
 
 
@@ -88,8 +91,8 @@ def _takers(rates: list[Rate], fish: pl.DataFrame) -> np.ndarray:
         for name, value in rate.classes.items():
             row &= (classes[name] == value).fill_null(False).to_numpy()
         for name in rate.bins:
-            low, high = rate.span(name)
-            row &= (numbers[name] >= low) & (numbers[name] < high)
+            values = numbers[name]
+            row &= np.any([(values >= low) & (values < high) for low, high in rate.spans(name)], 0)
     return takes
 
 

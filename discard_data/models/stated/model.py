@@ -33,7 +33,8 @@ class Stated(Model[Fit["Stated"], StatedState]):
 
     The table has `mortality`, and for each rate perhaps `se`, `lower` and `upper`, or `n`. Other
     columns say which fish a rate is for: a class such as `vitality` or `gear`, or a bin, as in a
-    `depth_m` of "0-30" or in `depth_min_m` and `depth_max_m`. A blank is every fish.
+    `depth_m` of "0-30", a `month` of "Nov-Apr", or in `depth_min_m` and `depth_max_m`. A measure
+    needs its unit, in its header or its bins. A blank is every fish.
 
     Attributes:
         interval: the level of `lower` and `upper`.

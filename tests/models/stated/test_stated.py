@@ -1,5 +1,9 @@
 """A fixed table of rates, applied to observer records."""
 
+import calendar
+import random
+from datetime import date
+
 import numpy as np
 import polars as pl
 import pytest
@@ -22,7 +26,7 @@ def rates(fit, rows):
     [
         {"depth_m": ["0-30", "30-60", "60+"]},
         {"Depth": ["<30 m", "30 to <60 m", "≥ 60 m"]},
-        {"depth bin": ["[0,30)", "[30,60)", "[60,Inf)"]},
+        {"depth bin (m)": ["[0,30)", "[30,60)", "[60,Inf)"]},
         {"depth_min_m": [0, 30, 60], "depth_max_m": [30, 60, None]},
         {"Min depth (cm)": [None, 3000, 6000], "Max depth (cm)": [3000, 6000, None]},
         {"depth": ["0–3000 cm", "3000-6000cm", "6000+ cm"]},
@@ -48,12 +52,79 @@ def test_feet_and_the_ends_of_bins_that_do_not_meet():
 def test_a_fish_takes_the_rate_of_its_bin(cuts, depth):
     edges = [0, *sorted(cuts), 100]
     table = {
-        "depth_from": edges[:-1],
-        "depth_to": edges[1:],
+        "depth_from_m": edges[:-1],
+        "depth_to_m": edges[1:],
         "mortality": np.array(edges[1:]) / 100,
     }
     expected = min([edge for edge in edges if edge > depth] or [100]) / 100
     assert rates(dd.Stated().fit(table), {"depth_m": [depth]}) == [expected]
+
+
+# The records' column, other headers for it, and how each unit turns into the records' own.
+LENGTHS = {"m": 1, "cm": 0.01, "ft": 0.3048, "fathoms": 1.8288, "in": 0.0254}
+HOURS = {"h": 1, "min": 1 / 60, "days": 24, "seconds": 1 / 3600}
+MEASURES = [
+    ("depth_m", ["Depth", "Water depth", "depth range"], {u: (0, k) for u, k in LENGTHS.items()}),
+    ("length_mm", ["Length", "FL"], {u: (0, 1000 * k) for u, k in LENGTHS.items()}),
+    ("sst_c", ["Temp", "SST"], {"°C": (0, 1), "°F": (-160 / 9, 5 / 9)}),
+    ("soak_time_h", [], {u: (0, k) for u, k in HOURS.items()}),
+    ("deck_min", [], {u: (0, 60 * k) for u, k in HOURS.items()}),
+    ("air_f", [], {"F": (0, 1), "C": (32, 1.8)}),
+]
+FORMS = [
+    ("<{b}{u}", "{a}-{b}{u}", "{a}+{u}"),
+    ("under {b}{u}", "{a}{u} to {b}{u}", "{a}{u}+"),
+    ("(-Inf,{b}){u}", "[{a}, {b}){u}", "≥{a}{u}"),
+]
+
+
+@pytest.mark.parametrize("seed", range(90))
+def test_a_fish_takes_the_same_rate_wherever_the_unit_is_written(seed):
+    rng = random.Random(seed)
+    name, headers, sizes = MEASURES[seed % len(MEASURES)]
+    unit, (zero, size) = rng.choice(list(sizes.items()))
+    low, high = sorted(rng.sample(range(34, 39), 2))
+    place = rng.choice(["bins", "option", *["header", "renamed", "bounds"] * bool(headers)])
+    header, options = rng.choice([*headers, name] if place in ("bins", "option") else headers), {}
+    within = rng.choice(["", " "]) + unit if place == "bins" else ""
+    ends = zip(rng.choice(FORMS), (None, low, high), (low, high, None))
+    bins = [form.format(a=a, b=b, u=within) for form, a, b in ends]
+    table = {f"{header} ({unit})" if place == "header" else header: bins}
+    if place == "option":
+        options = {"units": {name: unit}}
+    if place == "renamed":
+        table, options = {f"Mål [{unit}]": bins}, {"columns": {name: f"Mål [{unit}]"}}
+    if place == "bounds":
+        table = {
+            f"Min {header} {unit}": [None, low, high],
+            f"{header} to {unit}": [low, high, None],
+        }
+    fit = dd.Stated().fit(table | {"mortality": [0.1, 0.2, 0.5]}, draws=10, **options)
+    fish = [round(zero + size * value, 10) for value in (low - 0.5, low, high - 0.5, high)]
+    assert rates(fit, {name: fish}) == [0.1, 0.2, 0.2, 0.5]
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_seasons_may_run_over_new_year(seed, tmp_path):
+    rng = random.Random(seed)
+    starts = sorted(rng.sample(range(1, 13), rng.randint(2, 5)))
+    spell = rng.choice([str, calendar.month_abbr.__getitem__, calendar.month_name.__getitem__])
+    ends = [(spell(a), spell((b - 2) % 12 + 1)) for a, b in zip(starts, [*starts[1:], starts[0]])]
+    table = {"Month": [a if a == b else f"{a}-{b}" for a, b in ends]}
+    if seed % 3 == 0:
+        table = dict(zip(["month_from", "month_to"], map(list, zip(*ends))))
+    fit = dd.Stated().fit(table | {"mortality": [start / 20 for start in starts]}, draws=10)
+    opened = dd.load_fit(fit.save(tmp_path / "fit", report=False))
+    months = range(1, 13)
+    expected = [max([s for s in starts if s <= month] or starts) / 20 for month in months]
+    assert rates(opened, {"date": [date(2024, month, 9) for month in months]}) == expected
+
+
+def test_units_in_a_row_of_their_own_and_a_unit_for_nothing(tmp_path):
+    table = written(tmp_path / "rates.csv", "depth,mortality\nfathoms,\n0-10,0.1\n10+,0.5\n")
+    assert rates(dd.Stated().fit(table), {"depth_m": [18, 19]}) == [0.1, 0.5]
+    with pytest.raises(dd.InputError, match='A unit is given for "length_mm"'):
+        dd.Stated().fit(table, units={"length_mm": "cm"})
 
 
 def test_a_blank_is_every_fish_and_a_class_with_no_rate_is_an_error(recwarn):
@@ -80,6 +151,16 @@ def test_a_blank_is_every_fish_and_a_class_with_no_rate_is_an_error(recwarn):
         ({"mortality": [0.2], "lower": 0.3, "upper": 0.5}, "outside its interval"),
         ({"mortality": [0.2], "lower": 0.1}, "one end"),
         ({"depth_m": ["0-1,200"], "mortality": 0.2}, "decimals or thousands"),
+        ({"length": ["0-400", "400+"], "mortality": 0.2}, 'no unit.*"length_mm": UNIT'),
+        ({"depth_from": [0, 9], "depth_to": [9, 20], "mortality": 0.2}, "no unit"),
+        ({"Depth (ft)": ["0-30 m", "30+ m"], "mortality": 0.2}, "in ft, m at once"),
+        ({"soak_h": ["0-30", "30+ min"], "mortality": 0.2}, "in h, minutes at once"),
+        ({"soak": ["0-30 min", "30+ min"], "mortality": 0.2}, "as in soak_min"),
+        ({"soak_h": ["0-30 Minuten"], "mortality": 0.2}, "cannot be converted to h"),
+        ({"weight_kg": ["0-500 g"], "mortality": 0.2}, "cannot be converted to kg"),
+        ({"week": ["48-10", "11-47"], "mortality": 0.2}, "48-10 of week ends before"),
+        ({"month": ["11-4", "3-9"], "mortality": 0.2}, "apply to the same fish"),
+        ({"month": ["5-13"], "mortality": 0.2}, "13, which is no month"),
         ({"mortality": [0.2], "se": 0.5}, "has an se"),
         ({"mortality": [0.2, 0.3], "stage": ["total", "at_vessel"]}, "total beside"),
         ({"vitality": [1, 2], "mortality": [0.2, None]}, "mortality"),
