@@ -148,8 +148,9 @@ class _Search:
         is_long = sum(width > 1 for width in records) > _MOST_IN_A_TITLE
         is_a_table = is_long and (2 * widest > own.filled or len(records) > left)
         if is_a_table or widest >= own.filled:
-            is_odd = own.over_values or (own.over_classes and not own.alike)
-            return None if is_odd and self._has_more_names(upper, lower) else False
+            heads_more = left > len(records) and (own.over_values or not own.alike)
+            could_be = own.is_names or heads_more
+            return None if could_be and self._has_more_names(upper, lower) else False
         if not self._is_a_title(upper, lower):
             return self._of_two_alike(upper, lower)
         if widest <= 1:  # a header may have numbers in it, as when there is a column for each year
