@@ -13,6 +13,7 @@ from discard_data.errors import InputError, warn
 from discard_data.ingest.cells import as_text
 from discard_data.ingest.columns.names import Field, HeaderMatcher, column_notes
 from discard_data.ingest.columns.rival_dates import RivalDates
+from discard_data.ingest.columns.sensors import with_depths
 from discard_data.ingest.columns.split_dates import with_joined_date
 from discard_data.ingest.columns.survivors import OF_DEATHS, survivors_as_deaths, turning_advice
 from discard_data.ingest.grid import LINE, Doubt, read_ahead
@@ -238,6 +239,8 @@ class Reader:
             readings = decide(batch)
             frame, faults = self._typed(batch, readings, pool)
             watch.look_at(batch, frame)
+            if self.table.name == "detections":
+                frame = with_depths(frame)
             for column in self.fields:
                 if (
                     readings[column.name].type == "factor"

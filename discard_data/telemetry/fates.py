@@ -118,8 +118,19 @@ def _warn_of_flags(study: Study) -> None:
             f"{false:,} of {counted(total, 'detection')} were taken to be false, as each stands "
             "alone. If the tags ping seldom, give the transmitters their mean_delay_s."
         )
-    for note in study.notes:
-        warn(note)
+
+
+def _require_recoveries_settled(study: Study, calls: Mapping[str, Call]) -> None:
+    if open_cases := [
+        name
+        for name, call in calls.items()
+        if call.fate == "dead" and call.called_by == "rule" and study.tracks[name].is_recovered
+    ]:
+        raise InputError(
+            f"The rules call {listed(open_cases)} dead, but the tags were recovered. If those fish "
+            "were caught alive, give them a recapture_time. If not, call them dead with "
+            f"{Option('calls')}."
+        )
 
 
 def _chosen(leavers: str, thresholds: Mapping[str, float | None]) -> dict[str, object]:
@@ -206,6 +217,7 @@ def fates(
     own = own_calls(calls, saved, by_rule)
     settled = {name: overruled(name, own[name], by_rule[name], study.tracks[name]) for name in own}
     called = {name: found | settled for name, found in called.items()}
+    _require_recoveries_settled(study, called["as called"])
     share_heard = _share_heard(evidence, called["as called"])
     has_gaps = share_heard < _LEAST_SHARE_HEARD
     tables = {name: table_of(found, study.tracks, has_gaps) for name, found in called.items()}

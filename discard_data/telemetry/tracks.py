@@ -3,10 +3,11 @@
 The flags are those of the SQL view detection_flags, which takes several times as long to make them.
 """
 
-from collections import Counter
-from dataclasses import dataclass, field
+from collections import Counter, defaultdict
+from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import polars as pl
@@ -14,21 +15,22 @@ import pyarrow as pa
 from pyarrow import compute, parquet
 
 from discard_data.engines.threads import in_threads
-from discard_data.errors import InputError
 from discard_data.progress import Progress
 from discard_data.store import views
 from discard_data.store.manifest import Manifest
 from discard_data.store.reading import stored_frame
-from discard_data.text import listed
+from discard_data.telemetry import depths
+from discard_data.telemetry.depths import Columns, Tag
+from discard_data.telemetry.tags import (
+    matched,
+    require_one_code,
+    require_recaptures_read,
+)
 
 _US_AN_HOUR = 3.6e9
 _LONGEST_LAG_S, _DELAYS_IN_A_LAG = 3600, 30
-_DEPTH_SENSORS = ("p", "pressure", "depth", "d")
-# A sensor at either end of its scale, or one that is well above the water, gives no depth.
-_SCALE_ENDS, _ABOVE_THE_WATER_M = (0, 255), -1.0
 _NEVER = np.iinfo(np.int64).max
-_NUMBERS = ("depth_m", "sensor_value", "count")
-Columns = dict[str, np.ndarray]
+_NUMBERS = ("depth_m", "count")
 
 
 @dataclass
@@ -45,6 +47,7 @@ class Track:
     release_h: float  # from 1970, for the tide
     end_h: float  # when it could last have been heard
     recapture_h: float | None
+    is_recovered: bool = False  # its tag, from a fish that may have been dead
 
 
 @dataclass
@@ -74,7 +77,6 @@ class Study:
     tracks: dict[str, Track]
     array: Array
     flags: Counter[str]
-    notes: list[str] = field(default_factory=list)
 
 
 class _Log:
@@ -86,7 +88,7 @@ class _Log:
         )
         self.texts: dict[str, dict[str, int]] = {name: {} for name in names}
         self.places: list[pl.DataFrame] = []
-        self.last_us, self.with_raw_values = 0, set[int]()
+        self.last_us = 0
         self._pieces: dict[int, list[Columns]] = {}
         progress = Progress("loading detections", len(paths))
         for done, (columns, texts, places) in enumerate(in_threads(self._read, paths), 1):
@@ -104,8 +106,9 @@ class _Log:
                 n for n in ("latitude", "longitude") if n in present and "place" in self.texts
             ]
             numbers = [name for name in _NUMBERS if name in present]
+            sensed = depths.sensor_columns(present)
             reader = parquet.ParquetFile(file, read_dictionary=coded)
-            table = reader.read([*coded, "time", *numbers, *degrees], use_threads=False)
+            table = reader.read([*coded, "time", *numbers, *degrees, *sensed], use_threads=False)
         if "place" in self.texts:
             own = table["receiver"]
             if has_places and table["station"].null_count < len(table):
@@ -123,6 +126,9 @@ class _Log:
         )
         for name in (name for name in numbers if table[name].null_count < len(table)):
             columns[name] = table[name].to_numpy().astype(np.float32)
+        if any(table[name].null_count < len(table) for name in sensed):
+            readings = pl.DataFrame(table.select([*numbers, *sensed])).rename(sensed)
+            columns |= depths.as_arrays(readings)
         for name in self.texts:
             values = table[name].unify_dictionaries().combine_chunks()
             columns[name], texts[name] = values.indices.to_numpy(), values.dictionary.to_pylist()
@@ -137,8 +143,6 @@ class _Log:
         transmitters = columns.pop("transmitter")
         for first, stop in _stretches(transmitters):
             piece = {name: values[first:stop].copy() for name, values in columns.items()}
-            if "sensor_value" in piece and not np.isnan(piece["sensor_value"]).all():
-                self.with_raw_values.add(int(transmitters[first]))
             self._pieces.setdefault(int(transmitters[first]), []).append(piece)
 
     @property
@@ -177,18 +181,6 @@ def _stretches(codes: np.ndarray) -> list[tuple[int, int]]:
 def _in_order(codes: np.ndarray) -> np.ndarray:
     """NumPy sorts the smallest integers in one pass."""
     return np.argsort(codes.astype(np.min_scalar_type(codes.max(initial=0))), kind="stable")
-
-
-def _matched(heard: list[str], table: pl.DataFrame, name: str) -> pl.DataFrame:
-    """The table's rows, each with the `code` of every id heard that it is."""
-    with views.new_connection() as connection:
-        connection.execute(views.script("telemetry.sql").partition("CREATE VIEW")[0])
-        connection.register(
-            "heard", pl.DataFrame({"heard": heard}).with_row_index("code").to_arrow()
-        )
-        connection.register("listed", table.select(pl.col(name).unique()).to_arrow())
-        pairs = connection.sql(f"FROM heard JOIN listed ON is_same_id(heard, {name})").pl()
-    return table.join(pairs, on=name, maintain_order="left")
 
 
 def _padded(root: Path, manifest: Manifest, name: str) -> pl.DataFrame:
@@ -230,22 +222,17 @@ def _stations_at(
     return found
 
 
-def _depths(heard: dict[str, np.ndarray], tag: dict[str, object]) -> np.ndarray:
-    depth = heard.get("depth_m", np.full(len(heard["time"]), np.nan, np.float32))
-    if "sensor_value" in heard and tag["sensor"] in (None, *_DEPTH_SENSORS) and tag["sensor_slope"]:
-        raw = heard["sensor_value"]
-        own = np.float32(tag["sensor_intercept"] or 0) + np.float32(tag["sensor_slope"]) * raw  # type: ignore[arg-type]
-        depth = np.where(np.isnan(depth), np.where(np.isin(raw, _SCALE_ENDS), np.inf, own), depth)
-    return np.where(depth <= _ABOVE_THE_WATER_M, np.inf, depth)
-
-
 @dataclass(frozen=True)
 class _Screen:
-    """`tags` has the releases of each transmitter's `code`. `deployments` may be unknown."""
+    """`tags` has the releases of each transmitter's `code`. `deployments` may be unknown.
+
+    `asked` gathers the transmitters whose readings raise each question.
+    """
 
     log: _Log
     tags: pl.DataFrame
     deployments: dict[int, np.ndarray] | None
+    asked: dict[str, set[str]]
 
     def __call__(self, transmitter: int) -> tuple[list[tuple[str, Columns]], Counter[str]]:
         """Its unflagged detections, for each fish that bore it; and how many had each flag."""
@@ -255,7 +242,7 @@ class _Screen:
         places = (
             None if self.deployments is None else _stations_at(times, receivers, self.deployments)
         )
-        starts = releases["release_time"].dt.epoch("us").to_numpy()
+        starts = releases["release_time"].unique(maintain_order=True).dt.epoch("us").to_numpy()
         is_release = np.array([name.lower() == "release" for name in self.log.texts["receiver"]])
         flags, is_kept = Counter[str](), np.ones(len(times), bool)
         for flag, applies in {
@@ -279,7 +266,8 @@ class _Screen:
         lags = np.full(len(heard["time"]), -1)
         lags[order] = np.minimum(np.append(gaps, _NEVER), np.append(_NEVER, gaps))
         bounds, found = np.append(np.searchsorted(heard["time"], starts), len(lags)), []
-        for tag, (first, stop) in zip(releases.iter_rows(named=True), pairwise(bounds)):
+        for rows, (first, stop) in zip(releases.partition_by("release_time"), pairwise(bounds)):
+            tag = rows.row(0, named=True)
             own = {name: values[first:stop] for name, values in heard.items()}
             longest = (
                 _DELAYS_IN_A_LAG * tag["mean_delay_s"] if tag["mean_delay_s"] else _LONGEST_LAG_S
@@ -287,7 +275,10 @@ class _Screen:
             counts = own.get("count", np.full(stop - first, np.nan, np.float32))
             is_true = (lags[first:stop] >= 0) & ((lags[first:stop] <= 1e6 * longest) | (counts > 0))
             flags["used"] += int(np.count_nonzero(is_true))
-            columns = {"time": own["time"], "place": own["place"], "depth": _depths(own, tag)}
+            depth, questions = depths.depths_of(own, cast("list[Tag]", rows.to_dicts()))
+            for question in (q for q, raised in questions.items() if raised[is_true].any()):
+                self.asked[question].add(tag["heard"])
+            columns = {"time": own["time"], "place": own["place"], "depth": depth}
             columns["count"] = np.fmax(counts, 1).clip(max=65535).astype(np.uint16)
             found.append(
                 (tag["tag_id"], {name: values[is_true] for name, values in columns.items()})
@@ -306,8 +297,10 @@ def _track(parts: list[Columns], fish: dict[str, float], last: float) -> Track:
     recapture = None if fish["recapture_time"] is None else fish["recapture_time"] - release
     hours = np.divide(rows["time"], _US_AN_HOUR, out=rows["time"].view(float) if parts else None)
     np.maximum(hours - release, 0, out=hours)  # in the times' own memory
-    own = slice(None if recapture is None else np.searchsorted(hours, recapture, "right"))
-    end = max(min(last, fish["battery_end"] or last) - release, hours[own].max(initial=0))
+    back = min(fish["recapture_time"] or np.inf, fish["recovery_time"] or np.inf)
+    own = slice(np.searchsorted(hours, back - release, "right"))
+    silent = min(last, fish["battery_end"] or last, fish["recovery_time"] or last)
+    end = max(silent - release, hours[own].max(initial=0))
     return Track(
         hours[own],
         rows["place"][own],
@@ -316,32 +309,21 @@ def _track(parts: list[Columns], fish: dict[str, float], last: float) -> Track:
         release,
         end,
         recapture,
+        fish["recovery_time"] is not None,
     )
-
-
-def _require_one_code(tags: pl.DataFrame) -> None:
-    several = tags.filter(pl.col("heard").str.to_lowercase().n_unique().over("transmitter") > 1)
-    several = several.filter(pl.col("transmitter") == pl.col("transmitter").first())
-    if several.height:
-        raise InputError(
-            f"Transmitter {several['transmitter'][0]} could be "
-            f"{listed(several['heard'].unique().sort())}. "
-            "Give its whole code in the transmitters table."
-        )
 
 
 def read_study(root: Path, manifest: Manifest) -> Study:
     transmitters, receivers = (
         _padded(root, manifest, name) for name in ("transmitters", "receivers")
     )
+    require_recaptures_read(manifest, transmitters)
     paths = [root / path for entry in manifest.of("detections") for path in entry.files]
     log = _Log(paths, receivers.height > 0)
     array, last = _array_of(log, receivers), log.last_us / _US_AN_HOUR
-    tags = _matched(list(log.texts["transmitter"]), transmitters, "transmitter").sort(
-        "release_time"
-    )
-    _require_one_code(tags)
-    spans = _matched(list(log.texts["receiver"]), receivers, "receiver").sort("start")
+    tags = matched(list(log.texts["transmitter"]), transmitters, "transmitter").sort("release_time")
+    require_one_code(list(log.texts["transmitter"]), transmitters, tags)
+    spans = matched(list(log.texts["receiver"]), receivers, "receiver").sort("start")
     spans = spans.select(
         "code",
         pl.col("start", "end").dt.epoch("us").fill_null(_NEVER),
@@ -353,27 +335,21 @@ def read_study(root: Path, manifest: Manifest) -> Study:
     flags: Counter[str] = Counter()
     parts: dict[str, list[Columns]] = {}
     progress = Progress("screening detections", len(log.transmitters))
-    screen = _Screen(log, tags, deployments if receivers.height else None)
+    screen = _Screen(log, tags, deployments if receivers.height else None, defaultdict(set))
     for done, (found, counts) in enumerate(in_threads(screen, log.transmitters), 1):
         flags += counts
         for tag_id, columns in found:
             parts.setdefault(tag_id, []).append(columns)
         progress.reach(done)
-    times = pl.col("release_time", "recapture_time", "battery_end").dt.epoch("us") / _US_AN_HOUR
+    depths.require_answers(screen.asked)
+    due = pl.col("release_time") + pl.duration(hours=24 * pl.col("battery_life_days"))
+    transmitters = transmitters.with_columns(pl.col("battery_end").fill_null(due))
+    firsts = ("release_time", "recapture_time", "recovery_time")
+    times = pl.col(*firsts, "battery_end").dt.epoch("us") / _US_AN_HOUR
     each = transmitters.select("tag_id", times).group_by("tag_id", maintain_order=True)
-    each_fish = each.agg(pl.min("release_time", "recapture_time"), pl.max("battery_end"))
+    each_fish = each.agg(pl.min(*firsts), pl.max("battery_end"))
     tracks = {
         fish["tag_id"]: _track(parts.pop(fish["tag_id"], []), fish, last)
         for fish in each_fish.iter_rows(named=True)
     }
-    study = Study(stored_frame(root, manifest, "transmitters"), tracks, array, flags)
-    could_be_depth = pl.col("sensor").is_in(_DEPTH_SENSORS).fill_null(True)
-    raw_only = set(tags.filter(pl.col("code").is_in(log.with_raw_values), could_be_depth)["tag_id"])
-    if lacking := sorted(
-        n for n in raw_only if tracks[n].hours.size and np.isnan(tracks[n].depth).all()
-    ):
-        study.notes.append(
-            f"The sensor values of {listed(lacking)} were not used. If they are depths, give the "
-            "transmitters a sensor_slope: 1, if they are in metres."
-        )
-    return study
+    return Study(stored_frame(root, manifest, "transmitters"), tracks, array, flags)

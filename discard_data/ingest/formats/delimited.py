@@ -15,6 +15,7 @@ from discard_data.errors import InputError
 from discard_data.files import FORMULA_START
 from discard_data.ingest import limits
 from discard_data.ingest.cells import is_remark
+from discard_data.ingest.formats.mixed_records import open_records
 from discard_data.ingest.grid import LINE, Grid, Recogniser
 from discard_data.ingest.rows.header_row import SEARCH_ROWS, find_header_row
 from discard_data.progress import Progress
@@ -228,6 +229,8 @@ class DelimitedFile:
 
 def open_text(path: Path, name: str, recognise: Recogniser, header_row: int | None) -> Grid:
     file = DelimitedFile(path, name, recognise, header_row)
+    if log := open_records(path, name, file.first_rows, file.delimiter):
+        return log
 
     def batches() -> Iterator[pl.DataFrame]:
         yield from file.batches()
