@@ -71,7 +71,7 @@ LOGS = {
     "otn": (OTN, "S,1,A69-9002-{id},{raw},{kind},{value},{unit},{t}"),
     "vue": (VUE, "{t},VR2W-1,A69-9002-{id},{value},{unit}"),
     "vue raw": (VUE, "{t},VR2W-1,A69-9002-{id},{raw},ADC"),
-    "vue 1": (VUE_1, "{t}Z,A69-9002,{id},{value},{unit},,,VR2W-1,1"),
+    "vue 1": (VUE_1, "{t}Z,A69-9002,{id}.0,{value},{unit},,,VR2W-1,1"),
     "own": ("time,receiver,transmitter,sensor,data", "{t}Z,1,A69-9002-{id},{kind},{raw}"),
     "thelma": (
         "Date and Time (UTC),TBR Serial Number,Unix Timestamp,Millisecond,CodeType,Id,Data",

@@ -3,6 +3,7 @@
 import csv
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
@@ -18,8 +19,11 @@ Row = Sequence[str]
 
 
 class _Log:
-    def __init__(self, path: Path, name: str, delimiter: str, records: Records) -> None:
+    def __init__(
+        self, path: Path, name: str, delimiter: str, records: Records, header: list[str]
+    ) -> None:
         self._path, self._name, self._delimiter, self._records = path, name, delimiter, records
+        self.header = header
         self.counts: Counter[str] = Counter()
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
@@ -32,36 +36,47 @@ class _Log:
                     f"{self._name}, row {reader.line_num}: {error}. Check the quotation marks."
                 ) from error
 
-    def _wanted(self, header: list[str]) -> Iterator[tuple[int, str, dict[str, str]]]:
-        """Each record of the kinds to read, with its line. The others are counted."""
+    def _of(self, kinds: list[str]) -> Iterator[tuple[int, str, dict[str, str]]]:
+        """Each record of these kinds, with its line. The others are counted."""
         self.counts.clear()
         fields: dict[str, list[str]] = {}
         for line, (first, *cells) in self._rows():
             kind = first.strip()
             if kind.endswith(self._records["suffix"]):
                 fields[kind.removesuffix(self._records["suffix"])] = _names(cells)
-            elif kind in self._records["kinds"]:
+                if kind.removesuffix(self._records["suffix"]) in kinds:
+                    self._require_known(line, cells)
+            elif kind in kinds:
                 names = fields.get(kind, [])
-                if any(map(str.strip, cells[len(names) :])) or not {*names} <= {*header}:
+                if any(map(str.strip, cells[len(names) :])):
                     raise InputError(
-                        f"{self._name}, row {line} has cells that the first header of {kind} does "
-                        "not name. Export the log again, with a file for each download."
+                        f"{self._name}, row {line} has more cells than the header of {kind}. "
+                        "Export the log again."
                     )
                 yield line, kind, dict(zip(names, cells))
             elif fields:
                 self.counts[kind] += 1
 
-    def rows(self, header: list[str]) -> Iterator[list[object]]:
-        def key(record: dict[str, str]) -> tuple[str | None, ...]:
-            return tuple(map(record.get, self._records["key"]))
+    def _require_known(self, line: int, cells: Row) -> None:
+        if not {*_names(cells)} <= {*self.header}:
+            raise InputError(
+                f"{self._name}, row {line} begins a log with other columns. Give each log a file."
+            )
 
-        richest = self._records["kinds"][-1]
-        in_full = {key(record) for _, kind, record in self._wanted(header) if kind == richest}
-        for line, kind, record in self._wanted(header):
-            if in_full and kind != richest and key(record) in in_full:
+    def _key(self, record: dict[str, str]) -> tuple[str | None, ...]:
+        return tuple(map(record.get, self._records["key"]))
+
+    @cached_property
+    def _in_full(self) -> set[tuple[str | None, ...]]:
+        return {self._key(record) for _, _, record in self._of(self._records["kinds"][-1:])}
+
+    def rows(self) -> Iterator[list[object]]:
+        richest, in_full = self._records["kinds"][-1], self._in_full
+        for line, kind, record in self._of(self._records["kinds"]):
+            if in_full and kind != richest and self._key(record) in in_full:
                 self.counts[f"{kind} that {richest} repeats"] += 1
             else:
-                yield [*(record.get(name) or None for name in header), line]
+                yield [*map(record.get, self.header), line]
 
 
 def _names(cells: Row) -> list[str]:
@@ -77,20 +92,20 @@ def open_records(path: Path, name: str, first_rows: Sequence[Row], delimiter: st
         leads = [kind + records["suffix"] for kind in records["kinds"]]
         if at := [at for at, row in enumerate(first_rows) if row and row[0].strip() in leads]:
             header = list(dict.fromkeys(n for line in at for n in _names(first_rows[line][1:])))
-            return _grid(_Log(path, name, delimiter, records), name, header, at[0] + 1, delimiter)
+            return _grid(_Log(path, name, delimiter, records, header), name, at[0] + 1, delimiter)
     return None
 
 
-def _grid(log: _Log, name: str, header: list[str], line: int, delimiter: str) -> Grid:
-    schema = {**dict.fromkeys(map(str, range(len(header))), pl.String), LINE: pl.UInt32}
+def _grid(log: _Log, name: str, line: int, delimiter: str) -> Grid:
+    schema = {**dict.fromkeys(map(str, range(len(log.header))), pl.String), LINE: pl.UInt32}
 
     def batches() -> Iterator[pl.DataFrame]:
-        rows = log.rows(header)
+        rows = log.rows()
         while batch := list(islice(rows, _BATCH_ROWS)):
             yield pl.DataFrame(batch, schema=schema, orient="row")
         if log.counts:
             kinds = listed((f"{n:,} {kind}" for kind, n in log.counts.most_common()), 30)
             grid.notes.append(f"Left out {counted(log.counts.total(), 'other record')}: {kinds}.")
 
-    grid = Grid(name, header, batches, "text", False, header_line=line, delimiter=delimiter)
+    grid = Grid(name, log.header, batches, "text", False, header_line=line, delimiter=delimiter)
     return grid

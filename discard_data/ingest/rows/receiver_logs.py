@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from discard_data.errors import InputError
+from discard_data.errors import InputError, warn
 from discard_data.ingest.cells import as_text, clean
 from discard_data.ingest.columns.names import HeaderMatcher
 from discard_data.ingest.columns.sensors import metres_in
@@ -54,6 +54,11 @@ class _Export:
         before = self.grid
         self.grid = replace(before, batches=lambda: map(changed, before.batches()))
         self.first_rows = changed(self.first_rows)
+
+    def strip(self, at: str, pattern: str) -> None:
+        self.change(
+            lambda batch: batch.with_columns(as_text(batch[at]).str.replace(pattern, "").alias(at))
+        )
 
     def name(self, name: str, position: str) -> None:
         columns = self.layout.columns | {name: self.header(position)}
@@ -110,6 +115,11 @@ def _as_declared(export: _Export, vendor: VendorLayout) -> None:
         if name in export.table.columns and not export.position_of(name)
     }
     zone = vendor.time_zone or stated.time_zone
+    if stated.time_zone not in (None, zone):
+        warn(
+            f"{export.grid.name} is {vendor.name}, whose times are in {zone}, so "
+            f"{Option('time-zone')} is not used. If you changed them, write their offsets."
+        )
     export.layout = replace(export.layout, values=lacking | stated.values, time_zone=zone)
 
 
@@ -158,15 +168,6 @@ def _with_a_row_for_each_code(export: _Export) -> None:
         )
 
 
-def _with_bare_days(export: _Export) -> None:
-    if at := export.position_of("battery_life_days"):
-        export.change(
-            lambda batch: batch.with_columns(
-                _text(batch, at).str.replace(r"(?i)\s*d(ays?)?$", "").alias(at)
-            )
-        )
-
-
 def _with_sensors_named(export: _Export) -> None:
     """A column called sensor may hold readings, or say what they are."""
     at = export.part("sensor")
@@ -211,12 +212,14 @@ def as_telemetry(grid: Grid, table: Table, layout: Layout) -> tuple[Grid, Layout
     if table.name == "transmitters":
         _with_fish_and_codes(export)
         _with_a_row_for_each_code(export)
-        _with_bare_days(export)
+        if life := export.position_of("battery_life_days"):
+            export.strip(life, r"(?i)\s*d(ays?)?\s*$")
     else:
         _with_sensors_named(export)
         _require_raw_or_metres(export)
     _with_times_joined(export, "time" if table.name == "detections" else "release_time")
     space, code = export.part("code_space"), export.position_of("transmitter")
-    if space and code and export.first(code).str.contains(r"^\d+$").all():
+    if space and code and export.first(code).str.contains(r"^\d+(\.0+)?$").all():
+        export.strip(code, r"\.0+$")
         export.join("transmitter", space, code, "-")
     return export.grid, export.layout

@@ -92,7 +92,7 @@ def _could_hold(grid: Grid, column: Field, ours: Column) -> bool:
         return True
     text = clean(as_text(cells.head(5000))).drop_nulls()
     is_a_number = text.str.contains(r"^[<>~+-]?\s*[\d.,]+\s*°?[A-Za-z]{0,7}$")
-    return bool(2 * is_a_number.sum() >= text.len())
+    return bool(2 * is_a_number.sum() >= max(text.len(), 1))
 
 
 def near_headers(
