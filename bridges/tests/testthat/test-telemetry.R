@@ -11,4 +11,7 @@ test_that("simulated detections in local time give a fate", {
   expect_equal(found$table$time_h, 10)
   expect_identical(dd_table(store, "survival")$censoring, "interval")
   expect_output(print(found), "shed")
+  dd_fates(store, calls = data.frame(tag_id = "a", fate = "alive"), save = TRUE)
+  expect_identical(dd_fates(store)$table$fate, "alive")
+  expect_identical(dd_fates(store, drop_calls = TRUE)$table$fate, "dead")
 })

@@ -21,7 +21,9 @@ def measure_of_sensor(name: str | None) -> int | None:
     if own <= set(known["unsaid"]):
         return None
     kinds = [kind for kind in ("depth", "other", "both") if own & set(known[kind])]
-    return {("depth",): DEPTH, ("other",): OTHER}.get(tuple(kinds), UNCLEAR)
+    if kinds == ["depth"]:
+        return DEPTH
+    return OTHER if kinds == ["other"] else UNCLEAR
 
 
 def metres_in(unit: str | None) -> float | None:
