@@ -74,6 +74,7 @@ def scratch_in(folder: Path) -> Iterator[Path]:
 def temporary_files_swept() -> Iterator[None]:
     """The process's temporary files, such as an unpacked archive, go in a scratch folder too."""
     usual = tempfile.gettempdir()
+    sweep(Path(usual))
     with scratch_in(Path(usual)) as scratch:
         tempfile.tempdir = str(scratch)
         try:

@@ -33,7 +33,7 @@ def _safe_files(result: Analysis, question: Question, answer: Answer) -> list[st
         rows = observed_rows(fit.source, question.store, answer.where)
         fleets = Fleets(fit.source, question.store, rows, answer.at)
         tables = {n: t for n, t in tables.items() if t is not None and fleets.dead(t).equals(t)}
-    gate = gate_for([fit], rows, answer.where)
+    gate = gate_for([fit], rows, answer.where, source=question.store)
     unchanged = (n for n, t in tables.items() if t is not None and passed_table(t, gate).equals(t))
     return ["report.html", *unchanged]
 

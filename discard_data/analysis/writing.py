@@ -144,7 +144,9 @@ def _write_report(
     options = RateOptions(
         where=answer.where, at=answer.at, baseline_survival=question.baseline_survival
     )
-    fit_page(answer.fit.internals, records, options, opening=opening, files=files).write(path)
+    fit_page(
+        answer.fit.internals, records, options, opening=opening, store=question.store, files=files
+    ).write(path)
 
 
 def write(

@@ -14,11 +14,13 @@ from discard_data.prediction.disclosure import (
     showable,
 )
 from discard_data.prediction.labels import admit_observed, admit_study
-from discard_data.prediction.records import At, Records, read_records
+from discard_data.prediction.records import At, Records, as_store, read_records
 from discard_data.prediction.source import Mortality
 from discard_data.prediction.totals import Totals, with_even_fleets, with_keys
 from discard_data.report.gate import Gate
+from discard_data.schema import RECORD_TABLES
 from discard_data.store.calendar import calendar_names, with_calendar
+from discard_data.store.store import read_tables
 
 TOO_FEW = (
     f"The observer records are from fewer than {LEAST} trips or vessels, so their mortality is "
@@ -43,8 +45,18 @@ def gate_for(
     *,
     confidential: bool = True,
     vessels: bool = True,
+    source: Records | None = None,
+    files: Iterable[str] = (),
 ) -> Gate:
+    """A message may quote any record of the `source`, even one that no result is of."""
     gate = Gate(confidential)
+    gate.withhold_files(files)
+    if confidential and (store := as_store(source)):
+        stored = read_tables(store, RECORD_TABLES)
+        for rows in (*stored.frames.values(), *stored.set_aside.values()):
+            gate.withhold_records(rows)
+    elif isinstance(source, pl.DataFrame):
+        gate.withhold_records(source)
     for fit in fits:
         data, classes = fit.data, classes_of(fit)
         tables = fit.definition.tables or ["observer"]  # stated rates are by its columns

@@ -83,8 +83,8 @@ def test_an_analysis_keeps_records_paths_and_a_lone_vessels_rate_off_its_page(fi
         "totals": pl.DataFrame(
             {
                 "year": 2022,
-                "fleet": ["private", "charter", "qzx's own"],
-                "discards": [1e3, 2e3, 3e3],
+                "fleet": ["private", "charter", "qzx's own", "qzx unseen"],
+                "discards": [1e3, 2e3, 3e3, 10],
             }
         ),
     }

@@ -17,6 +17,7 @@ from discard_data.prediction.rates import RateOptions
 from discard_data.prediction.records import Records, in_our_terms
 from discard_data.report import figures
 from discard_data.report.page import Page
+from discard_data.store.store import Store
 from discard_data.store.tables import is_simulated
 from discard_data.text import listed
 
@@ -31,11 +32,12 @@ def fit_page(
     only_figure: str = "",
     opening: Opening | None = None,
     vessels: bool = True,
+    store: Store | None = None,
     files: Iterable[str] = (),
 ) -> Page:
     """With `only_figure`, it stops at the section that has it. `opening` replaces the answer.
 
-    The page may come to name other `files` than the fit's, and withholds those names too.
+    An `opening` may tell of a whole `store` and its `files`, whose text is then withheld too.
     """
     with figures.styled(), heard():  # the answer's alerts say them
         _, records, at = in_our_terms(fit.source, records, options.get("at"))
@@ -49,8 +51,9 @@ def fit_page(
             options.get("where"),
             confidential=confidential,
             vessels=vessels,
+            source=records if store is None else store,
+            files=files,
         )
-        gate.withhold_files(files)
         page = Page(
             f"Discard mortality{about}{' (simulated data)' if simulated else ''}",
             simulated=simulated,
