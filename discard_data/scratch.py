@@ -8,6 +8,7 @@ import os
 import re
 import shutil
 import tempfile
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -17,7 +18,7 @@ from filelock import FileLock
 from platformdirs import user_cache_path
 
 _NAME = re.compile(r"\.[0-9a-f]{32}\.partial")
-_LOCK = "lock"
+_LOCK, _TO_LOCK_S = "lock", 60
 
 
 def is_scratch(path: Path) -> bool:
@@ -30,8 +31,10 @@ def _notes() -> Path:
 
 def _remove_if_abandoned(scratch: Path) -> None:
     with suppress(OSError):  # a lock that is held is a TimeoutError
-        # Its owner takes the lock before putting anything else there.
-        if not scratch.is_symlink() and set(scratch.iterdir()) - {scratch / _LOCK}:
+        # Its owner locks it at once, and before putting anything else there.
+        is_used = set(scratch.iterdir()) - {scratch / _LOCK}
+        is_old = time.time() - scratch.stat().st_mtime > _TO_LOCK_S
+        if (is_used or is_old) and not scratch.is_symlink():
             with FileLock(scratch / _LOCK, timeout=0):
                 pass
             shutil.rmtree(scratch)
