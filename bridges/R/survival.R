@@ -47,6 +47,13 @@ penalised_cox_model <- function(times, terms, wiggles, stratum, frailty, group, 
   model
 }
 
+# A penalised fit's own martingale residuals are wrong if it has strata, and do not sum to zero.
+residuals_at <- function(times, stratum, predictor) {
+  none <- matrix(0, length(predictor), 0)
+  known <- list(known = predictor)
+  cox_model(times, none, stratum, special = "offset(known)", columns = known)$residuals
+}
+
 # The fit is made at the last variance that was tried. The search's `theta` is its next guess.
 frailty_variance <- function(model) {
   tried <- rbind(utils::tail(model$history, 1)[[1]]$history)
@@ -67,6 +74,9 @@ cox_numbers <- function(entry, exit, event, terms, wiggles, stratum, group, frai
     bare_cox_model(times, terms, stratum)
   } else {
     cox_model(times, terms, stratum)
+  }
+  if (is_penalised) {
+    model$residuals <- if (with_checks) residuals_at(times, stratum, model$linear.predictors)
   }
   found <- list(
     coefficients = as.numeric(model$coefficients),

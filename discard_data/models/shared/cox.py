@@ -46,6 +46,7 @@ class Cox(NamedTuple):
 
     Attributes:
         covariance: robust, if there are clusters.
+        residuals: martingale residuals. A penalised fit has them only `with_checks`.
         influence: how each cluster moves the coefficients.
         frailty: its variance and degrees of freedom, if there is one; `effects` are its logs.
     """

@@ -120,6 +120,17 @@ def test_groups_are_survivals(ours, theirs, tmp_path):
     assert "clustering" not in failed(fit)
 
 
+@pytest.mark.r_bridge
+@pytest.mark.parametrize("term", ["(1 | haul)", "frailty(haul)", "s(depth_m)"])
+def test_strata_beside_a_penalty_keep_the_residuals_and_the_interval(term):
+    rows, new = tanks("~ vitality + (1 | haul)"), {"vitality": [2], "depth_m": [34]}
+    split, whole = (fitted(f"~ {by} + {term}", rows) for by in ("strata(vitality)", "vitality"))
+    residuals = split.residuals()["residual"].to_numpy()
+    assert np.bincount(split.data["vitality"], residuals) == pytest.approx(0, abs=1e-6)
+    widths = [np.ptp(interval(fit.predict(new))) for fit in (split, whole)]
+    assert widths[0] == pytest.approx(widths[1], rel=0.15)
+
+
 def test_the_interval_of_clusters_is_the_jackknifes():
     rows, new = tanks(groups=40), {"depth_m": [40]}
 
