@@ -62,20 +62,43 @@ def _between(lower: float, upper: float, mean: float, scores: np.ndarray) -> np.
     return about(float(np.interp(mean, [about(middle).mean() for middle in middles], middles)))
 
 
+def _beta(mean: float, variance: float, rng: np.random.Generator, size: int) -> np.ndarray:
+    fish = max(mean * (1 - mean) / variance - 1, 0.1)
+    return rng.beta(mean * fish, (1 - mean) * fish, size)
+
+
+def _at_an_edge(rate: float, fish: float, rng: np.random.Generator, size: int) -> np.ndarray:
+    """For a rate at or near 0 or 1, whose doubt is all on one side.
+
+    Half of the draws are the rate, which for no deaths among `fish` gives the mid-P interval
+    (Berry and Armitage 1995). It is the same half for every such rate, so the interval of their sum
+    still reaches their stated values.
+    """
+    drawn = rng.beta(1, fish, size) if rate < 0.5 else rng.beta(fish, 1, size)
+    return np.where(np.random.default_rng(0).permutation(size) % 2, drawn, rate)
+
+
 def draws_of(rate: Rate, level: float, rng: np.random.Generator, size: int) -> np.ndarray:
-    """By the first that is given of an interval, an SE and n. With none, the rate is exact."""
+    """By the first that is given of an interval, an SE and n. With none, the rate is exact.
+
+    The draws keep the rate as their mean: a shift would add up over rates, while errors cancel.
+    """
     mean, se, reach = rate.mortality, rate.se, ndtri(0.5 + level / 2)
     if rate.lower is not None and rate.upper is not None:
         if rate.lower > 0 and rate.upper < 1:
             scores = ndtri((np.arange(size) + 0.5) / size) / reach
             return rng.permutation(_between(rate.lower, rate.upper, mean, scores))
         se = (rate.upper - rate.lower) / (2 * reach)  # an end at 0 or 1 has no logit
-        mean = float(np.clip(mean, se, 1 - se))
+        if min(mean, 1 - mean) < se:
+            far = min(rate.upper if mean < 0.5 else 1 - rate.lower, 0.975)
+            return _at_an_edge(mean, np.log1p(-level) / np.log1p(-far), rng, size)
     if se:
-        fish = max(mean * (1 - mean) / se**2 - 1, 0.1)
-        return rng.beta(mean * fish, (1 - mean) * fish, size)
-    if rate.n:  # under Jeffreys' prior
-        return rng.beta(mean * rate.n + 0.5, (1 - mean) * rate.n + 0.5, size)
+        return _beta(mean, se**2, rng, size)
+    if rate.n and mean in (0, 1):
+        return _at_an_edge(mean, rate.n, rng, size)
+    if rate.n:  # with the variance of the posterior under Jeffreys' prior
+        share = (mean * rate.n + 0.5) / (rate.n + 1)
+        return _beta(mean, share * (1 - share) / (rate.n + 2), rng, size)
     return np.full(size, mean)
 
 

@@ -186,6 +186,30 @@ def test_each_kind_of_doubt_and_both_stages():
     assert interval(both.predict()) == pytest.approx((0.6, 0.6, 0.6))
 
 
+@pytest.mark.parametrize(("truth", "n"), [(0.02, 10), (0.05, 20), (0.5, 4), (0.97, 20)])
+def test_the_mean_of_many_small_samples_covers_the_truth(truth, n):
+    areas, covered = {"area": [f"a{at}" for at in range(60)]}, []
+    for rng in map(np.random.default_rng, range(20)):
+        rates = rng.binomial(n, truth, 60) / n
+        fit = dd.Stated().fit(areas | {"mortality": rates, "n": n}, draws=400)
+        estimate, lower, upper = interval(fit.mortality(areas, observer_error=False))
+        assert lower < estimate == pytest.approx(rates.mean())
+        assert estimate < upper
+        covered.append(lower < truth < upper)
+    assert sum(covered) >= 17
+
+
+def test_a_rate_at_an_edge_has_its_doubt_on_one_side():
+    def stated(rate, **columns):
+        return interval(dd.Stated().fit({"mortality": [rate], **columns}).predict())
+
+    mid_p = 1 - 0.05 ** (1 / 20)
+    assert stated(0.0, n=20) == pytest.approx((0, 0, mid_p), abs=0.01)
+    assert stated(1.0, n=20) == pytest.approx((1, 1 - mid_p, 1), abs=0.01)
+    assert stated(0.0, lower=0, upper=0.16) == pytest.approx((0, 0, 0.16), abs=0.01)
+    assert stated(0.98, lower=0.85, upper=1) == pytest.approx((0.98, 0.85, 1), abs=0.01)
+
+
 def test_the_interval_holds_the_error_of_sampling_trips():
     fit, covered = dd.Stated().fit({"vitality": [1, 2], "mortality": [0.1, 0.9]}, draws=500), []
     for rng in map(np.random.default_rng, range(100)):
