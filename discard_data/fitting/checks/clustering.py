@@ -1,4 +1,7 @@
-"""Whether fish that share a haul, trip or tank share their fate more than the model allows."""
+"""Whether fish that share a haul, trip or tank share their fate more than the model allows.
+
+docs/checks/score_tests.md has the equations and the references.
+"""
 
 import re
 from collections.abc import Collection, Sequence
@@ -56,7 +59,9 @@ def clustering_test(
 ) -> Clustering:
     """The score test of a random intercept, on the sum of products of residuals within groups.
 
-    Its variance and skewness come from the residuals themselves, so rare events do not fool it.
+    The statistic is that of Lin (1997), and of Commenges and Andersen (1995). Its variance and
+    skewness come from the residuals themselves, so rare events do not fool it, and its tail is that
+    of a gamma with the same three moments (Pearson 1959).
     """
     each = residuals / fish
     squares = each * each

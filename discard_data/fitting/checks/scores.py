@@ -2,7 +2,8 @@
 
 A row's score is the slope of its log-likelihood in the linear predictor of mortality, with random
 effects integrated out. Any term that the model lacks can then be tested without a refit, by
-generalised least squares on those scores.
+generalised least squares on those scores (Pregibon 1982). docs/checks/score_tests.md has the
+equations and the references; the steps named here are its steps.
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -190,7 +191,8 @@ class Covariance:
     """That of the weighted scores, with a variance between the groups of each grouping.
 
     Those are found by moments, from what is left once `basis` is fitted. A misfit that goes with
-    the groups would otherwise pass for their spread.
+    the groups would otherwise pass for their spread. This is step 2: V is the working covariance of
+    Breslow and Clayton (1993), and `freedom` is the d of step 5.
     """
 
     def __init__(self, scores: Scores, groups: Sequence[np.ndarray], basis: np.ndarray) -> None:
@@ -229,7 +231,11 @@ class Covariance:
 
 
 def score_test(scores: Scores, columns: np.ndarray) -> float:
-    """The p-value of adding `columns` to the linear predictor."""
+    """The p-value of adding `columns` to the linear predictor, by Rao's score test.
+
+    In steps 1 to 5, `fitted`, `added` and `both` are F, A and B; `own` is D; `weights`, `within`
+    and `seen` are q, w and s; and `freedom` is that of Satterthwaite (1946).
+    """
     fitted, added = scores.fitted, scores.beyond_the_fit(columns)
     if not added.shape[1]:
         return 1.0
