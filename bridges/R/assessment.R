@@ -17,8 +17,9 @@
 #' @param at A named list of covariates to hold at one value.
 #' @param ... Further arguments, named as in Python. Most take `by` (columns to group by),
 #'   `where` (an SQL condition on the records), `at`, `interval` and `baseline_survival`: for
-#'   tag returns, a number, `"beta(a, b)"` or a `dd_baseline()`. For a fit of one stage, dead
-#'   discards, what-if and exports take `other_stage`: a number, `"beta(a, b)"` or another fit.
+#'   tag returns, a number, `"beta(a, b)"` or a `dd_baseline()`. Dead discards, what-if and
+#'   exports stop without it. For a fit of one stage they take `other_stage`: a number,
+#'   `"beta(a, b)"` or another fit.
 #'   `dd_sensitivity()` takes `workers` and `scheduler`, as [dd_design_study()] does.
 #' @return A data frame, but for `dd_baseline()`.
 #' @examples

@@ -28,8 +28,9 @@ dd_baseline(fit, at = NULL)
 
 \item{...}{Further arguments, named as in Python. Most take \code{by} (columns to group by),
 \code{where} (an SQL condition on the records), \code{at}, \code{interval} and \code{baseline_survival}: for
-tag returns, a number, \code{"beta(a, b)"} or a \code{dd_baseline()}. For a fit of one stage, dead
-discards, what-if and exports take \code{other_stage}: a number, \code{"beta(a, b)"} or another fit.
+tag returns, a number, \code{"beta(a, b)"} or a \code{dd_baseline()}. Dead discards, what-if and
+exports stop without it. For a fit of one stage they take \code{other_stage}: a number,
+\code{"beta(a, b)"} or another fit.
 \code{dd_sensitivity()} takes \code{workers} and \code{scheduler}, as \code{\link[=dd_design_study]{dd_design_study()}} does.}
 
 \item{totals}{Discard totals, if \code{records} is not a store that holds them.}

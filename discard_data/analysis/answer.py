@@ -19,7 +19,7 @@ from discard_data.prediction import baseline
 from discard_data.prediction.averaging import Averages, average, other_fish
 from discard_data.prediction.dead_discards import dead_discards
 from discard_data.prediction.estimand import is_control, stages_in
-from discard_data.prediction.rates import summarised
+from discard_data.prediction.rates import estimates, summarised
 from discard_data.prediction.records import At, fish_counts, read_records
 from discard_data.prediction.source import Mortality
 from discard_data.prediction.stages import as_a_whole
@@ -182,7 +182,7 @@ def answer_of(fit: Fit, question: Question, at: At) -> Answer:
         faults["fish_left_out"] = (
             f"Most of the fleet's fish lack one of {listed(source.covariates)}. Fill it in."
         )
-    if rate["estimate"].item() < 0:
+    if estimates(source, found, survival).item() < 0:
         faults["baseline"] = (
             f"Mortality is below zero, so the fleet's fish do better than those of the baseline "
             f"({source.baseline_conditions}). Name the best conditions with {Option('reference')}."

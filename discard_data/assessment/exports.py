@@ -12,7 +12,7 @@ from discard_data.assessment.rates import LENGTH, Export, with_beta_shapes
 from discard_data.errors import InputError, warn
 from discard_data.files import PathLike
 from discard_data.outputs import write_file
-from discard_data.prediction.baseline import BaselineSurvival
+from discard_data.prediction.baseline import ROUNDING, BaselineSurvival
 from discard_data.prediction.records import At, By, Records, in_our_terms, names_of
 from discard_data.prediction.source import MortalitySource
 from discard_data.prediction.stages import OtherStage
@@ -118,10 +118,11 @@ def export_draws(
         progress.reach(len(parts))
     groups = with_beta_shapes(pl.concat([part[0] for part in parts], how="vertical_relaxed"))
     draws = np.hstack([part[1] for part in parts])
-    if (draws < 0).any():
+    raised = (pl.Series(draws.mean(axis=0), nan_to_null=True) - groups["mean"]).fill_null(0)
+    if (most := raised.to_numpy().max()) > ROUNDING:
         warn(
-            f"{(draws < 0).mean():.1%} of the draws are below zero: fish did better than the "
-            "baseline."
+            f"Draws below zero are written as 0, which raises a group's mean by up to {most:.3f}. "
+            "beta_a and beta_b keep the mean as it was."
         )
     labels = groups.columns[: len(keys) + bool(lengths)]
     rows = groups.select(

@@ -10,7 +10,7 @@ from discard_data.errors import InputError
 from discard_data.prediction import baseline
 from discard_data.prediction.averaging import average, other_fish
 from discard_data.prediction.baseline import BaselineSurvival
-from discard_data.prediction.rates import summarised
+from discard_data.prediction.rates import estimates, summarised
 from discard_data.prediction.records import (
     At,
     By,
@@ -83,6 +83,7 @@ class Export:
         force: bool,
         other_stage: OtherStage = None,
     ) -> "Export":
+        baseline.require_stated(baseline_survival, source)
         source, records, at = in_our_terms(source, records, at)
         source, fish = as_a_whole(source, other_stage, records_for(source, records, where, at))
         if source.failed_checks and not force:
@@ -94,7 +95,6 @@ class Export:
             if not force:
                 raise InputError(f"{faults[0]} Or export it as it is, with {Option('force')}.")
             source = replace(source, failed_checks=[*source.failed_checks, "study_and_fleet"])
-        baseline.require_more_than_the_default(baseline_survival, source)
         totals = Totals.beside(records, source.species) if fish.columns != ["count"] else None
         return cls(source, fish, totals, at, baseline_survival)
 
@@ -132,20 +132,23 @@ class Export:
         return replace(self, fish=fish, totals=totals)
 
     def rates(self, by: By) -> tuple[pl.DataFrame, np.ndarray]:
-        """A row for each group, with the mean and SD that a prior needs; and the draws."""
+        """A row for each group, with the mean and SD that a prior needs; and the draws.
+
+        Draws below 0 are given as 0. The mean and SD are from before that, which would bias them.
+        """
         source = self.source
         survival = baseline.survival(self.baseline_survival, source)
         found = average(source, self.fish, names_of(by), self.at, True, weigh_by=self.totals)
-        table = summarised(source, found, survival, 0.95, "median")
-        if (table["estimate"] < 0).any():
+        if (estimates(source, found, survival) < 0).any():
             raise InputError(
-                "A mortality below zero cannot be exported: the reference "
-                f"({survival.conditions}) is not the best case. Fit again with "
-                f"{Option('reference')}, or state its {Option('baseline-survival')}."
+                f"A mortality below zero cannot be exported: {survival.why_below_zero}"
             )
+        table = summarised(source, found, survival, 0.95, "median")
         draws = survival.applied(found.draws)
         table = apart_from(table, _ADDED).with_columns(
-            mean=draws.mean(axis=0), sd=draws.std(axis=0, ddof=1), weights=pl.Series(found.weights)
+            mean=draws.mean(axis=0).clip(0, 1),
+            sd=draws.std(axis=0, ddof=1),
+            weights=pl.Series(found.weights),
         )
         say(f"Rates are weighted by: {'; '.join(dict.fromkeys(found.weights))}.")
-        return source.labelled(source.flagged(table.fill_nan(None)), self.fish), draws
+        return source.labelled(source.flagged(table.fill_nan(None)), self.fish), draws.clip(0, 1)

@@ -97,11 +97,11 @@ def _blended(usual: Rates, changed: Rates, share: float) -> Rates:
     )
 
 
-def _at_least_none(changed: Rates, survival: baseline.Survival) -> Rates:
+def _at_least_none(usual: Rates, changed: Rates, survival: baseline.Survival) -> Rates:
     """A relative model can give a survival above 1, and so save more fish than died."""
     if not survival.conditions:
         return changed
-    if (np.median(survival.applied(changed.central), axis=0) < -5e-4).any():
+    if (np.median(survival.applied(changed.central), axis=0) < -baseline.ROUNDING).any():
         warn(
             "The change would take mortality below zero: its effect was measured where more fish "
             "die, or the baseline survival is too high. No more are saved than died, so the saving "
@@ -109,8 +109,11 @@ def _at_least_none(changed: Rates, survival: baseline.Survival) -> Rates:
             FitWarning,
         )
     least = (1 - 1 / survival.draws)[:, None]
+    # A draw that was below zero already is left there, or a change of nothing would add deaths.
     return replace(
-        changed, draws=np.maximum(changed.draws, least), central=np.maximum(changed.central, least)
+        changed,
+        draws=np.maximum(changed.draws, np.fmin(least, usual.draws)),
+        central=np.maximum(changed.central, np.fmin(least, usual.central)),
     )
 
 
@@ -142,7 +145,7 @@ def what_if(
         depth_limit_m: the greatest depth that may be fished.
         displaced: what becomes of deeper discards: caught at the "limit", caught like the
             "shallower" ones, or they "stop".
-        other_stage: as for `dead_discards`.
+        baseline_survival, other_stage: as for `dead_discards`.
 
     >>> study = DeadOrAlive(formula="~ depth_m").simulate(seed=1)
     >>> fit = DeadOrAlive(formula="~ depth_m").fit(study, method="ml")
@@ -161,7 +164,7 @@ def what_if(
         raise InputError("The share could be of the move or of the change. Ask for them in turn.")
     if displaced not in _DISPLACED:
         raise InputError(f'displaced cannot be "{displaced}". Use {listed(_DISPLACED)}.')
-    baseline.require_more_than_the_default(baseline_survival, source)
+    baseline.require_stated(baseline_survival, source)
     change = held(source, change)
     source, observed, at = in_our_terms(source, observer, at)
     records = read_records(cast("Records", observed), where, for_fit=source)
@@ -207,7 +210,7 @@ def what_if(
             if depth_limit_m is None
             else _under_limit(strata, records, fixed, depth_limit_m, displaced)
         )
-        new_rates = _blended(new_rates, _at_least_none(changed, survival), share)
+        new_rates = _blended(new_rates, _at_least_none(new_rates, changed, survival), share)
         settings = listed(f"{name} = {value}" for name, value in change.items())
         assumptions.append(
             f"{share:.0%} of the discards, taken at random, have {settings}; the rest are as they "
@@ -231,20 +234,20 @@ def what_if(
     before, after, gain = (
         np.median(summed(values, group), axis=0) for values in (before, after, gain)
     )
-    table = summarise(
-        summed(outcomes(strata.discard_draws(), rates.draws, new_rates.draws)[2], group),
-        interval,
-        best=gain,
-    )
-    survival.warn_if_negative(
-        pl.Series(before / summed(np.maximum(stated, 1), group), nan_to_null=True)
-    )
+    discards, fish = strata.discard_draws(), summed(stated, group)
+    drawn = [summed(values, group) for values in outcomes(discards, rates.draws, new_rates.draws)]
+    survival.require_deaths(summarise(drawn[0], interval, best=before), fish)
+    survival.warn_if_negative(pl.Series(after / np.maximum(fish, 1), nan_to_null=True))
+    # No more are saved than died. The interval keeps either sign, and is bounded only by the fish.
+    gain = np.where(after < 0, np.maximum(gain, -np.maximum(before, 0)), gain)
+    most = np.maximum(summed(discards, group), summed(discards @ transfer, group))
+    table = summarise(drawn[2].clip(-most, most), interval, best=gain)
     table = (
         survival.labelled(groups.hstack(table))
         .select(*groups.columns, pl.exclude(groups.columns))
         .with_columns(
-            dead_before=pl.Series(before).fill_nan(None),
-            dead_after=pl.Series(after).fill_nan(None),
+            dead_before=pl.Series(before).fill_nan(None).clip(0),
+            dead_after=pl.Series(after).fill_nan(None).clip(0),
             assumptions=pl.lit(" ".join([*assumptions, _ALWAYS])),
         )
     )

@@ -246,7 +246,10 @@ class Fit(Generic[SettingsT_co, StateT_co]):
         baseline_survival: BaselineSurvival = None,
         observer_error: bool | None = None,
     ) -> tuple[pl.DataFrame, np.ndarray]:
-        """The groups of `mortality`, and their draws as an array shaped (draws, groups)."""
+        """The groups of `mortality`, and their draws as an array shaped (draws, groups).
+
+        They are for further sums, so any below 0 are left there: a bound would bias those sums.
+        """
         source = self.internals.source
         found = over_observed(source, records, by, where, at, observer_error)[1]
         return found.groups, survival(baseline_survival, source).applied(found.draws)

@@ -16,6 +16,7 @@ from discard_data.prediction.source import Mortality, MortalitySource
 from discard_data.remedies import Option, Phrase
 from discard_data.text import fold
 
+ROUNDING = 5e-4
 _ONLY_BASELINE = (
     "With no term in its survival formula, this fit estimates no mortality: its 0 is only the "
     "default baseline survival of 1."
@@ -50,15 +51,33 @@ class Survival:
             baseline_conditions=pl.lit(self.conditions),
         )
 
+    @property
+    def why_below_zero(self) -> str:
+        """With the remedy."""
+        if not self.conditions:
+            return "no share of fish can be. Check the fit's terms and priors."
+        return (
+            f"such fish do better than the reference ({self.conditions}), so it is not the best "
+            f"case. Name the best conditions with {Option('reference')}, or state a lower "
+            f"{Option('baseline-survival')}."
+        )
+
     def warn_if_negative(self, mortality: pl.Series) -> None:
-        if self.conditions and (mortality < -5e-4).any():
-            least = mortality.drop_nulls().to_numpy().min()
+        if (mortality < -ROUNDING).any():
             warn(
-                f"Mortality comes out below zero ({least:.3f}): such fish do better than the "
-                f"reference ({self.conditions}), so it is not the best case. Name the best "
-                f"conditions with {Option('reference')}.",
+                f"Mortality comes out below zero, and is shown as 0: {self.why_below_zero}",
                 FitWarning,
             )
+
+    def require_deaths(self, dead: pl.DataFrame, discards: np.ndarray) -> None:
+        """Of a summary of dead discards. An estimate may be below zero by chance, but no more."""
+        fish = pl.Series(np.maximum(discards, 1))
+        if (dead["upper"] / fish < -ROUNDING).any():
+            raise InputError(
+                "Dead discards come out below zero, with their whole interval: "
+                f"{self.why_below_zero}"
+            )
+        self.warn_if_negative(dead["estimate"] / fish)
 
     def applied(self, mortality: np.ndarray) -> np.ndarray:
         return mortality if self.label == 1 else 1 - self.draws[:, None] * (1 - mortality)
@@ -151,15 +170,20 @@ def survival(value: BaselineSurvivals, source: Mortality) -> Survival:
     return Survival(label, draws, conditions)
 
 
-def require_more_than_the_default(value: BaselineSurvivals, source: Mortality) -> None:
-    """An assessment must not be handed a zero that nobody estimated or chose."""
-    if source.is_relative and not source.covariates and value is None:
+def require_stated(value: BaselineSurvivals, source: Mortality) -> None:
+    """An assessment must not be handed a rate that rests on a survival that nobody chose."""
+    if source.is_relative and any(one is None for one in _each(value)):
         raise InputError(
-            f"{_ONLY_BASELINE} Give the survival formula a term, or state a baseline with "
-            f"{Option('baseline-survival')}."
+            f"A {source.name} fit only compares fish, so this needs the survival of those that it "
+            f"counts from ({source.baseline_conditions}). Give it with "
+            f'{Option("baseline-survival")}: a number, "beta(a, b)" or a fit. With 1, none of '
+            "those fish die."
         )
 
 
+def _each(value: BaselineSurvivals) -> list[BaselineSurvivals]:
+    return list(value or [None]) if isinstance(value, list | tuple) else [value]
+
+
 def survivals(value: BaselineSurvivals, source: Mortality) -> list[Survival]:
-    values = (value or [None]) if isinstance(value, list | tuple) else [value]
-    return [survival(one, source) for one in values]
+    return [survival(one, source) for one in _each(value)]

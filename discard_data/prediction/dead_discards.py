@@ -14,7 +14,7 @@ from discard_data.prediction.run_lengths import by_fleet_with_run_lengths, lacks
 from discard_data.prediction.source import MortalitySource
 from discard_data.prediction.stages import OtherStage, as_a_whole
 from discard_data.prediction.strata import Rates, Strata, dead, summed
-from discard_data.prediction.summaries import summarise
+from discard_data.prediction.summaries import bounded, summarise
 from discard_data.remedies import Option
 from discard_data.store.tables import Tables
 from discard_data.text import counted
@@ -56,6 +56,7 @@ def dead_discards(
         totals: discard totals, if they are not in that store.
         by: any of the totals' year, fleet, and month or wave to sum to. By default, every stratum.
         where: an SQL condition on the observer records.
+        baseline_survival: which a tag model needs. See `Fit.mortality`.
         uncovered: "report" leaves a stratum with no observed fish unknown, and any sum that holds
             it. "borrow" gives it the rate of its fleet in that year, or else in all years.
         other_stage: for a fit of one stage, the other's mortality: a number, "beta(a, b)" or a
@@ -71,7 +72,7 @@ def dead_discards(
     source = fit.mortality_source()
     if uncovered not in ("report", "borrow"):
         raise InputError(f'uncovered cannot be "{uncovered}". Use report or borrow.')
-    baseline.require_more_than_the_default(baseline_survival, source)
+    baseline.require_stated(baseline_survival, source)
     source, records = as_a_whole(source, other_stage, read_records(observer, where, for_fit=source))
     if run is not None and lacks_lengths(source, records, held(source, at)):
         records = by_fleet_with_run_lengths(records, Run(run))
@@ -105,15 +106,18 @@ def dead_discards(
         table = summarise(
             summed(dead(discards, survival.applied(rates.draws)), group), interval, best=centre
         )
+        survival.require_deaths(table, summed(stated, group))
+        table = bounded(table, most=None)
         table = groups.hstack(table).with_columns(
             discards=summed(stated, group),
-            mortality=(table["estimate"] / pl.Series(summed(stated, group))).fill_nan(None),
+            mortality=(table["estimate"] / pl.Series(summed(stated, group)))
+            .fill_nan(None)
+            .clip(0, 1),
             fish_observed=summed(rates.fish, group),
             trips_observed=pl.Series(summed(rates.trips, group)).cast(pl.Int64, strict=False),
             strata_uncovered=summed(unknown, group),
             strata_borrowed=summed(borrowed, group),
         )
-        survival.warn_if_negative(table["mortality"])
         tables.append(survival.labelled(table).select(*groups.columns, pl.exclude(groups.columns)))
     table = pl.concat(tables, how="vertical_relaxed").drop("_all", strict=False)
     return source.labelled(source.flagged(table), records, strata.totals)

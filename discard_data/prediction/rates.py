@@ -12,7 +12,7 @@ from discard_data.prediction.averaging import Averages, average
 from discard_data.prediction.baseline import BaselineSurvivals
 from discard_data.prediction.records import At, By, Records, conditions_for, names_of, read_records
 from discard_data.prediction.source import Curve, Mortality
-from discard_data.prediction.summaries import summarise
+from discard_data.prediction.summaries import bounded, summarise
 from discard_data.prediction.totals import Totals
 from discard_data.progress import Progress
 from discard_data.store.columns import beside
@@ -27,7 +27,7 @@ _OF_THE_MEDIAN = {
 def _beside(table: pl.DataFrame, keys: pl.DataFrame, survival: baseline.Survival) -> pl.DataFrame:
     """The keys, and then the results."""
     survival.warn_if_negative(table["estimate"])
-    return beside(keys, survival.labelled(table))
+    return beside(keys, survival.labelled(bounded(table)))
 
 
 def _summaries(
@@ -62,7 +62,10 @@ def rates_at(
         if with_median_group and source.median_group:
             curve = source.median_group(rows[block])
             medians = _summaries(source, curve, survivals, interval, point)
-            tables = [mean.hstack(one.rename(_OF_THE_MEDIAN)) for mean, one in zip(tables, medians)]
+            tables = [
+                mean.hstack(bounded(one).rename(_OF_THE_MEDIAN))
+                for mean, one in zip(tables, medians)
+            ]
         for part, table in zip(parts, tables):
             part.append(table)
         progress.reach(block.stop)
@@ -73,14 +76,20 @@ def rates_at(
     return source.labelled(table)
 
 
+def estimates(
+    source: Mortality, found: Averages, survival: baseline.Survival, point: str = "median"
+) -> pl.Series:
+    """Each group's, before it is `bounded`."""
+    central = survival.applied(found.central)
+    return summarise(central, 0.95, "median" if source.has_best else point)["estimate"]
+
+
 def summarised(
     source: Mortality, found: Averages, survival: baseline.Survival, interval: float, point: str
 ) -> pl.DataFrame:
-    central = survival.applied(found.central)
-    best = summarise(central, interval, "median" if source.has_best else point)["estimate"]
-    table = summarise(survival.applied(found.draws), interval, point, np.asarray(best))
-    survival.warn_if_negative(table["estimate"])
-    return beside(found.keys, survival.labelled(table.hstack(found.tallies)))
+    best = np.asarray(estimates(source, found, survival, point))
+    table = summarise(survival.applied(found.draws), interval, point, best)
+    return _beside(table.hstack(found.tallies), found.keys, survival)
 
 
 def over_observed(

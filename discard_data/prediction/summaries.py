@@ -1,4 +1,4 @@
-"""Draws to point estimates and intervals."""
+"""Draws to point estimates and intervals, and the bounds of what is shown as a mortality."""
 
 import numpy as np
 import polars as pl
@@ -37,4 +37,25 @@ def summarise(
     elif best is None and point == "mode":
         best = np.array([density_mode(column) for column in draws.T])
     estimate = median if best is None else best
-    return pl.DataFrame({"estimate": estimate, "lower": lower, "upper": upper}).fill_nan(None)
+    # The draws of a sum over many rates can drift off its estimate. The limit that has passed the
+    # estimate is then measured from it, though never to beyond both it and every draw.
+    below = np.clip(draws.min(axis=0), estimate - (median - lower), estimate)
+    above = np.clip(draws.max(axis=0), estimate, estimate + (upper - median))
+    ends = {
+        "lower": np.where(estimate < lower, below, lower),
+        "upper": np.where(estimate > upper, above, upper),
+    }
+    return pl.DataFrame({"estimate": estimate, **ends}).fill_nan(None)
+
+
+def bounded(table: pl.DataFrame, most: float | None = 1.0) -> pl.DataFrame:
+    """A summary of mortality as it is shown, from 0 to 1; or of dead fish, with `most` None.
+
+    One less a ratio of survivals can be negative. Its draws stay so through every mean, sum and
+    difference, which a bound would bias, and this comes last. An estimate that is raised to 0
+    takes its upper limit with it, so that it never passes for a certain 0.
+    """
+    shortfall = pl.col("estimate").clip(upper_bound=0)
+    return table.with_columns(
+        pl.col("estimate", "lower").clip(0, most), (pl.col("upper") - shortfall).clip(0, most)
+    )

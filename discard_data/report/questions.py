@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 from discard_data.files import plain_json
 
 # An estimate, with its lower and upper limits.
-Answer = list[float | None]
+Answer = list[float]
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,11 @@ class Lookup:
         for control in self.controls:
             place = place * len(control.values) + control.start
         found = self.tables[baseline.table][place]
-        return found and [v if v is None else 1 - baseline.factor * (1 - v) for v in found]
+        if not found:
+            return None
+        estimate, lower, upper = (1 - baseline.factor * (1 - value) for value in found)
+        # As answerAt does, in questions.js.
+        return [min(max(value, 0), 1) for value in (estimate, lower, upper - min(estimate, 0))]
 
 
 @dataclass(frozen=True)

@@ -263,7 +263,8 @@ def test_the_assessment_commands(folder):
             "beta(9, 1)",
         )
     ] == [2021, 2022]
-    assert rows("what-if", "tags", "--store", "store", "--depth-limit", 30)[0]["upper"] < 0
+    limit = ("--depth-limit", 30, "--baseline-survival", 1)
+    assert rows("what-if", "tags", "--store", "store", *limit)[0]["upper"] < 0
     assert rows("evidence", "tags", "--store", "store")[0]["source"] == "tags"
     truth = rows(
         "simulate", "meta", "--store", "studies", "--truth", "intercept=-1", "--design", "studies=5"

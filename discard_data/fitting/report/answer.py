@@ -7,7 +7,6 @@ import polars as pl
 from discard_data.errors import InputError, Said, heard, warn
 from discard_data.fitting.privacy import TOO_FEW
 from discard_data.fitting.report import alerts
-from discard_data.fitting.report.conditions import limits
 from discard_data.fitting.report.curves import add_curve, drawn_covariates
 from discard_data.fitting.report.subject import Subject
 from discard_data.prediction.disclosure import LEAST
@@ -72,7 +71,7 @@ def _add_rates(subject: Subject, page: Page, by: str, name: str) -> None:
         described += [
             f"{key}: {value:.2f}" for key, value in table[by, "estimate"].drop_nulls().rows()
         ]
-    panel.set(xlabel=by.capitalize(), ylabel="Mortality", ylim=limits(tables[0]))
+    panel.set(xlabel=by.capitalize(), ylabel="Mortality", ylim=(0, 1))
     if len(tables) > 1:
         panel.legend()
     caption = f"Mean mortality of observed discards by {by}, with {subject.level} intervals."
@@ -140,8 +139,6 @@ def add_answer(subject: Subject, page: Page) -> None:
             f"Of the {last['discards']:,.0f} fish discarded in {last['year']}, about {estimate} "
             f"died ({lower} to {upper})."
         )
-    if subject.rates()[0]["lower"].item() < 0:
-        page.text("A limit below zero allows that these fish survive better than the baseline's.")
     if fit.source.spread:
         page.text("The interval is for one fishery, so it holds the spread between studies too.")
     alerts.add_failures(fit, page)

@@ -8,7 +8,7 @@ import polars as pl
 
 from discard_data.fitting.report.conditions import studied_range
 from discard_data.fitting.report.curves import drawn_covariates, reach_of, usual_conditions
-from discard_data.fitting.report.subject import Subject
+from discard_data.fitting.report.subject import LEAST_BASELINE, Subject
 from discard_data.prediction.rates import rates_at
 from discard_data.prediction.records import grid
 from discard_data.report import figures
@@ -18,7 +18,7 @@ from discard_data.report.questions import Answer, Baseline, Control, Lookup, Que
 from discard_data.text import fold, listed
 
 _MOST_ANSWERS, _FINEST, _COARSEST = 1500, 60, 6
-_FIXED_BASELINES = [round(1 - 0.025 * step, 3) for step in range(21)]
+_FIXED_BASELINES = np.linspace(1, LEAST_BASELINE, 21).round(3).tolist()
 _ALL = "All"
 
 
@@ -100,7 +100,9 @@ def _baselines(subject: Subject) -> list[Baseline]:
         str(table["baseline_survival"].item()).removesuffix(".0") for table in subject.rates()
     ]
     stated = [Baseline(label, at) for at, label in enumerate(labels[:-1])]
-    fixed = (Baseline(f"{value:g}", len(stated), value) for value in _FIXED_BASELINES)
+    fixed = (
+        Baseline(f"{value:g}", len(stated), value / LEAST_BASELINE) for value in _FIXED_BASELINES
+    )
     return stated + [baseline for baseline in fixed if baseline.label not in labels[:-1]]
 
 

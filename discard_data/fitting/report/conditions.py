@@ -62,11 +62,6 @@ def curves(fit: Fitted) -> dict[str, pl.DataFrame]:
     }
 
 
-def limits(table: pl.DataFrame) -> tuple[float, float]:
-    """Fish that do better than a baseline have a mortality below zero."""
-    return max(min([0.0, *table["lower"].drop_nulls()]), -1), 1
-
-
 def studied_range(fit: Fitted, name: str) -> tuple[float, float] | None:
     """None for a category, and for a number with two values, which is drawn as one."""
     ranges = [design.ranges[name] for design in fit.designs if name in design.ranges]

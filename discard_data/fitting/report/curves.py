@@ -7,7 +7,6 @@ import polars as pl
 from matplotlib.axes import Axes
 
 from discard_data.fitting.report.conditions import (
-    limits,
     round_values,
     spread_of,
     studied_range,
@@ -82,7 +81,7 @@ def add_curve(subject: Subject, page: Page, name: str, title: str) -> None:
         interval=subject.interval,
     )
     figure, panel = figures.small()
-    panel.set(xlabel=figures.label(name), ylabel="Mortality", ylim=limits(curve))
+    panel.set(xlabel=figures.label(name), ylabel="Mortality", ylim=(0, 1))
     studied, ends, shade = fit.source.studied[name], studied_range(fit, name), ""
     if ends:
         figures.show_dates(panel, name)

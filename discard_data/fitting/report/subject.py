@@ -13,6 +13,9 @@ from discard_data.prediction.rates import RateOptions, mean_rates
 from discard_data.prediction.records import Records
 from discard_data.prediction.totals import Totals, with_even_fleets
 
+# A mortality that is bounded at 0 under this survival is so under every greater one.
+LEAST_BASELINE = 0.5
+
 
 @dataclass
 class Subject:
@@ -62,8 +65,8 @@ class Subject:
 
     @property
     def baselines(self) -> list[BaselineSurvival]:
-        """Those, and last a survival of 1, from which any other fixed one follows."""
-        return [*self.stated, *([1] if self.fit.definition.is_relative else [])]
+        """Those, and last the least on offer, from which any greater one follows."""
+        return [*self.stated, *([LEAST_BASELINE] if self.fit.definition.is_relative else [])]
 
     def by_baseline(self, table: pl.DataFrame, count: int) -> list[pl.DataFrame]:
         size = table.height // count

@@ -11,7 +11,10 @@ async function unpackPlotly() {
 function answerAt(lookup, baseline, places) {
   const place = lookup.controls.reduce((sum, control, at) => sum * control.values.length + places[at], 0);
   const found = lookup.tables[baseline.table][place];
-  return found && found.map((mortality) => 1 - baseline.factor * (1 - mortality));
+  if (!found) return null;
+  const [estimate, lower, upper] = found.map((mortality) => 1 - baseline.factor * (1 - mortality));
+  // The bounds of prediction/summaries.py, which another baseline may have crossed.
+  return [estimate, lower, upper - Math.min(estimate, 0)].map((value) => Math.min(Math.max(value, 0), 1));
 }
 
 // Plotly reads tags in any text that it is given.
@@ -40,7 +43,7 @@ function draw(chart, control, answers, chosen) {
   Plotly.react(chart, traces, {
     height: 260, margin: { l: 48, r: 8, t: 8, b: 44 }, showlegend: false, shapes,
     xaxis: { title: { text: literal(control.label) }, fixedrange: true, automargin: true, ...ticks },
-    yaxis: { title: { text: "Mortality" }, fixedrange: true, range: [Math.max(Math.min(0, ...lower), -1), 1] },
+    yaxis: { title: { text: "Mortality" }, fixedrange: true, range: [0, 1] },
   }, { displayModeBar: false, responsive: true });
 }
 
@@ -59,7 +62,7 @@ function connect(asked, lookup, baselineChoice) {
       inputs[at].setAttribute("aria-valuetext", value);
       if (value < control.studied[0] || value > control.studied[1]) beyond.push(control.label);
     });
-    const answer = answerAt(lookup, baseline, places)?.map((value) => value.toFixed(3).replace("-0.000", "0.000"));
+    const answer = answerAt(lookup, baseline, places)?.map((value) => value.toFixed(3));
     box.querySelector("output").textContent = answer
       ? `Mortality ${answer[0]} (${asked.level} interval ${answer[1]} to ${answer[2]})` + (beyond.length ? `. Extrapolated: ${beyond.join(", ")}` : "")
       : "No answer: too few trips were observed to show one.";

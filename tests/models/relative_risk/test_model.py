@@ -109,7 +109,7 @@ def test_it_recovers_and_counts_from_the_baseline(tmp_path):
     assert dead["mortality"].item() == pytest.approx(truth, abs=0.08)
     simpler = model.replace(formula="~ strata(cell)", reference={}).fit(study)
     assert dd.compare({"depth": fit, "none": simpler}).filter("chosen")["model"].item() == "depth"
-    with pytest.raises(dd.InputError, match="only the default baseline"):
+    with pytest.raises(dd.InputError, match="Give it with `baseline_survival`"):
         dd.dead_discards(simpler, *tables)
     assert dd.sensitivity(fit, study)["kind"].to_list() == [
         "fit",

@@ -75,9 +75,9 @@ def test_results_count_from_the_reference_and_print_it(linear, tmp_path):
     for result in (
         table,
         linear.mortality(FISH),
-        dd.dead_discards(linear, FISH, totals),
-        dd.what_if(linear, FISH, totals, depth_limit_m=30),
-        dd.export_csv(linear, FISH, out=tmp_path / "rates.csv", force=True),
+        dd.dead_discards(linear, FISH, totals, baseline_survival=1),
+        dd.what_if(linear, FISH, totals, depth_limit_m=30, baseline_survival=1),
+        dd.export_csv(linear, FISH, out=tmp_path / "rates.csv", force=True, baseline_survival=1),
     ):
         assert set(result["baseline_conditions"]) == {"depth_m = 15, sst_c = 20"}
     assert "depth_m = 15, sst_c = 20" in str(linear)
@@ -88,10 +88,13 @@ def test_fish_that_beat_the_reference_are_averaged_as_they_are(linear, tmp_path)
     fish = {"depth_m": [5, 25], "sst_c": [20, 20]}
     slope = linear.draws()["beta_depth_m"].to_numpy()
     with pytest.warns(dd.FitWarning, match="below zero.*not the best case"):
-        found = linear.mortality(fish, baseline_survival=1)["estimate"].item()
-    assert found == pytest.approx(np.median(1 - np.cosh(10 * slope)))
+        assert linear.mortality(fish, baseline_survival=1)["estimate"].item() == 0
+    found = linear.mortality(fish, baseline_survival=0.5)["estimate"].item()
+    assert found == pytest.approx(np.median(1 - 0.5 * np.cosh(10 * slope)))
     with pytest.raises(dd.InputError, match="below zero cannot be exported"):
-        dd.export_csv(linear, fish, out=tmp_path / "rates.csv", by=None, force=True)
+        dd.export_csv(
+            linear, fish, out=tmp_path / "rates.csv", by=None, force=True, baseline_survival=1
+        )
 
 
 @pytest.mark.samples
@@ -164,13 +167,14 @@ def test_a_sound_study_passes_in_silence():
 
 
 @pytest.mark.samples
-def test_a_rate_that_is_only_the_default_baseline_is_refused(plain, tmp_path):
+def test_only_a_prediction_has_a_default_baseline(plain, tmp_path):
     constant, out = fitted(), tmp_path / "rates.csv"
     for use in (
         lambda: dd.export_csv(constant, out=out, force=True),
+        lambda: dd.export_csv(plain, FISH, out=out, force=True),
         lambda: dd.dead_discards(constant, FISH, {"year": [2021], "discards": [1]}),
     ):
-        with pytest.raises(dd.InputError, match="only the default baseline"):
+        with pytest.raises(dd.InputError, match="Give it with `baseline_survival`"):
             use()
     assert not out.exists()
     stated = dd.export_csv(constant, out=out, baseline_survival=0.9, force=True)
@@ -178,7 +182,6 @@ def test_a_rate_that_is_only_the_default_baseline_is_refused(plain, tmp_path):
     for use in (
         lambda: plain.predict({"depth_m": [40]}),
         lambda: plain.mortality(FISH),
-        lambda: dd.export_csv(plain, FISH, out=out, force=True),
     ):
         with pytest.warns(dd.FitWarning, match="No baseline survival was stated"):
             use()
