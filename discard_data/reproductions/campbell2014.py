@@ -249,5 +249,5 @@ def reproduce(run: Run) -> Page:
         alerts.open_with_alerts(fit.internals, page)
         fit.internals.definition.describe(fit.internals, page)
     page.section("The data")
-    add_data_account(fit.internals, page)
+    add_data_account(fit.internals, page, observed=None, vessels=True)
     return page

@@ -282,7 +282,7 @@ def reproduce(run: Run) -> Page:
     add_agreement(best.internals, page)
     add_diagnostics(best.internals, page)
     page.section("The data")
-    add_data_account(best.internals, page)
+    add_data_account(best.internals, page, observed=None, vessels=True)
     store.findings().to_html(run.folder / "findings.html")
     repeats = store.findings().table.filter(
         pl.col("rule").is_in(

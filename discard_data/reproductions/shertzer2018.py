@@ -159,5 +159,5 @@ def reproduce(run: Run) -> Page:
     page.bullets(_CHOICES)
     add_diagnostics(fit.internals, page)
     page.section("The data")
-    add_data_account(fit.internals, page)
+    add_data_account(fit.internals, page, observed=None, vessels=True)
     return page
