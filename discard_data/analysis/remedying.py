@@ -59,7 +59,7 @@ def _curved(attempt: Attempt) -> Plan:
     A penalty would flatten just such a bend, so the rival's spline has none.
     """
     plan, fit = attempt.plan, attempt.answer.fit.internals
-    for scores in fit.definition.scores(fit):
+    for scores in fit.scores():
         for name, p_value in p_values_of_no_bend(scores).items():
             if p_value < _HINT_OF_A_BEND and name not in plan.at:
                 plan = plan.with_term(f"ns({quoted(name)}, 3)", scores.stage)

@@ -142,7 +142,8 @@ def kaplan_meier(
     rows = Rows.start(tables_for(Settings(), data, ["survival"]), ["survival"], where)
     columns = [rows.column(name, "survival") for name in names_of(by)]
     rows.caution_if_pooled(columns)
-    for check in review_ignored(rows.frame, [*columns, "held_h"], ["survival"]).checks:
+    review = review_ignored(rows.frame, [*columns, "held_h"], ["survival"], rows.as_read.roles)
+    for check in review.checks:
         warn(check.fault())
     one_row_per_fish(rows)
     # A death at release is timed, at zero.

@@ -23,6 +23,7 @@ from discard_data.fitting.response import Response
 from discard_data.fitting.rows import Rows
 from discard_data.fitting.sampling import Posterior
 from discard_data.fitting.settings import Settings, SettingsT_co, formulas_of
+from discard_data.ingest.roles import is_one_off
 from discard_data.formulas.design import Design, covariates_in
 from discard_data.formulas.random_effects import IN_OWN_GROUPS, Term, effect_names, seen_groups
 from discard_data.ingest.as_read import APPLIED
@@ -236,7 +237,13 @@ class Fitted(Generic[SettingsT_co, StateT_co]):
         return names, matrix.reshape(len(names), len(names))
 
     def predictor(self, conditions: pl.DataFrame) -> Predictor:
-        return self.definition.predictor(self.data, conditions)
+        """The labels of one-off groups are no part of the conditions."""
+        roles = self.data.as_read.roles
+        labels = [n for n in roles if is_one_off(n, roles) and n not in self.covariates]
+        return self.definition.predictor(self.data, conditions.drop(labels, strict=False))
+
+    def scores(self) -> list[Scores]:
+        return [replace(one, roles=self.data.as_read.roles) for one in self.definition.scores(self)]
 
     def quantities(
         self, rows: pl.DataFrame, label: str, wanted: Mapping[str, Predictor], interval: float
@@ -282,7 +289,11 @@ class Fitted(Generic[SettingsT_co, StateT_co]):
             draws=self.estimate.size,
             at=self._curve,
             median_group=self._of_the_median_group if random else None,
-            groups=seen_groups(random, self.estimate.draws),
+            groups={
+                name: labels
+                for name, labels in seen_groups(random, self.estimate.draws).items()
+                if not is_one_off(name, self.data.as_read.roles)
+            },
             covariates=self.covariates,
             seed=self.seed,
             has_best=self.estimate.best is not None,

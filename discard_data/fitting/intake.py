@@ -1,6 +1,5 @@
 """From the user's data and formulas, to our tables and names. What the call names, wins."""
 
-import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import cast
@@ -144,16 +143,6 @@ def _remembered(like: AsRead, grid: Grid) -> dict[str, object]:
     return like.options | {"units": units}
 
 
-def _require_hours(as_read: AsRead) -> None:
-    header = as_read.outcome.get("time_h", "")
-    is_typed_in = DIED in as_read.outcome and "time_h" not in as_read.units
-    if is_typed_in and re.search("day|min|sec|week", header, re.I):
-        raise InputError(
-            f'Times are in hours, and "{header}" sounds otherwise. Add '
-            f"{Option('unit', 'time_h', 'UNIT')}."
-        )
-
-
 def tables_for(
     model: Settings,
     data: Data,
@@ -167,12 +156,13 @@ def tables_for(
     data = Tables(data.tables) if isinstance(data, Simulation) else data
     outcome = _left_side(model, main.name)
     if is_read(data):
+        roles = Layout.of(roles=cast("dict[str, str]", reading.pop("roles", None))).roles
         if reading or allow:
             raise InputError(
                 f"{listed(reading or ['allow'])}: this says how to read a file or a data frame, "
                 "and these tables have been read already. Give it when you import."
             )
-        tables = read_tables(data, names)
+        tables = read_tables(data, names).with_roles(roles)
         if outcome and not tables.as_read.get(main.name, AsRead()).is_direct:
             _require_stored(outcome, tables, main.name)
         return tables
@@ -205,7 +195,6 @@ def tables_for(
         outcome=outcome,
         is_direct=True,
     )
-    _require_hours(own)
     for name in (name for name in _WEIGHTS if name in own.headers and name in main.outcome):
         if name not in {*outcome, *stated.columns, *stated.derive} and "count" in main.columns:
             notes.append(f'"{own.headers[name]}" is taken to be the number of fish on its row.')

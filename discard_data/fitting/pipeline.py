@@ -1,6 +1,6 @@
 """The one route from data to a fit: prepare, estimate, review."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from discard_data.engines.stan import Engine, Sampling, choose
@@ -104,6 +104,7 @@ def _prepared(
         raise InputError("Stated rates cannot be fitted again. Change them in their table.")
     tables = tables_for(model, source, definition.tables)
     rows = definition.start(tables, where)
+    rows.as_read = replace(rows.as_read, roles=tables.roles)
     if others := definition.other_defaults(model, rows):
         model = model.replace(**others)
     as_given = with_every_column(model, rows)

@@ -74,12 +74,12 @@ def _review_scores(fit: Fitted, scores: Scores) -> Review:
 def safeguards(fit: Fitted) -> Review:
     covariates = covariates_in(fit.data.designs.values())
     heeded = [*fit.definition.heeded(fit), *covariates]
-    found = review_ignored(fit.data.frame, heeded, fit.definition.tables)
+    found = review_ignored(fit.data.frame, heeded, fit.definition.tables, fit.data.as_read.roles)
     if fit.source.estimand.stage == "total":
         found.notes.append("Mortality is the total: 1 - (1 - at-vessel) * (1 - post-release).")
     if _clusters(fit) == []:
         found.notes.append("Fish are taken to be independent, unchecked, as was asked.")
-    for scores in fit.definition.scores(fit):
+    for scores in fit.scores():
         found += _review_scores(fit, scores.tallied())
     # A check that was made of several stages or sources stands once, at its worst.
     worst = {

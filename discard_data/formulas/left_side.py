@@ -1,10 +1,10 @@
 """A formula's left side, as the columns that it fills. Like the rest, it is never run."""
 
 import ast
-import re
 
 from discard_data.errors import InputError
 from discard_data.formulas.syntax import as_python, sides
+from discard_data.ingest.suggestions import may_be_survivors
 from discard_data.remedies import Option
 
 # Not a column: it stands for the 0/1 flag of a death, from which the censoring follows.
@@ -55,7 +55,7 @@ def outcome_of(formula: str, table: str) -> dict[str, str]:
     for header in (
         headers[ours] for ours in ("dead", "deaths", "mortality", DIED) if ours in headers
     ):
-        if re.search("surv|alive|^live|living|censor", header, re.I):
+        if may_be_survivors(header):
             raise InputError(
                 f'This model is of deaths, and "{header}" sounds like survivors. Write '
                 f"{_FORMS[table]}."

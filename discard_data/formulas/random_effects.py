@@ -11,8 +11,8 @@ from scipy.special import ndtri
 from discard_data.draws import Values, stack
 from discard_data.formulas.design import INTERCEPT, Design
 from discard_data.formulas.groups import Groups, mean_over_groups, mean_share
-from discard_data.formulas.levels import lasts
 from discard_data.formulas.links import LOGIT, Link
+from discard_data.ingest.roles import is_one_off
 from discard_data.store.columns import labels_of
 
 _NODES = 61
@@ -96,7 +96,9 @@ def seen_groups(terms: Sequence[Term], drawn: Values) -> dict[str, list[str]]:
     return {
         term.columns[0]: term.groups.levels
         for term in terms
-        if term.columns and lasts(":".join(term.columns)) and term.effects[0].names()[0] in drawn
+        if term.columns
+        and not is_one_off(":".join(term.columns), {})
+        and term.effects[0].names()[0] in drawn
     }
 
 

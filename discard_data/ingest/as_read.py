@@ -12,6 +12,7 @@ from discard_data.ingest.columns import units
 from discard_data.ingest.columns.names import HeaderMatcher
 from discard_data.ingest.grid import Grid
 from discard_data.ingest.layout import EVERY_COLUMN, Layout, LayoutOptions
+from discard_data.ingest.roles import with_conditions
 from discard_data.schema import RECORD_TABLES, Column, table_schema
 from discard_data.text import squash
 
@@ -46,6 +47,7 @@ class AsRead:
         headers, units: by our name for a column, what the user called it and the unit it was in.
         options: the user's reading options, and `allow` the rules that they waived.
         outcome: our columns that a left side filled, each with its header.
+        roles: what the user says that further columns are for, in any of the fit's tables.
         is_direct: whether the fit read the data itself. A store's were read for other uses too.
         is_applied: whether the rows and values now in hand are in our terms already.
     """
@@ -58,13 +60,14 @@ class AsRead:
     outcome: dict[str, str] = field(default_factory=dict)
     is_direct: bool = False
     is_applied: bool = False
+    roles: dict[str, str] = field(default_factory=dict)
 
     @property
     def layout(self) -> Layout:
         return Layout.of(**cast(LayoutOptions, self.options))
 
     def declared(self, name: str) -> Column | None:
-        return table_schema(self.table).columns.get(name)
+        return with_conditions(table_schema(self.table), self.layout.columns).columns.get(name)
 
     def stored_name(self, name: str) -> str:
         """Our name for what the user calls `name`."""

@@ -15,7 +15,7 @@ from discard_data.ingest.values.suspect_values import require_answers
 from discard_data.schema import Table
 
 # Without a store to keep them in, only the doubts that change an average are raised.
-_WARNED_OF = ("sum_of_rows", "missing_code", "time_zone", "sign_in_doubt", "survivors_as_deaths")
+_WARNED_OF = ("sum_of_rows", "missing_code", "time_zone", "sign_in_doubt")
 
 
 class _InMemory(list[pl.DataFrame]):

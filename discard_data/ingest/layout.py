@@ -12,6 +12,7 @@ from zoneinfo import available_timezones
 
 from discard_data.errors import InputError
 from discard_data.files import PathLike
+from discard_data.ingest.roles import LASTING, ROLES, is_one_off
 from discard_data.inputs import note_input
 from discard_data.outputs import write_file
 from discard_data.remedies import Option, Phrase
@@ -47,6 +48,7 @@ class ReadingOptions(TypedDict, total=False):
     units: Mapping[str, str] | None
     values: Mapping[str, object] | None
     censoring: Mapping[str, str] | None
+    roles: Mapping[str, str] | None
     date_order: str | None
     decimal: str | None
     encoding: str | None
@@ -76,6 +78,7 @@ class Layout:
         units: our column name to the unit in the file, such as ``{"depth_m": "ft"}``.
         values: our column name to one value for every row, such as ``{"fleet": "private"}``.
         censoring: a kind of censoring to the 0/1 column in which 1 means that kind.
+        roles: a header to "covariate", "one-off" or "lasting" (kinds of group), or "ignored".
         date_order: "mdy", "dmy" or "ymd", for dates such as 03/04/22.
         decimal: "." or ",", for numbers such as 1,234.
         encoding: the code page of a text file that is not Unicode.
@@ -86,6 +89,7 @@ class Layout:
             "yyyyq".
         missing: codes for a missing value: a list for every column, or lists by header.
         recode: by header, values to their replacements: ``{"Released": {"TRUE": "released"}}``.
+            Rows whose value becomes "left out" are not kept.
         derive: a new column to its SQL, such as ``{"n": "alive + dead"}``.
         where: an SQL condition on the rows to keep.
         occasions: the date of each position in a capture history; or, where each row is a
@@ -117,16 +121,25 @@ class Layout:
     header_row: int | None = field(default=None, kw_only=True)
     time_zone: str | None = None
     rows: str | None = None
+    roles: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name, allowed in _ALLOWED.items():
             if getattr(self, name) not in (None, *allowed):
                 choices = " or ".join(f'"{choice}"' for choice in allowed)
                 raise InputError(f'{name} cannot be "{getattr(self, name)}". Use {choices}.')
-        for name in ("columns", "units", "values", "censoring", "recode", "derive"):
+        for name in ("columns", "units", "values", "censoring", "recode", "derive", "roles"):
             if not isinstance(getattr(self, name), dict):
                 raise InputError(
                     f"{name} must be pairs of names, as in {Option('unit', 'depth_m', 'ft')}."
+                )
+        for header, role in self.roles.items():
+            if role not in ROLES:
+                raise InputError(f'"{role}" is no role for {header}. {choose_from(role, ROLES)}')
+            if role == LASTING and is_one_off(header, {}):
+                raise InputError(
+                    f"Groups called {header} are always one-off. Rename the column, as with "
+                    f"{Option('column', 'site', header)}."
                 )
         if offset := re.fullmatch(r"(?i)(?:utc|gmt) ?([+-])0?(\d\d?)(:00)?", self.time_zone or ""):
             # These names have the opposite sign.

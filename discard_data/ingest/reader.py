@@ -11,13 +11,20 @@ import polars as pl
 
 from discard_data.errors import InputError, warn
 from discard_data.ingest.cells import as_text
+from discard_data.ingest.columns.fates import with_fate_placed
 from discard_data.ingest.columns.names import Field, HeaderMatcher, column_notes
 from discard_data.ingest.columns.rival_dates import RivalDates
 from discard_data.ingest.columns.sensors import with_depths
 from discard_data.ingest.columns.split_dates import with_joined_date
-from discard_data.ingest.columns.survivors import OF_DEATHS, survivors_as_deaths, turning_advice
+from discard_data.ingest.columns.survivors import (
+    OF_DEATHS,
+    doubts_of_fates,
+    doubts_of_times,
+    turning_advice,
+)
 from discard_data.ingest.grid import LINE, Doubt, read_ahead
 from discard_data.ingest.layout import Layout
+from discard_data.ingest.roles import by_stored_name, require_headers, with_conditions
 from discard_data.ingest.rows import captures, shapes
 from discard_data.ingest.rows.arranging import arranged
 from discard_data.ingest.rows.shapes import ROW
@@ -82,6 +89,7 @@ class Reader:
         keep_sums: bool = False,
     ) -> None:
         """With `hours`, the date's time of day is kept as a column `hour`, if there is none."""
+        table, layout = with_conditions(table, layout.columns), with_fate_placed(table, layout)
         shapes.require_censoring_kinds(table, list(layout.censoring))
         if layout.wide and table.name != "effort":
             raise InputError(f"{Option('wide')} applies to the effort table only. Drop it.")
@@ -106,6 +114,7 @@ class Reader:
             shapes.require_wide_headers(self.grid.name, self._wide, layout.wide)
         self.fields += self._constants
         self._require_columns()
+        require_headers(layout.roles, self.headers, self.grid.name)
         self._hours = hours and all(column.name != "hour" for column in self.fields)
 
     def _constant_fields(self) -> list[Field]:
@@ -196,11 +205,13 @@ class Reader:
         if outcome.date_dispute:
             self._require_one_date(outcome.date_dispute)
         grid, own = self.grid, [f for f in self.fields if f not in self._wide]
+        roles = by_stored_name(self._layout.roles, self.headers)
         outcome.header_line = grid.header_line
         outcome.doubts = [
             *grid.doubts,
-            *near_headers(grid, self.table, own, self._layout.columns),
-            *survivors_as_deaths(grid, own, "mortality" in self.table.columns),
+            *near_headers(grid, self.table, own, [*self._layout.columns, *roles]),
+            *doubts_of_fates(grid, own, self._layout, "mortality" in self.table.columns),
+            *doubts_of_times(grid, own),
             *units_in_remarks(grid, own),
             *scales_in_remarks(grid, own, self._layout.derive),
             *conventions.doubts(final),

@@ -14,7 +14,8 @@ from discard_data.errors import ExtrapolationWarning, InputError, warn
 from discard_data.ingest.as_read import APPLIED, AsRead
 from discard_data.ingest.records import read_loose
 from discard_data.ingest.sources import Source, as_frame
-from discard_data.prediction.at_vessel import warn_of_kept_fish, with_deaths_at_vessel
+from discard_data.prediction.at_vessel import with_deaths_at_vessel
+from discard_data.prediction.unsettled import require_settled
 from discard_data.prediction.source import Mortality
 from discard_data.progress import say
 from discard_data.remedies import Option, Phrase
@@ -55,6 +56,7 @@ def read_records(
     covariates of `for_fit` are read as its own data were.
     """
     as_read = for_fit.as_read if for_fit else AsRead()
+    roles: dict[str, str] = {}
     if store := as_store(source):
         tables = read_tables(store, ["observer"])
         if tables.get("observer") is None:
@@ -62,7 +64,7 @@ def read_records(
                 f"The store has no observer records. Add them with: {Phrase('import', 'observer')}"
             )
         warn_of_set_aside(tables, "observer")
-        frame = tables.require("observer").select(pl.exclude("^_.*$"))
+        frame, roles = tables.require("observer").select(pl.exclude("^_.*$")), tables.roles
         if for_fit:
             frame = with_deaths_at_vessel(frame, for_fit, are_observed=True)
     elif as_read.is_applied and not isinstance(source, str | Path):
@@ -78,8 +80,8 @@ def read_records(
             if where
             else "There are no records to predict for."
         )
-    if for_fit and only is None:
-        warn_of_kept_fish(frame)
+    if for_fit and only is None and not as_read.is_applied:
+        require_settled(frame, for_fit, roles)
     return frame
 
 

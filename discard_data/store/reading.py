@@ -10,6 +10,7 @@ import polars as pl
 from discard_data.errors import InputError, StoreError
 from discard_data.ingest.as_read import AsRead
 from discard_data.ingest.layout import Layout, LayoutOptions
+from discard_data.ingest.roles import by_stored_name
 from discard_data.ingest.rows.occasions import occasion_dates
 from discard_data.schema import table_schema
 from discard_data.store import views
@@ -98,7 +99,10 @@ def _as_read(entries: list[Import]) -> AsRead:
         options["occasions"] = sorted({occasion for own in named for occasion in own})
     elif sampled:
         options |= sampled[0].options
-    return AsRead(entries[0].table, headers, units, options)
+    roles: dict[str, str] = {}
+    for entry in entries:
+        roles |= by_stored_name(cast("dict[str, str]", entry.layout.get("roles", {})), entry.headers)
+    return AsRead(entries[0].table, headers, units, options, roles=roles)
 
 
 def _to_fit(root: Path, manifest: Manifest, name: str) -> pl.DataFrame:

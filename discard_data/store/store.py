@@ -3,7 +3,7 @@
 import dataclasses
 import os
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Unpack, cast
@@ -235,6 +235,14 @@ class Store:
         ).worded()
 
 
+class StoreWithRoles(Store):
+    """A store as one call reads it, with roles for columns that their imports gave none."""
+
+    def __init__(self, path: PathLike, roles: Mapping[str, str]) -> None:
+        super().__init__(path)
+        self.roles = Layout(roles=dict(roles)).roles
+
+
 def _with_factors(result: pl.DataFrame, manifest: Manifest) -> pl.DataFrame:
     """Give back their order of levels to the columns of a result that were imported as factors."""
     for series in result.select(pl.col(pl.String)):
@@ -276,7 +284,8 @@ def read_tables(
         return data
     if is_read(data):
         store = data if isinstance(data, Store) else Store(cast(PathLike, data))
-        return stored_tables(store.path, names)
+        tables = stored_tables(store.path, names)
+        return tables.with_roles(data.roles) if isinstance(data, StoreWithRoles) else tables
     sources = sources_by_table(cast(Source, data), names[0])
     with TemporaryDirectory() as folder:
         store = Store(folder)

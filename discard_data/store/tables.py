@@ -1,13 +1,14 @@
 """Tables held in memory: what a model reads, from a store or from a simulator."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import duckdb
 import polars as pl
 
 from discard_data.errors import InputError
 from discard_data.ingest.as_read import AsRead
+from discard_data.ingest.roles import by_stored_name
 from discard_data.remedies import Option, Phrase
 from discard_data.store import views
 from discard_data.store.calendar import names_in, with_calendar
@@ -72,6 +73,26 @@ class Tables:
     as_read: dict[str, AsRead] = field(default_factory=dict)
     # What was decided in reading a source that no import has reported on.
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def roles(self) -> dict[str, str]:
+        return {name: role for own in self.as_read.values() for name, role in own.roles.items()}
+
+    def headers(self, name: str) -> dict[str, str]:
+        """The user's header for each of a table's columns."""
+        known = self.as_read.get(name, AsRead(name)).headers
+        return {c: known.get(c, c) for c in self.frames[name].columns if not c.startswith("_")}
+
+    def with_roles(self, stated: Mapping[str, str]) -> "Tables":
+        """Laid over those that the imports gave."""
+        as_read = {name: self.as_read.get(name, AsRead(name)) for name in self.frames}
+        return replace(
+            self,
+            as_read={
+                name: replace(own, roles=own.roles | by_stored_name(stated, self.headers(name)))
+                for name, own in as_read.items()
+            },
+        )
 
     def get(self, name: str) -> pl.DataFrame | None:
         frame = self.frames.get(name)

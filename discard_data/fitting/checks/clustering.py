@@ -3,7 +3,6 @@
 docs/checks/score_tests.md has the equations and the references.
 """
 
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -23,14 +22,9 @@ from discard_data.fitting.checks.scores import (
     variance_of,
 )
 from discard_data.fitting.checks.thresholds import Thresholds
-from discard_data.formulas.levels import is_named_as_a_grouping
 from discard_data.text import listed
 
 _LEAST_GROUPS, _LEAST_OF_A_FATE = 5, 10
-_OF_THE_FATE = re.compile(
-    r"(^|_)(recap|dea[dt]|died|mort|surviv|alive|fate|outcome|detect|resight|necrops|at_large"
-    r"|liberty|(last|final|end)(_|$))"
-)
 _MEASUREMENTS = {
     *("depth_m", "sst_c", "length_mm", "vitality", "latitude", "longitude", "species", "count"),
     *("time_h", "time_end_h", "study_length_h", "censoring", "tag_id", "release_id", "recaptured"),
@@ -81,9 +75,7 @@ def clustering_test(
 
 
 def _follows_from_the_fate(values: pl.Series, fates: np.ndarray, fish: np.ndarray) -> bool:
-    """As the day of death does: by its name, or if the fish of one fate have one value or none."""
-    if _OF_THE_FATE.search(values.name):
-        return True
+    """As the day of death does: the fish of one fate have one value, or none."""
     for fate in (True, False):
         own = pl.DataFrame({"value": values, "fish": fish}).filter((fates > 0) == fate)
         sizes = own.group_by("value").agg(pl.sum("fish"))["fish"].to_numpy()
@@ -92,8 +84,9 @@ def _follows_from_the_fate(values: pl.Series, fates: np.ndarray, fish: np.ndarra
     return False
 
 
-def _could_be_a_grouping(values: pl.Series, fates: np.ndarray, fish: np.ndarray) -> bool:
+def _could_be_a_grouping(scores: Scores, values: pl.Series) -> bool:
     """Whole numbers or labels that repeat, and are no restatement of the outcome."""
+    fates, fish = scores.fates, scores.fish
     is_blank, count = values.is_null().to_numpy(), fish.sum()
     if values.dtype.is_nested() or fish[is_blank].sum() > count / 2:
         return False
@@ -105,7 +98,7 @@ def _could_be_a_grouping(values: pl.Series, fates: np.ndarray, fish: np.ndarray)
     sizes = np.bincount(group, fish)
     means = np.bincount(group, fates * fish) / sizes
     groups = len(sizes) + (fish[is_blank] - 1).sum()  # each fish with a blank is one
-    if is_named_as_a_grouping(values.name):
+    if scores.is_a_grouping(values.name):
         return bool(1 < groups < count)
     if not _LEAST_GROUPS <= groups <= count / 2 or sizes.max() > count / 2:
         return False
@@ -115,9 +108,9 @@ def _could_be_a_grouping(values: pl.Series, fates: np.ndarray, fish: np.ndarray)
     return bool(within > 0.2 * variance_of(fates, fish))
 
 
-def _without_trend(residuals: np.ndarray, values: pl.Series, fish: np.ndarray) -> np.ndarray:
+def _without_trend(scores: Scores, residuals: np.ndarray, values: pl.Series, fish: np.ndarray) -> np.ndarray:
     """A whole number may be a measurement, whose smooth effect is no clustering."""
-    if not values.dtype.is_numeric() or is_named_as_a_grouping(values.name):
+    if not values.dtype.is_numeric() or scores.is_a_grouping(values.name):
         return residuals
     is_known, group = values.is_not_null().to_numpy(), group_numbers(values)
     sizes = np.bincount(group, fish * is_known)
@@ -127,9 +120,10 @@ def _without_trend(residuals: np.ndarray, values: pl.Series, fish: np.ndarray) -
     return np.asarray(residuals - fish * trend)
 
 
-def _follows_the_date(frame: pl.DataFrame, column: str) -> bool:
+def _follows_the_date(scores: Scores, column: str) -> bool:
     """Whether the column is the date, or a coarser form of it such as the month."""
-    if "date" not in frame.columns or is_named_as_a_grouping(column):
+    frame = scores.rows
+    if "date" not in frame.columns or scores.is_a_grouping(column):
         return False
     dates, values = frame["date"].n_unique(), frame[column].n_unique()
     return column == "date" or values < dates == frame.n_unique(["date", column])
@@ -145,7 +139,7 @@ def _test_of(scores: Scores, covariance: Covariance, values: pl.Series) -> Clust
         ):
             return None
         own = covariance.divided(left / scores.root) * scores.root
-        own = _without_trend(own, values, scores.fish)
+        own = _without_trend(scores, own, values, scores.fish)
         own[values.is_null().to_numpy() & (scores.fish > 1)] = 0  # one row, but no one group
         return clustering_test(values.name, own, group, scores.fish)
     unit = min(within, key=lambda own: own.max())
@@ -156,7 +150,7 @@ def _test_of(scores: Scores, covariance: Covariance, values: pl.Series) -> Clust
         1 + covariance.variances.sum() * np.bincount(unit, scores.variances)
     )
     return clustering_test(
-        values.name, _without_trend(totals, values[first], np.ones(len(first))), group[first]
+        values.name, _without_trend(scores, totals, values[first], np.ones(len(first))), group[first]
     )
 
 
@@ -176,9 +170,9 @@ def review_clustering(
         columns = [
             name
             for name in frame.columns
-            if not (name.startswith("_") or name in {*_MEASUREMENTS, *scores.exempt, *modelled})
-            and (name not in covariates or is_named_as_a_grouping(name))
-            and _could_be_a_grouping(frame[name], scores.fates, scores.fish)
+            if not (name.startswith("_") or name in {*_MEASUREMENTS, *scores.passed_over, *modelled})
+            and (name not in covariates or scores.is_a_grouping(name))
+            and _could_be_a_grouping(scores, frame[name])
             and not scores.restate(name)
         ]
     covariance = Covariance(
@@ -191,13 +185,13 @@ def review_clustering(
             for t in tests
             if t.p_value < level / len(tests) and t.inflation > limits.least_inflation
         ),
-        key=lambda test: (not is_named_as_a_grouping(test.column), test.p_value),
+        key=lambda test: (not scores.is_a_grouping(test.column), test.p_value),
     )
-    guessed = [t for t in shared if wanted is None and _follows_the_date(frame, t.column)]
+    guessed = [t for t in shared if wanted is None and _follows_the_date(scores, t.column)]
     if failing := [test for test in shared if test not in guessed]:
         # A day or a month may stand out only because its hauls do, so the finest of those leads.
-        likelier = [t for t in tests if is_named_as_a_grouping(t.column) and t.p_value < level]
-        if likelier and not is_named_as_a_grouping(failing[0].column):
+        likelier = [t for t in tests if scores.is_a_grouping(t.column) and t.p_value < level]
+        if likelier and not scores.is_a_grouping(failing[0].column):
             failing.insert(0, max(likelier, key=lambda test: frame[test.column].n_unique()))
         worst, *others = failing
         also = f" So do those with the same {listed(t.column for t in others)}." if others else ""

@@ -10,7 +10,7 @@ from discard_data.fitting.checks.bends import spline_of
 from discard_data.fitting.checks.scores import Scores, score_test
 from discard_data.fitting.checks.unmarked import unmarked
 from discard_data.fitting.tallies import tallied
-from discard_data.formulas.levels import is_named_as_a_grouping
+from discard_data.ingest.roles import Roles
 from discard_data.prediction.estimand import Omitted, is_control, stages_in
 from discard_data.remedies import Option, manual_pages
 from discard_data.store.columns import labels_of
@@ -23,10 +23,10 @@ _NO_CONDITIONS = {
 }
 
 
-def review_ignored(rows: pl.DataFrame, heeded: Collection[str], tables: Collection[str]) -> Review:
+def review_ignored(rows: pl.DataFrame, heeded: Collection[str], tables: Collection[str], roles: Roles) -> Review:
     """`heeded` are the columns that the fit used, as parts of the study or as covariates."""
     rows, fish = tallied(rows)
-    found, faults = Review([*unmarked(rows, heeded, tables)]), []
+    found, faults = Review([*unmarked(rows, heeded, tables, roles)]), []
     stages = stages_in(rows).drop_nulls().unique().sort()
     if "stage" not in heeded and stages.len() > 1:
         faults.append(
@@ -76,12 +76,12 @@ def _omitted(scores: Scores, values: pl.Series) -> Omitted | None:
 def omitted_columns(scores: Scores) -> list[Omitted]:
     """The columns that predict death and are in no formula. They matter only if a fleet differs."""
     grouped = {column for name in scores.groups for column in name.split(":")}
-    passed_over = {*_NO_CONDITIONS, *scores.design.covariates, *grouped, *scores.exempt}
+    passed_over = {*_NO_CONDITIONS, *scores.design.covariates, *grouped, *scores.passed_over}
     found = [
         _omitted(scores, values)
         for values in scores.rows
         if not (values.name in passed_over or values.name.startswith("_"))
-        and not (is_named_as_a_grouping(values.name) or values.dtype.is_nested())
+        and not (scores.is_a_grouping(values.name) or values.dtype.is_nested())
         and scores.fish[values.is_null().to_numpy()].sum() < scores.fish.sum() / 2
         and 1 < values.n_unique() <= (values.len() if values.dtype.is_numeric() else _MOST_LEVELS)
     ]

@@ -12,7 +12,7 @@ import scipy
 from discard_data.errors import InputError
 from discard_data.fitting.checks import Check
 from discard_data.fitting.rows import Rows
-from discard_data.formulas.levels import fish_id_among
+from discard_data.ingest.roles import fish_id_among
 from discard_data.store.calendar import names_in
 from discard_data.store.columns import folded
 from discard_data.store.tables import Tables, filter_rows

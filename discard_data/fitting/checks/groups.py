@@ -12,7 +12,7 @@ from discard_data.fitting.checks.scores import (
     score_test,
     variance_of,
 )
-from discard_data.formulas.levels import Level, lasts, level_of
+from discard_data.ingest.roles import is_one_off, level_of
 from discard_data.remedies import manual_pages
 
 _LEAST_FOR_A_ROBUST_VARIANCE = 1.5  # times those for a random term
@@ -36,7 +36,7 @@ def review_few_groups(scores: Scores, method: str, least: float) -> Review:
     allowed_for = {*scores.design.covariates, *scores.exempt}
     for values in scores.rows:
         is_a_trip = (
-            level_of(values.name) in (Level.TRIP, Level.HAUL) and values.name not in allowed_for
+            level_of(values.name, scores.roles) in ("trip", "haul") and values.name not in allowed_for
         )
         if is_a_trip and not scores.groups and 1 < (count := values.n_unique()) < least / 2:
             cautions.append(
@@ -116,7 +116,8 @@ def review_group_size(scores: Scores, level: float) -> tuple[Review, tuple[float
         f"mean over fish is not the mean over groups."
     )
     page = manual_pages("group_size")
-    if not scores.is_logit or lasts(name):  # a group that a fleet shares has its own effect
+    # A group that a fleet shares has its own effect.
+    if not scores.is_logit or not is_one_off(name, scores.roles):
         remedy = f"Add the size of the {name} as a covariate."
         return Review(cautions=[f"{finding} {remedy} {page}"]), None
     group = scores.modelled[name]

@@ -17,7 +17,7 @@ from scipy.special import chdtrc, fdtrc
 from discard_data.advice import Advice, Remedy
 from discard_data.fitting.tallies import tally
 from discard_data.formulas.design import Design
-from discard_data.formulas.levels import is_named_as_a_grouping
+from discard_data.ingest.roles import IGNORED, Roles, level_of
 from discard_data.store.columns import labels_of
 
 
@@ -76,6 +76,7 @@ class Scores:
         by_recapture: whether fates are known only from recaptures, which effort also moves.
         only: the checks that these scores are for, if not all.
         counts: the like fish that each row stands for. Its value and variance are their sums.
+        roles: what the user says that further columns are for.
     """
 
     rows: pl.DataFrame
@@ -95,6 +96,14 @@ class Scores:
     by_recapture: bool = False
     only: Collection[str] = ()
     counts: np.ndarray | None = None
+    roles: Roles = field(default_factory=dict)
+
+    def is_a_grouping(self, column: str) -> bool:
+        return level_of(column, self.roles) is not None
+
+    @property
+    def passed_over(self) -> set[str]:
+        return {*self.exempt, *(name for name, role in self.roles.items() if role == IGNORED)}
 
     def tallied(self) -> "Scores":
         """With like fish as one row, if that saves much. Every test gives the same answer."""
@@ -127,7 +136,7 @@ class Scores:
     @cached_property
     def plausible(self) -> list[np.ndarray]:
         """The modelled groups, and others such as hauls whose fish may be alike."""
-        named = [n for n in self.rows.columns if is_named_as_a_grouping(n) and n[0] != "_"]
+        named = [n for n in self.rows.columns if self.is_a_grouping(n)]
         own = {column for name in self.groups for column in name.split(":")}
         found = [
             group_numbers(self.rows[name])
@@ -149,7 +158,7 @@ class Scores:
 
     def restate(self, column: str) -> bool:
         """Whether a column follows from the `outcome` columns, as time at large does."""
-        if not self.outcome or column == "date" or is_named_as_a_grouping(column):
+        if not self.outcome or column == "date" or self.is_a_grouping(column):
             return False
         rows, fish = self.rows.with_columns(_fish=self.fish), pl.sum("_fish")
         is_usual = fish.over(*self.outcome, column) > fish.over(self.outcome) / 2

@@ -1,28 +1,25 @@
 """Controls, stages and repeated fish that a table shows, though not in the columns for them."""
 
-import re
 from collections.abc import Collection, Iterator
 
 import polars as pl
 
 from discard_data.fitting.checks import Check
-from discard_data.formulas.levels import fish_id_among, level_of
+from discard_data.ingest.roles import IGNORED, Roles, fish_id_among, level_of
+from discard_data.ingest.suggestions import codes_like, may_be_timed_stages
 from discard_data.prediction.estimand import stage_of, stages_in
 from discard_data.remedies import Option
 from discard_data.store.columns import levels_of, text_levels
 from discard_data.store.views import is_one_of
-from discard_data.text import listed, snake
+from discard_data.text import listed
 
 _OF_ONE_FISH = ("stage", "control", "species", "dataset", "length_mm", "depth_m")
 _LEAST_DISTINCT = 0.9  # since a few tags are used again
-_CONTROL = re.compile(r"[^_]+_controls?|(controls?|ctrl)(_?\d+|_[^_]+)?")
-# Unlike "capture" or "release", these can mean nothing else.
-_STAGE = re.compile("(at_?vessel|(at_)?haulback|avm|post_?release|prm)(_mortality)?")
 
 
 def _unmarked_controls(name: str, levels: list[str]) -> Iterator[Check]:
     """We ask, since the control of a gear trial is fished, and that of a cage study is not."""
-    controls = [level for level in levels if _CONTROL.fullmatch(snake(level))]
+    controls = codes_like("control", levels)
     if 0 < len(controls) < len(levels):
         marked = f"({is_one_of(name, controls)}) IS TRUE"
         finding = f"Fish whose {name} is {listed(controls)} are counted as discards."
@@ -34,10 +31,9 @@ def _unmarked_controls(name: str, levels: list[str]) -> Iterator[Check]:
 
 
 def _unmarked_stages(name: str, levels: list[str], tables: Collection[str]) -> Iterator[Check]:
-    words = set(map(snake, levels))
     # Among published estimates, these two mostly say how long a study watched.
-    is_timed = words == {"immediate", "delayed"} and "meta_estimates" not in tables
-    if is_timed or any(map(_STAGE.fullmatch, words)):
+    is_timed = may_be_timed_stages(levels) and "meta_estimates" not in tables
+    if is_timed or codes_like("stage", levels):
         finding = f"{name} ({listed(levels)}) seems to give each row's stage, and was not used."
         remedy = f"Import with {Option('column', 'stage', name)}."
         yield Check("ignored_columns", False, len(levels), finding, remedy)
@@ -55,12 +51,12 @@ def _unknown_stages(rows: pl.DataFrame) -> Iterator[Check]:
         yield Check("ignored_columns", False, len(unknown), finding, remedy)
 
 
-def _repeated_fish(rows: pl.DataFrame) -> Iterator[Check]:
+def _repeated_fish(rows: pl.DataFrame, roles: Roles) -> Iterator[Check]:
     """Numbers may start again in each haul, so a fish is the same only where all else is too."""
-    name = fish_id_among(rows.columns)
+    name = fish_id_among(set(rows.columns) - set(roles))
     if name is None:
         return
-    alike = [n for n in rows.columns if n in _OF_ONE_FISH or (level_of(n) and n[0] != "_")]
+    alike = [n for n in rows.columns if n in _OF_ONE_FISH or level_of(n, roles)]
     rows = rows.filter(pl.col(name).is_not_null()).unique(["_import", "_row"])
     fish = rows.select(name, *alike).n_unique()
     if fish < _LEAST_DISTINCT * rows.height:
@@ -75,16 +71,16 @@ def _repeated_fish(rows: pl.DataFrame) -> Iterator[Check]:
 
 
 def unmarked(
-    rows: pl.DataFrame, heeded: Collection[str], tables: Collection[str]
+    rows: pl.DataFrame, heeded: Collection[str], tables: Collection[str], roles: Roles
 ) -> Iterator[Check]:
     if {*tables} <= {"outcomes", "survival"}:
-        yield from _repeated_fish(rows)
+        yield from _repeated_fish(rows, roles)
     if "meta_estimates" in tables and "stage" in rows.columns and "stage" not in heeded:
         yield from _unknown_stages(rows)
     has_stages = "outcomes" in tables or "meta_estimates" in tables
     may_be_held = (has_stages or "survival" in tables) and stage_of(rows) != "at_vessel"
     for name, levels in text_levels(rows).items():
-        if name in (*heeded, "study", "dataset"):
+        if name in (*heeded, "study", "dataset") or roles.get(name) == IGNORED:
             continue
         if "control" not in rows.columns and may_be_held:
             yield from _unmarked_controls(name, levels)

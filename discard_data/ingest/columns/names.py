@@ -11,12 +11,14 @@ from discard_data.ingest.cells import as_text, clean
 from discard_data.ingest.columns import units
 from discard_data.ingest.grid import Grid
 from discard_data.ingest.layout import Layout
+from discard_data.ingest.roles import IGNORED, is_an_observed_fate
 from discard_data.ingest.values.numbers import parse_numbers
 from discard_data.remedies import Option
 from discard_data.schema import Column, Table
 from discard_data.text import choose_from, listed, snake, squash
 
 CENSORING_FLAG = "_censoring_"
+_FLAG_WORDS = {"none": {"dead": 1, "alive": 0}, "right": {"dead": 0, "alive": 1}}
 _SCALES = {
     "millions": r"\bmillions\b|^\W*million\b|[x×*] ?1,?000,?000",
     "thousands": r"\bthousands\b|(?:^|[(\[])\W*thousand\b|(?<![\d,.])1?,?000['’]?s"
@@ -93,6 +95,10 @@ class HeaderMatcher:
             for name, header in (layout.columns | layout.censoring).items()
         }
 
+    def _is_ignored(self, header: str) -> bool:
+        roles = self._layout.roles
+        return any(roles[name] == IGNORED for name in roles if squash(name) == squash(header))
+
     def _learn(self, column: Column) -> None:
         spellings = units.spellings(column.unit) if column.unit else {}
         aliases = [] if column.keeps_name else column.aliases
@@ -109,6 +115,8 @@ class HeaderMatcher:
         return self._stated.get(squash(header)) or self._by_name(header)
 
     def _by_name(self, header: str) -> Column | None:
+        if self._is_ignored(header):
+            return None
         if squash(header) in self._names:
             return self._names[squash(header)][0]
         column = self._names.get(re.sub(r"(utc|gmt)\d*$", "", squash(header)), (None,))[0]
@@ -239,7 +247,8 @@ class HeaderMatcher:
             )
         fields = []
         for name, at in claimed.items():
-            flag = Column(name, "flag", "") if name.startswith(CENSORING_FLAG) else None
+            words = _FLAG_WORDS.get(name.removeprefix(CENSORING_FLAG), {})
+            flag = Column(name, "flag", "", words=words) if name.startswith(CENSORING_FLAG) else None
             column = table.columns.get(name, flag)
             unit = self._unit_of(column, header[at], grid) if column else None
             written = header[at].strip()
@@ -259,7 +268,8 @@ class HeaderMatcher:
                 continue
             unnamed = bool(_NO_NAME.fullmatch(squash(written))) or (at, written) == (0, "...1")
             name = f"column_{at + 1}" if unnamed else snake(written)
-            name += "_original" if name in taken else ""
+            if name in taken or (self._is_ignored(written) and is_an_observed_fate(written)):
+                name += "_original"
             if name in extras:
                 raise InputError(
                     f'{source}: "{extras[name]}" and "{written}" are the same name. Rename one.'

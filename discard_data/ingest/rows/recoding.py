@@ -13,6 +13,7 @@ from discard_data.ingest.cells import as_text
 from discard_data.ingest.columns.names import Field, HeaderMatcher
 from discard_data.ingest.grid import LINE, Grid, Recogniser
 from discard_data.ingest.layout import Layout
+from discard_data.ingest.roles import LEFT_OUT
 from discard_data.ingest.rows.tidying import keys_of, position_of
 from discard_data.ingest.values.conventions import Conventions
 from discard_data.ingest.values.convert import convert, explained
@@ -36,9 +37,12 @@ def with_values_mapped(
                     dict(zip(olds, pairs.values())), default=None, return_dtype=pl.String
                 )
                 batch = batch.with_columns(mapped.fill_null(as_text(cells)))
+                batch = batch.filter(mapped.ne_missing(LEFT_OUT))
             yield batch
         grid.notes += [
-            f'"{header}": "{old}" is recoded as "{recode[header][old]}" ({count:,}×).'
+            f'Left out {counted(count, "row")} whose "{header}" is "{old}".'
+            if recode[header][old] == LEFT_OUT
+            else f'"{header}": "{old}" is recoded as "{recode[header][old]}" ({count:,}×).'
             for (header, old), count in counts.items()
         ]
 

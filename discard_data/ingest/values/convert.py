@@ -144,7 +144,8 @@ def _parse(text: pl.Series, column: Field, reading: Reading) -> pl.Series:
             text.str.contains(r"^\d{1,5}([.,]\d+)?$").fill_null(False), written
         )
     if reading.type == "flag":
-        return _each(text, lambda v: YES_NO.get(v.lower().removesuffix(".0")), pl.Int64)
+        flags = YES_NO | (declared.words if declared else {})
+        return _each(text, lambda v: flags.get(v.lower().removesuffix(".0")), pl.Int64)
     if reading.type in ("id", "label"):
         text = _unless_rounded(text)
     if reading.type == "label":

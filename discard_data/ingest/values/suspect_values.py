@@ -23,6 +23,8 @@ from discard_data.text import snake
 
 DOUBTS = (
     "survivors_as_deaths",
+    "codes_in_header",
+    "unit_in_header",
     "missing_code",
     "near_header",
     "percent_in_doubt",
@@ -38,7 +40,13 @@ DOUBTS = (
     "scale_in_note",
 )
 # If one of these is right, most of a column is wrong, so they stop an import until answered.
-_MUST_BE_ANSWERED = ("dates_swapped", "scale_in_note")
+_MUST_BE_ANSWERED = (
+    "dates_swapped",
+    "scale_in_note",
+    "survivors_as_deaths",
+    "codes_in_header",
+    "unit_in_header",
+)
 _CODES = [
     sign * size
     for size in (9, 99, 999, 9999, 99999, 999999, 9.9, 99.9, 999.9, 99.99, 999.99, 888, 8888)

@@ -9,6 +9,7 @@ from scipy.special import bdtrc, betaincinv
 
 from discard_data.distributions import Prior
 from discard_data.draws import Values, stack
+from discard_data.ingest.suggestions import may_be_a_detection
 from discard_data.errors import InputError
 from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.rows import Rows
@@ -27,7 +28,6 @@ from discard_data.text import choose_from, fold
 # Each fish's class of detection, and that class's chance as it was written.
 CLASS, CHANCE = "_detection", "_detection_as_given"
 _IS_LATER = pl.col("_part") != AT_VESSEL
-_SOUNDS_IMPERFECT = "detect|resight|sighted|recapt|heard|seen|relocat"
 
 
 def _chance(text: str) -> float | Prior:
@@ -133,7 +133,7 @@ def review(fit: OutcomeFitted) -> Review:
                 f'"{header}" sounds like a detection, and every fish that was missed counts as '
                 f"dead. If some were, add {Option('set', 'detection', 'CHANCE')}."
                 for header in headers
-                if re.search(_SOUNDS_IMPERFECT, header, re.I)
+                if may_be_a_detection(header)
             ]
         )
     p_values = {}

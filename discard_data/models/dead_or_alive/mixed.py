@@ -19,7 +19,7 @@ from discard_data.fitting.estimate import Estimate, Maximised, around, maximised
 from discard_data.fitting.shapes import note_smooths
 from discard_data.fitting.simulation import one_draw
 from discard_data.fitting.tallies import tallied
-from discard_data.formulas.levels import lasts
+from discard_data.ingest.roles import is_one_off
 from discard_data.formulas.random_effects import Term, effect_names, numbered
 from discard_data.formulas.standardising import whitening
 from discard_data.models.dead_or_alive import detection, risks
@@ -223,8 +223,9 @@ def estimate(
         }
         drawn = drawn[len(own) :]
         blocks.append(found.covariance[:size, :size])
-    for term in (term for term in terms_of(data) if lasts(":".join(term.columns))):
-        sampled |= _lasting_effects(data, term, best, sampled, rng)
+    for term in terms_of(data):
+        if not is_one_off(":".join(term.columns), data.as_read.roles):
+            sampled |= _lasting_effects(data, term, best, sampled, rng)
     sampled |= risks.derived(data, sampled)
     values = {name: float(value[0]) for name, value in (best | risks.derived(data, best)).items()}
     log_likelihood = sum(found.log_likelihood for found in parts.values()) + data.state.ways

@@ -10,7 +10,7 @@ from discard_data.fitting.rows import Rows
 from discard_data.fitting.settings import require_positive
 from discard_data.formulas.design import Design
 from discard_data.formulas.groups import group_labels, require_several
-from discard_data.formulas.levels import lasts
+from discard_data.ingest.roles import is_one_off
 from discard_data.formulas.syntax import Grouping, groupings
 from discard_data.formulas.terms import SHAPED
 from discard_data.models.meta.settings import FurtherTerm, MetaData, MetaSettings, MetaState
@@ -46,9 +46,10 @@ def _add_random_term(model: MetaSettings, data: MetaData, grouping: Grouping) ->
     # Where a genus names its family too, as in (1 | family/genus), its own label serves.
     finest, own = group_labels(data.frame, Grouping("random", grouping.columns[-1:]))
     is_plain = own.n_unique() == count
+    is_matched = is_plain and not is_one_off(finest, data.as_read.roles)
     term = FurtherTerm(
         name=finest if is_plain else name,
-        column=finest if is_plain and lasts(finest) and "study" not in name.split(":") else "",
+        column=finest if is_matched and "study" not in name.split(":") else "",
         levels=sorted(set(own if is_plain else labels)),
     )
     if (sd := f"tau_{term['name']}") in data.priors or sd in _VARIANCES:

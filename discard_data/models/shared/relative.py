@@ -15,6 +15,7 @@ from discard_data.formulas.columns import Reference, stated
 from discard_data.formulas.design import INTERCEPT, Design
 from discard_data.formulas.scales import spread
 from discard_data.formulas.terms import SHAPED
+from discard_data.ingest.suggestions import may_change_catchability
 from discard_data.remedies import Option
 from discard_data.text import listed
 
@@ -103,10 +104,6 @@ def reference_cautions(
     return cautions + catchability_cautions(design)
 
 
-def changes_catchability(column: str) -> bool:
-    return bool({"length", "len", "size", "weight", "tag", "reward"} & set(column.split("_")))
-
-
 def catchability_cautions(design: Design) -> list[str]:
     return [
         Advice(
@@ -116,7 +113,7 @@ def catchability_cautions(design: Design) -> list[str]:
             ".",
         )
         for name in design.covariates
-        if changes_catchability(name)
+        if may_change_catchability(name)
     ]
 
 
