@@ -21,7 +21,7 @@ _caller: Language = "python"
 # Flags that take NAME=VALUE, with the argument that takes those pairs.
 _PAIRED = {"column": "columns", "unit": "units", "value": "values", "prior": "priors"}
 _PAIRED |= {name: name for name in ("censoring", "derive", "reference", "at", "move", "missing")}
-_PAIRED |= {"change": "change", "table": "tables"}
+_PAIRED |= {"change": "change", "table": "tables", "role": "roles"}
 # Flags whose NAME=VALUE is itself an argument of a model.
 _SETTINGS = ("set", "formula")
 _SWITCHES = ("drop-calls", "set-aside", "replace", "force", "by-length", "own-lines")
@@ -36,6 +36,11 @@ _PHRASES = {
         "discard-data import {} FILE --store DIR",
         'store.add("{}", FILE)',
         'dd_import(store, "{}", FILE)',
+    ),
+    "analyse": (
+        "discard-data analyse {} --out DIR",
+        "analyse({}, out=DIR)",
+        "dd_analyse({}, out = DIR)",
     ),
     "model": ("{}", "{}", "{}"),
     "recover": ("discard-data recover --store DIR", "store.recover()", "dd_recover(store)"),
@@ -165,7 +170,10 @@ class Phrase:
         return marked(f"{self.name} {self.subject}" if self.subject else self.name)
 
     def worded(self) -> str:
-        return _PHRASES[self.name][("shell", "python", "r").index(_caller)].format(self.subject)
+        subject = self.subject
+        if self.name == "analyse":
+            subject = _for_a_shell(subject) if _caller == "shell" else json.dumps(subject)
+        return _PHRASES[self.name][("shell", "python", "r").index(_caller)].format(subject)
 
 
 def _option(mark: str) -> Option | None:

@@ -5,34 +5,29 @@ from pathlib import Path
 from typing import Unpack
 
 from discard_data.analysis.answer import Answer, answer_of
+from discard_data.analysis.asking import OpenEntriesError, description_text
 from discard_data.analysis.choosing import model_for, plan_for
 from discard_data.analysis.files import Sources
-from discard_data.analysis.importing import Imported, import_files
 from discard_data.analysis.question import Question
 from discard_data.analysis.remedying import Search
 from discard_data.analysis.result import Analysis
 from discard_data.analysis.steps import Steps
+from discard_data.analysis.study import Study
 from discard_data.analysis.writing import MARKER, Folder, write
 from discard_data.arguments import explained
-from discard_data.errors import InputError
 from discard_data.files import PathLike
 from discard_data.fitting.fit import Fit
+from discard_data.ingest.description import NAME
 from discard_data.ingest.layout import Layout, ReadingOptions
 from discard_data.models.catalogue import load_fit
-from discard_data.outputs import new_folder
+from discard_data.outputs import new_folder, write_file
 from discard_data.prediction.baseline import BaselineSurvival
 from discard_data.prediction.records import At
 from discard_data.prediction.stages import OtherStage
-from discard_data.remedies import Option
-from discard_data.store.manifest import NAME
 from discard_data.store.store import Store
 from discard_data.text import listed
 
-
-def _is_a_store(files: object) -> bool:
-    return isinstance(files, Store) or (
-        isinstance(files, str | Path) and Path(files, NAME).is_file()
-    )
+_STALE = ("dead_discards.csv", "report.html", "rival_1", "rival_2")
 
 
 def _searched(question: Question, model: str | None, search: Search) -> list[Answer]:
@@ -62,27 +57,32 @@ def analyse(
     fits: Sequence[Fit | PathLike] = (),
     allow: Sequence[str] = (),
     set_aside: bool = False,
+    mapping: PathLike | None = None,
     report: bool = True,
     engine: str = "auto",
-    seed: int = 1,
+    seed: int | None = None,
     **reading: Unpack[ReadingOptions],
 ) -> Analysis:
     """Import a study, fit it, follow each check's remedy, and give the fleet's mortality.
 
     It writes mortality.csv, the fit, a report of each step, and the same analysis as scripts.
-    Where the data cannot tell something, the error names the argument that can.
+    It also writes study.toml, which says what each file and column is. Where that is not settled,
+    it stops with all of its questions, to be answered there.
 
     Args:
-        files: files, folders or data frames, in any order. Or give a `store`.
+        files: files, folders or data frames, in any order; or a study.toml; or a `store`.
+        out: the folder to write into.
         baseline_survival: for tag returns, the survival of the best-placed fish.
         other_stage: for a study of one stage, the other's mortality.
         species: which to answer for, if there are several.
         where: an SQL condition on the observer records.
         at: covariates to hold at one value.
         reference: for tag returns, the conditions of the baseline. By default, the best.
-        tables: a file's name to its table, where its columns leave that open.
+        tables: a file's name to its table, or to "ignored".
         model: the one to start from, in place of that which the tables call for.
         fits: your own, to answer from as they are. With several, the interval holds them all.
+        mapping: a study.toml that describes these `files`, by their names.
+        seed: 1, unless the description has another.
         report: whether to write report.html.
         allow, set_aside, reading: as for `Store.add`. A column's name may begin with a file's or a
             table's and a colon, as in ``units={"trips.csv:depth_m": "ft"}``.
@@ -92,43 +92,37 @@ def analyse(
     >>> answer.mortality.height
     1
     """
-    only = files[0] if isinstance(files, list | tuple) and len(files) == 1 else files
-    if store is None and _is_a_store(only):
-        files, store = None, only  # type: ignore[assignment]
-    layout, steps, imports = Layout.of(None, **reading), Steps(), list[Imported]()
-    if (files is None) == (store is None):
-        raise InputError(f"Give the study's files, or {Option('store')}, and not both.")
-    if store is not None and (layout.options or tables or allow or set_aside):
-        raise InputError(
-            "A store's files have been read already. Drop the reading options, or give the files."
-        )
+    stated = {
+        "species": species,
+        "where": where,
+        "at": at,
+        "reference": reference,
+        "baseline_survival": baseline_survival,
+        "other_stage": other_stage,
+        "model": model,
+        "seed": seed,
+    }
+    study = Study.of(files, store, mapping, stated, Layout.of(None, **reading), tables or {})
+    study = study.allowing([allow] if isinstance(allow, str) else allow, set_aside)
     given = [
         fit if isinstance(fit, Fit) else load_fit(fit)
         for fit in ([fits] if isinstance(fits, Fit | str | Path) else fits)
     ]
-    with new_folder(
-        out, MARKER, stale=["dead_discards.csv", "report.html", "rival_1", "rival_2"]
-    ) as scratch:
-        folder = Folder(scratch, Path(out).expanduser().absolute())
-        opened = store if isinstance(store, Store) else Store(store or scratch / "store")
-        if files is not None:
-            allow = [allow] if isinstance(allow, str) else allow
-            imports = import_files(opened, files, tables or {}, layout, allow, set_aside, steps)  # type: ignore[arg-type]
-        question = Question(
-            opened,
-            species,
-            where,
-            at or {},
-            reference or {},
-            baseline_survival,
-            other_stage,
-            engine,
-            seed,
-        ).of_one_species()
-        search = Search(question, steps)
-        if given:
-            steps.add(f"Took the fits as given: {listed(fit.internals.headline for fit in given)}.")
-            held = [answer_of(fit, question, at) for fit in given]
-        else:
-            held = _searched(question, model, search)
-        return write(folder, search, held, imports, report)
+    final, steps = Path(out).expanduser().absolute(), Steps()
+    is_only_described = (final / NAME).is_file() and not (final / MARKER).exists()
+    try:
+        with new_folder(out, NAME if is_only_described else MARKER, _STALE) as scratch:
+            question, imports = study.read(scratch / "store", engine, steps, is_judged=not given)
+            search = Search(question, steps)
+            if given:
+                headlines = listed(fit.internals.headline for fit in given)
+                steps.add(f"Took the fits as given: {headlines}.")
+                held = [answer_of(fit, question, question.at) for fit in given]
+            else:
+                held = _searched(question, study.model, search)
+            write_file(scratch / NAME, study.text(final))
+            return write(Folder(scratch, final), search, held, imports, report)
+    except OpenEntriesError as error:
+        document = study.document(final)
+        path = write_file(Path(out, NAME), description_text(document, error.questions))
+        raise OpenEntriesError(error.questions, document, path) from None

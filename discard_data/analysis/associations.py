@@ -120,13 +120,9 @@ class Fates:
     def goes_with(self, scores: Scores, name: str, level: float) -> bool:
         """Beyond chance, and with a spread in mortality that is enough to matter."""
         values = scores.rows[name]
-        columns = (
-            _curve(values) if is_measured(values) and not could_be_labels(values) else _classes(values)
-        )
-        if columns.shape[1] > FEW_CLASSES and is_measured(values):  # a trend is easier seen alone
-            tried = [columns, _curve(values)]
-        else:
-            tried = [columns]
+        tried = [_curve(values)] if is_measured(values) else []
+        if not tried or could_be_labels(values):
+            tried.append(_classes(values))
         for columns in tried:
             if columns.shape[1] > self.rows.height / 2 + 1 or (
                 score_test(scores, columns) >= level / len(tried)
@@ -204,11 +200,10 @@ class Fleet:
         if not response.std():
             return False
         trip = trip_numbers(self.rows)
-        keys = [] if trip is None else [trip.alias("_trip")]
         measured = [self.rows[name] for name in ("depth_m", "sst_c") if name in self.covariates]
-        groups = {"_trip": key for key in keys}
-        if keys and measured:
-            groups["_haul"] = pl.DataFrame([*keys, *measured]).hash_rows()
+        groups = {} if trip is None else {"_trip": trip}
+        if trip is not None and measured:
+            groups["_haul"] = pl.DataFrame([trip.alias("_trip"), *measured]).hash_rows()
         scores = Scores(
             self.rows,
             Design.build("~ 1", self.rows, {}),

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from discard_data.analysis.plan import Plan
 from discard_data.remedies import Language
 
-_FLAGS = {"columns": "column", "units": "unit", "values": "value", "fits": "fit"}
+_FLAGS = {"columns": "column", "units": "unit", "values": "value", "fits": "fit", "roles": "role"}
 _JOINED = ("occasions", "groups")
 
 

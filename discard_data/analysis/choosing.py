@@ -42,12 +42,14 @@ def _joint(question: Question) -> Plan:
     def terms_of(parts: list[pl.DataFrame], but: list[str]) -> tuple[list[str], list[str]]:
         shared = [name for name in parts[0].columns if all(name in rows.columns for rows in parts)]
         rows = pl.concat([plain(rows.select(shared)) for rows in parts], how="vertical_relaxed")
-        found = covariates(rows, question.living, rows.height, but)
+        found = covariates(rows, question.living, rows.height, question.roles, but)
         return list(found.terms.values()), found.reasons
 
     terms, reasons = terms_of(later, ["length_mm"] if "tag_releases" in sources else [])
     seen = [rows for rows in later if "censoring" in rows.columns or "tag_id" not in rows.columns]
-    levels = {key: n for rows in seen for key, n in levels_in(rows, rows.height).items()}
+    levels = {
+        key: n for rows in seen for key, n in levels_in(rows, rows.height, question.roles).items()
+    }
     reasons = [f"It fits one curve to {listed(sources)}.", *reasons, *said_of_levels(levels)]
     plan = Plan("joint", {"formula": terms + random_terms(levels)}, reasons=reasons)
     if early and question.knows_the_first_stage:

@@ -10,6 +10,7 @@ from discard_data.analysis.question import Question, all_of
 from discard_data.analysis.terms import covariates, levels_in, random_terms, rarer, said_of_levels
 from discard_data.errors import InputError
 from discard_data.formulas.syntax import quoted
+from discard_data.ingest.roles import Roles
 from discard_data.models.dead_or_alive.preparation import deaths_and_fish
 from discard_data.models.meta.preparation import deaths_in
 from discard_data.prediction.estimand import is_control, stages_in
@@ -94,13 +95,14 @@ def _terms(
     table: str,
     rows: pl.DataFrame,
     fleet: pl.DataFrame | None,
+    roles: Roles,
     but: tuple[str, ...] = (),
     in_controls: float = 0,
 ) -> tuple[list[str], dict[tuple[str, ...], int], list[str]]:
     """The fixed terms, the levels, and the reasons for the terms."""
     died, fish = deaths_and_sizes(table, rows)
-    found = covariates(rows, fleet, rarer(died, fish, in_controls), but)
-    return list(found.terms.values()), levels_in(rows, fish.sum()), found.reasons
+    found = covariates(rows, fleet, rarer(died, fish, in_controls), roles, but)
+    return list(found.terms.values()), levels_in(rows, fish.sum(), roles), found.reasons
 
 
 def dead_or_alive(question: Question) -> Plan:
@@ -110,7 +112,9 @@ def dead_or_alive(question: Question) -> Plan:
     rows = question.require("outcomes")
     controls = rows.filter(is_control(rows))
     died, fish = deaths_and_sizes("outcomes", controls)
-    terms, levels, reasons = _terms("outcomes", later, fleet, but, died @ fish / max(fish.sum(), 1))
+    terms, levels, reasons = _terms(
+        "outcomes", later, fleet, question.roles, but, died @ fish / max(fish.sum(), 1)
+    )
     reasons = ["The fish were counted dead or alive.", *reasons, *said_of_levels(levels)]
     plan = Plan("dead-or-alive", {"formula": terms + random_terms(levels)}, reasons=reasons)
     if not is_early:
@@ -119,7 +123,7 @@ def dead_or_alive(question: Question) -> Plan:
         return plan
     if question.knows_the_first_stage:
         return without_the_vessel(plan, question, early)
-    terms, levels, _ = _terms("outcomes", early, question.fleet, ("vitality",))
+    terms, levels, _ = _terms("outcomes", early, question.fleet, question.roles, ("vitality",))
     reason = (
         "Deaths at the vessel have terms of their own, but for vitality, which is of the living."
     )
@@ -132,7 +136,7 @@ def dead_or_alive(question: Question) -> Plan:
 
 def survival_mixture(question: Question) -> Plan:
     rows = by_stage(question, "survival")[0]
-    terms, levels, reasons = _terms("survival", rows, question.living)
+    terms, levels, reasons = _terms("survival", rows, question.living, question.roles)
     # It takes one level: the widest that has enough groups to show their spread.
     ample = [key for key, count in levels.items() if count >= _ENOUGH_GROUPS]
     level = {key: levels[key] for key in ample[:1] or list(levels)[-1:]}
@@ -152,7 +156,7 @@ def cox(question: Question) -> Plan:
     rows, every = by_stage(question, "survival")[0], question.require("survival")
     if not rows["censoring"].cast(pl.String).is_in(["none", "right"]).all():
         raise InputError("Some deaths have no exact time.")
-    terms, levels, reasons = _terms("survival", rows, question.living)
+    terms, levels, reasons = _terms("survival", rows, question.living, question.roles)
     widest = [f"(1 | {':'.join(map(quoted, key))})" for key in list(levels)[:1]]
     plan = Plan(
         "cox", {"formula": terms + widest}, reasons=["The fish have times of death.", *reasons]
@@ -164,7 +168,7 @@ def cox(question: Question) -> Plan:
 
 def meta(question: Question) -> Plan:
     later, early = by_stage(question, "meta_estimates")
-    found = covariates(later, question.living, later.height)
+    found = covariates(later, question.living, later.height, question.roles)
     reasons = ["The rows are estimates from several studies.", *found.reasons]
     plan = Plan("meta", {"formula": list(found.terms.values())}, reasons=reasons)
     if early.height and question.knows_the_first_stage:

@@ -20,7 +20,7 @@ from discard_data.analysis.which_table import STUDY_TABLES
 from discard_data.ingest.columns import units
 from discard_data.ingest.description import OPEN, Section
 from discard_data.ingest.roles import CONDITIONS, COVARIATE, IGNORED, Roles, level_of
-from discard_data.ingest.suggestions import may_be, may_change_catchability
+from discard_data.ingest.suggestions import codes_like, may_be, may_change_catchability
 from discard_data.prediction.records import fish_counts
 from discard_data.schema import table_schema
 from discard_data.store.columns import folded, levels_of
@@ -103,7 +103,9 @@ def _fates(study: Seen, recaptures: pl.DataFrame | None) -> Fates:
         fish = np.ones(rows.height)
     is_read = (died >= 0) & (died <= 1) & (fish > 0)
     by_recapture = study.table == "tag_releases"
-    return Fates(rows.filter(is_read), died[is_read], fish[is_read] * 1.0, study.roles, by_recapture)
+    return Fates(
+        rows.filter(is_read), died[is_read], fish[is_read] * 1.0, study.roles, by_recapture
+    )
 
 
 def _could_hold(values: pl.Series, studied: pl.Series) -> bool:
@@ -212,7 +214,9 @@ class _Study:
                 "The fleet has it too. Is it a covariate, a one-off group whose labels start "
                 "again in the fleet, a lasting group, or to be ignored?"
             )
-        lacked = [c for c in CONDITIONS if self.fleet and self.fleet.has(c) and not self.seen.has(c)]
+        lacked = [
+            c for c in CONDITIONS if self.fleet and self.fleet.has(c) and not self.seen.has(c)
+        ]
         fleets = f"a covariate that is the same_as one of the fleet's ({listed(theirs, 20)}); "
         return (
             f"Is it {fleets if theirs else ''}{''.join(f'{c}, ' for c in lacked)}"
@@ -290,7 +294,8 @@ def _of_the_fleet(study: _Study, seen: Seen) -> Iterator[Doubt]:
     usable = [
         name
         for name in study.shared
-        if not is_measured(study.seen.rows[name]) or rows[name].dtype == study.seen.rows[name].dtype
+        if not is_measured(study.seen.rows[name])
+        or rows[name].dtype == study.seen.rows[name].dtype
         or rows[name].dtype.is_numeric()
     ]
     fleet = Fleet(rows, fish_counts(rows), study.fates, usable)
@@ -315,8 +320,12 @@ def _of_the_fleet(study: _Study, seen: Seen) -> Iterator[Doubt]:
                 reasons.append("The fish of one of its codes have no vitality.")
         if reasons:
             yield Doubt(seen.table, name, " ".join([*reasons, _tally(rows[name]), choices]))
-    is_unread = not has_deaths and seen.has("vitality") and "vitality" not in seen.coded
-    if is_unread and may_be("fate", "", study.new_classes("vitality") if "vitality" in study.shared else seen.codes("vitality")) and "vitality" not in seen.roles:
+    if has_deaths or not seen.has("vitality") or "vitality" in (*seen.coded, *seen.roles):
+        return
+    unrated = (
+        study.new_classes("vitality") if "vitality" in study.shared else seen.codes("vitality")
+    )
+    if codes_like("fate", unrated):
         text = (
             f"{_tally(rows['vitality'])} If a class is of fish that came aboard dead, say so under "
             "its file, as in derive = { dead_at_vessel = \"vitality = 'CLASS'\" }. If none is, "

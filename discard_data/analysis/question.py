@@ -6,11 +6,15 @@ from functools import cached_property
 
 import polars as pl
 
+from discard_data.analysis.asking import OpenEntriesError
 from discard_data.analysis.which_table import STUDY_TABLES
 from discard_data.errors import InputError, heard
 from discard_data.fitting.fit import Fit
+from discard_data.ingest.description import OPEN, Open
+from discard_data.ingest.roles import COVARIATE, by_stored_name
 from discard_data.prediction.at_vessel import with_deaths_at_vessel
 from discard_data.prediction.baseline import BaselineSurvival
+from discard_data.prediction.estimand import stage_of
 from discard_data.prediction.stages import OtherStage
 from discard_data.remedies import Option
 from discard_data.schema import RECORD_TABLES
@@ -20,15 +24,26 @@ from discard_data.store.tables import Tables, filter_rows
 from discard_data.store.views import literal
 from discard_data.text import choose_from, fold, listed
 
+_MOST_FATES = 4
+
 
 def all_of(*conditions: str | None) -> str | None:
     given = list(filter(None, conditions))
     return given[0] if len(given) == 1 else " AND ".join(f"({c})" for c in given) or None
 
 
+def baseline_question(conditions: str = "") -> Open:
+    return Open(
+        "Tag returns only compare fish, so they need the survival of the best-placed ones"
+        f"{f' ({conditions})' if conditions else ''}. Give it with {Option('baseline-survival')}: "
+        'a number, "beta(a, b)" or a fit.',
+        blank={"baseline_survival": OPEN},
+    )
+
+
 @dataclass(frozen=True)
 class Question:
-    """The attributes are the arguments of `analyse`."""
+    """The attributes are the arguments of `analyse`. `given` tables stand for the store's."""
 
     store: Store
     species: str | None = None
@@ -39,10 +54,19 @@ class Question:
     other_stage: OtherStage = None
     engine: str = "auto"
     seed: int = 1
+    given: Tables | None = None
 
     @cached_property
     def tables(self) -> Tables:
-        return read_tables(self.store, RECORD_TABLES)
+        return self.given or read_tables(self.store, RECORD_TABLES)
+
+    @cached_property
+    def roles(self) -> dict[str, str]:
+        """To hold a column at one value is to call it a covariate."""
+        headers = (self.tables.headers(table) for table in self.tables.frames)
+        held = dict.fromkeys(self.at, COVARIATE)
+        found = {name: role for own in headers for name, role in by_stored_name(held, own).items()}
+        return {name: role for name, role in found.items() if name != "held_h"} | self.tables.roles
 
     def species_in(self, *tables: str) -> list[str]:
         frames = (self.tables.get(table) for table in tables)
@@ -56,14 +80,50 @@ class Question:
         known = studied or self.species_in("observer")
         if self.species and known and fold(self.species) not in map(fold, known):
             raise InputError(f'No fish is "{self.species}". {choose_from(self.species, known)}')
-        if self.species or not known:
-            return self
-        if len(known) > 1:
+        if not self.species and len(known) > 1:
+            raise OpenEntriesError([self._which_species(known)])
+        species, observed = self.species or next(iter(known), None), self.species_in("observer")
+        if species and observed and fold(species) not in map(fold, observed):
             raise InputError(
-                f"The fish are of several species ({listed(known)}). Choose one with "
-                f"{Option('species')}."
+                f"The study is of {species}, and the observer records are of {listed(observed)}. "
+                f"Give records of that species. If it is one species under two names, match them "
+                f"with {Option('recode')}."
             )
-        return replace(self, species=known[0])
+        return replace(self, species=species)
+
+    def _which_species(self, known: list[str]) -> Open:
+        text = (
+            f"The fish are of several species ({listed(known)}). Choose one: {Option('species')}."
+        )
+        return Open(text, blank={"species": OPEN})
+
+    def open_entries(self) -> list[Open]:
+        """Those that show before any fit. The fit's own stage and baseline may raise them too."""
+        found, tables = [], [t for t in STUDY_TABLES if self.tables.get(t) is not None]
+        known = self.species_in(*STUDY_TABLES) or self.species_in("observer")
+        if not self.species and len(known) > 1:
+            found.append(self._which_species(known))
+        stages = {stage_of(self.tables.require(table)) for table in tables}
+        has_fleet = self.tables.get("observer") is not None
+        if self.other_stage is None and stages == {"post_release"} and has_fleet:
+            found += [] if self.sees_deaths_at_vessel else [self._deaths_at_vessel()]
+        return found
+
+    def _deaths_at_vessel(self) -> Open:
+        rows, headers = self.tables.require("observer"), self.tables.headers("observer")
+        few = [
+            f"{header} ({listed(levels_of(rows[name]))})"
+            for name, header in headers.items()
+            if 1 < rows[name].n_unique() <= _MOST_FATES and name not in ("fleet", "species")
+        ]
+        among = f' If one of {listed(few)} does, give it the role "fate".' if few else ""
+        return Open(
+            "The study is of fish released alive, and the observer records are not known to say "
+            f"how many came aboard dead.{among} Otherwise give that share with "
+            f'{Option("other-stage")}: a number, "beta(a, b)" or a fit. It is 0 if the discards '
+            "are all released alive.",
+            blank={"other_stage": OPEN},
+        )
 
     def own_species(self, *tables: str) -> str | None:
         """The SQL condition for it, where these tables have others too."""
@@ -119,11 +179,7 @@ class Question:
 
     def require_a_baseline(self, is_relative: bool, conditions: str) -> None:
         if is_relative and self.baseline_survival is None:
-            raise InputError(
-                "Tag returns only compare fish, so they need the survival of the best-placed ones "
-                f'({conditions}). Give it with {Option("baseline-survival")}: a number, "beta(a, '
-                'b)" or a fit.'
-            )
+            raise OpenEntriesError([baseline_question(conditions)])
 
     def require_both_stages(self, fit: Fit) -> None:
         """A fit of the deaths at the vessel alone is refused wherever it is applied."""
@@ -135,11 +191,7 @@ class Question:
             and estimand.is_stated
             and not self.sees_deaths_at_vessel
         ):
-            raise InputError(
-                "The study is of fish released alive, and the observer records do not say how many "
-                f"came aboard dead. Give that share with {Option('other-stage')}: a number, "
-                '"beta(a, b)" or a fit. It is 0 if the discards are all released alive.'
-            )
+            raise OpenEntriesError([self._deaths_at_vessel()])
         if (
             estimand.stage == "unstated"
             and self.sees_deaths_at_vessel

@@ -1,131 +1,19 @@
-"""How to read each file: by the user's options, and then by what the files themselves show."""
+"""What our names and the files themselves settle, beyond what an import would."""
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import polars as pl
-
-from discard_data.analysis.files import File, matcher
-from discard_data.analysis.which_table import (
-    STUDY_TABLES,
-    date_columns,
-    fates,
-    is_held,
-    is_wide_effort,
-    times_of_death,
-)
-from discard_data.errors import InputError
-from discard_data.ingest.columns import units
-from discard_data.ingest.layout import EVERY_COLUMN, Layout
-from discard_data.remedies import Option
+from discard_data.analysis.files import File
+from discard_data.analysis.which_table import STUDY_TABLES, date_columns, is_wide_effort
+from discard_data.ingest.cells import YES_NO
+from discard_data.ingest.columns.names import is_plainly_other
+from discard_data.ingest.roles import CONDITIONS, FATE
+from discard_data.ingest.rows.tidying import keys_of
 from discard_data.schema import table_schema
-from discard_data.store.calendar import names_in
-from discard_data.text import listed, snake, squash
+from discard_data.text import snake, squash
 
-# The options whose names may begin with "FILE:" or "TABLE:", by their flags.
-BY_FILE = {"column": "columns", "unit": "units", "value": "values"}
-BY_FILE |= {"censoring": "censoring", "derive": "derive"}
-_CONDITIONS = {"depth_m": "depth", "sst_c": "temp|sst", "length_mm": "length", "vitality": "vital"}
-
-
-def for_all(given: Layout) -> Layout:
-    """The options that no header has a say in."""
-    return replace(
-        given,
-        columns={},
-        units={},
-        values={},
-        censoring={},
-        derive={},
-        recode={},
-        missing={},
-        wide=None,
-    )
-
-
-def _is_for(file: File, option: str, name: str, value: str, files: Sequence[File]) -> bool:
-    """With no file named, an option goes where it has a meaning and the file leaves it open."""
-    if option in ("columns", "censoring"):
-        return file.header_like(value) is not None
-    if option == "units":
-        table = "observer" if name in _CONDITIONS else file.table
-        if name not in table_schema(table).columns:
-            return False
-        if (header := file.header_of(name, table)) is None:
-            return name in file.layout.values
-        return not matcher(table).unit_for(table_schema(table).columns[name], header, file.name)
-    if option == "derive" and len(files) > 1:
-        used = [word for word in names_in(value) if any(own.header_like(word) for own in files)]
-        having = [own for own in files if used and all(map(own.header_like, used))]
-        return len(having) == 1 and having[0].name == file.name
-    if option == "values" and name in ("stage", "control"):
-        return file.table in STUDY_TABLES and not file.header_like(name)
-    if option == "values" and name in table_schema(file.table).columns:
-        return not file.has(name)
-    return len(files) == 1
-
-
-def _handed_out(
-    files: Sequence[File], given: Layout, flags: Sequence[str]
-) -> tuple[list[File], list[Option]]:
-    """The files with the options that are for them, and the options that were for none."""
-    found, unused = list(files), []
-    for flag in flags:
-        option = BY_FILE[flag]
-        for key, value in getattr(given, option).items():
-            where, _, name = key.rpartition(":")
-            takers = [
-                at
-                for at, file in enumerate(found)
-                if (file.is_called(where) if where else _is_for(file, option, name, value, files))
-            ]
-            for at in takers:
-                layout = Layout.of(found[at].layout, **{option: {name: value}})  # type: ignore[arg-type]
-                found[at] = replace(found[at], layout=layout)
-            if not takers:
-                unused.append(Option(flag, key, value))
-    return found, unused
-
-
-def with_headers_named(files: Sequence[File], given: Layout) -> list[File]:
-    """With the options that can say which table a file is."""
-    return _handed_out(files, given, ["column", "censoring", "derive"])[0]
-
-
-def with_options(files: Sequence[File], given: Layout) -> list[File]:
-    found, unused = _handed_out(files, given, ["column", "censoring", "derive", "value", "unit"])
-    if unused:
-        raise InputError(
-            f"{unused[0]} is for none of the files ({listed(file.name for file in files)}). Check "
-            "it, or put a file's name and a colon before its column."
-        )
-    return found
-
-
-def with_codes(files: Sequence[File], given: Layout) -> list[File]:
-    """Recoding and missing codes go to each file that has their header."""
-
-    def has(file: File, header: str) -> bool:
-        return header == EVERY_COLUMN or bool(file.header_like(header) or file.header_of(header))
-
-    for header in {*given.recode, *given.missing}:
-        if not any(has(file, header) for file in files):
-            raise InputError(f'No file has a column "{header}". Check its spelling.')
-    return [
-        replace(
-            file,
-            layout=replace(
-                file.layout,
-                recode={h: pairs for h, pairs in given.recode.items() if has(file, h)},
-                missing={h: codes for h, codes in given.missing.items() if has(file, h)},
-                wide=given.wide if file.table == "effort" and not file.has("effort") else None,
-                occasions=given.occasions if file.table == "tag_releases" else [],
-            ),
-        )
-        for file in files
-    ]
+_CENSORED = "censored"
 
 
 def _date(file: File, files: Sequence[File]) -> File:
@@ -143,20 +31,23 @@ def _date(file: File, files: Sequence[File]) -> File:
 
 
 def _fate(file: File, files: Sequence[File]) -> File:
-    if file.table == "outcomes" and not any(map(file.has, ("dead", "alive", "deaths"))):
-        found = [header for header in fates(file) if squash(header) != "censored"]
-        if len(found) == 1:
-            return file.read_with(f'"{found[0]}" says which fish died.', columns={"dead": found[0]})
-    if file.table != "survival" or file.layout.censoring or not (header := times_of_death(file)):
+    """Beside times of death, `censored`, `dead` and `alive` mean what they say."""
+    layout = file.layout
+    is_stated = {FATE, "dead", "alive"} & layout.columns.keys()
+    if file.table != "survival" or is_stated or {"none", "right"} & layout.censoring.keys():
         return file
-    named = file.header_of("censoring")
-    if named not in (None, header) and not file.cells[named].str.contains("^[01]$").all():
+    header = file.header_of("censoring")
+    are_flags = header and set(keys_of(file.cells[header]).drop_nulls()) <= YES_NO.keys()
+    if header and (not are_flags or squash(header) in map(squash, layout.recode)):
         return file
-    kinds = fates(file)[header].replace_strict({True: "none", False: "right"}, default=None)
-    codes = {code: kind for code, kind in zip(file.cells[header], kinds) if code}
-    alive = listed(code for code, kind in codes.items() if kind == "right")
-    reason = f'"{header}" is {alive} for survivors: so its name says, and their times are longer.'
-    return file.read_with(reason, columns={"censoring": header}, recode={header: codes})
+    if header and squash(header) == _CENSORED:
+        columns = {name: h for name, h in layout.columns.items() if name != "censoring"}
+        file = replace(file, layout=replace(layout, columns=columns))
+        return file.read_with(f'"{header}" marks the survivors.', censoring={"right": header})
+    for name in () if header else ("dead", "alive"):
+        if flag := file.header_of(name, "outcomes"):
+            return file.read_with(f'"{flag}" marks the {name}.', columns={name: flag})
+    return file
 
 
 def _cell_column(releases: File, cells: set[str]) -> str | None:
@@ -197,67 +88,48 @@ def _effort(file: File, files: Sequence[File]) -> File:
 
 def _conditions(file: File, files: Sequence[File]) -> File:
     """Where a table has no such column of its own, it gets the observer table's name and unit."""
-    own, theirs = table_schema(file.table).columns, table_schema("observer").columns
-    for name in _CONDITIONS if file.table in STUDY_TABLES else ():
-        header, column = file.header_of(name, "observer"), theirs[name]
-        is_observed = any(other.table == "observer" and other.has(name) for other in files)
-        if name in own or not (
-            header and column.unit and (is_observed or name in file.layout.units)
-        ):
+    for name in CONDITIONS if file.table in STUDY_TABLES else ():
+        header = file.header_of(name, "observer")
+        if name in (*table_schema(file.table).columns, *file.layout.columns) or not header:
             continue
-        stated = dict(file.layout.units)
-        written = stated.pop(name, None) or matcher("observer").unit_for(column, header, file.name)
-        if (unit := units.find_unit(written or column.unit, column.unit)) is None:
-            raise InputError(
-                f'"{written}" is not a unit of {name}. '
-                f"Use one of: {listed(units.units_for(column.unit))}."
-            )
-        file = replace(file, layout=replace(file.layout, units=stated))
-        zero, one = units.convert(pl.Series([0.0, 1.0]), unit, column.unit)
-        if unit != column.unit:
-            sql = f"{one - zero:.10g} * {snake(header)}" + (f" + {zero:.10g}" if zero else "")
-            file = file.read_with(f'"{header}" is {name}, from {unit}.', derive={name: sql})
-        elif snake(header) != name:
-            file = file.read_with(f'"{header}" is {name}, in {unit}.', columns={name: header})
+        is_observed = any(other.table == "observer" and other.has(name) for other in files)
+        is_wanted = is_observed or name == "vitality" or name in file.layout.units
+        is_an_alias = snake(header) != name and not is_plainly_other(
+            table_schema("observer").columns[name], file.cells[header]
+        )
+        if name in file.layout.units or (is_wanted and is_an_alias):
+            file = file.read_with(columns={name: header})
     return file
 
 
-_STEPS: list[Callable[[File, Sequence[File]], File]] = [_date, _fate, _effort, _conditions]
-
-
-def _require_shared_names(files: Sequence[File]) -> None:
-    """A condition under two names would leave the model without it, and say nothing."""
-    fleets = [file for file in files if file.table == "observer"]
-    studies = [file for file in files if file.table in STUDY_TABLES]
-    pairs = [pair for a in fleets for b in studies for pair in ((a, b), (b, a))]
-    for (file, other), (name, pattern) in ((p, c) for p in pairs for c in _CONDITIONS.items()):
-        if file.has(name, "observer") or not other.has(name, "observer"):
-            continue
-        for header in file.cells:
-            if re.search(pattern, header.lower()) and not other.header_like(header):
-                raise InputError(
-                    f'{other.name} has {name}, and {file.name} has "{header}". If they are the '
-                    f"same, add {Option('column', f'{file.name}:{name}', header)}; if not, "
-                    f"{Option('allow', 'near_header')}."
-                )
-
-
-def _require_stages(files: Sequence[File]) -> None:
-    counted = [file for file in files if file.table == "outcomes"]
-    unstated = [file for file in counted if not file.has("stage")]
-    if unstated and len(set(map(is_held, counted))) > 1:
-        stage = "post_release" if is_held(unstated[0]) else "at_vessel"
-        raise InputError(
-            f"Only some of {listed(file.name for file in counted)} are of held fish, so they may "
-            "be of different stages. Say which, as in "
-            f"{Option('value', f'{unstated[0].name}:stage', stage)}."
+def _same_as(file: File, files: Sequence[File]) -> File:
+    """A column takes the name that its twin in another file is stored under."""
+    columns = {}
+    for name, header in file.layout.columns.items():
+        twins = (
+            ours
+            for other in files
+            if other.is_used and other is not file and (twin := other.header_like(name))
+            for ours in CONDITIONS
+            if other.header_of(ours, "observer") == twin
         )
+        is_ours = name in (*table_schema(file.table).columns, *CONDITIONS)
+        columns[name if is_ours else next(twins, name)] = header
+    renamed = dict(zip(file.layout.columns, columns))
+    units = {renamed.get(name, name): unit for name, unit in file.layout.units.items()}
+    return replace(file, layout=replace(file.layout, columns=columns, units=units))
 
 
-def as_the_files_show(files: Sequence[File], allow: Sequence[str]) -> list[File]:
+_STEPS: list[Callable[[File, Sequence[File]], File]] = [
+    _same_as,
+    _date,
+    _fate,
+    _effort,
+    _conditions,
+]
+
+
+def as_the_files_show(files: Sequence[File]) -> list[File]:
     for step in _STEPS:
-        files = [step(file, files) for file in files]
-    if "near_header" not in allow:
-        _require_shared_names(files)
-    _require_stages(files)
+        files = [step(file, files) if file.is_used else file for file in files]
     return list(files)

@@ -13,10 +13,10 @@ from discard_data.analysis.terms import Covariates, covariates, levels_in
 from discard_data.errors import InputError
 from discard_data.formulas.columns import stated
 from discard_data.formulas.design import Design
-from discard_data.formulas.levels import Level, level_of
 from discard_data.formulas.syntax import names_in
 from discard_data.formulas.terms import SHAPED
-from discard_data.models.shared.relative import changes_catchability
+from discard_data.ingest.roles import COVARIATE, level_of
+from discard_data.ingest.suggestions import may_change_catchability
 from discard_data.models.shared.tagging import RECAPTURED
 from discard_data.store.calendar import PARTS, with_calendar
 from discard_data.store.columns import as_numbers, labels_of, levels_of
@@ -85,15 +85,17 @@ def _has_a_rare_class(values: pl.Series, returns: float) -> bool:
     return values.name != "vitality" and len(sizes) == 2 and sizes.min() * returns < _LEAST_RETURNS
 
 
+def _sizes(question: Question) -> list[str]:
+    """These may act on recapture, so they are taken for death only on the user's word."""
+    names = filter(may_change_catchability, question.require("tag_releases").columns)
+    return [name for name in names if question.roles.get(name) != COVARIATE]
+
+
 def _any_conditions(question: Question) -> Covariates:
     """Whatever varies among the releases, though the fleet's records may lack it."""
     releases, back = _came_back(question)
-    known = [
-        name
-        for name in releases.columns
-        if not (name.startswith(("recap", "release_id")) or changes_catchability(name))
-    ]
-    found = covariates(releases, releases.select(known), back.sum())
+    but = [*_sizes(question), "recaptured", "release_id"]
+    found = covariates(releases, releases, back.sum(), question.roles, but)
     found.reasons = ["To apply it to a fleet, hold any term that its records lack at one value."]
     return found
 
@@ -101,9 +103,10 @@ def _any_conditions(question: Question) -> Covariates:
 def _conditions(question: Question) -> tuple[Covariates, list[str]]:
     """The terms of survival, and those of reporting."""
     releases, back = _came_back(question)
-    sizes = [name for name in releases.columns if changes_catchability(name)]
     rare = [name for name in releases.columns if _has_a_rare_class(releases[name], back.mean())]
-    found = covariates(releases, question.living, back.sum(), sizes + rare)
+    found = covariates(
+        releases, question.living, back.sum(), question.roles, _sizes(question) + rare
+    )
     if not found.terms:
         raise InputError(
             "Tag returns only compare fish, and no condition such as depth_m, sst_c or vitality "
@@ -136,10 +139,11 @@ def relative_risk(question: Question, given: Covariates | None = None) -> Plan:
     if alike:
         terms.append(f"strata({', '.join(alike)})")
         reasons.append(f"Effort may vary, so only fish of one {' and '.join(alike)} are compared.")
+    levels = levels_in(releases.drop("cell", strict=False), releases.height, question.roles)
     trips = [
         key
-        for key, count in levels_in(releases.drop("cell", strict=False), releases.height).items()
-        if level_of(key[-1]) in (Level.TRIP, Level.HAUL) and count >= _LEAST_CLUSTERS
+        for key, count in levels.items()
+        if level_of(key[-1], question.roles) in ("trip", "haul") and count >= _LEAST_CLUSTERS
     ]
     if trips:
         terms.append(f"cluster({', '.join(trips[0])})")

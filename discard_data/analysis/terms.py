@@ -1,20 +1,31 @@
 """The terms that a design calls for: its levels, and the conditions that the fleet shares."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
 
+from discard_data.analysis.associations import could_be_labels
 from discard_data.errors import InputError
 from discard_data.formulas.columns import level_finder
 from discard_data.formulas.design import Design
-from discard_data.formulas.levels import Level, level_of
 from discard_data.formulas.syntax import Grouping, quoted, spelled_grouping
 from discard_data.ingest.columns.split_dates import PART_HEADERS
-from discard_data.prediction.at_vessel import DEATH_COLUMNS
+from discard_data.ingest.roles import (
+    CONDITIONS,
+    COVARIATE,
+    FISH_IDS,
+    LEVELS,
+    OBSERVED_FATES,
+    Roles,
+    is_an_observed_fate,
+    level_of,
+)
 from discard_data.prediction.records import fish_counts
 from discard_data.remedies import Option
+from discard_data.schema import TABLES, table_schema
 from discard_data.store.columns import labels_of, levels_of, mapped
 from discard_data.text import counted, listed
 
@@ -22,33 +33,52 @@ USUAL = ("vitality", "depth_m", "sst_c")
 # Of a fleet's fish: the most that may be of classes which the study never saw.
 MOST_UNSTUDIED = 0.05
 _NO_CONDITIONS = {
-    *DEATH_COLUMNS,
+    *OBSERVED_FATES,
     *("count", "n", "stage", "control", "held_h", "species", "dataset", "method", "tag_id"),
     *PART_HEADERS,
-    *("date", "latitude", "longitude", "id", "fish_id"),
+    *("date", "latitude", "longitude", *FISH_IDS),
 }
 _LEAST_GROUPS, _MOST_LEVELS, _MOST_CODES = 3, 12, 5
 _MOST_BLANKS, _MOST_BLANKS_OF_THE_USUAL = 0.25, 0.5
 _EVENTS_A_TERM, _EVENTS_A_USUAL_TERM = 5, 3
 
 
-def levels_in(rows: pl.DataFrame, fish: float) -> dict[tuple[str, ...], int]:
+def is_documented(name: str, table: str) -> bool:
+    """Whether our names say what a stored column is."""
+    own = table_schema(table).columns if table in TABLES else {}
+    is_a_fate = is_an_observed_fate(name) or name == "alive"
+    return bool(
+        name in (*own, *CONDITIONS, "fleet")
+        or (name in _NO_CONDITIONS and not is_a_fate and name not in ("n", "count"))
+        or (is_a_fate and table == "observer")
+        or level_of(name, {})
+        or re.fullmatch(r"_.*|column_\d+", name)
+    )
+
+
+def levels_in(rows: pl.DataFrame, fish: float, roles: Roles) -> dict[tuple[str, ...], int]:
     """The groupings, widest first, with how many groups each has.
 
     A label that recurs in several wider groups, as cage 1 does in every haul, is read within them.
     """
-    named = {name: level for name in rows.columns if (level := level_of(name)) and name[0] != "_"}
+    levels = {name: level_of(name, roles) for name in rows.columns}
+    named = {name: LEVELS.index(level) for name, level in levels.items() if level}
     columns = [
         name
-        for name, level in named.items()
-        if level != Level.OTHER
-        and rows[name].null_count() <= _MOST_BLANKS * rows.height
-        and rows[name].n_unique() > 1
+        for name in named
+        if rows[name].null_count() <= _MOST_BLANKS * rows.height and rows[name].n_unique() > 1
     ]
     rows = rows.select(columns).drop_nulls()
     found: dict[tuple[str, ...], int] = {}
     for name in sorted(columns, key=lambda name: (named[name], -rows[name].n_unique())):
-        wider = [key for key in found if named[key[-1]] < named[name]]
+        # Of two groups that the user has not ranked, the one with fewer labels may be within.
+        is_unranked = levels[name] != "lasting" and level_of(name, {}) is None
+        wider = [
+            key
+            for key in found
+            if named[key[-1]] < named[name]
+            or (is_unranked and rows.n_unique([*key, name]) > found[key])
+        ]
         own: tuple[str, ...] = (name,)
         if wider:
             finest = max(wider, key=lambda key: found[key])
@@ -114,7 +144,9 @@ def _require_numbers_or_classes(values: pl.Series, whose: str) -> None:
         )
 
 
-def _obstacle(name: str, rows: pl.DataFrame, fleet: pl.DataFrame | None) -> str | None:
+def _obstacle(
+    name: str, rows: pl.DataFrame, fleet: pl.DataFrame | None, is_declared: bool
+) -> str | None:
     values = rows[name]
     most_blanks = _MOST_BLANKS_OF_THE_USUAL if name in USUAL else _MOST_BLANKS
     for whose, table in (("study", rows), ("fleet", fleet)):
@@ -129,32 +161,41 @@ def _obstacle(name: str, rows: pl.DataFrame, fleet: pl.DataFrame | None) -> str 
         return None if is_alike else "is a number in the study, and not in the fleet"
     if labels_of(values).n_unique() > _MOST_LEVELS:
         return f"has over {_MOST_LEVELS} classes"
-    if fleet is None or name == "vitality":
+    if fleet is None or name == "vitality" or is_declared:
         return None
     is_covered = unstudied(levels_of(values), fleet, name)[1] <= MOST_UNSTUDIED
     return None if is_covered else "has classes in the fleet that the study lacks"
 
 
 def covariates(
-    rows: pl.DataFrame, fleet: pl.DataFrame | None, events: float, but: Sequence[str] = ()
+    rows: pl.DataFrame,
+    fleet: pl.DataFrame | None,
+    events: float,
+    roles: Roles,
+    but: Sequence[str] = (),
 ) -> Covariates:
     """What varies in the study and is known of the fleet, as far as the `events` can bear.
 
     Whether a column seems to matter plays no part, since choosing so narrows the intervals.
+    A covariate of the user's that the fleet lacks is one to be held at one value.
     """
     shared = [n for n in rows.columns if fleet is not None and n in fleet.columns]
     known = [name for name in USUAL if name in rows.columns and (fleet is None or name in shared)]
     found = Covariates()
-    for name in dict.fromkeys([*known, *shared]):
-        is_a_condition = not (name in {*_NO_CONDITIONS, *but} or name[0] == "_" or level_of(name))
-        if (
-            not is_a_condition
-            or name.startswith("column_")
-            or rows[name].drop_nulls().n_unique() < 2
-        ):
+    declared = [name for name in rows.columns if roles.get(name) == COVARIATE]
+    for name in dict.fromkeys([*known, *shared, *declared]):
+        is_a_condition = name in declared or not (
+            name in _NO_CONDITIONS
+            or name in roles
+            or level_of(name, roles)
+            or name.startswith(("_", "column_"))
+            or (name not in (*CONDITIONS, "fleet") and could_be_labels(rows[name]))
+        )
+        if not is_a_condition or name in but or rows[name].drop_nulls().n_unique() < 2:
             continue
-        if not (obstacle := _obstacle(name, rows, fleet)):
-            terms = found.terms | {name: _term_for(name, rows, fleet)}
+        theirs = fleet if name in shared else None
+        if not (obstacle := _obstacle(name, rows, theirs, name in declared)):
+            terms = found.terms | {name: _term_for(name, rows, theirs)}
             try:
                 design = Design.build(
                     f"~ {' + '.join(terms.values())}", rows.drop_nulls(list(terms)), {}

@@ -1,72 +1,48 @@
-"""Which table each file is: by its columns, then by its name and the files beside it."""
+"""Which table each file is: by our names for its columns, and the files beside it."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import polars as pl
 
 from discard_data.analysis.files import File
-from discard_data.errors import InputError, warn
-from discard_data.formulas.levels import Level, level_of
+from discard_data.errors import InputError
 from discard_data.ingest.cells import YES_NO
+from discard_data.ingest.roles import CONDITIONS, FATE, IGNORED, level_of
 from discard_data.ingest.rows.mrip import position_of_releases
+from discard_data.ingest.rows.tidying import keys_of
 from discard_data.ingest.values.numbers import parse_numbers
-from discard_data.remedies import Option
-from discard_data.schema import RECORD_TABLES, TELEMETRY_TABLES, table_schema
-from discard_data.text import choose_from, listed, snake, squash
+from discard_data.schema import TABLES, TELEMETRY_TABLES, table_schema
+from discard_data.text import choose_from, snake, squash
 
 STUDY_TABLES = ("outcomes", "survival", "meta_estimates", "tag_releases")
-_CONDITIONS = ("depth_m", "sst_c", "length_mm", "vitality", "count", "fleet")
-_FATE_WORDS = {"dead": 1, "died": 1, "alive": 0, "live": 0, "survived": 0}
-# Whether a 1 under such a header means that the fish died.
-_FLAGS = dict.fromkeys(("dead", "died", "death", "isdead", "event"), True)
-_FLAGS |= dict.fromkeys(("censored", "rightcensored", "alive", "survived", "isalive"), False)
-_IN_A_NAME = {
-    "observer": "observ|fleet|logbook|fishery",
-    "outcomes": "outcome|study",
-    "meta_estimates": "meta",
-    "tag_releases": "release",
-    "tag_recaptures": "recap|return|recover",
-}
+_OF_A_CATCH = (*CONDITIONS, "count", "fleet")
 _DATE = r"^\d{4}[-/]\d\d?[-/]\d\d?|^\d\d?[-/. ]\w{1,9}[-/. ]\d{2,4}"
+# A smaller one that has none of our columns is taken for notes.
+_LEAST_ROWS, _LEAST_COLUMNS = 10, 2
 
 
 def date_columns(file: File) -> list[str]:
     """Those with a date in every row."""
     return [
-        h for h, cells in file.cells.items() if cells.str.contains(_DATE).fill_null(False).all()
+        header
+        for header, cells in file.cells.items()
+        if cells.str.contains(_DATE).fill_null(False).all() and file.roles.get(header) != IGNORED
     ]
 
 
-def fates(file: File) -> dict[str, pl.Series]:
-    """Whether each fish died, by each column that says so in its header or in its words."""
-    found = {}
-    for header, cells in file.cells.items():
-        words = cells.str.to_lowercase().str.replace(r"^(\d)[.,]0+$", "$1")
-        values = set(words.drop_nulls())
-        if len(values) > 1 and values <= _FATE_WORDS.keys():
-            found[header] = words.replace_strict(_FATE_WORDS, default=None) == 1
-        elif squash(header) in _FLAGS and values and values <= YES_NO.keys():
-            found[header] = words.replace_strict(YES_NO, default=None) == _FLAGS[squash(header)]
-    return found
-
-
-def times_of_death(file: File) -> str | None:
-    """A column of fates by which the dead have the shorter times, as they must."""
-    if (header := file.header_of("time_h", "survival")) is None:
-        return None
-    times = parse_numbers(file.cells[header].str.replace(",", "."), ".")
-    for name, died in fates(file).items():
-        dead, alive = (times.filter(which).drop_nulls().to_numpy() for which in (died, ~died))
-        if dead.size and (not alive.size or dead.mean() < 0.8 * alive.mean()):
-            return name
-    return None
+def levels_among(file: File) -> dict[str, str]:
+    """Those of the study's design, by header."""
+    names = {header: snake(header) for header in file.cells}
+    names |= {file.header_like(h) or h: name for name, h in file.layout.columns.items()}
+    roles = {names[header]: role for header, role in file.roles.items()}
+    return {header: level for header, name in names.items() if (level := level_of(name, roles))}
 
 
 def is_held(file: File) -> bool:
     """Whether it has a column that only fish kept alive would have."""
-    has_cages = Level.CAGE in (level_of(snake(header)) for header in file.cells)
+    has_cages = "cage" in levels_among(file).values()
     return has_cages or file.has("held_h", "outcomes") or file.has("control", "outcomes")
 
 
@@ -76,9 +52,36 @@ def is_wide_effort(file: File) -> bool:
     others = [header for header in file.cells if header != period]
     if period is None or not others or file.cells[period].is_duplicated().any():
         return False
-    is_ours = any(file.has(name, "observer") for name in _CONDITIONS)
+    is_ours = any(file.has(name, "observer") for name in _OF_A_CATCH)
     numbers = (file.cells[h].drop_nulls().str.contains(r"^[\d.,eE+ -]+$").all() for h in others)
     return not is_ours and all(numbers)
+
+
+def _has_fates(file: File) -> bool:
+    is_named = any(file.has(name, "outcomes") for name in ("dead", "alive", "deaths"))
+    return is_named or FATE in file.layout.columns
+
+
+def _is_timed(file: File) -> bool:
+    """Under an alias, a time may be one of day or of holding. The dead have the shorter times."""
+    if (header := file.header_of("time_h", "survival")) is None:
+        return file.has("time_h", "survival")
+    if file.layout.censoring or file.has("censoring", "survival"):
+        return True
+    fate = next(filter(None, (file.header_of(n, "outcomes") for n in (FATE, "dead", "alive"))), "")
+    if not fate or file.is_stated(header) or squash(header) == "timeh":
+        return bool(fate)
+    name = next(
+        name for name in (FATE, "dead", "alive") if file.header_of(name, "outcomes") == fate
+    )
+    meanings = (
+        YES_NO | table_schema("outcomes").columns["alive" if name == "alive" else "dead"].words
+    )
+    codes = keys_of(file.cells[fate]).replace(file.given_codes(fate, name))
+    died = codes.replace_strict(meanings, default=None, return_dtype=pl.Int64) == (name != "alive")
+    times = parse_numbers(file.cells[header].str.replace(",", "."), ".")
+    dead, alive = (times.filter(which).drop_nulls().to_numpy() for which in (died, ~died))
+    return bool(dead.size and (not alive.size or dead.mean() < 0.8 * alive.mean()))
 
 
 def _by_columns(file: File) -> list[str]:
@@ -87,16 +90,12 @@ def _by_columns(file: File) -> list[str]:
     def has(table: str, *columns: str) -> bool:
         return all(file.has(column, table) for column in columns)
 
-    is_dated = has("observer", "date") or bool(date_columns(file))
-    has_fates = any(has("outcomes", name) for name in ("dead", "alive", "deaths")) or fates(file)
-    is_censored = file.layout.censoring or has("survival", "censoring")
-    if has("survival", "time_h") and (is_censored or times_of_death(file)):
+    is_dated, has_fates = has("observer", "date") or bool(date_columns(file)), _has_fates(file)
+    if _is_timed(file):
         return ["survival"]
     if has("meta_estimates", "study", "n") and (has_fates or has("meta_estimates", "mortality")):
         study = file.header_of("study", "meta_estimates")
-        has_levels = any(
-            level_of(snake(h)) in (Level.TRIP, Level.HAUL, Level.CAGE) for h in file.cells
-        )
+        has_levels = bool({"trip", "haul", "cage"} & set(levels_among(file).values()))
         is_many = study is not None and file.cells[study].n_unique() > 2
         if not has_fates or (is_many and not (has_levels or has("outcomes", "control"))):
             return ["meta_estimates", "outcomes"]
@@ -110,17 +109,20 @@ def _by_columns(file: File) -> list[str]:
         return ["selectivity"]
     if file.layout.occasions and file.header_like("ch"):
         return ["tag_releases"]
-    if has("tag_releases", "tag_id"):
+    for table in reversed(TELEMETRY_TABLES):
+        if has(table, *(c.name for c in table_schema(table).columns.values() if c.required)):
+            return [table]
+    if has("tag_releases", "tag_id") and (is_dated or has("tag_recaptures", "date")):
         return ["tag_releases", "tag_recaptures", "observer"]
     if has("effort", "period_start", "effort") or is_wide_effort(file):
         return ["effort"]
-    return ["observer"] if any(has("observer", name) for name in _CONDITIONS) or is_dated else []
+    has_a_year = any(map(file.header_like, ("year", "yr")))
+    return ["observer"] if (is_dated or has_a_year) and not is_held(file) else []
 
 
 def _by_name(file: File, tables: Sequence[str]) -> str | None:
-    named = [
-        table for table in tables if re.search(_IN_A_NAME.get(table, table), file.name.lower())
-    ]
+    """Where its name has that of just one of them, as observer_2022.csv does."""
+    named = [table for table in tables if f"_{table}_" in f"_{snake(Path(file.name).stem)}_"]
     return named[0] if len(named) == 1 else None
 
 
@@ -143,68 +145,86 @@ def _among_tag_files(file: File, others: Sequence[File]) -> str:
     return "observer"
 
 
-def _asked(file: File, doubt: str) -> InputError:
-    return InputError(
-        f"{file.name} {doubt}. Say which table it is with {Option('table', file.name, 'TABLE')}: "
-        f"one of {listed(RECORD_TABLES, 20)}."
-    )
-
-
 def _is_a_list_of_hauls(file: File) -> bool:
     is_of_fish = any(
         file.has(name, "observer") for name in ("count", "fleet", "vitality", "length_mm")
     )
-    by_haul = [c for h, c in file.cells.items() if level_of(snake(h)) in (Level.HAUL, Level.CAGE)]
-    return not is_of_fish and any(cells.is_unique().all() for cells in by_haul)
+    hauls = [h for h, level in levels_among(file).items() if level in ("haul", "cage")]
+    return not is_of_fish and any(file.cells[h].is_unique().all() for h in hauls if h in file.cells)
 
 
-def _table_of(file: File, could_be: Mapping[File, list[str]], files: Sequence[File]) -> str:
-    own, others = could_be[file], [other for other in files if other is not file]
+def _placed(file: File, could_be: Mapping[File, list[str]]) -> File:
+    own, others = could_be[file], [other for other in could_be if other is not file]
+    if file.table or file.doubt:
+        return file
+    if not own:
+        is_notes = file.height < _LEAST_ROWS or len(file.cells) < _LEAST_COLUMNS
+        if is_notes and not file.is_asked_for:
+            return replace(file, table=IGNORED, reasons=["It has the columns of no table."])
+        named = _by_name(file, TABLES) or ""
+        return replace(file, table=named, doubt="" if named else "It has the columns of no table.")
     if named := _by_name(file, own):
-        return named
+        return replace(file, table=named)
     if own == ["observer"] and _is_a_list_of_hauls(file):
-        raise _asked(file, "could be the fleet's hauls, or the study's, to be joined to its fish")
+        doubt = "It could be the fleet's hauls, or the study's, to be joined to its fish."
+        return replace(file, doubt=doubt)
     if "tag_releases" in own[:1] and len(own) > 1:
-        return _among_tag_files(file, [o for o in others if "tag_releases" in could_be[o]])
+        tagged = [other for other in others if other.has("tag_id", "tag_releases")]
+        return replace(file, table=_among_tag_files(file, tagged))
     if own != ["outcomes", "observer"]:
-        return own[0]
+        return replace(file, table=own[0])
     rivals = [o for o in others if could_be[o] == own and _by_name(o, own) != "outcomes"]
     has_study = any(set(could_be[o][:1]) & set(STUDY_TABLES) for o in others if o not in rivals)
     has_fleet = any("observer" in (_by_name(o, own), *could_be[o][:1]) for o in others)
     is_like_the_rest = all(list(o.cells) == list(file.cells) for o in rivals)
     if has_fleet or (not has_study and is_like_the_rest):
-        return "outcomes"
+        return replace(file, table="outcomes")
     if has_study and is_like_the_rest:
-        return "observer"
-    raise _asked(file, "has fates and dates, so it could be a study's fish or an observer's")
+        return replace(file, table="observer")
+    doubt = "It has fates and dates, so it could be a study's fish or an observer's."
+    return replace(file, doubt=doubt)
+
+
+def _in_doubt_beside(file: File, files: Sequence[File]) -> str:
+    """Why the table that its columns suggest cannot stand, given the other files."""
+    has_a_study = any(other.table in (*STUDY_TABLES, "detections") for other in files)
+    if file.table in ("observer", "effort") and not (has_a_study or _by_name(file, [file.table])):
+        return "No file is known to say which fish died, so this could be the study's."
+    sheets = [other for other in files if other.source is file.source and other is not file]
+    is_unlike = (
+        other.doubt or (other.table in STUDY_TABLES and list(other.cells) != list(file.cells))
+        for other in sheets
+    )
+    if file.table in (*STUDY_TABLES[:3], "observer") and any(o.doubt for o in sheets):
+        return f"It looks like {file.table}, but other sheets are open."
+    if file.table in STUDY_TABLES[:3] and any(is_unlike) and not _by_name(file, [file.table]):
+        return f"It looks like {file.table}, and so does another sheet."
+    return ""
 
 
 def with_tables(files: Sequence[File], stated: Mapping[str, str]) -> list[File]:
-    """Each file with its `table`, in the order in which they are to be imported."""
+    """Each with its `table` or its `doubt`, in the order in which they are to be imported."""
     for name, table in stated.items():
-        if table in TELEMETRY_TABLES:
-            raise InputError(f"Import {name}, and save its fates. Then analyse that store.")
         if not any(file.is_called(name) for file in files):
             names = [file.name for file in files]
             raise InputError(f'No file is called "{name}". {choose_from(name, names)}')
-        files = [
-            replace(f, table=table_schema(table).name) if f.is_called(name) else f for f in files
-        ]
-    could_be = {file: [file.table] if file.table else _by_columns(file) for file in files}
-    found = []
+        table = table if table == IGNORED else table_schema(table).name
+        files = [replace(f, table=table, doubt="") if f.is_called(name) else f for f in files]
     for file in files:
-        if file.table or could_be[file]:
-            found.append(replace(file, table=file.table or _table_of(file, could_be, files)))
-        elif file.is_asked_for and not file.cells:
+        if file.is_asked_for and not file.cells and file.table != IGNORED:
             raise InputError(f"{file.name} has no rows. Give a file with a header and rows.")
-        elif file.is_asked_for:
-            raise _asked(file, f"has the columns of no table ({listed(file.cells, 20)})")
-        else:
-            warn(f"Left out {file.name}, which has the columns of no table.")
-    if not any(file.table in STUDY_TABLES for file in found):
-        taken = listed(f"{file.name} as {file.table}" for file in found) or "none"
-        raise InputError(
-            f"No file says which fish died. They were read so: {taken}. Add the study's file, or "
-            f"name its column of fates with {Option('column', 'dead', 'HEADER')}."
-        )
-    return sorted(found, key=lambda file: RECORD_TABLES.index(file.table))
+    files = [  # only the survival table has times of death
+        replace(f, table="survival")
+        if f.table == "outcomes" and "time_h" in f.layout.columns
+        else f
+        for f in files
+    ]
+    could_be = {file: [file.table] if file.table else _by_columns(file) for file in files}
+    placed = [_placed(file, could_be) for file in files]
+    found = [
+        replace(file, table="", doubt=doubt)
+        if not given.table and (doubt := _in_doubt_beside(file, placed))
+        else file
+        for given, file in zip(files, placed)
+    ]
+    return sorted(found, key=lambda file: [*TABLES, "", IGNORED].index(file.table))

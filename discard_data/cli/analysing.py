@@ -1,6 +1,5 @@
 """The command that goes from files to an answer."""
 
-import shlex
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -8,34 +7,26 @@ from typing import Annotated
 import typer
 
 import discard_data as dd
+from discard_data.cli import answering
 from discard_data.cli import options as o
 from discard_data.cli import reading as r
 from discard_data.cli.options import Format, Texts, app, many
 from discard_data.cli.printing import show
-from discard_data.remedies import options_named
 from discard_data.text import printable
 
 
-def _asked_at_a_terminal(error: dd.InputError) -> list[str]:
-    """The words to add to the command. There are none if nobody is there to answer."""
-    options = options_named(error.unworded)
-    if not (options and sys.stdin.isatty() and sys.stderr.isatty()):
+def _again(error: dd.InputError, kept: list[str]) -> list[str]:
+    """The command once more, with what was answered at a terminal. It is empty if nothing was."""
+    from discard_data.analysis.asking import OpenEntriesError
+
+    if not answering.is_at_a_terminal():
         return []
-    is_a_value = len(options) == 1 and options[0].value is None
-    prompt = f"--{options[0].flag}" if is_a_value else "Options to add"
-    print(
-        f"{printable(str(error))}\n{prompt} (or Enter to stop): ",
-        end="",
-        file=sys.stderr,
-        flush=True,
-    )
-    answer = sys.stdin.readline().strip()
-    if is_a_value and answer and not answer.startswith("--"):
-        return [prompt, answer.strip("\"'")]
-    try:
-        return shlex.split(answer)
-    except ValueError:
+    if not isinstance(error, OpenEntriesError):
+        options = answering.options_to_add(error.unworded)
+        return sys.argv[1:] + options if options else []
+    if (more := answering.answer(error)) is None:
         return []
+    return ["analyse", str(error.path), *kept, *more]
 
 
 @app.command()
@@ -44,7 +35,8 @@ def analyse(
     files: Annotated[
         list[Path] | None,
         typer.Argument(
-            metavar="FILE...", help="The study's files and the fleet's, or their folder."
+            metavar="FILE...",
+            help="The study's files and the fleet's, their folder, or study.toml.",
         ),
     ] = None,
     store: o.MaybeStore = None,
@@ -55,7 +47,9 @@ def analyse(
     where: o.Where = None,
     at: o.At = None,
     reference: o.References = None,
-    table: Annotated[Texts, many("--table", "FILE=TABLE", "Which table a file is.")] = None,
+    table: Annotated[
+        Texts, many("--table", "FILE=TABLE", "Which table a file is, or ignored.")
+    ] = None,
     model: Annotated[str | None, typer.Option(help="The model to start from.")] = None,
     fit: Annotated[
         list[Path] | None, many("--fit", "FIT", "Answer from this fit of your own, as it is.")
@@ -64,6 +58,7 @@ def analyse(
     unit: r.Units = None,
     value: r.Values = None,
     censoring: r.Censoring = None,
+    role: r.Roles = None,
     date_order: r.DateOrder = None,
     decimal: r.Decimal = None,
     encoding: r.Encoding = None,
@@ -77,18 +72,20 @@ def analyse(
     derive: r.Derive = None,
     occasions: r.Occasions = None,
     groups: r.GroupNames = None,
+    mapping: r.Mapping = None,
     set_aside: r.SetAside = False,
     allow: r.Allow = None,
     report: Annotated[bool, typer.Option(help="Write report.html too.")] = True,
     engine: o.Engine = "auto",
-    seed: o.Seed = 1,
+    seed: Annotated[int | None, typer.Option(help="1, unless study.toml has another.")] = None,
 ) -> None:
     """From files to the fleet's mortality: import, choose a model, fit, check and mend.
 
+    It writes what each file and column is in DIR/study.toml, with any questions at the top.
     A reading option goes to each file that it suits. For one file or table alone, put its name
     and a colon first, as in --unit trips.csv:depth_m=ft.
     """
-    layout = r.layout_from(locals() | {"where": None, "mapping": None})
+    layout = r.layout_from(locals() | {"where": None, "mapping": None, "table": None})
     try:
         result = dd.analyse(
             files or None,
@@ -105,15 +102,22 @@ def analyse(
             fits=fit or (),
             allow=allow or (),
             set_aside=set_aside,
+            mapping=mapping,
             report=report,
             engine=engine,
             seed=seed,
             **layout.options,  # type: ignore[arg-type]
         )
     except dd.InputError as error:
-        if not (answer := _asked_at_a_terminal(error)):
+        # What the description does not hold.
+        kept = ["--out", str(out), "--engine", engine, *["--no-report"] * (not report)]
+        kept += [word for path in fit or () for word in ("--fit", str(path))]
+        for flag, texts in (("baseline-survival", baseline_survival), ("baseline-at", baseline_at)):
+            kept += [word for text in texts or () for word in (f"--{flag}", text)]
+        kept += ["--other-stage", other_stage] if other_stage else []
+        if not (words := _again(error, kept)):
             raise
-        sys.argv += answer
+        sys.argv[1:] = words
         app(prog_name="discard-data")
         return
     if result.dead_discards is not None:

@@ -59,6 +59,7 @@ def fit(
     column: r.Columns = None,
     unit: r.Units = None,
     value: r.Values = None,
+    role: r.Roles = None,
     sheet: r.Sheet = None,
     header_row: r.HeaderRow = None,
     decimal: r.Decimal = None,

@@ -15,6 +15,9 @@ Units = Annotated[Texts, many("--unit", "NAME=UNIT", "The unit in the file, as i
 Values = Annotated[
     Texts, many("--value", "NAME=VALUE", "One value for every row, as in fleet=private.")
 ]
+Roles = Annotated[
+    Texts, many("--role", "HEADER=ROLE", "covariate, one-off or lasting (groups), or ignored.")
+]
 Censoring = Annotated[
     Texts,
     many(
@@ -38,7 +41,7 @@ Wide = Annotated[
     str | None, typer.Option(metavar="cell|fleet", help="Effort has a column for each of these.")
 ]
 Mapping = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Reading options saved by --save-mapping.")
+    Path | None, typer.Option(metavar="FILE", help="A study.toml, or what --save-mapping wrote.")
 ]
 DayNumbers = Annotated[
     str | None, typer.Option(metavar="excel|sas|r|yyddd|yyyyq", help="For dates such as 22500.")
@@ -94,6 +97,13 @@ def _codes(texts: Texts) -> dict[str, list[str]]:
     return found
 
 
+def _roles(texts: Texts) -> dict[str, str]:
+    """A header may hold an equals sign, and a role never does."""
+    for text in (text for text in texts or [] if "=" not in text):
+        raise dd.InputError(f'"{text}" should have the form HEADER=ROLE.')
+    return {h.strip(): role.strip() for h, _, role in (t.rpartition("=") for t in texts or [])}
+
+
 def _replacements(texts: Texts) -> dict[str, dict[str, str]]:
     found: dict[str, dict[str, str]] = {}
     for text in texts or []:
@@ -113,9 +123,12 @@ def layout_from(given: dict[str, object]) -> "dd.Layout":
 
     options = {name: given.get(name) for name in _SINGLE}
     options |= {name: pairs(cast(Texts, given.get(flag))) for name, flag in _PAIRED.items()}
+    options["roles"] = _roles(cast(Texts, given.get("role")))
     options["missing"] = _codes(cast(Texts, given.get("missing")))
     options["recode"] = _replacements(cast(Texts, given.get("recode")))
     for name in ("occasions", "groups"):
         if text := given.get(name):
             options[name] = [part.strip(' "[]') for part in str(text).split(",")]
-    return dd.Layout.of(cast(Path | None, given.get("mapping")), **cast(LayoutOptions, options))
+    source = given.get("file") or next(iter(cast("list[Path]", given.get("files") or [])), None)
+    mapping, table = cast(Path | None, given.get("mapping")), cast(str | None, given.get("table"))
+    return dd.Layout.for_file(mapping, table, source, **cast(LayoutOptions, options))

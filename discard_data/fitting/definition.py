@@ -23,10 +23,10 @@ from discard_data.fitting.response import Response
 from discard_data.fitting.rows import Rows
 from discard_data.fitting.sampling import Posterior
 from discard_data.fitting.settings import Settings, SettingsT_co, formulas_of
-from discard_data.ingest.roles import is_one_off
 from discard_data.formulas.design import Design, covariates_in
 from discard_data.formulas.random_effects import IN_OWN_GROUPS, Term, effect_names, seen_groups
 from discard_data.ingest.as_read import APPLIED
+from discard_data.ingest.roles import is_one_off
 from discard_data.prediction.estimand import Estimand, Stage, stage_of
 from discard_data.prediction.source import Curve, Mortality
 from discard_data.prediction.summaries import summarise

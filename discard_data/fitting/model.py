@@ -8,6 +8,7 @@ from typing_extensions import TypeVar
 
 from discard_data.arguments import with_explained_methods
 from discard_data.errors import InputError
+from discard_data.files import PathLike
 from discard_data.fitting.definition import Definition
 from discard_data.fitting.fit import Fit
 from discard_data.fitting.intake import Data, tables_for
@@ -15,7 +16,7 @@ from discard_data.fitting.pipeline import Request, fitted_to, prepared_for
 from discard_data.fitting.prepared import StateT_co
 from discard_data.fitting.settings import Settings
 from discard_data.fitting.simulation import Simulation, Truth
-from discard_data.ingest.layout import ReadingOptions
+from discard_data.ingest.layout import Layout, ReadingOptions
 
 FitT_co = TypeVar("FitT_co", bound=Fit, covariant=True, default=Fit)
 # Every model that has been imported, by name, so that its saved fits can be opened.
@@ -67,6 +68,7 @@ class Model(Settings, ABC, Generic[FitT_co, StateT_co]):
         draws: int | None = None,
         target_accept: float | None = None,
         allow: Sequence[str] = (),
+        mapping: Layout | PathLike | None = None,
         **reading: Unpack[ReadingOptions],
     ) -> FitT_co:
         """Fit the model, and return a `Fit`. The same data, engine and seed give the same draws.
@@ -79,8 +81,12 @@ class Model(Settings, ABC, Generic[FitT_co, StateT_co]):
             draws: draws kept per chain, or resamples under "ml". If not given there are 1,000,
                 and a run that mixes poorly is repeated once at twice the length.
             target_accept: if not given, a run that diverges is repeated once at 0.99.
-            allow, reading: how to read a frame or file of the main table, as for `Store.add`.
+            allow, mapping, reading: how to read a frame or file of the main table, as for
+                `Store.add`. A store takes only `roles`.
         """
+        if mapping is not None:
+            stated = Layout.for_file(mapping, self.definition.tables[0], data, **reading)
+            reading = cast(ReadingOptions, stated.options)
         if reading or allow:
             data = tables_for(self, data, self.definition.tables, reading, allow)
         asked = Request(method, engine, seed, chains, warmup, draws, target_accept)

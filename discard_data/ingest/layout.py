@@ -12,6 +12,7 @@ from zoneinfo import available_timezones
 
 from discard_data.errors import InputError
 from discard_data.files import PathLike
+from discard_data.ingest import description
 from discard_data.ingest.roles import LASTING, ROLES, is_one_off
 from discard_data.inputs import note_input
 from discard_data.outputs import write_file
@@ -99,7 +100,7 @@ class Layout:
             and for telemetry, the zone of times that name none.
         rows: "captures", for tag_releases with a row for every capture of a fish.
 
-    >>> _ = Layout(columns={"date": "Landed"}, units={"depth_m": "ft"}).save("trips.json")
+    >>> _ = Layout(columns={"date": "Landed"}, units={"depth_m": "ft"}).save("trips.toml")
     """
 
     columns: dict[str, str] = field(default_factory=dict)
@@ -181,13 +182,35 @@ class Layout:
         return {name: value for name, value in asdict(self).items() if value}
 
     def save(self, path: PathLike) -> None:
-        write_file(path, json.dumps(self.options, indent=2, ensure_ascii=False) + "\n")
+        """As JSON or, to a .toml file, as the description of one file."""
+        text = json.dumps(self.options, indent=2, ensure_ascii=False) + "\n"
+        if description.is_a_description(path):
+            section = description.section_of(self.options, {})
+            text = description.text_of({"files": {Path(path).stem: section}})
+        write_file(path, text)
+
+    @classmethod
+    def for_file(
+        cls,
+        mapping: "Layout | PathLike | None",
+        table: str | None,
+        source: object,
+        **options: Unpack[LayoutOptions],
+    ) -> "Layout":
+        """As `of`, where the mapping may be the description of a whole study."""
+        if description.is_a_description(mapping):
+            document = description.read_description(note_input(Path(cast(PathLike, mapping))))
+            section = description.section_for(document, table, source, options.get("sheet"))
+            mapping = cls.of(**cast(LayoutOptions, description.options_of(section)))
+        return cls.of(mapping, **options)
 
     @classmethod
     def of(
         cls, mapping: "Layout | PathLike | None" = None, **options: Unpack[LayoutOptions]
     ) -> "Layout":
         """A saved mapping, or none, with `options` laid over it."""
+        if description.is_a_description(mapping):
+            return cls.for_file(mapping, None, None, **options)
         stated = {}
         if isinstance(mapping, Layout):
             stated = asdict(mapping)

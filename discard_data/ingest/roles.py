@@ -35,7 +35,7 @@ _LEVEL_BY_NAME = {
 
 
 def level_of(column: str, roles: Roles) -> str | None:
-    """One of `LEVELS`, if the column is a grouping. A one-off group of the user's ranks as a haul."""
+    """One of `LEVELS`, if the column is a grouping. The user's one-off ones rank as hauls."""
     named, role = _LEVEL_BY_NAME.get(squash(column)), roles.get(column)
     if column.startswith("_") or role in (COVARIATE, IGNORED):
         return None

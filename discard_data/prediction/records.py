@@ -15,8 +15,8 @@ from discard_data.ingest.as_read import APPLIED, AsRead
 from discard_data.ingest.records import read_loose
 from discard_data.ingest.sources import Source, as_frame
 from discard_data.prediction.at_vessel import with_deaths_at_vessel
-from discard_data.prediction.unsettled import require_settled
 from discard_data.prediction.source import Mortality
+from discard_data.prediction.unsettled import require_settled
 from discard_data.progress import say
 from discard_data.remedies import Option, Phrase
 from discard_data.store.calendar import with_calendar

@@ -4,7 +4,14 @@ import polars as pl
 
 from discard_data.errors import InputError
 from discard_data.ingest.cells import YES_NO
-from discard_data.ingest.roles import IGNORED, LASTING, ONE_OFF, Roles, is_an_observed_fate, is_lasting
+from discard_data.ingest.roles import (
+    IGNORED,
+    LASTING,
+    ONE_OFF,
+    Roles,
+    is_an_observed_fate,
+    is_lasting,
+)
 from discard_data.ingest.suggestions import codes_like, may_be
 from discard_data.prediction.source import Mortality
 from discard_data.remedies import Option
@@ -57,11 +64,12 @@ def require_settled(records: pl.DataFrame, source: Mortality, roles: Roles) -> N
                 f"discards. If so, add {Option('where', others)}. {_if_not(name)}"
             )
         if lacks_deaths and len(codes) > 1 and may_be("fate", name, codes):
+            coded = Option("recode", f"{name}:CODE=dead,CODE=alive")
             raise InputError(
                 f"The records' {name} ({listed(codes)}) may say which fish came aboard dead, and "
                 f"the fit counts only later deaths. If so, import with "
-                f"{Option('column', 'fate', name)} {Option('recode', f'{name}:CODE=dead,CODE=alive')}"
-                f", or add a column dead_at_vessel of 0 and 1. {_if_not(name)}"
+                f"{Option('column', 'fate', name)} {coded}, or add a column dead_at_vessel of 0 "
+                f"and 1. {_if_not(name)}"
             )
         is_a_weight = values.dtype.is_numeric() and values.n_unique() > 1 and may_be("count", name)
         if is_a_weight and "count" not in records.columns:

@@ -101,7 +101,9 @@ def _as_read(entries: list[Import]) -> AsRead:
         options |= sampled[0].options
     roles: dict[str, str] = {}
     for entry in entries:
-        roles |= by_stored_name(cast("dict[str, str]", entry.layout.get("roles", {})), entry.headers)
+        roles |= by_stored_name(
+            cast("dict[str, str]", entry.layout.get("roles", {})), entry.headers
+        )
     return AsRead(entries[0].table, headers, units, options, roles=roles)
 
 

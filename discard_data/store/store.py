@@ -85,13 +85,14 @@ class Store:
             supersede: drop the rows of only this earlier import, named as for `remove`.
             set_aside: store the rows that pass, and keep the others in set_aside.<table>.
             allow: rules whose errors count as warnings in this file.
-            mapping: a `Layout`, or the file that one was saved in.
+            mapping: a `Layout`, the file that one was saved in, or a study's description.
             layout: any attribute of `Layout`, such as ``units={"depth_m": "ft"}``.
         """
         from discard_data.store.importing import Request, run_import
 
         earlier = [supersede] if isinstance(supersede, str | os.PathLike | int) else list(supersede)
-        request = Request(table, Layout.of(mapping, **layout), replace, set_aside, allow, earlier)
+        stated = Layout.for_file(mapping, table, source, **layout)
+        request = Request(table, stated, replace, set_aside, allow, earlier)
         are_files = isinstance(source, list | tuple) and {
             isinstance(one, str | os.PathLike) for one in source
         } == {True}
@@ -317,7 +318,7 @@ def validate(
     def run(manifest: Manifest) -> Findings:
         with TemporaryDirectory() as scratch:
             root = store.path if store else Path(scratch)
-            request = Request(table, Layout.of(mapping, **layout))
+            request = Request(table, Layout.for_file(mapping, table, source, **layout))
             stored = views.findings_frame(root, manifest)
             state = Proposal(manifest, stored)
             (result,) = propose(

@@ -108,7 +108,9 @@ def _could_be_a_grouping(scores: Scores, values: pl.Series) -> bool:
     return bool(within > 0.2 * variance_of(fates, fish))
 
 
-def _without_trend(scores: Scores, residuals: np.ndarray, values: pl.Series, fish: np.ndarray) -> np.ndarray:
+def _without_trend(
+    scores: Scores, residuals: np.ndarray, values: pl.Series, fish: np.ndarray
+) -> np.ndarray:
     """A whole number may be a measurement, whose smooth effect is no clustering."""
     if not values.dtype.is_numeric() or scores.is_a_grouping(values.name):
         return residuals
@@ -150,7 +152,9 @@ def _test_of(scores: Scores, covariance: Covariance, values: pl.Series) -> Clust
         1 + covariance.variances.sum() * np.bincount(unit, scores.variances)
     )
     return clustering_test(
-        values.name, _without_trend(scores, totals, values[first], np.ones(len(first))), group[first]
+        values.name,
+        _without_trend(scores, totals, values[first], np.ones(len(first))),
+        group[first],
     )
 
 
@@ -170,7 +174,9 @@ def review_clustering(
         columns = [
             name
             for name in frame.columns
-            if not (name.startswith("_") or name in {*_MEASUREMENTS, *scores.passed_over, *modelled})
+            if not (
+                name.startswith("_") or name in {*_MEASUREMENTS, *scores.passed_over, *modelled}
+            )
             and (name not in covariates or scores.is_a_grouping(name))
             and _could_be_a_grouping(scores, frame[name])
             and not scores.restate(name)

@@ -23,7 +23,9 @@ _NO_CONDITIONS = {
 }
 
 
-def review_ignored(rows: pl.DataFrame, heeded: Collection[str], tables: Collection[str], roles: Roles) -> Review:
+def review_ignored(
+    rows: pl.DataFrame, heeded: Collection[str], tables: Collection[str], roles: Roles
+) -> Review:
     """`heeded` are the columns that the fit used, as parts of the study or as covariates."""
     rows, fish = tallied(rows)
     found, faults = Review([*unmarked(rows, heeded, tables, roles)]), []

@@ -36,7 +36,8 @@ def review_few_groups(scores: Scores, method: str, least: float) -> Review:
     allowed_for = {*scores.design.covariates, *scores.exempt}
     for values in scores.rows:
         is_a_trip = (
-            level_of(values.name, scores.roles) in ("trip", "haul") and values.name not in allowed_for
+            level_of(values.name, scores.roles) in ("trip", "haul")
+            and values.name not in allowed_for
         )
         if is_a_trip and not scores.groups and 1 < (count := values.n_unique()) < least / 2:
             cautions.append(

@@ -248,7 +248,9 @@ class HeaderMatcher:
         fields = []
         for name, at in claimed.items():
             words = _FLAG_WORDS.get(name.removeprefix(CENSORING_FLAG), {})
-            flag = Column(name, "flag", "", words=words) if name.startswith(CENSORING_FLAG) else None
+            flag = (
+                Column(name, "flag", "", words=words) if name.startswith(CENSORING_FLAG) else None
+            )
             column = table.columns.get(name, flag)
             unit = self._unit_of(column, header[at], grid) if column else None
             written = header[at].strip()

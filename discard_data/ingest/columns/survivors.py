@@ -23,7 +23,9 @@ def _turning(header: str, has_mortality: bool) -> Option:
     if may_count_survivors(header):
         return Option("derive", "mortality", f"1 - {name} / n")
     return Option(
-        "derive", "mortality", f"1 - {name} / 100" if re.search("percent|pct", name) else f"1 - {name}"
+        "derive",
+        "mortality",
+        f"1 - {name} / 100" if re.search("percent|pct", name) else f"1 - {name}",
     )
 
 

@@ -25,6 +25,7 @@ DOUBTS = (
     "survivors_as_deaths",
     "codes_in_header",
     "unit_in_header",
+    "same_fish",
     "missing_code",
     "near_header",
     "percent_in_doubt",

@@ -9,11 +9,11 @@ from scipy.special import bdtrc, betaincinv
 
 from discard_data.distributions import Prior
 from discard_data.draws import Values, stack
-from discard_data.ingest.suggestions import may_be_a_detection
 from discard_data.errors import InputError
 from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.rows import Rows
 from discard_data.formulas.groups import Groups
+from discard_data.ingest.suggestions import may_be_a_detection
 from discard_data.models.dead_or_alive.settings import (
     AT_VESSEL,
     OutcomeData,

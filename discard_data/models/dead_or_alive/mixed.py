@@ -19,9 +19,9 @@ from discard_data.fitting.estimate import Estimate, Maximised, around, maximised
 from discard_data.fitting.shapes import note_smooths
 from discard_data.fitting.simulation import one_draw
 from discard_data.fitting.tallies import tallied
-from discard_data.ingest.roles import is_one_off
 from discard_data.formulas.random_effects import Term, effect_names, numbered
 from discard_data.formulas.standardising import whitening
+from discard_data.ingest.roles import is_one_off
 from discard_data.models.dead_or_alive import detection, risks
 from discard_data.models.dead_or_alive.settings import CONTROL, OutcomeData, OutcomeSettings
 from discard_data.models.dead_or_alive.terms import all_terms, members, term_names, terms_of

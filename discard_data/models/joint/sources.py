@@ -8,8 +8,8 @@ from discard_data.errors import InputError
 from discard_data.fitting.checks.dropped_rows import Outcome, omission_checks
 from discard_data.fitting.rows import Rows
 from discard_data.formulas.columns import formula_columns
-from discard_data.ingest.roles import fish_id_among
 from discard_data.formulas.syntax import joined
+from discard_data.ingest.roles import fish_id_among
 from discard_data.models.dead_or_alive import preparation as outcomes
 from discard_data.models.dead_or_alive.definition import OutcomeDefinition
 from discard_data.models.joint.settings import (

@@ -10,9 +10,9 @@ from discard_data.fitting.rows import Rows
 from discard_data.fitting.settings import require_positive
 from discard_data.formulas.design import Design
 from discard_data.formulas.groups import group_labels, require_several
-from discard_data.ingest.roles import is_one_off
 from discard_data.formulas.syntax import Grouping, groupings
 from discard_data.formulas.terms import SHAPED
+from discard_data.ingest.roles import is_one_off
 from discard_data.models.meta.settings import FurtherTerm, MetaData, MetaSettings, MetaState
 from discard_data.prediction.estimand import stages_in
 from discard_data.store.columns import folded

@@ -1,0 +1,263 @@
+"""What must be said of a file before it can be read: its table, its fates, codes and units."""
+
+from collections.abc import Iterator, Sequence
+
+import polars as pl
+
+from discard_data.analysis.files import File, matcher
+from discard_data.analysis.which_table import STUDY_TABLES, is_held
+from discard_data.ingest.cells import YES_NO
+from discard_data.ingest.columns import units
+from discard_data.ingest.columns.split_dates import PART_HEADERS
+from discard_data.ingest.description import OPEN, Open, Section
+from discard_data.ingest.roles import (
+    DEAD_AT_VESSEL,
+    FATE,
+    IGNORED,
+    LEFT_OUT,
+    is_an_observed_fate,
+    level_of,
+)
+from discard_data.ingest.rows.tidying import keys_of
+from discard_data.remedies import Option
+from discard_data.schema import TABLES, Column, table_schema
+from discard_data.text import listed, snake, squash
+
+_MOST_CODES = 8
+_FATES = ("dead", "alive")
+_NUMBER = r"^[+-]?\d*[.,]?\d+$"
+
+
+def tally(file: File, header: str) -> dict[str, int]:
+    """The rows with each code, the commonest first."""
+    counts = keys_of(file.cells[header]).drop_nulls().rename("code").value_counts()
+    return dict(counts.sort("count", "code", descending=[True, False]).iter_rows())
+
+
+def any_role(file: File, header: str) -> Section:
+    """What to fill in for a column that could be anything."""
+    codes = tally(file, header) if header in file.cells else {}
+    if 1 < len(codes) <= _MOST_CODES:
+        return {"role": OPEN, "codes": dict.fromkeys(sorted(codes), OPEN)}
+    is_a_number = codes and pl.Series(list(codes)).str.contains(_NUMBER).all()
+    return {"role": OPEN, "unit": OPEN} if is_a_number else {"role": OPEN}
+
+
+def _what_hangs_on(codes: dict[str, int]) -> str:
+    rows = sum(codes.values())
+    if len(codes) == 2:
+        code = max(codes)
+        return (
+            f"If {code} means dead, {codes[code]:,} of {rows:,} died; if alive, "
+            f"{rows - codes[code]:,}."
+        )
+    return f"It is {listed(f'{code} in {n:,} rows' for code, n in codes.items())}."
+
+
+def _every_column(file: File, is_conditional: bool) -> Iterator[Open]:
+    for header in file.cells:
+        tables = [file.table] if file.table else ["outcomes", "observer"]
+        is_ours = any(matcher(table).recognises(header) for table in tables)
+        is_known = is_ours or level_of(snake(header), {}) or squash(header) in PART_HEADERS
+        if is_known or file.is_stated(header) or not (codes := tally(file, header)):
+            continue
+        if len(codes) <= _MOST_CODES:
+            shown = _what_hangs_on(codes).replace("If ", "If it is the fate and ", 1)
+        else:
+            shown = f"It has {len(codes):,} values, such as {listed(list(codes)[:3])}."
+        text = f"What is it? {shown}"
+        yield Open(text, file.name, header, any_role(file, header), is_conditional)
+
+
+def _table(file: File) -> Open:
+    twice = " Ignore a sheet that counts the same fish as another." * bool(file.layout.sheet)
+    text = (
+        f"{file.doubt} Which table is it: {listed(TABLES, 20)}, or {IGNORED}?{twice} "
+        f"{Option('table', file.name, 'TABLE')} says so too."
+    )
+    return Open(text, file.name, blank={"table": OPEN})
+
+
+def _lacking(file: File, files: Sequence[File]) -> list[str]:
+    """The columns without which it cannot be its table, where a header could still be one."""
+    table, layout = table_schema(file.table), file.layout
+    has_fates = FATE in layout.columns or any(file.has(name) for name in table.one_of)
+    if file.table == "survival":
+        has_fates = bool(
+            {FATE, *_FATES} & layout.columns.keys() or layout.censoring or file.has("censoring")
+        )
+    if file.table not in (*STUDY_TABLES, "tag_recaptures", "transmitters", "detections"):
+        return []
+    if layout.occasions:
+        return []
+    lacking = [
+        column.name
+        for column in table.columns.values()
+        if column.required and column.name != "censoring" and not file.has(column.name)
+    ]
+    if any(squash(header) in PART_HEADERS for header in file.cells):
+        lacking = [name for name in lacking if name != "date"]
+    if file.table in ("outcomes", "survival", "meta_estimates") and not has_fates:
+        lacking.append(" or ".join(table.one_of[:2] if file.table == "meta_estimates" else [FATE]))
+    are_returned = any(f.table in ("", "tag_recaptures") or f.layout.rows for f in files)
+    if file.table == "tag_releases" and not (are_returned or file.has("recapture_date")):
+        lacking.append("recapture_date")
+    return lacking
+
+
+def _fate_columns(file: File) -> Iterator[tuple[str, str]]:
+    """Our name for each column that says which fish died, and its header."""
+    names = {
+        "outcomes": (FATE, *_FATES),
+        "survival": (FATE, *_FATES, "censoring"),
+        "observer": (FATE, DEAD_AT_VESSEL[0]),
+    }
+    for name in names.get(file.table, ()):
+        if header := file.header_of(name):
+            yield name, header
+    for header in file.cells if file.table == "observer" else ():
+        if is_an_observed_fate(header) and not file.is_stated(header):
+            yield "alive" if squash(header) == "alive" else "dead", header
+
+
+def _unread_fates(file: File, name: str, header: str) -> list[str]:
+    """The codes whose meaning nobody has given. Our own names settle 0, 1, yes and no."""
+    codes, given = tally(file, header), file.given_codes(header, name)
+    words = table_schema("outcomes").columns["dead"].words
+    unread = [code for code in codes if code not in given and code not in words]
+    if name == "censoring":
+        kinds = table_schema("survival").columns[name].choices
+        known = {word for kind, others in kinds.items() for word in (kind, *others)}
+        return [code for code in codes if code not in given and snake(code) not in known]
+    counted_in = ("n", "alive", "dead", "deaths") if file.table == "outcomes" else ("count",)
+    is_a_count = name != FATE and any(file.has(own) for own in counted_in if own != name)
+    if is_a_count or len(codes) > _MOST_CODES:
+        return []
+    # To name a column `dead` may be only to point at the fates. Nobody says `alive` so.
+    is_ours = (
+        name == "alive" or is_an_observed_fate(header) or matcher("outcomes").recognises(header)
+    )
+    is_settled = name != FATE and is_ours and not set(unread) - YES_NO.keys()
+    return [] if is_settled else unread
+
+
+def _fates(file: File) -> Iterator[Open]:
+    for name, header in _fate_columns(file):
+        if unread := _unread_fates(file, name, header):
+            text = (
+                f'Which code is "dead", and which is "alive", for the survivors? Any that is '
+                f'neither is "{LEFT_OUT}". {_what_hangs_on(tally(file, header))}'
+            )
+            yield Open(text, file.name, header, {"codes": dict.fromkeys(sorted(unread), OPEN)})
+
+
+def _codes(file: File) -> Iterator[Open]:
+    """Of the stages and the controls, which take only our own."""
+    for name in ("stage", "control") if file.table in STUDY_TABLES[:3] else ():
+        column = table_schema("outcomes").columns[name]
+        if not (header := file.header_of(name, "outcomes")):
+            continue
+        ours = [*column.choices, *["total"] * (file.table == "meta_estimates")] or ["yes", "no"]
+        if name == "control":
+            ours, known = ["yes", "no"], {*YES_NO}
+        else:
+            known = {*ours, *(word for others in column.choices.values() for word in others)}
+        codes, given = tally(file, header), file.given_codes(header, name)
+        if unread := [code for code in codes if code not in given and snake(code) not in known]:
+            text = (
+                f'As {name}, each code must be {" or ".join(ours)}, or "{LEFT_OUT}". It is '
+                f"{listed(f'{code} in {n:,} rows' for code, n in codes.items())}."
+            )
+            blank = dict.fromkeys(sorted(unread)[: 3 * _MOST_CODES], OPEN)
+            yield Open(text, file.name, header, {"codes": blank})
+
+
+def _bare(file: File, column: Column, table: str) -> str | None:
+    """Its header, if neither that nor the user gives its unit."""
+    header = file.header_of(column.name, table)
+    if header is None or column.name in (*file.layout.units, *file.layout.derive):
+        return None
+    is_a_duration = file.cells[header].str.contains(":").any()
+    if is_a_duration or header in file.units or matcher(table).unit_for(column, header, file.name):
+        return None
+    return header
+
+
+def _unit(file: File, column: Column, header: str, why: str) -> Open:
+    assert column.unit is not None
+    numbers = file.cells[header].str.replace(",", ".").cast(pl.Float64, strict=False)
+    known = [unit for unit in units.units_for(column.unit) if unit != "hhmm"]
+    text = f"In which unit is it: {listed(known)}? Its median is {numbers.median() or 0:.4g}. {why}"
+    return Open(text, file.name, header, {"unit": OPEN})
+
+
+def _units(file: File, files: Sequence[File]) -> Iterator[Open]:
+    """Those that the answer depends on. Under one header, two files are taken to share one."""
+    for name in ("time_h", "held_h"):
+        column = table_schema(file.table).columns.get(name)
+        if column and (header := _bare(file, column, file.table)):
+            yield _unit(file, column, header, "The answer is for a length of time.")
+    sides = {"observer": STUDY_TABLES, **dict.fromkeys(STUDY_TABLES, ("observer",))}
+    for name in ("depth_m", "length_mm"):
+        column = table_schema("observer").columns[name]
+        if file.table not in sides or not (header := _bare(file, column, "observer")):
+            continue
+        for other in (other for other in files if other.table in sides[file.table]):
+            theirs = other.header_of(name, "observer")
+            is_alike = (
+                theirs and squash(theirs) == squash(header) and _bare(other, column, "observer")
+            )
+            if theirs and not is_alike:
+                yield _unit(file, column, header, f'It is matched to "{theirs}" of {other.name}.')
+                break
+
+
+def _shares(file: File) -> Iterator[Open]:
+    header = file.header_of("deaths") if file.table == "meta_estimates" else None
+    if not header or matcher(file.table).recognises(header):
+        return
+    if 2 * file.cells[header].str.contains(r"[.,]\d*[1-9]").sum() > file.height:
+        text = (
+            "It is named as deaths, and most of it is not whole numbers. If it is shares, its role "
+            f"is mortality, as with {Option('column', 'mortality', header)}. If it is numbers of "
+            "fish, round them."
+        )
+        yield Open(text, file.name, header, {"role": OPEN, "unit": OPEN})
+
+
+def _stages(files: Sequence[File]) -> Iterator[Open]:
+    counted = [file for file in files if file.table == "outcomes"]
+    for file in counted if len(set(map(is_held, counted))) > 1 else ():
+        if not file.has("stage"):
+            text = (
+                f"Only some of {listed(own.name for own in counted)} are of held fish, so they may "
+                "be of different stages. Is this one at_vessel or post_release?"
+            )
+            yield Open(text, file.name, blank={"values": file.layout.values | {"stage": OPEN}})
+
+
+def questions_of(files: Sequence[File]) -> list[Open]:
+    found = list(_stages(files))
+    for file in files:
+        if file.doubt:
+            found += [_table(file), *_every_column(file, True)]
+        if not file.is_used:
+            continue
+        if lacking := _lacking(file, files):
+            text = f"As {file.table} it needs {' and '.join(lacking)}. Give a column that role."
+            found += [Open(text, file.name), *_every_column(file, False)]
+        found += [*_fates(file), *_codes(file), *_units(file, files), *_shares(file)]
+    return found
+
+
+def with_stand_ins(file: File, questions: Sequence[Open]) -> File:
+    """Read so that its other columns can be judged, which is the same whichever way fates run."""
+    for name, header in _fate_columns(file):
+        if any((one.file, one.header) == (file.name, header) for one in questions):
+            kinds = ("right", "none") if name == "censoring" else ("alive", "dead")
+            codes = list(tally(file, header))
+            pairs = dict.fromkeys(codes, LEFT_OUT) | dict(zip(codes, kinds))
+            file = file.read_with(recode={header: pairs})
+        elif name == FATE and not file.given_codes(header, name):
+            file = file.read_with(recode={header: {fate: fate for fate in _FATES}})
+    return file
