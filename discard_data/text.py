@@ -45,3 +45,7 @@ def choose_from(name: str, known: Iterable[str]) -> str:
 def printable(text: str) -> str:
     """Text with control characters spelled out, so that it cannot drive a terminal."""
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda m: f"\\x{ord(m[0]):02x}", text)
+
+
+def shortened(text: str, most: int = 40) -> str:
+    return text if len(text) <= most else f"{text[: most - 1]}…"

@@ -1,6 +1,7 @@
 """The stop that an analysis comes to when entries of its description are open."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from discard_data.errors import InputError
@@ -33,7 +34,10 @@ class OpenEntriesError(InputError):
         self.questions, self.document, self.path = list(questions), document or {}, path
         is_long = len({one.file for one in questions if one.is_conditional}) > _MOST_FILES_SHOWN
         shown = [one for one in questions if not (is_long and one.is_conditional)]
-        lines = [f"{at}. {one}" for at, one in enumerate(shown, start=1)]
+        lines = []
+        for at, one in enumerate(shown):
+            is_new = not at or one.choices != shown[at - 1].choices
+            lines.append(f"{at + 1}. {one} {one.choices * is_new}".strip())
         if is_long:
             lines.append("The columns of those files are asked about in the description.")
         if path:
@@ -48,5 +52,7 @@ class OpenEntriesError(InputError):
 
 
 def description_text(document: Section, questions: Sequence[Open] = ()) -> str:
-    in_words = [Open(worded(one.text), one.file, one.header, one.blank) for one in questions]
+    in_words = [
+        replace(one, text=worded(one.text), choices=worded(one.choices)) for one in questions
+    ]
     return text_of(document, in_words, _UNSET)

@@ -15,9 +15,10 @@ from scipy.special import expit
 from discard_data.fitting.checks.bends import spline_of
 from discard_data.fitting.checks.scores import Scores, score_test, variance_of
 from discard_data.formulas.design import Design
-from discard_data.ingest.roles import Roles
+from discard_data.ingest.roles import Roles, level_of
 from discard_data.prediction.trips import trip_numbers
 from discard_data.store.columns import labels_of, levels_of
+from discard_data.text import shortened
 
 FEW_CLASSES = 12
 _MOST_CLASSES, _LEAST_LABELS, _LEAST_ROWS_TO_SPREAD = 60, 3, 12
@@ -97,6 +98,17 @@ class Fates:
     roles: Roles
     by_recapture: bool = False
 
+    @cached_property
+    def _further_groups(self) -> dict[str, pl.Series]:
+        """Rows that are tallies differ beyond chance, and a haul can act on each stage apart."""
+        rows, found = self.rows, {}
+        if ((self.died % 1) > 0).sum() >= _LEAST_ROWS_TO_SPREAD:
+            found["_row"] = pl.Series(range(rows.height))
+        if "stage" in rows.columns and rows["stage"].n_unique() > 1:
+            for name in (name for name in rows.columns if level_of(name, self.roles)):
+                found[f"_{name}"] = rows.select("stage", name).hash_rows()
+        return found
+
     def scores(self, allowing_for: Sequence[str]) -> Scores:
         """With a row for the dead and one for the living of each of its own."""
         counts = np.concatenate([self.died * self.fish, (1 - self.died) * self.fish])
@@ -104,14 +116,13 @@ class Fates:
         fates = np.repeat([1.0, 0.0], self.rows.height)[counts > 0]
         matrix, counts = _matrix(self.rows, allowing_for), counts[counts > 0]
         chance = expit(matrix @ _ridge_logistic(matrix, self.died, self.fish))[row]
-        are_groups = ((self.died % 1) > 0).sum() >= _LEAST_ROWS_TO_SPREAD
         return Scores(
             self.rows[row],
             Design.build("~ 1", self.rows, {}),
             counts * (fates - chance),
             counts * chance * (1 - chance),
             fates,
-            {"_row": pl.Series(row)} if are_groups else {},
+            {name: labels[row] for name, labels in self._further_groups.items()},
             others=matrix[row],
             counts=counts,
             roles=self.roles,
@@ -160,7 +171,7 @@ class Fates:
             .sort((pl.col("dead") + 2) / (pl.col("fish") + 4), maintain_order=True)
         )
         low, high = (
-            f"{dead:,.0f} of {fish:,.0f} where it is {label}"
+            f"{dead:,.0f} of {fish:,.0f} where it is {shortened(label)}"
             for label, fish, dead in (table.row(0), table.row(-1))
         )
         return f"{'Tags came back from' if self.by_recapture else 'Deaths are'} {low}, and {high}."

@@ -17,7 +17,7 @@ from discard_data.analysis.judging import Judgement, Seen, judged
 from discard_data.analysis.options import naming
 from discard_data.analysis.question import Question
 from discard_data.analysis.terms import is_documented
-from discard_data.analysis.unsettled import any_role, questions_of, with_stand_ins
+from discard_data.analysis.unsettled import any_role, questions_of, species_among, with_stand_ins
 from discard_data.analysis.which_table import STUDY_TABLES
 from discard_data.errors import InputError, heard
 from discard_data.ingest.description import IDLE, OPEN, Open, Section, section_of
@@ -197,6 +197,8 @@ def of_files(files: Sequence[File], question: Question, is_judged: bool) -> Desc
             raise
         return found  # what is open may be its cause
     found.questions += asked
+    if not question.species and not any("species" in one.blank for one in asked):
+        found.questions += species_among([file for file in files if file.name in unread])
     if not is_judged:
         return found
     found.judgement = judgement
@@ -204,7 +206,9 @@ def of_files(files: Sequence[File], question: Question, is_judged: bool) -> Desc
         for file in (file for file in files if file.table == doubt.table):
             if header := headers.get(file.name, {}).get(doubt.name):
                 blank = any_role(file, header) if doubt.blank is None else doubt.blank
-                found.questions.append(Open(doubt.text, file.name, header, blank))
+                found.questions.append(
+                    Open(doubt.text, file.name, header, blank, choices=doubt.choices)
+                )
     return found
 
 
@@ -221,6 +225,8 @@ def of_a_store(question: Question) -> tuple[Judgement, list[Open]]:
         "import its file again."
     )
     return judgement, questions + [
-        Open(f"{doubt.text} {again}", doubt.table, doubt.name, {"role": OPEN})
+        Open(
+            doubt.text, doubt.table, doubt.name, {"role": OPEN}, choices=f"{doubt.choices} {again}"
+        )
         for doubt in judgement.doubts
     ]

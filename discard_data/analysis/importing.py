@@ -16,10 +16,12 @@ from discard_data.ingest.sources import Source
 from discard_data.store.store import Store
 from discard_data.text import counted, listed
 
+FATES = "fates"
+
 
 @dataclass(frozen=True)
 class Imported:
-    """One call of `Store.add`."""
+    """One call of `Store.add`; or, if its table is `FATES`, the saving of those."""
 
     table: str
     source: Source

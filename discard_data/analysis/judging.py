@@ -46,6 +46,7 @@ class Doubt:
     name: str
     text: str
     blank: Section | None = None
+    choices: str = ""
 
 
 @dataclass
@@ -191,7 +192,8 @@ class _Study:
         if not could_be_labels(rows[name]) or any(_determines(rows, g, name) for g in self.groups):
             return False
         together = (n for n in ("depth_m", "sst_c", "date", "held_h") if self.seen.has(n))
-        return any(rows[n].n_unique() > 1 and _determines(rows, name, n) for n in together)
+        varying = (n for n in together if rows[n].drop_nulls().n_unique() > 1)
+        return any(_determines(rows, name, n) for n in varying)
 
     @cached_property
     def groups(self) -> list[str]:
@@ -207,8 +209,14 @@ class _Study:
             or any(_determines(rows, g, name) and _determines(rows, name, g) for g in self.groups)
         )
 
+    @cached_property
+    def _theirs_alone(self) -> list[str]:
+        if self.fleet is None:
+            return []
+        return [self.fleet.headers[n] for n in self.fleet.unsettled if not self.seen.has(n)]
+
     def _choices(self, name: str) -> str:
-        theirs = [self.fleet.headers[n] for n in self.fleet.unsettled] if self.fleet else []
+        theirs = self._theirs_alone
         if self.fleet and self.fleet.has(name):
             return (
                 "The fleet has it too. Is it a covariate, a one-off group whose labels start "
@@ -240,11 +248,13 @@ class _Study:
                 reason = "Fish with the same value were caught or held together."
             else:
                 continue
-            yield Doubt(seen.table, name, f"{reason} {fates.by_class(name)} {self._choices(name)}")
+            yield Doubt(
+                seen.table, name, f"{reason} {fates.by_class(name)}", None, self._choices(name)
+            )
         for name, role in seen.roles.items():
             is_lacked = self.fleet is not None and not self.fleet.has(name)
             if role == COVARIATE and self.fleet and is_lacked and name not in self.held:
-                theirs = listed((self.fleet.headers[n] for n in self.fleet.unsettled), 20)
+                theirs = listed(self._theirs_alone, 20)
                 text = (
                     f"It is a covariate, and the fleet lacks it. Say which of the fleet's columns "
                     f"it is the same_as ({theirs or 'none is left'}), hold it at one value with "
@@ -254,12 +264,12 @@ class _Study:
 
     def new_classes(self, name: str) -> list[str]:
         """The fleet's, if the study lacks too many of them."""
+        if self.fleet is None:
+            return []
         values = self.seen.rows[name]
-        if self.fleet is None or (values.dtype.is_numeric() and name != "vitality"):
-            is_alike = self.fleet is None or self.fleet.rows[name].dtype.is_numeric()
-            if is_alike or is_measured(values):
-                return []
-        assert self.fleet is not None
+        are_numbers = values.dtype.is_numeric() and self.fleet.rows[name].dtype.is_numeric()
+        if name != "vitality" and (are_numbers or is_measured(values)):
+            return []
         classes, share = unstudied(levels_of(values), self.fleet.rows, name)
         return classes if share > MOST_UNSTUDIED else []
 
@@ -319,7 +329,7 @@ def _of_the_fleet(study: _Study, seen: Seen) -> Iterator[Doubt]:
             elif not has_deaths and fleet.marks_the_unscored(name):
                 reasons.append("The fish of one of its codes have no vitality.")
         if reasons:
-            yield Doubt(seen.table, name, " ".join([*reasons, _tally(rows[name]), choices]))
+            yield Doubt(seen.table, name, " ".join([*reasons, _tally(rows[name])]), None, choices)
     if has_deaths or not seen.has("vitality") or "vitality" in (*seen.coded, *seen.roles):
         return
     unrated = (

@@ -32,6 +32,13 @@ def all_of(*conditions: str | None) -> str | None:
     return given[0] if len(given) == 1 else " AND ".join(f"({c})" for c in given) or None
 
 
+def species_question(known: list[str]) -> Open:
+    text = (
+        f"The fish are of several species ({listed(known)}). Choose one with {Option('species')}."
+    )
+    return Open(text, blank={"species": OPEN})
+
+
 def baseline_question(conditions: str = "") -> Open:
     return Open(
         "Tag returns only compare fish, so they need the survival of the best-placed ones"
@@ -81,7 +88,7 @@ class Question:
         if self.species and known and fold(self.species) not in map(fold, known):
             raise InputError(f'No fish is "{self.species}". {choose_from(self.species, known)}')
         if not self.species and len(known) > 1:
-            raise OpenEntriesError([self._which_species(known)])
+            raise OpenEntriesError([species_question(known)])
         species, observed = self.species or next(iter(known), None), self.species_in("observer")
         if species and observed and fold(species) not in map(fold, observed):
             raise InputError(
@@ -91,18 +98,12 @@ class Question:
             )
         return replace(self, species=species)
 
-    def _which_species(self, known: list[str]) -> Open:
-        text = (
-            f"The fish are of several species ({listed(known)}). Choose one: {Option('species')}."
-        )
-        return Open(text, blank={"species": OPEN})
-
     def open_entries(self) -> list[Open]:
         """Those that show before any fit. The fit's own stage and baseline may raise them too."""
         found, tables = [], [t for t in STUDY_TABLES if self.tables.get(t) is not None]
         known = self.species_in(*STUDY_TABLES) or self.species_in("observer")
         if not self.species and len(known) > 1:
-            found.append(self._which_species(known))
+            found.append(species_question(known))
         stages = {stage_of(self.tables.require(table)) for table in tables}
         has_fleet = self.tables.get("observer") is not None
         if self.other_stage is None and stages == {"post_release"} and has_fleet:

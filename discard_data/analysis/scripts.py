@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from discard_data.analysis.calls import Code, arguments, call, fit_call, literal
-from discard_data.analysis.importing import Imported
+from discard_data.analysis.importing import FATES, Imported
 from discard_data.analysis.plan import Plan
 from discard_data.remedies import Language
 
@@ -44,6 +44,11 @@ out <- file.path(here, "rerun")
 store <- dd_store({store})""",
 }
 _ABOUT = "The analysis in report.html. Edit it and run it: the results go to rerun, beside it."
+_SAVE_FATES = Code(
+    'discard-data fates --store "$store" --save',
+    "dd.fates(store, save=True)",
+    "dd_fates(store, save = TRUE)",
+)
 _STORE = Code('"$store"', "store", "store")
 
 
@@ -85,6 +90,8 @@ class Script:
     question: Mapping[str, object]
 
     def _import(self, one: Imported, language: Language) -> str:
+        if one.table == FATES:
+            return str(getattr(_SAVE_FATES, language))
         path = located(one.source, self.home) if isinstance(one.source, Path) else one.source
         source, options = literal(path, language), arguments(one.options, language)
         if language == "shell":

@@ -9,7 +9,7 @@ from discard_data.analysis import describing
 from discard_data.analysis.asking import OpenEntriesError, description_text
 from discard_data.analysis.describing import Described
 from discard_data.analysis.files import Sources
-from discard_data.analysis.importing import Imported, import_files, settled_files
+from discard_data.analysis.importing import FATES, Imported, import_files, settled_files
 from discard_data.analysis.question import Question, baseline_question
 from discard_data.analysis.steps import Steps
 from discard_data.analysis.which_table import STUDY_TABLES
@@ -25,6 +25,7 @@ from discard_data.prediction.stages import OtherStage
 from discard_data.remedies import Option
 from discard_data.store import manifest
 from discard_data.store.store import Store, StoreWithRoles
+from discard_data.telemetry.fates import fates
 from discard_data.text import choose_from, listed
 
 _KINDS = {
@@ -198,6 +199,10 @@ class Study:
         if not tables & {*STUDY_TABLES, "detections"}:
             taken = listed(f"{file.name} as {file.table}" for file in files)
             raise InputError(f"No file says which fish died: {taken}. Add the study's file.")
+        if "detections" in tables:
+            found = fates(question.store, save=True)
+            steps.add("Called each fish's fate from its detections.", private=[str(found)])
+            imports.append(Imported(FATES, question.store.path, {}))
         return question.of_one_species(), imports
 
     def document(self, folder: Path) -> Section:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from discard_data.analysis.files import File, matcher
+from discard_data.analysis.question import species_question
 from discard_data.analysis.which_table import STUDY_TABLES, is_held
 from discard_data.ingest.cells import YES_NO
 from discard_data.ingest.columns import units
@@ -21,7 +22,7 @@ from discard_data.ingest.roles import (
 from discard_data.ingest.rows.tidying import keys_of
 from discard_data.remedies import Option
 from discard_data.schema import TABLES, Column, table_schema
-from discard_data.text import listed, snake, squash
+from discard_data.text import listed, shortened, snake, squash
 
 _MOST_CODES = 8
 _FATES = ("dead", "alive")
@@ -51,7 +52,7 @@ def _what_hangs_on(codes: dict[str, int]) -> str:
             f"If {code} means dead, {codes[code]:,} of {rows:,} died; if alive, "
             f"{rows - codes[code]:,}."
         )
-    return f"It is {listed(f'{code} in {n:,} rows' for code, n in codes.items())}."
+    return f"It is {listed(f'{shortened(code)} in {n:,} rows' for code, n in codes.items())}."
 
 
 def _every_column(file: File, is_conditional: bool) -> Iterator[Open]:
@@ -64,18 +65,28 @@ def _every_column(file: File, is_conditional: bool) -> Iterator[Open]:
         if len(codes) <= _MOST_CODES:
             shown = _what_hangs_on(codes).replace("If ", "If it is the fate and ", 1)
         else:
-            shown = f"It has {len(codes):,} values, such as {listed(list(codes)[:3])}."
+            commonest = listed(map(shortened, list(codes)[:3]))
+            shown = f"It has {len(codes):,} values, such as {commonest}."
         text = f"What is it? {shown}"
         yield Open(text, file.name, header, any_role(file, header), is_conditional)
 
 
-def _table(file: File) -> Open:
+def _table(file: File, files: Sequence[File]) -> Open:
     twice = " Ignore a sheet that counts the same fish as another." * bool(file.layout.sheet)
-    text = (
-        f"{file.doubt} Which table is it: {listed(TABLES, 20)}, or {IGNORED}?{twice} "
-        f"{Option('table', file.name, 'TABLE')} says so too."
+    choices = (
+        f"Which table is it: {listed(TABLES, 20)}, or {IGNORED}?{twice} As an option, that is "
+        f"{Option('table', file.name if len(files) < 3 else 'FILE', 'TABLE')}."
     )
-    return Open(text, file.name, blank={"table": OPEN})
+    return Open(file.doubt, file.name, blank={"table": OPEN}, choices=choices)
+
+
+def species_among(files: Sequence[File]) -> Iterator[Open]:
+    """Of the files that cannot be read yet. It comes now, with the other questions."""
+    for file in files:
+        header = file.header_of("species", "outcomes")
+        if header and len(known := tally(file, header)) > 1:
+            yield species_question(list(known))
+            return
 
 
 def _lacking(file: File, files: Sequence[File]) -> list[str]:
@@ -240,7 +251,7 @@ def questions_of(files: Sequence[File]) -> list[Open]:
     found = list(_stages(files))
     for file in files:
         if file.doubt:
-            found += [_table(file), *_every_column(file, True)]
+            found += [_table(file, files), *_every_column(file, True)]
         if not file.is_used:
             continue
         if lacking := _lacking(file, files):

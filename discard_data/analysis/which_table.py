@@ -28,7 +28,9 @@ def date_columns(file: File) -> list[str]:
     return [
         header
         for header, cells in file.cells.items()
-        if cells.str.contains(_DATE).fill_null(False).all() and file.roles.get(header) != IGNORED
+        if cells.len()
+        and cells.str.contains(_DATE).fill_null(False).all()
+        and file.roles.get(header) != IGNORED
     ]
 
 
@@ -190,15 +192,21 @@ def _in_doubt_beside(file: File, files: Sequence[File]) -> str:
     has_a_study = any(other.table in (*STUDY_TABLES, "detections") for other in files)
     if file.table in ("observer", "effort") and not (has_a_study or _by_name(file, [file.table])):
         return "No file is known to say which fish died, so this could be the study's."
-    sheets = [other for other in files if other.source is file.source and other is not file]
-    is_unlike = (
-        other.doubt or (other.table in STUDY_TABLES and list(other.cells) != list(file.cells))
-        for other in sheets
-    )
-    if file.table in (*STUDY_TABLES[:3], "observer") and any(o.doubt for o in sheets):
-        return f"It looks like {file.table}, but other sheets are open."
-    if file.table in STUDY_TABLES[:3] and any(is_unlike) and not _by_name(file, [file.table]):
-        return f"It looks like {file.table}, and so does another sheet."
+    if file.table not in (*STUDY_TABLES[:3], "observer") or _by_name(file, [file.table]):
+        return ""
+    sheets = [o for o in files if o.source is file.source and o is not file and file.layout.sheet]
+    unlike = [other.table for other in sheets if list(other.cells) != list(file.cells)]
+    studied = [table for table in (file.table, *unlike) if table in STUDY_TABLES[:3]]
+    if any(other.doubt for other in sheets) or len(studied) > 1:
+        return f"It looks like {file.table}, but any sheet could be the study, or a summary of it."
+    fleets = [other for other in files if other.table == "observer"]
+    is_of_trips = file.has("trip_id", "observer") or file.has("fleet", "observer")
+    if (
+        file in fleets
+        and not is_of_trips
+        and any(list(o.cells) != list(file.cells) for o in fleets)
+    ):
+        return "It has dates, as observer records do, but so has a file with other columns."
     return ""
 
 

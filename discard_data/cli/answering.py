@@ -66,7 +66,7 @@ def answer(error: "OpenEntriesError") -> list[str] | None:
         if not question.blank:
             options += options_to_add(str(question))
             continue
-        print(printable(worded(str(question))), file=sys.stderr)
+        print(printable(worded(f"{question} {question.choices}")), file=sys.stderr)
         place = _place_of(question, error.document)
         for key, value in _filled(question.blank).items():
             earlier = place.get(key)

@@ -51,6 +51,7 @@ class Open:
 
     Attributes:
         blank: the keys to fill in there.
+        choices: what the answer may be, where that is the same for many questions.
         is_conditional: whether it matters only if its file is used at all.
     """
 
@@ -59,6 +60,7 @@ class Open:
     header: str | None = None
     blank: Section = field(default_factory=dict)
     is_conditional: bool = False
+    choices: str = ""
 
     def __str__(self) -> str:
         column = f', column "{self.header}"' if self.header else ""
@@ -207,7 +209,7 @@ def _lines(section: Mapping[str, object]) -> list[str]:
 
 
 def _comments(questions: Sequence[Open]) -> list[str]:
-    texts = (printable(" ".join(one.text.split())) for one in questions)
+    texts = (printable(" ".join(f"{one.text} {one.choices}".split())) for one in questions)
     return [f"# {line}" for text in texts for line in textwrap.wrap(text, 96)]
 
 
