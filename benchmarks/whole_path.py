@@ -10,6 +10,7 @@ import polars as pl
 
 import discard_data as dd
 from benchmarks.plain.random_study import RandomStudy, random_study
+from benchmarks.questions import written
 from benchmarks.resumable import Row, results, seeds_of, with_error
 from discard_data.cli.options import Format
 from discard_data.cli.printing import show
@@ -20,14 +21,6 @@ from discard_data.progress import quiet
 _LEAST_COVERED, _LEAST_ANSWERED, _WIDEST = 0.9, 0.8, 1.5
 _REPORT_EVERY = 5  # drawing one takes as long as the analysis, and moves no number
 _ENDS = ("estimate", "lower", "upper")
-
-
-def as_files(study: RandomStudy, folder: Path) -> list[Path]:
-    """Their names say nothing of what they hold."""
-    paths = [folder / f"file_{at}.csv" for at in range(len(study.tables))]
-    for path, rows in zip(paths, study.tables.values()):
-        rows.write_csv(path)
-    return paths
 
 
 def _true_models_width(study: RandomStudy, store: Path, seed: int) -> float | None:
@@ -53,7 +46,7 @@ def analysed(seed: int) -> Row:
     with TemporaryDirectory() as folder, heard(), quiet():
         out = Path(folder, "answer")
         try:
-            files, report = as_files(study, Path(folder)), seed % _REPORT_EVERY == 0
+            files, report = written(study.tables, Path(folder)), seed % _REPORT_EVERY == 0
             found = dd.analyse(files, out=out, seed=seed, report=report, **study.flags)
         except dd.DiscardDataError as error:
             return row | {"exit": 2, "cause": str(error)}

@@ -92,7 +92,7 @@ def test_a_script_is_told_the_flag_and_a_terminal_is_asked(tmp_path):
     words = ["analyse", *map(str, files), "--no-report", "--out", str(tmp_path / "answer")]
     done = cli(*words, check=False)
     assert (done.returncode, "--other-stage" in done.stderr) == (2, True)
-    assert not (tmp_path / "answer").exists()
+    assert 'other_stage = "?"' in (tmp_path / "answer/study.toml").read_text()
 
     keyboard, terminal = pty.openpty()
     os.write(keyboard, b"0.5\n")
@@ -102,7 +102,7 @@ def test_a_script_is_told_the_flag_and_a_terminal_is_asked(tmp_path):
     ) as child:
         os.close(terminal)
         shown = read_to_the_end(keyboard)
-    assert (child.returncode, b"--other-stage (or Enter to stop)" in shown) == (0, True)
+    assert (child.returncode, b"other_stage (or Enter to pass)" in shown) == (0, True)
     assert answer_in(tmp_path / "answer")[0] == pytest.approx(1 - 0.5 * 0.83, abs=0.03)
 
 

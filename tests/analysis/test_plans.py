@@ -33,15 +33,15 @@ def first_plan(store, **tables):
 
 
 def test_a_label_that_recurs_is_read_within_the_wider_group():
-    assert levels_in(FISH, 240) == {("trip_id",): 6, ("trip_id", "haul"): 12, ("cage",): 24}
+    assert levels_in(FISH, 240, {}) == {("trip_id",): 6, ("trip_id", "haul"): 12, ("cage",): 24}
     one_cage_a_haul = FISH.with_columns(cage=pl.col("cage") // 2)
-    assert list(levels_in(one_cage_a_haul, 240)) == [("trip_id",), ("trip_id", "haul")]
+    assert list(levels_in(one_cage_a_haul, 240, {})) == [("trip_id",), ("trip_id", "haul")]
 
 
 def test_the_terms_are_those_that_the_fleet_shares():
-    assert list(covariates(FISH, None, 100).terms) == ["vitality", "depth_m"]
-    assert list(covariates(FISH, FISH["hook", "depth_m"], 100).terms) == ["depth_m", "hook"]
-    found = covariates(FISH, FISH.select("depth_m", hook=pl.lit("treble")), 100)
+    assert list(covariates(FISH, None, 100, {}).terms) == ["vitality", "depth_m"]
+    assert list(covariates(FISH, FISH["hook", "depth_m"], 100, {}).terms) == ["depth_m", "hook"]
+    found = covariates(FISH, FISH.select("depth_m", hook=pl.lit("treble")), 100, {})
     assert list(found.terms) == ["depth_m"]
     assert "hook is left out: it has classes in the fleet that the study lacks." in found.reasons
 
@@ -89,4 +89,4 @@ def test_a_remedy_takes_the_place_of_the_term_that_it_mends():
 def test_a_stray_word_does_not_drop_a_measurement(cell):
     depths = FISH["depth_m"].cast(pl.String).scatter(5, cell)
     with pytest.raises(dd.InputError, match=f'depth_m is a measurement, but "{cell}"'):
-        covariates(FISH.with_columns(depths), FISH, 100)
+        covariates(FISH.with_columns(depths), FISH, 100, {})
