@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Unpack
 
+from discard_data.analysis.advice import for_analyse
 from discard_data.analysis.answer import Answer, answer_of
 from discard_data.analysis.asking import OpenEntriesError, description_text
 from discard_data.analysis.choosing import model_for, plan_for
@@ -15,6 +16,7 @@ from discard_data.analysis.steps import Steps
 from discard_data.analysis.study import Study
 from discard_data.analysis.writing import MARKER, Folder, write
 from discard_data.arguments import explained
+from discard_data.errors import InputError
 from discard_data.files import PathLike
 from discard_data.fitting.fit import Fit
 from discard_data.ingest.description import NAME
@@ -37,7 +39,13 @@ def _searched(question: Question, model: str | None, search: Search) -> list[Ans
         listed(f"{k} = {v}" for k, v in reference.items()) if isinstance(reference, dict) else ""
     )
     question.require_a_baseline(plan.build().definition.is_relative, conditions)
-    return [attempt.answer for attempt in search.run(plan)]
+    try:
+        return [attempt.answer for attempt in search.run(plan)]
+    except OpenEntriesError:
+        raise
+    except InputError as error:
+        is_of_a_fit = not search.has_fitted
+        raise InputError(for_analyse(error.unworded, question, is_of_a_fit=is_of_a_fit)) from error
 
 
 @explained
@@ -59,6 +67,7 @@ def analyse(
     set_aside: bool = False,
     mapping: PathLike | None = None,
     report: bool = True,
+    vessels: bool = True,
     engine: str = "auto",
     seed: int | None = None,
     **reading: Unpack[ReadingOptions],
@@ -84,6 +93,7 @@ def analyse(
         mapping: a study.toml that describes these `files`, by their names.
         seed: 1, unless the description has another.
         report: whether to write report.html.
+        vessels: False if no column names a vessel, so that the report can show maps and classes.
         allow, set_aside, reading: as for `Store.add`. A column's name may begin with a file's or a
             table's and a colon, as in ``units={"trips.csv:depth_m": "ft"}``.
 
@@ -95,12 +105,13 @@ def analyse(
     stated = {
         "species": species,
         "where": where,
-        "at": at,
-        "reference": reference,
+        "at": at or None,
+        "reference": reference or None,
         "baseline_survival": baseline_survival,
         "other_stage": other_stage,
         "model": model,
         "seed": seed,
+        "vessels": None if vessels else False,
     }
     study = Study.of(files, store, mapping, stated, Layout.of(None, **reading), tables or {})
     study = study.allowing([allow] if isinstance(allow, str) else allow, set_aside)

@@ -16,6 +16,7 @@ _UNSET = (
     "baseline_survival = 0.925  # for tags: the survival of the best-placed fish",
     "other_stage = 0            # the mortality of the stage that the study lacks",
     'at = { COVARIATE = "VALUE" }',
+    "vessels = false            # if no column names a vessel",
     'where = "SQL"              # which observer records',
 )
 

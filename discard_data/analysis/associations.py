@@ -190,10 +190,15 @@ class Fleet:
     def mortality(self) -> np.ndarray:
         size = self.study.rows.height
         frames = [
-            rows.select(
-                rows[name] if is_measured(self.study.rows[name]) else labels_of(rows[name])
-                for name in self.covariates
-            ).with_columns(_row=pl.lit(pl.Series(range(rows.height))))
+            pl.DataFrame(
+                [
+                    pl.Series("_row", range(rows.height)),
+                    *(
+                        rows[n] if is_measured(self.study.rows[n]) else labels_of(rows[n])
+                        for n in self.covariates
+                    ),
+                ]
+            )
             for rows in (self.study.rows, self.rows)
         ]
         matrix = _matrix(pl.concat(frames, how="vertical_relaxed"), self.covariates)
@@ -245,7 +250,7 @@ class Fleet:
         values = self.rows[name]
         if not 1 < values.n_unique() <= FEW_CLASSES:
             return None
-        labels, parts = labels_of(values).fill_null("blank").to_numpy(), {}
+        labels, parts = labels_of(values).fill_null("blank").to_numpy(), dict[str, np.ndarray]()
         for label in dict.fromkeys(labels):
             parts |= {f"without {label}": labels != label, f"for {label} alone": labels == label}
         means = {

@@ -20,6 +20,7 @@ from discard_data.analysis.terms import is_documented
 from discard_data.analysis.unsettled import any_role, questions_of, species_among, with_stand_ins
 from discard_data.analysis.which_table import STUDY_TABLES
 from discard_data.errors import InputError, heard
+from discard_data.ingest.as_read import AsRead
 from discard_data.ingest.description import IDLE, OPEN, Open, Section, section_of
 from discard_data.ingest.reader import Reader
 from discard_data.ingest.roles import COVARIATE, IGNORED, LASTING, ONE_OFF, by_stored_name, level_of
@@ -140,7 +141,9 @@ def _same_fish(
 
 def _judged(tables: Mapping[str, Seen], question: Question) -> tuple[Judgement, list[Open]]:
     """Of the species and the observer records that are asked about."""
-    asked = replace(question, given=Tables({name: seen.rows for name, seen in tables.items()}))
+    as_read = {name: AsRead(name, dict(seen.headers)) for name, seen in tables.items()}
+    given = Tables({name: seen.rows for name, seen in tables.items()}, as_read=as_read)
+    asked = replace(question, given=given)
     questions = asked.open_entries()
     if not any("species" in one.blank for one in questions):
         asked = asked.of_one_species()

@@ -19,7 +19,7 @@ from discard_data.prediction.stages import OtherStage
 from discard_data.remedies import Option
 from discard_data.schema import RECORD_TABLES
 from discard_data.store.columns import levels_of
-from discard_data.store.store import Store, read_tables
+from discard_data.store.store import Store, StoreWithRoles, read_tables
 from discard_data.store.tables import Tables, filter_rows
 from discard_data.store.views import literal
 from discard_data.text import choose_from, fold, listed
@@ -61,11 +61,21 @@ class Question:
     other_stage: OtherStage = None
     engine: str = "auto"
     seed: int = 1
+    vessels: bool = True
     given: Tables | None = None
 
     @cached_property
     def tables(self) -> Tables:
         return self.given or read_tables(self.store, RECORD_TABLES)
+
+    @property
+    def is_from_files(self) -> bool:
+        return not isinstance(self.store, StoreWithRoles)
+
+    @property
+    def stated_roles(self) -> Mapping[str, str]:
+        """Those that the store itself does not keep."""
+        return self.store.roles if isinstance(self.store, StoreWithRoles) else {}
 
     @cached_property
     def roles(self) -> dict[str, str]:

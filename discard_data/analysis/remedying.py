@@ -71,6 +71,7 @@ class Search:
     question: Question
     steps: Steps
     attempts: list[Attempt] = field(default_factory=list)
+    has_fitted: bool = False
     _tried: list[Plan] = field(default_factory=list)
 
     def _attempt(self, plan: Plan, *reasons: str) -> Attempt:
@@ -83,6 +84,7 @@ class Search:
         with heard() as said:
             options = options | FitOptions(engine=question.engine)
             fit = plan.build().fit(question.store, seed=question.seed, **options)
+        self.has_fitted = True
         answer = answer_of(fit, question, {**plan.at, **question.at})
         self.attempts.append(Attempt(plan, replace(answer, said=said + answer.said)))
         return self.attempts[-1]

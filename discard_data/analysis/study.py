@@ -35,6 +35,7 @@ _KINDS = {
     "at": dict,
     "reference": dict,
     "seed": int,
+    "vessels": bool,
     "baseline_survival": object,
     "other_stage": object,
 }
@@ -86,12 +87,12 @@ class Study:
         files: Sources | Store | None,
         store: Store | PathLike | None,
         mapping: PathLike | None,
-        stated: Section,
+        stated: Mapping[str, object],
         layout: Layout,
         tables: Mapping[str, str],
     ) -> "Study":
         only = files[0] if isinstance(files, list | tuple) and len(files) == 1 else files
-        given = {key: value for key, value in stated.items() if value is not None and value != {}}
+        given = {key: value for key, value in stated.items() if value is not None}
         is_as_written = description.is_a_description(only) and not (
             given or layout.options or tables
         )
@@ -133,6 +134,7 @@ class Study:
             cast(OtherStage, stated.get("other_stage")),
             engine,
             cast(int, stated.get("seed", 1)),
+            cast(bool, stated.get("vessels", True)),
         )
 
     def _require_answers(self, questions: list[Open], tables: set[str]) -> None:

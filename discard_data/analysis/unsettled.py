@@ -1,6 +1,7 @@
 """What must be said of a file before it can be read: its table, its fates, codes and units."""
 
 from collections.abc import Iterator, Sequence
+from typing import cast
 
 import polars as pl
 
@@ -197,8 +198,9 @@ def _bare(file: File, column: Column, table: str) -> str | None:
 def _unit(file: File, column: Column, header: str, why: str) -> Open:
     assert column.unit is not None
     numbers = file.cells[header].str.replace(",", ".").cast(pl.Float64, strict=False)
+    middle = cast(float, numbers.median() or 0)
     known = [unit for unit in units.units_for(column.unit) if unit != "hhmm"]
-    text = f"In which unit is it: {listed(known)}? Its median is {numbers.median() or 0:.4g}. {why}"
+    text = f"In which unit is it: {listed(known)}? Its median is {middle:.4g}. {why}"
     return Open(text, file.name, header, {"unit": OPEN})
 
 

@@ -163,8 +163,8 @@ def _placed(file: File, could_be: Mapping[File, list[str]]) -> File:
         is_notes = file.height < _LEAST_ROWS or len(file.cells) < _LEAST_COLUMNS
         if is_notes and not file.is_asked_for:
             return replace(file, table=IGNORED, reasons=["It has the columns of no table."])
-        named = _by_name(file, TABLES) or ""
-        return replace(file, table=named, doubt="" if named else "It has the columns of no table.")
+        table = _by_name(file, TABLES) or ""
+        return replace(file, table=table, doubt="" if table else "It has the columns of no table.")
     if named := _by_name(file, own):
         return replace(file, table=named)
     if own == ["observer"] and _is_a_list_of_hauls(file):

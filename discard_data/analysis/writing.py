@@ -9,6 +9,7 @@ from typing import NamedTuple
 import polars as pl
 
 from discard_data.analysis import scripts, sharing
+from discard_data.analysis.advice import for_analyse
 from discard_data.analysis.answer import ENDS, Answer, dead_discards_of, holding_all
 from discard_data.analysis.calls import Code
 from discard_data.analysis.importing import Imported
@@ -66,6 +67,13 @@ def _mortality(question: Question, answers: Sequence[Answer], cautions: int) -> 
     )
 
 
+def _fitted_to(message: str, question: Question, answers: Sequence[Answer]) -> str:
+    fits = [answer.fit.internals for answer in answers]
+    own = [text for fit in fits for text in (*fit.estimate.cautions, *fit.data.notes)]
+    own += [check.fault() for fit in fits for check in fit.estimate.failures]
+    return for_analyse(message, question, is_of_a_fit=message in own)
+
+
 def _dead_discards(search: Search, answers: Sequence[Answer]) -> pl.DataFrame | None:
     try:
         tables = [dead_discards_of(answer, search.question) for answer in answers]
@@ -100,10 +108,11 @@ def _script(
         folder.moved(question.store.path),
         files if len(files) == len(imports) else [],
         [plans.get(one) or scripts.saved_fit(path) for one, path in zip(held, saved)],
-        {"engine": engine, "seed": question.seed},
+        {"engine": engine, "seed": question.seed, "roles": question.stated_roles},
         {
             "species": question.species if question.own_species("observer") else None,
             "where": question.where,
+            "roles": question.stated_roles,
             "at": held[0].at,
             "baseline_survival": _as_code(question.baseline_survival, "baseline_fit", folder),
             "other_stage": _as_code(question.other_stage, "other_stage_fit", folder),
@@ -145,7 +154,13 @@ def _write_report(
         where=answer.where, at=answer.at, baseline_survival=question.baseline_survival
     )
     fit_page(
-        answer.fit.internals, records, options, opening=opening, store=question.store, files=files
+        answer.fit.internals,
+        records,
+        options,
+        opening=opening,
+        store=question.store,
+        files=files,
+        vessels=question.vessels,
     ).write(path)
 
 
@@ -165,6 +180,8 @@ def write(
         for one in dict.fromkeys(answers[0].said + of_totals)
         if one.category is not FailedChecksWarning and not any(one.message in f for f in faults)
     ]
+    said = [Said(_fitted_to(one.message, question, answers), one.category) for one in said]
+    faults = [_fitted_to(fault, question, answers) for fault in faults]
     mortality = _mortality(question, answers, sum(one.category is FitWarning for one in said))
     weights = "each stratum by its total" if dead is not None else "every fish alike"
     reasons = [f"It weighs {weights}."]

@@ -76,6 +76,7 @@ def analyse(
     set_aside: r.SetAside = False,
     allow: r.Allow = None,
     report: Annotated[bool, typer.Option(help="Write report.html too.")] = True,
+    vessels: o.Vessels = True,
     engine: o.Engine = "auto",
     seed: Annotated[int | None, typer.Option(help="1, unless study.toml has another.")] = None,
 ) -> None:
@@ -104,6 +105,7 @@ def analyse(
             set_aside=set_aside,
             mapping=mapping,
             report=report,
+            vessels=vessels,
             engine=engine,
             seed=seed,
             **layout.options,  # type: ignore[arg-type]

@@ -246,9 +246,7 @@ def report(
     baseline_survival: o.Baselines = None,
     baseline_at: o.BaselineAt = None,
     confidential: o.Confidential = True,
-    vessels: Annotated[
-        bool, typer.Option(help="--no-vessels says that no column of the records names a vessel.")
-    ] = True,
+    vessels: o.Vessels = True,
 ) -> None:
     """Write a fit's report. With a store, it answers for its observer records and totals."""
     survival = o.baselines_from(baseline_survival, baseline_at)

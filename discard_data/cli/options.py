@@ -76,6 +76,9 @@ Workers = Annotated[
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")
 ]
+Vessels = Annotated[
+    bool, typer.Option(help="--no-vessels says that no column of the records names a vessel.")
+]
 Seed = Annotated[
     int, typer.Option(min=0, max=2**31 - 1, help="The same seed gives the same result.")
 ]

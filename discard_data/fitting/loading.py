@@ -1,6 +1,7 @@
 """Opening a fit's folder, of any format version."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast  # noqa: TID251  # a saved check is what json hands over
 
@@ -21,6 +22,7 @@ from discard_data.fitting.safeguards import safeguards
 from discard_data.fitting.saving import FORMAT_VERSION, MARKER
 from discard_data.formulas.design import Design
 from discard_data.ingest.as_read import AsRead
+from discard_data.ingest.roles import LASTING, ONE_OFF, is_lasting, is_one_off, level_of
 from discard_data.inputs import note_input
 from discard_data.marks import from_disk
 from discard_data.prediction.estimand import Omitted
@@ -93,10 +95,23 @@ def load(folder: PathLike, build_model: Callable[[str, Mapping[str, object]], Mo
         raise damaged(root, error) from error
     ours = in_our_terms(model, data.as_read, data.frame.columns)
     fit = Fitted(ours, model.definition, data, estimate, saved["method"], saved["seed"], model)
+    if saved["format_version"] < 4:
+        _give_groups_their_roles(fit)
     if saved["format_version"] == 1:
         _upgrade_from_version_1(fit)
         fit.as_given = fit.model
     return cast("Fit[Model]", model.fit_class(fit))
+
+
+def _give_groups_their_roles(fit: Fitted) -> None:
+    """Before version 4, a group lasted unless its name had a word for a trip, haul or cage."""
+    roles = {}
+    for term in fit.definition.random_terms(fit.data):
+        for name in term.columns:
+            levels = {level_of(word, {}) for word in name.split("_")}
+            if not (is_one_off(name, {}) or is_lasting(name, {})):
+                roles[name] = ONE_OFF if levels & {"trip", "haul", "cage"} else LASTING
+    fit.data.as_read = replace(fit.data.as_read, roles=roles)
 
 
 def _upgrade_from_version_1(fit: Fitted) -> None:

@@ -19,7 +19,7 @@ from discard_data.prediction.records import Records
 from discard_data.progress import say
 from discard_data.validation.findings import with_messages
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MARKER = "fit.json"
 
 

@@ -232,7 +232,9 @@ def _file_blocks(name: str, section: Section, asked: Sequence[Open]) -> tuple[li
         lines = [f"[{title}.columns.{_key(header)}]", *_comments(questions), *_lines(entry)]
         opened.append("\n".join(lines))
     if entries:
-        short = {h: entry["role"] if len(entry) == 1 else entry for h, entry in entries.items()}
+        short = {
+            h: entry["role"] if list(entry) == ["role"] else entry for h, entry in entries.items()
+        }
         settled.append("\n".join([f"[{title}.columns]", *_lines(short)]))
     return opened, settled
 

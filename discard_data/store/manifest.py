@@ -13,7 +13,7 @@ from discard_data.inputs import note_input
 from discard_data.marks import for_disk, from_disk
 from discard_data.text import counted, listed
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 NAME, HISTORY = "manifest.json", "history"
 # The name of every Parquet file of a store. No other file is ever deleted, or taken for rows.
 OWN_FILE = re.compile(

@@ -179,3 +179,14 @@ def test_the_published_holding_studies_need_no_flag(reference_data, tmp_path, na
     assert found.ok
     assert lower < died < upper
     assert estimate == pytest.approx(died, abs=0.03)  # some were let go before deaths ceased
+
+
+def test_advice_says_where_an_option_goes_if_not_on_this_command(tmp_path):
+    study, fleet = tanks_and_fleet()
+    held = study.with_columns(control=(pl.col("vitality") == "weak") * 1).select(
+        "control", dead=1 - pl.col("censored")
+    )
+    totals = pl.DataFrame({"year": [2021, 2022], "discards": [1000, 1000]})
+    with pytest.warns(dd.DataWarning, match="`uncovered` is for dead discards"):
+        found = dd.analyse([held, fleet, totals], out=tmp_path / "answer", report=False)
+    assert "`where` is for the study's rows" in found.causes[0]

@@ -91,7 +91,7 @@ def test_which_way_a_fate_runs_is_asked_and_no_answer_is_offered(tmp_path, codes
 
 
 def test_a_code_that_is_neither_fate_is_left_out_and_counted(tmp_path):
-    fish = CAGES.with_columns(pl.col("dead").cast(pl.String).scatter([0, 1], "lost"))
+    fish = CAGES.with_columns(CAGES["dead"].cast(pl.String).scatter([0, 1], "lost"))
     assert "lost in 2 rows" in asked(tmp_path, saved(tmp_path, a=fish))["dead"]
     codes = {"0": "alive", "1": "dead", "lost": "left out"}
     found = answered(tmp_path, {"a.csv": {"dead": {"role": "dead", "codes": codes}}})

@@ -85,3 +85,25 @@ def test_a_fit_of_format_3_still_reads_new_data_in_its_own_units():
     found = dd.load_fit(FORMATS / "3/dead-or-alive").predict({"depth": [60], "vented": ["yes"]})
     assert found["depth_m"].item() == 18.288
     assert found["estimate"].item() == pytest.approx(expected("3")["at_60_feet"], rel=1e-9)
+
+
+@pytest.mark.parametrize(("name", "role"), [("reef", "lasting"), ("net_haul", "one-off")])
+def test_the_groups_of_an_older_fit_get_the_roles_that_it_gave_them(tmp_path, name, role):
+    fish = {name: [*"abcdefgh"], "deaths": [45, *[8, 12] * 3, 10], "n": [50] * 8}
+    fit = dd.DeadOrAlive(formula=f"~ (1 | {name})").fit(fish, method="ml", roles={name: role})
+    saved = fit.save(tmp_path / "fit", report=False) / "fit.json"
+    content = json.loads(saved.read_text()) | {"format_version": 3}
+    del content["as_read"]["roles"]
+    saved.write_text(json.dumps(content))
+    records = {name: ["a"] * 5}
+    assert dd.load_fit(saved.parent).mortality(records).equals(fit.mortality(records))
+
+
+def test_a_store_and_a_fit_of_format_4_keep_their_roles():
+    store, fit = dd.Store(FORMATS / "4/store"), dd.load_fit(FORMATS / "4/dead-or-alive")
+    assert {name: store.table(name).height for name in expected("4")["rows"]} == expected("4")[
+        "rows"
+    ]
+    assert fit.internals.data.as_read.roles == {"drop": "one-off", "reef": "lasting"}
+    found = fit.mortality(store, observer_error=False)["estimate"].item()
+    assert found == pytest.approx(expected("4")["over_its_store"], rel=1e-9)

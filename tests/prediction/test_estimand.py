@@ -8,7 +8,6 @@ import pytest
 
 import discard_data as dd
 from benchmarks.plain import counts, mismatched
-from discard_data.errors import heard
 from discard_data.remedies import options_named
 from discard_data.store.tables import Tables
 from tests.helpers import cli, failed, interval
@@ -75,11 +74,6 @@ def test_the_shell_takes_a_saved_fit_as_the_other_stage(stages, tmp_path):
         {"dead": [3] * 10, "count": [10] * 10},
         {"Dead.At.Vessel": [1] * 3 + [0] * 7},
         {"ALIVE": ["N"] * 3 + ["Y"] * 7},
-        {"Status": ["Dead"] * 3 + ["Alive"] * 7},
-        {"Disposition": ["Released dead"] * 3 + ["Released alive"] * 7, "Bait": ["dead"] * 10},
-        {"status": ["Dead"] * 2 + ["Dead, bitten"] + ["nearly dead"] * 7},
-        {"vitality": ["DOA"] * 3 + ["poor"] * 3 + ["good"] * 4},
-        {"capture_cond": ["dead"] * 2 + ["live"] * 8, "rel_cond": ["dead"] * 3 + ["good"] * 7},
     ],
 )
 def test_observed_deaths_at_the_vessel_are_added_once(stages, fates):
@@ -97,21 +91,44 @@ def test_deaths_at_the_vessel_in_unknown_codes_are_not_passed_over(stages, codes
 
 @pytest.mark.parametrize(
     "fates",
-    [{"code": ["dead", "live"] * 5}, {"status": ["A", "D"] * 5}, {"released_dead": [3] * 10}],
+    [
+        {"code": ["dead", "live"] * 5},
+        {"status": ["A", "D"] * 5},
+        {"released_dead": [3, 0] * 5},
+        {"disposition": ["Released dead"] * 3 + ["Released alive"] * 7},
+        {"vitality": ["DOA"] * 3 + ["poor"] * 3 + ["good"] * 4},
+    ],
 )
-def test_a_column_that_may_tell_of_deaths_at_the_vessel_is_named(stages, fates):
-    with pytest.warns(dd.FitWarning, match=f"{next(iter(fates))} may say which fish"):
-        assert dead_of(stages[1], observed(**fates)) == pytest.approx(200, abs=1)
+def test_a_column_that_may_tell_of_deaths_at_the_vessel_is_asked_about(stages, fates):
+    with pytest.raises(dd.InputError, match=f"{next(iter(fates))} .* may say which fish"):
+        dead_of(stages[1], observed(**fates))
 
 
-@pytest.mark.parametrize(("poorest", "expected"), [("poor", 440), ("dead", 410)])
-def test_a_class_called_dead_is_dead_unless_the_study_gave_it_a_rate(poorest, expected):
-    held = {"vitality": ["good", poorest], "deaths": [20, 90], "n": [100, 100]}
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({"roles": {"Status": "ignored"}}, 200),
+        (
+            {
+                "columns": {"fate": "Status"},
+                "recode": {"Status": {"Not alive": "dead", "Alive": "alive"}},
+            },
+            440,
+        ),
+    ],
+)
+def test_and_is_then_read_as_the_user_says(stages, store, options, expected):
+    store.add("observer", observed(Status=["Not alive"] * 3 + ["Alive"] * 7), **options)
+    assert dead_of(stages[1], store) == pytest.approx(expected, abs=1)
+
+
+def test_a_class_called_dead_has_the_rate_that_the_study_gave_it():
+    held = {"vitality": ["good", "dead"], "deaths": [20, 90], "n": [100, 100]}
     fit = dd.DeadOrAlive(formula="~ vitality").fit(
         held | {"stage": ["post_release"] * 2}, method="ml"
     )
     records = observed(vitality=["dead"] * 3 + ["good"] * 7)
-    assert dead_of(fit, records) == pytest.approx(expected, abs=1)
+    assert dead_of(fit, records) == pytest.approx(410, abs=1)
 
 
 @pytest.mark.parametrize("word", ["Control", "handling control", "CTRL", "Control 2"])
@@ -163,12 +180,10 @@ def test_kept_fish_among_the_records_are_named_with_a_condition_that_leaves_them
     held = {"hook": ["j", "circle"], "deaths": [60, 20], "n": [100, 100]}
     fit = dd.DeadOrAlive(formula="~ hook").fit(held, method="ml")
     records = observed(hook=["j", "circle"] * 5, **fates)
-    with heard() as said:
+    with pytest.raises(dd.InputError, match="were kept") as raised:
         dead_of(fit, records)
-    (where,) = options_named(next(one.message for one in said if "were kept" in one.message))
-    with heard() as said:
-        assert dead_of(fit, records, where=where.value) == pytest.approx(200, abs=1)
-    assert "were kept" not in str(said)
+    where = options_named(raised.value.unworded)[0]
+    assert dead_of(fit, records, where=where.value) == pytest.approx(200, abs=1)
 
 
 @pytest.mark.parametrize("marks", [{"control": [1, 1, 0, 0]}, {"group": ["control", "net"] * 2}])
