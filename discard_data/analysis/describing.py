@@ -25,12 +25,13 @@ from discard_data.ingest.description import IDLE, OPEN, Open, Section, section_o
 from discard_data.ingest.reader import Reader
 from discard_data.ingest.roles import COVARIATE, IGNORED, LASTING, ONE_OFF, by_stored_name, level_of
 from discard_data.ingest.rows.sum_rows import KEEP
-from discard_data.remedies import Option, with_options_as
+from discard_data.remedies import Option, options_named, with_options_as
 from discard_data.schema import table_schema
 from discard_data.store.tables import Tables, plain
 from discard_data.text import snake, squash
 
 _JUDGED = (*STUDY_TABLES, "tag_recaptures", "observer")
+_OF_A_FILE = ("set_aside", "date_order", "decimal", "day_numbers", "time_zone", "header_row")
 SAME_FISH = "same_fish"
 
 
@@ -111,7 +112,8 @@ def _read(file: File) -> tuple[dict[str, pl.DataFrame], dict[str, str]]:
 def problem_of(file: File, error: InputError, is_alone: bool) -> Open:
     """With the file's name in each remedy, which would otherwise be applied to every file."""
     text = error.unworded if is_alone else with_options_as(error.unworded, partial(naming, file))
-    return Open(text, file.name)
+    keys = (option.argument for option in options_named(text))
+    return Open(text, file.name, blank={key: OPEN for key in keys if key in _OF_A_FILE})
 
 
 def _same_fish(

@@ -198,7 +198,7 @@ def _in_doubt_beside(file: File, files: Sequence[File]) -> str:
     unlike = [other.table for other in sheets if list(other.cells) != list(file.cells)]
     studied = [table for table in (file.table, *unlike) if table in STUDY_TABLES[:3]]
     if any(other.doubt for other in sheets) or len(studied) > 1:
-        return f"It looks like {file.table}, but any sheet could be the study, or a summary of it."
+        return "Any sheet of its workbook could be the study, or a summary of it."
     fleets = [other for other in files if other.table == "observer"]
     is_of_trips = file.has("trip_id", "observer") or file.has("fleet", "observer")
     if (

@@ -32,6 +32,12 @@ def options_to_add(message: str) -> list[str]:
         return []
 
 
+def _typed(key: str, answer: str) -> object:
+    if key == "set_aside":
+        return answer.lower() in ("true", "yes", "y")
+    return int(answer) if key == "header_row" and answer.isdigit() else answer.strip("\"'")
+
+
 def _filled(blank: "Section", within: str = "") -> "Section":
     from discard_data.ingest.description import OPEN
 
@@ -40,7 +46,7 @@ def _filled(blank: "Section", within: str = "") -> "Section":
         if isinstance(value, dict):
             answers[key] = _filled(value, f"{key}, ")
         else:
-            answers[key] = _asked(f"  {within}{key}").strip("\"'") if value == OPEN else value
+            answers[key] = _typed(key, _asked(f"  {within}{key}")) if value == OPEN else value
     return {key: answer for key, answer in answers.items() if answer}
 
 

@@ -13,7 +13,7 @@ import tomlkit
 
 from discard_data.errors import InputError
 from discard_data.files import PathLike
-from discard_data.ingest.roles import DEAD_AT_VESSEL, FATE, ROLES
+from discard_data.ingest.roles import COVARIATE, DEAD_AT_VESSEL, FATE, ROLES
 from discard_data.schema import TABLES, table_schema
 from discard_data.text import choose_from, printable, squash
 
@@ -39,6 +39,7 @@ _ABOUT = """\
 #   "ignored"    not used, so the study's mix stands for the fleet's
 #   "idle"       not used, unless its values show that it matters
 # A code that is "left out" takes its rows out. A table that is "ignored" leaves its file out.
+# A reading option goes under its file, as in date_order = "dmy", or set_aside = true.
 """
 _ABOUT_OPEN = """\
 # OPEN ENTRIES. Replace each "?" that you can answer. One that you leave is judged again,
@@ -134,7 +135,12 @@ def options_of(section: Section) -> Section:
                 raise InputError(f'"{role}" is no role for "{header}". {choose_from(role, known)}')
         if "same_as" in entry:
             state("columns", str(entry["same_as"]), header)
-        if "unit" in entry:
+        if "unit" in entry and roles == [COVARIATE] and "same_as" not in entry:
+            raise InputError(
+                f'"{header}" is a covariate, and only our own columns are converted. Remove its '
+                "unit. If the fleet's is another, convert one of them with derive."
+            )
+        if "unit" in entry and ("same_as" in entry or roles[0] not in (*ROLES, IDLE)):
             state("units", str(entry.get("same_as", roles[0])), str(entry["unit"]))
         for key, option in (("codes", "recode"), ("missing", "missing")):
             if entry.get(key):
