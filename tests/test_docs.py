@@ -98,6 +98,12 @@ def test_telemetry():
     assert "simulated" in run_shell(code_blocks(VIGNETTES / "telemetry.md", "sh")).lower()
 
 
+def test_an_untidy_file(reference_data):
+    answer = run_python(VIGNETTES / "untidy-file.md")["answer"]
+    assert answer.ok
+    assert answer.mortality["estimate"].item() == pytest.approx(0.50, abs=0.02)  # Kaplan-Meier's
+
+
 def test_meta_analysis():
     assert run_python(VIGNETTES / "meta-analysis.md")["curve"]["estimate"].is_sorted()
 

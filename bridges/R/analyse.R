@@ -2,15 +2,18 @@
 #'
 #' Works out which table each file is, imports it, chooses a model, fits it, and follows the remedy
 #' of each check that fails. It then averages over the observer records, if there are any, and adds
-#' dead discards, if there are totals. Where the data cannot tell something, the error names the
-#' argument that can.
+#' dead discards, if there are totals. It writes what each file and column is in `study.toml`.
+#' Where that is not settled, the error lists every question: answer them at the top of that file,
+#' and give it as `files`.
 #'
-#' @param files Paths of files or folders, a data frame, or a list of either. Names on the list
-#'   may say which table each one is, as in `list(outcomes = cages, observer = trips)`.
+#' @param files Paths of files or folders, a data frame, or a list of either; or a `study.toml`.
+#'   Names on the list may say which table each one is, as in
+#'   `list(outcomes = cages, observer = trips)`.
 #' @param out The folder for `mortality.csv`, the fit, `report.html`, and the same analysis as
 #'   scripts.
 #' @param ... `baseline_survival`, `other_stage`, `species`, `where`, `at`, `reference`, `tables`,
-#'   `model`, `report`, `engine` and `seed`, and the reading options of [dd_import()]. A column's
+#'   `model`, `report`, `vessels`, `engine` and `seed`; `mapping`, a `study.toml` that describes
+#'   these files or data frames; and the reading options of [dd_import()]. A column's
 #'   name may begin with a file's and a colon, as in `units = c("trips.csv:depth_m" = "ft")`.
 #' @param store A store from [dd_store()], in place of `files`.
 #' @param fits Fits of your own, to answer from as they are. With several, the interval holds them

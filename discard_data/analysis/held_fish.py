@@ -20,7 +20,7 @@ from discard_data.store.columns import levels_of
 from discard_data.store.views import literal
 
 _UNEVEN, _MOST_HOLDS, _LEAST_IN_A_HOLD = 1.25, 4, 20
-_ENOUGH_GROUPS, _LEAST_CONTROL_DEATHS = 8, 5
+_ENOUGH_GROUPS, _LEAST_CONTROL_DEATHS, _LEAST_FOR_A_CURVE = 8, 5, 15
 
 
 def deaths_and_sizes(table: str, rows: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
@@ -81,7 +81,8 @@ def _with_follow_up(plan: Plan, rows: pl.DataFrame, controls: pl.DataFrame) -> P
     long = float(np.quantile(np.repeat(hours, fish.astype(int)), 0.9, method="higher"))
     if is_by_hold:
         long = float(max(holds[np.bincount(hold, fish) >= _LEAST_IN_A_HOLD], default=long))
-    plan = plan.with_term("factor(held_h)" if is_by_hold else "ns(held_h, 3)")
+    curve = "ns(held_h, 3)" if rarer(died, fish) >= _LEAST_FOR_A_CURVE else "sqrt(held_h)"
+    plan = plan.with_term("factor(held_h)" if is_by_hold else curve)
     if hours.min() > 0 and _die_over_time(controls):
         plan = plan.with_term("log(held_h)", "control")
     reason = (

@@ -118,6 +118,12 @@ class Question:
         has_fleet = self.tables.get("observer") is not None
         if self.other_stage is None and stages == {"post_release"} and has_fleet:
             found += [] if self.sees_deaths_at_vessel else [self._deaths_at_vessel()]
+        if self.other_stage is None and stages == {"at_vessel"}:
+            text = (
+                "The study is of deaths at the vessel only, and more die later. Give their share "
+                f'with {Option("other-stage")}: a number, "beta(a, b)" or a fit.'
+            )
+            found.append(Open(text, blank={"other_stage": OPEN}))
         return found
 
     def _deaths_at_vessel(self) -> Open:

@@ -162,7 +162,7 @@ def tables_for(
                 f"{listed(reading or ['allow'])}: this says how to read a file or a data frame, "
                 "and these tables have been read already. Give it when you import."
             )
-        tables = read_tables(data, names).with_roles(roles)
+        tables = read_tables(data, names).with_roles((like.roles if like else {}) | roles)
         if outcome and not tables.as_read.get(main.name, AsRead()).is_direct:
             _require_stored(outcome, tables, main.name)
         return tables

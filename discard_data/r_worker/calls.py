@@ -89,6 +89,7 @@ def refit(
     allow = cast("list[str] | str", given.pop("allow", []))
     if as_read.is_direct:  # the fit itself knows how its data were read, and for which headers
         reading = {name: value for name, value in reading.items() if name in changes}
+        given.pop("mapping", None)
         kept = {name: v for name, v in as_read.options.items() if name not in changes}
         as_read = replace(as_read, options=kept)
     allow = [] if is_read(data) else [allow] if isinstance(allow, str) else allow
