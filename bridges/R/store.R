@@ -18,8 +18,8 @@
 #'   SPSS, Stata or MARK. `dd_import()` takes several paths too, or a folder.
 #' @param ... How to read it: named vectors `columns`, `units`, `values`, `censoring`, `roles` and
 #'   `derive`; `recode`, a list of named vectors; and `missing`, `where`, `rows`, `occasions`,
-#'   `groups`, `date_order`, `day_numbers`, `time_zone`, `decimal`, `encoding`, `sheet`, `header_row`,
-#'   `wide` or a saved `mapping`.
+#'   `groups`, `date_order`, `day_numbers`, `time_zone`, `decimal`, `encoding`, `sheet`,
+#'   `header_row`, `wide` or a saved `mapping`.
 #' @param replace Whether to drop all of the table's earlier rows.
 #' @param supersede An earlier import whose rows to drop, named as for [dd_remove()].
 #' @param set_aside Whether to store the rows that pass, keeping the others in `set_aside.<table>`.

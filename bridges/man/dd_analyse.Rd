@@ -10,14 +10,16 @@ dd_analyse(files = NULL, out, ..., store = NULL, fits = list())
 \method{print}{dd_analysis}(x, ...)
 }
 \arguments{
-\item{files}{Paths of files or folders, a data frame, or a list of either. Names on the list
-may say which table each one is, as in \code{list(outcomes = cages, observer = trips)}.}
+\item{files}{Paths of files or folders, a data frame, or a list of either; or a \code{study.toml}.
+Names on the list may say which table each one is, as in
+\code{list(outcomes = cages, observer = trips)}.}
 
 \item{out}{The folder for \code{mortality.csv}, the fit, \code{report.html}, and the same analysis as
 scripts.}
 
 \item{...}{\code{baseline_survival}, \code{other_stage}, \code{species}, \code{where}, \code{at}, \code{reference}, \code{tables},
-\code{model}, \code{report}, \code{engine} and \code{seed}, and the reading options of \code{\link[=dd_import]{dd_import()}}. A column's
+\code{model}, \code{report}, \code{vessels}, \code{engine} and \code{seed}; \code{mapping}, a \code{study.toml} that describes
+these files or data frames; and the reading options of \code{\link[=dd_import]{dd_import()}}. A column's
 name may begin with a file's and a colon, as in \code{units = c("trips.csv:depth_m" = "ft")}.}
 
 \item{store}{A store from \code{\link[=dd_store]{dd_store()}}, in place of \code{files}.}
@@ -35,8 +37,9 @@ used.
 \description{
 Works out which table each file is, imports it, chooses a model, fits it, and follows the remedy
 of each check that fails. It then averages over the observer records, if there are any, and adds
-dead discards, if there are totals. Where the data cannot tell something, the error names the
-argument that can.
+dead discards, if there are totals. It writes what each file and column is in \code{study.toml}.
+Where that is not settled, the error lists every question: answer them at the top of that file,
+and give it as \code{files}.
 }
 \examples{
 if (dd_available()) {

@@ -40,10 +40,10 @@ dd_sql(query, store = NULL)
 \item{data}{A data frame, or the path of a file: CSV, TSV, xlsx, Parquet, or that of R, SAS,
 SPSS, Stata or MARK. \code{dd_import()} takes several paths too, or a folder.}
 
-\item{...}{How to read it: named vectors \code{columns}, \code{units}, \code{values}, \code{censoring} and \code{derive};
-\code{recode}, a list of named vectors; and \code{missing}, \code{where}, \code{rows}, \code{occasions}, \code{groups},
-\code{date_order}, \code{day_numbers}, \code{time_zone}, \code{decimal}, \code{encoding}, \code{sheet}, \code{header_row},
-\code{wide} or a saved \code{mapping}.}
+\item{...}{How to read it: named vectors \code{columns}, \code{units}, \code{values}, \code{censoring}, \code{roles} and
+\code{derive}; \code{recode}, a list of named vectors; and \code{missing}, \code{where}, \code{rows}, \code{occasions},
+\code{groups}, \code{date_order}, \code{day_numbers}, \code{time_zone}, \code{decimal}, \code{encoding}, \code{sheet},
+\code{header_row}, \code{wide} or a saved \code{mapping}.}
 
 \item{replace}{Whether to drop all of the table's earlier rows.}
 

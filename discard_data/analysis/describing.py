@@ -49,8 +49,7 @@ class Described:
         name = self.names.get(file.name, {}).get(header)
         if name is None or not file.is_used:
             return IDLE
-        column = table_schema(file.table).columns.get(name)
-        if column and not (column.keeps_name and snake(header) != name):
+        if name in table_schema(file.table).columns:
             return name
         if level := level_of(name, {}):
             return LASTING if level == "lasting" else ONE_OFF

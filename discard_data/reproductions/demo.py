@@ -39,7 +39,12 @@ def _simulated_tags(folder: Path, engine: str, seed: int) -> Outcome:
         for table, rows in model.simulate(seed=_STUDY_SEED, fish=4000).tables.items()
     ]
     found = analyse(
-        files, out=folder / "tags", baseline_survival=_BASELINE, engine=engine, seed=seed
+        files,
+        out=folder / "tags",
+        baseline_survival=_BASELINE,
+        vessels=False,
+        engine=engine,
+        seed=seed,
     )
     rates = found.fit.mortality(found.folder / "store", by="year", baseline_survival=_BASELINE)
     report = write_file(folder / "report.html", (found.folder / "report.html").read_bytes())

@@ -67,6 +67,7 @@ def command(fit: Fitted) -> str:
         draws := fit.estimate.size // (_DRAWN_FOR_EACH if fit.estimate.engine else 1)
     ) != _USUAL_DRAWS:
         run["draws"] = draws
+    options += [Option("role", name, role) for name, role in fit.data.as_read.roles.items()]
     options += [Option(flag, str(value)) for flag, value in run.items() if value is not None]
     return shell_command(fit.model.name, "STORE", options)
 
