@@ -29,7 +29,7 @@ _FLAGS = {f"{kind}_censored": kind for kind in ("right", "left", "interval")}
 _FLAGS["not_censored"] = "none"
 _ENTRY_KEYS = ("role", "unit", "codes", "missing", "same_as")
 _ABOUT = """\
-# The description of a study. Run it with: discard-data analyse study.toml --out DIR
+# The description of a study. Give it to `analyse` in place of the files.
 #
 # A column's role is one of ours (see the data dictionary), or:
 #   "fate"       codes for dead and alive, as in codes = { 0 = "dead", 1 = "alive" }

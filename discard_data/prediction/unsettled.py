@@ -15,11 +15,14 @@ from discard_data.ingest.roles import (
 from discard_data.ingest.suggestions import codes_like, may_be
 from discard_data.prediction.source import Mortality
 from discard_data.remedies import Option
+from discard_data.schema import RECORD_TABLES, table_schema
 from discard_data.store.columns import also_named, labels_of, levels_of
 from discard_data.store.views import is_one_of
 from discard_data.text import fold, listed
 
 _MOST_CODES = 500
+# A study's own rows may be averaged over.
+_OUTCOMES = [name for table in RECORD_TABLES for name in table_schema(table).outcome if name != "n"]
 
 
 def _if_not(name: str) -> str:
@@ -54,7 +57,7 @@ def require_settled(records: pl.DataFrame, source: Mortality, roles: Roles) -> N
     )
     for values in records.select(pl.exclude("^_.*$")):
         name = values.name
-        if name in roles or name in source.covariates or values.dtype.is_nested():
+        if name in (*roles, *source.covariates, *_OUTCOMES) or values.dtype.is_nested():
             continue
         codes = levels_of(values) if values.n_unique() <= _MOST_CODES else []
         if kept := _kept(name, codes):

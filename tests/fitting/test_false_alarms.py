@@ -22,12 +22,12 @@ def test_a_second_record_of_a_fitted_fish_leaves_out_no_fish():
         assert ("rows_left_out" in failed(fit)) == is_a_fault
 
 
-def test_a_result_of_the_outcome_is_no_grouping():
+def test_a_result_of_the_outcome_is_no_grouping_on_the_users_word():
     rng = np.random.default_rng(1)
     group = rng.integers(0, 10, 600)
     dead = rng.binomial(1, 0.1 + 0.6 * (group % 2))
-    for name, is_a_fault in {"days_detected": False, "sampler": True}.items():
-        fit = dd.DeadOrAlive().fit({"dead": dead, name: group}, method="ml")
+    for roles, is_a_fault in (({"days_detected": "ignored"}, False), ({}, True)):
+        fit = dd.DeadOrAlive().fit({"dead": dead, "days_detected": group}, method="ml", roles=roles)
         assert ("clustering" in failed(fit)) == is_a_fault
 
 

@@ -235,8 +235,8 @@ def test_the_advice_for_a_column_of_survival_does_not_turn_it_over(store, header
     assert found.rows["mortality"].item() == pytest.approx(0.2)
 
 
-def test_survivors_that_are_named_as_deaths_are_warned_of(store):
-    found = imported(store, "outcomes", "Survived\n1\n0\n", columns={"dead": "Survived"})
-    assert "sounds like survivors" in found.warned
-    with pytest.warns(dd.DataWarning, match="sounds like survivors"):
+def test_survivors_that_are_named_as_deaths_are_a_stop(store):
+    with pytest.raises(dd.InputError, match="sounds like survivors"):
+        imported(store, "outcomes", "Survived\n1\n0\n", columns={"dead": "Survived"})
+    with pytest.raises(dd.InputError, match="sounds like survivors"):
         dd.Stated().fit({"survival": [0.8], "n": [9]}, columns={"mortality": "survival"})
