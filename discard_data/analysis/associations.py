@@ -47,6 +47,17 @@ def could_be_labels(values: pl.Series) -> bool:
     return bool(is_dense and (0 <= numbers.min() <= 1 or (np.diff(numbers) > 0).all()))
 
 
+def is_whole(values: pl.Series) -> bool:
+    return values.dtype.is_numeric() and bool(((values >= 0) & (values % 1 == 0)).all())
+
+
+def is_no_measure(values: pl.Series) -> bool:
+    """Whether it could be labels, or counts of fish, of which the commonest is 1."""
+    known = values.drop_nulls()
+    could_be_counts = is_whole(known) and 1 in known.mode() and (known > 2).any()
+    return could_be_counts or could_be_labels(values)
+
+
 def _classes(values: pl.Series) -> np.ndarray:
     """A column for each of the commonest, a blank among them."""
     labels = labels_of(values).fill_null("")

@@ -13,9 +13,10 @@ import polars as pl
 
 from discard_data.analysis.files import File
 from discard_data.analysis.held_fish import deaths_and_sizes
-from discard_data.analysis.judging import Judgement, Seen, judged
+from discard_data.analysis.judging import Judgement, judged
 from discard_data.analysis.options import naming
 from discard_data.analysis.question import Question
+from discard_data.analysis.seen import Seen
 from discard_data.analysis.terms import is_documented
 from discard_data.analysis.unsettled import any_role, questions_of, species_among, with_stand_ins
 from discard_data.analysis.which_table import STUDY_TABLES

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from discard_data.analysis.associations import could_be_labels
+from discard_data.analysis.associations import is_no_measure
 from discard_data.errors import InputError
 from discard_data.formulas.columns import level_finder
 from discard_data.formulas.design import Design
@@ -189,7 +189,7 @@ def covariates(
             or name in roles
             or level_of(name, roles)
             or name.startswith(("_", "column_"))
-            or (name not in (*CONDITIONS, "fleet") and could_be_labels(rows[name]))
+            or (name not in (*CONDITIONS, "fleet") and is_no_measure(rows[name]))
         )
         if not is_a_condition or name in but or rows[name].drop_nulls().n_unique() < 2:
             continue

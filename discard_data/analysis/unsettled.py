@@ -90,6 +90,19 @@ def species_among(files: Sequence[File]) -> Iterator[Open]:
             return
 
 
+def _counts_of_no_total(file: File) -> bool:
+    given = [name for name in ("deaths", "dead", "alive", "n") if file.has(name, "outcomes")]
+    if (
+        file.table != "outcomes"
+        or len(given) != 1
+        or given == ["n"]
+        or not (header := file.header_of(given[0]))
+    ):
+        return False
+    codes = set(tally(file, header)) - set(file.given_codes(header, given[0]))
+    return given == ["deaths"] or (len(codes) > 2 and all(map(str.isdigit, codes)))
+
+
 def _lacking(file: File, files: Sequence[File]) -> list[str]:
     """The columns without which it cannot be its table, where a header could still be one."""
     table, layout = table_schema(file.table), file.layout
@@ -111,6 +124,8 @@ def _lacking(file: File, files: Sequence[File]) -> list[str]:
         lacking = [name for name in lacking if name != "date"]
     if file.table in ("outcomes", "survival", "meta_estimates") and not has_fates:
         lacking.append(" or ".join(table.one_of[:2] if file.table == "meta_estimates" else [FATE]))
+    if _counts_of_no_total(file):
+        lacking.append("n, or both dead and alive, or else codes for each fate")
     are_returned = any(f.table in ("", "tag_recaptures") or f.layout.rows for f in files)
     if file.table == "tag_releases" and not (are_returned or file.has("recapture_date")):
         lacking.append("recapture_date")
@@ -143,7 +158,7 @@ def _unread_fates(file: File, name: str, header: str) -> list[str]:
         return [code for code in codes if code not in given and snake(code) not in known]
     counted_in = ("n", "alive", "dead", "deaths") if file.table == "outcomes" else ("count",)
     is_a_count = name != FATE and any(file.has(own) for own in counted_in if own != name)
-    if is_a_count or len(codes) > _MOST_CODES:
+    if is_a_count or len(codes) > _MOST_CODES or (name != FATE and _counts_of_no_total(file)):
         return []
     # To name a column `dead` may be only to point at the fates. Nobody says `alive` so.
     is_ours = (

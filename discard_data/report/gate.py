@@ -150,11 +150,10 @@ class Gate:
         if not self.confidential:
             return text
         text, parts, done = unicodedata.normalize("NFC", text), [], 0
-        text = text if words_of(text) in self._files else _PATH.sub("[path]", text)
         for start, end, words, _ in self._found(text, about):
             parts += [text[done:start], self._code(words)]
             done = end
-        text = "".join([*parts, text[done:]])
+        text = _PATH.sub("[path]", "".join([*parts, text[done:]]))
         return _QUOTED.sub(self._checked_quote, text) if self._headers else text
 
     def names_a_small_group(self, text: str, about: str = "") -> bool:

@@ -219,3 +219,16 @@ def test_all_the_questions_come_at_once(tmp_path):
     fleet = TRIPS.with_columns(Anzahl=np.where(IS_DEEP, 30, 1), latitude=200)
     found = asked(tmp_path, saved(tmp_path, a=study, b=fleet), columns={"dead": "Befund"})
     assert set(found) == {"depth", "Befund", "Art", "Anzahl", "b.csv"}
+
+
+def test_the_counts_of_a_tally_are_asked_about_however_few_its_rows(tmp_path):
+    tally = pl.DataFrame({"hook": [*"aabb"], "dead": [0, 1, 0, 1], "Antall": [90, 10, 70, 30]})
+    assert list(asked(tmp_path, saved(tmp_path, a=tally))) == ["Antall"]
+    groups = pl.DataFrame({"dead": [1, 5, 3, 0], "Totalt": [20, 22, 19, 25]})
+    assert "Totalt" in asked(tmp_path, saved(tmp_path, a=groups))
+
+
+def test_a_header_that_both_files_have_may_still_be_counts_or_the_species(tmp_path):
+    study = CAGES.with_columns(Antall=pl.Series([1, 1, 1, 20] * (SIZE // 4)), Art=pl.lit("torsk"))
+    fleet = TRIPS.with_columns(Antall=np.where(IS_DEEP, 30, 1), Art=pl.lit("hyse"))
+    assert set(asked(tmp_path, saved(tmp_path, a=study, b=fleet))) == {"Antall", "Art"}

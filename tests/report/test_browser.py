@@ -46,7 +46,8 @@ def cox(tmp_path_factory):
     model = dd.RelativeRisk(formula="~ depth_m + hook", reference={"depth_m": 15})
     store = model.simulate().to_store(folder / "store")
     fit = model.fit(store)
-    return fit, store, fit.report(folder / "report.html", store, baseline_survival="beta(37, 3)")
+    page = fit.report(folder / "report.html", store, baseline_survival="beta(37, 3)", vessels=False)
+    return fit, store, page
 
 
 def assert_shows(box, table):
@@ -111,7 +112,7 @@ def test_tables_and_figures_download(opened, cox):
 def test_a_column_named_script_stays_text(opened, tmp_path):
     fish = {"<script>": [HOSTILE, "plain"] * 30, "dead": [0, 1, 1, 0, 0] * 12}
     fit = dd.DeadOrAlive(formula="~ `<script>`").fit(fish, method="ml", draws=50)
-    with opened(fit.report(tmp_path / "report.html")) as page:
+    with opened(fit.report(tmp_path / "report.html", confidential=False)) as page:
         page.locator(".main-svg").first.wait_for()
         assert HOSTILE in page.locator("#conditions option").all_inner_texts()
         assert HOSTILE in page.locator(".xtick").all_text_contents()
