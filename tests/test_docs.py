@@ -3,6 +3,7 @@
 import doctest
 import os
 import re
+import shutil
 import sys
 from inspect import isclass
 from pathlib import Path
@@ -79,7 +80,7 @@ def test_the_first_analysis():
     page = VIGNETTES / "first-analysis.md"
     (shown,) = re.findall(r"^2024 +([\d,]+) ", page.read_text(), re.M)
     found = run_python(page)
-    dead = dd.dead_discards(found["fit"], found["observer"], found["totals"])["estimate"].item()
+    dead = found["dead"]["estimate"].item()
     assert dead == pytest.approx(float(shown.replace(",", "")), rel=0.02)
     assert f" {dead:,.0f} " in run_shell(code_blocks(page, "sh"))
 
@@ -146,8 +147,11 @@ def test_the_readme():
         for block in code_blocks(ROOT / "README.md", "sh")
         if block.startswith("discard-data sql")
     ]
-    assert "estimate" in run_shell([job])
-    assert run_python(ROOT / "README.md")["fit"].ok
+    fit = run_python(ROOT / "README.md")["fit"]
+    assert fit.ok
+    shutil.rmtree("snapper")
+    delayed = fit.predict({"depth_m": [30], "timing": ["delayed"]})["estimate"].item()
+    assert f" {delayed:.3f} " in run_shell([job])
 
 
 @pytest.mark.parametrize("name", [n for n in dd.__all__ if not is_an_error(getattr(dd, n))])

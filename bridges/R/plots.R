@@ -10,7 +10,7 @@
 #' @return `plot()` returns its curves, invisibly, and the others a ggplot.
 #' @examples
 #' if (dd_available()) {
-#'   fit <- dd_fit(dd_meta(~depth_m), dd_dataset("red_snapper"))
+#'   fit <- dd_fit(dd_meta(~ depth_m + timing), dd_dataset("red_snapper"))
 #'   plot(fit)
 #'   if (requireNamespace("ggplot2")) pp_check(fit)
 #' }

@@ -9,7 +9,7 @@
 #'   other rows of `summary()`, such as variances.
 #' @examples
 #' if (dd_available() && requireNamespace("generics")) {
-#'   generics::tidy(dd_fit(dd_meta(~depth_m), dd_dataset("red_snapper")))
+#'   generics::tidy(dd_fit(dd_meta(~ depth_m + timing), dd_dataset("red_snapper")))
 #' }
 #' @name fit-tidiers
 NULL

@@ -10,7 +10,7 @@
 #' @return A fit.
 #' @examples
 #' if (dd_available()) {
-#'   fit <- dd_fit(dd_meta(~depth_m), dd_dataset("red_snapper"))
+#'   fit <- dd_fit(dd_meta(~ depth_m + timing), dd_dataset("red_snapper"))
 #'   formula(update(fit, ~ . + season))
 #' }
 #' @method update dd_fit

@@ -100,9 +100,9 @@ estimates less coefficients under REML.
 }
 \examples{
 if (dd_available()) {
-  fit <- dd_fit(dd_meta(~depth_m), dd_dataset("red_snapper"))
+  fit <- dd_fit(dd_meta(~ depth_m + timing), dd_dataset("red_snapper"))
   confint(fit, level = 0.9)
-  predict(fit, data.frame(depth_m = c(20, 40)))
+  predict(fit, data.frame(depth_m = c(30, 40), timing = "delayed"))
   AIC(fit)
 }
 }

@@ -34,7 +34,7 @@ mean outcome in each level or band of the covariates, beside that of data simula
 }
 \examples{
 if (dd_available()) {
-  fit <- dd_fit(dd_meta(~depth_m), dd_dataset("red_snapper"))
+  fit <- dd_fit(dd_meta(~ depth_m + timing), dd_dataset("red_snapper"))
   plot(fit)
   if (requireNamespace("ggplot2")) pp_check(fit)
 }

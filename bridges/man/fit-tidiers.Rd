@@ -26,6 +26,6 @@ Methods for \code{generics::tidy()} and \code{generics::glance()}, which are bro
 }
 \examples{
 if (dd_available() && requireNamespace("generics")) {
-  generics::tidy(dd_fit(dd_meta(~depth_m), dd_dataset("red_snapper")))
+  generics::tidy(dd_fit(dd_meta(~ depth_m + timing), dd_dataset("red_snapper")))
 }
 }

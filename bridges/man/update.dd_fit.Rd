@@ -24,7 +24,7 @@ A fit remembers its data frame, or where its store is, so this works after \code
 }
 \examples{
 if (dd_available()) {
-  fit <- dd_fit(dd_meta(~depth_m), dd_dataset("red_snapper"))
+  fit <- dd_fit(dd_meta(~ depth_m + timing), dd_dataset("red_snapper"))
   formula(update(fit, ~ . + season))
 }
 }

@@ -98,9 +98,11 @@ def analyse(
             table's and a colon, as in ``units={"trips.csv:depth_m": "ft"}``.
 
     >>> studies = sql("FROM red_snapper WHERE sector = 'recreational'")
-    >>> answer = analyse(studies, out="answer", report=False)
-    >>> answer.mortality.height
-    1
+    >>> at = {"depth_m": 30, "timing": "delayed"}  # immediate estimates miss later deaths
+    >>> roles = {"season": "ignored", "venting": "ignored"}
+    >>> answer = analyse(studies, out="answer", at=at, roles=roles, report=False)
+    >>> round(answer.mortality["estimate"].item(), 1)
+    0.3
     """
     stated = {
         "species": species,

@@ -34,12 +34,14 @@ def admit_study(
     """Tell the gate of a study's `rows`. `classes` are the columns that results are given by.
 
     Where the `vessels` are in no known column, any column that is not ours may be theirs.
+    Published estimates are public, and are of no vessel.
     """
     if not gate.confidential:
         return
     gate.withhold_records(rows, where)
     declared, own = _declared(tables), vessel_columns(rows.columns)
-    is_safe = not vessels or vessels_of(rows) is not None
+    is_published = set(tables) == {"meta_estimates"}
+    is_safe = is_published or not vessels or vessels_of(rows) is not None
     for name in (name for name in rows.columns if name in classes or name in declared):
         if name in classes:
             labels = set(folded(rows[name]).drop_nulls())

@@ -25,7 +25,9 @@ def _snapper(folder: Path, engine: str, seed: int) -> Analysis:
         file,
         out=folder / "answer",
         species="red snapper",
-        at={"depth_m": 30},
+        at={"depth_m": 30, "timing": "delayed"},  # immediate estimates miss later deaths
+        # No fleet says when it fishes or how often it vents, so the studies' mix stands for it.
+        roles={"season": "ignored", "venting": "ignored"},
         engine=engine,
         seed=seed,
     )

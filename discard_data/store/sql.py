@@ -26,10 +26,11 @@ def sql(
     """
     if store is not None:
         return (store if isinstance(store, Store) else Store(store)).sql(query, parameters)
-    from discard_data.datasets.loading import load_dataset
+    from discard_data.datasets.entries import entry_of
+    from discard_data.datasets.loading import table_of
 
     with views.new_connection() as connection:
-        connection.register("meta_estimates", load_dataset("red_snapper").to_arrow())
+        connection.register("meta_estimates", table_of(entry_of("red_snapper")).to_arrow())
         define_catalogue(connection, query, None)
         try:
             return run_query(connection, query, parameters)

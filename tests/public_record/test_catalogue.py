@@ -107,6 +107,14 @@ def test_a_stores_studies_join_the_estimates_once(downloads, store):
     assert dd.lookup("blue shark", store=store).studies.filter(dataset="store")["n"].item() == 8
 
 
+def test_red_snapper_that_were_watched_only_at_the_surface_are_never_pooled(downloads):
+    rows = dd.sql("FROM estimates WHERE dataset = 'red_snapper' AND conditions LIKE '%recreat%'")
+    immediate = rows.filter(rows["conditions"].str.ends_with("immediate deaths"))
+    assert (rows.height, immediate.height, rows["follow_up_h"].count()) == (65, 37, 37)
+    assert immediate["follow_up_h", "not_pooled"].unique().rows() == [(0, "misses later deaths")]
+    assert "Only the delayed ones count later deaths" in str(dd.lookup("red snapper"))
+
+
 def test_a_name_of_the_users_own_comes_first_and_downloads_nothing(recwarn):
     assert dd.sql("SELECT 1 AS estimates").item() == 1
     assert dd.sql("WITH plaice_deck AS (SELECT 2) FROM plaice_deck").item() == 2

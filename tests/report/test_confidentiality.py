@@ -118,6 +118,17 @@ def test_a_map_waits_until_the_vessels_are_known_or_said_to_be_absent(fit, tmp_p
     assert "that observers saw" not in one
 
 
+def test_published_estimates_show_their_classes_and_a_study_of_fish_does_not(tmp_path):
+    rows = cages("vessel").select("dead", rig=pl.format("qzx{}", pl.col("depth_m") % 2))
+    dd.DeadOrAlive(formula="~ rig").fit(rows, method="ml", draws=50).report(tmp_path / "fish.html")
+    assert not leaks(tmp_path / "fish.html")
+    published = rows.group_by("rig", study=pl.format("Study {}", pl.int_range(pl.len()) % 10))
+    fit = dd.Meta(formula="~ rig").fit(published.agg(deaths=pl.sum("dead"), n=pl.len()))
+    page = text_of(fit.report(tmp_path / "published.html"))
+    assert "qzx0" in page
+    assert "qzx1" in page
+
+
 def test_curves_and_findings_pass_the_gate_too(tmp_path):
     fish = pl.DataFrame({"time_h": [5, 96, 96] * 20, "censoring": ["none", "right", "right"] * 20})
     for header in ("vessel", "ship"):
