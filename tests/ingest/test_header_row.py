@@ -101,3 +101,19 @@ def test_a_file_with_no_header_loses_no_fish(store):
         imported(store, "outcomes", "12,dead\n15,alive\n20,dead\n")
     with pytest.raises(dd.InputError, match="header_row is a row's number"):
         imported(store, "outcomes", "dead\n1\n", header_row=0)
+
+
+@pytest.mark.parametrize(
+    ("header", "labels"),
+    [
+        ('"","dead"', range(1, 11)),  # write.csv
+        ('"","dead"', "abcdefghij"),
+        ('"dead"', range(1, 11)),  # write.table
+        (",dead", range(10)),  # pandas
+    ],
+)
+@pytest.mark.parametrize(("first", "others"), [("TRUE", "FALSE"), ("yes", "no")])
+def test_one_column_beside_row_names_is_no_title(store, header, labels, first, others):
+    rows = [f'"{label}",{cell}' for label, cell in zip(labels, [first, *[others] * 9])]
+    found = imported(store, "outcomes", "\n".join([header, *rows]))
+    assert found.rows["dead"].to_list() == [1] + [0] * 9

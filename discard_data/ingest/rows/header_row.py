@@ -110,7 +110,16 @@ class _Search:
     def _is_units(self, at: int, body: int) -> bool:
         return bool(_units_in(self.rows[at], self.rows[body:], len(self.rows[at])))
 
+    def _lacks_only_its_corner(self, upper: int, lower: int) -> bool:
+        """R and pandas give row names a blank header, or none."""
+        top, own = self.rows[upper], self.rows[lower]
+        if self._follows_a_gap(lower) or self.shapes[upper].filled != len(own) - 1:
+            return False
+        return not top[0] or own[0] == "1"
+
     def _is_a_title(self, upper: int, lower: int) -> bool:
+        if self._lacks_only_its_corner(upper, lower):
+            return False
         is_narrow = 2 * self.shapes[upper].width <= self.shapes[lower].width
         return is_narrow or (not self.known(upper) and is_remark(self.rows[upper], False))
 
@@ -127,7 +136,8 @@ class _Search:
         if own.alike and not own.over_values:
             return False
         theirs, known = self.known(upper), self.known(lower)
-        stands_out = self._follows_a_gap(lower) or own.width > top.width
+        is_wider = own.width > top.width and not self._lacks_only_its_corner(upper, lower)
+        stands_out = self._follows_a_gap(lower) or is_wider
         if self._has_more_names(upper, lower) and (own.is_names or stands_out):
             return True
         if not own.is_names:
