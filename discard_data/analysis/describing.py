@@ -18,12 +18,18 @@ from discard_data.analysis.options import naming
 from discard_data.analysis.question import Question
 from discard_data.analysis.seen import Seen
 from discard_data.analysis.terms import is_documented
-from discard_data.analysis.unsettled import any_role, questions_of, species_among, with_stand_ins
+from discard_data.analysis.unsettled import (
+    any_role,
+    every_column,
+    questions_of,
+    species_among,
+    with_stand_ins,
+)
 from discard_data.analysis.which_table import STUDY_TABLES
 from discard_data.errors import InputError, heard
 from discard_data.ingest.as_read import AsRead
 from discard_data.ingest.description import IDLE, OPEN, Open, Section, section_of
-from discard_data.ingest.reader import Reader
+from discard_data.ingest.reader import LacksColumnsError, Reader
 from discard_data.ingest.roles import COVARIATE, IGNORED, LASTING, ONE_OFF, by_stored_name, level_of
 from discard_data.ingest.rows.sum_rows import KEEP
 from discard_data.remedies import Option, options_named, with_options_as
@@ -109,11 +115,15 @@ def _read(file: File) -> tuple[dict[str, pl.DataFrame], dict[str, str]]:
     return {table: _joined(own) for table, own in frames.items()}, reader.headers
 
 
-def problem_of(file: File, error: InputError, is_alone: bool) -> Open:
+def problems_of(file: File, error: InputError, is_alone: bool) -> list[Open]:
     """With the file's name in each remedy, which would otherwise be applied to every file."""
     text = error.unworded if is_alone else with_options_as(error.unworded, partial(naming, file))
     keys = (option.argument for option in options_named(text))
-    return Open(text, file.name, blank={key: OPEN for key in keys if key in _OF_A_FILE})
+    problem = Open(text, file.name, blank={key: OPEN for key in keys if key in _OF_A_FILE})
+    # In a table that is not judged by its values, a column of ours may have gone unnamed.
+    is_unnamed = isinstance(error, LacksColumnsError) or file.table in ("discard_totals", "effort")
+    is_listed = is_unnamed and not file.layout.wide
+    return [problem, *(every_column(file) if is_listed else ())]
 
 
 def _same_fish(
@@ -178,7 +188,7 @@ def of_files(files: Sequence[File], question: Question, is_judged: bool) -> Desc
         try:
             rows[file.name], headers[file.name] = _read(standing_in)
         except InputError as error:
-            found.questions.append(problem_of(file, error, len(files) == 1))
+            found.questions += problems_of(file, error, len(files) == 1)
         else:
             names = reversed(headers[file.name].items())
             found.names[file.name] = {header: name for name, header in names}

@@ -13,7 +13,7 @@ import polars as pl
 from discard_data.errors import InputError
 from discard_data.ingest.cells import as_text, clean
 from discard_data.ingest.columns.names import HeaderMatcher
-from discard_data.ingest.description import Section, options_of
+from discard_data.ingest.description import Section, options_of, without_a_role
 from discard_data.ingest.formats.workbook import EmptySheetError, sheet_names
 from discard_data.ingest.layout import Layout, LayoutOptions
 from discard_data.ingest.roles import IGNORED, by_stored_name
@@ -46,6 +46,7 @@ class File:
         is_asked_for: whether it was named itself, and not found in a folder or workbook.
         table: one of ours, or "ignored". It is empty until it is settled.
         doubt: why its table is open.
+        still_open: the headers that its description gives no role yet; None if it has none.
         units: by header, those that it states apart from its headers.
     """
 
@@ -59,6 +60,7 @@ class File:
     doubt: str = ""
     allow: Sequence[str] = ()
     set_aside: bool = False
+    still_open: Sequence[str] | None = None
     units: Mapping[str, str] = field(default_factory=dict)
 
     @property
@@ -131,6 +133,7 @@ def _as_described(file: File, section: Section) -> File:
         table=table_schema(table).name if table not in ("", IGNORED) else table,
         allow=list(map(str, allow if isinstance(allow, list) else [allow])),
         set_aside=section.get("set_aside") is True,
+        still_open=without_a_role(section) if section else None,
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from discard_data.analysis import options, reading
-from discard_data.analysis.describing import Described, problem_of
+from discard_data.analysis.describing import Described, problems_of
 from discard_data.analysis.files import File, Sources, files_in
 from discard_data.analysis.steps import Steps
 from discard_data.analysis.which_table import with_tables
@@ -74,7 +74,7 @@ def import_files(
                     set_aside=file.set_aside,
                 )
         except InputError as error:
-            problems.append(problem_of(file, error, len(files) == 1))
+            problems += problems_of(file, error, len(files) == 1)
             unread.add(file.name)
             continue
         if described.questions:

@@ -16,6 +16,7 @@ from discard_data.prediction.at_vessel import with_deaths_at_vessel
 from discard_data.prediction.baseline import BaselineSurvival
 from discard_data.prediction.estimand import stage_of
 from discard_data.prediction.stages import OtherStage
+from discard_data.progress import quiet
 from discard_data.remedies import Option
 from discard_data.schema import RECORD_TABLES
 from discard_data.store.columns import levels_of
@@ -37,6 +38,16 @@ def species_question(known: list[str]) -> Open:
         f"The fish are of several species ({listed(known)}). Choose one with {Option('species')}."
     )
     return Open(text, blank={"species": OPEN})
+
+
+def _which_stage() -> Open:
+    return Open(
+        "Some observed fish came aboard dead, and the study does not say whether it counts such "
+        'fish. If all of its own were alive at first, write values = { stage = "post_release" } '
+        f"under its file, or add {Option('value', 'stage', 'post_release')}. If it has the dead "
+        f"too, give {Option('other-stage', 0)}.",
+        blank={"other_stage": OPEN},
+    )
 
 
 def baseline_question(conditions: str = "") -> Open:
@@ -118,6 +129,9 @@ class Question:
         has_fleet = self.tables.get("observer") is not None
         if self.other_stage is None and stages == {"post_release"} and has_fleet:
             found += [] if self.sees_deaths_at_vessel else [self._deaths_at_vessel()]
+        is_unstated = tables == ["outcomes"] and "stage" not in self.tables.require("outcomes")
+        if self.other_stage is None and is_unstated and self._sees_any_dead:
+            found.append(_which_stage())
         if self.other_stage is None and stages == {"at_vessel"}:
             text = (
                 "The study is of deaths at the vessel only, and more die later. Give their share "
@@ -176,12 +190,18 @@ class Question:
             raise InputError(
                 f'No observer record meets "{self.fleet_where}". Loosen the condition.'
             )
-        with heard():  # the answer will say it
+        with heard(), quiet():  # the answer will say it
             return with_deaths_at_vessel(rows, None, are_observed=True)
 
     @property
     def sees_deaths_at_vessel(self) -> bool:
         return self.fleet is not None and "_dead" in self.fleet.columns
+
+    @property
+    def _sees_any_dead(self) -> bool:
+        return (
+            self.fleet is not None and self.sees_deaths_at_vessel and self.fleet["_dead"].sum() > 0
+        )
 
     @property
     def knows_the_first_stage(self) -> bool:
@@ -209,14 +229,5 @@ class Question:
             and not self.sees_deaths_at_vessel
         ):
             raise OpenEntriesError([self._deaths_at_vessel()])
-        if (
-            estimand.stage == "unstated"
-            and self.sees_deaths_at_vessel
-            and self.fleet["_dead"].sum()
-        ):
-            raise InputError(
-                "Some observed fish came aboard dead, and the study does not say whether it counts "
-                "such fish. If all of its own were alive at first, add "
-                f"{Option('value', 'stage', 'post_release')} as its file is read. If it has the "
-                f"dead too, add {Option('other-stage', 0)}."
-            )
+        if estimand.stage == "unstated" and self._sees_any_dead:
+            raise OpenEntriesError([_which_stage()])

@@ -12,6 +12,7 @@ from discard_data.analysis.files import Sources
 from discard_data.analysis.importing import FATES, Imported, import_files, settled_files
 from discard_data.analysis.question import Question, baseline_question
 from discard_data.analysis.steps import Steps
+from discard_data.analysis.unsettled import left_open
 from discard_data.analysis.which_table import STUDY_TABLES
 from discard_data.errors import InputError
 from discard_data.files import PathLike
@@ -105,7 +106,7 @@ class Study:
         path, written = None, Section()
         if description.is_a_description(mapping):
             path = Path(cast(PathLike, mapping)).expanduser().absolute()
-            written = description.read_description(path, may_be_open=True)
+            written = description.read_description(path)
             given = _arguments_in(written, path) | given
         elif mapping is not None:
             layout = Layout.of(mapping, **cast(LayoutOptions, layout.options))
@@ -171,6 +172,13 @@ class Study:
         }
         if is_judged:
             judgement, questions = describing.of_a_store(question)
+            asked = {one.header for one in questions} | set(roles)
+            questions += [
+                Open("Its role is still open.", table, header, {"role": description.OPEN})
+                for table, section in sections_in(self.written, "files").items()
+                for header in description.without_a_role(section)
+                if header not in asked
+            ]
             for table in (one.file for one in questions if one.file):
                 self.roles.setdefault(table, {})
             self._require_answers(questions, set(stored.frames))
@@ -197,7 +205,8 @@ class Study:
         self.described = describing.of_files(files, question, is_judged)
         imports, problems = import_files(question.store, self.described, steps)
         tables = {file.table for file in files}
-        self._require_answers(self.described.questions + problems, tables)
+        questions = self.described.questions + problems
+        self._require_answers([*questions, *left_open(files, questions)], tables)
         if not tables & {*STUDY_TABLES, "detections"}:
             taken = listed(f"{file.name} as {file.table}" for file in files)
             raise InputError(f"No file says which fish died: {taken}. Add the study's file.")

@@ -147,7 +147,9 @@ class StudyColumns:
     def _theirs_alone(self) -> list[str]:
         if self.fleet is None:
             return []
-        return [self.fleet.headers[n] for n in self.fleet.unsettled if not self.seen.has(n)]
+        declared = [name for name, role in self.fleet.roles.items() if role == COVARIATE]
+        theirs = [*self.fleet.unsettled, *declared]
+        return [self.fleet.headers[name] for name in theirs if not self.seen.has(name)]
 
     def _choices(self, name: str) -> str:
         theirs = self._theirs_alone

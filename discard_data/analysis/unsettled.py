@@ -26,7 +26,13 @@ from discard_data.schema import TABLES, Column, table_schema
 from discard_data.text import listed, shortened, snake, squash
 
 _MOST_CODES = 8
+_MOST_FATES = 4
 _FATES = ("dead", "alive")
+_ANY_ROLE = (
+    "It may be the fate, time_h, held_h, count, n, species, stage, control, vessel, another of our "
+    f'columns, a covariate or a group; or have codes to be "{LEFT_OUT}"; or be idle. Shares that '
+    'survived need derive = { mortality = "1 - HEADER" } under the file.'
+)
 _NUMBER = r"^[+-]?\d*[.,]?\d+$"
 
 
@@ -40,7 +46,8 @@ def any_role(file: File, header: str) -> Section:
     """What to fill in for a column that could be anything."""
     codes = tally(file, header) if header in file.cells else {}
     if 1 < len(codes) <= _MOST_CODES:
-        return {"role": OPEN, "codes": dict.fromkeys(sorted(codes), OPEN)}
+        unread = sorted(codes.keys() - file.given_codes(header, header).keys())
+        return {"role": OPEN, "codes": dict.fromkeys(unread, OPEN)}
     is_a_number = codes and pl.Series(list(codes)).str.contains(_NUMBER).all()
     return {"role": OPEN, "unit": OPEN} if is_a_number else {"role": OPEN}
 
@@ -56,7 +63,7 @@ def _what_hangs_on(codes: dict[str, int]) -> str:
     return f"It is {listed(f'{shortened(code)} in {n:,} rows' for code, n in codes.items())}."
 
 
-def _every_column(file: File, is_conditional: bool) -> Iterator[Open]:
+def every_column(file: File, is_conditional: bool = False) -> Iterator[Open]:
     for header in file.cells:
         tables = [file.table] if file.table else ["outcomes", "observer"]
         is_ours = any(matcher(table).recognises(header) for table in tables)
@@ -69,7 +76,21 @@ def _every_column(file: File, is_conditional: bool) -> Iterator[Open]:
             commonest = listed(map(shortened, list(codes)[:3]))
             shown = f"It has {len(codes):,} values, such as {commonest}."
         text = f"What is it? {shown}"
-        yield Open(text, file.name, header, any_role(file, header), is_conditional)
+        yield Open(text, file.name, header, any_role(file, header), is_conditional, _ANY_ROLE)
+
+
+def left_open(files: Sequence[File], asked: Sequence[Open]) -> Iterator[Open]:
+    """An open role has no default. And a first run that stops anyway asks what no value can show."""
+    done = {(one.file, one.header) for one in asked}
+    stops = any(one.header for one in asked)
+    for file in (file for file in files if file.is_used):
+        wanted = set(file.still_open or ())
+        is_new_fleet = file.table == "observer" and file.still_open is None
+        if stops and is_new_fleet and not any(_fate_columns(file)):
+            wanted |= {h for h in file.cells if 1 < len(tally(file, h)) <= _MOST_FATES}
+        for one in every_column(file):
+            if one.header in wanted and (one.file, one.header) not in done:
+                yield one
 
 
 def _table(file: File, files: Sequence[File]) -> Open:
@@ -111,9 +132,7 @@ def _lacking(file: File, files: Sequence[File]) -> list[str]:
         has_fates = bool(
             {FATE, *_FATES} & layout.columns.keys() or layout.censoring or file.has("censoring")
         )
-    if file.table not in (*STUDY_TABLES, "tag_recaptures", "transmitters", "detections"):
-        return []
-    if layout.occasions:
+    if file.table not in (*STUDY_TABLES, "tag_recaptures") or layout.occasions:
         return []
     lacking = [
         column.name
@@ -151,6 +170,10 @@ def _unread_fates(file: File, name: str, header: str) -> list[str]:
     """The codes whose meaning nobody has given. Our own names settle 0, 1, yes and no."""
     codes, given = tally(file, header), file.given_codes(header, name)
     words = table_schema("outcomes").columns["dead"].words
+    if name != "censoring":  # a meaning that is none of ours is asked for again
+        given = {
+            c: new for c, new in given.items() if new.lower() in (*words, *YES_NO, LEFT_OUT, "")
+        }
     unread = [code for code in codes if code not in given and code not in words]
     if name == "censoring":
         kinds = table_schema("survival").columns[name].choices
@@ -158,6 +181,7 @@ def _unread_fates(file: File, name: str, header: str) -> list[str]:
         return [code for code in codes if code not in given and snake(code) not in known]
     counted_in = ("n", "alive", "dead", "deaths") if file.table == "outcomes" else ("count",)
     is_a_count = name != FATE and any(file.has(own) for own in counted_in if own != name)
+    is_a_count |= name != FATE and file.table == "observer" and len(list(_fate_columns(file))) > 1
     if is_a_count or len(codes) > _MOST_CODES or (name != FATE and _counts_of_no_total(file)):
         return []
     # To name a column `dead` may be only to point at the fates. Nobody says `alive` so.
@@ -212,11 +236,22 @@ def _bare(file: File, column: Column, table: str) -> str | None:
 
 def _unit(file: File, column: Column, header: str, why: str) -> Open:
     assert column.unit is not None
-    numbers = file.cells[header].str.replace(",", ".").cast(pl.Float64, strict=False)
-    middle = cast(float, numbers.median() or 0)
+    middle = _median(file.cells[header])
     known = [unit for unit in units.units_for(column.unit) if unit != "hhmm"]
+    if not middle:
+        why += " If it is no number, derive one under the file."
     text = f"In which unit is it: {listed(known)}? Its median is {middle:.4g}. {why}"
     return Open(text, file.name, header, {"unit": OPEN})
+
+
+def _median(cells: pl.Series) -> float:
+    return cast(float, cells.str.replace(",", ".").cast(pl.Float64, strict=False).median() or 0)
+
+
+def _are_of_a_size(one: pl.Series, other: pl.Series) -> bool:
+    """No two units of length differ by less than metres and fathoms do."""
+    small, large = sorted([_median(one), _median(other)])
+    return large < 1.5 * small
 
 
 def _units(file: File, files: Sequence[File]) -> Iterator[Open]:
@@ -235,7 +270,9 @@ def _units(file: File, files: Sequence[File]) -> Iterator[Open]:
             is_alike = (
                 theirs and squash(theirs) == squash(header) and _bare(other, column, "observer")
             )
-            if theirs and not is_alike:
+            if theirs and not (
+                is_alike and _are_of_a_size(file.cells[header], other.cells[theirs])
+            ):
                 yield _unit(file, column, header, f'It is matched to "{theirs}" of {other.name}.')
                 break
 
@@ -268,12 +305,12 @@ def questions_of(files: Sequence[File]) -> list[Open]:
     found = list(_stages(files))
     for file in files:
         if file.doubt:
-            found += [_table(file, files), *_every_column(file, True)]
+            found += [_table(file, files), *every_column(file, True)]
         if not file.is_used:
             continue
         if lacking := _lacking(file, files):
             text = f"As {file.table} it needs {' and '.join(lacking)}. Give a column that role."
-            found += [Open(text, file.name), *_every_column(file, False)]
+            found += [Open(text, file.name), *every_column(file)]
         found += [*_fates(file), *_codes(file), *_units(file, files), *_shares(file)]
     return found
 

@@ -19,7 +19,7 @@ from discard_data.text import choose_from, snake, squash
 STUDY_TABLES = ("outcomes", "survival", "meta_estimates", "tag_releases")
 _OF_A_CATCH = (*CONDITIONS, "count", "fleet")
 _DATE = r"^\d{4}[-/]\d\d?[-/]\d\d?|^\d\d?[-/. ]\w{1,9}[-/. ]\d{2,4}"
-# A smaller one that has none of our columns is taken for notes.
+# A smaller one, with no numbers and none of our columns, is taken for notes.
 _LEAST_ROWS, _LEAST_COLUMNS = 10, 2
 
 
@@ -160,7 +160,10 @@ def _placed(file: File, could_be: Mapping[File, list[str]]) -> File:
     if file.table or file.doubt:
         return file
     if not own:
-        is_notes = file.height < _LEAST_ROWS or len(file.cells) < _LEAST_COLUMNS
+        has_numbers = any(cells.str.contains(r"^[\d.,]+$").any() for cells in file.cells.values())
+        is_notes = len(file.cells) < _LEAST_COLUMNS or not (
+            has_numbers or file.height >= _LEAST_ROWS
+        )
         if is_notes and not file.is_asked_for:
             return replace(file, table=IGNORED, reasons=["It has the columns of no table."])
         table = _by_name(file, TABLES) or ""

@@ -13,7 +13,7 @@ import tomlkit
 
 from discard_data.errors import InputError
 from discard_data.files import PathLike
-from discard_data.ingest.roles import COVARIATE, DEAD_AT_VESSEL, FATE, ROLES
+from discard_data.ingest.roles import COVARIATE, DEAD_AT_VESSEL, FATE, IGNORED, LEFT_OUT, ROLES
 from discard_data.schema import TABLES, table_schema
 from discard_data.text import choose_from, printable, squash
 
@@ -21,7 +21,8 @@ NAME, OPEN = "study.toml", "?"
 # The role of a column that is left to be judged by its values, in every run.
 IDLE = "idle"
 # What a file's section may say beside its reading options.
-FILE_KEYS = ("path", "table", "allow", "set_aside")
+STILL_OPEN = "still open"
+FILE_KEYS = ("path", "table", "allow", "set_aside", STILL_OPEN)
 # A table of TOML: the whole description, a file's section, or a column's entry.
 Section = dict[str, object]
 
@@ -42,8 +43,8 @@ _ABOUT = """\
 # A reading option goes under its file, as in date_order = "dmy", or set_aside = true.
 """
 _ABOUT_OPEN = """\
-# OPEN ENTRIES. Replace each "?" that you can answer. One that you leave is judged again,
-# and is asked about again if it still matters."""
+# OPEN ENTRIES. Replace each "?". If a column is none of the roles above, it is "idle".
+# A unit or codes can stay "?" where the role has no use for them."""
 
 
 @dataclass(frozen=True)
@@ -86,21 +87,41 @@ def _settled(section: Section) -> Section:
     return {key: value for key, value in inner.items() if value != OPEN}
 
 
-def read_description(path: PathLike, *, may_be_open: bool = False) -> Section:
-    """Without its open entries, and with each path made whole."""
+def read_description(path: PathLike) -> Section:
+    """With each path made whole, and each file's open entries apart, under `STILL_OPEN`."""
     file = Path(path).expanduser().absolute()
     try:
         written = tomllib.loads(file.read_text(encoding="utf-8-sig"))
     except (OSError, ValueError) as error:
-        raise InputError(f"Cannot read the description {path}: {error}. Correct it.") from error
+        raise InputError(
+            f"Cannot read the description {path}: {error}. It must be TOML, saved as UTF-8."
+        ) from error
     document = _settled(written)
-    if document != written and not may_be_open:
-        raise InputError(f'{path} still has an open entry. Replace each "{OPEN}", or remove it.')
-    document["files"] = sections_in(document, "files")
+    files = document["files"] = sections_in(document, "files")
+    for name, section in sections_in(written, "files").items():
+        files[name][STILL_OPEN] = {
+            header: entry
+            for header, entry in sections_in(section, "columns").items()
+            if entry != _settled(entry)
+        }
     for section in (document, *sections_in(document, "files").values()):
         for key in {"path", "store"} & section.keys():
             section[key] = (file.parent / Path(str(section[key])).expanduser()).resolve()
     return document
+
+
+def without_a_role(section: Section) -> list[str]:
+    return [h for h, entry in sections_in(section, STILL_OPEN).items() if entry.get("role") == OPEN]
+
+
+def require_settled(section: Section) -> None:
+    """A unit or codes may stay open where the role has no use for them."""
+    for header, entry in sections_in(section, STILL_OPEN).items():
+        role, codes = entry.get("role"), cast("Section", entry.get("codes", {}))
+        lacks_codes = role in (FATE, "dead", "alive", "censoring") and OPEN in codes.values()
+        lacks_unit = entry.get("unit") == OPEN and str(role).endswith(("_h", "_m", "_mm"))
+        if role == OPEN or lacks_codes or lacks_unit:
+            raise InputError(f'"{header}" is still open in the description. Replace its "{OPEN}".')
 
 
 def _names() -> list[str]:
@@ -133,6 +154,14 @@ def options_of(section: Section) -> Section:
             elif role != IDLE:
                 known = [*ROLES, IDLE, *_names()[:3], *_FLAGS, *_names()[3:]]
                 raise InputError(f'"{role}" is no role for "{header}". {choose_from(role, known)}')
+        if not isinstance(codes := entry.get("codes", {}), dict):
+            raise InputError(f'The codes of "{header}" must be pairs, as in {{ 0 = "dead" }}.')
+        changed = {str(new) for old, new in codes.items() if str(new) != old}
+        if roles == [IGNORED] and changed and squash(LEFT_OUT) not in map(squash, changed):
+            raise InputError(
+                f'"{header}" is ignored, so its codes would do nothing. To take rows out, make '
+                f'their code "{LEFT_OUT}".'
+            )
         if "same_as" in entry:
             state("columns", str(entry["same_as"]), header)
         if "unit" in entry and roles == [COVARIATE] and "same_as" not in entry:
@@ -231,9 +260,8 @@ def _file_blocks(name: str, section: Section, asked: Sequence[Open]) -> tuple[li
     for header in dict.fromkeys(one.header for one in asked if one.header):
         questions, entry = [one for one in asked if one.header == header], entries.pop(header, {})
         for one in questions:
-            codes = cast("Section", one.blank.get("codes", {})) | cast(
-                "Section", entry.get("codes", {})
-            )
+            given, blank = (cast("Section", own.get("codes", {})) for own in (entry, one.blank))
+            codes = given | blank
             entry = entry | one.blank | ({"codes": codes} if codes else {})
         lines = [f"[{title}.columns.{_key(header)}]", *_comments(questions), *_lines(entry)]
         opened.append("\n".join(lines))

@@ -13,11 +13,11 @@ from zoneinfo import available_timezones
 from discard_data.errors import InputError
 from discard_data.files import PathLike
 from discard_data.ingest import description
-from discard_data.ingest.roles import LASTING, ROLES, is_one_off
+from discard_data.ingest.roles import LASTING, LEFT_OUT, ROLES, is_one_off
 from discard_data.inputs import note_input
 from discard_data.outputs import write_file
 from discard_data.remedies import Option, Phrase
-from discard_data.text import choose_from
+from discard_data.text import choose_from, squash
 
 _ALLOWED = {
     "date_order": ("mdy", "dmy", "ymd"),
@@ -31,6 +31,10 @@ EVERY_COLUMN = "*"
 
 def _text(value: object) -> str:
     return "" if value is None else str(value)
+
+
+def _meaning(value: object) -> str:
+    return LEFT_OUT if squash(_text(value)) == squash(LEFT_OUT) else _text(value)
 
 
 def _texts(values: object) -> list[str]:
@@ -157,7 +161,7 @@ class Layout:
                 header: _texts(codes) for header, codes in _by_header(self.missing).items()
             },
             "recode": {
-                header: {_text(old): _text(new) for old, new in pairs.items()}
+                header: {_text(old): _meaning(new) for old, new in pairs.items()}
                 for header, pairs in self.recode.items()
             },
             "occasions": _texts(self.occasions),
@@ -201,6 +205,7 @@ class Layout:
         if description.is_a_description(mapping):
             document = description.read_description(note_input(Path(cast(PathLike, mapping))))
             section = description.section_for(document, table, source, options.get("sheet"))
+            description.require_settled(section)
             mapping = cls.of(**cast(LayoutOptions, description.options_of(section)))
         return cls.of(mapping, **options)
 

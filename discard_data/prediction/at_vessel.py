@@ -8,6 +8,7 @@ from discard_data.errors import InputError, warn
 from discard_data.ingest.cells import YES_NO
 from discard_data.ingest.roles import ALIVE_IF_OBSERVED, DEAD_AT_VESSEL, OBSERVED_FATES
 from discard_data.prediction.source import Mortality
+from discard_data.progress import say
 from discard_data.remedies import Option
 from discard_data.schema import table_schema
 from discard_data.store.columns import levels_of, mapped
@@ -35,11 +36,27 @@ def _shares(records: pl.DataFrame, name: str) -> pl.Series | None:
         words = YES_NO | declared.words
         values = mapped(values, lambda value: words.get(fold(value)), pl.Int64)
     share = values.cast(pl.Float64)
-    if values.count() < records[name].count() or set(share.drop_nulls()) == {1, 2}:
+    is_counted = "_is_counted" in records.columns
+    are_codes = set(share.drop_nulls()) == {1, 2} and not is_counted
+    if values.count() < records[name].count() or are_codes:
         return None
-    if (share > 1).any() and "count" in records.columns:
+    if is_counted or ((share > 1).any() and "count" in records.columns):
         share = (share / records["count"]).fill_nan(0)
     return share if share.is_between(0, 1).all() else None
+
+
+def _with_count(records: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:
+    """Numbers dead and alive also say how many fish their record stands for."""
+    if "count" in records.columns or len(names) < 2 or not _is_of_the_living(names[-1]):
+        return records
+    dead, alive = records[names[0]], records[names[-1]]
+    if not (dead.dtype.is_numeric() and alive.dtype.is_numeric()):
+        return records
+    fish = dead.fill_null(0) + alive.fill_null(0)
+    if not (fish > 1).any():
+        return records
+    say(f"Each record stands for its {names[0]} and its {names[-1]} together.")
+    return records.with_columns(dead.fill_null(0), count=fish, _is_counted=True)
 
 
 def with_deaths_at_vessel(
@@ -47,18 +64,19 @@ def with_deaths_at_vessel(
 ) -> pl.DataFrame:
     """With `_dead`, the share of each record's fish that came aboard dead, if the records say.
 
-    Only a `source` of fish released alive needs to know.
+    A `source` of fish released alive needs to know, and so does one that is yet to be fitted.
     """
     if "_dead" in records.columns:
         return records
-    is_needed = source is not None and source.estimand.stage == "post_release"
-    name = next(iter(_named(records, OBSERVED_FATES if are_observed else DEAD_AT_VESSEL)), "")
+    is_needed = source is None or source.estimand.stage == "post_release"
+    names = _named(records, OBSERVED_FATES if are_observed else DEAD_AT_VESSEL)
+    name, records = next(iter(names), ""), _with_count(records, names)
     share = _shares(records, name) if name else None
     if name and share is None and is_needed:
         raise InputError(
             f"The records' {name} ({listed(levels_of(records[name]))}) does not say which fish "
-            "came aboard dead, and the fit counts only later deaths. Make it 0 or 1, or a number "
-            f"out of count, as with {_DERIVE} on import."
+            f"came aboard dead. Make it 0 or 1, or a number out of count, as with {_DERIVE} on "
+            "import."
         )
     if share is None:
         return records

@@ -50,6 +50,10 @@ def answered(folder, columns, tables=None, **top):
     document = tomllib.loads(path.read_text()) | top
     for name, entries in columns.items():
         document["files"][name].setdefault("columns", {}).update(entries)
+    for section in document["files"].values():
+        for entry in section.get("columns", {}).values():
+            if isinstance(entry, dict) and entry.get("role") == "?":
+                entry["role"] = "idle"
     for name, table in (tables or {}).items():
         document["files"][name]["table"] = table
     path.write_text(description_text(document))

@@ -54,7 +54,7 @@ def test_open_entries_are_at_the_top_and_have_no_default(tmp_path):
     for _ in range(2):
         with pytest.raises(dd.InputError, match="Which code is"):
             dd.analyse(tmp_path / "out/study.toml", out=tmp_path / "out")
-    with pytest.raises(dd.InputError, match="still has an open entry"):
+    with pytest.raises(dd.InputError, match="is still open"):
         dd.validate("outcomes", files[0], mapping=tmp_path / "out/study.toml")
 
 
@@ -146,3 +146,13 @@ def test_a_store_is_judged_too_and_takes_roles(store, tmp_path):
     found = dd.analyse(path, out=tmp_path / "out", report=False)
     assert found.fit.covariates == ["depth_m"]
     assert "--role zone=ignored" in (tmp_path / "out/analysis.sh").read_text()
+
+
+def test_an_open_role_has_no_default_and_a_needless_blank_does_no_harm(store, described, tmp_path):
+    FISH.with_columns(Nr=pl.int_range(pl.len()) % 20).write_csv(tmp_path / "a.csv")
+    described.write_text(ENTRIES + 'Nr = { role = "?", unit = "?" }\n')
+    with pytest.raises(dd.InputError, match='column "Nr": What is it'):
+        dd.analyse(described, out=tmp_path / "out")
+    described.write_text(ENTRIES + 'Nr = { role = "haul", unit = "?" }\n')
+    store.add("outcomes", tmp_path / "a.csv", mapping=described)
+    assert store.table("outcomes")["haul"].n_unique() == 20

@@ -232,3 +232,44 @@ def test_a_header_that_both_files_have_may_still_be_counts_or_the_species(tmp_pa
     study = CAGES.with_columns(Antall=pl.Series([1, 1, 1, 20] * (SIZE // 4)), Art=pl.lit("torsk"))
     fleet = TRIPS.with_columns(Antall=np.where(IS_DEEP, 30, 1), Art=pl.lit("hyse"))
     assert set(asked(tmp_path, saved(tmp_path, a=study, b=fleet))) == {"Antall", "Art"}
+
+
+def test_observed_numbers_dead_and_alive_count_the_fish_and_ask_for_the_studys_stage(tmp_path):
+    files = saved(tmp_path, a=CAGES, observer=TRIPS.with_columns(dead=3, alive=pl.col("trip_id")))
+    assert "does not say whether it counts" in asked(tmp_path, files)["other_stage"]
+    fleet = read(tmp_path, files, values={"stage": "post_release"}).fleet
+    assert fleet["count"].sum() == 3 * SIZE + TRIPS["trip_id"].sum()
+    assert (fleet["count"] * fleet["_dead"]).sum() == pytest.approx(3 * SIZE)
+
+
+def test_a_run_that_stops_anyway_asks_what_could_be_the_fleets_deaths(tmp_path):
+    fleet = TRIPS.with_columns(Estado=pl.Series(["vivo", "muerto"] * (SIZE // 2)))
+    files = saved(tmp_path, a=CAGES.rename({"dead": "Muerto"}), b=fleet)
+    assert set(asked(tmp_path, files, columns={"dead": "Muerto"})) == {"Muerto", "Estado"}
+
+
+def test_a_small_table_of_numbers_is_not_left_out_unasked(tmp_path):
+    (folder := tmp_path / "in").mkdir()
+    saved(folder, a=CAGES, b=pl.DataFrame({"Année": [2022], "Rejets": [5000]}))
+    assert {"b.csv", "Année", "Rejets"} == set(asked(tmp_path, folder))
+    found = asked(tmp_path, folder, tables={"b.csv": "discard_totals"})
+    assert {"b.csv", "Année", "Rejets"} == set(found)
+
+
+@pytest.mark.parametrize(
+    ("codes", "cause"),
+    [
+        ({"Débarqué": "Left_out"}, None),
+        ({"debarque": "left out"}, 'no row is "debarque", but some are "débarqué"'),
+        ({"Débarqué": "kept"}, "its codes would do nothing"),
+    ],
+)
+def test_a_slip_in_leaving_out_never_keeps_the_rows(tmp_path, codes, cause):
+    fleet = TRIPS.with_columns(Sort=np.where(IS_DEEP, "Débarqué", "Rejeté"))
+    asked(tmp_path, saved(tmp_path, a=CAGES, b=fleet))
+    answers = {"b.csv": {"Sort": {"role": "ignored", "codes": codes}}}
+    if cause is None:
+        assert answered(tmp_path, answers).fleet.height == (~IS_DEEP).sum()
+    else:
+        with pytest.raises(dd.InputError, match=cause):
+            answered(tmp_path, answers)

@@ -71,6 +71,7 @@ def test_the_shell_takes_a_saved_fit_as_the_other_stage(stages, tmp_path):
         {"dead": [1] * 3 + [0] * 7},
         {"dead_at_vessel": ["yes"] * 3 + ["no"] * 7},
         {"alive": [0] * 3 + [1] * 7},
+        {"dead": [1, 2] * 5, "alive": [1, 6] * 5},
         {"dead": [3] * 10, "count": [10] * 10},
         {"Dead.At.Vessel": [1] * 3 + [0] * 7},
         {"ALIVE": ["N"] * 3 + ["Y"] * 7},

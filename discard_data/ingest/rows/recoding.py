@@ -1,8 +1,9 @@
 """The user's own changes to a file's rows: values mapped, columns derived, and rows filtered."""
 
+import difflib
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
 import duckdb
@@ -20,6 +21,18 @@ from discard_data.ingest.values.convert import convert, explained
 from discard_data.schema import Table
 from discard_data.text import counted, listed, snake, squash
 
+_MOST_CODES = 1000
+
+
+def _require_no_slip(source: str, header: str, code: str, others: Collection[str]) -> None:
+    """A code that no row has may be another season's, unless a word of this file is much like it."""
+    words = [word for word in others if word and not any(map(str.isdigit, word))]
+    if close := difflib.get_close_matches(code.lower(), words, 1, 0.7):
+        raise InputError(
+            f'{source}, column "{header}": no row is "{code}", but some are "{close[0]}". Correct '
+            "that code or, if it is another, give that one a meaning too."
+        )
+
 
 def with_values_mapped(
     grid: Grid, recode: Mapping[str, Mapping[str, str]], recognise: Recogniser
@@ -28,6 +41,7 @@ def with_values_mapped(
 
     def batches() -> Iterator[pl.DataFrame]:
         counts: Counter[tuple[str, str]] = Counter()
+        others: dict[str, set[str]] = {header: set() for header in recode}
         for batch in grid.batches():
             for header, pairs in recode.items():
                 cells = batch[positions[header]]
@@ -36,9 +50,12 @@ def with_values_mapped(
                 mapped = keys.replace_strict(
                     dict(zip(olds, pairs.values())), default=None, return_dtype=pl.String
                 )
+                others[header].update(keys.filter(mapped.is_null()).unique().head(_MOST_CODES))
                 batch = batch.with_columns(mapped.fill_null(as_text(cells)))
                 batch = batch.filter(mapped.ne_missing(LEFT_OUT))
             yield batch
+        for header, old in (pair for pair, count in counts.items() if not count):
+            _require_no_slip(grid.name, header, old, others[header])
         grid.notes += [
             f'Left out {counted(count, "row")} whose "{header}" is "{old}".'
             if recode[header][old] == LEFT_OUT
