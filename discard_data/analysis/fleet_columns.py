@@ -77,8 +77,9 @@ def unexplained(study: StudyColumns, seen: Seen) -> Iterator[Doubt]:
     judged = [name for name in seen.unsettled if name not in study.shared]
     level, has_deaths = LEVEL / max(2 * len(judged), 1), "_dead" in rows.columns
     choices = (
-        'Is it count, species, vessel, or the fate at the vessel? Are some codes to be "left out", as kept '
-        "fish are? Or is it to be ignored?"
+        "Is it count, species, vessel, or the fate at the vessel? Are some codes to be "
+        '"left out", as kept fish are? '
+        "Or is it to be ignored?"
     )
     for name in dict.fromkeys([*judged, *(n for n in seen.unsettled if n not in seen.coded)]):
         roles = ["kept", *["fate"] * (not has_deaths), *["count"] * (not seen.has("count"))]

@@ -80,7 +80,7 @@ def every_column(file: File, is_conditional: bool = False) -> Iterator[Open]:
 
 
 def left_open(files: Sequence[File], asked: Sequence[Open]) -> Iterator[Open]:
-    """An open role has no default. And a first run that stops anyway asks what no value can show."""
+    """An open role has no default. A first run that stops anyway asks what no value can show."""
     done = {(one.file, one.header) for one in asked}
     stops = any(one.header for one in asked)
     for file in (file for file in files if file.is_used):

@@ -149,10 +149,10 @@ def test_a_store_is_judged_too_and_takes_roles(store, tmp_path):
 
 
 def test_an_open_role_has_no_default_and_a_needless_blank_does_no_harm(store, described, tmp_path):
-    FISH.with_columns(Nr=pl.int_range(pl.len()) % 20).write_csv(tmp_path / "a.csv")
-    described.write_text(ENTRIES + 'Nr = { role = "?", unit = "?" }\n')
-    with pytest.raises(dd.InputError, match='column "Nr": What is it'):
+    FISH.with_columns(Hol=pl.int_range(pl.len()) % 20).write_csv(tmp_path / "a.csv")
+    described.write_text(ENTRIES + 'Hol = { role = "?", unit = "?" }\n')
+    with pytest.raises(dd.InputError, match='column "Hol": What is it'):
         dd.analyse(described, out=tmp_path / "out")
-    described.write_text(ENTRIES + 'Nr = { role = "haul", unit = "?" }\n')
+    described.write_text(ENTRIES + 'Hol = { role = "haul", unit = "?" }\n')
     store.add("outcomes", tmp_path / "a.csv", mapping=described)
     assert store.table("outcomes")["haul"].n_unique() == 20

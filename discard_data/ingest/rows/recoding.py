@@ -25,7 +25,7 @@ _MOST_CODES = 1000
 
 
 def _require_no_slip(source: str, header: str, code: str, others: Collection[str]) -> None:
-    """A code that no row has may be another season's, unless a word of this file is much like it."""
+    """A code that no row has may be another season's, unless one of this file's is like it."""
     words = [word for word in others if word and not any(map(str.isdigit, word))]
     if close := difflib.get_close_matches(code.lower(), words, 1, 0.7):
         raise InputError(
