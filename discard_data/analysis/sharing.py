@@ -2,13 +2,16 @@
 
 from pathlib import Path
 
+import polars as pl
+
 from discard_data.analysis.answer import Answer
 from discard_data.analysis.question import Question
 from discard_data.analysis.result import Analysis
 from discard_data.errors import heard
-from discard_data.fitting.privacy import Fleets, gate_for, observed_rows
+from discard_data.fitting.privacy import Fleets, gate_for, observed_rows, uncounted_vessels
 from discard_data.outputs import write_file
 from discard_data.progress import quiet, say
+from discard_data.remedies import worded
 from discard_data.report.passing import passed_table
 from discard_data.text import listed
 
@@ -25,12 +28,13 @@ _HOLDS = {
 }
 
 
-def _safe_files(result: Analysis, question: Question, answer: Answer) -> list[str]:
+def _safe_files(
+    result: Analysis, question: Question, answer: Answer, rows: pl.DataFrame | None
+) -> list[str]:
     """The report, and any table that could stand on it unchanged."""
-    fit, rows = answer.fit.internals, None
+    fit = answer.fit.internals
     tables = {"mortality.csv": result.mortality, "dead_discards.csv": result.dead_discards}
-    if question.fleet is not None:
-        rows = observed_rows(fit.source, question.store, answer.where)
+    if rows is not None:
         fleets = Fleets(fit.source, question.store, rows, answer.at)
         tables = {n: t for n, t in tables.items() if t is not None and fleets.dead(t).equals(t)}
     gate = gate_for([fit], rows, answer.where, source=question.store)
@@ -42,8 +46,13 @@ def say_what_may_be_shared(
     folder: Path, result: Analysis, question: Question, answer: Answer
 ) -> None:
     """Any file that is not known to be safe is taken to be confidential."""
+    fit, rows = answer.fit.internals, None
     with heard(), quiet():
-        safe = _safe_files(result, question, answer)
+        if question.fleet is not None:
+            rows = observed_rows(fit.source, question.store, answer.where)
+        safe = _safe_files(result, question, answer, rows)
+    caveat = uncounted_vessels(fit, rows, question.vessels)
+    heading = "Not cleared until that is settled:" if caveat else "May be handed on:"
     paths = sorted(folder.iterdir())
     shared = [path.name for path in paths if path.name in safe]
     kept = {
@@ -54,7 +63,8 @@ def say_what_may_be_shared(
         if path.name not in safe
     }
     lines = [
-        "May be handed on:",
+        *([worded(caveat), ""] if caveat else []),
+        heading,
         *(f"  {name}" for name in shared or ["nothing"]),
         "",
         "Confidential, and not to be handed on:",
@@ -62,7 +72,9 @@ def say_what_may_be_shared(
         "  So is any other file, such as those that the scripts write in rerun/.",
     ]
     write_file(folder / NAME, "\n".join(lines) + "\n")
+    if caveat:
+        say(caveat)
     say(
-        f"May be handed on: {listed(shared) or 'nothing'}. Confidential, since they hold records, "
+        f"{heading} {listed(shared) or 'nothing'}. Confidential, since they hold records, "
         f"small groups or your paths: {listed(kept, len(kept))}."
     )

@@ -12,15 +12,18 @@ from discard_data.prediction.disclosure import (
     behind_a_rate,
     only_shown,
     showable,
+    vessels_of,
 )
 from discard_data.prediction.labels import admit_observed, admit_study
 from discard_data.prediction.records import At, Records, as_store, read_records
 from discard_data.prediction.source import Mortality
 from discard_data.prediction.totals import Totals, with_even_fleets, with_keys
+from discard_data.remedies import Option, Phrase
 from discard_data.report.gate import Gate
-from discard_data.schema import RECORD_TABLES
-from discard_data.store.calendar import calendar_names, with_calendar
+from discard_data.schema import RECORD_TABLES, table_schema
+from discard_data.store.calendar import PARTS, calendar_names, with_calendar
 from discard_data.store.store import read_tables
+from discard_data.text import listed
 
 TOO_FEW = (
     f"The observer records are from fewer than {LEAST} trips or vessels, so their mortality is "
@@ -70,6 +73,33 @@ def gate_for(
     return gate
 
 
+def _may_name_vessels(rows: pl.DataFrame, tables: Iterable[str]) -> list[str]:
+    """While no column is known to be the vessel's, any that is not ours may be."""
+    if vessels_of(rows) is not None:
+        return []
+    ours = {*PARTS, *(name for table in tables for name in table_schema(table).columns)}
+    return [name for name in rows.columns if name not in ours and not name.startswith("_")]
+
+
+def uncounted_vessels(fit: Fitted, observed: pl.DataFrame | None, vessels: bool) -> str:
+    """What to say if groups were judged by their trips alone, though a column may name vessels."""
+    further = {}
+    if set(fit.definition.tables) - {"meta_estimates"}:
+        further["study"] = _may_name_vessels(fit.data.frame, RECORD_TABLES)
+    if observed is not None:
+        further["observer records"] = _may_name_vessels(observed, ["observer"])
+    if not (vessels and any(further.values())):
+        return ""
+    whose = " or the ".join(name for name, columns in further.items() if columns)
+    columns = dict.fromkeys(name for columns in further.values() for name in columns)
+    return (
+        f"Vessels were not counted in the {whose}, so a result may be that of one or two. Before "
+        f"you hand any on, see whether one of these columns names them: {listed(columns)}. If so, "
+        f"give {Option('column', 'vessel', 'HEADER')} as the files are read. If not, give "
+        f"{Phrase('no_vessels')}."
+    )
+
+
 def observed_rows(source: Mortality, records: Records, where: str | None) -> pl.DataFrame:
     rows = read_records(records, where, for_fit=source)
     return with_even_fleets(with_calendar(rows, calendar_names(rows)))
@@ -103,8 +133,26 @@ class Fleets:
             groupings += [(*by, _TOTALLED) for by in _BY]
         self._shown = showable(rows, [by for by in groupings if set(by) <= set(rows.columns)])
         self.are_enough = EVERYTHING in self._shown
+        self.has_totals = totals is not None
+        # Means of the same records under two weightings are two equations for their strata.
+        hidden = self._in_hidden_strata(rows, totals.keys) if totals else rows.clear()
+        self.has_hidden_strata = not hidden.is_empty()
+        self.years_with_hidden_strata = set(hidden.get_column("year", default=pl.Series()))
         # Of the records that a mean by the totals is over.
         self.are_enough_with_totals = not self.dead(pl.DataFrame({"_all": [0]})).is_empty()
+
+    def _in_hidden_strata(self, rows: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
+        """The records of the hidden groups that totals by these `keys` give weights to."""
+        groupings: list[list[str]] = [
+            [key for key in ("year", "fleet") if key in keys and key in rows.columns]
+        ]
+        if {"month", "wave"} & set(keys) and "month" in rows.columns:
+            groupings.append(["month"])
+        hidden = []
+        for by in filter(None, groupings):
+            shown = self.rates(rows.select(by).unique(), by)
+            hidden.append(rows.drop_nulls(by).join(shown, on=by, how="anti"))
+        return pl.concat([rows.clear(), *hidden])
 
     def rates(self, table: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
         return only_shown(table, keys, self._shown)

@@ -3,10 +3,14 @@
 A small group can also be had by subtracting some that are shown from another. So further groups
 are hidden until no sum or difference of the rest is of too few trips or vessels, which is known
 as complementary suppression.
+
+A placeholder or a misspelling looks like a third vessel. So a group of observer records counts as
+of two vessels if they made 85% of its trips: the (n, k) dominance rule, at the defaults of the R
+package sdcLog.
 """
 
 from collections.abc import Collection, Iterator, Sequence
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 import polars as pl
@@ -16,22 +20,31 @@ from discard_data.prediction.records import fish_counts
 from discard_data.prediction.trips import trip_numbers
 from discard_data.schema import vessel_columns
 from discard_data.store.columns import folded, mapped
-from discard_data.text import squash
+from discard_data.text import snake, squash
 
 LEAST = 3
-_ROUNDING = 1e-8
+_DOMINANT, _ROUNDING = 0.85, 1e-8
 # The columns that make a group, and its value of each, as `folded` gives it.
 Group = tuple[tuple[str, ...], tuple[str, ...]]
 EVERYTHING: Group = ((), ())
 
 
+def _as_vessels(names: pl.Series) -> pl.Series:
+    """A name that holds another's words, as "F/V Ann" holds "Ann", is taken for that vessel."""
+    texts = mapped(names, snake, pl.String).drop_nulls().unique().sort(descending=True)
+    words = {squash(text): text.split("_") for text in texts if text}
+
+    def shortest_within(own: list[str]) -> str:
+        runs = ("".join(own[start:end]) for start, end in combinations(range(len(own) + 1), 2))
+        return min((run for run in runs if run in words), key=len)
+
+    vessels = {name: shortest_within(own) for name, own in words.items()}
+    return mapped(names, lambda text: vessels.get(squash(text)), pl.String)
+
+
 def vessels_of(rows: pl.DataFrame) -> pl.Series | None:
     """None if they are not known. Of several columns, the one that tells fewest apart counts."""
-    found = [
-        mapped(rows[name], lambda text: squash(text) or None, pl.String)
-        for name in vessel_columns(rows.columns)
-        if rows[name].count()
-    ]
+    found = [_as_vessels(rows[name]) for name in vessel_columns(rows.columns) if rows[name].count()]
     found.sort(key=lambda series: (-series.count(), series.n_unique()))
     return pl.select(pl.coalesce(found)).to_series() if found else None
 
@@ -58,6 +71,24 @@ def behind_a_rate(rows: pl.DataFrame, covariates: Collection[str]) -> pl.DataFra
 def is_enough(rows: pl.DataFrame, covariates: Collection[str]) -> bool:
     """Whether observer records may have their mean shown."""
     return EVERYTHING in showable(behind_a_rate(rows, covariates), [])
+
+
+def _is_incidental(records: pl.DataFrame, keys: list[str]) -> pl.Series:
+    """Whether each record's vessel only adds to a group that one or two others dominate."""
+    group, trips = ["all", *keys], pl.col("trips")
+    larger = trips.cum_sum() - trips
+    is_dominated = trips.head(LEAST - 1).sum() > (_DOMINANT - _ROUNDING) * trips.sum()
+    is_beyond = larger > (_DOMINANT - _ROUNDING) * trips.sum()
+    vessels = (
+        records.drop_nulls([*group, "_vessel"])
+        .with_columns(trips=1 / pl.len().over(*group, "_trip"))
+        .group_by(*group, "_vessel")
+        .agg(trips.sum().round(6))
+        .sort("trips", "_vessel", descending=True)
+        .with_columns(incidental=(is_dominated & is_beyond).over(group))
+    )
+    found = records.join(vessels, on=[*group, "_vessel"], how="left", maintain_order="left")
+    return found["incidental"].fill_null(False)
 
 
 def _too_few(
@@ -109,17 +140,23 @@ def showable(
         for series in sources
     }
     labels = [folded(rows[key]).alias(f"key {key}") for key in keys]
-    cells = (
-        pl.DataFrame([pl.zeros(rows.height, eager=True).alias("all"), *labels, *sources])
-        .group_by(pl.exclude(sources.columns), maintain_order=True)
-        .agg(*(pl.col(name).drop_nulls().unique().head(LEAST) for name in least), size=pl.len())
+    records = pl.DataFrame([pl.zeros(rows.height, eager=True).alias("all"), *labels, *sources])
+    groupings = dict.fromkeys([(), *map(tuple, groupings)])
+    if are_observed and "_vessel" in least:
+        # As of no known vessel, such records cannot cover for the group in any difference either.
+        incidental = (_is_incidental(records, [f"key {key}" for key in by]) for by in groupings)
+        records = records.with_columns(
+            _vessel=pl.when(~pl.any_horizontal(incidental)).then("_vessel")
+        )
+    cells = records.group_by(pl.exclude(sources.columns), maintain_order=True).agg(
+        *(pl.col(name).drop_nulls().unique().head(LEAST) for name in least), size=pl.len()
     )
     own = {name: cells[name].to_list() for name in least}
     groups: dict[Group, list[int]] = {}
     for at, cell in enumerate(cells.iter_rows(named=True)):
-        for grouping in dict.fromkeys([(), *map(tuple, groupings)]):
+        for grouping in groupings:
             if None not in (values := tuple(cell[f"key {key}"] for key in grouping)):
-                groups.setdefault((grouping, values), []).append(at)
+                groups.setdefault((tuple(grouping), values), []).append(at)
     shown = [
         group
         for group, within in groups.items()

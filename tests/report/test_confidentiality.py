@@ -8,13 +8,15 @@ import polars as pl
 import pytest
 
 import discard_data as dd
-from discard_data.prediction.disclosure import showable
+from discard_data.prediction.disclosure import EVERYTHING, showable
 from discard_data.report.gate import Gate
 from tests.report.test_content import text_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::discard_data.DiscardDataWarning")
-MARK = "qzx"
+MARK, YEARS = "qzx", (2020, 2021, 2022)
 MAPPED = "Observed discards, in cells"
+UNWEIGHTED = "the mean over the fish that observers recorded"
+UNCOUNTED = "Vessels were not counted"
 
 
 def leaks(path):
@@ -96,6 +98,7 @@ def test_an_analysis_keeps_records_paths_and_a_lone_vessels_rate_off_its_page(fi
     assert re.findall("<td>(private|charter)<", text_of(folder / "all/report.html")) == ["private"]
     shared, kept = (folder / "all/README.txt").read_text().split("Confidential")
     assert shared.split(":")[1].split() == ["mortality.csv", "report.html"]
+    assert UNWEIGHTED not in text_of(folder / "all/report.html")
     assert all(name in kept for name in ("store/", "fit/", "analysis.R", "dead_discards.csv"))
 
     found = dd.analyse(
@@ -127,6 +130,64 @@ def test_published_estimates_show_their_classes_and_a_study_of_fish_does_not(tmp
     page = text_of(fit.report(tmp_path / "published.html"))
     assert "qzx0" in page
     assert "qzx1" in page
+
+
+def test_nothing_is_cleared_while_a_further_column_may_be_the_vessels(fit, tmp_path, capsys):
+    observed(vessel="licence").drop("remarks").write_csv(file := tmp_path / "seen.csv")
+    cages("vessel").write_csv(study := tmp_path / "cages.csv")
+    settled = {"open": {}, "named": {"columns": {"vessel": "licence"}}, "none": {"vessels": False}}
+    for name, options in settled.items():
+        out, is_open = tmp_path / name, name == "open"
+        dd.analyse([study, file], out=out, fits=fit, report=is_open, **options)
+        for text in (capsys.readouterr().err, (out / "README.txt").read_text()):
+            assert (UNCOUNTED in text, "May be handed on" in text) == (is_open, not is_open)
+    assert (tmp_path / "open/README.txt").read_text().startswith(UNCOUNTED)
+    page = text_of(tmp_path / "open/report.html")
+    assert page.index(UNCOUNTED) < page.index('class="lead"')
+
+
+@pytest.mark.parametrize("small_in", [(), (2022,), YEARS])
+def test_a_year_with_a_hidden_stratum_has_one_weighting(fit, store, tmp_path, small_in):
+    strata = list(itertools.product(YEARS, {"a": 15, "b": 40, "c": 65}.items()))
+    seen = pl.concat(
+        observed(5).with_columns(
+            date=pl.lit(f"{year}-03-01"),
+            fleet=pl.lit(fleet),
+            depth_m=depth,
+            trip_id=f"{year}{fleet}" + pl.col("trip_id"),
+            vessel=pl.lit("Lone") if fleet == "c" and year in small_in else "vessel",
+        )
+        for year, (fleet, depth) in strata
+    )
+    store.add("observer", seen)
+    totals = [{"year": y, "fleet": f, "discards": 10**6 // depth**2} for y, (f, depth) in strata]
+    store.add("discard_totals", pl.DataFrame(totals))
+    page = text_of(fit.report(tmp_path / "report.html", store))
+    assert UNWEIGHTED in page
+    assert UNCOUNTED not in page
+    assert ("weighted by those" in page) == (not small_in)
+    last = set(map(int, re.findall(r"fish discarded in (\d+)", page)))
+    assert len(last) == (small_in != YEARS)
+    assert last.isdisjoint(small_in)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_stray_label_or_a_longer_name_is_no_third_vessel(seed):
+    rng = np.random.default_rng(seed)
+    one, two, stray, *others = ("".join(rng.choice([*"abcdeøñжш"], 7)) for _ in range(9))
+
+    def shown(third, trips):
+        own = [one] * 9 + [two] * 9 + [third] * trips
+        fleets = ["few"] * len(own) + ["many"] * 12 + ["more"] * 12
+        rows = pl.DataFrame({"fleet": fleets, "vessel": own + others * 4}).with_row_index("trip_id")
+        return showable(rows.sample(fraction=1, shuffle=True, seed=seed), [["fleet"]])
+
+    assert len(shown(stray, 9)) == 4
+    longer = rng.choice([f"F/V {one}", f"{two.upper()} (II)", f"{stray}-{one}"])
+    for groups in (shown(stray, rng.integers(1, 4)), shown(str(longer), 9)):
+        assert (("fleet",), ("few",)) not in groups
+        # One other fleet is hidden too, or the rest would give it by subtraction.
+        assert len(groups - {EVERYTHING}) == 1
 
 
 def test_curves_and_findings_pass_the_gate_too(tmp_path):

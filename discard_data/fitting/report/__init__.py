@@ -5,7 +5,7 @@ from functools import partial
 
 from discard_data.errors import heard
 from discard_data.fitting.definition import Fitted
-from discard_data.fitting.privacy import TOO_FEW, gate_for
+from discard_data.fitting.privacy import TOO_FEW, gate_for, uncounted_vessels
 from discard_data.fitting.report.agreement import add_agreement, add_other_curves
 from discard_data.fitting.report.answer import add_answer
 from discard_data.fitting.report.asking import add_questions
@@ -37,7 +37,8 @@ def fit_page(
 ) -> Page:
     """With `only_figure`, it stops at the section that has it. `opening` replaces the answer.
 
-    An `opening` may tell of a whole `store` and its `files`, whose text is then withheld too.
+    An `opening` may tell of a whole `store` and its `files`, whose text is then withheld too. Its
+    answer is weighted by any discard totals, and the page then has no mean that is not.
     """
     with figures.styled(), heard():  # the answer's alerts say them
         _, records, at = in_our_terms(fit.source, records, options.get("at"))
@@ -60,6 +61,9 @@ def fit_page(
             gate=gate,
         )
 
+        if confidential and (caveat := uncounted_vessels(fit, subject.observed, vessels)):
+            page.alert(caveat)
+
         def does_it_fit() -> None:
             page.simulated = fit.data.simulated
             add_agreement(fit, page)
@@ -72,11 +76,12 @@ def fit_page(
             add_diagnostics(fit, page)
 
         observed = None if subject.records is None else subject.rows
+        is_weighted = bool(opening and subject.fleets and subject.fleets.has_totals)
         first = opening or {"The answer": add_answer}
         chapters: dict[str, Callable[[], None]] = {
             **{title: partial(add, subject, page) for title, add in first.items()},
             "Does the model fit?": does_it_fit,
-            "Ask it": lambda: add_questions(subject, page),
+            "Ask it": lambda: add_questions(subject, page, not is_weighted),
             "Methods": lambda: add_methods(fit, page),
             "The data": lambda: add_data_account(fit, page, observed, vessels),
             "Parameters and diagnostics": parameters,

@@ -106,7 +106,8 @@ def _baselines(subject: Subject) -> list[Baseline]:
     return stated + [baseline for baseline in fixed if baseline.label not in labels[:-1]]
 
 
-def add_questions(subject: Subject, page: Page) -> None:
+def add_questions(subject: Subject, page: Page, of_observed: bool) -> None:
+    """`of_observed` adds their means, in which every fish counts alike."""
     fit = subject.fit
     if fit.source.obstacle or not (fit.covariates or fit.definition.is_relative):
         page.text("This fit has no covariate or baseline to vary.")
@@ -115,6 +116,6 @@ def add_questions(subject: Subject, page: Page) -> None:
         page.text("Its answers are for groups that are too small to be shown.")
         return
     lookups = [_conditions(subject, page.gate)]
-    if fit.covariates and (keys := subject.keys("year", "fleet")):
+    if of_observed and fit.covariates and (keys := subject.keys("year", "fleet")):
         lookups.append(_fleets(subject, keys))
     page.questions(Questions(lookups, subject.level, _baselines(subject)))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from discard_data.errors import InputError
+from discard_data.errors import InputError, warn
 from discard_data.fitting.definition import Fitted
 from discard_data.fitting.privacy import Fleets, observed_rows
 from discard_data.prediction.baseline import BaselineSurvival
@@ -12,6 +12,7 @@ from discard_data.prediction.dead_discards import dead_discards
 from discard_data.prediction.rates import RateOptions, mean_rates
 from discard_data.prediction.records import Records
 from discard_data.prediction.totals import Totals, with_even_fleets
+from discard_data.text import listed
 
 # A mortality that is bounded at 0 under this survival is so under every greater one.
 LEAST_BASELINE = 0.5
@@ -85,6 +86,9 @@ class Subject:
             if records is None:
                 records = self.rows
                 options = options | RateOptions(observer_error=False, where=None)
+            elif self.fleets and self.fleets.has_hidden_strata:
+                # Apart from their store, since a caution would give the mean by its totals too.
+                records, options = self.rows, options | RateOptions(where=None)
             found = mean_rates(self.fit.source, records, by=list(by), **options)
             if "fleet" in by:
                 found = with_even_fleets(found)
@@ -115,4 +119,11 @@ class Subject:
         shown = self.fleets.dead(table) if self.fleets else table
         if not shown["estimate"].count():
             raise InputError("No year has enough trips and vessels for them to be made public.")
+        years = self.fleets.years_with_hidden_strata if self.fleets else set()
+        if withheld := years.intersection(shown["year"]):
+            shown = shown.filter(~pl.col("year").is_in(withheld))
+            reason = "Beside the rates on this page, they would give away a hidden group."
+            if not shown["estimate"].count():
+                raise InputError(f"{reason} Run dead discards.")
+            warn(f"Dead discards are not shown for {listed(sorted(withheld))}. {reason}")
         return shown
