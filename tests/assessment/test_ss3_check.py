@@ -258,3 +258,27 @@ def test_observer_fleets_are_pooled_only_on_request(tmp_path, where):
     table = dd.export_ss3(fit, observer_fleet="all", **options, **files)
     assert table["estimate"].item() == pytest.approx(0.2)
     assert dd.ss3_check(folder, fit=fit, observer_fleet="all", **options).ok
+
+
+@pytest.mark.parametrize("line", ["total_LogL: {}", "Convergence_Level: {} is_final_gradient"])
+def test_a_run_that_ends_in_no_number_is_not_passed(tmp_path, line):
+    def ending_in(word):
+        text = report(25, curve).replace("Data_File", f"{line.format(word)}\nData_File")
+        return simulated.run(tmp_path, text, 30)
+
+    for word in ("4521.7", "-3.1e-014", "0"):
+        assert dd.ss3_check(ending_in(word)).ok
+    for word in ("nan", "-nan(ind)", "inf", "1.#QNAN"):
+        with pytest.raises(dd.InputError, match="so the run failed"):
+            dd.ss3_check(ending_in(word))
+
+
+@pytest.mark.parametrize("name", ["made.ctl", "made.dat"])
+def test_a_report_of_other_files_than_the_starters_is_stale(tmp_path, name):
+    folder = simulated.run(tmp_path, report(25, curve), 30)
+    starter = (folder / "starter.ss").read_text()
+    written(folder / "starter.ss", starter.replace(name, f"./{name.upper()}"))
+    assert dd.ss3_check(folder).ok
+    written(folder / "starter.ss", starter.replace(name, "new.ss"))
+    with pytest.raises(dd.InputError, match=rf"with {name}, but starter\.ss now names new\.ss"):
+        dd.ss3_check(folder)

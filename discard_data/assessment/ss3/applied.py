@@ -13,6 +13,7 @@ from discard_data.assessment.ss3.effect import why_ineffective
 from discard_data.assessment.ss3.evidence import SHOWS_ITS_RATE, Comparison, agreement
 from discard_data.assessment.ss3.fleet_rates import FleetRates, label_of_year
 from discard_data.assessment.ss3.fleets import PHASE, Fleet
+from discard_data.assessment.ss3.lines import as_written
 from discard_data.errors import InputError
 from discard_data.ingest.ss3.discards import Run
 from discard_data.prediction.run_lengths import lengths_of
@@ -34,6 +35,18 @@ def control_of(run: Run) -> Control:
             f"{run.folder} has no {named[1]}, the control file of its run. Put it there."
         )
     return Control(path)
+
+
+def require_its_starter(run: Run) -> None:
+    """A report is of an earlier model once the starter names other files than it does."""
+    starter = companion_files.Starter.in_folder(run.folder)
+    for label, line in zip(("Data_File", "Control_File"), starter.text.lines if starter else []):
+        then, now = re.search(rf"{label}:[ \t]*(\S+)", run.heading), as_written(line.words[0])
+        if then and PureWindowsPath(then[1]) != PureWindowsPath(now):
+            raise InputError(
+                f"{run.path} is of a run with {then[1]}, but starter.ss now names {now}. Run "
+                "Stock Synthesis again."
+            )
 
 
 def _of_a_curve(run: Run, fleet: Fleet, source: Fleet) -> dict[int, float]:

@@ -7,7 +7,12 @@ import polars as pl
 
 from discard_data.arguments import explained
 from discard_data.assessment.rates import Export
-from discard_data.assessment.ss3.applied import beside_the_control, beside_the_fit, control_of
+from discard_data.assessment.ss3.applied import (
+    beside_the_control,
+    beside_the_fit,
+    control_of,
+    require_its_starter,
+)
 from discard_data.assessment.ss3.control import Control
 from discard_data.assessment.ss3.evidence import SHOWS_ITS_RATE, Verdict
 from discard_data.assessment.ss3.fleet_rates import Fleets, observer_fleets, records_or_run
@@ -214,6 +219,7 @@ def ss3_check(
         try:
             one = Run(folder)
             one.catch()
+            require_its_starter(one)
         except InputError as error:
             unread[name] = error
             continue

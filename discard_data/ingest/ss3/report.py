@@ -66,6 +66,9 @@ class Report:
             raise InputError(f"{path} is no Report.sso of Stock Synthesis 3.30. Check the path.")
         if not (titles and text.endswith("\n") and self._is_final()):
             raise self._cut_off(path)
+        for label, word in re.findall(r"(total_LogL|Convergence_Level):[ \t]*(\S+)", self.heading):
+            if not re.fullmatch(r"[-+]?[\d.]+([eE][-+]?\d+)?", word):
+                raise self.damaged("heading", f'has "{word[:20]}" for {label}')
 
     def _is_final(self) -> bool:
         """No later section can tell: they are listed even with no benchmarks to write in them."""
