@@ -60,6 +60,7 @@ Frame = (
     pl.DataFrame | pl.LazyFrame | ArrowTable | Mapping[str, object] | Sequence[Mapping[str, object]]
 )
 Source = PathLike | Frame
+FRAME_NAME = "data frame"
 
 
 def open_grid(source: Source, layout: Layout, recognise: Recogniser, scratch: Path) -> Grid:
@@ -117,7 +118,7 @@ def _from_pandas(name: str, column: "pd.Series") -> pl.Series:
 
 
 def _frame_grid(frame: pl.DataFrame) -> Grid:
-    grid, digest = typed_grid("data frame", frame), hashlib.sha256()
+    grid, digest = typed_grid(FRAME_NAME, frame), hashlib.sha256()
     for part in frame.with_columns(pl.col(pl.Duration).to_physical()).iter_slices(BATCH_ROWS):
         digest.update(part.write_csv().encode())
     grid.checksum = digest.hexdigest()

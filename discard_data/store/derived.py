@@ -3,7 +3,7 @@
 import hashlib
 import json
 
-from discard_data.errors import InputError
+from discard_data.errors import InputError, warn
 from discard_data.remedies import Option, Phrase
 from discard_data.schema import TELEMETRY_TABLES
 from discard_data.store.manifest import Import, Manifest
@@ -14,6 +14,21 @@ FATES_FILE = "telemetry fates.parquet"
 
 def saved_fates(manifest: Manifest) -> list[Import]:
     return [entry for entry in manifest.of("survival") if entry.file == FATES_FILE]
+
+
+def _has_calls(fates: Import) -> bool:
+    """Version 3 kept them only in its notes."""
+    if fates.derivation:
+        return bool(fates.derivation["calls"])
+    return any(note.startswith("Your call on ") for note in fates.notes)
+
+
+def warn_of_lost_calls(old: Manifest, new: Manifest) -> None:
+    if any(map(_has_calls, saved_fates(old))) and not saved_fates(new):
+        warn(
+            "Your own calls went with the saved fates, so later fates will be the rules' alone. "
+            f"To keep them, undo this, and save the fates again with {Phrase('save_fates')}."
+        )
 
 
 def _fingerprint(entry: Import) -> str:
@@ -60,9 +75,12 @@ def staleness(manifest: Manifest) -> str | None:
         return None
     options = saved[-1].derivation["options"] if saved[-1].derivation else {}
     before = " ".join(str(Option(name.replace("_", "-"), value)) for name, value in options.items())
+    end = (
+        "which keeps your own calls" if any(map(_has_calls, saved)) else f'or remove "{FATES_FILE}"'
+    )
     return (
         f"The fates saved in survival {fault}. Save the fates again with {Phrase('save_fates')}, "
-        f'or remove "{FATES_FILE}".' + (f" They were called with {before}." if before else "")
+        f"{end}." + (f" They were called with {before}." if before else "")
     )
 
 

@@ -1,12 +1,14 @@
 """What a manifest remembers of every file, even a pruned one, so that two can be merged.
 
 Each file has a count of the times that it went in or out, which is odd while it is in. Of two
-manifests, the one with the higher count has the later word on that file.
+manifests, the one with the higher count has the later word on that file. Its content has such
+a count too, since two computers that import the same rows each write a file of their own.
 """
 
 import hashlib
 import json
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 from discard_data.store.manifest import HISTORY, OWN_FILE, Import, Manifest, paths_of
@@ -30,10 +32,31 @@ def counts(manifest: Manifest) -> dict[str, int]:
     return dict.fromkeys(retired, 2) | dict.fromkeys(current, 1) | manifest.ledger
 
 
-def counts_after(old: Manifest, new: Manifest) -> dict[str, int]:
-    held = set(map(key, new.paths))
-    before = dict.fromkeys(held, 0) | counts(old)
+def _contents(manifest: Manifest) -> set[str]:
+    """Saved fates are not among them: the same rows can come with other calls."""
+    return {content(entry) for entry in manifest.imports if not entry.derivation}
+
+
+def content_counts(manifest: Manifest) -> dict[str, int]:
+    return dict.fromkeys(_contents(manifest), 1) | manifest.contents
+
+
+def _advanced(before: dict[str, int], held: set[str]) -> dict[str, int]:
+    before = dict.fromkeys(held, 0) | before
     return {name: n + (n % 2 != (name in held)) for name, n in sorted(before.items())}
+
+
+def counted_on(old: Manifest, new: Manifest) -> Manifest:
+    """`new`, with the counts that follow those of `old`."""
+    files = _advanced(counts(old), set(map(key, new.paths)))
+    return replace(new, ledger=files, contents=_advanced(content_counts(old), _contents(new)))
+
+
+def latest(counts: Iterable[dict[str, int]]) -> dict[str, int]:
+    highest: dict[str, int] = {}
+    for own in counts:
+        highest |= {name: max(n, highest.get(name, 0)) for name, n in own.items()}
+    return highest
 
 
 def own_files(root: Path) -> list[str]:

@@ -46,8 +46,9 @@ def has_news(root: Path, state: Manifest, manifest: Manifest) -> bool:
     """Whether `state` has word of a change that `manifest` has not."""
     if not state.ledger:  # of format 3 or older, so only its files can tell
         return any((root / e.files[0]).exists() for e in unknown_to(manifest, state.imports))
-    known = ledger.counts(manifest)
-    return any(count > known.get(name, 0) for name, count in state.ledger.items())
+    known = ledger.counts(manifest) | ledger.content_counts(manifest)
+    theirs = state.ledger | state.contents
+    return any(count > known.get(name, 0) for name, count in theirs.items())
 
 
 def _bare_imports(root: Path, known: set[str]) -> list[Import]:

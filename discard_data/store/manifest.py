@@ -104,6 +104,7 @@ class Manifest:
     history: list[Change] = field(default_factory=list)
     undone: list[Change] = field(default_factory=list)
     ledger: dict[str, int] = field(default_factory=dict)  # see ledger.counts
+    contents: dict[str, int] = field(default_factory=dict)  # see ledger.content_counts
 
     def of(self, table: str) -> list[Import]:
         return [entry for entry in self.imports if entry.table == table]
@@ -190,6 +191,7 @@ def read_manifest(root: Path, name: str = NAME) -> Manifest:
             history=changes["history"],
             undone=changes["undone"],
             ledger=content.get("ledger", {}),
+            contents=content.get("contents", {}),
         )
     except (KeyError, TypeError) as error:
         raise damaged(root / name, error) from error

@@ -1,11 +1,13 @@
 """Which imports a store should hold, given every manifest that its folder has word of."""
 
 from dataclasses import dataclass, field, replace
+from itertools import combinations
 from pathlib import Path
 
 import polars as pl
 
 from discard_data.errors import StoreError
+from discard_data.ingest.sources import FRAME_NAME
 from discard_data.remedies import Phrase
 from discard_data.store import journal, ledger
 from discard_data.store.ledger import key
@@ -34,11 +36,13 @@ class Merger:
 
     Attributes:
         doubtful: imports that are left out on a judgement, each with the reason.
+        namesakes: files that each computer imported its own of, where both are kept.
     """
 
     base: Manifest
     kept: list[Held] = field(default_factory=list)
     doubtful: list[tuple[Held, str]] = field(default_factory=list)
+    namesakes: list[str] = field(default_factory=list)
 
 
 def located(root: Path, entry: Import) -> Import:
@@ -85,12 +89,12 @@ def _may_have_pruned(base: Manifest, state: Manifest) -> bool:
     return not unknown_to(state, [entry for entry in known if entry.id <= state.generation])
 
 
-def _standing(root: Path, losses: Losses, base: Manifest) -> tuple[list[Held], dict[str, int]]:
-    """The imports on which the last word is that they are in, and the counts that say so."""
+def _standing(root: Path, losses: Losses, base: Manifest) -> tuple[list[Held], Manifest]:
+    """The imports whose files are in by the last word, and `base` with everyone's counts."""
     others = [state for state in losses.states if has_news(root, state, base)]
-    counts = dict.fromkeys(ledger.keys(losses.bare), 1)
-    for state in (base, *others):
-        counts |= {name: max(n, counts.get(name, 0)) for name, n in ledger.counts(state).items()}
+    bare = dict.fromkeys(ledger.keys(losses.bare), 1)
+    counts = ledger.latest([bare, *map(ledger.counts, (base, *others))])
+    contents = ledger.latest(map(ledger.content_counts, (base, *others)))
     # A file under history/ that no manifest put there was taken out by a change that left none.
     retired = {key(path) for state in losses.states for path in state.retired_paths}
     seen = {key(path) for path in base.paths if has_moved(root, path)} - retired
@@ -102,30 +106,52 @@ def _standing(root: Path, losses: Losses, base: Manifest) -> tuple[list[Held], d
                 seen.add(name)
                 found.setdefault(entry.id, Held(source, [])).entries.append(entry)
         standing += found.values()
-    return standing, counts
+    return standing, replace(base, ledger=counts, contents=contents)
+
+
+def _have_met(losses: Losses, one: Held, other: Held) -> bool:
+    both = ledger.keys(one.entries + other.entries)
+    return any(both <= ledger.keys(state.imports) for state in losses.states)
+
+
+def _are_namesakes(one: Import, other: Import) -> bool:
+    """Of different files by one name. Data frames all have one name, which says nothing."""
+    ours, theirs = ((e.table, e.file, e.layout.get("sheet")) for e in (one, other))
+    is_a_file = one.file != FRAME_NAME and not one.derivation
+    return is_a_file and ours == theirs and one.sha256 != other.sha256
+
+
+def _corrected_by(losses: Losses, held: Held) -> set[str]:
+    """To remove a file, and import another by its name, is to replace it."""
+    removed = (e for state in losses.states for change in state.history for e in change.removed)
+    return ledger.originals(e for e in removed if _are_namesakes(held.entries[0], e))
 
 
 def _gives_way(root: Path, losses: Losses, held: Held, other: Held) -> bool:
     """Whether two computers each imported the same file, or each its own version of it."""
-    both = ledger.keys(held.entries + other.entries)
-    if any(both <= ledger.keys(state.imports) for state in losses.states):
+    if _have_met(losses, held, other):
         return False
     if not held.entries[0].sha256:
         return _have_the_same_rows(root, held, other)
     if held.entries[0].derivation != other.entries[0].derivation:
         return False  # neither is used until they are saved again, with the calls of both
+    replaced = ledger.originals(other.entries) | _corrected_by(losses, other)
+    if not held.entries[0].replaces and _corrected_by(losses, held) & replaced:
+        return True
     ours, theirs = (set(map(ledger.content, one.entries)) for one in (held, other))
     return ours <= theirs or ledger.originals(held.entries) <= ledger.originals(other.entries)
 
 
 def merged(root: Path, losses: Losses) -> Merger:
     base = max(losses.states, key=lambda state: state.generation)
-    standing, counts = _standing(root, losses, base)
-    merger, on_disk = Merger(replace(base, ledger=counts)), set(map(key, ledger.own_files(root)))
+    standing, counted = _standing(root, losses, base)
+    merger, on_disk = Merger(counted), set(map(key, ledger.own_files(root)))
     for held in sorted(standing, key=lambda held: held.rank, reverse=True):
         if held.state and unknown_to(base, held.entries) and _may_have_pruned(base, held.state):
             if ledger.keys(held.entries) <= on_disk:
                 merger.doubtful.append((held, "they seem to have been taken out before a prune"))
+        elif all(counted.contents.get(ledger.content(e), 1) % 2 == 0 for e in held.entries):
+            merger.doubtful.append((held, "the same file was taken out on another computer"))
         elif rival := next((k for k in merger.kept if _gives_way(root, losses, held, k)), None):
             if not _have_the_same_rows(root, held, rival):
                 reason = f"another computer's version of them is kept, {described(rival.entries)}"
@@ -133,4 +159,9 @@ def merged(root: Path, losses: Losses) -> Merger:
         else:
             merger.kept.append(held)
     merger.kept.sort(key=standing.index)
+    merger.namesakes = [
+        one.entries[0].file
+        for one, other in combinations(merger.kept, 2)
+        if _are_namesakes(one.entries[0], other.entries[0]) and not _have_met(losses, one, other)
+    ]
     return merger

@@ -131,6 +131,11 @@ def recover(root: Path) -> Correction:
         findings = newly_found(views.findings_frame(root, new), before)
     for held, reason in merger.doubtful:
         warn(f"Left out {described(held.entries)}: {reason}. If that is wrong, undo puts them in.")
+    for name in dict.fromkeys(merger.namesakes):
+        warn(
+            f"Two computers each imported a different {name}, and both are kept. If they are "
+            "versions of one file, list the imports and remove one by its number."
+        )
 
     def only_in(state: Manifest, other: Manifest) -> list[Import]:
         theirs = [(ledger.content(entry), entry.layout) for entry in other.imports]

@@ -51,9 +51,11 @@ def repeats(
         )
     if len(manifest.of(new.table)) > 1:
         same = " AND ".join(f"t.{name} IS NOT DISTINCT FROM s.{name}" for name in names)
-        message = (
-            "is on a row that an earlier import holds too. If this file takes that one's place, "
-            f"undo this import and add {Option('supersede', 'FILE')}."
+        message = "is on a row that an earlier import holds too. " + (
+            "Downloads can overlap, so keep both: fates count a repeated detection once."
+            if new.table == "detections"
+            else "If this file takes the place of all that one's rows, undo this import and add "
+            f"{Option('supersede', 'FILE')}."
         )
         queries["already_stored", message] = (
             f"{select} AND EXISTS (FROM raw.{new.table} s WHERE s._import <> {new.id} AND {same})"

@@ -9,7 +9,6 @@ import shutil
 import uuid
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 
 import duckdb
@@ -21,6 +20,7 @@ from discard_data.files import cannot_write, sync, write_synced
 from discard_data.marks import for_disk
 from discard_data.progress import say
 from discard_data.store import journal, ledger
+from discard_data.store.derived import warn_of_lost_calls
 from discard_data.store.losses import require_latest, require_sound
 from discard_data.store.manifest import NAME, Manifest, other_place, read_manifest
 from discard_data.validation.findings import with_messages
@@ -100,7 +100,7 @@ def switch(
         staged: the new files, by their place to be.
         spent: files to delete, beyond those that only `old` needs.
     """
-    new = replace(new, ledger=ledger.counts_after(old, new))
+    new = ledger.counted_on(old, new)
     sources = {place: root / other_place(place) for place in new.places} | dict(staged or {})
     # A damaged import, whose file is in neither place, can still be removed.
     moves = {
@@ -151,3 +151,4 @@ def commit(
         if entry.id > old.generation:
             entry.replaces = sorted(replaced)
     switch(root, staging, old, new, adopted(staging, old, new, findings, action))
+    warn_of_lost_calls(old, new)

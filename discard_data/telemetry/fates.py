@@ -26,6 +26,7 @@ from discard_data.telemetry.mortality import (
     deaths_by,
     mortality_by,
     table_of,
+    watched_h,
     with_doubtful,
 )
 from discard_data.telemetry.movement import hours_heard, last_stay
@@ -169,7 +170,7 @@ def fates(
         stay_h: with no depths, it is dead if it ends in one place for so long. By default, the
             longer of `still_h` and the stays from which fish moved on.
         range_m: how far a receiver hears. Stations twice as far apart cannot hear one tag.
-        horizon_h: the time that `mortality` is by.
+        horizon_h: the time that `mortality` is by, unless listening ended sooner.
         leavers: whether fish that swam out of hearing "survive" the study, or are "censored".
         save: store the fates as survival rows, in place of any saved before. They can be read
             until the store's detections, transmitters or receivers change.
@@ -225,6 +226,7 @@ def fates(
     tables |= {
         f"doubtful fish all {fate}": with_doubtful(table, fate) for fate in ("dead", "alive")
     }
+    wanted_h, horizon_h = horizon_h, min(horizon_h, watched_h(table))
     rows = [{"scenario": name, **mortality_by(t, horizon_h, leavers)} for name, t in tables.items()]
     mortality = pl.DataFrame(
         [*rows, {"scenario": f"leavers {other}", **mortality_by(table, horizon_h, other)}]
@@ -249,6 +251,8 @@ def fates(
         + ("are taken to survive." if leavers == "survive" else "are censored there."),
         *of_single_fish,
     ]
+    if horizon_h < wanted_h:
+        notes[0] += f" Listening ended then, so mortality by {wanted_h:g} h is not known."
     if later := (table["fate"] == "dead").sum() - deaths_by(table, horizon_h).sum():
         notes[0] += f" It leaves out {counted(later, 'later death')}."
     if abs(mortality["estimate"][-1] - mortality["estimate"][0]) > _NOTABLE_GAP:

@@ -54,6 +54,12 @@ def as_survivors(fates: pl.DataFrame) -> pl.DataFrame:
     return fates.with_columns(time_h=followed.otherwise("time_h"))
 
 
+def watched_h(fates: pl.DataFrame) -> float:
+    """The longest that a fish of known fate was listened for, to the next whole hour."""
+    longest = fates.filter(pl.col("fate") != "unknown").select(pl.max("listened_h").ceil()).item()
+    return float(longest or np.inf)
+
+
 def deaths_by(fates: pl.DataFrame, horizon_h: float) -> np.ndarray:
     """A death is taken to fall in the middle of its interval."""
     is_early = pl.mean_horizontal("time_h", "time_end_h") <= horizon_h

@@ -1,5 +1,6 @@
 """The analyst's own calls, which take the place of the rules', and stay with the saved fates."""
 
+import math
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -128,6 +129,13 @@ def overruled(name: str, own: OwnCall, rule: Call, track: Track) -> Call:
     if fate != "unknown" and (start is None or start < 0 or (end is not None and end < start)):
         raise InputError(
             f"The call on {name} needs a time_h, in hours from release, up to any time_end_h."
+        )
+    last_h = math.ceil(max(track.end_h, track.recapture_h or 0))
+    if fate != "unknown" and (stated_h := max(own["time_h"] or 0, own["time_end_h"] or 0)) > last_h:
+        raise InputError(
+            f"The call on {name} is at {stated_h:g} h, but that fish was followed for only "
+            f"{last_h} h from its release. Correct it with {Option('calls')}, or first import "
+            "the later detections or its recapture_time."
         )
     return Call(
         fate,

@@ -12,9 +12,10 @@ import polars as pl
 import pytest
 
 import discard_data as dd
+from discard_data.errors import heard
 from discard_data.store import journal
 from discard_data.store.manifest import read_manifest
-from tests.helpers import ROOT, cli
+from tests.helpers import ROOT, cli, written
 
 
 def trips(*numbers):
@@ -127,6 +128,59 @@ def test_of_two_corrections_of_one_file_one_is_kept_and_the_other_named(store, t
     assert held(store) in ([2], [3])
     store.undo()
     assert held(store) == [2, 3]
+
+
+@pytest.mark.filterwarnings("ignore:Left out")
+@pytest.mark.parametrize("is_pruned", [False, True])
+@pytest.mark.parametrize("kept", [min, max])
+def test_a_removal_holds_whichever_copy_of_the_file_was_kept(
+    store, there, monkeypatch, kept, is_pruned
+):
+    for side, day in ((store, kept(1, 2)), (there, 3 - kept(1, 2))):
+        monkeypatch.setattr("discard_data.store.staging.now", lambda d=day: f"2024-01-0{d}")
+        side.add("observer", trips(2))
+    for change, rows in ((there.imports, [1, 2]), (lambda: there.remove(2), [1])):
+        change()
+        if is_pruned:
+            there.prune()
+        copy_over(there.path, store.path)
+        store.recover()
+        assert held(store) == rows
+    there.add("observer", trips(2))
+    copy_over(there.path, store.path)
+    store.recover()
+    assert held(store) == [1, 2]
+
+
+@pytest.mark.parametrize("ours", ["remove first", "remove after", "supersede", "add"])
+@pytest.mark.parametrize("theirs", ["remove first", "supersede"])
+def test_a_file_corrected_by_any_route_on_two_computers_counts_once(store, tmp_path, ours, theirs):
+    def version(depth, name="b.csv"):
+        return written(tmp_path / name, f"date,depth_m\n2022-01-01,{depth}\n")
+
+    store.add("observer", version(1))
+    there = dd.Store(shutil.copytree(store.path, tmp_path / "there"))
+    for side, route, depth in ((store, ours, 2), (there, theirs, 3)):
+        if route == "remove first":
+            side.remove(1)
+        path = version(depth, "other.csv" if route == "add" else "b.csv")
+        side.add("observer", path, supersede=1 if route == "supersede" else ())
+        if route == "remove after":
+            side.remove(1)
+    copy_over(there.path, store.path)
+    with heard() as said:
+        store.recover()
+    assert held(store) in ([[2, 3]] if ours == "add" else [[2], [3]])
+    assert any("another computer's version" in one.message for one in said) == (ours != "add")
+
+
+def test_two_new_files_by_one_name_are_kept_and_named(store, there, tmp_path):
+    for side, depth in ((store, 2), (there, 3)):
+        side.add("observer", written(tmp_path / "b.csv", f"date,depth_m\n2022-01-01,{depth}\n"))
+    copy_over(there.path, store.path)
+    with pytest.warns(dd.DataWarning, match=r"a different b\.csv, and both are kept"):
+        store.recover()
+    assert held(store) == [1, 2, 3]
 
 
 def test_rows_that_two_computers_files_share_get_a_warning(store, there):
@@ -291,10 +345,16 @@ def a_sync_conflict(rng, store, now, turn, folder):
         if rng.random() < 0.5:
             side.prune()
     copy_over(there.path, store.path)
+    if rng.random() < 0.5:  # the other, which has not seen the merger, then removes its copy
+        store.recover()
+        there.remove(there.sql(f"SELECT _import FROM raw.observer WHERE depth_m = {turn}").item())
+        copy_over(there.path, store.path)
+        rows -= {turn}
     return rows
 
 
 @pytest.mark.samples
+@pytest.mark.filterwarnings("ignore:Left out.*taken out on another")
 @pytest.mark.parametrize("seed", range(3))
 def test_any_run_of_changes_kills_foreign_files_backups_and_syncs(store, seed, tmp_path):
     rng, manifest = random.Random(seed), store.path / "manifest.json"

@@ -156,3 +156,39 @@ def test_recovering_from_two_computers(array, tmp_path, theirs):
         deaths(array)
     dd.fates(array, save=True)
     assert (array.table("survival").height, set(deaths(array))) == (3, {"a", "b", "c"})
+
+
+@pytest.mark.parametrize("is_old", [False, True])
+def test_no_advice_loses_calls_or_detections_and_a_removal_says_so(array, is_old):
+    if is_old:
+        as_version_3(array)
+    with heard() as said:
+        array.add("detections", download(80, 95))
+    advice = " ".join(warning.message for warning in said)
+    assert "keeps your own calls" in advice
+    assert "keep both" in advice
+    assert "remove" not in advice
+    assert "supersede" not in advice
+    with pytest.warns(dd.DataWarning, match="own calls went with the saved fates"):
+        array.remove("telemetry fates.parquet")
+
+
+def test_mortality_is_by_no_later_than_the_end_of_listening(array):
+    found, watched = dd.fates(array), dd.fates(array, horizon_h=90)
+    assert found.notes[0] == (
+        f"{watched.notes[0]} Listening ended then, so mortality by 720 h is not known."
+    )
+    assert found.mortality.equals(watched.mortality)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        {"fate": "dead", "time_h": 91},
+        {"fate": "dead", "time_h": 5, "time_end_h": 9000},
+        {"fate": "alive", "time_h": 9000},
+    ],
+)
+def test_a_call_cannot_outlast_the_study(array, call):
+    with pytest.raises(dd.InputError, match="followed for only 90 h"):
+        dd.fates(array, calls={"tag_id": ["a"], **call})
