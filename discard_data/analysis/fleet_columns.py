@@ -1,6 +1,7 @@
 """Which further columns of the observer records are open, by their values."""
 
 from collections.abc import Iterator
+from typing import cast
 
 import polars as pl
 
@@ -32,6 +33,17 @@ def _could_hold(values: pl.Series, studied: pl.Series) -> bool:
     return any(units.convert(middle, u, unit).is_between(*ends)[0] for u in units.units_for(unit))
 
 
+def _unlike_in_size(study: StudyColumns, fleet: Seen, name: str) -> tuple[float, float] | None:
+    """The two medians of a further column that matters, if they could be in different units."""
+    both = study.seen.rows[name], fleet.rows[name]
+    if name not in fleet.unsettled or name not in study.seen.unsettled:
+        return None
+    if not all(values.dtype.is_numeric() and is_measured(values) for values in both):
+        return None
+    ours, theirs = (float(cast(float, values.median())) for values in both)
+    return None if units.are_of_a_size(ours, theirs) or not study.predicts(name) else (ours, theirs)
+
+
 def unmatched(study: StudyColumns, fleet: Seen) -> Iterator[Doubt]:
     """What the study has that predicts death, and the fleet may have in other words."""
     seen = study.seen
@@ -42,6 +54,13 @@ def unmatched(study: StudyColumns, fleet: Seen) -> Iterator[Doubt]:
                 f"The study's is always {listed(seen.codes(name))}, and the fleet's is also "
                 f'{listed(classes)}. Is it the species? Are those fish to be "left out"? If it is '
                 "ignored, the study speaks for them all."
+            )
+            yield Doubt(fleet.table, name, text)
+        elif sizes := _unlike_in_size(study, fleet, name):
+            text = (
+                f"Its median is {sizes[0]:.4g} in the study and {sizes[1]:.4g} in the fleet. "
+                f"{study.fates.by_class(name)} If both are in one unit, it is a covariate. If not, "
+                "give each file's the role of one of our columns and its unit, or derive it."
             )
             yield Doubt(fleet.table, name, text)
         elif 0 < len(classes) <= FEW_CLASSES and study.predicts(name):

@@ -248,12 +248,6 @@ def _median(cells: pl.Series) -> float:
     return cast(float, cells.str.replace(",", ".").cast(pl.Float64, strict=False).median() or 0)
 
 
-def _are_of_a_size(one: pl.Series, other: pl.Series) -> bool:
-    """No two units of length differ by less than metres and fathoms do."""
-    small, large = sorted([_median(one), _median(other)])
-    return large < 1.5 * small
-
-
 def _units(file: File, files: Sequence[File]) -> Iterator[Open]:
     """Those that the answer depends on. Under one header, two files are taken to share one."""
     for name in ("time_h", "held_h"):
@@ -271,7 +265,8 @@ def _units(file: File, files: Sequence[File]) -> Iterator[Open]:
                 theirs and squash(theirs) == squash(header) and _bare(other, column, "observer")
             )
             if theirs and not (
-                is_alike and _are_of_a_size(file.cells[header], other.cells[theirs])
+                is_alike
+                and units.are_of_a_size(_median(file.cells[header]), _median(other.cells[theirs]))
             ):
                 yield _unit(file, column, header, f'It is matched to "{theirs}" of {other.name}.')
                 break

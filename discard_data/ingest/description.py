@@ -110,8 +110,18 @@ def read_description(path: PathLike) -> Section:
     return document
 
 
+def _leaves_rows_out(entry: Section) -> bool:
+    codes = entry.get("codes")
+    return isinstance(codes, dict) and squash(LEFT_OUT) in (squash(str(c)) for c in codes.values())
+
+
 def without_a_role(section: Section) -> list[str]:
-    return [h for h, entry in sections_in(section, STILL_OPEN).items() if entry.get("role") == OPEN]
+    """A column that only takes rows out needs none."""
+    return [
+        header
+        for header, entry in sections_in(section, STILL_OPEN).items()
+        if entry.get("role") == OPEN and not _leaves_rows_out(entry)
+    ]
 
 
 def require_settled(section: Section) -> None:
@@ -120,7 +130,7 @@ def require_settled(section: Section) -> None:
         role, codes = entry.get("role"), cast("Section", entry.get("codes", {}))
         lacks_codes = role in (FATE, "dead", "alive", "censoring") and OPEN in codes.values()
         lacks_unit = entry.get("unit") == OPEN and str(role).endswith(("_h", "_m", "_mm"))
-        if role == OPEN or lacks_codes or lacks_unit:
+        if header in without_a_role(section) or lacks_codes or lacks_unit:
             raise InputError(f'"{header}" is still open in the description. Replace its "{OPEN}".')
 
 
@@ -156,8 +166,8 @@ def options_of(section: Section) -> Section:
                 raise InputError(f'"{role}" is no role for "{header}". {choose_from(role, known)}')
         if not isinstance(codes := entry.get("codes", {}), dict):
             raise InputError(f'The codes of "{header}" must be pairs, as in {{ 0 = "dead" }}.')
-        changed = {str(new) for old, new in codes.items() if str(new) != old}
-        if roles == [IGNORED] and changed and squash(LEFT_OUT) not in map(squash, changed):
+        is_recoded = any(str(new) != old for old, new in codes.items())
+        if roles == [IGNORED] and is_recoded and not _leaves_rows_out(entry):
             raise InputError(
                 f'"{header}" is ignored, so its codes would do nothing. To take rows out, make '
                 f'their code "{LEFT_OUT}".'

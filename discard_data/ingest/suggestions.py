@@ -7,6 +7,7 @@ a hint, and a wrong one costs a question.
 import re
 from collections.abc import Collection, Sequence
 
+from discard_data.schema import table_schema
 from discard_data.text import snake
 
 # By role: patterns for a header, and for any one of a column's values.
@@ -18,23 +19,11 @@ _WORDS = {
     "kept": (r"\b(kept|retained|landed|harvested)$", r"^(kept|retained|landed|harvested)\b"),
     "control": (r"^(is )?(control|ctrl)$", r"^(\w+ controls?|(controls?|ctrl)( ?\d+| \w+)?)$"),
     "stage": ("", r"^(at ?vessel|(at )?haulback|avm|post ?release|prm)( mortality)?$"),
-    "count": (
-        r"^(?=.*\b(n|nr|num|number|count|qty|quantity|freq|frequency|total)\b)"
-        r"((n|no|nr|num|number|count|qty|quantity|freq|frequency|total|of|fish|individuals"
-        r"|discards|discarded|released) ?)+$",
-        "",
-    ),
-    "held_h": (
-        r"^(?=.*(held|holding|follow ?up|observ|monitor|watch))"
-        r".*\b(days?|d|hours?|hrs?|h|period|duration|time)\b|^follow ?up$",
-        "",
-    ),
     "species": (r"\b(species|spp?|taxon|(scientific|common|latin|sci) ?name)\b", ""),
-    "depth_m": (r"depth|^dep\b|^dpt", ""),
     "sst_c": (r"temp|\bsst\b", ""),
-    "length_mm": (r"length|lngth|\b(len|fl|tl|sl)\b", ""),
     "vitality": (r"vital|\bcond", ""),
 }
+_A_NUMBER_OF = r"\b(n|nr|num|number|count|qty|quantity|freq|frequency|total)\b"
 _STATUS = r"status|cond|disp|fate|vital|viab|outcome|health|^(state|event|released?)$"
 _LIVED = r"surviv|alive|\blived?\b|living|censor"
 _NOT_THAT = r"mort|dead|died|death|time|hour|day|\b(not?|non|minus|1)( |$|surviv)"
@@ -51,7 +40,12 @@ def codes_like(role: str, codes: Collection[str]) -> list[str]:
 
 def may_be(role: str, header: str, codes: Sequence[str] = ()) -> bool:
     """`codes` are the column's distinct values, if it has few."""
-    words, pattern = _words(header), _WORDS[role][0]
+    words = _words(header)
+    if role not in _WORDS:  # then its schema has the pattern
+        near = (table_schema("outcomes").columns[role]).near
+        is_vague = role == "count" and not re.search(_A_NUMBER_OF, words)
+        return bool(re.search(near, words.replace(" ", "_"))) and not is_vague
+    pattern = _WORDS[role][0]
     if role == "fate" and "bait" in words:
         return False
     if role == "fate" and re.search(_STATUS, words):

@@ -273,3 +273,10 @@ def test_a_slip_in_leaving_out_never_keeps_the_rows(tmp_path, codes, cause):
     else:
         with pytest.raises(dd.InputError, match=cause):
             answered(tmp_path, answers)
+
+
+def test_one_header_is_not_taken_for_one_unit_where_the_sizes_differ(tmp_path):
+    study, fleet = (rows.rename({"depth_m": "Prof"}) for rows in (CAGES, TRIPS))
+    assert planned(read(tmp_path, saved(tmp_path, a=study, b=fleet))).terms["formula"] == ["prof"]
+    files = saved(tmp_path, a=study, b=fleet.with_columns(pl.col("Prof") / 1.8288))
+    assert "If both are in one unit" in asked(tmp_path, files)["Prof"]

@@ -86,3 +86,9 @@ def convert(values: pl.Series, unit: str, stored: str) -> pl.Series:
     shifted = values - 32 if unit == "f" else values
     # Rounding removes the binary noise of the product: 0.341 m is 341 mm.
     return (shifted * (sizes[unit] / sizes[stored]) + 32 * (stored == "f")).round(10)
+
+
+def are_of_a_size(one: float, other: float) -> bool:
+    """No two units that we convert are closer than metres and fathoms, at 1.8."""
+    small, large = sorted([abs(one), abs(other)])
+    return large <= 1.5 * small
