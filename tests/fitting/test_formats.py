@@ -55,7 +55,7 @@ def test_an_old_tag_return_fit_is_counted_from_fixed_conditions_and_says_so():
     old = np.median(mean_over_observed(1 - np.exp(from_circle - np.maximum(hook, 0))))
     assert old == pytest.approx(expected("1")["mortality"]["tag-return"], rel=1e-9)
     with pytest.warns(dd.FitWarning, match="most favourable fish.*hook = circle.*have changed"):
-        found = fit.mortality(STORE)["estimate"].item()
+        found = np.median(fit.mortality_draws(STORE)[1])  # which a table would bound at 0
     assert found == pytest.approx(np.median(mean_over_observed(1 - np.exp(from_circle))), rel=1e-9)
 
 
