@@ -62,6 +62,8 @@ def with_output(page: Path, scratch: Path) -> str:
     for language in _RUNNERS:
         (folder := scratch / language).mkdir()
         write_files(page, folder)
+        for name in re.findall(r"<!-- Python writes (\S+) -->", text) if outputs else ():
+            shutil.copy(scratch / "python" / name, folder)
         if blocks := [code for kind, code in _BLOCK.findall(text) if kind == language]:
             outputs[language] = iter(printed(language, blocks, folder))
     if queries := [shlex.quote(code) for kind, code in _BLOCK.findall(text) if kind == "sql"]:
