@@ -40,8 +40,11 @@ def _unlike_in_size(study: StudyColumns, fleet: Seen, name: str) -> tuple[float,
         return None
     if not all(values.dtype.is_numeric() and is_measured(values) for values in both):
         return None
-    ours, theirs = (float(cast(float, values.median())) for values in both)
-    return None if units.are_of_a_size(ours, theirs) or not study.predicts(name) else (ours, theirs)
+    # A unit scales the whole range, where a fleet that differs moves only the middle.
+    middles, tops = ([cast(float, own.quantile(share)) for own in both] for share in (0.5, 0.95))
+    if units.are_of_a_size(*middles) or units.are_of_a_size(*tops) or not study.predicts(name):
+        return None
+    return middles[0], middles[1]
 
 
 def unmatched(study: StudyColumns, fleet: Seen) -> Iterator[Doubt]:
