@@ -58,6 +58,7 @@ def import_files(
     unread = {one.file for one in described.questions if "role" not in one.blank}
     for file in files:
         if file.table == IGNORED and not described.questions:
+            steps.left_out.append(file.name)
             steps.add(f"Left out {file.name}.", *file.reasons or ["The description says so."])
         lacks_releases = file.table == "tag_recaptures" and any(
             own.name in unread and own.table in ("", "tag_releases") for own in files

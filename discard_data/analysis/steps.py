@@ -20,7 +20,10 @@ class Step(NamedTuple):
 
 @dataclass
 class Steps:
+    """`left_out` names the files and sheets that were not read, which a page withholds too."""
+
     taken: list[Step] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
 
     def add(self, step: str, *reasons: str, private: Sequence[str] = ()) -> None:
         say(step)

@@ -87,7 +87,9 @@ def left_open(files: Sequence[File], asked: Sequence[Open]) -> Iterator[Open]:
         wanted = set(file.still_open or ())
         is_new_fleet = file.table == "observer" and file.still_open is None
         if stops and is_new_fleet and not any(_fate_columns(file)):
-            wanted |= {h for h in file.cells if 1 < len(tally(file, h)) <= _MOST_FATES}
+            studies = [other for other in files if other.table in STUDY_TABLES]
+            own = (h for h in file.cells if not any(study.header_like(h) for study in studies))
+            wanted |= {header for header in own if 1 < len(tally(file, header)) <= _MOST_FATES}
         for one in every_column(file):
             if one.header in wanted and (one.file, one.header) not in done:
                 yield one

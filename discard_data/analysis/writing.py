@@ -207,7 +207,7 @@ def write(
                 search,
                 held,
                 said,
-                _file_names(question.store, imports),
+                [*_file_names(question.store, imports), *search.steps.left_out],
             )
     for one in (*said, *(Said(fault, FailedChecksWarning) for fault in faults)):
         warn(*one)

@@ -191,3 +191,12 @@ def test_advice_says_where_an_option_goes_if_not_on_this_command(tmp_path):
     with pytest.warns(dd.DataWarning, match="`uncovered` is for dead discards"):
         found = dd.analyse([held, fleet, totals], out=tmp_path / "answer", report=False)
     assert "`where` is for the study's rows" in found.causes[0]
+
+
+def test_a_file_that_is_left_out_is_listed_but_not_named_on_the_page(tmp_path):
+    study, fleet = tanks_and_fleet()
+    files = saved(tmp_path, study, fleet, names=("a.csv", "Zorblax log.csv"))
+    found = dd.analyse(files, out=tmp_path / "answer", tables={"Zorblax log.csv": "ignored"})
+    assert "Left out Zorblax log.csv." in found.steps["step"]
+    page = (tmp_path / "answer/report.html").read_text()
+    assert ("Left out file" in page, "Zorblax" in page) == (True, False)
