@@ -9,6 +9,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -58,7 +59,7 @@ def write_files(page: Path, folder: Path) -> None:
 
 def with_output(page: Path, scratch: Path) -> str:
     """The page, with its output after each block. Python's figures are left in `scratch`."""
-    text, outputs = page.read_text(encoding="utf-8"), {}
+    text, outputs = page.read_text(encoding="utf-8"), dict[str, Iterator[str]]()
     for language in _RUNNERS:
         (folder := scratch / language).mkdir()
         write_files(page, folder)
