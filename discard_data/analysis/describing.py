@@ -17,7 +17,7 @@ from discard_data.analysis.judging import Judgement, judged
 from discard_data.analysis.options import naming
 from discard_data.analysis.question import Question
 from discard_data.analysis.seen import Seen
-from discard_data.analysis.terms import is_documented
+from discard_data.analysis.terms import is_documented, rarer
 from discard_data.analysis.unsettled import (
     any_role,
     every_column,
@@ -54,7 +54,7 @@ class Described:
     def _role(self, file: File, header: str) -> str:
         """As our names settle it, or as its values were judged."""
         name = self.names.get(file.name, {}).get(header)
-        if name is None or not file.is_used:
+        if name is None:
             return IDLE
         if name in table_schema(file.table).columns:
             return name
@@ -134,7 +134,7 @@ def _same_fish(
     for file in files:
         if file.name in rows and file.table in STUDY_TABLES[:3] and SAME_FISH not in file.allow:
             died, fish = deaths_and_sizes(file.table, rows[file.name][file.table])
-            totals[file] = (round(float(fish.sum())), sorted([died @ fish, (1 - died) @ fish])[0])
+            totals[file] = (round(float(fish.sum())), rarer(died, fish))
     for (one, own), (other, theirs) in combinations(totals.items(), 2):
         is_a_copy = one.height != other.height or all(
             cells.equals(twin) for cells, twin in zip(one.cells.values(), other.cells.values())

@@ -25,7 +25,7 @@ from discard_data.store.tables import Tables, filter_rows
 from discard_data.store.views import literal
 from discard_data.text import choose_from, fold, listed
 
-_MOST_FATES = 4
+MOST_FATES = 4
 
 
 def all_of(*conditions: str | None) -> str | None:
@@ -145,7 +145,7 @@ class Question:
         few = [
             f"{header} ({listed(levels_of(rows[name]))})"
             for name, header in headers.items()
-            if 1 < rows[name].n_unique() <= _MOST_FATES and name not in ("fleet", "species")
+            if 1 < rows[name].n_unique() <= MOST_FATES and name not in ("fleet", "species")
         ]
         among = f' If one of {listed(few)} does, give it the role "fate".' if few else ""
         return Open(

@@ -6,7 +6,7 @@ from typing import cast
 import polars as pl
 
 from discard_data.analysis.files import File, matcher
-from discard_data.analysis.question import species_question
+from discard_data.analysis.question import MOST_FATES, species_question
 from discard_data.analysis.which_table import STUDY_TABLES, is_held
 from discard_data.ingest.cells import YES_NO
 from discard_data.ingest.columns import units
@@ -26,7 +26,6 @@ from discard_data.schema import TABLES, Column, table_schema
 from discard_data.text import listed, shortened, snake, squash
 
 _MOST_CODES = 8
-_MOST_FATES = 4
 _FATES = ("dead", "alive")
 _ANY_ROLE = (
     "It may be the fate, time_h, held_h, count, n, species, stage, control, vessel, another of our "
@@ -52,12 +51,12 @@ def any_role(file: File, header: str) -> Section:
     return {"role": OPEN, "unit": OPEN} if is_a_number else {"role": OPEN}
 
 
-def _what_hangs_on(codes: dict[str, int]) -> str:
+def _what_hangs_on(codes: dict[str, int], opening: str = "If") -> str:
     rows = sum(codes.values())
     if len(codes) == 2:
         code = max(codes)
         return (
-            f"If {code} means dead, {codes[code]:,} of {rows:,} died; if alive, "
+            f"{opening} {code} means dead, {codes[code]:,} of {rows:,} died; if alive, "
             f"{rows - codes[code]:,}."
         )
     return f"It is {listed(f'{shortened(code)} in {n:,} rows' for code, n in codes.items())}."
@@ -71,7 +70,7 @@ def every_column(file: File, is_conditional: bool = False) -> Iterator[Open]:
         if is_known or file.is_stated(header) or not (codes := tally(file, header)):
             continue
         if len(codes) <= _MOST_CODES:
-            shown = _what_hangs_on(codes).replace("If ", "If it is the fate and ", 1)
+            shown = _what_hangs_on(codes, "If it is the fate and")
         else:
             commonest = listed(map(shortened, list(codes)[:3]))
             shown = f"It has {len(codes):,} values, such as {commonest}."
@@ -89,7 +88,7 @@ def left_open(files: Sequence[File], asked: Sequence[Open]) -> Iterator[Open]:
         if stops and is_new_fleet and not any(_fate_columns(file)):
             studies = [other for other in files if other.table in STUDY_TABLES]
             own = (h for h in file.cells if not any(study.header_like(h) for study in studies))
-            wanted |= {header for header in own if 1 < len(tally(file, header)) <= _MOST_FATES}
+            wanted |= {header for header in own if 1 < len(tally(file, header)) <= MOST_FATES}
         for one in every_column(file):
             if one.header in wanted and (one.file, one.header) not in done:
                 yield one
@@ -129,13 +128,13 @@ def _counts_of_no_total(file: File) -> bool:
 def _lacking(file: File, files: Sequence[File]) -> list[str]:
     """The columns without which it cannot be its table, where a header could still be one."""
     table, layout = table_schema(file.table), file.layout
+    if file.table not in (*STUDY_TABLES, "tag_recaptures") or layout.occasions:
+        return []
     has_fates = FATE in layout.columns or any(file.has(name) for name in table.one_of)
     if file.table == "survival":
         has_fates = bool(
             {FATE, *_FATES} & layout.columns.keys() or layout.censoring or file.has("censoring")
         )
-    if file.table not in (*STUDY_TABLES, "tag_recaptures") or layout.occasions:
-        return []
     lacking = [
         column.name
         for column in table.columns.values()
@@ -210,10 +209,10 @@ def _codes(file: File) -> Iterator[Open]:
         column = table_schema("outcomes").columns[name]
         if not (header := file.header_of(name, "outcomes")):
             continue
-        ours = [*column.choices, *["total"] * (file.table == "meta_estimates")] or ["yes", "no"]
         if name == "control":
             ours, known = ["yes", "no"], {*YES_NO}
         else:
+            ours = [*column.choices, *["total"] * (file.table == "meta_estimates")]
             known = {*ours, *(word for others in column.choices.values() for word in others)}
         codes, given = tally(file, header), file.given_codes(header, name)
         if unread := [code for code in codes if code not in given and snake(code) not in known]:
