@@ -9,7 +9,7 @@ from joblib import Parallel, delayed
 
 import discard_data as dd
 from benchmarks.plain.acoustic_array import acoustic_array
-from discard_data.errors import heard
+from discard_data.errors import gathered_warnings
 from discard_data.prediction.stops import stops_gathered
 from discard_data.progress import Progress, quiet
 from discard_data.report.page import as_text_table
@@ -26,7 +26,7 @@ DESIGNS: dict[str, dict[str, Any]] = {
 
 def judged(seed: int, **design: Any) -> dict[str, Any]:
     study = acoustic_array(seed, **design)
-    with TemporaryDirectory() as folder, quiet(), heard():
+    with TemporaryDirectory() as folder, quiet(), gathered_warnings():
         store = dd.Store(folder)
         for name, table in study.tables.items():
             store.add(name, table)

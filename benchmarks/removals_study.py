@@ -9,7 +9,7 @@ from benchmarks.plain.hauls import fishery
 from benchmarks.resumable import Row, results, seeds_of, with_error
 from discard_data.cli.options import Format
 from discard_data.cli.printing import show
-from discard_data.errors import heard
+from discard_data.errors import gathered_warnings
 from discard_data.progress import quiet
 from discard_data.store.tables import Tables
 
@@ -18,7 +18,7 @@ _LEAST_COVERAGE = 0.9
 
 def last_year(seed: int) -> Row:
     played, row = fishery(seed), {}
-    with heard(), quiet():
+    with gathered_warnings(), quiet():
         model = dd.DeadOrAlive(formula="~ depth_m + length_mm")
         fit = model.fit(Tables({"outcomes": played.study}), method="ml", draws=400, seed=seed)
         for unit, totals in played.totals.items():

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 import discard_data as dd
 from benchmarks.plain import Played
-from discard_data.errors import FailedChecksWarning, heard
+from discard_data.errors import FailedChecksWarning, gathered_warnings
 from discard_data.progress import quiet
 from discard_data.store.tables import Tables
 
@@ -71,7 +71,7 @@ class Study:
         """Any other `interval` is had by stretching that of 95%, as for a normal estimate."""
         faults: list[str] = []
         estimate = lower = upper = truth = np.nan
-        with heard() as said, quiet():
+        with gathered_warnings() as said, quiet():
             try:
                 fit = self.fit(seed)
                 faults += [check.fault() for check in fit.checks if not check.passed]

@@ -14,7 +14,7 @@ from benchmarks.questions import written
 from benchmarks.resumable import Row, results, seeds_of, with_error
 from discard_data.cli.options import Format
 from discard_data.cli.printing import show
-from discard_data.errors import heard
+from discard_data.errors import gathered_warnings
 from discard_data.models.catalogue import build_model
 from discard_data.progress import quiet
 
@@ -46,7 +46,7 @@ def analysed(study: RandomStudy, seed: int) -> Row:
         "truth": study.mortality,
         **dict.fromkeys((*_ENDS, "true_width")),
     }
-    with TemporaryDirectory() as folder, heard(), quiet():
+    with TemporaryDirectory() as folder, gathered_warnings(), quiet():
         out = Path(folder, "answer")
         try:
             files, report = written(study.tables, Path(folder)), seed % _REPORT_EVERY == 0

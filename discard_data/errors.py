@@ -80,23 +80,23 @@ class Note(DiscardDataWarning):
     """What does not move the number. It is printed with the progress, and is never a warning."""
 
 
-class Said(NamedTuple):
+class GatheredWarning(NamedTuple):
     """A warning that has not been worded yet."""
 
     message: str
     category: type[DiscardDataWarning] = DataWarning
 
 
-_listener: ContextVar[list[Said] | None] = ContextVar("listener", default=None)
+_listener: ContextVar[list[GatheredWarning] | None] = ContextVar("listener", default=None)
 
 
 @contextmanager
-def heard() -> Iterator[list[Said]]:
+def gathered_warnings() -> Iterator[list[GatheredWarning]]:
     """Gathers this thread's warnings in place of showing them.
 
     `warnings.catch_warnings` holds for a whole process, so it would mix those of several jobs.
     """
-    gathered: list[Said] = []
+    gathered: list[GatheredWarning] = []
     token = _listener.set(gathered)
     try:
         yield gathered
@@ -107,7 +107,7 @@ def heard() -> Iterator[list[Said]]:
 def warn(message: str, category: type[DiscardDataWarning] = DataWarning) -> None:
     """Warn from the user's own line: Python shows a message once a line, and ours never change."""
     if (gathered := _listener.get()) is not None:
-        gathered.append(Said(message, category))
+        gathered.append(GatheredWarning(message, category))
         return
     if category is Note:
         say(message)

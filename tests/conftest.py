@@ -1,3 +1,4 @@
+import gc
 import gzip
 import os
 import shutil
@@ -14,7 +15,6 @@ from discard_data.datasets.downloads import locate
 from discard_data.datasets.entries import entries
 from discard_data.engines.stan import cmdstan_obstacle
 from discard_data.fitting.sampling import Posterior
-from discard_data.memory import collecting_rarely
 from tests.helpers import OFFLINE, ROOT, new_environment, run, served
 
 settings.register_profile(
@@ -26,6 +26,7 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+gc.set_threshold(100_000)  # each search for garbage visits every test that was collected
 
 
 def missing(reason):
@@ -157,15 +158,9 @@ def pytest_collection_modifyitems(items):
 
 
 @pytest.hookimpl(wrapper=True)
-def pytest_collection():
-    with collecting_rarely():
-        return (yield)
-
-
-@pytest.hookimpl(wrapper=True)
 def pytest_runtest_protocol(item):
     """Keeps make quick quick."""
-    with pytest.MonkeyPatch.context() as patch, collecting_rarely():
+    with pytest.MonkeyPatch.context() as patch:
         if not (item.get_closest_marker("samples") or item.get_closest_marker("slow")):
             patch.setattr(
                 Posterior, "sample", lambda *_: pytest.fail("Mark this test: it samples.")

@@ -14,7 +14,7 @@ import stanli
 from scipy import stats
 
 from discard_data.engines.stan import translated
-from discard_data.errors import Note, heard
+from discard_data.errors import Note, gathered_warnings
 from discard_data.fitting.pipeline import prepared_for
 from discard_data.remedies import worded
 
@@ -203,7 +203,7 @@ def from_r(script, rows, tmp_path):
 @contextmanager
 def noted(*patterns):
     """Like `pytest.warns`, for notes."""
-    with heard() as said:
+    with gathered_warnings() as said:
         yield
     notes = [worded(one.message) for one in said if one.category is Note]
     for pattern in patterns:

@@ -18,11 +18,6 @@ guarded_call <- function(fun, arguments) {
   list(value, warnings, error)
 }
 
-load_package <- function(name) {
-  loadNamespace(name)
-  list()
-}
-
 # The other half of this format is in discard_data/engines/rbridge/child.py.
 read_counts <- function(file, n) {
   readBin(file, "integer", n, size = 4, endian = "little")

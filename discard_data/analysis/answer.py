@@ -8,7 +8,7 @@ import polars as pl
 
 from discard_data.analysis.question import Question, all_of
 from discard_data.analysis.terms import MOST_UNSTUDIED, unstudied
-from discard_data.errors import InputError, Said, heard, note
+from discard_data.errors import GatheredWarning, InputError, gathered_warnings, note
 from discard_data.fitting.checks.sampler import SAMPLER_CHECKS
 from discard_data.fitting.fit import Fit
 from discard_data.formulas.random_effects import IN_OWN_GROUPS
@@ -47,7 +47,7 @@ class Answer:
     at: At
     where: str | None
     faults: Mapping[str, str]
-    said: list[Said]
+    said: list[GatheredWarning]
     strata: Strata | None = None
     fishery: Fishery | None = None
 
@@ -187,7 +187,7 @@ def answer_of(fit: Fit, question: Question, at: At) -> Answer:
         check.name: check.fault() for check in fit.internals.estimate.failures
     }
     faults = {name: fault for name, fault in checks.items() if name not in SAMPLER_CHECKS}
-    with heard() as said, quiet(), stops_gathered() as stops:
+    with gathered_warnings() as said, quiet(), stops_gathered() as stops:
         known, lacking = _unstudied_classes(fit, question, at)
         if (fishery := _fishery(source, question, at, known)) is None:
             rate, source = _of_the_study(fit, source, question, at)

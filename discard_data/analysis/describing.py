@@ -26,7 +26,7 @@ from discard_data.analysis.unsettled import (
     with_stand_ins,
 )
 from discard_data.analysis.which_table import STUDY_TABLES
-from discard_data.errors import InputError, heard
+from discard_data.errors import InputError, gathered_warnings
 from discard_data.ingest.as_read import AsRead
 from discard_data.ingest.description import IDLE, OPEN, Open, Section, section_of
 from discard_data.ingest.reader import LacksColumnsError, Reader
@@ -105,7 +105,7 @@ def _joined(frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
 def _read(file: File) -> tuple[dict[str, pl.DataFrame], dict[str, str]]:
     """Its rows by table, unvalidated, and its header for each stored name."""
     frames = _Frames()
-    with TemporaryDirectory() as scratch, heard():
+    with TemporaryDirectory() as scratch, gathered_warnings():
         reader = Reader(
             table_schema(file.table),
             file.source,

@@ -8,7 +8,7 @@ from discard_data.analysis.describing import Described, problems_of
 from discard_data.analysis.files import File, Sources, files_in
 from discard_data.analysis.steps import Steps
 from discard_data.analysis.which_table import with_tables
-from discard_data.errors import InputError, heard, warn
+from discard_data.errors import InputError, gathered_warnings, warn
 from discard_data.ingest.description import Open, Section
 from discard_data.ingest.layout import Layout
 from discard_data.ingest.roles import IGNORED
@@ -66,7 +66,7 @@ def import_files(
         if not file.is_used or file.name in unread or lacks_releases:
             continue
         try:
-            with heard() as said:
+            with gathered_warnings() as said:
                 added = store.add(
                     file.table,
                     file.source,

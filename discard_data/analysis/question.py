@@ -9,7 +9,7 @@ import polars as pl
 from discard_data.analysis.asking import OpenEntriesError
 from discard_data.analysis.natural_deaths import NaturalMortality
 from discard_data.analysis.which_table import STUDY_TABLES
-from discard_data.errors import InputError, heard
+from discard_data.errors import InputError, gathered_warnings
 from discard_data.fitting.fit import Fit
 from discard_data.ingest.description import OPEN, Open
 from discard_data.ingest.roles import COVARIATE, by_stored_name
@@ -198,7 +198,7 @@ class Question:
             raise InputError(
                 f'No observer record meets "{self.fleet_where}". Loosen the condition.'
             )
-        with heard(), quiet():  # the answer will say it
+        with gathered_warnings(), quiet():  # the answer will say it
             return with_deaths_at_vessel(rows, None, are_observed=True)
 
     @property

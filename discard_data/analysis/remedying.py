@@ -12,7 +12,7 @@ from discard_data.analysis.plan import Plan
 from discard_data.analysis.question import Question
 from discard_data.analysis.steps import Steps
 from discard_data.analysis.tag_rivals import flexible_rival, other_readings
-from discard_data.errors import FitError, InputError, SetupError, heard
+from discard_data.errors import FitError, InputError, SetupError, gathered_warnings
 from discard_data.fitting.checks.sampler import SAMPLER_CHECKS
 from discard_data.fitting.comparison import ELPD_MARGIN, compare
 from discard_data.fitting.model import FitOptions
@@ -39,7 +39,7 @@ class Attempt:
 
 def _advantage(rival: Attempt, chosen: Attempt) -> float:
     """In ELPD, or half of AICc. It is nothing where the fits cannot be ranked."""
-    with heard(), suppress(InputError):
+    with gathered_warnings(), suppress(InputError):
         ranked = compare({"rival": rival.answer.fit, "chosen": chosen.answer.fit}).sort("model")
         scores = ranked["elpd"] if "elpd" in ranked.columns else ranked["aicc"] / -2
         return float(scores.diff().fill_null(0)[1])
@@ -70,7 +70,7 @@ class Search:
         self.steps.add(
             f"Fit {len(self.attempts) + 1}: {plan}{f' ({run})' if run else ''}.", *reasons
         )
-        with heard() as said:
+        with gathered_warnings() as said:
             options = options | FitOptions(engine=question.engine)
             fit = plan.build().fit(question.store, seed=question.seed, roles=plan.roles, **options)
         self.has_fitted = True

@@ -9,7 +9,7 @@ import polars as pl
 from discard_data.analysis.answer import ENDS, Answer
 from discard_data.analysis.remedying import Search
 from discard_data.analysis.result import Analysis
-from discard_data.errors import Said
+from discard_data.errors import GatheredWarning
 from discard_data.fitting.report import fit_page
 from discard_data.fitting.report.subject import Analysed, Subject
 from discard_data.prediction.rates import RateOptions
@@ -36,7 +36,7 @@ def write(
     result: Analysis,
     search: Search,
     held: Sequence[Answer],
-    said: list[Said],
+    said: list[GatheredWarning],
     files: Sequence[str],
 ) -> None:
     question, answer = search.question, held[0]

@@ -7,7 +7,7 @@ import polars as pl
 from discard_data.analysis.answer import Answer
 from discard_data.analysis.question import Question
 from discard_data.analysis.result import Analysis
-from discard_data.errors import heard
+from discard_data.errors import gathered_warnings
 from discard_data.fitting.privacy import Fleets, gate_for, observed_rows, uncounted_vessels
 from discard_data.outputs import write_file
 from discard_data.progress import quiet, say
@@ -47,7 +47,7 @@ def say_what_may_be_shared(
 ) -> None:
     """Any file that is not known to be safe is taken to be confidential."""
     fit, rows = answer.fit.internals, None
-    with heard(), quiet():
+    with gathered_warnings(), quiet():
         if question.fleet is not None:
             rows = observed_rows(fit.source, question.store, answer.where)
         safe = _safe_files(result, question, answer, rows)

@@ -11,7 +11,7 @@ from discard_data.analysis.plan import Plan
 from discard_data.analysis.question import Question
 from discard_data.analysis.which_table import STUDY_TABLES
 from discard_data.arguments import explained
-from discard_data.errors import InputError, heard
+from discard_data.errors import InputError, gathered_warnings
 from discard_data.files import PathLike
 from discard_data.remedies import language, worded
 from discard_data.store.store import Store
@@ -28,7 +28,7 @@ def _plan(name: str, question: Question) -> tuple[Plan, str]:
         if CHOICES[name].plainest is None:
             raise
         plan = plan_for(name, question, is_plainest=True)
-        with heard():
+        with gathered_warnings():
             plan.build().priors_for(
                 question.tables, where=cast("str | None", plan.options.get("where"))
             )

@@ -15,7 +15,13 @@ from discard_data.analysis.importing import Imported
 from discard_data.analysis.question import Question
 from discard_data.analysis.remedying import Search
 from discard_data.analysis.result import Analysis
-from discard_data.errors import FailedChecksWarning, FitWarning, Said, heard, warn
+from discard_data.errors import (
+    FailedChecksWarning,
+    FitWarning,
+    GatheredWarning,
+    gathered_warnings,
+    warn,
+)
 from discard_data.files import csv_text
 from discard_data.fitting.fit import Fit
 from discard_data.outputs import write_file
@@ -133,7 +139,7 @@ def write(
 ) -> Analysis:
     question, answers = search.question, held
     faults = list(dict.fromkeys(fault for answer in answers for fault in answer.faults.values()))
-    with heard() as of_totals, quiet():
+    with gathered_warnings() as of_totals, quiet():
         dead = _dead_discards(answers, ["year", "fleet"])
         has_fleets = dead is not None and "fleet" in dead.columns
         annual = _dead_discards(answers, ["year"]) if has_fleets else None
@@ -142,7 +148,9 @@ def write(
         for one in dict.fromkeys(answers[0].said + of_totals)
         if one.category is not FailedChecksWarning and not any(one.message in f for f in faults)
     ]
-    said = [Said(_fitted_to(one.message, question, answers), one.category) for one in said]
+    said = [
+        GatheredWarning(_fitted_to(one.message, question, answers), one.category) for one in said
+    ]
     faults = [_fitted_to(fault, question, answers) for fault in faults]
     mortality = _mortality(question, answers, sum(one.category is FitWarning for one in said))
     weights = "each stratum by its total" if dead is not None else "every fish alike"
@@ -178,7 +186,7 @@ def write(
         files = [*_file_names(question.store, imports), *search.steps.left_out]
         with quiet():
             write_report(folder.scratch / "report.html", result, search, held, said, files)
-    for one in (*said, *(Said(fault, FailedChecksWarning) for fault in faults)):
+    for one in (*said, *(GatheredWarning(fault, FailedChecksWarning) for fault in faults)):
         warn(*one)
     sharing.say_what_may_be_shared(folder.scratch, result, question, held[0])
     return result

@@ -8,7 +8,7 @@ import polars as pl
 from discard_data.arguments import explained
 from discard_data.assessment.headline import headline
 from discard_data.datasets.loading import load_dataset
-from discard_data.errors import InputError, heard
+from discard_data.errors import InputError, gathered_warnings
 from discard_data.files import PathLike
 from discard_data.prediction.baseline import BaselineSurvivals
 from discard_data.prediction.disclosure import LEAST, is_enough
@@ -175,7 +175,7 @@ def evidence(
     if out is not None and is_xlsx(out):
         write_table(table, out)
     elif out is not None:
-        with heard():  # they have been said
+        with gathered_warnings():  # they have been said
             gate, hidden = _gate(fits, records, where, at)
         _page(table, gate, hidden).write(out)
     return table

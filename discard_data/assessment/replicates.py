@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from discard_data.draws import blocks
-from discard_data.errors import DiscardDataError, SetupError, heard
+from discard_data.errors import DiscardDataError, SetupError, gathered_warnings
 from discard_data.fitting.model import FitOptions, Model, simulated
 from discard_data.marks import for_disk
 from discard_data.prediction.records import complete_rows
@@ -72,7 +72,7 @@ class Replicate:
 
     def run(self) -> Result:
         """A study that cannot be fitted, such as one with no deaths, is a result too."""
-        with heard():
+        with gathered_warnings():
             try:
                 ok, rows = self._quantities()
             except SetupError:

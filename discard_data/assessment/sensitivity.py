@@ -12,7 +12,7 @@ from discard_data.assessment.headline import headline
 from discard_data.assessment.pages import sensitivity_page
 from discard_data.distributions import Prior
 from discard_data.engines.executor import Executor
-from discard_data.errors import InputError, heard, note
+from discard_data.errors import InputError, gathered_warnings, note
 from discard_data.files import PathLike
 from discard_data.fitting.fit import Fit
 from discard_data.fitting.intake import Data, tables_for
@@ -157,7 +157,7 @@ def sensitivity(
         return table.with_columns(kind=pl.lit(kind), scenario=pl.lit(label))
 
     rows = [named("fit", "as fitted", rate(1))]
-    with heard():  # Each refit would repeat the first fit's.
+    with gathered_warnings():  # Each refit would repeat the first fit's.
         again = prepared_for(definition, fit.model, tables, own.where)
         if again.digest(outcomes_only=True) != own.digest(outcomes_only=True):
             raise InputError(

@@ -10,7 +10,7 @@ from discard_data.arguments import explained
 from discard_data.assessment.ledger import Ledger, are_unmatched
 from discard_data.assessment.rules import Period, Season
 from discard_data.assessment.scenario import DEPTH, Practice, Scenario, lacks_the_first_stage
-from discard_data.errors import InputError, heard, note
+from discard_data.errors import InputError, gathered_warnings, note
 from discard_data.files import PathLike
 from discard_data.prediction.baseline import BaselineSurvival
 from discard_data.prediction.conditions import terms_of
@@ -265,7 +265,7 @@ def what_if(
     _require_sense(fishery, season, practice, landed)
     before = Strata.over(fishery, observer_error=False)
     before.note_exact_totals()
-    with heard():  # each piece would say much the same again
+    with gathered_warnings():  # each piece would say much the same again
         scenario = Scenario.of(fishery, landed, season, sizes, practice)
     ledger = Ledger.of(before, scenario, landed, by)
     table = _results(ledger, before, interval)

@@ -3,8 +3,6 @@
 Commands import what they need as they run, so that --help and sql start quickly.
 """
 
-import atexit
-import gc
 import os
 import sys
 import warnings
@@ -27,8 +25,8 @@ from discard_data.cli import (  # noqa: F401
 from discard_data.cli.examples import add_examples
 from discard_data.cli.options import FAILED_CHECKS, app
 from discard_data.errors import DiscardDataError, DiscardDataWarning, FailedChecksWarning
-from discard_data.memory import collecting_rarely
 from discard_data.remedies import speaking
+from discard_data.scratch import temporary_files_swept
 from discard_data.text import printable
 
 BAD_INPUT = 2
@@ -40,14 +38,10 @@ add_examples(app)
 def _temporary_files() -> AbstractContextManager[None]:
     if sys.argv[1:2] != ["analyse"]:
         return nullcontext()
-    from discard_data.scratch import temporary_files_swept
-
     return temporary_files_swept()
 
 
-@collecting_rarely()
 def main() -> None:
-    atexit.register(gc.freeze)  # or else Python searches for garbage once more as it exits
     shown: dict[str, object] = {}
 
     def show_once(message: object, *_: object, **__: object) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, cast
 
@@ -13,8 +12,8 @@ from discard_data.cli import options as o
 from discard_data.cli import reading as r
 from discard_data.cli.options import Format, app
 from discard_data.cli.printing import show
-from discard_data.errors import Said, heard, warn
-from discard_data.models import r_package
+from discard_data.errors import GatheredWarning, gathered_warnings, warn
+from discard_data.outputs import require_replaceable
 from discard_data.progress import say
 from discard_data.remedies import worded
 from discard_data.text import counted, printable
@@ -28,17 +27,17 @@ FitWhere = Annotated[
 
 
 @contextmanager
-def _noted() -> Iterator[list[Said]]:
+def _noted() -> Iterator[list[GatheredWarning]]:
     """Warnings are shown as usual, once the block ends, and kept."""
     try:
-        with heard() as said:
+        with gathered_warnings() as said:
             yield said
     finally:
         for warning in said:
             warn(*warning)
 
 
-def _without_repeats(result: "dd.Fit", said: list[Said]) -> str:
+def _without_repeats(result: "dd.Fit", said: list[GatheredWarning]) -> str:
     """A fit as it prints, less what has just been shown as a warning."""
     warned, text = {worded(warning.message) for warning in said}, str(result)
     for check in (check for check in result.checks if not check.passed):
@@ -83,18 +82,9 @@ def fit(
     """Fit a model, and write its folder with a report."""
     if (model == "stated") != bool(rates) or not (rates or store):
         raise dd.InputError("stated takes --rates FILE, and every other model takes --store DIR.")
-    by_lme4 = model == "dead-or-alive" and method == "ml" and "|" in "".join(formula or [])
-    if method != "nuts" and (package := "lme4" if by_lme4 else r_package(model)):
-        from discard_data.engines import rbridge
-
-        rbridge.load_meanwhile(package)
-    from discard_data.outputs import require_replaceable
-
     reading = cast("ReadingOptions", r.layout_from(locals() | {"where": None}).options)
     require_replaceable(out, "fit.json")
     chosen = o.model_from(model, formula, setting, prior, reference)
-    if report:
-        import_module("discard_data.fitting.report")  # now, while R may still be loading
     with _noted() as said:
         if rates:
             result = chosen.fit(rates, where=where, seed=seed, draws=draws, **reading)

@@ -6,7 +6,7 @@ import polars as pl
 from discard_data.arguments import explained
 from discard_data.datasets.downloads import locate
 from discard_data.datasets.entries import DataFile, Entry, entry_of
-from discard_data.errors import InputError, heard
+from discard_data.errors import InputError, gathered_warnings
 from discard_data.ingest.in_memory import read_frame
 from discard_data.progress import quiet, say
 from discard_data.schema import table_schema
@@ -30,7 +30,8 @@ def _read(file: DataFile) -> pl.DataFrame:
         )
     if file.query:
         return queried(file.query, file=pl.read_csv(path.read_bytes(), infer_schema=False))
-    with quiet(), heard():  # its hash says that this is the file that the options were written for
+    # Its hash says that this is the file that the options were written for.
+    with quiet(), gathered_warnings():
         return read_frame(table_schema(file.table), path, file.layout)
 
 

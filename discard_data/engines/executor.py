@@ -9,7 +9,7 @@ from numbers import Real
 from typing import Generic, TypeVar
 
 from discard_data.engines.threads import cores
-from discard_data.errors import InputError, Said, SetupError, heard, warn
+from discard_data.errors import GatheredWarning, InputError, SetupError, gathered_warnings, warn
 from discard_data.marks import SEAL, trust
 from discard_data.progress import Progress, quiet
 
@@ -35,13 +35,13 @@ class _Job(Generic[Result]):
         finally:
             _within_a_job.reset(token)
 
-    def elsewhere(self) -> tuple[int, Result, list[Said], str]:
+    def elsewhere(self) -> tuple[int, Result, list[GatheredWarning], str]:
         """With the warnings that no one would hear there, and the seal on their marks."""
-        with heard() as said:
+        with gathered_warnings() as said:
             return *self.here(), said, SEAL
 
 
-_Done = Iterator[tuple[int, Result, list[Said], str]]
+_Done = Iterator[tuple[int, Result, list[GatheredWarning], str]]
 
 
 def _on_processes(jobs: Sequence[_Job[Result]], workers: int) -> _Done[Result]:

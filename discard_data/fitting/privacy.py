@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import polars as pl
 
-from discard_data.errors import InputError, heard
+from discard_data.errors import InputError, gathered_warnings
 from discard_data.fitting.definition import Fitted
 from discard_data.prediction.disclosure import (
     EVERYTHING,
@@ -131,7 +131,7 @@ class Fleets:
         rows = behind_a_rate(rows, set(source.covariates) - set(at or {}))
         groupings: list[tuple[str, ...]] = [*_BY, ("month",)]
         try:
-            with heard():
+            with gathered_warnings():
                 totals = Totals.beside(records, source.species)
         except InputError:  # nor are any dead discards shown then
             totals = None

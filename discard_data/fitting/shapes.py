@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from discard_data.engines.smoothing import degrees_of_freedom, penalties
-from discard_data.errors import heard
+from discard_data.errors import gathered_warnings
 from discard_data.fitting.coefficients import signs_of, smooth_sds
 from discard_data.fitting.estimate import Estimate
 from discard_data.fitting.prepared import Prepared, StateT
@@ -72,7 +72,7 @@ def maximised_in_order(
         del data.priors[name]
         data.designs[part] = design.without(np.arange(len(design.names)) == at)
         data.notes = list(notes)
-        with heard():  # the first fit has said it
+        with gathered_warnings():  # the first fit has said it
             pooled = maximise(data)
     if not zeros:
         return free

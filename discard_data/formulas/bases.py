@@ -1,6 +1,7 @@
 """Terms whose columns depend on the fitted rows, as R makes them: scale, poly, ns and s."""
 
 import numpy as np
+from scipy.interpolate import BSpline
 
 from discard_data.errors import InputError
 from discard_data.formulas.smooths import fitted_smooth, smooth_columns
@@ -29,10 +30,8 @@ def _poly(values: np.ndarray, numbers: list[float]) -> np.ndarray:
     return np.column_stack(columns[2:]) / np.sqrt(norms[2:])
 
 
-def _natural_spline(values: np.ndarray, knots: list[float]) -> np.ndarray:
+def natural_spline(values: np.ndarray, knots: list[float]) -> np.ndarray:
     """Cubic between the knots, and a straight line beyond the first and the last."""
-    from scipy.interpolate import BSpline
-
     ends = np.array([knots[0], knots[-1]])
     unit = (np.array(knots) - ends[0]) / np.ptp(ends)
     splines = BSpline(np.r_[[0] * 3, unit, [1] * 3], np.eye(len(knots) + 2)[:, 1:], 3)
@@ -62,4 +61,4 @@ def basis_columns(label: str, numbers: list[float], values: np.ndarray) -> np.nd
         return ((values - numbers[0]) / numbers[1])[:, None]
     if label.startswith("s("):
         return smooth_columns(numbers, values)
-    return (_poly if label.startswith("poly") else _natural_spline)(values, numbers)
+    return (_poly if label.startswith("poly") else natural_spline)(values, numbers)

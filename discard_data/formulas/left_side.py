@@ -28,9 +28,9 @@ def _columns(table: str, side: ast.expr | None) -> dict[str, str] | None:
             return {"mortality": share}
         case "outcomes" | "meta_estimates", ast.Call(
             ast.Name("cbind"),
-            [ast.Name(dead), ast.BinOp(ast.Name(n), ast.Sub(), ast.Name(less))],
+            [ast.Name(dead), ast.BinOp(ast.Name(n), ast.Sub(), ast.Name(subtracted))],
             [],
-        ) if less == dead:
+        ) if subtracted == dead:
             return {"deaths": dead, "n": n}
         case "survival", ast.Call(ast.Name("Surv"), [ast.Name(time), ast.Name(died)], []):
             return {"time_h": time, DIED: died}

@@ -56,9 +56,9 @@ def nested_effects(
     seen, size = (np.bincount(finest, values, total + 1)[:total] for values in (events, fish))
     rough = rough_effects(finest[None], total, events, fish, terms)
     # Fish that all share one fate bound their effect on one side only, and do not place it.
-    plainness = np.maximum(excess, 0) / np.maximum(seen, 1e-9) * (seen < size)
-    rough["information"] *= plainness**2
-    rough["rough_logit"] += np.log(np.where(plainness > 0, plainness, 1))
+    fishing_share = np.maximum(excess, 0) / np.maximum(seen, 1e-9) * (seen < size)
+    rough["information"] *= fishing_share**2
+    rough["rough_logit"] += np.log(np.where(fishing_share > 0, fishing_share, 1))
     return {
         **rough,
         "n_tiers": tiers.max(initial=1),

@@ -27,8 +27,8 @@ _COLUMN = re.compile(
     r"|(?<![\w.%])[^\W\d][\w.]*(?![\w.]|\s*(?:[(=]|::))"
 )
 _DOT = re.compile(rf"`[^`]*`|{_TEXT}|(?<![\w.])\.(?![\w.])")
-_PLAIN_TERM = r"[a-z]+\(_\d+\)|_\d+|1"
-_PLAIN_SUM = re.compile(rf" *~ *(?:{_PLAIN_TERM}) *(?:\+ *(?:{_PLAIN_TERM}) *)*")
+
+
 _GROUPING = re.compile(
     r"(?:^|(?<=[~+]))\s*(?:\((?P<varying>(?:`[^`]*`|[^()|`]|\([^()|]*\))+)(?P<bar>\|\|?)"
     rf"(?P<random>\s*{_NAME}(?:\s*[:/]\s*{_NAME})*)"
@@ -327,10 +327,7 @@ def parse(formula: str) -> tuple[bool, tuple[Term, ...]]:
             "(1 | trip/haul) + (1 | tank), or (depth_m | haul) for a slope."
         )
     plain, names = _with_stand_ins(fixed)
-    if _PLAIN_SUM.fullmatch(plain):  # which need not wait for formulaic to load pandas
-        written = [[term] for term in dict.fromkeys(["1", *re.findall(_PLAIN_TERM, plain)])]
-    else:
-        written = _expanded(formula, plain)
+    written = _expanded(formula, plain)
     for grouping in groupings(formula, "slopes"):
         parse(f"~ {grouping.varying}")
     if not written:

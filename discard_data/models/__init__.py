@@ -1,6 +1,4 @@
-"""A subpackage for each model. Importing one alone loads none of its code."""
-
-from importlib import import_module
+"""A subpackage for each model."""
 
 MODELS = (
     "tag-return",
@@ -16,8 +14,3 @@ MODELS = (
 
 def subpackage(name: str) -> str:
     return f"{__name__}.{name.replace('-', '_')}"
-
-
-def r_package(name: str) -> str | None:
-    """The R package that every likelihood fit of a model calls, if there is one."""
-    return getattr(import_module(subpackage(name)), "R_PACKAGE", None) if name in MODELS else None

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 from discard_data.datasets.downloads import cache_folder
 from discard_data.datasets.taxonomy import Taxon
-from discard_data.errors import FitError, heard
+from discard_data.errors import FitError, gathered_warnings
 from discard_data.progress import say
 from discard_data.text import fold, listed
 
@@ -67,7 +67,7 @@ def fitted(cells: pl.DataFrame, run: tuple[int, int, float]) -> "Fit":
         checks={"least_ess": _LEAST_ESS, "most_r_hat": _MOST_R_HAT},
     )
     warmup, draws, accept = run
-    with heard():  # what it fails is in the fit
+    with gathered_warnings():  # what it fails is in the fit
         return model.fit(
             cells.select(column.name for column in cells if column.count()),
             method="nuts",

@@ -7,7 +7,6 @@ content, and a line on standard output says that it is ready. Progress goes to s
 import sys
 from pathlib import Path
 
-from discard_data.memory import collecting_rarely
 from discard_data.r_worker.calls import answer
 from discard_data.remedies import speaking
 
@@ -22,5 +21,5 @@ def serve() -> None:
 
 
 if __name__ == "__main__":
-    with speaking("r"), collecting_rarely():
+    with speaking("r"):
         serve()

@@ -5,7 +5,7 @@ import polars as pl
 from scipy.special import logit
 
 from discard_data.datasets.loading import load_dataset
-from discard_data.errors import heard
+from discard_data.errors import gathered_warnings
 from discard_data.files import PathLike
 from discard_data.fitting.report import alerts
 from discard_data.fitting.report.sources import add_data_account
@@ -210,7 +210,7 @@ def reproduce(run: Run) -> Page:
         "Campbell, Driggers, Sauls and Walter (2014), Fishery Bulletin 112:283–296, "
         "doi:10.7755/FB.112.4.5. The estimates are its Table 1, model-transcribed."
     )
-    with heard():  # the page states each of them
+    with gathered_warnings():  # the page states each of them
         recreational = run.fit(
             "recreational", model(sector=False), store, where="sector = 'recreational'"
         )

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from discard_data.datasets.loading import load_dataset
-from discard_data.errors import heard
+from discard_data.errors import gathered_warnings
 from discard_data.fitting.comparison import compare
 from discard_data.fitting.fit import Fit
 from discard_data.fitting.report import alerts
@@ -271,7 +271,7 @@ def reproduce(run: Run) -> Page:
     )
     alerts.open_with_alerts(best.internals, page)
     _add_table_2(run, page, fits)
-    with heard():  # shown once, beside the projections
+    with gathered_warnings():  # shown once, beside the projections
         _add_table_3(run, page, best)
         _add_table_4(run, page, best, recent)
         _add_projections(run, page, best, charter, recent)

@@ -6,7 +6,10 @@ from pathlib import Path
 import duckdb
 import polars as pl
 
+from discard_data.datasets.adopted import adopted
 from discard_data.datasets.entries import entries, list_datasets
+from discard_data.datasets.estimates import STUDY_TABLES, estimates
+from discard_data.datasets.loading import table_of
 from discard_data.errors import warn
 from discard_data.store.manifest import Manifest
 from discard_data.store.reading import stored_frame, with_manifest
@@ -16,8 +19,6 @@ from discard_data.store.views import quote
 
 def studies_in(root: Path) -> dict[str, pl.DataFrame]:
     """A store's own, without the files that the catalogue's estimates have."""
-    from discard_data.datasets.estimates import STUDY_TABLES
-
     known = {f.sha256 for e in entries().values() if e.estimates is not None for f in e.files}
 
     def read(manifest: Manifest) -> dict[str, pl.DataFrame]:
@@ -54,11 +55,6 @@ def define_catalogue(connection: duckdb.DuckDBPyConnection, query: str, root: Pa
     names = {*tables, "estimates", "adopted", "datasets"} & set(re.findall(r"\w+", query.lower()))
     if not names:
         return
-    # Only now, since the file readers are slow to load.
-    from discard_data.datasets.adopted import adopted
-    from discard_data.datasets.estimates import estimates
-    from discard_data.datasets.loading import table_of
-
     connection.execute("CREATE SCHEMA catalogue; SET search_path = 'main,catalogue'")
     for name in sorted(names & _tables_named(query)):
         if name in ("estimates", "adopted"):

@@ -3,22 +3,18 @@
 import json
 import logging
 import os
-import sys
-import threading
 import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cache
-from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
 
 from discard_data.arguments import explained
 from discard_data.files import PathLike
-from discard_data.memory import collecting_rarely
 from discard_data.outputs import write_file
 from discard_data.remedies import Option, worded
 from discard_data.schema import TABLES, Column, Table, table_schema
@@ -60,39 +56,10 @@ def _without_analytics() -> Iterator[None]:
             os.environ.pop(_ANALYTICS, None)
 
 
-@contextmanager
-def _put_off(*names: str) -> Iterator[None]:
-    """Whatever imports one of these modules meanwhile gets a stand-in, which loads it when used."""
-
-    def stand_in(name: str) -> ModuleType:
-        def attribute(wanted: str) -> object:
-            if wanted.startswith("__"):
-                raise AttributeError(wanted)
-            if sys.modules.get(name) is module:
-                del sys.modules[name]
-            return getattr(import_module(name), wanted)
-
-        module = ModuleType(name)
-        module.__getattr__ = attribute  # type: ignore[method-assign]
-        return module
-
-    # Another thread could import a part of the real one from a stand-in.
-    is_alone = threading.active_count() == 1
-    stand_ins = {name: stand_in(name) for name in names if is_alone and name not in sys.modules}
-    sys.modules.update(stand_ins)
-    try:
-        yield
-    finally:
-        for name, module in stand_ins.items():
-            if sys.modules.get(name) is module:
-                del sys.modules[name]
-
-
 @cache
-@collecting_rarely()
 def great_expectations() -> ModuleType:
     """The library, imported on first use because that takes seconds."""
-    with _without_analytics(), warnings.catch_warnings(), _put_off("altair", "scipy.stats"):
+    with _without_analytics(), warnings.catch_warnings():
         show = warnings.showwarning
         import great_expectations as gx
 

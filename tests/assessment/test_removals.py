@@ -9,7 +9,7 @@ import pytest
 import rdata
 
 import discard_data as dd
-from discard_data.errors import heard
+from discard_data.errors import gathered_warnings
 from tests.assessment.plain_formats import asap_section, asap_text, read_bam, read_lowestoft
 
 YEARS, AGES, FLEETS = [2019, 2020, 2021], [0, 1, 2, 3], ["net", "trawl"]
@@ -167,7 +167,7 @@ def test_a_fit_that_failed_its_checks_needs_force(at_age, tmp_path):
 
 def test_the_oldest_age_is_a_plus_group(at_age, tmp_path):
     dd.export_sam(stated(0.5), at_age, out=tmp_path / "all")
-    with heard() as said:
+    with gathered_warnings() as said:
         dd.export_sam(stated(0.5), at_age, out=tmp_path / "few", ages="1-2")
     assert "under age 1" in str(said)
     every, few = (read_lowestoft(tmp_path / name / "cn.dat") for name in ("all", "few"))

@@ -10,7 +10,7 @@ import sys
 import pytest
 
 import discard_data as dd
-from tests.helpers import cli, run, written
+from tests.helpers import cli, written
 
 pytestmark = pytest.mark.samples
 HOSTILE = [
@@ -20,27 +20,6 @@ HOSTILE = [
     "$\\frac{$",
     "@SUM(A1)\x1b[2J",
 ]
-
-
-@pytest.mark.parametrize(
-    "arguments", [["--help"], ["sql", "SELECT 1"], ["sql", "FROM observer", "--store", "store"]]
-)
-def test_quick_commands_load_neither_great_expectations_nor_r(tmp_path, store, arguments):
-    store.add("observer", {"date": ["2022-01-01"]})
-    imported = run(
-        sys.executable, "-X", "importtime", "-m", "discard_data", *arguments, cwd=tmp_path
-    ).stderr
-    assert "typer" in imported
-    assert not re.search(r"great_expectations|rpy2|stanli|matplotlib", imported)
-
-
-def test_a_small_fit_loads_only_what_it_uses(tmp_path, store):
-    store.add("meta_estimates", dd.load_dataset("red_snapper"))
-    fit = ("fit", "meta", "--store", store.path, "--out", tmp_path / "fit", "--no-report")
-    imported = cli(*fit, "--set", "study_level=false", PYTHONPROFILEIMPORTTIME="1").stderr
-    assert imported.index("rpy2") < imported.index("polars")  # so that R loads meanwhile
-    assert not re.search(r"great_expectations|matplotlib|scipy\.(stats|optimize)", imported)
-    assert dd.load_fit(tmp_path / "fit").versions["r_bridge"] == "rpy2"
 
 
 @pytest.mark.samples

@@ -11,7 +11,7 @@ from polars.testing import assert_frame_equal
 import discard_data as dd
 from discard_data.engines import executor
 from discard_data.engines.executor import Executor
-from discard_data.errors import heard, warn
+from discard_data.errors import gathered_warnings, warn
 from discard_data.remedies import Option, speaking
 from tests.helpers import cli
 
@@ -90,7 +90,10 @@ def warns_slowly(name):
 def test_each_job_on_a_threaded_worker_brings_back_its_own_warnings():
     local = {"n_workers": 1, "threads_per_worker": 4, "host": "127.0.0.1"}
     tasks, found = [partial(warns_slowly, name) for name in range(12)], {}
-    with LocalCluster(**local, dashboard_address=None, silence_logs=50) as cluster, heard() as said:
+    with (
+        LocalCluster(**local, dashboard_address=None, silence_logs=50) as cluster,
+        gathered_warnings() as said,
+    ):
         for place, _ in Executor(scheduler=cluster.scheduler_address).as_completed(tasks, ""):
             found[place] = [warning.message for warning in said]
             said.clear()

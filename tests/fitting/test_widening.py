@@ -8,7 +8,7 @@ from scipy.special import logit
 
 import discard_data as dd
 from benchmarks.plain import counts, mismatched
-from discard_data.errors import heard
+from discard_data.errors import gathered_warnings
 from discard_data.fitting.checks import Widening
 from discard_data.fitting.estimate import Estimate
 from discard_data.fitting.widening import widen, widened
@@ -46,7 +46,7 @@ def test_factors_add_their_variances_and_keep_a_rate_in_bounds(centre, is_relati
 def test_four_hauls_give_about_the_t_interval_of_their_means():
     deaths = np.array([52, 60, 66, 74])
     rows = {"haul": [1, 2, 3, 4], "deaths": deaths, "n": [200] * 4}
-    with heard() as said:
+    with gathered_warnings() as said:
         fit = dd.DeadOrAlive().fit(rows, method="ml")
     assert not said
     limits = stats.ttest_1samp(deaths / 200, 0).confidence_interval()

@@ -10,7 +10,7 @@ import pytest
 
 import discard_data as dd
 from benchmarks.plain import counts
-from discard_data.errors import heard
+from discard_data.errors import gathered_warnings
 from discard_data.store.tables import Tables
 from tests.helpers import noted, prepared, run, written
 
@@ -152,7 +152,7 @@ def test_a_covariate_that_was_not_converted_meets_the_fleets(store, fitted, ours
     store.add("observer", {"date": ["2021-06-13"] * 9, "trip_id": range(9), ours: [value] * 9})
     fit = dd.SurvivalMixture(affected=f"~ {fitted}", intervals="wald", starts=4).fit(tanks)
     expected = fit.predict({fitted: [as_fitted]})["estimate"].item()
-    with heard() as said:
+    with gathered_warnings() as said:
         assert fit.mortality(store)["estimate"].item() == pytest.approx(expected)
         assert fit.predict({ours: [value]})["estimate"].item() == pytest.approx(expected)
     assert any("names no unit" in one.message for one in said) == (fitted == "depth")

@@ -12,7 +12,7 @@ import polars as pl
 import pytest
 
 import discard_data as dd
-from discard_data.errors import heard
+from discard_data.errors import gathered_warnings
 from discard_data.store import journal
 from discard_data.store.manifest import read_manifest
 from tests.helpers import ROOT, cli, written
@@ -168,7 +168,7 @@ def test_a_file_corrected_by_any_route_on_two_computers_counts_once(store, tmp_p
         if route == "remove after":
             side.remove(1)
     copy_over(there.path, store.path)
-    with heard() as said:
+    with gathered_warnings() as said:
         store.recover()
     assert held(store) in ([[2, 3]] if ours == "add" else [[2], [3]])
     assert any("another computer's version" in one.message for one in said) == (ours != "add")

@@ -10,7 +10,7 @@ from scipy import stats
 import discard_data as dd
 from benchmarks.fates_study import DESIGNS, judged
 from benchmarks.plain.acoustic_array import acoustic_array
-from discard_data.errors import heard
+from discard_data.errors import gathered_warnings
 from discard_data.telemetry.mortality import mortality_by
 from tests.helpers import cli, written
 
@@ -163,7 +163,7 @@ def called_dead(store, **design):
     study = acoustic_array(3, fish=24, days=12, **design)
     for name, table in study.tables.items():
         store.add(name, table)
-    with heard() as warnings:
+    with gathered_warnings() as warnings:
         found = dd.fates(store)
     died = set(study.truth.drop_nulls()["tag_id"])
     assert len(died) >= 4

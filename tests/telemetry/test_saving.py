@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 import discard_data as dd
-from discard_data.errors import heard
+from discard_data.errors import gathered_warnings
 
 pytestmark = pytest.mark.filterwarnings("ignore::discard_data.DataWarning")
 START = datetime(2024, 1, 1, tzinfo=UTC)
@@ -134,7 +134,7 @@ def test_calls_go_only_on_purpose(array, is_old):
 def test_a_call_that_later_imports_overtake_is_questioned(array):
     dd.fates(array, calls={"tag_id": ["a"], "fate": "alive"}, save=True)
     array.add("detections", download(90, 300))
-    with heard() as said:
+    with gathered_warnings() as said:
         dd.fates(array)
     assert any("changed their reading of a " in warning.message for warning in said)
     array.add("transmitters", pl.DataFrame(FISH)[:2], replace=True)
@@ -162,7 +162,7 @@ def test_recovering_from_two_computers(array, tmp_path, theirs):
 def test_no_advice_loses_calls_or_detections_and_a_removal_says_so(array, is_old):
     if is_old:
         as_version_3(array)
-    with heard() as said:
+    with gathered_warnings() as said:
         array.add("detections", download(80, 95))
     advice = " ".join(warning.message for warning in said)
     assert "keeps your own calls" in advice

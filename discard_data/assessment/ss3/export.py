@@ -36,7 +36,7 @@ from discard_data.assessment.ss3.runs import (
     write_runs,
 )
 from discard_data.engines.executor import Executor
-from discard_data.errors import InputError, heard, note
+from discard_data.errors import InputError, gathered_warnings, note
 from discard_data.files import PathLike
 from discard_data.ingest.ss3.discards import Run
 from discard_data.outputs import write_file
@@ -68,7 +68,7 @@ def _offer_a_curve(rates: FleetRates, fleet: Fleet, run: Run | None) -> None:
         rates.export, source=replace(source, draws=min(source.draws, _DRAWS_FOR_AN_OFFER))
     )
     try:
-        with heard():
+        with gathered_warnings():
             match = matched(replace(rates, export=few), run, fleet.name)
     except InputError:  # below zero at some lengths, which no curve can follow
         return

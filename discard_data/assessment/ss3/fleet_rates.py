@@ -9,7 +9,7 @@ import polars as pl
 from discard_data.assessment.rates import LENGTH, Export
 from discard_data.assessment.ss3.control import Control
 from discard_data.assessment.ss3.fleets import LAST_YEAR, Block, Fleet
-from discard_data.errors import InputError, heard, note
+from discard_data.errors import InputError, gathered_warnings, note
 from discard_data.files import PathLike
 from discard_data.ingest.ss3.discards import AT_LENGTH, Run
 from discard_data.ingest.ss3.report import report_in
@@ -135,6 +135,6 @@ class FleetRates:
     def by_length(self, lengths_mm: np.ndarray) -> np.ndarray:
         """Shaped (labels, lengths). It is for the mean over them that the study has to reach."""
         export = replace(self.export, source=replace(self.export.source, ranges=()), force=True)
-        with quiet(), heard():
+        with quiet(), gathered_warnings():
             each = (replace(self, export=export.at_length(mm)) for mm in lengths_mm)
             return np.array([one.rates()[0]["estimate"] for one in each]).T

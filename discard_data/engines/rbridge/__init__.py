@@ -3,7 +3,6 @@
 from discard_data.engines.rbridge.calls import (
     call,
     call_for_object,
-    load_meanwhile,
     route,
     versions,
 )
@@ -16,7 +15,6 @@ __all__ = [
     "RStatus",
     "call",
     "call_for_object",
-    "load_meanwhile",
     "probe",
     "route",
     "rpy2_obstacle",

@@ -1,9 +1,7 @@
 """Calling the functions of bridges/R one at a time: by rpy2 where it works, else by Rscript."""
 
-import os
 import threading
 from collections.abc import Mapping
-from contextlib import suppress
 
 import numpy as np
 
@@ -13,9 +11,6 @@ from discard_data.engines.rbridge.probe import probe
 from discard_data.errors import FitError, RWarning, SetupError, warn
 
 _LOCK = threading.RLock()
-# R starts with a small heap, and spends a third of a package's loading on collecting garbage.
-# Compiling our few functions would take longer than running them.
-_QUICK_START = {"R_NSIZE": "3M", "R_VSIZE": "200M", "R_ENABLE_JIT": "0"}
 
 
 def _require(package: str) -> None:
@@ -46,20 +41,6 @@ def versions(package: str) -> dict[str, str]:
 def _ask(function: str, arguments: Mapping[str, object]) -> Answer:
     with _LOCK:
         return (embedded.call if route() == "rpy2" else child.call)(function, arguments)
-
-
-def load_meanwhile(package: str) -> None:
-    """Have R load a package while Python goes on. Any fault is left for the first call to name."""
-
-    def load() -> None:
-        with suppress(FitError, OSError):
-            _ask("load_package", {"name": package})
-
-    if not probe().obstacle(package):
-        for name, value in _QUICK_START.items():
-            os.environ.setdefault(name, value)
-        route()  # R's start changes the environment and the warning filters, so it is not threaded
-        threading.Thread(target=load).start()
 
 
 def call(package: str, function: str, **arguments: object) -> dict[str, np.ndarray]:

@@ -57,7 +57,9 @@ def _omitted(scores: Scores, values: pl.Series) -> Omitted | None:
         return None
     basis = np.column_stack([np.ones(len(columns)), columns]) * scores.root[:, None]
     effects = (
-        basis @ np.linalg.lstsq(basis, scores.less(scores.fitted) / scores.root)[0] / scores.root
+        basis
+        @ np.linalg.lstsq(basis, scores.residuals_after(scores.fitted) / scores.root)[0]
+        / scores.root
     )
     effects -= np.average(effects[is_known], weights=scores.fish[is_known])
     if is_measured:

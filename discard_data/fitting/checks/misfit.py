@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 import polars as pl
 
+from discard_data.formulas.bases import natural_spline
 from discard_data.formulas.columns import level_finder
 from discard_data.formulas.design import Design, coordinates
 from discard_data.store.columns import mapped
@@ -14,13 +15,7 @@ from discard_data.store.columns import mapped
 def spline_at(values: np.ndarray, knots: np.ndarray) -> np.ndarray:
     """A natural spline that is flat beyond its outer knots, so that no wild value counts."""
     inside = np.clip(values, knots[0], knots[-1])
-    if len(knots) < 3:
-        return inside[:, None]
-    # In truncated powers (Hastie et al. 2009, 5.2.1), since scipy's splines are slow to load.
-    x = (inside[:, None] - knots[0]) / np.ptp(knots)
-    knots = (knots[:-1] - knots[0]) / np.ptp(knots)
-    cubes = np.maximum(x - knots, 0) ** 3 / (1 - knots)
-    return np.hstack([x, cubes[:, :-1] - cubes[:, -1:]])
+    return natural_spline(inside, list(knots)) if len(knots) > 2 else inside[:, None]
 
 
 @dataclass(frozen=True)

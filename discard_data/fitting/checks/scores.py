@@ -13,6 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from scipy import sparse
+from scipy.optimize import nnls
+from scipy.sparse.linalg import splu
 from scipy.special import chdtrc, fdtrc
 
 from discard_data.advice import Advice, Remedy
@@ -180,7 +183,7 @@ class Scores:
         is_usual = fish.over(*self.outcome, column) > fish.over(self.outcome) / 2
         return bool(rows.select(pl.col("_fish").filter(is_usual).sum() / fish).item() > 0.95)
 
-    def less(self, basis: np.ndarray) -> np.ndarray:
+    def residuals_after(self, basis: np.ndarray) -> np.ndarray:
         """The scores, once the weighted columns of an orthonormal `basis` have been fitted."""
         scaled = self.values / self.root
         return np.asarray((scaled - basis @ (basis.T @ scaled)) * self.root)
@@ -206,18 +209,6 @@ def _orthonormal(columns: np.ndarray, sizes: np.ndarray | None = None) -> np.nda
     return np.asarray(scaled @ (directions[:, kept] / np.sqrt(squares[kept])))
 
 
-def _none_negative(matrix: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """Least squares, dropping the most negative unknown in turn. scipy.optimize is slow to load."""
-    free, found = np.ones(len(target), dtype=bool), np.zeros(len(target))
-    while free.any():
-        found[free] = np.linalg.lstsq(matrix[:, free], target)[0]
-        if found.min() >= 0:
-            break
-        free[found.argmin()] = False
-        found[:] = 0
-    return found
-
-
 class Covariance:
     """That of the weighted scores, with a variance between the groups of each grouping.
 
@@ -230,10 +221,11 @@ class Covariance:
         self.variances, self.freedom = np.zeros(len(groups)), np.inf
         if not groups:
             return
-        from scipy import sparse
-        from scipy.sparse.linalg import splu
-
-        left, weights, rows = scores.less(basis), scores.root**2, np.arange(len(scores.root))
+        left, weights, rows = (
+            scores.residuals_after(basis),
+            scores.root**2,
+            np.arange(len(scores.root)),
+        )
         members = [sparse.csc_array((scores.root, (rows, group))) for group in groups]
         excess, spare = [], []
         for group, member in zip(groups, members):
@@ -247,7 +239,7 @@ class Covariance:
             for a in groups
         ]
         sizes = np.sqrt(np.maximum(np.diag(pairs), 1e-300))
-        self.variances = _none_negative(np.array(pairs) / sizes[:, None], excess / sizes)
+        self.variances = nnls(np.array(pairs) / sizes[:, None], excess / sizes)[0]
         if (kept := np.flatnonzero(self.variances > 1e-9)).size:
             self.freedom = min(spare[at] for at in kept)
             self._effects = sparse.hstack([members[at] * self.variances[at] ** 0.5 for at in kept])
@@ -294,7 +286,7 @@ def added_by(scores: Scores, columns: np.ndarray) -> Added:
         spare = len(both) - both.shape[1]
         if spare < 2:
             return nothing
-        scale = max(((scores.less(both) / scores.root) ** 2).sum() / spare, 1e-6)
+        scale = max(((scores.residuals_after(both) / scores.root) ** 2).sum() / spare, 1e-6)
         scores = replace(scores, values=scores.values / scale, variances=scores.variances / scale)
     covariance = Covariance(scores, scores.plausible, both)
     by_fitted = covariance.divided(fitted)
@@ -307,9 +299,10 @@ def added_by(scores: Scores, columns: np.ndarray) -> Added:
     # The greater of two variances, so that one unlikely fish cannot fail a test.
     seen = (
         weights**2
-        * ((scores.less(both if scores.has_scale else fitted) / scores.root) ** 2 / scores.fish)[
-            :, None
-        ]
+        * (
+            (scores.residuals_after(both if scores.has_scale else fitted) / scores.root) ** 2
+            / scores.fish
+        )[:, None]
     ).sum(axis=0)
     statistic = (terms.sum(axis=0) ** 2 / np.maximum(1 + seen - within, 1)).sum()
     freedom = min(covariance.freedom / max(1 - within.min(), 1e-3) ** 2, spare)

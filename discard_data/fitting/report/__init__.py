@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 
-from discard_data.errors import heard
+from discard_data.errors import gathered_warnings
 from discard_data.fitting.definition import Fitted
 from discard_data.fitting.privacy import TOO_FEW, gate_for, uncounted_vessels
 from discard_data.fitting.report.agreement import add_agreement, add_other_curves
@@ -38,7 +38,7 @@ def fit_page(
 
     An analysis's steps tell of a whole `store` and its `files`, whose text is then withheld too.
     """
-    with figures.styled(), heard(), stops_gathered():  # the answer's alerts say them
+    with figures.styled(), gathered_warnings(), stops_gathered():  # the answer's alerts say them
         _, records, at = in_our_terms(fit.source, records, options.get("at"))
         fit, options = fit.in_our_terms(), options | RateOptions(at=at)
         subject = Subject(fit, records, options, confidential, analysed)

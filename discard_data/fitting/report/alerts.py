@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from discard_data.errors import FailedChecksWarning, Said, heard
+from discard_data.errors import FailedChecksWarning, GatheredWarning, gathered_warnings
 from discard_data.fitting.definition import Fitted
 from discard_data.remedies import manual_pages, worded
 from discard_data.report.page import Page
@@ -15,7 +15,7 @@ RELATIVE = (
 )
 
 
-def add_new_alerts(page: Page, said: Iterable[Said]) -> None:
+def add_new_alerts(page: Page, said: Iterable[GatheredWarning]) -> None:
     """Failed checks are left to `add_failures`, which says more of them."""
     shown = [block["text"] for block in page.blocks if block["kind"] == "alert"]
     for message in dict.fromkeys(s.message for s in said if s.category is not FailedChecksWarning):
@@ -26,7 +26,7 @@ def add_new_alerts(page: Page, said: Iterable[Said]) -> None:
 @contextmanager
 def warnings_onto(page: Page) -> Iterator[None]:
     """Put this package's warnings on the page, where its reader will see them."""
-    with heard() as messages:
+    with gathered_warnings() as messages:
         yield
     add_new_alerts(page, messages)
 
@@ -47,4 +47,4 @@ def open_with_alerts(fit: Fitted, page: Page) -> None:
     add_failures(fit, page)
     if fit.definition.is_relative:
         page.text(RELATIVE.format(fit.source.baseline_conditions))
-    add_new_alerts(page, map(Said, fit.estimate.cautions))
+    add_new_alerts(page, map(GatheredWarning, fit.estimate.cautions))

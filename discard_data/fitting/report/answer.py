@@ -4,7 +4,7 @@ import calendar
 
 import polars as pl
 
-from discard_data.errors import Said, heard, note
+from discard_data.errors import GatheredWarning, gathered_warnings, note
 from discard_data.fitting.privacy import TOO_FEW
 from discard_data.fitting.report import alerts
 from discard_data.fitting.report.curves import add_curve, drawn_covariates
@@ -215,7 +215,7 @@ def add_answer(subject: Subject, page: Page) -> None:
         return
     if subject.too_few is not None:
         page.alert(TOO_FEW)
-    with heard() as cautions, stops_gathered() as stops:
+    with gathered_warnings() as cautions, stops_gathered() as stops:
         sentence = _sentence(subject)
         if subject.unweighted:
             note(f"Dead discards are not shown. {subject.unweighted}")
@@ -239,9 +239,11 @@ def add_answer(subject: Subject, page: Page) -> None:
             _add_assumptions(subject, page)
     for widening in fit.estimate.widenings:
         page.text(widening.said())
-    said = analysed.said if analysed else [*map(Said, fit.estimate.cautions), *subject.said]
+    said = (
+        analysed.said if analysed else [*map(GatheredWarning, fit.estimate.cautions), *subject.said]
+    )
     alerts.add_new_alerts(page, [*said, *(() if analysed else cautions)])
-    with heard() as cautions:
+    with gathered_warnings() as cautions:
         _add_years_and_fleets(subject, page)
     if not subject.confidential:  # else they are about groups that are hidden, and would name them
         alerts.add_new_alerts(page, cautions)

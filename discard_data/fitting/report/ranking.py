@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import polars as pl
 
-from discard_data.errors import Said, heard
+from discard_data.errors import GatheredWarning, gathered_warnings
 from discard_data.fitting.definition import Fitted
 from discard_data.fitting.privacy import gate_for
 from discard_data.fitting.report import alerts
@@ -40,7 +40,7 @@ def _add_gaps(ranked: pl.DataFrame, page: Page) -> None:
 
 
 def _add_rates(fits: Mapping[str, Fitted], ranked: pl.DataFrame, page: Page) -> None:
-    with heard():  # each fit's own report has these
+    with gathered_warnings():  # each fit's own report has these
         rates = {
             n: Subject(f.in_our_terms(), None, {}).rates()[0]
             for n, f in fits.items()
@@ -77,7 +77,7 @@ def ranking_page(fits: Mapping[str, Fitted], ranked: pl.DataFrame, notes: list[s
             page.lead(f"“{chosen}” is chosen: it predicts best, and no simpler fit comes close.")
         else:
             page.lead(f"“{chosen}” is chosen: it is simpler than “{best}”, and nearly as good.")
-        alerts.add_new_alerts(page, map(Said, notes))
+        alerts.add_new_alerts(page, map(GatheredWarning, notes))
         _add_gaps(ranked, page)
         page.table(ranked.drop(_DETAILS, strict=False), "The fits, best first.", "ranking")
         _add_rates({name: fits[name] for name in ranked["model"]}, ranked, page)

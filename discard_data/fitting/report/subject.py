@@ -7,7 +7,7 @@ from typing import cast
 
 import polars as pl
 
-from discard_data.errors import InputError, Said, heard
+from discard_data.errors import GatheredWarning, InputError, gathered_warnings
 from discard_data.fitting.definition import Fitted
 from discard_data.fitting.privacy import Fleets, observed_rows
 from discard_data.fitting.report.conditions import rates_for, typical_conditions
@@ -40,7 +40,7 @@ class Analysed:
 
     rate: pl.DataFrame
     causes: Sequence[str]
-    said: Sequence[Said]
+    said: Sequence[GatheredWarning]
     competitors: Sequence[Fitted]
     fisheries: Sequence[Fishery]
     other_stage: OtherStage
@@ -65,7 +65,7 @@ class Subject:
     # Why discard totals that were given do not weight the answer.
     unweighted: str = field(default="", init=False)
     # The notes of weighting it.
-    said: list[Said] = field(default_factory=list, init=False)
+    said: list[GatheredWarning] = field(default_factory=list, init=False)
     # How many groups were too small to show.
     hidden: int = field(default=0, init=False)
     # The strata of each fit, under each of the `baselines`. Empty without totals.
@@ -102,7 +102,7 @@ class Subject:
                 self._strata = self._strata_of(self.analysed.fisheries)
             return
         try:
-            with stops_gathered() as stops, heard() as said:
+            with stops_gathered() as stops, gathered_warnings() as said:
                 if not Totals.beside(self.records, self.fit.data.species):
                     return
                 fishery = Fishery.read(

@@ -1,3 +1,1 @@
 """A Cox regression of times of death."""
-
-R_PACKAGE = "survival"

@@ -1,3 +1,1 @@
 """Meta-analysis of published mortality estimates (Campbell et al. 2014)."""
-
-R_PACKAGE = "metafor"

@@ -1,3 +1,1 @@
 """A Cox model of recaptures, for tag returns with no effort data."""
-
-R_PACKAGE = "survival"

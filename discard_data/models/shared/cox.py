@@ -13,7 +13,7 @@ from scipy.special import stdtr, stdtrit
 
 from discard_data.engines import rbridge
 from discard_data.engines.smoothing import Mode, best_sds, loosened, penalties
-from discard_data.errors import InputError, heard
+from discard_data.errors import InputError, gathered_warnings
 from discard_data.fitting.checks import Check, Note, Review
 from discard_data.fitting.coefficients import smooth_numbers
 from discard_data.fitting.definition import Fitted
@@ -109,7 +109,7 @@ def cox(
     free, spreads = penalty == 0, np.where(np.ptp(matrix, axis=0) > 0, matrix.std(axis=0), 1.0)
     scale = np.where(free, spreads, np.sqrt(penalty))
     scaled = (matrix - matrix.mean(axis=0)) / scale
-    with heard() as said:
+    with gathered_warnings() as said:
         found = rbridge.call(
             "survival",
             "cox_numbers",
