@@ -15,7 +15,7 @@ from discard_data.fitting.prepared import Prepared, StateT
 from discard_data.fitting.settings import Settings
 from discard_data.progress import say
 
-_ACCEPT_AT_WALLS, _CAREFUL_ACCEPT = 0.95, 0.99
+_ACCEPT_AT_WALLS, _CAREFUL_ACCEPT = 0.9, 0.99
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,6 +17,9 @@ from discard_data.models.dead_or_alive.settings import OutcomeData
 from discard_data.models.dead_or_alive.terms import members, terms_of
 from discard_data.models.shared import watches
 
+# On a logit. It is that of 100 fish, of which half died.
+_AMPLE_INFORMATION = 25
+
 
 def with_intercepts(data: OutcomeData) -> list[Term]:
     return [term for term in terms_of(data) if term.varying[0] == INTERCEPT]
@@ -103,6 +106,9 @@ def stan_data(
         share = expit(level)
         level = link.of_share(share)
         information = information * (link.hazard(level) / share) ** 2
+    if other_causes.any() or watches.is_short(kinds).any():
+        # What a small group says then depends on the other parameters, so it would steer wrongly.
+        information = information * (information > _AMPLE_INFORMATION)
     return {
         "n_units": kinds.height,
         "n_groupings": len(random),
