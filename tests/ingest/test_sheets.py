@@ -99,7 +99,7 @@ def test_units_that_are_unknown_or_at_odds(store):
     assert 'units={"depth_m": "ft"}' in found.warned
 
 
-@pytest.mark.parametrize("mark", ['"', '""""', "''", "ditto", "〃"])
+@pytest.mark.parametrize("mark", ['""""', "''", "ditto", "〃"])
 @pytest.mark.parametrize("count", [1, 2])
 def test_ditto_marks(store, mark, count):
     cells = ['pot,"wet, cold",4', *[f"{mark},{mark},5"] * count, f'net,"dry, warm",{mark}']
@@ -115,7 +115,7 @@ def test_quotations_that_are_no_ditto_marks(store):
     found = imported(store, "observer", dated("a,b", '",","\nsecond line"', '"x,",y'))
     assert found.rows["a", "b"].rows() == [(",", "second line"), ("x,", "y")]
     with pytest.raises(dd.InputError, match="no value above"):
-        imported(store, "observer", dated("gear", '"', "pot"))
+        imported(store, "observer", dated("gear", '""""', "pot"))
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 """A receiver's log of many kinds of record, in which each kind has a header of its own."""
 
-import csv
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -10,11 +9,12 @@ from pathlib import Path
 import polars as pl
 
 from discard_data.errors import InputError
+from discard_data.ingest.formats.csv_blocks import read_blocks
 from discard_data.ingest.grid import LINE, Grid
 from discard_data.ingest.vendors import Records, vendor_layouts
 from discard_data.text import counted, listed
 
-_BATCH_ROWS = 100_000
+_BATCH_ROWS, _BLOCK_BYTES = 100_000, 1 << 22
 Row = Sequence[str]
 
 
@@ -27,14 +27,9 @@ class _Log:
         self.counts: Counter[str] = Counter()
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
-        with self._path.open(encoding="utf-8-sig", newline="") as file:
-            reader = csv.reader(file, delimiter=self._delimiter, skipinitialspace=True, strict=True)
-            try:
-                yield from ((reader.line_num, row) for row in reader if any(row))
-            except csv.Error as error:
-                raise InputError(
-                    f"{self._name}, row {reader.line_num}: {error}. Check the quotation marks."
-                ) from error
+        with self._path.open("rb") as file:
+            for block in read_blocks(file, self._name, self._delimiter, 1, 1, _BLOCK_BYTES):
+                yield from ((line, row) for line, row in block.rows().items() if any(row))
 
     def _of(self, kinds: list[str]) -> Iterator[tuple[int, str, dict[str, str]]]:
         """Each record of these kinds, with its line. The others are counted."""
