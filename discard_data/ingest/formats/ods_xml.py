@@ -7,9 +7,7 @@ from pathlib import Path
 from typing import IO
 from xml.etree import ElementTree
 
-import polars as pl
-
-from discard_data.ingest.formats.sheet_xml import FORMATTED, Merge, SheetMarkup, unit_shown
+from discard_data.ingest.formats.sheet_xml import Merge, SheetMarkup, unit_shown
 
 _CONTENT = "content.xml"
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
@@ -64,10 +62,7 @@ def read_markup(path: Path, sheet: str) -> SheetMarkup:
                 if down > 1 or across > 1:
                     found.merges.append(Merge(top, left, top + down - 1, left + across - 1))
                 if cell.get(f"{_OFFICE}value-type"):
-                    found.filled += 1
-                    found.rows, found.columns = rows.stop, max(found.columns, columns.stop)
-                    place = f"in row {rows.stop}, column {columns.stop}"
-                    found.farthest = max(found.farthest, (rows.stop * columns.stop, place))
+                    found.add_filled(rows[-1], columns[-1])
                     if shown := _shown_as(cell):
                         formatted.append((rows, columns, shown))
                 elif cell.get(f"{_TABLE}formula") and not len(cell):
@@ -75,6 +70,7 @@ def read_markup(path: Path, sheet: str) -> SheetMarkup:
                 left = columns.stop
             top = rows.stop
     if not found.is_stretched:
-        cells = [(r, c, *shown) for rows, cs, shown in formatted for r in rows for c in cs]
-        found.formatted.append(pl.DataFrame(cells, FORMATTED, orient="row"))
+        found.formatted = [
+            (r, c, *shown) for rows, cs, shown in formatted for r in rows for c in cs
+        ]
     return found

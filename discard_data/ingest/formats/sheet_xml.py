@@ -3,26 +3,20 @@
 import re
 import zipfile
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
 
 import polars as pl
+from xlsxwriter.utility import xl_cell_to_rowcol
 
 from discard_data.ingest.columns.units import is_a_unit
 
-_BLOCK, _LONGEST_DAYS = 1 << 22, 10_000
-FORMATTED = {"row": pl.Int64, "column": pl.Int64, "value": pl.Float64, "kind": pl.String}
+_LONGEST_DAYS = 10_000
+_FORMATTED = {"row": pl.Int64, "column": pl.Int64, "value": pl.Float64, "kind": pl.String}
 _FREE_CELLS, _SPARSEST = 2_000_000, 20
-_FILLED_CELL = re.compile(
-    rb"<(?:\w+:)?c(\s[^>]*)(?<!/)>\s*(?:<(?:\w+:)?f\b(?:[^>]*/>|[^<]*</[^>]*>)\s*)?"
-    rb"<(?:\w+:)?(?:v|is)\b[^>]*(?<!/)>([^<]*)"
-)
-_FORMULA_CELL = re.compile(
-    rb"<(?:\w+:)?c(\s[^>]*)(?<!/)>\s*<(?:\w+:)?f\b(?:[^>]*/>|[^<]*</[^>]*>)\s*"
-    rb"(<(?:\w+:)?v\b[^>]*>[^<]*)?"
-)
-_MERGE = re.compile(rb'<(?:\w+:)?mergeCell\s[^>]*ref="([A-Z]+)(\d+):([A-Z]+)(\d+)"')
+_DIGITS = "0123456789"
 _BUILT_IN = {9: "percent", 10: "percent"} | dict.fromkeys((18, 19, 20, 21, 45, 46, 47), "time")
 
 
@@ -40,7 +34,8 @@ class SheetMarkup:
     """Rows and columns count from 0.
 
     Attributes:
-        formatted: the row, column, kind and value of the cells that do not show as plain numbers.
+        farthest: the row and column of the cell that spans the largest rectangle with A1.
+        formatted: the row, column, value and kind of the cells that do not show as plain numbers.
             The kind is percent, time, rounded, or the unit that follows the number.
         unvalued: the row and column of each formula that has no stored result.
         formulas: by column, the row of each other formula, and whether its result is 0.
@@ -50,18 +45,24 @@ class SheetMarkup:
     filled: int = 0
     rows: int = 0
     columns: int = 0
-    farthest: tuple[int, str] = (0, "A1")
+    farthest: tuple[int, int] = (0, 0)
     merges: list[Merge] = field(default_factory=list)
-    formatted: list[pl.DataFrame] = field(default_factory=list)
+    formatted: list[tuple[int, int, float, str]] = field(default_factory=list)
     unvalued: list[tuple[int, int]] = field(default_factory=list)
     formulas: dict[int, dict[int, bool]] = field(default_factory=dict)
     recalculates: bool = False
     counts_from_1904: bool = False
 
+    def add_filled(self, row: int, column: int) -> None:
+        self.filled += 1
+        self.rows, self.columns = max(self.rows, row + 1), max(self.columns, column + 1)
+        if (row + 1) * (column + 1) > (self.farthest[0] + 1) * (self.farthest[1] + 1):
+            self.farthest = row, column
+
     @property
     def cells(self) -> pl.DataFrame:
         """All that are `formatted`."""
-        return pl.concat([pl.DataFrame(schema=FORMATTED), *self.formatted])
+        return pl.DataFrame(self.formatted, _FORMATTED, orient="row")
 
     @property
     def is_stretched(self) -> bool:
@@ -86,8 +87,9 @@ def unit_shown(text: str) -> str | None:
     return written if is_a_unit(written) else None
 
 
+@cache
 def _column_number(letters: str) -> int:
-    return sum((ord(letter) - 64) * 26**at for at, letter in enumerate(reversed(letters))) - 1
+    return int(xl_cell_to_rowcol(f"{letters}1")[1])
 
 
 def _kind_of(code: str) -> str | None:
@@ -131,46 +133,28 @@ def _member_of(archive: zipfile.ZipFile, sheet: str) -> str | None:
     return None
 
 
-def _look_at(xml: bytes, kinds: dict[str, str], found: SheetMarkup) -> None:
-    for left, top, right, bottom in _MERGE.findall(xml):
-        first, last = (_column_number(letters.decode()) for letters in (left, right))
-        found.merges.append(Merge(int(top) - 1, first, int(bottom) - 1, last))
-    for written, value in _FORMULA_CELL.findall(xml):
-        if place := re.search(rb'\sr="([A-Z]+)(\d+)', written):
-            row, column = int(place[2]) - 1, _column_number(place[1].decode())
-            result = value.partition(b">")[2].strip()
-            if result or (value and b't="str"' in written):
-                found.formulas.setdefault(column, {})[row] = result == b"0"
+def _add_row(
+    cells: ElementTree.Element, row: int, kinds: dict[str, str], found: SheetMarkup
+) -> None:
+    column, namespace = -1, cells.tag.removesuffix("row")
+    for cell in cells:
+        place, value = cell.get("r"), cell.findtext(f"{namespace}v")
+        column = _column_number(place.rstrip(_DIGITS)) if place else column + 1
+        value_type = cell.get("t", "n")
+        if cell.find(f"{namespace}f") is not None:
+            if value or (value == "" and value_type == "str"):
+                found.formulas.setdefault(column, {})[row] = value == "0"
             else:
                 found.unvalued.append((row, column))
-    schema = {"attributes": pl.Binary, "value": pl.Binary}
-    raw = pl.DataFrame(_FILLED_CELL.findall(xml), schema=schema, orient="row").cast(pl.String)
-    attributes = pl.col("attributes")
-    cells = raw.select(
-        letters=attributes.str.extract(r'\sr="([A-Z]+)\d'),
-        row=attributes.str.extract(r'\sr="[A-Z]+(\d+)').cast(pl.Int64) - 1,
-        kind=attributes.str.extract(r'\ss="(\d+)').replace_strict(
-            kinds, default=None, return_dtype=pl.String
-        ),
-        value=pl.when(~attributes.str.contains(r'\st="[^n]'))
-        .then("value")
-        .cast(pl.Float64, strict=False),
-    ).drop_nulls("row")
-    if cells.is_empty():
-        return
-    numbers = {letters: _column_number(letters) for letters in cells["letters"].unique()}
-    cells = cells.with_columns(column=pl.col("letters").replace_strict(numbers))
-    reach = (cells["row"] + 1) * (cells["column"] + 1)
-    letters, row = cells["letters", "row"].row(reach.arg_max() or 0)
-    found.farthest = max(found.farthest, (int(reach.to_numpy().max()), f"{letters}{row + 1}"))
-    found.filled += cells.height
-    found.rows = max(found.rows, int(cells["row"].to_numpy().max()) + 1)
-    found.columns = max(found.columns, max(numbers.values()) + 1)
-    # A workbook keeps 15 digits of a number, and a date may be formatted to show its time alone.
-    value, kind = pl.col("value"), pl.col("kind")
-    is_dated = (kind == "time") & ~value.is_between(0, _LONGEST_DAYS)
-    shown = pl.when(value.abs() >= 1e15).then(pl.lit("rounded")).when(~is_dated).then(kind)
-    found.formatted.append(cells.select("row", "column", "value", kind=shown).drop_nulls())
+        if value or cell.find(f"{namespace}is") is not None:
+            found.add_filled(row, column)
+        if value and value_type == "n":
+            number, kind = float(value), kinds.get(cell.get("s", "0"))
+            # A workbook keeps 15 digits of a number, and a date may be shown as its time alone.
+            if abs(number) >= 1e15:
+                found.formatted.append((row, column, number, "rounded"))
+            elif kind and (kind != "time" or 0 <= number <= _LONGEST_DAYS):
+                found.formatted.append((row, column, number, kind))
 
 
 def read_markup(path: Path, sheet: str) -> SheetMarkup:
@@ -190,9 +174,14 @@ def read_markup(path: Path, sheet: str) -> SheetMarkup:
         found.recalculates = stated.get("fullCalcOnLoad", False)
         found.counts_from_1904 = stated.get("date1904", False)
         with archive.open(member) as file:
-            rest = b""
-            while block := file.read(_BLOCK):
-                rows, end, rest = (rest + block).rpartition(b"row>")
-                _look_at(rows + end, kinds, found)
-            _look_at(rest, kinds, found)
+            row = -1
+            for _, element in ElementTree.iterparse(file):
+                if element.tag.endswith("}row"):
+                    row = int(element.get("r", row + 2)) - 1
+                    _add_row(element, row, kinds, found)
+                    element.clear()
+                elif element.tag.endswith("}mergeCell"):
+                    first, _, last = element.attrib["ref"].partition(":")
+                    corners = *xl_cell_to_rowcol(first), *xl_cell_to_rowcol(last or first)
+                    found.merges.append(Merge(*corners))
     return found

@@ -4,10 +4,11 @@ import zipfile
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 from xml.etree import ElementTree
 
+import fastexcel
 import polars as pl
+from xlsxwriter.utility import xl_rowcol_to_cell
 
 from discard_data.errors import InputError
 from discard_data.ingest import limits
@@ -20,9 +21,6 @@ from discard_data.ingest.rows.header_row import SEARCH_ROWS, HeaderRow, find_hea
 from discard_data.ingest.rows.likeness import Row
 from discard_data.ingest.values import dates
 from discard_data.text import counted, listed
-
-if TYPE_CHECKING:
-    from fastexcel import ExcelReader
 
 # A workbook with this sheet began as our template, whose unused columns are not data.
 TEMPLATE_NOTES = "About the columns"
@@ -48,8 +46,9 @@ def is_zipped_workbook(path: Path, head: bytes) -> bool:
 def _require_no_stray(name: str, sheet: str, markup: SheetMarkup) -> None:
     if markup.is_stretched:
         raise InputError(
-            f'{name}, sheet "{sheet}": the cell {markup.farthest[1]} is far from the rest, and '
-            f"stretches the sheet to {markup.rows:,} rows by {markup.columns:,} columns. Delete it."
+            f'{name}, sheet "{sheet}": the cell {xl_rowcol_to_cell(*markup.farthest)} is far from '
+            f"the rest, and stretches the sheet to {markup.rows:,} rows by {markup.columns:,} "
+            "columns. Delete it."
         )
 
 
@@ -72,7 +71,7 @@ def _exact(text: pl.Series, numbers: pl.Series) -> pl.Series:
     return text.str.replace(r"^1899-12-3[01] ", "")
 
 
-def _values(book: "ExcelReader", sheet: str) -> pl.DataFrame:
+def _values(book: fastexcel.ExcelReader, sheet: str) -> pl.DataFrame:
     whole = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="string")
     rows, faults = whole.to_arrow_with_errors()
     numbers = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="float").to_polars()
@@ -210,8 +209,6 @@ def _without_unused_columns(grid: Grid, recognise: Recogniser) -> Grid:
 
 
 def open_workbook(path: Path, name: str, layout: Layout, recognise: Recogniser) -> Grid:
-    import fastexcel
-
     try:
         if zipfile.is_zipfile(path):
             with zipfile.ZipFile(path) as archive:
@@ -251,15 +248,12 @@ def open_workbook(path: Path, name: str, layout: Layout, recognise: Recogniser) 
 
 def sheet_names(path: Path) -> list[str]:
     """None, for any file that is no readable workbook: opening it will say what it is."""
-    import fastexcel
-
     try:
         with path.open("rb") as file:
             head = file.read(8)
         if not (head.startswith(OLD_EXCEL) or is_zipped_workbook(path, head)):
             return []
         book = fastexcel.read_excel(path.read_bytes())
-        names = [name for name in book.sheet_names if name != TEMPLATE_NOTES]
-        return names
+        return [name for name in book.sheet_names if name != TEMPLATE_NOTES]
     except (OSError, fastexcel.FastExcelError):
         return []
