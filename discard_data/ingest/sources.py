@@ -167,7 +167,7 @@ def _opened(
     if is_a_report(head):
         return Run(path, name).as_totals(name)
     if r_data.is_r_data(head):
-        return r_data.open_r_data(path, name, layout.sheet, recognise)
+        return r_data.open_r_data(path, name, layout, recognise)
     if kind := statistical.kind_of(head):
         return statistical.open_statistical(path, name, kind, recognise)
     notes: list[str] = []

@@ -30,6 +30,7 @@ model <- lm(a ~ 1, sizes)
 saveRDS(fish, "fish.rds")
 saveRDS(fish, "old.rds", version = 2, compress = FALSE)
 save(model, fish, sizes, trap, file = "fish.rda", compress = "xz")
+saveRDS(data.frame(date = "2021-05-01", site = factor("R\\xedo")), "cp1252.rds")
 saveRDS(trap, "function.rds")
 saveRDS(1:2e9, "huge.rds")
 saveRDS(data.frame(time = as.difftime(2, units = "days"), censoring = "right"), "held.rds")
@@ -59,6 +60,13 @@ def test_r_data(store, from_r, name, monkeypatch):
     ]
     assert rows["hook"].dtype == pl.Enum(["j", "circle"])
     assert not (from_r / "ran").exists()
+
+
+def test_r_text_in_another_encoding_than_its_sessions(store, from_r):
+    with pytest.raises(dd.InputError, match=r"not UTF-8.*encoding"):
+        store.add("observer", from_r / "cp1252.rds")
+    found = imported(store, "observer", from_r / "cp1252.rds", encoding="cp1252")
+    assert found.rows["site"].item() == "Río"
 
 
 def test_other_r_objects(store, from_r):

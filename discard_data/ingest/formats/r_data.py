@@ -6,19 +6,20 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import cast
 from zoneinfo import available_timezones
 
 import numpy as np
 import polars as pl
+import rdata
+from rdata.parser import DEFAULT_ALTREP_MAP, RObject, RObjectInfo
 
 from discard_data.errors import InputError
 from discard_data.ingest import limits
 from discard_data.ingest.formats.statistical import Described, described_grid
 from discard_data.ingest.grid import Grid, Recogniser, named_only, one_of_several
-
-if TYPE_CHECKING:
-    from rdata.parser import RObject
+from discard_data.ingest.layout import Layout
+from discard_data.remedies import Option
 
 _MAGIC = re.compile(
     rb"(RD[XAB][23]\n)?(X\n\x00\x00\x00[\x02\x03]|A\n[23]\n\d+\n|B\n[\x02\x03]\x00)"
@@ -48,7 +49,7 @@ def is_r_data(head: bytes) -> bool:
     return bool(_MAGIC.match(head))
 
 
-def _list(part: "RObject", converted: "Callable[[RObject], object]") -> object:
+def _list(part: RObject, converted: Callable[[RObject], object]) -> object:
     """The converter drops a column's attributes, such as its label, unless it knows the class."""
     found = converted(part)
     if isinstance(found, _DataFrame) and len(found.attribute("names")) == len(found.columns):
@@ -59,7 +60,7 @@ def _list(part: "RObject", converted: "Callable[[RObject], object]") -> object:
     return found
 
 
-def _lists_in(top: "RObject", converted: "Callable[[RObject], object]") -> object:
+def _lists_in(top: RObject, converted: Callable[[RObject], object]) -> object:
     """A workspace also holds functions and fitted models, which cannot all be converted."""
     if top.info.type.name != "LIST":
         return _list(top, converted) if top.info.type.name == "VEC" else None
@@ -72,10 +73,7 @@ def _lists_in(top: "RObject", converted: "Callable[[RObject], object]") -> objec
     return found
 
 
-def _parse(content: bytes, name: str) -> object:
-    import rdata
-    from rdata.parser import DEFAULT_ALTREP_MAP, RObject, RObjectInfo
-
+def _parse(content: bytes, name: str, stated: str | None) -> object:
     Expand = Callable[[RObject], tuple[RObjectInfo, object]]
 
     def bounded(expand: Expand) -> Expand:
@@ -98,15 +96,22 @@ def _parse(content: bytes, name: str) -> object:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of classes, such as tbl, that add nothing to these
+            warnings.filterwarnings("error", "Exception while decoding")
             parsed = rdata.parser.parse_data(content, altrep_constructor_dict=sequences)
+            encoding = stated or parsed.extra.encoding or "utf-8"
 
             def converted(part: RObject) -> object:
                 alone = replace(parsed, object=part)
-                return rdata.conversion.convert(alone, classes, default_encoding="utf-8")
+                return rdata.conversion.convert(alone, classes, default_encoding=encoding)
 
             return _lists_in(parsed.object, converted)
     except InputError:
         raise
+    except UserWarning as error:
+        raise InputError(
+            f"{name} has text that is not {encoding}. Add its {Option('encoding')}, such as cp1252 "
+            "or utf-8."
+        ) from error
     except Exception as error:  # the parser has no error class of its own
         raise InputError(
             f"{name} cannot be read as R data ({type(error).__name__}). Save the data frame alone "
@@ -119,10 +124,8 @@ def _plain(name: str, values: object) -> pl.Series:
         raise InputError(f'Column "{name}" holds a list or a matrix. Give one value a cell.')
     if values.dtype.kind == "f":
         return pl.Series(name, np.ma.filled(values, np.nan), dtype=pl.Float64).fill_nan(None)
-    cells = [v.decode("cp1252", "replace") if isinstance(v, bytes) else v for v in values.tolist()]
-    return pl.Series(
-        name, cells, dtype={"i": pl.Int64, "b": pl.Boolean}.get(values.dtype.kind, pl.String)
-    )
+    dtype = {"i": pl.Int64, "b": pl.Boolean}.get(values.dtype.kind, pl.String)
+    return pl.Series(name, values.tolist(), dtype=dtype)
 
 
 def _series(name: str, column: object) -> pl.Series:
@@ -176,14 +179,14 @@ def _columns(frame: _DataFrame, name: str) -> dict[str, object]:
     return columns
 
 
-def open_r_data(path: Path, name: str, wanted: str | None, recognise: Recogniser) -> Grid:
+def open_r_data(path: Path, name: str, layout: Layout, recognise: Recogniser) -> Grid:
     limits.require_within(name, "bytes", path.stat().st_size, limits.WHOLE_BYTES, "Save it as CSV.")
-    content = _parse(path.read_bytes(), name)
+    content = _parse(path.read_bytes(), name, layout.encoding)
     objects = content if isinstance(content, dict) else {"": content}
     frames = {str(k): _columns(v, name) for k, v in objects.items() if isinstance(v, _DataFrame)}
     known = {
         key: sum(recognise(header) is not None for header in frames[key])
-        for key in named_only(name, list(frames), wanted, "data frame")
+        for key in named_only(name, list(frames), layout.sheet, "data frame")
     }
     chosen = one_of_several(name, known, "data frame")
     notes = [f'Read the data frame "{chosen}".'] if len(frames) > 1 else []

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import polars as pl
+import pyreadstat
 
 from discard_data.errors import InputError
 from discard_data.ingest import limits
@@ -118,8 +119,6 @@ def described_grid(
 
 
 def open_statistical(path: Path, name: str, kind: str, recognise: Recogniser) -> Grid:
-    import pyreadstat
-
     read, fix = getattr(pyreadstat, f"read_{kind}"), "Save it as CSV."
     limits.require_within(name, "bytes", path.stat().st_size, limits.WHOLE_BYTES, fix)
     try:
