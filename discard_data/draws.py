@@ -8,6 +8,8 @@ import numpy as np
 Draws = dict[str, np.ndarray]
 # By name, with the chains end to end.
 Values = Mapping[str, np.ndarray]
+# Among such values, each draw's number.
+DRAW = "_draw"
 # Which of those to take. None is a likelihood method's best value.
 Pick = slice | np.ndarray | None
 BLOCK_VALUES = 2_000_000

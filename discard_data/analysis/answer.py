@@ -11,6 +11,7 @@ from discard_data.analysis.terms import MOST_UNSTUDIED, unstudied
 from discard_data.errors import GatheredWarning, InputError, gathered_warnings, note
 from discard_data.fitting.checks.sampler import SAMPLER_CHECKS
 from discard_data.fitting.fit import Fit
+from discard_data.fitting.tallies import fish_in
 from discard_data.formulas.random_effects import IN_OWN_GROUPS
 from discard_data.prediction import baseline
 from discard_data.prediction.averaging import Averages, average
@@ -18,7 +19,7 @@ from discard_data.prediction.coverage import covered
 from discard_data.prediction.estimand import is_control, stages_in
 from discard_data.prediction.fishery import WITHIN_YEARS, AmbiguousConditionError, Fishery
 from discard_data.prediction.rates import estimates, judged, summarised
-from discard_data.prediction.records import At
+from discard_data.prediction.records import At, fish_counts
 from discard_data.prediction.source import Mortality
 from discard_data.prediction.stages import as_a_whole
 from discard_data.prediction.stops import stop, stops_gathered
@@ -61,11 +62,10 @@ def _studied(fit: Fit, source: Mortality, at: At) -> pl.DataFrame:
     """Those seen at the vessel were the catch, of which the held fish may be no fair sample."""
     rows, needed = fit.internals.data.frame, [n for n in source.covariates if n not in (at or {})]
     early = rows.filter((stages_in(rows) == "at_vessel").fill_null(False) & ~is_control(rows))
-    if early.height and needed and early.drop_nulls(needed).height > early.height / 3:
-        return early.select(needed)
-    return (
-        source.studied.select("_place", *needed) if "_place" in source.studied else source.studied
-    )
+    known = early.drop_nulls(needed)
+    if needed and fish_in(known).sum() > fish_in(early).sum() / 3:
+        return early.select(needed).with_columns(count=fish_in(early))
+    return source.studied.drop(set(source.covariates) - set(needed), strict=False)
 
 
 def _in_own_groups(fit: Fit, source: Mortality, fish: pl.DataFrame, at: At) -> Averages | None:
@@ -114,7 +114,11 @@ def _evenly_studied(fit: Fit, fishery: Fishery) -> None:
     omitted = [one.column for one in fit.internals.estimate.omitted]
     if "vitality" in omitted and not fishery.has("vitality"):
         studied = fit.internals.data.frame["vitality"][fit.internals.source.studied["_place"]]
-        sizes = studied.drop_nulls().unique_counts().to_numpy()
+        fish = fish_counts(fit.internals.source.studied)
+        classes = (
+            pl.DataFrame({"vitality": studied, "fish": fish}).drop_nulls().group_by("vitality")
+        )
+        sizes = classes.sum()["fish"].to_numpy()
         if sizes.max() < _EVEN * sizes.min():
             stop(
                 "study_and_fleet",

@@ -19,6 +19,7 @@ from discard_data.fitting.intake import Data, tables_for
 from discard_data.fitting.model import Model
 from discard_data.fitting.pipeline import prepared_for
 from discard_data.fitting.settings import formulas_of
+from discard_data.fitting.tallies import fish_in
 from discard_data.formulas.design import covariates_in
 from discard_data.formulas.syntax import without_each_term
 from discard_data.ingest.as_read import APPLIED
@@ -147,7 +148,7 @@ def sensitivity(
         records = tables.get("observer")
         if records is None:
             say("There are no observer records, so mortality is averaged over the fitted rows.")
-            records = own.frame.drop("count", strict=False) if where else source.studied
+            records = own.frame.with_columns(count=fish_in(own.frame)) if where else source.studied
     fish = read_records(records, where, for_fit=source)
 
     def rate(survival: BaselineSurvival) -> pl.DataFrame:

@@ -13,6 +13,7 @@ from discard_data.files import PathLike
 from discard_data.fitting.estimate import Maximised
 from discard_data.fitting.fit import Fit
 from discard_data.fitting.pointwise import log_likelihood_blocks
+from discard_data.fitting.tallies import fish_in, repeated
 from discard_data.prediction.stops import stop
 from discard_data.remedies import Option, Phrase
 from discard_data.text import counted, listed
@@ -37,7 +38,8 @@ def loo(fit: Fit) -> pl.DataFrame:
         for block in log_likelihood_blocks(fit.internals)
     )
     rows = fit.internals.data.frame.select(file="_file", row="_line")
-    return rows.hstack(table).with_columns(computed_by=pl.lit(psis.computed_by()))
+    table = rows.hstack(table).with_columns(computed_by=pl.lit(psis.computed_by()))
+    return repeated(table, fish_in(fit.internals.data.frame))
 
 
 def _ranked(elpds: Mapping[str, np.ndarray], fits: Mapping[str, Fit]) -> pl.DataFrame:
@@ -172,10 +174,11 @@ def compare(
             first.internals.data.digest(outcomes_only=True),
         )
         if not same:
+            sizes = [one.internals.data.size for one in (first, fit)]
             raise InputError(
-                f"{first_name} ({first.data.height:,} rows) and {name} ({fit.data.height:,} rows) "
-                "are fits of different data, so they cannot be compared. Refit with the same "
-                f"rows, using {Option('where')}."
+                f"{first_name} ({sizes[0]:,} rows) and {name} ({sizes[1]:,} rows) are fits of "
+                "different data, so they cannot be compared. Refit with the same rows, using "
+                f"{Option('where')}."
             )
     methods = {fit.method for fit in named.values()}
     if methods not in ({"nuts"}, {"ml"}):

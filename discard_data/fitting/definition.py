@@ -22,6 +22,7 @@ from discard_data.fitting.response import Response
 from discard_data.fitting.rows import Rows
 from discard_data.fitting.sampling import Posterior
 from discard_data.fitting.settings import Settings, SettingsT_co, formulas_of
+from discard_data.fitting.tallies import TALLY, by_fish, fish_in, repeated
 from discard_data.fitting.widening import Predictor as Predictor
 from discard_data.fitting.widening import is_widened, widened, widened_limits
 from discard_data.formulas.design import Design, covariates_in
@@ -125,7 +126,7 @@ class Definition(Protocol[SettingsT_contra, StateT]):
     def degrees(self, fit: "Fitted[SettingsT_contra, StateT]") -> tuple[float, int]:
         """The numbers of parameters and of observations that an information criterion counts."""
         count = fit.estimate.details.get("parameters", len(fit.data.priors))
-        return cast(float, count), fit.data.frame.height
+        return cast(float, count), fit.data.size
 
     def responses(self, fit: "Fitted[SettingsT_contra, StateT]") -> list[Response]:
         """What fitted values, residuals and predictive checks are of. Each row is in one."""
@@ -160,7 +161,7 @@ class Definition(Protocol[SettingsT_contra, StateT]):
 
     def describe(self, fit: "Fitted[SettingsT_contra, StateT]", page: Page) -> None:
         """Add the model's own figures and tables to a report, under "Does the model fit?"."""
-        if self.figures:  # matplotlib is slow to import
+        if self.figures:
             import_module(self.figures).describe(fit, page)
 
 
@@ -209,8 +210,8 @@ class Fitted(Generic[SettingsT_co, StateT_co]):
     def headline(self) -> str:
         formulas = "; ".join(f"{part} {text}" for part, text in formulas_of(self.as_given).items())
         if not self.definition.is_estimated:
-            return counted(self.data.frame.height, "stated rate")
-        rows = counted(self.data.frame.height, "simulated row" if self.data.simulated else "row")
+            return counted(self.data.size, "stated rate")
+        rows = counted(self.data.size, "simulated row" if self.data.simulated else "row")
         return f"{self.model.name} fit by {self.method} to {rows}: {formulas}"
 
     def summary(self, interval: float = 0.95, point: str = "median") -> pl.DataFrame:
@@ -288,6 +289,18 @@ class Fitted(Generic[SettingsT_co, StateT_co]):
 
         return curve
 
+    def _studied(self) -> pl.DataFrame:
+        frame = self.data.frame.with_row_index("_place")
+        rows = frame.select("_place", pl.selectors.by_name(self.covariates, require_all=False))
+        if TALLY not in frame.columns:
+            return rows
+        if "count" in rows.columns:  # a covariate
+            return repeated(rows, fish_in(frame))
+        return rows.with_columns(count=fish_in(frame))
+
+    def by_fish(self) -> Self:
+        return replace(self, data=replace(self.data, frame=by_fish(self.data.frame)))
+
     @property
     def source(self) -> Mortality:
         random = self.definition.random_terms(self.data)
@@ -311,9 +324,7 @@ class Fitted(Generic[SettingsT_co, StateT_co]):
             cautions=self.estimate.cautions,
             as_read=self.data.as_read,
             estimand=replace(self.definition.estimand(self), omitted=self.estimate.omitted),
-            studied=self.data.frame.with_row_index("_place").select(
-                "_place", pl.selectors.by_name(self.covariates, require_all=False)
-            ),
+            studied=self._studied(),
         )
         return self._with_wider_limits(self.definition.source(self, usual))
 

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from scipy.special import ndtr, ndtri
 
-from discard_data.draws import Draws, Pick, evenly
+from discard_data.draws import DRAW, Draws, Pick, evenly
 from discard_data.engines.convergence import Convergence
 from discard_data.fitting.checks import Check, Widening
 from discard_data.prediction.estimand import Omitted
@@ -115,7 +115,8 @@ class Estimate:
     def values(self, pick: Pick = slice(None)) -> dict[str, np.ndarray]:
         if pick is None:
             return {name: np.array([value]) for name, value in (self.best or {}).items()}
-        return {name: values.reshape(-1)[pick] for name, values in self.draws.items()}
+        picked = {name: values.reshape(-1)[pick] for name, values in self.draws.items()}
+        return picked | {DRAW: np.arange(self.size)[pick]}
 
     def thinned(self, count: int) -> dict[str, np.ndarray]:
         return self.values(evenly(self.size, count))

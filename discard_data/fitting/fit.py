@@ -100,8 +100,8 @@ class Fit(Generic[SettingsT_co, StateT_co]):
 
     @property
     def data(self) -> pl.DataFrame:
-        """The rows that were fitted."""
-        return self.internals.data.frame.select(pl.exclude("^_.*$"))
+        """The rows that were fitted. Counts of fish are given as a row for each."""
+        return self.internals.by_fish().data.frame.select(pl.exclude("^_.*$"))
 
     @property
     def log_likelihood(self) -> float | None:
@@ -273,7 +273,7 @@ class Fit(Generic[SettingsT_co, StateT_co]):
         Mostly that is the chance of the outcome. Where fish are at risk for unequal times
         (survival-mixture, relative-risk) it is the cumulative hazard; for meta, a logit.
         """
-        return predictive.fitted_rows(self.internals)
+        return predictive.fitted_rows(self.internals.by_fish())
 
     def residuals(self) -> pl.DataFrame:
         """`fitted`, with the `residual`: observed less fitted."""
@@ -281,7 +281,7 @@ class Fit(Generic[SettingsT_co, StateT_co]):
 
     def replicates(self, count: int = 1, *, seed: int = 1) -> pl.DataFrame:
         """Outcomes simulated from the fit, for the same rows: `sim_1`, `sim_2` and so on."""
-        return predictive.replicates(self.internals, count, seed)
+        return predictive.replicates(self.internals.by_fish(), count, seed)
 
     def predictive_check(
         self, by: By = None, *, interval: float = 0.95, replicates: int = 400, seed: int = 1
@@ -294,7 +294,7 @@ class Fit(Generic[SettingsT_co, StateT_co]):
 
     def to_arviz(self, *, log_likelihood: bool = True) -> "DataTree":
         """The draws, sampler statistics, data and pointwise log-likelihood, as ArviZ takes them."""
-        return arviz.data_tree(self.internals, log_likelihood)
+        return arviz.data_tree(self.internals.by_fish(), log_likelihood)
 
     def report(
         self,

@@ -12,7 +12,7 @@ from discard_data.remedies import Option
 
 
 def log_likelihood_blocks(fit: Fitted) -> Iterator[np.ndarray]:
-    """Shaped (draws, rows), a block of rows at a time."""
+    """Shaped (draws, rows), a block of rows at a time. A tally has that of one of its fish."""
     posterior = fit.definition.posterior
     if fit.method != "nuts" or posterior is None:
         raise InputError(

@@ -1,7 +1,6 @@
 """Fitted values, residuals, and the data beside the model's own replicates of them."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -9,9 +8,9 @@ import polars as pl
 from discard_data.draws import Values, blocks
 from discard_data.errors import InputError
 from discard_data.fitting.definition import Fitted
-from discard_data.fitting.response import Response, share_of
+from discard_data.fitting.response import Response
 from discard_data.fitting.settings import require_positive
-from discard_data.fitting.tallies import tally
+from discard_data.fitting.tallies import fish_in
 from discard_data.formulas.design import covariates_in
 from discard_data.prediction.records import names_of
 from discard_data.prediction.summaries import summarise
@@ -78,7 +77,7 @@ def replicates(fit: Fitted, count: int, seed: int) -> pl.DataFrame:
     return _labelled(fit, responses, [pl.DataFrame(rows.T, names, orient="row") for rows in drawn])
 
 
-def groups_of(values: pl.Series) -> list[tuple[str, float | None, np.ndarray]]:
+def groups_of(values: pl.Series, fish: np.ndarray) -> list[tuple[str, float | None, np.ndarray]]:
     """Each level, or each band of a number: its name, its mean if it has one, and its rows."""
     is_dated = values.dtype == pl.Date
     if not (values.dtype.is_numeric() or is_dated) or values.name == "vitality":
@@ -88,18 +87,20 @@ def groups_of(values: pl.Series) -> list[tuple[str, float | None, np.ndarray]]:
             for level in levels_of(values)
         ]
     numbers = values.cast(pl.Float64).to_numpy()
-    known = numbers[~np.isnan(numbers)]
+    known, counts = numbers[~np.isnan(numbers)], fish[~np.isnan(numbers)]
     edges = np.unique(known)
     if len(edges) > _BINS:
-        bands = int(np.clip(len(known) // _LEAST_IN_A_BIN, 2, _BINS))
-        edges = np.unique(np.quantile(known, np.arange(bands) / bands, method="lower"))
+        bands = int(np.clip(counts.sum() // _LEAST_IN_A_BIN, 2, _BINS))
+        edges = np.unique(
+            np.quantile(known, np.arange(bands) / bands, weights=counts, method="inverted_cdf")
+        )
     found: list[tuple[str, float | None, np.ndarray]] = []
     for low, high in zip(edges, [*edges[1:], np.inf]):
         own = (numbers >= low) & (numbers < high)
         top = numbers[own].max()
         ends = [str(np.datetime64(int(end), "D")) if is_dated else f"{end:g}" for end in (low, top)]
         name = " to ".join(dict.fromkeys(ends))
-        found.append((name, float(numbers[own].mean()), own))
+        found.append((name, float(np.average(numbers[own], weights=fish[own])), own))
     return found
 
 
@@ -115,7 +116,7 @@ def _checked(
     everything = (EVERY_ROW, EVERY_ROW, None, np.ones(frame.height, dtype=bool))
     groups = [
         everything,
-        *((s.name, *group) for s in frame.drop("_line") for group in groups_of(s)),
+        *((s.name, *group) for s in frame.drop("_line") for group in groups_of(s, fish)),
     ]
     members = [np.flatnonzero(group[3]) for group in groups]
 
@@ -135,28 +136,11 @@ def _checked(
     )
 
 
-def _tallied(fit: Fitted) -> tuple[Fitted, list[Response], np.ndarray]:
-    """Like fish as one row, where their replicates are then one binomial draw."""
-    responses = fit.definition.responses(fit)
-    first, *others = responses
-    is_plain = first.is_one_fish and first.rows is None and not others
-    found = tally(fit.data.frame, first.observed) if is_plain else None
-    if found is None:
-        return fit, responses, np.ones(fit.data.frame.height, dtype=int)
-    fit = replace(fit, data=replace(fit.data, frame=fit.data.frame[found.first]))
-    (one,) = fit.definition.responses(fit)
-    return (
-        fit,
-        [share_of(one.outcome, one.observed * found.counts, one.expected, found.counts)],
-        found.counts,
-    )
-
-
 def predictive_check(
     fit: Fitted, by: str | Sequence[str] | None, interval: float, count: int, seed: int
 ) -> pl.DataFrame:
-    fit, responses, fish = _tallied(fit)
-    frame = fit.data.frame
+    responses, frame = fit.definition.responses(fit), fit.data.frame
+    fish = fish_in(frame)
     if by is None:
         names = [name for name in covariates_in(fit.data.designs.values()) if name in frame.columns]
     else:

@@ -10,7 +10,7 @@ from typing_extensions import TypeVar
 
 from discard_data.distributions import Prior
 from discard_data.fitting.rows import Rows
-from discard_data.fitting.tallies import tally
+from discard_data.fitting.tallies import TALLY, by_fish
 from discard_data.formulas.design import Design
 
 
@@ -41,9 +41,9 @@ class Prepared(Rows, Generic[StateT_co]):
     def digest(self, *, outcomes_only: bool = False) -> str:
         """A hash of the fitted data, or of just the outcomes, which compared fits must share."""
         origin = ("_import", "_row", "_line", "_file")
-        frame = self.frame.select(self.outcomes) if outcomes_only else self.frame
-        if not outcomes_only and (found := tally(frame)):
-            frame = frame[found.first].with_columns(_alike=found.counts)
+        frame = self.frame
+        if outcomes_only:
+            frame = by_fish(frame.select(*self.outcomes, *{TALLY} & set(frame.columns)))
         frame = frame.drop(origin, strict=False)
         text = frame.write_ndjson() + (
             "" if outcomes_only else json.dumps(asdict(self.state), sort_keys=True)

@@ -19,7 +19,6 @@ class Response:
         outcome: what `observed` measures, in a word or two.
         replicate: new observations, as the model would have them; None if it cannot say.
         rows: their places in the frame, if they are not all of it.
-        is_one_fish: whether each row is one fish's yes or no, with the chance `expected`.
         as_share: from the scale of `observed` to a share of fish.
     """
 
@@ -29,7 +28,6 @@ class Response:
     replicate: Callable[[Values, np.random.Generator], np.ndarray] | None
     rows: np.ndarray | None = None
     as_share: Callable[[np.ndarray], np.ndarray] = np.asarray
-    is_one_fish: bool = False
 
 
 def share_of(
@@ -42,5 +40,4 @@ def share_of(
         np.asarray(events / fish, dtype=float),
         chance,
         lambda values, rng: rng.binomial(whole, np.clip(chance(values), 0, 1)) / whole,
-        is_one_fish=isinstance(fish, int) and fish == 1,
     )

@@ -7,7 +7,7 @@ import polars as pl
 
 from discard_data.errors import InputError, warn
 from discard_data.fitting.checks import Check
-from discard_data.fitting.tallies import tallied
+from discard_data.fitting.tallies import fish_in
 from discard_data.formulas.columns import formula_columns
 from discard_data.ingest.as_read import AsRead
 from discard_data.remedies import Option
@@ -22,7 +22,7 @@ LEFT_OUT = {"file": pl.String, "row": pl.Int64, "reason": pl.String}
 
 @dataclass
 class Rows:
-    """`frame` has a row per unit of the likelihood."""
+    """`frame` has a row per unit of the likelihood, or per tally of like units."""
 
     frame: pl.DataFrame
     notes: list[str] = field(default_factory=list)
@@ -64,13 +64,18 @@ class Rows:
             data.species = levels_of(rows["species"])
         return data
 
+    @property
+    def size(self) -> int:
+        """The fish or estimates that the rows stand for."""
+        return int(fish_in(self.frame).sum())
+
     def caution_if_pooled(self, columns: Collection[str]) -> None:
         """Of several species, unless one of the `columns` in use tells just those apart."""
         if len(self.species) < 2:
             return
         if "species" in self.frame.columns:
             for name in set(columns) & set(self.frame.columns):
-                seen = tallied(self.frame)[0].select(name, _species="species").unique()
+                seen = self.frame.select(name, _species="species").unique()
                 pairs = pl.DataFrame(list(map(folded, seen))).unique()
                 if pairs.height == pairs[name].n_unique() == pairs["_species"].n_unique():
                     return

@@ -104,7 +104,7 @@ def safeguards(fit: Fitted) -> Review:
     if _clusters(fit) == []:
         found.notes.append("Fish are taken to be independent, unchecked, as was asked.")
     for scores in fit.scores():
-        found += _review_scores(fit, scores.tallied())
+        found += _review_scores(fit, scores)
     # A check that was made of several stages or sources stands once, at its worst.
     worst = {
         check.name: check for check in sorted(found.checks, key=lambda check: not check.passed)

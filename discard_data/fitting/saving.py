@@ -63,7 +63,7 @@ def describe(fit: Fitted) -> object:
         "priors": fit.priors,
         "versions": libraries | estimate.versions,
         "data_hash": data.digest(),
-        "rows": data.frame.height,
+        "rows": data.size,
         "log_likelihood": estimate.log_likelihood,
         "diagnostics": {check.name: _check(check) for check in estimate.checks},
         "notes": list(map(for_disk, data.notes)),

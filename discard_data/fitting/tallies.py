@@ -1,35 +1,39 @@
-"""Fish that came from one row of counts and shared a fate, as one row again."""
-
-from typing import NamedTuple
+"""A fitted row can be a tally: the fish of one row of counts that shared a fate."""
 
 import numpy as np
 import polars as pl
 
-# Under this many, work fish by fish is quick enough.
-MANY_FISH = 20_000
-_LEAST_GAIN = 2
+# The fish that a row stands for. Without this column, or where it is blank, that is one.
+TALLY = "_tally"
+_ENOUGH_FOR_A_SCALE = 50_000
 
 
-class Tally(NamedTuple):
-    """The first fish of each run of like ones, and how many it stands for."""
-
-    first: np.ndarray
-    counts: np.ndarray
-
-
-def tally(fish: pl.DataFrame, *values: np.ndarray) -> Tally | None:
-    """None unless it would save much. Like fish also share each of the `values`."""
-    if fish.height < MANY_FISH or "_row" not in fish.columns:
-        return None
-    keys = [fish[name].to_numpy() for name in ("_import", "_row", "_died") if name in fish.columns]
-    differs = np.logical_or.reduce([own[1:] != own[:-1] for own in (*keys, *values)])
-    first = np.append(0, np.flatnonzero(differs) + 1)
-    if _LEAST_GAIN * len(first) > fish.height:
-        return None
-    return Tally(first, np.diff(first, append=fish.height))
+def fish_in(rows: pl.DataFrame) -> np.ndarray:
+    if TALLY not in rows.columns:
+        return np.ones(rows.height, dtype=np.int64)
+    return rows[TALLY].fill_null(1).to_numpy()
 
 
-def tallied(fish: pl.DataFrame) -> tuple[pl.DataFrame, np.ndarray]:
-    """The rows to work on, and how many fish each stands for."""
-    found = tally(fish)
-    return (fish[found.first], found.counts) if found else (fish, np.ones(fish.height, dtype=int))
+def repeated(rows: pl.DataFrame, times: np.ndarray) -> pl.DataFrame:
+    return rows[np.repeat(np.arange(rows.height), times)]
+
+
+def by_fish(rows: pl.DataFrame) -> pl.DataFrame:
+    """A row for each fish, for the results that a user has asked for by fish."""
+    return repeated(rows.drop(TALLY), fish_in(rows)) if TALLY in rows.columns else rows
+
+
+def like_the_fish(rows: pl.DataFrame) -> pl.DataFrame:
+    """To place knots and scale priors. Of very many fish, it is a like share of each tally."""
+    if TALLY not in rows.columns:
+        return rows
+    share = min(_ENOUGH_FOR_A_SCALE / max(fish_in(rows).sum(), 1), 1)
+    return repeated(rows.drop(TALLY), np.ceil(share * fish_in(rows)).astype(int))
+
+
+def quantiles(values: np.ndarray, shares: np.typing.ArrayLike, fish: np.ndarray) -> np.ndarray:
+    """NumPy's usual quantiles, were each value repeated for each of its `fish`."""
+    order = np.argsort(values)
+    last = fish[order].cumsum() - 1
+    places = np.column_stack([last - fish[order] + 1, last]).ravel()
+    return np.asarray(np.interp(np.multiply(shares, last[-1]), places, values[order].repeat(2)))

@@ -1,14 +1,12 @@
 """Mortality under random terms: of a group that was seen, of a new one, or over all groups."""
 
-import zlib
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from scipy.special import ndtri
 
-from discard_data.draws import Values, stack
+from discard_data.draws import DRAW, Values, stack
 from discard_data.formulas.design import INTERCEPT, Design
 from discard_data.formulas.groups import Groups, mean_over_groups, mean_share
 from discard_data.formulas.links import LOGIT, Link
@@ -102,12 +100,9 @@ def seen_groups(terms: Sequence[Term], drawn: Values) -> dict[str, list[str]]:
     }
 
 
-def _standard_normals(sd: np.ndarray, label: str) -> np.ndarray:
-    """Normal, and fixed by the label and the draw, in whatever blocks the draws are taken."""
-    mixed = sd.astype(float).view(np.uint64) + np.uint64(zlib.crc32(label.encode()))
-    for factor in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 0x9E3779B97F4A7C15):  # of SplitMix64
-        mixed = (mixed ^ (mixed >> np.uint64(31))) * np.uint64(factor)
-    return np.asarray(ndtri(((mixed >> np.uint64(12)) + 0.5) / 2.0**52))
+def _standard_normals(draws: np.ndarray, effect: str) -> np.ndarray:
+    """Fixed by the effect's name and the draw's number, in whatever blocks the draws are taken."""
+    return np.random.default_rng(list(effect.encode())).standard_normal(draws.max() + 1)[draws]
 
 
 def _labelled_by(term: Term, values: Values, rows: pl.DataFrame) -> str | None:
@@ -125,9 +120,7 @@ def _effects_of(term: Term, values: Values, label: str) -> np.ndarray | None:
     sd = values[term.sds[0]]
     if len(sd) == 1:
         return None
-    # REML has one value of an SD, so another parameter tells its draws apart.
-    key = sd if np.ptp(sd) else next(iter(values.values()))
-    normals = [_standard_normals(key, label + "'" * at) for at in range(len(names))]
+    normals = [_standard_normals(values.get(DRAW, np.arange(len(sd))), name) for name in names]
     return np.asarray(np.einsum("dij,jd->di", term.root(values), normals))
 
 

@@ -36,11 +36,11 @@ def log_likelihood(fit: "dd.Fit", path: str) -> dict[str, object]:
     from discard_data.fitting.pointwise import log_likelihood_blocks
 
     with Path(path).open("wb") as file:
-        for block in log_likelihood_blocks(fit.internals):
+        for block in log_likelihood_blocks(fit.internals.by_fish()):
             file.write(np.ascontiguousarray(block.T, dtype="<f8").tobytes())
     return {
         "draws": fit.draws_kept,
-        "rows": fit.data.height,
+        "rows": fit.internals.data.size,
         "limit": pareto_k_limit(fit.draws_kept),
         "chains": fit.internals.estimate.chains,
         "hash": fit.internals.data.digest(outcomes_only=True),

@@ -6,7 +6,7 @@ import pytest
 from scipy.special import expit
 
 import discard_data as dd
-from discard_data.fitting import report, tallies
+from discard_data.fitting import report
 
 pytestmark = pytest.mark.filterwarnings("ignore::discard_data.DiscardDataWarning")
 
@@ -22,25 +22,79 @@ def counts(seed):
     return rows.with_columns(deaths=deaths, year=2000 + year, trip=trip, hook=hook, soak=trip % 7)
 
 
-@pytest.mark.parametrize("formula", ["~ depth_m", "~ depth_m + (1 | year)"])
-def test_the_checks_are_those_of_the_fish(formula, monkeypatch):
-    model = dd.DeadOrAlive(formula=formula)
-    by_fish = model.fit(counts(1), method="ml")
-    spread = by_fish.predictive_check("hook")
-    monkeypatch.setattr(tallies, "MANY_FISH", 100)
-    by_row = model.fit(counts(1), method="ml")
-    assert tallies.tally(by_row.internals.data.frame).first.size < 300
-    assert not by_fish.ok
+def one_by_one(rows):
+    fish = rows.with_row_index("row", 1)[np.repeat(np.arange(rows.height), rows["n"])]
+    dead = pl.int_range(pl.len()).over("row") < pl.col("deaths")
+    return fish.with_columns(dead=dead.cast(int)).drop("deaths", "n")
+
+
+def with_controls(rows):
+    return rows.with_columns(
+        control=pl.int_range(pl.len()) < 30,
+        held_h=np.resize([24.0, 96.0, 96.0], rows.height),
+        deaths=pl.when(pl.int_range(pl.len()) < 30).then(pl.col("deaths") // 8).otherwise("deaths"),
+    )
+
+
+def assert_alike(by_fish, by_row):
+    assert by_row.internals.data.frame.height <= 300 < by_row.internals.data.size
+    assert (by_row.priors, repr(by_row)) == (by_fish.priors, repr(by_fish))
     for one, other in zip(by_fish.checks, by_row.checks, strict=True):
         assert (one.name, one.passed) == (other.name, other.passed)
-        assert (one.value or 0) == pytest.approx(other.value or 0, rel=1e-6)
+        assert (one.value or 0) == pytest.approx(other.value or 0, rel=1e-5)
     found = [fit.internals.estimate for fit in (by_fish, by_row)]
     assert [w.name for w in found[0].widenings] == [w.name for w in found[1].widenings]
-    assert found[0].omitted[0].effects == pytest.approx(found[1].omitted[0].effects)
-    assert by_fish.draws().to_numpy() == pytest.approx(by_row.draws().to_numpy(), abs=1e-8)
+    for one, other in zip(found[0].omitted, found[1].omitted, strict=True):
+        assert one.effects == pytest.approx(other.effects)
+    assert by_fish.draws().to_numpy() == pytest.approx(by_row.draws().to_numpy(), abs=1e-6)
     for name in ("rows", "observed", "estimate", "upper"):
-        expected = spread[name].to_list()
-        assert by_row.predictive_check("hook")[name].to_list() == pytest.approx(expected, abs=0.006)
+        expected = by_fish.predictive_check("depth_m")[name].to_list()
+        found = by_row.predictive_check("depth_m")[name].to_list()
+        assert found == pytest.approx(expected, abs=0.012)
+    for table in (lambda fit: fit.residuals(), lambda fit: fit.replicates(2)):
+        expected, found = (table(fit).drop("file", "row", "outcome") for fit in (by_fish, by_row))
+        assert found.to_numpy() == pytest.approx(expected.to_numpy(), abs=1e-6)
+    assert by_row.data["dead"].equals(by_fish.data["dead"])
+    sources = [fit.mortality_source() for fit in (by_fish, by_row)]
+    own = [
+        fit.mortality(s.studied, observer_error=False) for fit, s in zip((by_fish, by_row), sources)
+    ]
+    assert own[0]["estimate", "fish"].row(0) == pytest.approx(own[1]["estimate", "fish"].row(0))
+
+
+@pytest.mark.parametrize(
+    ("formula", "change"),
+    [
+        ("~ depth_m", lambda rows: rows),
+        ("~ ns(depth_m, 2) + (1 | year)", lambda rows: rows),
+        ("~ scale(depth_m) * hook", with_controls),
+    ],
+)
+def test_counts_give_all_that_their_fish_would(formula, change):
+    model, rows = dd.DeadOrAlive(formula=formula), change(counts(1))
+    by_fish, by_row = (model.fit(form, method="ml") for form in (one_by_one(rows), rows))
+    assert not by_fish.ok
+    assert_alike(by_fish, by_row)
+
+
+@pytest.mark.samples
+@pytest.mark.parametrize("model", [dd.DeadOrAlive, dd.Joint])
+def test_a_posterior_of_counts_is_that_of_their_fish(model):
+    rows = with_controls(counts(2)).head(60).with_columns(pl.col("depth_m") // 10 * 10)
+    by_fish, by_row = (
+        model(formula="~ depth_m").fit({"outcomes": form}, chains=1, warmup=100, draws=100)
+        for form in (one_by_one(rows), rows)
+    )
+    assert_alike(by_fish, by_row)
+    assert dd.loo(by_row)["elpd"].to_numpy() == pytest.approx(dd.loo(by_fish)["elpd"].to_numpy())
+
+
+def test_a_saved_fit_does_not_grow_with_the_fish(tmp_path):
+    rows = counts(1).with_columns(pl.col("n", "deaths") * 10_000)
+    folder = dd.DeadOrAlive(formula="~ depth_m").fit(rows, method="ml").save(tmp_path / "fit")
+    assert pl.read_parquet(folder / "data.parquet").height <= 2 * rows.height
+    assert f"{rows['n'].sum():,}" in repr(dd.load_fit(folder))
+    assert f"The study had {rows['n'].sum():,} fish" in (folder / "report.html").read_text()
 
 
 def test_a_fit_is_saved_before_its_report_is_drawn(tmp_path, monkeypatch):

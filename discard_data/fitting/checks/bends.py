@@ -5,8 +5,9 @@ import numpy as np
 from discard_data.advice import Advice, Remedy
 from discard_data.fitting.checks import Check, Review, Widening
 from discard_data.fitting.checks.misfit import Misfit, spline_at
-from discard_data.fitting.checks.scores import Added, Scores, added_by, quantiles
+from discard_data.fitting.checks.scores import Added, Scores, added_by
 from discard_data.fitting.checks.thresholds import Thresholds
+from discard_data.fitting.tallies import quantiles
 from discard_data.formulas.syntax import quoted
 from discard_data.text import listed
 
@@ -27,17 +28,18 @@ def _knots(scores: Scores, name: str) -> np.ndarray:
     shares: tuple[float, ...] = _QUARTERS if scores.is_weak else _THIRDS
     if _is_curved(scores, name):
         shares = _SIXTHS
-    return np.unique(quantiles(scores.design.values(scores.rows, name), shares, scores.counts))
+    return np.unique(quantiles(scores.design.values(scores.rows, name), shares, scores.fish))
 
 
 def spline_of(values: np.ndarray, fish: np.ndarray | None = None) -> np.ndarray:
     """Of up to three degrees."""
+    fish = np.ones(len(values)) if fish is None else fish
     return spline_at(values, np.unique(quantiles(values, _THIRDS, fish)))
 
 
 def _bend(scores: Scores, name: str) -> Added:
     values = scores.design.values(scores.rows, name)
-    ends = quantiles(values, [0.02, 0.98], scores.counts)
+    ends = quantiles(values, [0.02, 0.98], scores.fish)
     line = np.clip(values, ends[0], ends[1])[:, None]
     return added_by(scores.with_columns(line), spline_at(values, _knots(scores, name)))
 

@@ -9,7 +9,7 @@ from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.checks.bends import spline_of
 from discard_data.fitting.checks.scores import Scores, score_test
 from discard_data.fitting.checks.unmarked import unmarked
-from discard_data.fitting.tallies import tallied
+from discard_data.fitting.tallies import fish_in
 from discard_data.ingest.roles import Roles
 from discard_data.prediction.estimand import Omitted, is_control, stages_in
 from discard_data.remedies import Option
@@ -27,14 +27,13 @@ def review_ignored(
     rows: pl.DataFrame, heeded: Collection[str], tables: Collection[str], roles: Roles
 ) -> Review:
     """`heeded` are the columns that the fit used, as parts of the study or as covariates."""
-    rows, fish = tallied(rows)
     found, faults = Review([*unmarked(rows, heeded, tables, roles)]), []
     stages = stages_in(rows).drop_nulls().unique().sort()
     if "stage" not in heeded and stages.len() > 1:
         faults.append(
             f"The rows are of several stages ({listed(stages)}), and are averaged as one."
         )
-    if "control" not in heeded and (controls := int(fish @ is_control(rows).to_numpy())):
+    if "control" not in heeded and (controls := int(fish_in(rows) @ is_control(rows).to_numpy())):
         faults.append(f"{controls:,} rows are marked as control, and are counted as discards.")
     if faults:
         remedy = f"Fit one kind at a time, with {Option('where')}."
@@ -47,7 +46,7 @@ def _omitted(scores: Scores, values: pl.Series) -> Omitted | None:
     is_measured = values.dtype.is_numeric() and values.n_unique() > _MOST_LEVELS
     if is_measured:
         numbers = values.cast(pl.Float64).fill_null(strategy="mean").to_numpy()
-        columns = spline_of(numbers, scores.counts)
+        columns = spline_of(numbers, scores.fish)
     else:
         labels = labels_of(values).fill_null("").to_numpy()
         columns = (labels[:, None] == np.unique(labels)).astype(float)

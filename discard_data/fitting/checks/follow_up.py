@@ -4,7 +4,8 @@ import numpy as np
 
 from discard_data.advice import NUTS, Advice
 from discard_data.fitting.checks import Check, Review, Widening
-from discard_data.fitting.checks.scores import MATERIAL, Scores, added_by, quantiles
+from discard_data.fitting.checks.scores import MATERIAL, Scores, added_by
+from discard_data.fitting.tallies import quantiles
 from discard_data.prediction.estimand import is_control, stages_in
 
 _LONG = 0.9  # the quantile of the holds that counts as the whole watch

@@ -19,7 +19,6 @@ from scipy.sparse.linalg import splu
 from scipy.special import chdtrc, fdtrc
 
 from discard_data.advice import Advice, Remedy
-from discard_data.fitting.tallies import tally
 from discard_data.formulas.design import Design
 from discard_data.ingest.roles import IGNORED, Roles, is_one_off, level_of
 from discard_data.store.columns import labels_of
@@ -46,12 +45,6 @@ def group_means(values: np.ndarray, group: np.ndarray, fish: np.ndarray) -> np.n
 
 def variance_of(values: np.ndarray, fish: np.ndarray) -> float:
     return float(np.average((values - np.average(values, weights=fish)) ** 2, weights=fish))
-
-
-def quantiles(values: np.ndarray, shares: Sequence[float], fish: np.ndarray | None) -> np.ndarray:
-    if fish is None:
-        return np.asarray(np.quantile(values, shares))
-    return np.asarray(np.quantile(values, shares, weights=fish, method="inverted_cdf"))
 
 
 def crossed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -121,26 +114,6 @@ class Scores:
         """As if the fit had estimated these too."""
         others = columns if self.others is None else np.column_stack([self.others, columns])
         return replace(self, others=others)
-
-    def tallied(self) -> "Scores":
-        """With like fish as one row, if that saves much. Every test gives the same answer."""
-        if self.has_scale or self.counts is not None:
-            return self
-        others = [] if self.others is None else list(np.column_stack([self.others]).T)
-        found = tally(self.rows, self.values, self.variances, *others)
-        if found is None:
-            return self
-        first, counts = found
-        return replace(
-            self,
-            rows=self.rows[first],
-            values=self.values[first] * counts,
-            variances=self.variances[first] * counts,
-            fates=self.fates[first],
-            groups={name: labels[first] for name, labels in self.groups.items()},
-            others=None if self.others is None else self.others[first],
-            counts=counts,
-        )
 
     @cached_property
     def fish(self) -> np.ndarray:

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator
 import polars as pl
 
 from discard_data.fitting.checks import Check
+from discard_data.fitting.tallies import TALLY
 from discard_data.ingest.roles import IGNORED, Roles, fish_id_among, level_of
 from discard_data.ingest.suggestions import codes_like, may_be_timed_stages
 from discard_data.prediction.estimand import stage_of, stages_in
@@ -74,7 +75,7 @@ def _repeated_fish(rows: pl.DataFrame, roles: Roles) -> Iterator[Check]:
 
 def _checked_until_death(rows: pl.DataFrame, heeded: Collection[str]) -> Iterator[Check]:
     """Under any header: a label's rows end at its one death, and go on longer if it has none."""
-    if "_died" not in rows.columns or rows.n_unique(["_import", "_row"]) < rows.height:
+    if "_died" not in rows.columns or TALLY in rows.columns:
         return
     rows = rows.sort("_import", "_row").with_columns(pl.col("_died").cast(pl.Boolean))
     deaths = int(rows["_died"].sum())

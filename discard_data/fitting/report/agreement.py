@@ -2,6 +2,7 @@
 
 import numpy as np
 import polars as pl
+import scipy
 
 from discard_data.errors import InputError
 from discard_data.fitting import predictive
@@ -10,6 +11,7 @@ from discard_data.fitting.report.conditions import level_names
 from discard_data.fitting.report.curves import add_curve, drawn_covariates
 from discard_data.fitting.report.subject import Subject
 from discard_data.fitting.response import Response
+from discard_data.fitting.tallies import fish_in
 from discard_data.prediction.disclosure import LEAST, showable
 from discard_data.report import figures
 from discard_data.report.page import Page
@@ -21,15 +23,16 @@ _ENDS = ("observed", "estimate", "lower", "upper")
 
 def _by_residuals(fit: Fitted, response: Response) -> pl.DataFrame:
     """For a model that cannot simulate, with the spread of a Poisson count of what it expects."""
-    from scipy import stats
-
     fitted, rows = response.expected(fit.estimate.values(None))[0], []
     groups: list[tuple[str, str, float | None, np.ndarray]] = [
         (predictive.EVERY_ROW, predictive.EVERY_ROW, None, np.ones(len(fitted), bool))
     ]
-    groups += [(n, *g) for n in fit.covariates for g in predictive.groups_of(fit.data.frame[n])]
+    frame, fish = fit.data.frame, fish_in(fit.data.frame)
+    groups += [(n, *g) for n in fit.covariates for g in predictive.groups_of(frame[n], fish)]
     for *group, own in groups:
-        ends = np.array(stats.poisson.interval(0.95, max(fitted[own].sum(), 1e-9))) / own.sum()
+        ends = (
+            np.array(scipy.stats.poisson.interval(0.95, max(fitted[own].sum(), 1e-9))) / own.sum()
+        )
         rows.append(
             (*group, int(own.sum()), response.observed[own].mean(), fitted[own].mean(), *ends)
         )
@@ -93,7 +96,7 @@ def _large_groups(fit: Fitted, table: pl.DataFrame) -> pl.DataFrame:
     for response in fit.definition.responses(fit):
         rows = fit.data.frame[predictive.places(response)]
         for name in set(table["covariate"]) & set(rows.columns):
-            groups = predictive.groups_of(rows[name])
+            groups = predictive.groups_of(rows[name], fish_in(rows))
             places = (
                 np.select([own for *_, own in groups], range(len(groups)), -1) if groups else -1
             )

@@ -83,7 +83,7 @@ def _basis(subject: Subject) -> str:
     """The study's fish and the observed ones are different fish, so each is counted."""
     fit, sentences = subject.fit, []
     if fit.definition.is_estimated:
-        size = f"{fit.data.frame.height:,} {fit.definition.description.unit}"
+        size = f"{fit.data.size:,} {fit.definition.description.unit}"
         sentences.append(f"The study had {size}.")
     if subject.strata:
         if seen := subject.rates()[0]["fish"].item():

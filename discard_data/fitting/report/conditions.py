@@ -10,7 +10,7 @@ from discard_data.fitting.definition import Fitted
 from discard_data.prediction.averaging import WholeRate
 from discard_data.prediction.baseline import BaselineSurvival, survival
 from discard_data.prediction.rates import RateOptions
-from discard_data.prediction.records import complete_rows
+from discard_data.prediction.records import complete_rows, fish_counts
 from discard_data.prediction.source import Mortality
 from discard_data.prediction.summaries import bounded, summarise
 from discard_data.report.prose import plainly
@@ -21,14 +21,15 @@ from discard_data.text import fold
 def typical_conditions(fit: Fitted) -> dict[str, str | float]:
     """Each covariate at its median, or at its commonest level."""
     typical: dict[str, str | float] = {}
+    studied = fit.source.studied
+    fish = fish_counts(studied)
     for design in fit.designs:
-        typical |= {
-            name: float(np.quantile(design.values(fit.source.studied, name), 0.5, method="nearest"))
-            for name in design.ranges
-        }
+        for name in design.ranges:
+            values = design.values(studied, name)
+            typical[name] = float(np.quantile(values, 0.5, weights=fish, method="inverted_cdf"))
         for name, levels in design.levels.items():
-            counts = dict(folded(fit.source.studied[name]).value_counts().iter_rows())
-            typical[name] = max(levels, key=lambda level: counts.get(fold(level), 0))
+            labels = folded(studied[name]).to_numpy()
+            typical[name] = max(levels, key=lambda level: fish[labels == fold(level)].sum())
     return typical
 
 

@@ -14,6 +14,7 @@ from discard_data.fitting.report.conditions import (
     typical_conditions,
 )
 from discard_data.fitting.report.subject import Subject
+from discard_data.prediction.records import fish_counts
 from discard_data.report import figures
 from discard_data.report.gate import Gate
 from discard_data.report.page import Page
@@ -87,11 +88,12 @@ def add_curve(subject: Subject, page: Page, name: str, title: str) -> None:
     figure, panel = figures.small()
     panel.set(xlabel=figures.label(name), ylabel="Mortality", ylim=(0, 1))
     studied, ends, shade = fit.source.studied[name], studied_range(fit, name), ""
+    fish = fish_counts(fit.source.studied)
     if ends:
         figures.show_dates(panel, name)
         x = np.array(values, dtype=float)
         figures.band(panel, x, curve)
-        counts, edges = np.histogram(studied.cast(pl.Float64), _BARS, (x[0], x[-1]))
+        counts, edges = np.histogram(studied.cast(pl.Float64), _BARS, (x[0], x[-1]), weights=fish)
         _under(panel, (edges[1:] + edges[:-1]) / 2, counts, 0.9 * (edges[1] - edges[0]))
         for start, stop in ((x[0], ends[0]), (ends[1], x[-1])):
             if start < stop:
@@ -100,8 +102,8 @@ def add_curve(subject: Subject, page: Page, name: str, title: str) -> None:
         shade = ", and pale shading marks extrapolation"
     else:
         figures.whiskers(panel, level_names(values), curve)
-        labels = folded(studied)
-        counts = np.array([(labels == fold(value)).sum() for value in values])
+        labels = folded(studied).to_numpy()
+        counts = np.array([fish[labels == fold(value)].sum() for value in values])
         _under(panel, np.arange(len(values)) + 0.25, counts, 0.16)
         panel.set_xlim(-0.6, len(values) - 0.4)
     conditions = plainly(in_words(subject, others))

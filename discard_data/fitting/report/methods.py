@@ -107,7 +107,7 @@ def paragraph(fit: Fitted) -> tuple[str, list[str]]:
     software = [f"{name} {number}" for name, number in versions.items() if name != "r_bridge"]
     sentences = [
         f"Discard mortality was estimated with {account.method}",
-        f"The data were {data.frame.height:,} "
+        f"The data were {data.size:,} "
         f"{'simulated ' if data.simulated else ''}{account.unit}"
         + (f" of {listed(data.species)}" if data.species else "")
         + ".",

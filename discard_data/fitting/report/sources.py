@@ -3,6 +3,7 @@
 import polars as pl
 
 from discard_data.fitting.definition import Fitted
+from discard_data.fitting.tallies import TALLY, fish_in
 from discard_data.prediction.disclosure import LEAST, only_shown, showable, vessels_of
 from discard_data.prediction.records import fish_counts
 from discard_data.remedies import Option, Phrase
@@ -16,7 +17,7 @@ _POSITION = ("latitude", "longitude")
 def _add_map(page: Page, rows: pl.DataFrame, what: str, vessels: bool) -> None:
     if not all(name in rows.columns and rows[name].dtype.is_numeric() for name in _POSITION):
         return
-    placed = rows.with_columns(fish=fish_counts(rows)).drop_nulls(_POSITION)
+    placed = rows.with_columns(fish=fish_counts(rows) * fish_in(rows)).drop_nulls(_POSITION)
     if placed.is_empty():
         return
     if page.gate.confidential and vessels and vessels_of(rows) is None:
@@ -47,8 +48,9 @@ def _add_map(page: Page, rows: pl.DataFrame, what: str, vessels: bool) -> None:
 def add_data_account(fit: Fitted, page: Page, observed: pl.DataFrame | None, vessels: bool) -> None:
     data, confidential = fit.data, page.gate.confidential
     credits = ["dataset"] if "dataset" in data.frame.columns else []
-    files = data.frame.group_by(pl.col("_file").alias("file"), *credits, maintain_order=True)
-    page.table(files.agg(pl.len().alias(fit.definition.description.unit)), "What was fitted.")
+    tallies = data.frame.with_columns(pl.Series(TALLY, fish_in(data.frame)))
+    files = tallies.group_by(pl.col("_file").alias("file"), *credits, maintain_order=True)
+    page.table(files.agg(pl.sum(TALLY).alias(fit.definition.description.unit)), "What was fitted.")
     with page.side_by_side():
         _add_map(page, data.frame, "Fish studied", vessels)
         if observed is not None:

@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from discard_data.draws import Values
 from discard_data.errors import InputError
 from discard_data.fitting.checks.dropped_rows import Outcome, Outcomes
 from discard_data.fitting.definition import Definition
 from discard_data.fitting.estimate import Estimate
 from discard_data.fitting.response import Response, share_of
 from discard_data.fitting.rows import Rows
+from discard_data.fitting.tallies import fish_in
 from discard_data.models.dead_or_alive import holds, maximum, preparation, review, risks, terms
 from discard_data.models.dead_or_alive.description import DESCRIPTION
 from discard_data.models.dead_or_alive.posterior import POSTERIOR
@@ -74,10 +76,12 @@ class OutcomeDefinition(Definition[OutcomeSettings, OutcomeState]):
         return terms.all_terms(fit.data)
 
     def responses(self, fit: OutcomeFitted) -> list[Response]:
-        data, died = fit.data, fit.data.frame["_died"].to_numpy()
-        return [
-            share_of("died", died, lambda v: -np.expm1(risks.log_survival(data, v, data.frame)))
-        ]
+        data, fish = fit.data, fish_in(fit.data.frame)
+
+        def chance(values: Values) -> np.ndarray:
+            return -np.expm1(risks.log_survival(data, values, data.frame))
+
+        return [share_of("died", data.frame["_died"].to_numpy() * fish, chance, fish)]
 
     def source(self, fit: OutcomeFitted, usual: Mortality) -> Mortality:
         """Only fished fish that have every covariate speak for the study."""

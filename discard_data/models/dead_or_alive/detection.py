@@ -12,6 +12,7 @@ from discard_data.draws import Values, stack
 from discard_data.errors import InputError
 from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.rows import Rows
+from discard_data.fitting.tallies import fish_in
 from discard_data.formulas.groups import Groups
 from discard_data.ingest.suggestions import may_be_a_detection
 from discard_data.models.dead_or_alive.settings import (
@@ -139,10 +140,11 @@ def review(fit: OutcomeFitted) -> Review:
         return Review([Check("detection", False, None, finding, remedy)])
     p_values = {}
     for name, chance in given.items():
-        lived = ~frame.filter(pl.col(CLASS) == name)["_died"]
+        own = frame.filter(pl.col(CLASS) == name)
+        lived, fish = fish_in(own.filter(~pl.col("_died"))).sum(), fish_in(own).sum()
         likely = (np.arange(200) + 0.5) / 200
         each = betaincinv(*chance.numbers, likely) if isinstance(chance, Prior) else chance
-        p_values[name] = float(np.mean(bdtrc(int(lived.sum()) - 1, lived.len(), each)))
+        p_values[name] = float(np.mean(bdtrc(lived - 1, fish, each)))
     name = min(p_values, key=lambda name: p_values[name])
     check = Check.of_test(
         "detection",

@@ -5,6 +5,7 @@ import polars as pl
 
 from discard_data.draws import stack
 from discard_data.fitting.report.conditions import typical_conditions
+from discard_data.fitting.tallies import fish_in, like_the_fish
 from discard_data.formulas.random_effects import Term
 from discard_data.models.dead_or_alive import detection, risks
 from discard_data.models.dead_or_alive.fit import OutcomeFit
@@ -23,15 +24,16 @@ def _grouping(term: Term) -> str:
     return ":".join(term.columns) + (" (at the vessel)" if term.sd.startswith(AT_VESSEL) else "")
 
 
+def _fates_by(rows: pl.DataFrame, key: pl.Expr) -> pl.DataFrame:
+    groups = rows.with_columns(_fish=fish_in(rows)).group_by(key, maintain_order=True)
+    fates = groups.agg(fish=pl.sum("_fish"), dead=pl.col("_fish").filter("_died").sum())
+    return fates.with_columns(share=pl.col("dead") / pl.col("fish"))
+
+
 def _add_groups(fit: OutcomeFitted, page: Page, term: Term) -> None:
     figure, panel = figures.small(2.8)
     column = term.groups.column
-    groups = (
-        fit.data.frame.drop_nulls(column)
-        .group_by(column)
-        .agg(share=pl.col("_died").mean(), fish=pl.len())
-        .sort(column)
-    )
+    groups = _fates_by(fit.data.frame.drop_nulls(column), pl.col(column).alias("group"))
     figures.dots(panel, groups["fish"], groups["share"], 16)
     panel.set(
         xlabel=f"Fish in the {_grouping(term)}", ylabel="Share dead", ylim=(0, 1), xlim=(0, None)
@@ -71,8 +73,9 @@ def _add_detection(fit: OutcomeFitted, page: Page) -> None:
         names.append(
             own[detection.CLASS][0].removeprefix("detection").strip("[]") or "Any other fish"
         )
-        shares.append(own["_died"].to_numpy().mean())
-        some = own.gather_every(own.height // 500 + 1)
+        shares.append(np.average(own["_died"], weights=fish_in(own)))
+        like = like_the_fish(own)
+        some = like.gather_every(like.height // 500 + 1)
         rates.append(risks.part_mortality(fit.data, MAIN, some)(values).mean(axis=1))
     figure, panel = figures.small(2.8)
     figures.whiskers(panel, names, summarise(np.column_stack(rates), 0.95), name="Dead")
@@ -84,9 +87,7 @@ def _add_detection(fit: OutcomeFitted, page: Page) -> None:
 
 def describe(fit: OutcomeFitted, page: Page) -> None:
     page.section("The dead and the living")
-    tallies = fit.data.frame.group_by(
-        pl.col("_part").replace(_NAMES).alias("kind"), maintain_order=True
-    ).agg(fish=pl.len(), dead=pl.col("_died").sum(), share=pl.col("_died").mean())
+    tallies = _fates_by(fit.data.frame, pl.col("_part").replace(_NAMES).alias("kind"))
     page.table(tallies, "The fish that were fitted.")
     if AT_VESSEL in fit.data.designs:
         page.table(

@@ -13,6 +13,7 @@ from discard_data.distributions import Prior
 from discard_data.draws import Values
 from discard_data.fitting.checks import Check
 from discard_data.fitting.prepared import Prepared
+from discard_data.fitting.tallies import by_fish, fish_in
 from discard_data.models.dead_or_alive.settings import CONTROL, MAIN
 from discard_data.models.shared import watches
 
@@ -26,9 +27,11 @@ def add(data: Prepared, among: pl.Expr | bool = True, *within: str) -> None:
     """Controls are those of the rows that are alike in the columns `within`."""
     hours, part = watches.hours_held(data.frame), pl.col("_part")
     frame = data.frame.with_columns(_hours=pl.when(part.is_in([MAIN, CONTROL]) & among).then(hours))
-    usual = pl.col("_hours").filter(part == CONTROL).mean()
+    is_a_control = (part == CONTROL) & pl.col("_hours").is_not_null()
+    frame = frame.with_columns(_controls=is_a_control * fish_in(frame))
+    usual = pl.col("_hours").dot("_controls") / pl.sum("_controls")
     ratios = frame.select(pl.col("_hours") / (usual.over(within) if within else usual)).to_series()
-    ratios = ratios.fill_null(1)
+    ratios = ratios.fill_nan(1).fill_null(1)
     if ratios.is_between(1 / watches.UNEVEN, watches.UNEVEN).all():
         return
     data.frame = data.frame.with_columns((ratios - 1).alias(LONGER))
@@ -57,7 +60,7 @@ def review_as_equal(data: Prepared) -> list[Check]:
     """For a likelihood method, which takes every fish to be held as the controls were."""
     if LONGER not in data.frame.columns:
         return []
-    controls, fished = (data.frame.filter(_part=part) for part in (CONTROL, MAIN))
+    controls, fished = (by_fish(data.frame.filter(_part=part)) for part in (CONTROL, MAIN))
     shift = (
         (controls["_died"].to_numpy().sum() + 0.5)
         / controls.height

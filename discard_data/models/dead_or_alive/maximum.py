@@ -25,7 +25,7 @@ from discard_data.prediction.summaries import summarise
 def _by_optimiser(data: OutcomeData, rng: np.random.Generator, draws: int) -> Estimate:
     objective, smooth_of = Logistic(data), smooth_numbers(data.priors, all_terms(data))
     start, size, shrinkage = objective.start, len(objective.basis), 0.0
-    every, guess = np.ones(size, dtype=bool), np.eye(size) * 4 / data.frame.height
+    every, guess = np.ones(size, dtype=bool), np.eye(size) * 4 / data.size
     if smooth_of.max() >= 0:
         sds, mode = smoothed(objective, objective.basis, smooth_of, start)
         shrinkage = note_smooths(data, sds, smooth_of, mode.information)
@@ -52,7 +52,7 @@ def _by_optimiser(data: OutcomeData, rng: np.random.Generator, draws: int) -> Es
         **maximised(
             log_likelihood + data.state.ways,
             size - shrinkage if shrinkage else size,
-            data.frame.height,
+            data.size,
         ),
         "errors": dict(zip(all_terms(data), np.sqrt(np.diag(covariance)).tolist())),
         "covariance": covariance.tolist(),

@@ -18,13 +18,19 @@ from discard_data.fitting.coefficients import smooth_numbers, smooth_sds
 from discard_data.fitting.estimate import Estimate, Maximised, around, maximised
 from discard_data.fitting.shapes import note_smooths
 from discard_data.fitting.simulation import one_draw
-from discard_data.fitting.tallies import tallied
+from discard_data.fitting.tallies import fish_in
 from discard_data.formulas.random_effects import Term, effect_names, numbered
 from discard_data.formulas.standardising import whitening
 from discard_data.ingest.roles import is_one_off
 from discard_data.models.dead_or_alive import detection, risks
 from discard_data.models.dead_or_alive.settings import CONTROL, OutcomeData, OutcomeSettings
-from discard_data.models.dead_or_alive.terms import all_terms, members, term_names, terms_of
+from discard_data.models.dead_or_alive.terms import (
+    all_terms,
+    members,
+    term_names,
+    terms_of,
+    typical_members,
+)
 from discard_data.remedies import Option
 from discard_data.text import listed
 
@@ -56,7 +62,7 @@ class _Part(NamedTuple):
 
 def _units(data: OutcomeData, term: Term) -> np.ndarray:
     """From effects on standardised columns, which lme4 is given, to those on the user's."""
-    fish = data.frame.filter(members(term, data.frame))
+    fish = typical_members(data, term)
     moves = term.from_means(fish)
     return np.asarray(moves / np.sqrt(((term.loadings(fish) @ moves) ** 2).mean(axis=0)))
 
@@ -171,11 +177,11 @@ def _lasting_effects(
     data: OutcomeData, term: Term, best: Values, sampled: Values, rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
     """Draws of each year's or vessel's effects given the coefficients, by Laplace's method."""
-    (fish, alike), names = tallied(data.frame.filter(members(term, data.frame))), all_terms(data)
+    fish, names = data.frame.filter(members(term, data.frame)), all_terms(data)
     rows, (group,) = risks.Matrices.of(data, fish), numbered([term.groups], fish)
     (predictor,) = rows.of_fishing(stack(best, names)) + risks.group_shifts(data, best, fish)
     hazard, chance = rows.link.hazard(predictor), np.clip(rows.link.share(predictor), 1e-12, 1)
-    weights, loadings = alike * hazard**2 * (1 - chance) / chance, term.loadings(fish)
+    weights, loadings = fish_in(fish) * hazard**2 * (1 - chance) / chance, term.loadings(fish)
 
     def by_group(columns: np.ndarray) -> np.ndarray:
         """Sums of products with the loadings, shaped (groups, varying, columns)."""
@@ -183,7 +189,7 @@ def _lasting_effects(
         return np.array(sums).transpose(2, 0, 1)
 
     # What each group's own fish say, with the shrinking undone.
-    residuals = alike * hazard * (fish["_died"].to_numpy() / chance - 1)
+    residuals = fish_in(fish) * hazard * (fish["_died"].to_numpy() / chance - 1)
     evidence = by_group((weights * term.shifts(best, fish)[0] + residuals)[:, None])
     moved = (
         by_group(weights[:, None] * rows.fishing) @ (stack(sampled, names) - stack(best, names)).T
@@ -236,7 +242,7 @@ def estimate(
     values = {name: float(value[0]) for name, value in (best | risks.derived(data, best)).items()}
     log_likelihood = sum(found.log_likelihood for found in parts.values()) + data.state.ways
     details: Details = {
-        **maximised(log_likelihood, sum(p.parameters for p in parts.values()), data.frame.height),
+        **maximised(log_likelihood, sum(p.parameters for p in parts.values()), data.size),
         "errors": errors,
         "covariance": block_diag(*blocks).tolist(),
     }

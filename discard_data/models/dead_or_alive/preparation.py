@@ -1,4 +1,4 @@
-"""The outcomes table as one row per fish, with each part's design and default priors."""
+"""The outcomes table as tallies of the dead and the living, with its designs and priors."""
 
 from collections.abc import Collection
 
@@ -10,6 +10,7 @@ from discard_data.errors import InputError
 from discard_data.fitting.prepared import Prepared
 from discard_data.fitting.priors import coefficient_priors
 from discard_data.fitting.rows import Rows
+from discard_data.fitting.tallies import TALLY, fish_in, like_the_fish
 from discard_data.formulas.columns import formula_columns
 from discard_data.formulas.design import Design
 from discard_data.formulas.links import LINKS
@@ -37,7 +38,7 @@ from discard_data.remedies import Option
 from discard_data.store.calendar import with_calendar
 from discard_data.text import counted
 
-_MOST_FISH = 5_000_000
+_MOST_FISH = 1_000_000_000
 ROW_NUMBER = "row"
 
 
@@ -121,7 +122,8 @@ def _account_for_empty_rows(rows: Rows, fish: np.ndarray) -> None:
         rows.notes.append(f"Left out {counted((fish == 0).sum(), 'row')} with no fish.")
 
 
-def one_row_per_fish(rows: Rows, covariates: Collection[str] = ()) -> float:
+def tally_by_fate(rows: Rows, covariates: Collection[str] = ()) -> float:
+    """Each row becomes its dead and then its living. Returns the log of the ways to order them."""
     deaths, fish = (series.to_numpy() for series in deaths_and_fish(rows.frame))
     _account_for_empty_rows(rows, fish)
     if not 0 < fish.sum() <= _MOST_FISH:
@@ -130,11 +132,13 @@ def one_row_per_fish(rows: Rows, covariates: Collection[str] = ()) -> float:
         )
     if (fish != 1).any():
         rows.notes.append(f"{counted(len(fish), 'row')} stand for {fish.sum():,} fish.")
-    source = np.repeat(np.arange(len(fish)), fish)
-    died = np.arange(len(source)) - (fish.cumsum() - fish)[source] < deaths[source]
-    tallies = {"dead", "alive", "deaths", "n", "count"} - set(covariates)
-    rows.frame = rows.frame[source].drop(tallies, strict=False).with_columns(_died=died)
-    rows.frame = rows.frame.with_columns(dead=pl.col("_died").cast(pl.Int64))
+    tallies = np.column_stack([deaths, fish - deaths])
+    source, has_lived = np.nonzero(tallies)
+    outcomes = {"dead", "alive", "deaths", "n", "count"} - set(covariates)
+    rows.frame = rows.frame[source].drop(outcomes, strict=False)
+    rows.frame = rows.frame.with_columns(_died=has_lived == 0, dead=1 - has_lived)
+    if fish.max() > 1:
+        rows.frame = rows.frame.with_columns(pl.Series(TALLY, tallies[source, has_lived]))
     return float((gammaln(fish + 1) - gammaln(deaths + 1) - gammaln(fish - deaths + 1)).sum())
 
 
@@ -161,12 +165,12 @@ def prepare(model: OutcomeSettings, rows: Rows) -> OutcomeData:
     detection.assign(model, rows)
     for part, formula in formulas.items():
         rows.frame = with_groups(rows.frame, part, formula)
-    state = OutcomeState(ways=one_row_per_fish(rows, covariates), link=model.link)
+    state = OutcomeState(ways=tally_by_fate(rows, covariates), link=model.link)
     data = Prepared.of(rows, state, ["_part", "_died"])
     designs: dict[str, Design] = {}
     for part, formula in reversed(formulas.items()):
         # Only the controls can tell what captivity does.
-        fish = data.frame.filter(_part=part)
+        fish = like_the_fish(data.frame.filter(_part=part))
         if fish.is_empty():
             raise InputError(
                 f"No fish is left for the {part} part. Check n, and the rows left out."
@@ -175,7 +179,7 @@ def prepare(model: OutcomeSettings, rows: Rows) -> OutcomeData:
         taken = _other_names(model, formulas, designs)
         designs[part] = Design.build(formula, fish, model.reference, takes=takes, taken=taken)
     for part in formulas:
-        data.designs[part], fish = designs[part], data.frame.filter(_part=part)
+        data.designs[part], fish = designs[part], like_the_fish(data.frame.filter(_part=part))
         centre, scale = LINKS[model.link].prior
         centre -= designs[part].offset(fish).mean()
         data.priors |= coefficient_priors(
@@ -185,7 +189,7 @@ def prepare(model: OutcomeSettings, rows: Rows) -> OutcomeData:
         add_random_terms(data, part, formula)
     detection.add_priors(data)
     if "held_h" not in designs[MAIN].covariates and not designs[MAIN].offsets:
-        watches.add(data, pl.col("_part") == MAIN)
+        watches.add(data, pl.col("_part") == MAIN, pl.lit(fish_in(data.frame)))
     if CONTROL in designs and "held_h" not in designs[CONTROL].covariates:
         holds.add(data)
     if model.natural:

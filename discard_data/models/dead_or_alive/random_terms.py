@@ -14,7 +14,7 @@ from discard_data.formulas.links import LINKS, LOGIT
 from discard_data.formulas.random_effects import Term, numbered
 from discard_data.formulas.steering import nested_effects
 from discard_data.models.dead_or_alive.settings import OutcomeData
-from discard_data.models.dead_or_alive.terms import members, terms_of
+from discard_data.models.dead_or_alive.terms import members, terms_of, typical_members
 from discard_data.models.shared import watches
 
 # On a logit. It is that of 100 fish, of which half died.
@@ -37,7 +37,7 @@ def prior_moves(data: OutcomeData, term: Term) -> np.ndarray:
     """From the effects that the priors are on, to the user's."""
     if not data.priors[term.sds[0]].at_means:
         return np.eye(len(term.varying))
-    return term.from_means(data.frame.filter(members(term, data.frame)))
+    return term.from_means(typical_members(data, term))
 
 
 def _slopes(data: OutcomeData, kinds: pl.DataFrame) -> dict[str, object]:

@@ -7,7 +7,7 @@ from discard_data.advice import NUTS, Advice
 from discard_data.fitting.checks import Check, Note, Review
 from discard_data.fitting.checks.controls import review_controls
 from discard_data.fitting.checks.scores import Scores
-from discard_data.fitting.tallies import tally
+from discard_data.fitting.tallies import by_fish, fish_in
 from discard_data.formulas.design import covariates_in
 from discard_data.formulas.links import LINKS
 from discard_data.formulas.standardising import whitening
@@ -63,8 +63,7 @@ def _review_separation(fit: OutcomeFitted) -> Review:
 def _scores_of(fit: OutcomeFitted, part: str) -> Scores:
     data, values = fit.data, fit.estimate.typical(20)
     fish, terms = data.frame.filter(_part=part), terms_of(data, part)
-    like = tally(fish)
-    fish, counts = (fish[like.first], like.counts) if like else (fish, 1)
+    counts = fish_in(fish)
     held = [CONTROL] if part == MAIN and CONTROL in data.designs else []
     kinds, kind = distinct_rows(fish, covariates_in(data.designs[p] for p in (part, *held)))
     killed, *by_captivity = (
@@ -89,7 +88,7 @@ def _scores_of(fit: OutcomeFitted, part: str) -> Scores:
         {":".join(term.columns): fish[term.groups.column] for term in terms},
         stage="" if part == MAIN else part,
         is_logit=AT_VESSEL not in data.designs and data.state.link == "logit",
-        counts=like.counts if like else None,
+        counts=counts,
     )
 
 
@@ -116,9 +115,10 @@ def review(fit: OutcomeFitted) -> Review:
     data, found = fit.data, _review_separation(fit) + detection.review(fit)
     found.notes += _extreme_correlations(fit)
     found.checks += repeated_counts(data.frame, covariates_in(fit.designs), data.as_read.roles)
-    fished, controls = (data.frame.filter(_part=part) for part in (MAIN, CONTROL))
-    died, controls_died = fished["_died"].to_numpy(), controls["_died"].to_numpy()
-    found += review_controls(fit, fished, died, controls, controls_died, CONTROL)
+    if CONTROL in data.designs:
+        fished, controls = (by_fish(data.frame.filter(_part=part)) for part in (MAIN, CONTROL))
+        died, controls_died = fished["_died"].to_numpy(), controls["_died"].to_numpy()
+        found += review_controls(fit, fished, died, controls, controls_died, CONTROL)
     if data.state.random:
         found.notes.append("Mortality is the mean over new groups, and not the median group's.")
     if CONTROL in data.designs:

@@ -7,7 +7,7 @@ import polars as pl
 
 from discard_data.draws import Values, stack
 from discard_data.fitting.definition import Predictor
-from discard_data.fitting.tallies import tallied
+from discard_data.fitting.tallies import fish_in
 from discard_data.formulas.design import covariates_in
 from discard_data.formulas.links import LINKS, Link
 from discard_data.formulas.random_effects import share_over_groups
@@ -146,9 +146,7 @@ def kinds_of_fish(data: OutcomeData, *further: str) -> pl.DataFrame:
         *(name for name in optional if name in data.frame.columns),
         *further,
     ]
-    fish, alike = tallied(data.frame)
-    counted = fish.select(
-        *keys, _deaths=pl.Series(fish["_died"].to_numpy() * alike), _fish=pl.Series(alike)
-    )
+    fish = pl.lit(fish_in(data.frame))
+    counted = data.frame.select(*keys, _deaths=pl.col("_died") * fish, _fish=fish)
     tallies = counted.group_by(keys).agg(pl.col("_deaths", "_fish").sum().cast(pl.Float64))
     return tallies.sort(keys)

@@ -7,6 +7,7 @@ import polars as pl
 from scipy.special import gammaln
 
 from discard_data.fitting.checks import Check
+from discard_data.fitting.tallies import fish_in
 from discard_data.ingest.roles import CONDITIONS, Roles, level_of
 from discard_data.text import listed
 
@@ -51,8 +52,9 @@ def repeated_counts(fish: pl.DataFrame, covariates: Collection[str], roles: Role
             or kind in (pl.String, pl.Enum, pl.Categorical, pl.Boolean)
         )
     ]
-    counts = fish.group_by("row", maintain_order=True).agg(
-        pl.first(*alike), _fish=pl.len().cast(pl.Int64), _deaths=pl.sum("_died").cast(pl.Int64)
+    rows = fish.with_columns(_fish=fish_in(fish)).group_by("row", maintain_order=True)
+    counts = rows.agg(
+        pl.first(*alike), pl.sum("_fish"), _deaths=pl.col("_fish").filter("_died").sum()
     )
     if _are_running_totals(counts, alike):
         seen, fix = "deaths never fall, so they look like running totals", "keep only its last row"

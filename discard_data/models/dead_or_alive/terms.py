@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 from discard_data.distributions import Prior
 from discard_data.errors import InputError
 from discard_data.fitting.priors import prior_map
-from discard_data.fitting.tallies import tallied
+from discard_data.fitting.tallies import fish_in, like_the_fish
 from discard_data.formulas.design import INTERCEPT
 from discard_data.formulas.groups import Groups, group_labels
 from discard_data.formulas.links import LINKS
@@ -43,7 +43,12 @@ def all_terms(data: OutcomeData) -> list[str]:
 
 def terms_prior_map(data: OutcomeData) -> np.ndarray:
     maps = [
-        prior_map(design, data.frame.filter(_part=part), term_names(data, part), data.priors)
+        prior_map(
+            design,
+            like_the_fish(data.frame.filter(_part=part)),
+            term_names(data, part),
+            data.priors,
+        )
         for part, design in data.designs.items()
     ]
     return np.asarray(block_diag(*maps))
@@ -69,10 +74,14 @@ def members(term: Term, fish: pl.DataFrame) -> np.ndarray:
     return fish[term.groups.column].is_not_null().to_numpy()
 
 
+def typical_members(data: OutcomeData, term: Term) -> pl.DataFrame:
+    return like_the_fish(data.frame.filter(members(term, data.frame)))
+
+
 def _add_priors(data: OutcomeData, term: Term) -> None:
     """Beside slopes, an intercept's SD and correlations are those at the slopes' means."""
     scale = LINKS[data.state.link].prior[1]
-    loadings = term.loadings(data.frame.filter(members(term, data.frame)))
+    loadings = term.loadings(typical_members(data, term))
     at_means = term.varying[0] == INTERCEPT and len(term.varying) > 1
     for sd, name, values in zip(term.sds, term.varying, loadings.T):
         if sd in data.priors:
@@ -96,13 +105,12 @@ def with_groups(frame: pl.DataFrame, part: str, formula: str) -> pl.DataFrame:
 
 
 def add_random_terms(data: OutcomeData, part: str, formula: str) -> None:
-    fish, alike = tallied(data.frame)
     for grouping in groupings(formula):
-        name, _ = group_labels(fish.head(1), grouping)
+        name, _ = group_labels(data.frame.head(1), grouping)
         sd = f"{PREFIXES[part]}sd_{name}"
-        labels = fish[f"_{sd}"]
+        labels = data.frame[f"_{sd}"]
         levels = sorted(labels.drop_nulls().unique())
-        if not 1 < len(levels) < alike[labels.is_not_null().to_numpy()].sum():
+        if not 1 < len(levels) < fish_in(data.frame)[labels.is_not_null().to_numpy()].sum():
             fault = "one value" if len(levels) == 1 else "one fish in each group"
             raise InputError(
                 f"{name} has {fault}, so its random intercept cannot be estimated. Drop it."

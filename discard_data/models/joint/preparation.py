@@ -13,6 +13,7 @@ from discard_data.errors import InputError
 from discard_data.fitting.prepared import Prepared
 from discard_data.fitting.priors import coefficient_priors
 from discard_data.fitting.rows import Rows
+from discard_data.fitting.tallies import like_the_fish
 from discard_data.formulas.design import INTERCEPT, Design
 from discard_data.formulas.groups import group_labels
 from discard_data.formulas.links import LOGIT
@@ -117,7 +118,8 @@ def _add_designs(
 ) -> None:
     scale, maps = PRIOR_SCALE if data.state.sources == [PUBLISHED] else LOGIT.prior[1], []
     for name, formula in formulas.items():
-        own, takes = data.frame.filter(terms.faces(name)), [*SHAPED, "random", "slopes"]
+        own = like_the_fish(data.frame.filter(terms.faces(name)))
+        takes = [*SHAPED, "random", "slopes"]
         taken = list(filter(_OTHER_PARAMETERS.fullmatch, names_in(formula)))
         design = data.designs[name] = Design.build(
             formula, own, model.reference, takes=takes, taken=taken

@@ -7,8 +7,9 @@ import numpy as np
 import polars as pl
 
 from discard_data.fitting.response import Response, share_of
+from discard_data.fitting.tallies import fish_in
 from discard_data.models.joint import siblings
-from discard_data.models.joint.settings import AT_VESSEL, TAGS, TIMED, JointData
+from discard_data.models.joint.settings import AT_VESSEL, OUTCOMES, TAGS, TIMED, JointData
 from discard_data.models.shared.follow_up import deaths_in_time
 from discard_data.models.tag_return.likelihood import returns
 
@@ -24,6 +25,8 @@ def _response(data: JointData, rows: pl.DataFrame, seed: int) -> Response:
         return deaths_in_time(rows, lambda t: partial(lives, rows=rows.with_columns(_time=t)), seed)
     outcome = "died at the vessel" if rows["_part"][0] == AT_VESSEL else "died"
     deaths, fish = rows["_deaths", "_fish"].to_numpy().T
+    if rows["_source"][0] == OUTCOMES:  # whose tallies may have been parted into fish
+        deaths, fish = (deaths > 0) * fish_in(rows), fish_in(rows)
     return share_of(outcome, deaths, lambda v: -np.expm1(lives(v, rows)), fish)
 
 

@@ -40,7 +40,6 @@ def _pooled(fit: JointFitted, several: list[Scores], apart: bool) -> Scores:
     if len(several) == 1:
         return first
     which = np.repeat(np.arange(len(several)), [one.rows.height for one in several])
-    has_counts = any(one.counts is not None for one in several)
     return replace(
         first,
         rows=rows,
@@ -50,7 +49,7 @@ def _pooled(fit: JointFitted, several: list[Scores], apart: bool) -> Scores:
         fates=np.concatenate([one.fates for one in several]),
         groups={},
         others=np.eye(len(several))[which] if apart else None,
-        counts=np.concatenate([one.fish for one in several]) if has_counts else None,
+        counts=np.concatenate([one.fish for one in several]),
     )
 
 

@@ -7,6 +7,7 @@ import polars as pl
 from discard_data.errors import InputError
 from discard_data.fitting.checks.dropped_rows import Outcome, omission_checks
 from discard_data.fitting.rows import Rows
+from discard_data.fitting.tallies import fish_in
 from discard_data.formulas.columns import formula_columns
 from discard_data.formulas.syntax import groupings, joined, spelled_grouping
 from discard_data.ingest.roles import fish_id_among
@@ -178,8 +179,9 @@ def _from_outcomes(model: JointSettings, rows: Rows) -> Rows:
         "Give the controls the study of the fish that they were held with.",
     )
     detection.assign(OutcomeSettings(detection=model.detection), rows)
-    outcomes.one_row_per_fish(rows)
-    rows.frame = rows.frame.with_columns(_deaths=pl.col("_died").cast(pl.Float64), _fish=1.0)
+    outcomes.tally_by_fate(rows)
+    fish = fish_in(rows.frame).astype(float)
+    rows.frame = rows.frame.with_columns(_deaths=pl.col("_died") * fish, _fish=fish)
     return rows
 
 
