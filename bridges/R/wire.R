@@ -8,10 +8,15 @@ input_error <- function(...) {
   stop(as_condition(list(classes = "InputError", message = paste0(...)), "error"))
 }
 
-# Bytes that are valid UTF-8 are taken as such, even in a locale that does not say so.
+# Left alone, enc2utf8() would write a byte that it cannot convert as "<e9>", and say nothing.
 as_utf8 <- function(text) {
-  unmarked <- !is.na(text) & Encoding(text) == "unknown" & validUTF8(text)
-  if (any(unmarked)) Encoding(text)[unmarked] <- "UTF-8"
+  native <- text[!is.na(text) & Encoding(text) == "unknown"]
+  if (anyNA(iconv(native, to = "UTF-8"))) {
+    input_error(
+      "Some text is not in this R session's encoding. Read its file again with `fileEncoding`, ",
+      "or start R in a UTF-8 locale."
+    )
+  }
   enc2utf8(text)
 }
 

@@ -15,6 +15,12 @@ test_that("missing values, factors, dates, doubles and non-ASCII text survive bo
   expect_identical(dd_table(store, "observer", where = "hooks > 5"), fish[0, ])
 })
 
+test_that("text that is not in the session's encoding is refused", {
+  skip_if_not(l10n_info()[["UTF-8"]])
+  fish <- data.frame(date = "2024-01-01", site = "R\xedo")
+  expect_error(dd_import(dd_store(tempfile()), "observer", fish), "fileEncoding")
+})
+
 test_that("bad data raise a classed error with the findings, and store nothing", {
   store <- dd_store(tempfile())
   fish <- data.frame(date = "2024-01-01", Depth = c(30, 340))
