@@ -1,6 +1,7 @@
 """What an import into a new store gives, and what it says."""
 
 import warnings
+import zipfile
 from typing import NamedTuple
 
 import polars as pl
@@ -42,4 +43,11 @@ def sheet(path, rows, merges=()):
             for at, cell in cells.items() if isinstance(cells, dict) else enumerate(cells):
                 value, shown = cell if isinstance(cell, tuple) else (cell, "General")
                 page.write(row, at, value, book.add_format({"num_format": shown}))
+    return path
+
+
+def zipped(path, members):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
     return path

@@ -3,7 +3,6 @@
 import bz2
 import gzip
 import lzma
-import zipfile
 from datetime import date
 
 import polars as pl
@@ -13,7 +12,7 @@ import pytest
 import discard_data as dd
 from discard_data.ingest import limits
 from tests.helpers import run, written
-from tests.ingest.importing import dated, imported, sheet
+from tests.ingest.importing import dated, imported, sheet, zipped
 
 CSV = dated("depth_m", 20, 25).encode()
 R_SCRIPT = """
@@ -104,13 +103,6 @@ def test_spss_stata_and_sas(store, tmp_path, kind):
         assert '77 has the label "not asked"' in found.warned
     with pytest.raises(dd.InputError):
         store.add("observer", written(tmp_path / "cut", path.read_bytes()[:90]))
-
-
-def zipped(path, members):
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return path
 
 
 @pytest.mark.parametrize("module", [gzip, bz2, lzma])

@@ -1,11 +1,13 @@
 """Tables as they are laid out by hand: in tiers, merged, dittoed, summed and footnoted."""
 
+import re
+import zipfile
 from datetime import date
 
 import pytest
 
 import discard_data as dd
-from tests.ingest.importing import dated, imported, sheet
+from tests.ingest.importing import dated, imported, sheet, zipped
 
 DAYS = [(44317 + at, "d-mmm-yy") for at in range(3)]
 
@@ -26,6 +28,14 @@ def test_a_workbooks_formats(store, tmp_path):
 def test_formats_in_a_table_away_from_the_corner(store, tmp_path):
     rows = {3: {2: "Year", 3: "Discards", 4: "CV (%)"}, 4: {2: 2020, 3: 900, 4: (0.22, "0%")}}
     found = imported(store, "discard_totals", sheet(tmp_path / "a.xlsx", rows))
+    assert found.rows.rows() == [(2020, 900, 0.22)]
+
+
+def test_formats_of_cells_that_state_no_place(store, tmp_path):
+    rows = [["Year", "Discards", "CV (%)"], [2020, 900, (0.22, "0%")]]
+    with zipfile.ZipFile(sheet(tmp_path / "a.xlsx", rows)) as book:
+        members = {name: re.sub(rb' r="\w+"', b"", book.read(name)) for name in book.namelist()}
+    found = imported(store, "discard_totals", zipped(tmp_path / "b.xlsx", members))
     assert found.rows.rows() == [(2020, 900, 0.22)]
 
 
