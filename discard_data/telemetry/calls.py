@@ -129,8 +129,8 @@ class Evidence:
         track = self.track
         moved, last = self._before(stay.start), float(track.hours[-1])
         start = float(track.hours[min(stay.start, len(track.hours) - 1)])
-        if last - start < rules.still_h or stay.days_heard < _STEADY_DAYS:
-            if stay.start or track.end_h - last > _GONE_H or stay.days_heard < _STEADY_DAYS:
+        if last - start < rules.still_h or stay.days_detected < _STEADY_DAYS:
+            if stay.start or track.end_h - last > _GONE_H or stay.days_detected < _STEADY_DAYS:
                 return self._alive(stay)
             return self._censored(0, "Heard too briefly to show life or death.")
         listened = min(track.end_h, self._array.end_h[stay.station] - track.release_h)
@@ -140,7 +140,7 @@ class Evidence:
             return replace(self._alive(stay), reason=f"{reason}, and then silent.", doubtful=True)
         if last - start < rules.stay_h:
             return self._censored(moved, f"{reason}; living fish stayed as long.")
-        is_vague = last - start < 2 * rules.stay_h or stay.hours_heard < _STEADY_HOURS
+        is_vague = last - start < 2 * rules.stay_h or stay.hours_detected < _STEADY_HOURS
         reason += ": dead, shed, or a fish that stays put."
         return Call("dead", moved, max(start, moved + 1e-3), reason, is_vague)
 

@@ -76,9 +76,9 @@ def _calibration(tags: Sequence[Tag]) -> tuple[float, float]:
     return 0, 0
 
 
-def _sensed(heard: Columns, tags: Sequence[Tag]) -> tuple[np.ndarray, Columns]:
-    blank = np.full(len(heard["time"]), np.nan, np.float32)
-    depth, raw, own = (heard.get(name, blank) for name in ("depth_m", "raw", "measure"))
+def _sensed(detections: Columns, tags: Sequence[Tag]) -> tuple[np.ndarray, Columns]:
+    blank = np.full(len(detections["time"]), np.nan, np.float32)
+    depth, raw, own = (detections.get(name, blank) for name in ("depth_m", "raw", "measure"))
     stated = {measure for tag in tags for measure in _measures(tag)}
     # A reading that says nothing is what its tag and the code's other readings agree on.
     known = stated | {one for one in (DEPTH, OTHER) if (own == one).any()}
@@ -103,15 +103,16 @@ def _sensed(heard: Columns, tags: Sequence[Tag]) -> tuple[np.ndarray, Columns]:
     return np.where(is_off, np.inf, depth), questions
 
 
-def depths_of(heard: Columns, tags: Sequence[Tag]) -> tuple[np.ndarray, Columns]:
+def depths_of(detections: Columns, tags: Sequence[Tag]) -> tuple[np.ndarray, Columns]:
     """NaN for no depth, and infinite for a sensor's nonsense; and which readings raise a question.
 
     `tags` are the rows of one code on one fish. It has two if two sensors share the code.
     """
-    if "raw" in heard or "measure" in heard:
-        depth, questions = _sensed(heard, tags)
+    if "raw" in detections or "measure" in detections:
+        depth, questions = _sensed(detections, tags)
     else:
-        depth, questions = heard.get("depth_m", np.full(len(heard["time"]), np.nan, np.float32)), {}
+        blank = np.full(len(detections["time"]), np.nan, np.float32)
+        depth, questions = detections.get("depth_m", blank), {}
     return np.where(depth <= _ABOVE_THE_WATER_M, np.inf, depth), questions
 
 

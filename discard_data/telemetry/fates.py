@@ -29,14 +29,16 @@ from discard_data.telemetry.mortality import (
     watched_h,
     with_doubtful,
 )
-from discard_data.telemetry.movement import hours_heard, last_stay
+from discard_data.telemetry.movement import hours_detected, last_stay
 from discard_data.telemetry.own_calls import overruled, own_calls, saved_calls
+from discard_data.telemetry.page import fates_page
+from discard_data.telemetry.saving import save_fates
 from discard_data.telemetry.stillness import shared_tide
 from discard_data.telemetry.thresholds import halved_and_doubled, longest_stay_h, stillness_m
 from discard_data.telemetry.tracks import Study, Track, read_study
 from discard_data.text import counted, listed
 
-_NOTABLE_GAP, _LEAST_SHARE_HEARD = 0.03, 0.75
+_NOTABLE_GAP, _LEAST_SHARE_DETECTED = 0.03, 0.75
 _LIMITS = "A shed tag looks like a death, and a tag inside a predator looks alive."
 
 
@@ -79,16 +81,16 @@ def _called(
     return found
 
 
-def _share_heard(evidence: Mapping[str, Evidence], calls: Mapping[str, Call]) -> float:
+def _share_detected(evidence: Mapping[str, Evidence], calls: Mapping[str, Call]) -> float:
     """Of the hours that living fish spent in the array, against the best heard of the dead."""
     living, in_range = np.zeros(2), 0.0
     for name, call in calls.items():
         hours = evidence[name].track.hours
         if call.fate == "dead":
-            heard, span = hours_heard(hours[hours.searchsorted(call.time_end_h or 0) :])
-            in_range = max(in_range, heard / max(span, 1))
+            detected, span = hours_detected(hours[hours.searchsorted(call.time_end_h or 0) :])
+            in_range = max(in_range, detected / max(span, 1))
         else:
-            living += hours_heard(hours)
+            living += hours_detected(hours)
     return float(living[0] / living[1] / (in_range or 1)) if living[1] else 1.0
 
 
@@ -219,8 +221,8 @@ def fates(
     settled = {name: overruled(name, own[name], by_rule[name], study.tracks[name]) for name in own}
     called = {name: found | settled for name, found in called.items()}
     _require_recoveries_settled(study, called["as called"])
-    share_heard = _share_heard(evidence, called["as called"])
-    has_gaps = share_heard < _LEAST_SHARE_HEARD
+    share_detected = _share_detected(evidence, called["as called"])
+    has_gaps = share_detected < _LEAST_SHARE_DETECTED
     tables = {name: table_of(found, study.tracks, has_gaps) for name, found in called.items()}
     table, other = tables["as called"], "censored" if leavers == "survive" else "survive"
     tables |= {
@@ -264,15 +266,13 @@ def fates(
     at_most = mortality.filter(scenario="doubtful fish all dead")["estimate"].item()
     if has_gaps and at_most - mortality["estimate"][0] > _NOTABLE_GAP:
         notes.append(
-            f"Living fish were heard in only {share_heard:.0%} of their hours in the array. A fish "
-            "that dies out of range looks like one that left, so mortality may be too low. With "
-            f"the doubtful fish all dead it is {at_most:.2f}."
+            f"Living fish were heard in only {share_detected:.0%} of their hours in the array. A "
+            "fish that dies out of range looks like one that left, so mortality may be too low. "
+            f"With the doubtful fish all dead it is {at_most:.2f}."
         )
         warn(notes[-1])
     detections = pl.DataFrame((+study.flags).most_common(), ["flag", "detections"], orient="row")
     if save:
-        from discard_data.telemetry.saving import save_fates
-
         save_fates(
             store.path,
             as_survivors(table) if leavers == "survive" else table,
@@ -286,8 +286,6 @@ def fates(
             t.with_columns(data=pl.lit(SIMULATED)) for t in (table, mortality, detections)
         )
     if out is not None:
-        from discard_data.telemetry.page import fates_page
-
         shown = {"How the estimate moves": mortality, "Detections": detections}
         lead, *others = (note for note in notes if not (confidential and note in of_single_fish))
         fates_page(study, table, shown, lead, others, confidential).write(out)

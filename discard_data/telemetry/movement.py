@@ -22,14 +22,14 @@ class Stay:
 
     Attributes:
         far_start: the same, counting only moves between stations too far apart to hear one tag.
-        hours_heard, days_heard: the shares of the stay in which it was.
+        hours_detected, days_detected: the shares of the stay in which it was detected.
     """
 
     station: int
     start: int
     far_start: int
-    hours_heard: float
-    days_heard: float
+    hours_detected: float
+    days_detected: float
 
 
 def _after(track: Track, hours: np.ndarray, stations: np.ndarray) -> int:
@@ -51,25 +51,27 @@ def last_stay(track: Track, array: Array, range_m: float) -> Stay:
     count = len(array.names)
     cells = track.hours.astype(np.int64) * count + track.station
     if cells[-1] < 20 * len(cells):
-        heard = np.bincount(cells, track.count)
-        cells = np.flatnonzero(heard)
-        heard = heard[cells]
+        detections = np.bincount(cells, track.count)
+        cells = np.flatnonzero(detections)
+        detections = detections[cells]
     else:
         cells, which = np.unique(cells, return_inverse=True)
-        heard = np.bincount(which, track.count)
+        detections = np.bincount(which, track.count)
     hour, station = np.divmod(cells, count)
-    lately = np.bincount(station, heard * (hour >= hour[-1] - _LAST_H), count)
+    lately = np.bincount(station, detections * (hour >= hour[-1] - _LAST_H), count)
     home = int(lately.argmax())
     is_home = station == home
-    at_home = np.bincount(hour[is_home], heard[is_home], hour[-1] + 1)[hour]
+    at_home = np.bincount(hour[is_home], detections[is_home], hour[-1] + 1)[hour]
     # Stations that hear it in the same hours as that one overlap with it, wherever they are.
-    together = np.bincount(station, heard * ((hour >= hour[-1] - _LAST_H) & (at_home > 0)), count)
+    together = np.bincount(
+        station, detections * ((hour >= hour[-1] - _LAST_H) & (at_home > 0)), count
+    )
     is_far = array.metres_from(home) > 2 * range_m
     share = np.maximum(
         together / (together + lately[home]), np.where(is_far, _FAR_SHARE, _NEAR_SHARE)
     )
-    moved = np.flatnonzero(at_home <= heard / 10)
-    here, both = heard[moved].astype(int), (heard + at_home)[moved].astype(int)
+    moved = np.flatnonzero(at_home <= detections / 10)
+    here, both = detections[moved].astype(int), (detections + at_home)[moved].astype(int)
     moved = moved[bdtrc(here - 1, both, share[station[moved]]) < _CHANCE]
     start = _after(track, hour[moved], station[moved])
     far = moved[is_far[station[moved]]]
@@ -81,7 +83,7 @@ def last_stay(track: Track, array: Array, range_m: float) -> Stay:
     return Stay(home, start, _after(track, hour[far], station[far]), len(hours) / span, days)
 
 
-def hours_heard(hours: np.ndarray) -> tuple[float, float]:
+def hours_detected(hours: np.ndarray) -> tuple[float, float]:
     """The hours in which a tag was heard, and all those from its first detection to its last."""
     if not hours.size:
         return 0, 0

@@ -95,13 +95,13 @@ def fates_page(
         ordered.select("fish", "fate", "time_h", "time_end_h", "doubtful", "reason"),
         "The doubtful first.",
     )
-    heard = ordered.filter(pl.col("detections") > 0)
-    progress = Progress("drawing", min(heard.height, _MOST_FISH))
+    detected = ordered.filter(pl.col("detections") > 0)
+    progress = Progress("drawing", min(detected.height, _MOST_FISH))
     with figures.styled(), page.chapter("Each fish"):
         page.text("Orange marks when a fish died, and green when it was last known to be alive.")
-        if heard.height > _MOST_FISH:
-            page.text(f"The first {_MOST_FISH} of {heard.height:,} fish are drawn.")
-        for at, fate in enumerate(heard.head(_MOST_FISH).iter_rows(named=True)):
+        if detected.height > _MOST_FISH:
+            page.text(f"The first {_MOST_FISH} of {detected.height:,} fish are drawn.")
+        for at, fate in enumerate(detected.head(_MOST_FISH).iter_rows(named=True)):
             page.section(
                 f"{fate['fish']}: {fate['fate']}{', doubtful' if fate['doubtful'] else ''}"
             )

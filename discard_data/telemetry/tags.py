@@ -1,4 +1,4 @@
-"""Matching the ids that were heard to the rows of transmitters and receivers."""
+"""Matching the ids that receivers logged to the rows of transmitters and receivers."""
 
 from typing import cast
 
@@ -12,35 +12,35 @@ from discard_data.store.manifest import Manifest
 from discard_data.text import listed, squash
 
 
-def matched(heard: list[str], table: pl.DataFrame, name: str) -> pl.DataFrame:
-    """The table's rows, each with the `code` of every id heard that it is."""
+def matched(logged_ids: list[str], table: pl.DataFrame, name: str) -> pl.DataFrame:
+    """The table's rows, each with the `code` of every logged id that matches it."""
     with views.new_connection() as connection:
         connection.execute(views.script("telemetry.sql").partition("CREATE VIEW")[0])
         connection.register(
-            "heard", pl.DataFrame({"heard": heard}).with_row_index("code").to_arrow()
+            "logged", pl.DataFrame({"logged_id": logged_ids}).with_row_index("code").to_arrow()
         )
         connection.register("listed", table.select(pl.col(name).unique()).to_arrow())
-        pairs = connection.sql(f"FROM heard JOIN listed ON is_same_id(heard, {name})").pl()
+        pairs = connection.sql(f"FROM logged JOIN listed ON is_same_id(logged_id, {name})").pl()
     return table.join(pairs, on=name, maintain_order="left")
 
 
-def require_one_code(heard: list[str], transmitters: pl.DataFrame, tags: pl.DataFrame) -> None:
-    """`tags` are the transmitters that matched what was heard."""
-    unheard = transmitters.join(tags, "transmitter", "anti").select(
+def require_one_code(logged_ids: list[str], transmitters: pl.DataFrame, tags: pl.DataFrame) -> None:
+    """`tags` are the transmitters that matched a logged id."""
+    undetected = transmitters.join(tags, "transmitter", "anti").select(
         "transmitter", part=pl.col("transmitter").str.extract_all(r"[\w.-]+")
     )
-    lists = unheard.filter(pl.col("part").list.len() > 1).explode("part")
-    if lists.height and (found := matched(heard, lists, "part")).height:
+    lists = undetected.filter(pl.col("part").list.len() > 1).explode("part")
+    if lists.height and (found := matched(logged_ids, lists, "part")).height:
         raise InputError(
-            f'Transmitter "{found["transmitter"][0]}" was never heard, but {found["heard"][0]} '
+            f'Transmitter "{found["transmitter"][0]}" was never heard, but {found["logged_id"][0]} '
             "was. Import the transmitters again, with one code on each row."
         )
-    several = tags.filter(pl.col("heard").str.to_lowercase().n_unique().over("transmitter") > 1)
+    several = tags.filter(pl.col("logged_id").str.to_lowercase().n_unique().over("transmitter") > 1)
     several = several.filter(pl.col("transmitter") == pl.col("transmitter").first())
     if several.height:
         raise InputError(
             f"Transmitter {several['transmitter'][0]} could be "
-            f"{listed(several['heard'].unique().sort())}. "
+            f"{listed(several['logged_id'].unique().sort())}. "
             "Give its whole code in the transmitters table."
         )
 

@@ -132,7 +132,7 @@ class _Log:
         for name in self.texts:
             values = table[name].unify_dictionaries().combine_chunks()
             columns[name], texts[name] = values.indices.to_numpy(), values.dictionary.to_pylist()
-        order = _in_order(columns["transmitter"])
+        order = _sort_order(columns["transmitter"])
         return {name: values[order] for name, values in columns.items()}, texts, places
 
     def _add(self, columns: Columns, texts: dict[str, list[str]]) -> None:
@@ -141,7 +141,7 @@ class _Log:
             columns[name] = codes.astype(np.min_scalar_type(-len(known) - 1))[columns[name]]
         self.last_us = columns["time"].max(initial=self.last_us)
         transmitters = columns.pop("transmitter")
-        for first, stop in _stretches(transmitters):
+        for first, stop in _runs(transmitters):
             piece = {name: values[first:stop].copy() for name, values in columns.items()}
             self._pieces.setdefault(int(transmitters[first]), []).append(piece)
 
@@ -171,14 +171,14 @@ def _by_time(columns: Columns) -> Columns:
     return {name: values[order] for name, values in columns.items()}
 
 
-def _stretches(codes: np.ndarray) -> list[tuple[int, int]]:
+def _runs(codes: np.ndarray) -> list[tuple[int, int]]:
     """Where each run of one code starts and stops."""
     return (
         list(pairwise([0, *np.flatnonzero(np.diff(codes)) + 1, len(codes)])) if len(codes) else []
     )
 
 
-def _in_order(codes: np.ndarray) -> np.ndarray:
+def _sort_order(codes: np.ndarray) -> np.ndarray:
     """NumPy sorts the smallest integers in one pass."""
     return np.argsort(codes.astype(np.min_scalar_type(codes.max(initial=0))), kind="stable")
 
@@ -213,7 +213,7 @@ def _stations_at(
 ) -> np.ndarray:
     """-1 outside every deployment. A receiver's are rows of start, end and station, in order."""
     found = np.full(len(times), -1, dtype=np.int32)
-    for first, stop in _stretches(receivers):
+    for first, stop in _runs(receivers):
         if (own := deployments.get(receivers[first])) is not None:
             at = np.searchsorted(own[:, 0], times[first:stop], side="right") - 1
             found[first:stop] = np.where(
@@ -236,9 +236,9 @@ class _Screen:
 
     def __call__(self, transmitter: int) -> tuple[list[tuple[str, Columns]], Counter[str]]:
         """Its unflagged detections, for each fish that bore it; and how many had each flag."""
-        heard, releases = self.log.take(transmitter), self.tags.filter(code=transmitter)
-        order = _in_order(heard["receiver"])
-        times, receivers = heard["time"][order], heard["receiver"][order]
+        detections, releases = self.log.take(transmitter), self.tags.filter(code=transmitter)
+        order = _sort_order(detections["receiver"])
+        times, receivers = detections["time"][order], detections["receiver"][order]
         places = (
             None if self.deployments is None else _stations_at(times, receivers, self.deployments)
         )
@@ -259,16 +259,16 @@ class _Screen:
         if not is_kept.any():
             return [], flags
         if places is not None:
-            heard["place"] = np.empty_like(places)
-            heard["place"][order] = places
+            detections["place"] = np.empty_like(places)
+            detections["place"][order] = places
         order, times, receivers = order[is_kept], times[is_kept], receivers[is_kept]
         gaps = np.where(receivers[1:] == receivers[:-1], np.diff(times), _NEVER)
-        lags = np.full(len(heard["time"]), -1)
+        lags = np.full(len(detections["time"]), -1)
         lags[order] = np.minimum(np.append(gaps, _NEVER), np.append(_NEVER, gaps))
-        bounds, found = np.append(np.searchsorted(heard["time"], starts), len(lags)), []
+        bounds, found = np.append(np.searchsorted(detections["time"], starts), len(lags)), []
         for rows, (first, stop) in zip(releases.partition_by("release_time"), pairwise(bounds)):
             tag = rows.row(0, named=True)
-            own = {name: values[first:stop] for name, values in heard.items()}
+            own = {name: values[first:stop] for name, values in detections.items()}
             longest = (
                 _DELAYS_IN_A_LAG * tag["mean_delay_s"] if tag["mean_delay_s"] else _LONGEST_LAG_S
             )
@@ -277,7 +277,7 @@ class _Screen:
             flags["used"] += int(np.count_nonzero(is_true))
             depth, questions = depths.depths_of(own, cast("list[Tag]", rows.to_dicts()))
             for question in (q for q, raised in questions.items() if raised[is_true].any()):
-                self.asked[question].add(tag["heard"])
+                self.asked[question].add(tag["logged_id"])
             columns = {"time": own["time"], "place": own["place"], "depth": depth}
             columns["count"] = np.fmax(counts, 1).clip(max=65535).astype(np.uint16)
             found.append(
@@ -297,10 +297,10 @@ def _track(parts: list[Columns], fish: dict[str, float], last: float) -> Track:
     recapture = None if fish["recapture_time"] is None else fish["recapture_time"] - release
     hours = np.divide(rows["time"], _US_AN_HOUR, out=rows["time"].view(float) if parts else None)
     np.maximum(hours - release, 0, out=hours)  # in the times' own memory
-    back = min(fish["recapture_time"] or np.inf, fish["recovery_time"] or np.inf)
-    own = slice(np.searchsorted(hours, back - release, "right"))
-    silent = min(last, fish["battery_end"] or last, fish["recovery_time"] or last)
-    end = max(silent - release, hours[own].max(initial=0))
+    returned = min(fish["recapture_time"] or np.inf, fish["recovery_time"] or np.inf)
+    own = slice(np.searchsorted(hours, returned - release, "right"))
+    listened_until = min(last, fish["battery_end"] or last, fish["recovery_time"] or last)
+    end = max(listened_until - release, hours[own].max(initial=0))
     return Track(
         hours[own],
         rows["place"][own],
