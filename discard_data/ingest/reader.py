@@ -12,17 +12,17 @@ import polars as pl
 from discard_data.errors import InputError, warn
 from discard_data.ingest.cells import as_text
 from discard_data.ingest.columns.amounts import in_stored_units, with_kind_from_header
-from discard_data.ingest.columns.fates import with_fate_placed
+from discard_data.ingest.columns.fates import (
+    OF_DEATHS,
+    advice_on_survivors,
+    doubts_of_fates,
+    doubts_of_times,
+    with_fate_placed,
+)
 from discard_data.ingest.columns.names import Field, HeaderMatcher, column_notes
 from discard_data.ingest.columns.rival_dates import RivalDates
 from discard_data.ingest.columns.sensors import with_depths
 from discard_data.ingest.columns.split_dates import with_joined_date
-from discard_data.ingest.columns.survivors import (
-    OF_DEATHS,
-    doubts_of_fates,
-    doubts_of_times,
-    turning_advice,
-)
 from discard_data.ingest.columns.units import FISH
 from discard_data.ingest.grid import LINE, Doubt, read_ahead
 from discard_data.ingest.layout import Layout
@@ -164,13 +164,13 @@ class Reader:
             "fleet": f" If the file is all one fleet, add {Option('value', 'fleet', 'NAME')}.",
             "censoring": f" {table.columns[name].hint}",
         }
-        turning = name in OF_DEATHS and turning_advice(
+        of_survivors = name in OF_DEATHS and advice_on_survivors(
             self.grid.header, "mortality" in table.columns
         )
         raise LacksColumnsError(
             f"{self.grid.name} has no column for {' or for '.join(wanted)}. Its columns are: "
             f"{listed(filter(None, self.grid.header), 25)}. "
-            + (turning or f"Add {Option('column', name, 'HEADER')}.")
+            + (of_survivors or f"Add {Option('column', name, 'HEADER')}.")
             + "".join(fixes[name] for name in wanted if name in fixes)
         )
 

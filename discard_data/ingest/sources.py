@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol, cast
+from typing import Protocol, cast
 
+import pandas as pd
 import polars as pl
 import pyarrow as pa
 
@@ -24,10 +25,6 @@ from discard_data.ingest.layout import Layout
 from discard_data.ingest.ss3.discards import Run
 from discard_data.ingest.ss3.report import is_a_report
 from discard_data.inputs import note_input
-
-if TYPE_CHECKING:
-    import pandas as pd
-
 
 _DEEPEST_NESTING = 3
 
@@ -94,9 +91,8 @@ def as_frame(source: Source) -> pl.DataFrame:
     if isinstance(source, pl.LazyFrame):
         return source.collect()
     try:
-        if type(source).__module__.startswith("pandas"):
-            table = cast("pd.DataFrame", source)
-            table = table.reset_index() if any(table.index.names) else table
+        if isinstance(source, pd.DataFrame):
+            table = source.reset_index() if any(source.index.names) else source
             return pl.DataFrame([_from_pandas(str(name), data) for name, data in table.items()])
         if isinstance(source, dict | list) or hasattr(source, "__arrow_c_stream__"):
             return pl.DataFrame(cast("list[object]", source), strict=False)
@@ -107,7 +103,7 @@ def as_frame(source: Source) -> pl.DataFrame:
     )
 
 
-def _from_pandas(name: str, column: "pd.Series") -> pl.Series:
+def _from_pandas(name: str, column: pd.Series) -> pl.Series:
     if str(column.dtype) == "category":
         levels = pl.Enum([str(level) for level in column.cat.categories])
         return _from_pandas(name, column.astype("string")).cast(levels)

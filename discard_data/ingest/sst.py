@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 import polars as pl
+from scipy.spatial import KDTree
 
 from discard_data.arguments import explained
 from discard_data.errors import InputError, SetupError, warn
@@ -85,8 +86,6 @@ def _nearest(
     max_km: float,
     max_hours: float,
 ) -> np.ndarray:
-    from scipy.spatial import KDTree
-
     latitude, longitude = _find(grid, "latitude"), _find(grid, "longitude")
     latitude, longitude = latitude.broadcast_like(longitude), longitude.broadcast_like(latitude)
     time = _find(grid, "time")

@@ -4,6 +4,8 @@ import duckdb
 import polars as pl
 
 from discard_data.arguments import explained
+from discard_data.datasets.entries import entry_of
+from discard_data.datasets.loading import table_of
 from discard_data.errors import InputError
 from discard_data.files import PathLike
 from discard_data.remedies import Option
@@ -26,9 +28,6 @@ def sql(
     """
     if store is not None:
         return (store if isinstance(store, Store) else Store(store)).sql(query, parameters)
-    from discard_data.datasets.entries import entry_of
-    from discard_data.datasets.loading import table_of
-
     with views.new_connection() as connection:
         connection.register("meta_estimates", table_of(entry_of("red_snapper")).to_arrow())
         define_catalogue(connection, query, None)

@@ -6,11 +6,13 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Unpack, cast
+from typing import Unpack, cast
 
 import polars as pl
 
 from discard_data.arguments import explained, with_explained_methods
+from discard_data.datasets.downloads import locate
+from discard_data.datasets.entries import entry_of
 from discard_data.errors import InputError, warn
 from discard_data.files import PathLike
 from discard_data.ingest.layout import Layout, LayoutOptions
@@ -21,17 +23,17 @@ from discard_data.report.gate import Gate
 from discard_data.report.page import Page
 from discard_data.schema import RECORD_TABLES, TABLES, table_schema
 from discard_data.store import views
+from discard_data.store.corrections import Correction, prune, redo, remove, undo
 from discard_data.store.derived import staleness
+from discard_data.store.importing import ImportResult, Proposal, Request, propose, run_import
 from discard_data.store.losses import find_losses
 from discard_data.store.manifest import NAME, Manifest, read_manifest
+from discard_data.store.querying import define_catalogue
 from discard_data.store.reading import bar_stale_fates, stored_frame, stored_tables, with_manifest
+from discard_data.store.recovery import recover
 from discard_data.store.tables import Parameters, Tables, filter_rows, run_query
 from discard_data.text import counted, listed
 from discard_data.validation.findings import Findings
-
-if TYPE_CHECKING:
-    from discard_data.store.corrections import Correction
-    from discard_data.store.importing import ImportResult
 
 _MOST_FLAGGED = 1_500_000  # beyond this, an import does not wait to count them
 _ORIGIN = ("_import", "_row", "_line", "_file")
@@ -77,7 +79,7 @@ class Store:
         allow: Sequence[str] = (),
         mapping: Layout | PathLike | None = None,
         **layout: Unpack[LayoutOptions],
-    ) -> "ImportResult":
+    ) -> ImportResult:
         """Read, validate and store a frame, a file, a list or a folder of files; or else nothing.
 
         Args:
@@ -88,8 +90,6 @@ class Store:
             mapping: a `Layout`, the file that one was saved in, or a study's description.
             layout: any attribute of `Layout`, such as ``units={"depth_m": "ft"}``.
         """
-        from discard_data.store.importing import Request, run_import
-
         earlier = [supersede] if isinstance(supersede, str | os.PathLike | int) else list(supersede)
         stated = Layout.for_file(mapping, table, source, **layout)
         request = Request(table, stated, replace, set_aside, allow, earlier)
@@ -131,16 +131,13 @@ class Store:
 
     def add_dataset(
         self, name: str, *, folder: PathLike | None = None, replace: bool = False
-    ) -> list["ImportResult"]:
+    ) -> list[ImportResult]:
         """Import each file of a study that `list_datasets` names.
 
         Args:
             folder: where its files are, if they are not to be downloaded.
             replace: drop the earlier rows of its tables.
         """
-        from discard_data.datasets.downloads import locate
-        from discard_data.datasets.entries import entry_of
-
         entry, results = entry_of(name), []
         if not entry.tables:
             raise InputError(
@@ -162,7 +159,7 @@ class Store:
             say(note)
         return results
 
-    def _corrected(self, correct: "Callable[[Path], Correction]") -> "Correction":
+    def _corrected(self, correct: Callable[[Path], Correction]) -> Correction:
         if not ((self.path / NAME).exists() or find_losses(self.path, Manifest()).is_behind):
             with_manifest(self.path, lambda _: None)  # a correction never makes a store
         result = correct(self.path)
@@ -171,34 +168,24 @@ class Store:
         self._warn_of_stale_fates()
         return result
 
-    def remove(self, file: PathLike | int) -> "Correction":
+    def remove(self, file: PathLike | int) -> Correction:
         """Take out the rows of one import, named by its file or by its number in `imports`."""
-        from discard_data.store.corrections import remove
-
         return self._corrected(lambda root: remove(root, file))
 
-    def undo(self) -> "Correction":
+    def undo(self) -> Correction:
         """Reverse the last import or removal. Each call goes one further back."""
-        from discard_data.store.corrections import undo
-
         return self._corrected(undo)
 
-    def redo(self) -> "Correction":
+    def redo(self) -> Correction:
         """Reverse the last undo, if nothing has been imported or removed since."""
-        from discard_data.store.corrections import redo
-
         return self._corrected(redo)
 
-    def prune(self) -> "Correction":
+    def prune(self) -> Correction:
         """Delete the rows that only `undo` or `redo` could bring back. This cannot be undone."""
-        from discard_data.store.corrections import prune
-
         return self._corrected(prune)
 
-    def recover(self) -> "Correction":
+    def recover(self) -> Correction:
         """Bring back the changes that an older or missing manifest.json has no word of."""
-        from discard_data.store.recovery import recover
-
         return self._corrected(recover)
 
     def imports(self) -> pl.DataFrame:
@@ -207,7 +194,6 @@ class Store:
 
     def sql(self, query: str, parameters: Parameters = None) -> pl.DataFrame:
         """Run DuckDB SQL over the tables and views. `parameters` fill its ? or $name marks."""
-        from discard_data.store.querying import define_catalogue
 
         def run(manifest: Manifest) -> pl.DataFrame:
             with views.connect(self.path, manifest) as connection:
@@ -313,7 +299,6 @@ def validate(
     >>> validate("outcomes", {"deaths": [30], "n": [20]}).ok
     False
     """
-    from discard_data.store.importing import Proposal, Request, propose
 
     def run(manifest: Manifest) -> Findings:
         with TemporaryDirectory() as scratch:

@@ -16,6 +16,7 @@ from discard_data.assessment.ss3.applied import (
 from discard_data.assessment.ss3.control import Control
 from discard_data.assessment.ss3.evidence import SHOWS_ITS_RATE, Verdict
 from discard_data.assessment.ss3.fleet_rates import Fleets, observer_fleets, records_or_run
+from discard_data.assessment.ss3.page import check_page
 from discard_data.assessment.ss3.runs import run_folders
 from discard_data.errors import InputError
 from discard_data.files import PathLike
@@ -264,8 +265,6 @@ def ss3_check(
     text = "\n".join([*compared, *([passed] if ok else causes)])
     found = Ss3Check(table, _changes(runs) if len(runs) > 1 else None, causes, ok, text)
     if out is not None:
-        from discard_data.assessment.ss3.page import check_page
-
         last = None if found.changes is None else last_year_of(found.changes)
         lead = passed if ok else "The rates that were meant are not confirmed."
         check_page(lead, causes, compared, table, found.summary, found.changes, last).write(out)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from discard_data.assessment.ss3.lines import Text, as_written
 from discard_data.errors import InputError
+from discard_data.files import PathLike
 from discard_data.remedies import Option
 
 # In the order that the program tries them, whatever the starter's comment says. Before 3.30.22.1
@@ -105,3 +106,52 @@ def par_with(path: Path, values: dict[int, float], count: int) -> bytes:
     for number, value in values.items():
         par.rewrite(places[number], [value])
     return par.content()
+
+
+def require_that_a_run_reads(
+    control: Text, out: PathLike, par_out: PathLike | None, starter_out: PathLike | None
+) -> None:
+    """The starter that counts is the one beside the copy, or else beside the original."""
+    starter = Starter.in_folder(Path(out).expanduser().parent) or Starter.of(control)
+    if starter is None or starter_out or not starter.reads_par:
+        return
+    other = f"{Option('starter-out', 'FILE')} for a starter that reads the control file"
+    if not par_out:
+        raise InputError(
+            f"{starter.text.path} reads starting values from {starter.par_name}, so a run would "
+            f"ignore this export. Add {Option('par-out', 'FILE')} for a copy of "
+            f"{starter.par_name} with the same change, or {other}."
+        )
+    copy, (first, second) = Path(par_out).expanduser(), PAR_NAMES
+    if copy.name.lower() == second and in_folder(copy.parent, first):
+        raise InputError(
+            f"The program reads {first} before {second}, so a run would ignore {par_out}. Name "
+            f"another file with {Option('par-out')}, or add {other}."
+        )
+
+
+def starting_values(
+    control: Text,
+    values: dict[int, float],
+    count: int,
+    out: PathLike,
+    par_out: PathLike | None,
+    starter_out: PathLike | None,
+) -> list[tuple[Path, PathLike, bytes]]:
+    """The files that make a run use the new values: each one's original, copy and content."""
+    if not (par_out or starter_out):
+        return []
+    starter = Starter.of(control) or Starter.in_folder(Path(out).expanduser().parent)
+    if starter is None:
+        raise InputError(f"There is no starter.ss beside {control.name}. Put it there.")
+    par, copies = beside(starter.text, starter.par_name), []
+    if par_out and not (par and count):
+        raise InputError(
+            f"{starter.par_name} must lie beside a whole control file. Use "
+            f"{Option('starter-out')} instead."
+        )
+    if par_out and par:
+        copies.append((par, par_out, par_with(par, values, count)))
+    if starter_out:
+        copies.append((starter.text.path, starter_out, starter.reading_the_control_file()))
+    return copies

@@ -3,7 +3,6 @@
 from itertools import accumulate, product
 
 from discard_data.assessment.ss3 import companion_files, excerpt, sections
-from discard_data.assessment.ss3.counting import RETENTION_LINES, WITH_MORTALITY, short_lines
 from discard_data.assessment.ss3.effect import why_ineffective
 from discard_data.assessment.ss3.fleets import (
     INIT,
@@ -18,6 +17,7 @@ from discard_data.assessment.ss3.fleets import (
 )
 from discard_data.assessment.ss3.labels import fleet_name_in, label_of
 from discard_data.assessment.ss3.lines import Line, Text
+from discard_data.assessment.ss3.sections import RETENTION_LINES, WITH_MORTALITY, short_lines
 from discard_data.errors import InputError, note
 from discard_data.files import PathLike
 from discard_data.text import choose_from

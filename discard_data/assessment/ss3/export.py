@@ -11,8 +11,7 @@ import polars as pl
 
 from discard_data.arguments import explained
 from discard_data.assessment.rates import LENGTH, Export
-from discard_data.assessment.ss3 import companion_files
-from discard_data.assessment.ss3.companion_files import Starter
+from discard_data.assessment.ss3.companion_files import require_that_a_run_reads, starting_values
 from discard_data.assessment.ss3.control import Control
 from discard_data.assessment.ss3.editing import FLAT, Editor, Rate
 from discard_data.assessment.ss3.effect import after_the_blocks, why_ineffective
@@ -172,56 +171,6 @@ def _runs(
     return files, pl.concat(rows, how="diagonal")
 
 
-def _require_that_a_run_reads_it(
-    control: Control, out: PathLike, par_out: PathLike | None, starter_out: PathLike | None
-) -> None:
-    """The starter that counts is the one beside the copy, or else beside the original."""
-    starter = Starter.in_folder(Path(out).expanduser().parent) or Starter.of(control.text)
-    if starter is None or starter_out or not starter.reads_par:
-        return
-    other = f"{Option('starter-out', 'FILE')} for a starter that reads the control file"
-    if not par_out:
-        raise InputError(
-            f"{starter.text.path} reads starting values from {starter.par_name}, so a run would "
-            f"ignore this export. Add {Option('par-out', 'FILE')} for a copy of "
-            f"{starter.par_name} with the same change, or {other}."
-        )
-    copy, (first, second) = Path(par_out).expanduser(), companion_files.PAR_NAMES
-    if copy.name.lower() == second and companion_files.in_folder(copy.parent, first):
-        raise InputError(
-            f"The program reads {first} before {second}, so a run would ignore {par_out}. Name "
-            f"another file with {Option('par-out')}, or add {other}."
-        )
-
-
-def _starting_values(
-    control: Control,
-    editor: Editor,
-    out: PathLike,
-    par_out: PathLike | None,
-    starter_out: PathLike | None,
-) -> list[tuple[Path, PathLike, bytes]]:
-    """The files that make a run use the new values: each one's original, copy and content."""
-    if not (par_out or starter_out):
-        return []
-    starter = Starter.of(control.text) or Starter.in_folder(Path(out).expanduser().parent)
-    if starter is None:
-        raise InputError(f"There is no starter.ss beside {control.text.name}. Put it there.")
-    par, copies = companion_files.beside(starter.text, starter.par_name), []
-    if par_out and not (par and control.parameters):
-        raise InputError(
-            f"{starter.par_name} must lie beside a whole control file. Use "
-            f"{Option('starter-out')} instead."
-        )
-    if par_out and par:
-        copies.append(
-            (par, par_out, companion_files.par_with(par, editor.values, control.parameters))
-        )
-    if starter_out:
-        copies.append((starter.text.path, starter_out, starter.reading_the_control_file()))
-    return copies
-
-
 def _write_copies(copies: list[tuple[Path, PathLike, bytes]]) -> None:
     paths = [Path(path).expanduser().resolve() for copy in copies for path in copy[:2]]
     if len(set(paths)) < len(paths):
@@ -317,7 +266,7 @@ def export_ss3(
         raise InputError(f"The .par file lacks the new lines. Use {Option('starter-out')} instead.")
     fleets = list(map(file.to_export, wanted))
     if not names:
-        _require_that_a_run_reads_it(file, out, par_out, starter_out)
+        require_that_a_run_reads(file.text, out, par_out, starter_out)
     source, editor, tables, found = fit.mortality_source(), Editor(file, prior, phase), [], {}
     lengths = run_for_lengths(source, file, run)
     records = records_or_run(source, records, at, lengths)
@@ -337,12 +286,10 @@ def export_ss3(
         files, table = _runs(file, editor, found, names, has_new_lines)
         write_runs(out, files)
     else:
-        _write_copies(
-            [
-                (file.text.path, out, file.text.content()),
-                *_starting_values(file, editor, out, par_out, starter_out),
-            ]
+        copies = starting_values(
+            file.text, editor.values, file.parameters, out, par_out, starter_out
         )
+        _write_copies([(file.text.path, out, file.text.content()), *copies])
     if command:
         run_all(command, out, names, Executor(workers))
     if "data" in table.columns:

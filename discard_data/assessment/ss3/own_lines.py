@@ -4,9 +4,9 @@ import re
 
 from discard_data.assessment.ss3 import sections
 from discard_data.assessment.ss3.control import Control
-from discard_data.assessment.ss3.counting import RETENTION_LINES, WITH_MORTALITY
 from discard_data.assessment.ss3.fleets import PHASE, Fleet
 from discard_data.assessment.ss3.lines import Line, Text
+from discard_data.assessment.ss3.sections import RETENTION_LINES, WITH_MORTALITY
 from discard_data.errors import InputError, note
 
 

@@ -102,6 +102,7 @@ def _merit(names: list[str], recognise: Recogniser) -> tuple[int, int]:
 class _Search:
     def __init__(self, rows: Sequence[Row], recognise: Recogniser) -> None:
         self.rows, self.recognise, self.shapes = rows, recognise, likenesses(rows)
+        self.rows_below = {at: count for count, at in enumerate(reversed(self.shapes))}
 
     def known(self, at: int) -> int:
         """Our names in a row, but for those that are also values of their column."""
@@ -153,7 +154,7 @@ class _Search:
     def _is_better(self, upper: int, lower: int, records: list[int]) -> bool | None:
         """None if it cannot be told. `records` are the widths of those above `lower`."""
         own, widest = self.shapes[lower], max(records, default=0)
-        left = sum(at > lower for at in self.shapes)
+        left = self.rows_below[lower]
         # A few short rows, such as "Year, 2022", are part of a title.
         is_long = sum(width > 1 for width in records) > _MOST_IN_A_TITLE
         is_a_table = is_long and (2 * widest > own.filled or len(records) > left)
