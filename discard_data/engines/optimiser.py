@@ -14,8 +14,6 @@ Box = tuple[np.ndarray, np.ndarray]  # lower and upper bounds
 _MOST_EVALUATIONS = 600
 _LONGEST_STEP = 2.0
 GRADIENT_TOLERANCE = 1e-4
-# A last step, in standard errors, and the most that any step may be of the one before.
-_SETTLED, _SHRINKAGE = 0.01, 0.3
 
 
 def unblocked(
@@ -74,38 +72,6 @@ def minimise(
         step[live] = np.where(better, 1, step[live] / 4)
     steepness = np.abs(gradient * unblocked(point, gradient, lower, upper)).max(axis=1)
     return point, value, np.isfinite(value) & (steepness < 100 * GRADIENT_TOLERANCE)
-
-
-def settle(
-    objective: Objective,
-    point: np.ndarray,
-    gradients: np.ndarray,
-    box: Box,
-    covariance: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Newton's steps from `point`, for problems that all have about the same curvature.
-
-    Returns the points, and which of them settled: those are within 0.005 standard errors of an
-    optimum. A problem whose steps do not shrink quickly is left for `minimise`.
-    """
-    points, settled = np.tile(point, (len(gradients), 1)), np.zeros(len(gradients), dtype=bool)
-    live, before = np.arange(len(points)), np.full(len(points), np.inf)
-    while live.size:
-        steps = gradients @ covariance
-        lengths = np.sqrt(np.abs((steps * gradients).sum(axis=1)))
-        points[live] -= steps
-        is_sound = (lengths < _SHRINKAGE * before) & is_within(points[live], box)
-        settled[live] = is_sound & (lengths < _SETTLED) & np.isfinite(before)
-        going = is_sound & ~settled[live]
-        live, before = live[going], lengths[going]
-        if live.size:
-            values, gradients = objective(points[live], live)
-            gradients[~np.isfinite(values)] = np.nan
-    return points, settled
-
-
-def is_within(points: np.ndarray, box: Box) -> np.ndarray:
-    return np.asarray(((points >= box[0]) & (points <= box[1])).all(axis=-1))
 
 
 def hessian(

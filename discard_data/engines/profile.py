@@ -1,16 +1,35 @@
 """Profile-likelihood limits of any quantity that follows from a point."""
 
 from functools import lru_cache
+from typing import Protocol
 
 import numpy as np
 import scipy
 
 from discard_data.engines.optimiser import Box
-from discard_data.engines.quadratic import Profiled, near_limits
 from discard_data.progress import Progress
 
 Limit = float | str | None  # "inf" and "-inf" are text, which JSON can hold
 _WIDENINGS, _STRIDE = (1, 3, 9), 8
+
+
+class Profiled(Protocol):
+    """A negative log-likelihood and its quantities. Points are shaped (points, coordinates)."""
+
+    def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The value and the gradient at each point."""
+
+    def named(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        """Each quantity at each point."""
+
+    def unbounded(self, name: str, values: np.ndarray) -> np.ndarray:
+        """A quantity on the scale where it can move freely."""
+
+    def widened(self, factor: float) -> Box:
+        """The bounds, with those that only stand for 0, 1 or infinity moved farther out."""
+
+    def is_endless(self, name: str, value: float) -> bool:
+        """Whether a quantity has reached a bound that stands for infinity and cannot move."""
 
 
 def _farthest(
@@ -88,15 +107,9 @@ def profile(objective: Profiled, point: np.ndarray, interval: float) -> dict[str
     """Lower and upper limits for each quantity; None where the search failed."""
     allowed = objective(point[None])[0][0] + scipy.special.ndtri((1 + interval) / 2) ** 2 / 2
     names = list(objective.named(point[None]))
-    near = near_limits(objective, point, names, allowed)
     limits: dict[str, list[Limit]] = {}
     progress = Progress("profile intervals", len(names))
     for name in names:
-        limits[name] = [
-            near[name, sign]
-            if (name, sign) in near
-            else _limit(objective, point, name, sign, allowed)
-            for sign in (-1, 1)
-        ]
+        limits[name] = [_limit(objective, point, name, sign, allowed) for sign in (-1, 1)]
         progress.reach(len(limits))
     return limits

@@ -1,24 +1,26 @@
-"""Maximum likelihood with random terms, which is lme4's. To it a smooth is one more of those."""
+"""Maximum likelihood with random terms, which is lme4's."""
 
 from typing import NamedTuple, NotRequired
 
 import numpy as np
 import polars as pl
 from scipy.linalg import block_diag
+from scipy.stats import binom
 
 from discard_data.advice import NUTS, Advice
 from discard_data.draws import Values, stack
 from discard_data.engines import rbridge
 from discard_data.engines.optimiser import inverse_of
 from discard_data.engines.profile import Limit
-from discard_data.engines.smoothing import Mode, loosened, marginal_cost, penalties
+from discard_data.engines.smoothing import Mode, best_sds, loosened, penalties
 from discard_data.errors import FitError, InputError
 from discard_data.fitting.checks import Check, Note
-from discard_data.fitting.coefficients import smooth_numbers, smooth_sds
+from discard_data.fitting.coefficients import smooth_numbers
 from discard_data.fitting.estimate import Estimate, Maximised, around, maximised
 from discard_data.fitting.shapes import note_smooths
 from discard_data.fitting.simulation import one_draw
 from discard_data.fitting.tallies import fish_in
+from discard_data.formulas.links import LINKS
 from discard_data.formulas.random_effects import Term, effect_names, numbered
 from discard_data.formulas.standardising import whitening
 from discard_data.ingest.roles import is_one_off
@@ -35,6 +37,8 @@ from discard_data.remedies import Option
 from discard_data.text import listed
 
 USE_NUTS = Advice("Simplify the formula, or use ", NUTS, ".")
+# With so many, the likelihood of a coefficient that moves them slightly is a normal prior.
+_IMAGINARY_FISH = 1_000_000
 
 
 class Details(Maximised):
@@ -91,66 +95,85 @@ def _fates(data: OutcomeData, part: str) -> pl.DataFrame:
     return rows
 
 
+class _Glmer:
+    """glmer on one part's fish. A penalty is a row of imaginary fish, of which half died."""
+
+    def __init__(self, model: OutcomeSettings, data: OutcomeData, part: str) -> None:
+        self._link, self._rows = model.link, _fates(data, part)
+        design, random = data.designs[part], terms_of(data, part)
+        self._matrix, self._offset = design.matrix(self._rows), design.offset(self._rows)
+        self._groups = np.column_stack([numbered([t.groups], self._rows)[0] for t in random])
+        self.units = [_units(data, term) for term in random]
+        self._loadings = np.hstack([t.loadings(self._rows) @ u for t, u in zip(random, self.units)])
+
+    def fit(self, penalty: np.ndarray, quadrature: int) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """lme4's numbers, and the basis from its coefficients to the design's."""
+        link, count = LINKS[self._link], np.count_nonzero(penalty)
+        half = link.of_share(np.full(count, 0.5))
+        priors = np.diag(np.sqrt(penalty))[penalty > 0]
+        imaginary = priors / (link.hazard(half) * np.sqrt(_IMAGINARY_FISH))[:, None]
+        basis = whitening(np.vstack([self._matrix, 2 * priors]))
+        try:
+            found = rbridge.call(
+                "lme4",
+                "glmer_numbers",
+                died=np.r_[self._rows["_died"], np.full(count, 0.5)],
+                fish=np.r_[self._rows["_fish"], np.full(count, _IMAGINARY_FISH)],
+                terms=np.vstack([self._matrix, imaginary]) @ basis,
+                offset=np.r_[self._offset, half],
+                link=self._link,
+                groups=np.pad(self._groups, [(0, count), (0, 0)]),
+                loadings=np.pad(self._loadings, [(0, count), (0, 0)]),
+                term_of=np.repeat(np.arange(len(self.units)) + 1, list(map(len, self.units))),
+                quadrature=quadrature,
+            )
+        except FitError as error:
+            raise FitError(f"{error} {USE_NUTS}") from error
+        return found, basis
+
+    def mode(self, penalty: np.ndarray, found: Values, basis: np.ndarray) -> Mode:
+        coefficients, back = basis @ found["coefficients"], np.linalg.inv(basis)
+        at_zero = binom.logpmf(_IMAGINARY_FISH // 2, _IMAGINARY_FISH, 0.5)
+        imaginary = np.count_nonzero(penalty) * at_zero - penalty @ coefficients**2 / 2
+        information = back.T @ found["information"].reshape(basis.shape) @ back - np.diag(penalty)
+        return Mode(coefficients, float(found["log_likelihood"][0] - imaginary), information)
+
+    def rough_mode(self, penalty: np.ndarray) -> Mode:
+        return self.mode(penalty, *self.fit(penalty, quadrature=0))
+
+
 def _by_lme4(model: OutcomeSettings, data: OutcomeData, part: str) -> _Part:
-    design, random = data.designs[part], terms_of(data, part)
-    if not random:
+    if not (random := terms_of(data, part)):
         raise InputError(f"Under ml, both stages need a random term, or neither. {USE_NUTS}")
-    rows, smooth_of = _fates(data, part), smooth_numbers(data.priors, term_names(data, part))
-    matrix, free = design.matrix(rows), smooth_of < 0
-    basis, units = whitening(matrix[:, free]), [_units(data, term) for term in random]
-    try:
-        found = rbridge.call(
-            "lme4",
-            "glmer_numbers",
-            died=rows["_died"].to_numpy(),
-            fish=rows["_fish"].to_numpy(),
-            terms=matrix[:, free] @ basis,
-            offset=design.offset(rows),
-            link=model.link,
-            groups=np.column_stack([numbered([term.groups], rows)[0] for term in random]),
-            loadings=np.hstack([term.loadings(rows) @ unit for term, unit in zip(random, units)]),
-            term_of=np.repeat(np.arange(len(random)) + 1, list(map(len, units))),
-            wiggles=matrix[:, ~free],
-            smooth_of=np.unique(smooth_of[~free], return_inverse=True)[1] + 1,
-            quadrature=model.quadrature,
-        )
-    except FitError as error:
-        raise FitError(f"{error} {USE_NUTS}") from error
-    spreads, size = found["spreads"], len(basis)
+    glmer = _Glmer(model, data, part)
+    smooth_of = smooth_numbers(data.priors, term_names(data, part))
+    units, size, is_smooth = glmer.units, len(smooth_of), smooth_of.max() >= 0
+    sds = best_sds(glmer.rough_mode, smooth_of) if is_smooth else np.zeros(0)
+    penalty, has_one_sd = penalties(sds, smooth_of), sum(map(len, units)) == 1
+    found, basis = glmer.fit(penalty, model.quadrature if has_one_sd and not is_smooth else 1)
+    coefficients, log_likelihood, information = glmer.mode(penalty, found, basis)
+    spreads = found["spreads"]
     curvature = found["curvature"].reshape(size + len(spreads), -1)
     at_zero = np.r_[np.zeros(size, dtype=bool), spreads == 0]
     curvature[at_zero, at_zero] = np.maximum(curvature[at_zero, at_zero], 4)  # it may be flat there
-    covariance = inverse_of(curvature)
-    converged = found["gradient"] @ covariance @ found["gradient"] < 1e-2
-    # From lme4's coefficients and then its wiggles, to the design's columns.
-    moves = np.eye(len(free))[:, np.argsort(~free, kind="stable")] @ block_diag(
-        basis, np.eye((~free).sum())
-    )
-    coefficients, log_likelihood = moves @ found["coefficients"], float(found["log_likelihood"][0])
-    parameters: float = len(free) + len(spreads)
+    converged = found["gradient"] @ inverse_of(curvature) @ found["gradient"] < 1e-2
+    scale = block_diag(basis, np.eye(len(spreads)))
+    covariance = scale @ inverse_of(curvature) @ scale.T
+    parameters: float = size + len(spreads)
     centre, spread = coefficients, covariance
-    if not free.all():  # counted as mgcv counts a smooth: at its mode, by its degrees of freedom
-        information = found["information"].reshape(len(free), -1)
-        sds = np.zeros(len(smooth_sds(data.priors)))
-        sds[np.unique(smooth_of[~free])] = found["smooth_sds"]
-        penalty, back = penalties(sds, smooth_of), np.linalg.inv(moves)
-        looser = penalties(loosened(sds), smooth_of)
-        own, wider = (
-            inverse_of(information + moves.T @ (one[:, None] * moves)) for one in (penalty, looser)
-        )
-        centre = coefficients + moves @ wider @ moves.T @ ((penalty - looser) * coefficients)
-        covariance, spread = (block_diag(one, covariance[size:, size:]) for one in (own, wider))
-        information = back.T @ information @ back
-        log_likelihood += marginal_cost(Mode(coefficients, 0, information), penalty)
+    if is_smooth:  # intervals are a Newton step away, at a looser penalty
         parameters -= note_smooths(data, sds, smooth_of, information)
-    scale = block_diag(moves, np.eye(len(spreads)))
+        looser = penalties(loosened(sds), smooth_of)
+        wider = np.linalg.inv(information + np.diag(looser))
+        centre = coefficients + wider @ ((penalty - looser) * coefficients)
+        spread = block_diag(wider, covariance[size:, size:])
     ends = np.cumsum([len(term.groups) * len(term.varying) for term in random])
     effects = [u @ e.reshape(len(u), -1) for u, e in zip(units, np.split(found["effects"], ends))]
     return _Part(
         np.r_[coefficients, spreads],
-        scale @ covariance @ scale.T,
+        covariance,
         np.r_[centre, spreads],
-        scale @ spread @ scale.T,
+        spread,
         dict(zip(effect_names(random), np.concatenate(effects, axis=None).tolist())),
         log_likelihood,
         parameters,

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit, log_expit
 
 from discard_data.draws import blocks
-from discard_data.engines.optimiser import minimise, settle
+from discard_data.engines.optimiser import minimise
 from discard_data.engines.threads import in_threads
 from discard_data.models.survival_mixture.objective import Objective
 from discard_data.progress import Progress
@@ -57,22 +57,11 @@ def bootstrap(
         counts[:, several] = rng.standard_gamma(observed[several], (len(sides), several.sum()))
         return counts, sides * rng.standard_exponential(sides.shape)
 
-    is_regular = (np.diag(covariance) > 0)[objective.estimated].all()
-    scores = objective.scores(point) if is_regular else None
-
     def refit(task: tuple[slice, np.random.Generator]) -> tuple[np.ndarray, np.ndarray]:
         counts, pulls = weights(*task)
-        points, settled = np.tile(point, (len(counts), 1)), np.zeros(len(counts), dtype=bool)
-        if scores is not None:
-            gradients = counts @ scores + _imaginary(pulls, points)[1]
-            points, settled = settle(
-                partial(_reweighted, objective, counts, pulls), point, gradients, box, covariance
-            )
-        if (rest := ~settled).any():
-            reweighted = partial(_reweighted, objective, counts[rest], pulls[rest])
-            starts = np.tile(start, (rest.sum(), 1))
-            points[rest], _, settled[rest] = minimise(reweighted, starts, *box, guess)
-        return points, settled
+        reweighted = partial(_reweighted, objective, counts, pulls)
+        points, _, converged = minimise(reweighted, np.tile(start, (len(counts), 1)), *box, guess)
+        return points, converged
 
     refits: list[np.ndarray] = []
     unsettled, progress = 0, Progress("bootstrap", count)

@@ -78,15 +78,6 @@ class Objective:
             usable[:, None], gradients * self.estimated, 0
         )
 
-    def scores(self, point: np.ndarray) -> np.ndarray:
-        """Each row's part of the gradient, shaped (rows, coordinates)."""
-        steps = 1e-5 * np.eye(len(point))
-        ahead, behind = (
-            self.likelihood.pointwise(at[:, :-1] @ self.coordinates.basis.T, np.exp(at[:, -1:]))
-            for at in (point + steps, point - steps)
-        )
-        return np.asarray((behind - ahead).T / 2e-5 * self.estimated)
-
     def starts(self, rng: np.random.Generator, count: int) -> np.ndarray:
         shapes = rng.uniform(np.log(0.5), np.log(4), (count, 1))
         return np.hstack([self.coordinates.scattered(self.likelihood, rng, count, 1.5), shapes])

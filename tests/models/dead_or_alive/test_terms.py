@@ -152,6 +152,19 @@ def test_a_smooth_beside_a_random_term_is_near_mgcvs(tmp_path):
     assert fit.ok
 
 
+@pytest.mark.parametrize(("link", "bend"), [("logit", 0), ("cloglog", 0.7)])
+def test_a_smooth_beside_groups_that_do_not_differ_is_the_smooth_alone(link, bend):
+    rows = study(3, 300, bend=bend)
+    copies = pl.concat(rows.with_columns(haul=pl.lit(haul)) for haul in "abcd")
+    alone, beside = (
+        by_ml(formula, copies, link=link, draws=400)
+        for formula in ("~ s(depth_m)", "~ s(depth_m) + (1 | haul)")
+    )
+    assert beside.log_likelihood == pytest.approx(alone.log_likelihood, abs=0.05)
+    expected = alone.predict(DEPTHS)["estimate"].to_numpy()
+    assert beside.predict(DEPTHS)["estimate"].to_numpy() == pytest.approx(expected, abs=0.001)
+
+
 @pytest.mark.parametrize("link", ["probit", "cloglog", "log"])
 def test_links_and_an_offset_are_glms(link, tmp_path):
     rows, terms = study(7), "depth_m + hook" + " + offset(log(held_h))" * (link == "cloglog")
