@@ -86,7 +86,7 @@ transformed parameters {
 }
 model {
   vector[n_estimates] expected = moderators * beta;
-  vector[n_estimates] sd_given_data = inv_sqrt(inv(rough_variance) + inv_square(tau_estimate));
+  vector[n_estimates] shrinkage = rough_variance ./ (rough_variance + square(tau_estimate));
   vector[n_estimates] effect;
   if (n_groups > 0) {
     expected += sum_by_estimate(group_effect, group_of);
@@ -98,12 +98,16 @@ model {
     target += normal_lpdf(study_effect | 0, tau_study[1]) + sum(log(study_sd));
     target += normal_lpdf(tau_study | 0, prior_tau_study);
   }
-  effect = square(sd_given_data) .* (rough_logit - expected) ./ rough_variance + sd_given_data .* estimate_raw;
-  target += normal_lpdf(effect | 0, tau_estimate) + sum(log(sd_given_data));
+  effect = (1 - shrinkage) .* (rough_logit - expected) + tau_estimate * (sqrt(shrinkage) .* estimate_raw);
+  target += 0.5 * (sum_log(shrinkage) - dot_self(effect) / square(tau_estimate) - n_estimates * log(2 * pi()));
 #include blocks/follow_up_priors.stan
   {
     vector[n_estimates] logit_died = expected + effect;
+    if (n_watches == 0) {  // the plain binomial, whose gradient is twice as quick
+      target += dot_product(estimate_deaths, logit_died) - dot_product(estimate_fish, log(1 + exp(logit_died)));
+    } else {
 #include blocks/estimate_likelihood.stan
+    }
   }
 #include blocks/coefficient_priors.stan
   target += normal_lpdf(tau_estimate | 0, prior_tau_estimate);
