@@ -37,16 +37,17 @@ metafor_model <- function(deaths, n, moderators, names, study, test, nested, cor
       V = effects$vi, test = if (test == "wald") "z" else "t",
       sparse = length(study) > 150 && is.null(wiggles)
     ))
-    return(tryCatch(do.call(metafor::rma.mv, arguments), error = function(e) {
-      # nlminb can give up where a variance is near zero; the simplex does not.
-      simplex <- list(optimizer = "optim", optmethod = "Nelder-Mead", reltol = 1e-12, maxit = 5000)
-      do.call(metafor::rma.mv, c(arguments, list(control = simplex)))
-    }))
+    fit <- metafor::rma.mv
+    careful <- list(optimizer = "optim", optmethod = "Nelder-Mead", reltol = 1e-12, maxit = 5000)
+  } else {
+    arguments <- c(arguments, list(vi = effects$vi, test = if (test == "wald") "z" else "knha"))
+    fit <- metafor::rma
+    careful <- list(stepadj = 0.2, maxiter = 5000)
   }
-  arguments <- c(arguments, list(vi = effects$vi, test = if (test == "wald") "z" else "knha"))
-  tryCatch(do.call(metafor::rma, arguments), error = function(e) {
-    # Fisher scoring can circle the optimum; shorter steps reach it.
-    do.call(metafor::rma, c(arguments, list(control = list(stepadj = 0.2, maxiter = 5000))))
+  # The defaults come first, so that the numbers are those of a user's own call. They fail to
+  # converge on about 1 in 150 small simulated literatures, which would then have no fit.
+  tryCatch(do.call(fit, arguments), error = function(e) {
+    do.call(fit, c(arguments, list(control = careful)))
   })
 }
 
@@ -58,20 +59,7 @@ nested_i2 <- function(model) {
   100 * between / (between + typical_variance)
 }
 
-# The Q-profile limits that confint() gives, by its search, without its k by k matrices.
-tau2_limits <- function(model) {
-  ends <- c(0, max(100, 10 * model$tau2))
-  vapply(stats::qchisq(c(0.975, 0.025), model$k - model$p), function(critical) {
-    excess <- function(tau2) {
-      sd <- sqrt(model$vi + tau2)
-      sum(stats::.lm.fit(model$X / sd, as.numeric(model$yi) / sd)$residuals^2) - critical
-    }
-    if (excess(ends[1]) < 0) return(ends[1])
-    if (excess(ends[2]) > 0) ends[2] else stats::uniroot(excess, ends)$root
-  }, 0)
-}
-
-metafor_numbers <- function(with_limits, ...) {
+metafor_numbers <- function(...) {
   model <- metafor_model(...)
   nested <- inherits(model, "rma.mv")
   list(
@@ -86,7 +74,7 @@ metafor_numbers <- function(with_limits, ...) {
     q_m = as.numeric(model$QM),
     q_m_p = as.numeric(model$QMp),
     log_likelihood = as.numeric(stats::logLik(model)),
-    variance_limits = as.numeric(if (with_limits) tau2_limits(model) else NA)
+    variance_limits = as.numeric(if (nested) NA else stats::confint(model)$random[1, 2:3])
   )
 }
 

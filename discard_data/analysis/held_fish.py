@@ -21,12 +21,13 @@ from discard_data.errors import InputError
 from discard_data.fitting.checks.control_conditions import shared_conditions
 from discard_data.formulas.syntax import groupings, names_in, quoted
 from discard_data.models.dead_or_alive.preparation import deaths_and_fish
+from discard_data.models.meta import reml
 from discard_data.models.meta.preparation import deaths_in
 from discard_data.models.shared import watches
 from discard_data.prediction.estimand import is_control, stage_of, stages_in
 from discard_data.prediction.records import fish_counts
 from discard_data.remedies import Option
-from discard_data.store.columns import levels_of
+from discard_data.store.columns import folded, levels_of
 from discard_data.store.views import literal
 from discard_data.text import counted, listed
 
@@ -213,6 +214,10 @@ def meta(question: Question) -> Plan:
     if hours.size and hours.max() > watches.UNEVEN * hours.min():
         reason = "Short studies miss deaths, which only a sampler allows for."
         plan = replace(plan, options={"method": "nuts"}, reasons=[*reasons, reason])
+    studies = folded(question.require("meta_estimates")["study"])
+    if reml.metafor_seconds(studies, nested=studies.is_duplicated().any()) > reml.SLOW_SECONDS:
+        reason = "On so many estimates a sampler is quicker than REML."
+        plan = replace(plan, options={"method": "nuts"}, reasons=[*plan.reasons, reason])
     if early.height and question.knows_the_first_stage:
         return without_the_vessel(plan, question, early)
     return plan

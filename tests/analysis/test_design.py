@@ -153,6 +153,13 @@ def test_a_fit_takes_length_for_death_only_on_the_users_word(store):
     assert failed(dd.RelativeRisk(formula="~ depth_m", reference={"depth_m": -60})) == ["reference"]
 
 
+@pytest.mark.parametrize(("largest", "method"), [(10, None), (600, "nuts")])
+def test_a_literature_with_one_huge_study_is_sampled(tmp_path, largest, method):
+    study = np.r_[np.zeros(largest, dtype=int), np.arange(1200 - largest) // 10 + 1]
+    rows = pl.DataFrame({"study": study.astype(str), "n": 50, "deaths": 10.0})
+    assert first_plan(tmp_path, {"meta_estimates": rows}).options.get("method") == method
+
+
 def test_a_stated_natural_mortality_is_used_or_refused():
     counts = pl.DataFrame({"dead": [0, 1]})
     with pytest.raises(dd.InputError, match="how long the fish were watched"):

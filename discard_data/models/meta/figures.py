@@ -5,7 +5,6 @@ import polars as pl
 from scipy.special import betaincinv, expit, logit, ndtri
 
 from discard_data.draws import evenly, stack
-from discard_data.errors import DiscardDataError
 from discard_data.fitting.report.conditions import held_at, rates_for, spread_of, typical_conditions
 from discard_data.formulas.random_effects import Term
 from discard_data.models.meta.fit import MetaFit
@@ -121,12 +120,7 @@ def _add_influence(fit: MetaFitted, page: Page) -> None:
     if fit.method != "reml":
         return
     page.section("Leaving out one study")
-    try:
-        table = MetaFit(fit).leave_one_study_out()
-    except DiscardDataError as error:
-        page.text(f"The refits could not be run. {error}")
-        return
-    design = fit.designs[0]
+    table, design = MetaFit(fit).leave_one_study_out(), fit.designs[0]
     matrix, best = design.matrix(fit.data.frame), stack(fit.estimate.values(None), design.names)[0]
     without = table["estimate"].to_numpy().reshape(-1, len(design.names))
     change = expit(without @ matrix.T).mean(axis=1) - expit(matrix @ best).mean()

@@ -13,12 +13,12 @@ from discard_data.fitting.prepared import Prepared
 from discard_data.fitting.priors import as_rows, prior_map
 from discard_data.fitting.sampling import Posterior
 from discard_data.formulas.design import INTERCEPT
-from discard_data.formulas.groups import Groups
+from discard_data.formulas.groups import Groups, mean_over_groups
 from discard_data.formulas.random_effects import effect_names
 from discard_data.models.meta.settings import MetaData
 from discard_data.models.shared import watches
 
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(41)
+_NODES, _LARGEST_EXPONENT = 41, 600
 _INFORMATION_AN_ESTIMATE = 2.0  # roughly, on the logit; it only steers the sampler
 
 
@@ -142,16 +142,20 @@ def log_chances(
         peak += np.clip(step, -1, 1)
         if np.abs(step).max() < 1e-6:
             break
-    width, total = curvature**-0.5, np.full_like(peak, -np.inf)
-    for node, weight in zip(_NODES, _WEIGHTS):
+    width = curvature**-0.5
+
+    def log_integrand(node: float) -> np.ndarray:
         logit = peak + width * node
         lives = log_lives(logit)
         binomial = deaths * np.log(-np.expm1(lives)) + (n - deaths) * lives
-        total = np.logaddexp(
-            total, binomial - ((logit - expected) / tau) ** 2 / 2 + node**2 / 2 + np.log(weight)
-        )
+        return np.asarray(binomial - ((logit - expected) / tau) ** 2 / 2 + node**2 / 2)
+
+    at_peak = log_integrand(0)
+    relative = mean_over_groups(
+        lambda node: np.exp(np.minimum(log_integrand(node) - at_peak, _LARGEST_EXPONENT)), _NODES
+    )
     ways = gammaln(n + 1) - gammaln(deaths + 1) - gammaln(n - deaths + 1)
-    return np.asarray(total + np.log(width / tau / np.sqrt(2 * np.pi)) + ways)
+    return np.asarray(at_peak + np.log(relative * width / tau) + ways)
 
 
 def log_likelihood(data: MetaData, values: Values, rows: slice) -> np.ndarray:

@@ -55,11 +55,8 @@ def _by_reml(
     design = fit.data.designs["formula"]
     kept = ~np.isin(design.names, design.aliased(matrix))
     data = replace(fit.data, frame=frame, designs={"formula": design.without(~kept)})
-    found = reml.numbers(fit.model, data, with_limits=False)
     estimate, reach = np.full((2, len(kept)), np.nan)
-    estimate[kept] = found["coefficients"]
-    errors = np.sqrt(np.diag(found["covariance"]))
-    reach[kept] = reml.critical_value(found["degrees_of_freedom"][0], interval) * errors
+    estimate[kept], reach[kept] = reml.refit(fit.model, data, interval)
     return pl.DataFrame(
         {"estimate": estimate, "lower": estimate - reach, "upper": estimate + reach}
     )

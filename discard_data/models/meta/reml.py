@@ -11,7 +11,6 @@ from discard_data.engines import rbridge
 from discard_data.engines.smoothing import loosened
 from discard_data.errors import FitError, InputError
 from discard_data.fitting.checks import Check
-from discard_data.fitting.coefficients import smooth_numbers
 from discard_data.fitting.estimate import Estimate, around
 from discard_data.fitting.shapes import say_how_curved
 from discard_data.formulas.design import INTERCEPT
@@ -20,10 +19,15 @@ from discard_data.formulas.standardising import whitening
 from discard_data.models.meta.settings import MetaData, MetaFitted, MetaSettings
 from discard_data.models.meta.variances import RestrictedLikelihood
 from discard_data.prediction.summaries import tails
+from discard_data.progress import say
 from discard_data.remedies import Option
 from discard_data.text import counted, listed
 
+_STATISTICS = ("degrees_of_freedom", "i2", "q_e", "q_e_p", "q_m", "q_m_p")
 _WORST_CONDITION = 1e5
+# Seconds for each cubed row of a covariance matrix, as measured on the shark literature.
+_RMA_COST, _RMA_MV_COST = 4e-9, 6e-8
+SLOW_SECONDS, _MOST_SECONDS = 5, 60
 
 
 class Details(TypedDict):
@@ -50,10 +54,23 @@ def is_nested(model: MetaSettings, frame: pl.DataFrame) -> bool:
     return model.study_level is not False and 1 < frame["_study"].n_unique() < frame.height
 
 
-def _smooths(data: MetaData) -> list[np.ndarray]:
-    """Which of the design's columns are the wiggles of each."""
-    smooth_of = np.array(data.designs["formula"].smooth_of)
-    return [smooth_of == smooth for smooth in dict.fromkeys(smooth_of) if smooth]
+def metafor_seconds(studies: pl.Series, *, nested: bool, has_random_terms: bool = False) -> float:
+    """Roughly. It inverts a matrix for each study, or one of all rows if a term joins them."""
+    if nested and not has_random_terms:
+        return _RMA_MV_COST * float((studies.unique_counts().cast(pl.Float64) ** 3).sum())
+    return (_RMA_MV_COST if has_random_terms else _RMA_COST) * len(studies) ** 3
+
+
+def _smooth_numbers(data: MetaData) -> np.ndarray:
+    """Each column's smooth from 0, or -1. Fits of old formats have no priors to read them from."""
+    smooth_of = data.designs["formula"].smooth_of
+    smooths = [name for name in dict.fromkeys(smooth_of) if name]
+    return np.array([smooths.index(name) if name else -1 for name in smooth_of])
+
+
+def _has_random_terms(data: MetaData) -> bool:
+    """Beyond those of studies and estimates."""
+    return bool(data.state.further or data.designs["formula"].is_penalised.any())
 
 
 def arguments(
@@ -70,7 +87,7 @@ def arguments(
         optional["group_names"] = [term["name"] for term in further]
     if is_wiggle.any():
         optional["wiggles"] = whole[:, is_wiggle]
-        optional["smooth_of"] = np.argmax(_smooths(data), axis=0)[is_wiggle] + 1
+        optional["smooth_of"] = _smooth_numbers(data)[is_wiggle] + 1
     return optional | {
         "deaths": frame["_deaths"].to_numpy(),
         "n": frame["n"].to_numpy(),
@@ -91,76 +108,64 @@ def metafor_arguments(fit: MetaFitted) -> dict[str, object]:
     return arguments(fit.model, fit.data)
 
 
-def observed_logits(model: MetaSettings, frame: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """Each estimate's logit and its variance, as metafor's escalc gives them."""
-    deaths, n = frame["_deaths"].to_numpy(), frame["n"].to_numpy()
-    added = np.where((deaths == 0) | (deaths == n), model.correction, 0)
+def empirical_logits(
+    deaths: np.ndarray, n: np.ndarray, correction: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """With their variances, as metafor's escalc gives them."""
+    added = np.where((deaths == 0) | (deaths == n), correction, 0)
     dead, alive = deaths + added, n - deaths + added
     return np.log(dead / alive), 1 / dead + 1 / alive
 
 
-def _from_metafor(model: MetaSettings, data: MetaData, with_limits: bool) -> dict[str, np.ndarray]:
-    """Moderators on very unlike scales, which it would refuse, are evened."""
+def observed_logits(model: MetaSettings, frame: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    return empirical_logits(frame["_deaths"].to_numpy(), frame["n"].to_numpy(), model.correction)
+
+
+def _from_metafor(model: MetaSettings, data: MetaData) -> dict[str, np.ndarray]:
+    """Moderators on very unlike scales, which it would refuse, are rescaled."""
     design = data.designs["formula"].without(data.designs["formula"].is_penalised)
     matrix, names = design.matrix(data.frame), design.names
     basis = np.eye(len(names))
-    if is_evened := np.linalg.cond(matrix) > _WORST_CONDITION:
+    if is_rescaled := np.linalg.cond(matrix) > _WORST_CONDITION:
         basis = whitening(matrix)
         basis /= basis[0, 0] if names[0] == INTERCEPT else 1
-    given = arguments(model, data, basis)
     try:
-        found = rbridge.call("metafor", "metafor_numbers", with_limits=with_limits, **given)
+        found = rbridge.call("metafor", "metafor_numbers", **arguments(model, data, basis))
     except FitError as error:
         raise FitError(f"{error} Where deaths are few, use {Option('method', 'nuts')}.") from error
     found["coefficients"] = basis @ found["coefficients"]
     found["covariance"] = basis @ found["covariance"].reshape(len(names), -1) @ basis.T
-    if is_evened:
+    if is_rescaled:
         ratios = np.abs(found["coefficients"]) / np.sqrt(np.diag(found["covariance"]))
         freedom = np.nan_to_num(found["degrees_of_freedom"][0], nan=np.inf, posinf=np.inf)
         found["p_values"] = 2 * stdtr(freedom, -ratios)
     return found
 
 
-def numbers(model: MetaSettings, data: MetaData, with_limits: bool) -> dict[str, np.ndarray]:
-    """metafor's results. `estimates` has the coefficients, and then the further terms' effects.
-
-    The draws of those have `centre` and `spread`.
-    """
-    frame, design, smooths = data.frame, data.designs["formula"], _smooths(data)
-    nested, terms = is_nested(model, frame), data.state.terms
-    is_plain = not (nested or terms or smooths)
-    found = _from_metafor(model, data, with_limits and is_plain)
-    found["estimates"] = found["centre"] = found["coefficients"]
-    found["spread"] = found["covariance"]
-    if is_plain:
-        return found
-    matrix, free = design.matrix(frame), ~design.is_penalised
-    study = frame["_study"].rank("dense").to_numpy() - 1 if nested else None
-    effects = [
-        *(term.groups.indicators(frame) for term in terms),
-        *(matrix[:, own] for own in smooths),
+def _likelihood(model: MetaSettings, data: MetaData) -> RestrictedLikelihood:
+    """Its columns are the design's, and then the groups'. Its variances are in metafor's order."""
+    frame, terms, smooth_of = data.frame, data.state.terms, _smooth_numbers(data)
+    columns = [data.designs["formula"].matrix(frame), *(t.groups.indicators(frame) for t in terms)]
+    term_of = np.r_[
+        np.where(smooth_of < 0, -1, len(terms) + smooth_of),
+        np.repeat(np.arange(len(terms)), [len(term.groups) for term in terms]),
     ]
-    likelihood = RestrictedLikelihood(
-        *observed_logits(model, frame), matrix[:, free], study, effects
-    )
-    if with_limits:
-        found["variance_limits"] = likelihood.limits(found["variances"], 0.95)
-    if effects:
-        groups, (estimates, covariance) = (
-            len(effect_names(terms)),
-            likelihood.solved(found["variances"]),
-        )
-        columns = np.concatenate([np.flatnonzero(own) for own in (*smooths, free)])
-        order = np.r_[groups + columns.argsort(), :groups]
-        others, own = np.split(found["variances"], [len(found["variances"]) - len(smooths)])
-        centre, spread = likelihood.solved(np.r_[others, loosened(np.sqrt(own)) ** 2])
-        found["estimates"], found["centre"] = estimates[order], centre[order]
-        found["spread"] = spread[np.ix_(order, order)]
-        found["coefficients"] = found["estimates"][: len(free)]
-        found["covariance"] = covariance[np.ix_(order, order)][: len(free), : len(free)]
-        p_values, found["p_values"] = found["p_values"], np.full(len(free), np.nan)
-        found["p_values"][free] = p_values
-    return found
+    study = frame["_study"].rank("dense").to_numpy() - 1 if is_nested(model, frame) else None
+    return RestrictedLikelihood(*observed_logits(model, frame), study, np.hstack(columns), term_of)
+
+
+def refit(model: MetaSettings, data: MetaData, interval: float) -> tuple[np.ndarray, np.ndarray]:
+    """The coefficients that metafor would give, and half the widths of their intervals."""
+    frame, design, likelihood = data.frame, data.designs["formula"], _likelihood(model, data)
+    variances, size = likelihood.maximum(), len(design.names)
+    estimates, covariance = likelihood.solved(variances)
+    errors = np.sqrt(np.diag(covariance)[:size])
+    freedom = None if model.test == "wald" else frame.height - int((~design.is_penalised).sum())
+    if freedom and len(variances) == 1:  # Knapp and Hartung's adjustment, which only rma has
+        logits, sampling = observed_logits(model, frame)
+        residuals = logits - design.matrix(frame) @ estimates
+        errors *= np.sqrt((residuals**2 / (sampling + variances)).sum() / freedom)
+    return estimates[:size], critical_value(freedom, interval) * errors
 
 
 def critical_value(degrees_of_freedom: float | None, interval: float) -> float:
@@ -182,54 +187,76 @@ def _report_corrections(model: MetaSettings, data: MetaData) -> None:
         )
 
 
-def estimate(model: MetaSettings, data: MetaData, seed: int, draws: int) -> Estimate:
-    names, rows = data.designs["formula"].names, data.frame.height
+def _require_a_fit_in_reach(model: MetaSettings, data: MetaData) -> None:
+    rows, studies = data.frame.height, data.frame["_study"]
     if rows <= (size := int((~data.designs["formula"].is_penalised).sum())):
         raise InputError(
             f"{counted(rows, 'estimate')} cannot support {counted(size, 'coefficient')} and "
             "a variance. Drop terms."
         )
-    if model.study_level and not 1 < data.frame["_study"].n_unique() < rows:
+    if model.study_level and not 1 < studies.n_unique() < rows:
         raise InputError(
             "A study level needs several studies, one at least with several estimates. Drop "
             "study_level."
         )
+    seconds = metafor_seconds(
+        studies, nested=is_nested(model, data.frame), has_random_terms=_has_random_terms(data)
+    )
+    if seconds > _MOST_SECONDS:
+        raise InputError(
+            f"REML would take metafor minutes on these {rows:,} estimates, of which the largest "
+            f"study has {max(studies.unique_counts()):,}. Use {Option('method', 'nuts')}, which "
+            "is far quicker on so many, and whose binomial likelihood is exact."
+        )
+    if seconds > SLOW_SECONDS:
+        say(f"Fitting {rows:,} estimates with metafor, which may take {seconds:.0f} seconds.")
+
+
+def _note_smooths(data: MetaData, variances: np.ndarray, covariance: np.ndarray) -> None:
+    smooth_of = _smooth_numbers(data)
+    prior = np.maximum(variances[smooth_of], 1e-300)
+    say_how_curved(data, smooth_of, np.where(prior > 1e-200, 1 - np.diag(covariance) / prior, 0))
+
+
+def estimate(model: MetaSettings, data: MetaData, seed: int, draws: int) -> Estimate:
+    _require_a_fit_in_reach(model, data)
     _report_corrections(model, data)
-    nested = is_nested(model, data.frame)
+    design, terms, nested = data.designs["formula"], data.state.terms, is_nested(model, data.frame)
     if nested and model.study_level is None:
         data.notes.append(
             "Studies repeat, so estimates are nested in them. "
             f"{Option('set', 'study_level', 'false')} takes each for a study of its own."
         )
-    found, terms = numbers(model, data, with_limits=True), data.state.terms
-    log_likelihood = float(found.pop("log_likelihood")[0])
-    estimates, centre, spread = (found.pop(name) for name in ("estimates", "centre", "spread"))
-    del found["coefficients"]
-    covariance = found.pop("covariance")
-    found["variances"], further, of_smooths = np.split(
-        found["variances"], np.cumsum([1 + nested, len(terms)])
-    )
-    if of_smooths.size:
-        smooth_of = smooth_numbers(data.priors, names)
-        prior = np.maximum(of_smooths[smooth_of], 1e-300)
-        say_how_curved(
-            data, smooth_of, np.where(prior > 1e-200, 1 - np.diag(covariance) / prior, 0)
-        )
-    details = {
-        name: values.tolist()
-        if name in ("p_values", "variances", "variance_limits")
-        else float(values[0])
-        for name, values in found.items()
+    found, names = _from_metafor(model, data), design.names
+    variances, limits = found["variances"], found["variance_limits"]
+    levels, further, smooths = np.split(variances, np.cumsum([1 + nested, len(terms)]))
+    estimates, covariance = centre, spread = found["coefficients"], found["covariance"]
+    if len(variances) > 1:
+        likelihood = _likelihood(model, data)
+        limits = likelihood.limits(variances, 0.95)
+        if _has_random_terms(data):
+            estimates, covariance = likelihood.solved(variances)
+            covariance = covariance[: len(names), : len(names)]
+            undersmoothed = np.r_[levels, further, loosened(np.sqrt(smooths)) ** 2]
+            centre, spread = likelihood.solved(undersmoothed)
+    if smooths.size:
+        _note_smooths(data, smooths, covariance)
+    p_values = np.full(len(names), np.nan)
+    p_values[~design.is_penalised] = found["p_values"]
+    details = {name: found[name].item() for name in _STATISTICS} | {
+        "covariance": covariance.tolist(),
+        "p_values": p_values.tolist(),
+        "variances": levels.tolist(),
+        "variance_limits": limits.tolist(),
     }
-    details["covariance"] = covariance.tolist()
-    rng, freedom = np.random.default_rng(seed), float(found["degrees_of_freedom"][0])
+    rng, freedom = np.random.default_rng(seed), details["degrees_of_freedom"]
     drawn = [*names, *effect_names(terms)]
     sds = {term.sd: float(np.sqrt(variance)) for term, variance in zip(terms, further)}
     sampled = dict(zip(drawn, around(centre, spread, freedom, rng, draws)[:, None]))
     sampled |= {name: np.full((1, draws), sd) for name, sd in sds.items()}
     if names == [INTERCEPT]:
         sampled["mortality"] = expit(sampled[INTERCEPT])
-    errors = np.sqrt(np.diag(covariance))[~data.designs["formula"].is_penalised]
+    errors = np.sqrt(np.diag(covariance))[~design.is_penalised]
     sound = bool(np.isfinite(errors).all() and (errors > 0).all())
     check = Check(
         "standard_errors",
@@ -243,7 +270,7 @@ def estimate(model: MetaSettings, data: MetaData, seed: int, draws: int) -> Esti
         sampled,
         [check],
         best,
-        log_likelihood,
+        found["log_likelihood"].item(),
         "metafor",
         details=details,
         versions=rbridge.versions("metafor"),

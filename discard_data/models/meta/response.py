@@ -39,7 +39,6 @@ def logits_of_mortality(fit: MetaFitted) -> Response:
         centre += values.get("tau_study", np.zeros(1))[:, None] * shared[:, study]
         dying = expit(centre + values["tau_estimate"][:, None] * own)
         deaths = rng.binomial(fish, dying * watches.seen(values, frame))
-        added = np.where((deaths == 0) | (deaths == fish), fit.model.correction, 0)
-        return np.asarray(np.log((deaths + added) / (fish - deaths + added)))
+        return reml.empirical_logits(deaths, fish, fit.model.correction)[0]
 
     return Response("logit of mortality", observed, expected, replicate, as_share=expit)

@@ -12,12 +12,13 @@ from discard_data.fitting.checks import Check, Note, Review, Widening
 from discard_data.fitting.checks.clustering import t_over_normal
 from discard_data.fitting.checks.groups import review_few_groups
 from discard_data.fitting.checks.scores import Scores
+from discard_data.formulas.groups import mean_over_groups
 from discard_data.models.meta import influence, reml
 from discard_data.models.meta.rates import total_variance
 from discard_data.models.meta.settings import MetaFitted
 from discard_data.text import counted
 
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
+_NODES = 9
 _WINDOW = np.arange(-40, 41)
 _MOST_BIAS, _HARMLESS = 0.5, 0.02  # in standard errors; and on the logit, 0.005 of a mortality
 _LEAST_STUDIES = 8
@@ -29,27 +30,26 @@ def _approximation_bias(fit: MetaFitted) -> tuple[float, float]:
     An observed logit and its weight both come from the same few deaths, which biases their mean.
     """
     design, details = fit.data.designs["formula"], reml.details_of(fit.estimate)
-    matrix, tau2 = (
-        design.matrix(fit.data.frame),
-        total_variance(fit, fit.estimate.values(None)).item(),
-    )
-    centre = (matrix @ stack(fit.estimate.values(None), design.names)[0])[:, None, None]
-    n = fit.data.frame["n"].to_numpy()[:, None, None]
-    logits = centre + np.sqrt(tau2) * _NODES[:, None]
-    share = expit(logits)
-    # Every count is taken where they are few, and counts an eighth of an SD apart where many.
-    stride = np.ceil(np.sqrt(n * share * (1 - share)) / 8)
-    counts = np.round(n * share) + stride * _WINDOW
-    deaths = np.clip(counts, 0, n)
-    log_ways = gammaln(n + 1) - gammaln(deaths + 1) - gammaln(n - deaths + 1)
-    binomial = np.exp(log_ways + deaths * logits + n * log_expit(-logits)) * (counts == deaths)
-    chances = binomial * stride * _WEIGHTS[:, None]
-    added = np.where((deaths == 0) | (deaths == n), fit.model.correction, 0)
-    weights = chances / (1 / (deaths + added) + 1 / (n - deaths + added) + tau2)
-    errors = np.log((deaths + added) / (n - deaths + added)) - centre
-    by_estimate = weights.sum(axis=(1, 2))
-    typical = by_estimate @ matrix / by_estimate.sum()
-    bias = (weights * errors).sum() / weights.sum()
+    matrix, best = design.matrix(fit.data.frame), fit.estimate.values(None)
+    tau2 = total_variance(fit, best).item()
+    centre, n = matrix @ stack(best, design.names).T, fit.data.frame["n"].to_numpy()[:, None]
+
+    def weight_and_weighted_error(effect: float) -> np.ndarray:
+        """Of each estimate, as expected over its binomial deaths."""
+        logits = centre + np.sqrt(tau2) * effect
+        share = expit(logits)
+        # Every count is taken where they are few, and counts an eighth of an SD apart where many.
+        stride = np.ceil(np.sqrt(n * share * (1 - share)) / 8)
+        counts = np.round(n * share) + stride * _WINDOW
+        deaths = np.clip(counts, 0, n)
+        log_ways = gammaln(n + 1) - gammaln(deaths + 1) - gammaln(n - deaths + 1)
+        binomial = np.exp(log_ways + deaths * logits + n * log_expit(-logits)) * (counts == deaths)
+        observed, variances = reml.empirical_logits(deaths, n, fit.model.correction)
+        weights = binomial * stride / (variances + tau2)
+        return np.array([weights.sum(axis=1), (weights * (observed - centre)).sum(axis=1)])
+
+    weights, errors = mean_over_groups(weight_and_weighted_error, _NODES)
+    typical, bias = weights @ matrix / weights.sum(), errors.sum() / weights.sum()
     return float(bias), float(np.sqrt(typical @ np.array(details["covariance"]) @ typical))
 
 

@@ -1,8 +1,11 @@
-"""What follows from the variances of an rma.mv fit: their profile limits, and the random effects.
+"""The restricted likelihood of metafor's model, for what metafor is too slow to repeat.
 
-The limits are metafor's, whose own search refits the whole model at every step, for minutes on a
-large table. Within a study the covariance is a diagonal plus a constant, which inverts in closed
-form. Further random terms and smooths are columns, whose coefficients are `effects`.
+metafor makes the fit, and chooses any smooth's penalty. But its `confint` refits some 26 times for
+each variance, and a report refits without each study. On the 483 shark estimates,
+`fit meta` takes 3.6 s with this, and 27 s with metafor's refits; `confint` would add 7 s more.
+Nor has its `ranef` the covariance of the effects with the coefficients, which their draws need.
+
+Within a study the covariance is a diagonal plus a constant, which inverts in closed form.
 """
 
 import numpy as np
@@ -15,55 +18,66 @@ _FAR = 100.0
 
 
 class RestrictedLikelihood:
-    """A point has the variance of studies, if there are any; of estimates; and of `effects`."""
+    """A point has the variance of studies, if there are any; of estimates; and of other terms.
+
+    `term_of` gives each column of `matrix` its place among those terms, or -1 if it is fixed.
+    """
 
     def __init__(
         self,
         logits: np.ndarray,
         variances: np.ndarray,
-        matrix: np.ndarray,
         study: np.ndarray | None,
-        effects: list[np.ndarray],
+        matrix: np.ndarray,
+        term_of: np.ndarray,
     ) -> None:
-        orthonormal, self._triangle = np.linalg.qr(matrix)
-        self._columns = np.column_stack([*effects, orthonormal, logits])
+        is_fixed, rows = term_of < 0, np.arange(len(logits))
+        self._basis = np.eye(len(term_of))
+        triangle = np.linalg.qr(matrix[:, is_fixed], mode="r")
+        self._basis[np.ix_(is_fixed, is_fixed)] = np.linalg.inv(triangle)
+        self._columns = np.column_stack([matrix @ self._basis, logits])
         self._variances, self._is_nested = variances, study is not None
-        self._widths, places = [block.shape[1] for block in effects], np.arange(len(logits))
+        self._term_of, self._size = np.r_[term_of, -1], 2 + self._is_nested + term_of.max()
         self._members = scipy.sparse.csr_array(
-            (np.ones(len(logits)), (places if study is None else study, places))
+            (np.ones(len(logits)), (rows if study is None else study, rows))
         )
 
-    def _products(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    def _equations(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         """The mixed-model equations with effects in their SDs, those SDs, and a log determinant."""
         between, within, *others = point if self._is_nested else (0, *point)
         weights = 1 / (self._variances + within)
         weighted = self._columns * weights[:, None]
         sums, shrinkage = self._members @ weighted, 1 + between * (self._members @ weights)
         products = self._columns.T @ weighted - between * sums.T @ (sums / shrinkage[:, None])
-        is_effect, units = np.arange(len(products)) < sum(self._widths), np.ones(len(products))
-        units[is_effect] = np.repeat(np.sqrt(np.maximum(others, 0)), self._widths)
-        products = products * np.outer(units, units) + np.diag(is_effect)
-        return products, units[:-1], float(np.log(shrinkage).sum() - np.log(weights).sum())
+        sds = np.sqrt(np.maximum([*others, 1], 0))[self._term_of]
+        products = products * np.outer(sds, sds) + np.diag(self._term_of >= 0)
+        return products, sds[:-1], float(np.log(shrinkage).sum() - np.log(weights).sum())
 
-    def deviance(self, *point: float) -> float:
-        products, _, determinant = self._products(np.array(point))
-        *terms, residual = np.diag(np.linalg.cholesky(products)) ** 2
-        return float(determinant + np.log(terms).sum() + residual)
+    def _negative_log(self, point: np.ndarray) -> float:
+        products, _, determinant = self._equations(point)
+        factor = np.linalg.cholesky(products[:-1, :-1])
+        explained = scipy.linalg.solve_triangular(factor, products[:-1, -1], lower=True)
+        residual = products[-1, -1] - explained @ explained
+        return float((determinant + residual) / 2 + np.log(np.diag(factor)).sum())
+
+    def maximum(self) -> np.ndarray:
+        found = scipy.optimize.minimize(
+            self._negative_log,
+            np.full(self._size, 0.2),
+            bounds=scipy.optimize.Bounds(0),
+            options={"ftol": 1e-12},
+        )
+        return np.asarray(found.x)
 
     def solved(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The effects and then the coefficients, with their covariance."""
-        products, units, _ = self._products(point)
-        back, size = np.diag(units), len(self._triangle)
-        back[-size:, -size:] = np.linalg.inv(self._triangle)
-        inverse = np.linalg.inv(products[:-1, :-1])
+        """The coefficient or effect of each column, and their covariance."""
+        products, sds, _ = self._equations(point)
+        back, inverse = self._basis * sds, np.linalg.inv(products[:-1, :-1])
         return back @ inverse @ products[:-1, -1], back @ inverse @ back.T
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        def half(point: np.ndarray) -> float:
-            return self.deviance(*point) / 2
-
-        slopes = [scipy.optimize.approx_fprime(point, half, 1e-7) for point in points]
-        return np.array(list(map(half, points))), np.array(slopes)
+        slopes = [scipy.optimize.approx_fprime(p, self._negative_log, 1e-7) for p in points]
+        return np.array(list(map(self._negative_log, points))), np.array(slopes)
 
     def named(self, points: np.ndarray) -> dict[str, np.ndarray]:
         return {str(at): values for at, values in enumerate(points.T)}
@@ -72,8 +86,7 @@ class RestrictedLikelihood:
         return values
 
     def widened(self, factor: float) -> Box:
-        size = 1 + self._is_nested + len(self._widths)
-        return np.zeros(size), np.full(size, factor * _FAR)
+        return np.zeros(self._size), np.full(self._size, factor * _FAR)
 
     def is_endless(self, name: str, value: float) -> bool:
         return False

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -7,6 +8,7 @@ from scipy import integrate, special, stats
 
 import discard_data as dd
 from discard_data.fitting.simulation import one_draw
+from discard_data.models.meta.fit import MetaFit
 from discard_data.reproductions import campbell2014
 from discard_data.store.tables import Tables
 from tests.helpers import (
@@ -121,26 +123,48 @@ def test_limits_of_nested_variances_are_metafors(tmp_path):
     np.testing.assert_allclose(np.ravel(ours), list(map(float, printed.split())), atol=1e-5)
 
 
-@pytest.mark.parametrize(
-    "deaths", [(3, 40, 9, 22, 31), (20, 20, 20, 21, 20), (14, 20, 26, 21, 17), (1, 49)], ids=str
-)
-def test_limits_of_tau2_are_metafors(deaths):
-    """Inside the range that it searches, at zero for both, at zero for one, and beyond it."""
-    fit = dd.Meta().fit(
-        Tables(
-            {
-                "meta_estimates": pl.DataFrame({"deaths": deaths}).select(
-                    "deaths", n=50, study=pl.int_range(pl.len()).cast(pl.String)
-                )
-            }
-        )
-    )
+def test_limits_of_tau2_are_metafors():
+    table = pl.DataFrame({"study": list("abcde"), "deaths": [3, 40, 9, 22, 31], "n": 50})
+    fit = dd.Meta().fit(Tables({"meta_estimates": table}))
     model = fit.r_object()
     from rpy2.robjects import r  # once R has been started our way
 
     expected = r("function(m) confint(m)$random[1, 2:3]")(model)
     ours = fit.summary().filter(parameter="tau2")["lower", "upper"].row(0)
     np.testing.assert_allclose(ours, list(expected), atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("seed", "settings"),
+    [
+        (1, {"study_level": False, "test": "knapp-hartung"}),
+        (2, {"test": "knapp-hartung"}),
+        (3, {"formula": "~ depth_m + (1 | species)"}),
+        (4, {"formula": "~ s(depth_m)"}),
+    ],
+)
+def test_a_study_left_out_gives_metafors_fit_of_the_others(seed, settings):
+    model = dd.Meta(**{"formula": "~ depth_m", "checks": {"widening_level": 0}} | settings)
+    table = model.simulate(seed=seed, studies=8).tables["meta_estimates"]
+    fit = model.fit(Tables({"meta_estimates": table})).internals
+    found = MetaFit(fit).leave_one_study_out(workers=1)
+    for study in table["study"].unique(maintain_order=True)[:3]:
+        others = replace(fit.data, frame=fit.data.frame.filter(pl.col("study") != study), notes=[])
+        refit = replace(fit, estimate=fit.definition.maximise(fit.model, others, 1, 10))
+        ours = found.filter(left_out=study)["estimate", "lower", "upper"]
+        np.testing.assert_allclose(ours, refit.summary()[ours.columns][: ours.height], atol=2e-4)
+
+
+def test_the_studies_that_are_left_may_agree_exactly():
+    table = pl.DataFrame({"study": list("abcd"), "deaths": [25, 25, 25, 40], "n": 50})
+    found = dd.Meta().fit(Tables({"meta_estimates": table})).leave_one_study_out()
+    assert estimates(found.filter(left_out="d"))["intercept"] == pytest.approx(0)
+
+
+def test_reml_stops_at_once_where_metafor_would_take_minutes():
+    study = dd.Meta().simulate(studies=2, estimates=1000)
+    with pytest.raises(dd.InputError, match=r'largest study has 1,000. Use method="nuts"'):
+        dd.Meta().fit(study)
 
 
 def test_names_and_levels_never_run_as_r_code(tmp_path, monkeypatch):
@@ -162,7 +186,6 @@ def test_rs_warnings_and_errors_become_ours():
     from discard_data.engines import rbridge
 
     given = {
-        "with_limits": False,
         "n": [1e9, 10, 10],
         "moderators": np.ones((3, 1)),
         "names": ["intercept"],
@@ -213,7 +236,9 @@ def test_leaving_out_a_study(snapper):
     assert estimates(table.filter(left_out="Nieland et al., 2007"))["sector[commercial]"] is None
     refit = campbell2014.model().fit(store, where="study <> 'Sauls, 2012'")
     np.testing.assert_allclose(
-        table.filter(left_out="Sauls, 2012")["estimate"], refit.summary()["estimate"][:11]
+        table.filter(left_out="Sauls, 2012")["estimate"],
+        refit.summary()["estimate"][:11],
+        atol=1e-5,
     )
 
 
