@@ -19,11 +19,14 @@ from benchmarks import (
     strata,
     tag_return,
     telemetry,
+    waiting,
 )
 from discard_data.cli.options import Format
 from discard_data.cli.printing import show
 
 GROUPS = {
+    "tail": waiting.tail_cases,
+    "waiting": waiting.cases,
     "import": importing.cases,
     "fates": telemetry.cases,
     "ss3": others.report_cases,

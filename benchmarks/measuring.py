@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -17,6 +17,7 @@ import discard_data as dd
 HERE = Path(__file__).parent
 _SCRATCH = TemporaryDirectory()
 SCRATCH = Path(_SCRATCH.name)
+OURS = (sys.executable, "-m", "discard_data")
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,20 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
 
 def best_time(work: Callable[[], Any], repeats: int) -> float:
     return min(timed(work)[0] for _ in range(repeats))
+
+
+def command_time(*words: object, exits: Collection[int] = (0, 3)) -> float:
+    command = list(map(str, words))
+    seconds, done = timed(lambda: subprocess.run(command, check=False, capture_output=True))
+    if done.returncode not in exits:
+        raise RuntimeError(done.stderr.decode())
+    return seconds
+
+
+def best_of_turns(*commands: Sequence[object]) -> list[float]:
+    """They alternate, so that a busy moment favours none."""
+    turns = [[command_time(*command) for command in commands] for _ in range(3)]
+    return list(map(min, zip(*turns)))
 
 
 def in_new_process(module: str, function: str, *arguments: Any) -> tuple[Any, float]:

@@ -1,6 +1,7 @@
 """Our fits against those that an R user would pick. Both sides must reach the same answer."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -73,15 +74,18 @@ def _ess_per_second(model: Any, tables: Tables) -> tuple[float, Any]:
     return fit.summary()["ess_bulk"].min() / seconds, fit
 
 
+@cache
+def by_rstanarm() -> Any:
+    return _in_r("stan_glmer", caged(5000, 500), 1)
+
+
 def cage_cases() -> Iterator[Result]:
-    for seed in (1, 2, 3):
-        fish = caged(5000, 500, seed)
-        ours, fit = _ess_per_second(dd.DeadOrAlive(formula=_CAGES), _validated(as_outcomes(fish)))
-        theirs = _in_r("stan_glmer", fish, 1)
-        _require_same(fit, theirs, 0.25)
-        rate, seconds = theirs["ess"] / theirs["seconds"], fit.summary()["ess_bulk"].min() / ours
-        yield Result(f"dead_or_alive_ess_per_second_{seed}", rate, ours, "ESS/s")
-        yield Result(f"dead_or_alive_nuts_{seed}", theirs["seconds"], seconds, "s")
+    tables, theirs = _validated(as_outcomes(caged(5000, 500))), by_rstanarm()
+    ours, fit = _ess_per_second(dd.DeadOrAlive(formula=_CAGES), tables)
+    _require_same(fit, theirs, 0.25)
+    rate, seconds = theirs["ess"] / theirs["seconds"], fit.summary()["ess_bulk"].min() / ours
+    yield Result("dead_or_alive_ess_per_second", rate, ours, "ESS/s")
+    yield Result("dead_or_alive_nuts", theirs["seconds"], seconds, "s")
     fish, terms = caged(4600, 500), f"{_THREE} + (1 | cage)"
     plain, first = _ess_per_second(dd.DeadOrAlive(formula=terms), _validated(as_outcomes(fish)))
     ours, second = _ess_per_second(

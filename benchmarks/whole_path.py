@@ -40,7 +40,6 @@ def _true_models_width(study: RandomStudy, store: Path, seed: int) -> float | No
 
 def analysed(study: RandomStudy, seed: int) -> Row:
     """With the exit status that the command would have: 1 is a traceback."""
-    start = time.monotonic()
     row: Row = {
         "kind": study.kind,
         "truth": study.mortality,
@@ -50,14 +49,16 @@ def analysed(study: RandomStudy, seed: int) -> Row:
         out = Path(folder, "answer")
         try:
             files, report = written(study.tables, Path(folder)), seed % _REPORT_EVERY == 0
+            start = time.monotonic()
             found = dd.analyse(files, out=out, seed=seed, report=report, **study.flags)
+            row["seconds"] = time.monotonic() - start
         except dd.DiscardDataError as error:
             return row | {"exit": 2, "cause": str(error)}
         except Exception:
             return row | {"exit": 1, "cause": traceback.format_exc()}
         row |= pl.read_csv(out / "mortality.csv").select(_ENDS).row(0, named=True)
         row |= {"true_width": _true_models_width(study, out / "store", seed)}
-    steps, row["seconds"] = found.steps["step"].to_list(), time.monotonic() - start
+    steps = found.steps["step"].to_list()
     row["widened"] = [one.name for one in found.fit.internals.estimate.widenings]
     return row | {"exit": 0 if found.ok else 3, "cause": " ".join(found.causes), "steps": steps}
 
@@ -94,8 +95,12 @@ def summary(rows: pl.DataFrame, kind: str) -> Row:
     }
 
 
+def studied(count: int, seed: int) -> pl.DataFrame:
+    return results("whole path", _random, seeds_of(seed, count))
+
+
 def main(count: int, seed: int) -> None:
-    rows = results("whole path", _random, seeds_of(seed, count))
+    rows = studied(count, seed)
     kinds = rows.sort("kind").partition_by("kind")
     table = pl.DataFrame([summary(rows, "all"), *(summary(own, own["kind"][0]) for own in kinds)])
     table.write_csv("build/whole_path.csv")

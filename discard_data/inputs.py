@@ -1,11 +1,12 @@
 """The files that a command has read, so that none of its results takes the place of one."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from pathlib import Path
 
 from discard_data.errors import InputError
+from discard_data.progress import never_silent
 
 _read: ContextVar[set[Path] | None] = ContextVar("read", default=None)
 
@@ -16,7 +17,8 @@ def one_command() -> Iterator[None]:
     outer = _read.get()
     token = _read.set(set() if outer is None else outer)
     try:
-        yield
+        with never_silent() if outer is None else nullcontext():
+            yield
     finally:
         _read.reset(token)
 

@@ -3,6 +3,7 @@
 import logging
 import os
 import sys
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +12,8 @@ from contextvars import ContextVar
 from discard_data.remedies import worded
 from discard_data.text import printable
 
-_SECONDS_BETWEEN_LINES = 4.0
+_SECONDS_BETWEEN_LINES, _LONGEST_SILENCE = 4.0, 5.0
+_last_line = 0.0
 _silenced = ContextVar("silenced", default=False)
 
 
@@ -20,8 +22,32 @@ def _is_quiet() -> bool:
 
 
 def say(message: str) -> None:
+    global _last_line
     if not _is_quiet():
+        _last_line = time.monotonic()
         print(printable(worded(message)), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def never_silent() -> Iterator[None]:
+    """For work that cannot count its steps, such as a call of R or the drawing of a report."""
+    if _is_quiet():
+        yield
+        return
+    start, finished = time.monotonic(), threading.Event()
+
+    def watch() -> None:
+        while not finished.wait(_LONGEST_SILENCE / 10):
+            if time.monotonic() - max(start, _last_line) >= _LONGEST_SILENCE:
+                say(f"  still working, after {time.monotonic() - start:.0f} s")
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        finished.set()
+        watcher.join()
 
 
 @contextmanager

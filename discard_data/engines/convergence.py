@@ -1,7 +1,6 @@
 """How well a sampler's chains have mixed."""
 
 import numpy as np
-from scipy.special import ndtri
 
 from discard_data.draws import Draws
 
@@ -9,32 +8,15 @@ from discard_data.draws import Draws
 Convergence = dict[str, dict[str, float]]
 
 
-def _normal_scores(chains: np.ndarray) -> np.ndarray:
-    """As ArviZ ranks draws. It would do so for each measure anew, and three times as slowly."""
-    _, which, ties = np.unique(chains, return_inverse=True, return_counts=True)
-    ranks = np.cumsum(ties) - (ties - 1) / 2
-    return np.asarray(ndtri((ranks - 3 / 8) / (chains.size + 1 / 4))[which].reshape(chains.shape))
-
-
-def _even(chains: np.ndarray) -> np.ndarray:
-    """Less any middle draw, so that each chain splits in two."""
-    half = chains.shape[1] // 2
-    return np.hstack([chains[:, :half], chains[:, -half:]])
-
-
-def _measures(values: np.ndarray) -> dict[str, float]:
+def _measures(chains: np.ndarray) -> dict[str, float]:
     from arviz_stats.base import array_stats
 
-    chains = _even(values)
-    scores = halves = _normal_scores(chains)
-    if len(chains) == 1:
-        chains = _even(values[:, : chains.size].reshape(2, -1))
-        halves = _normal_scores(chains)
-    folded = _normal_scores(np.abs(chains - np.median(chains)))
+    # R-hat compares chains, so a lone one is taken as two.
+    several = chains if len(chains) > 1 else chains[:, : chains.size // 2 * 2].reshape(2, -1)
     return {
-        "r_hat": float(max(array_stats.rhat(one, method="split") for one in (halves, folded))),
-        "ess_bulk": float(array_stats.ess(scores, method="mean")),
-        "ess_tail": float(array_stats.ess(values, method="tail", prob=(0.05, 0.95))),
+        "r_hat": float(array_stats.rhat(several)),
+        "ess_bulk": float(array_stats.ess(chains, method="bulk")),
+        "ess_tail": float(array_stats.ess(chains, method="tail", prob=(0.05, 0.95))),
     }
 
 

@@ -132,12 +132,11 @@ def effects_and_spread(
     for term in terms:
         loadings, is_open = term.loadings(rows), np.ones(rows.height, dtype=bool)
         if column := _labelled_by(term, values, rows):
-            labels = labels_of(rows[column])
-            for label in labels.drop_nulls().unique():
+            groups = labels_of(rows[column]).alias("label").to_frame().with_row_index("row")
+            for label, own in groups.drop_nulls().group_by("label").agg("row").iter_rows():
                 if (drawn := _effects_of(term, values, label)) is not None:
-                    own = (labels == label).fill_null(False).to_numpy()
                     effects[:, own] += drawn @ loadings[own].T
-                    is_open &= ~own
+                    is_open[own] = False
         for factor in term.root(values).transpose(2, 0, 1):
             variance += (factor @ loadings.T) ** 2 * is_open
     return effects, np.sqrt(variance)
