@@ -7,6 +7,7 @@ WHOLE_BYTES = 10**9  # unzipped, of a format that is read whole, as a workbook i
 LINE_BYTES = 10**6
 CELL_CHARACTERS = 100_000
 COLUMNS = 2_000
+LINE_CELLS = 50_000  # with the empty ones that a spreadsheet may write after the last column
 
 
 def require_within(name: str, what: str, size: int, limit: int, fix: str) -> None:

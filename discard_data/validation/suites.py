@@ -58,7 +58,7 @@ def _without_analytics() -> Iterator[None]:
 
 @cache
 def great_expectations() -> ModuleType:
-    """The library, imported on first use because that takes seconds."""
+    """The library, imported on first use: it would more than double the time of a query."""
     with _without_analytics(), warnings.catch_warnings():
         show = warnings.showwarning
         import great_expectations as gx

@@ -317,6 +317,7 @@ def test_input_beyond_the_limits_is_refused(tmp_path):
     too_large = {
         "bytes": tmp_path / "huge.csv",
         "bytes on a line": written(tmp_path / "line.csv", "date," + "x" * 2_000_000),
+        "cells on a line": written(tmp_path / "cells.csv", "date" + "," * 50_000),
         "columns": written(
             tmp_path / "wide.csv", "date," + ",".join(f"c{at}" for at in range(2500)) + "\n"
         ),

@@ -15,6 +15,7 @@ from discard_data.errors import InputError
 from discard_data.ingest import limits
 from discard_data.ingest.grid import LINE
 
+_ONE_ROW_A_LINE = "Check that it is a table with one row on each line."
 Cells = tuple[str | None, ...]
 
 
@@ -62,7 +63,7 @@ def _read_csv(
     return pl.DataFrame(table)
 
 
-def parse(text: bytes, delimiter: str, width: int, first_line: int) -> Block:
+def parse(text: bytes, name: str, delimiter: str, width: int, first_line: int) -> Block:
     """`text` is whole lines."""
     text = text.rstrip(b"\x1a")  # DOS's end of file
     if has_quotes := b'"' in text:
@@ -93,6 +94,7 @@ def parse(text: bytes, delimiter: str, width: int, first_line: int) -> Block:
     cells: dict[int, Cells] = {}
     ragged.sort(key=lambda row: row.actual_columns)
     for count, group in groupby(ragged, lambda row: row.actual_columns):
+        limits.require_within(name, "cells on a line", count, limits.LINE_CELLS, _ONE_ROW_A_LINE)
         texts = {int(lines[row.number - 1]): row.text for row in group}
         cells |= zip(
             texts, _read_csv("\n".join([*texts.values(), ""]).encode(), delimiter, count).rows()
@@ -103,8 +105,7 @@ def parse(text: bytes, delimiter: str, width: int, first_line: int) -> Block:
 
 def read_line(file: BinaryIO, name: str) -> bytes:
     line = file.readline(limits.LINE_BYTES + 1)
-    fix = "Check that it is a table with one row on each line."
-    limits.require_within(name, "bytes on a line", len(line), limits.LINE_BYTES, fix)
+    limits.require_within(name, "bytes on a line", len(line), limits.LINE_BYTES, _ONE_ROW_A_LINE)
     return line
 
 
@@ -141,7 +142,7 @@ def read_blocks(
     unclosed = b""
     while more := file.read(size):
         text = b"".join([unclosed, more, read_line(file, name)])
-        block = parse(text, delimiter, width, line)
+        block = parse(text, name, delimiter, width, line)
         if b'"' in text:
             _require_paired_quotes(block, text, name, delimiter, line)
         line, unclosed = block.next_line, block.unclosed

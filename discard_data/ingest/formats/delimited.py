@@ -41,7 +41,7 @@ class DelimitedFile:
         with path.open("rb") as file:
             lines = [read_line(file, name) for _ in range(max(SEARCH_ROWS, header_row or 0) + 40)]
         head = b"".join(lines)
-        blocks = {mark: parse(head, mark, 1, 1) for mark in _DELIMITERS}
+        blocks = {mark: parse(head, name, mark, 1, 1) for mark in _DELIMITERS}
         rows = {mark: list(block.rows().values()) for mark, block in blocks.items()}
         found = {mark: find_header_row(rows[mark], recognise, header_row) for mark in rows}
         self.delimiter = max(_DELIMITERS, key=lambda mark: found[mark].strength)
