@@ -39,7 +39,7 @@ def test_new_species_are_predicted_from_relatives_and_from_short_watches():
     rows = simulated(1)
     is_new = pl.col("species").str.slice(8).cast(int) % 3 == 0
     cells, new = rows.filter(~is_new).drop("truth"), rows.filter(is_new)
-    fit = pooling.fitted(cells, (200, 400, 0.9))
+    fit = pooling.fitted(cells, pooling.QUICK)
     effects = pooling.effects_of(fit, cells)
     taxa = [Taxon(s, None, g, f) for s, g, f in new["species", "genus", "family"].rows()]
     mean, sd = np.transpose([pooling.logit_of(effects, *own) for own in zip(taxa, new["gear"])])
