@@ -108,7 +108,7 @@ class _Glmer:
 
     def fit(self, penalty: np.ndarray, quadrature: int) -> tuple[dict[str, np.ndarray], np.ndarray]:
         """lme4's numbers, and the basis from its coefficients to the design's."""
-        link, count = LINKS[self._link], np.count_nonzero(penalty)
+        link, count = LINKS[self._link], int(np.count_nonzero(penalty))
         half = link.of_share(np.full(count, 0.5))
         priors = np.diag(np.sqrt(penalty))[penalty > 0]
         imaginary = priors / (link.hazard(half) * np.sqrt(_IMAGINARY_FISH))[:, None]
