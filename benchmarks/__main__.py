@@ -43,7 +43,6 @@ GROUPS = {
     "fit-scaling": scaling.fit_cases,
     "strata": strata.cases,
     "growth": growth.cases,
-    "refits": scaling.refit_cases,
     "reproduce": scaling.reproduction_cases,
 }
 

@@ -95,17 +95,6 @@ def fit_cases() -> Iterator[Result]:
         yield Result(f"{name}_10x_fish_memory_against_linear", 10 * memory_1, memory, "GB")
 
 
-def leave_out_with(workers: int | None) -> float:
-    model = dd.Meta(formula="~ depth_m")
-    fit = model.fit(model.simulate(studies=60, estimates=5))
-    return timed(lambda: fit.leave_one_study_out(workers=workers))[0]
-
-
-def refit_cases() -> Iterator[Result]:
-    (alone, _), (spread, _) = (in_new_process(__name__, "leave_out_with", n) for n in (1, None))
-    yield Result("refits_on_every_core", alone, spread, "s")
-
-
 def reproduce() -> None:
     with TemporaryDirectory() as folder:
         dd.reproduce(

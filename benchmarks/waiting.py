@@ -22,6 +22,10 @@ _BLUE_SHARKS = (
     "rows <- read.csv(commandArgs(TRUE)); print(lme4::glmer(cbind(dead, alive) ~ (1 | pub_uid) + "
     "(1 | record_uid), rows[rows$commonname == 'blue shark', ], binomial))"
 )
+_LITERATURE = (
+    "rows <- read.csv(commandArgs(TRUE)); rows$estimate <- seq_len(nrow(rows)); "
+    "print(lme4::glmer(cbind(deaths, n - deaths) ~ (1 | study) + (1 | estimate), rows, binomial))"
+)
 
 
 def _folder() -> Path:
@@ -41,6 +45,27 @@ def _blue_sharks() -> Result:
     return Result("analyse_blue_sharks_command", in_r, ours, "s")
 
 
+def _shark_literature() -> Iterator[Result]:
+    """Its estimates at the vessel, under the sources that it gives. One source has 1,400 rows."""
+    source = locate(entry_of("sharks_literature").files[0], reference_data("sharks"))
+    rows = pl.read_csv(source, null_values="NA", infer_schema_length=None)
+    counts = rows.filter(estimate_type="at-vessel mortality").select(
+        study="source", n="sample_size", deaths=(pl.col("estimate") * pl.col("sample_size")).round()
+    )
+    folder = _folder()
+    counts.drop_nulls().filter(pl.col("deaths") <= pl.col("n")).write_csv(
+        path := folder / "counts.csv"
+    )
+    command_time(*OURS, "import", "meta_estimates", path, "--store", folder / "store")
+    in_r, fitting, analysing = best_of_turns(
+        ["Rscript", "-e", _LITERATURE, path],
+        [*OURS, "fit", "meta", "--method", "nuts", "--store", folder / "store", "--out", _folder()],
+        [*OURS, "analyse", path, "--out", _folder()],
+    )
+    yield Result("fit_shark_literature_command", in_r, fitting, "s")
+    yield Result("analyse_shark_literature_command", in_r, analysing, "s")
+
+
 def _cages() -> Result:
     as_outcomes(caged(5000, 500))["outcomes"].write_csv(path := _folder() / "cages.csv")
     (ours,) = best_of_turns([*OURS, "analyse", path, "--out", _folder()])
@@ -49,6 +74,7 @@ def _cages() -> Result:
 
 def cases() -> Iterator[Result]:
     yield _blue_sharks()
+    yield from _shark_literature()
     yield _cages()
 
 

@@ -1,6 +1,6 @@
 """The command line: parsing and printing, and nothing else.
 
-Commands import what they need as they run, so that --help and sql start quickly.
+Commands import what they need as they run, or else --help and sql would take over twice as long.
 """
 
 import os

@@ -12,7 +12,7 @@ from discard_data.fitting.intake import Data, in_our_terms, tables_for, with_eve
 from discard_data.fitting.prepared import Prepared, StateT
 from discard_data.fitting.priors import on_the_intercept, resolve
 from discard_data.fitting.safeguards import safeguards
-from discard_data.fitting.sampling import Posterior, second_try
+from discard_data.fitting.sampling import Posterior, next_try
 from discard_data.fitting.settings import Settings, SettingsT, formulas_of
 from discard_data.fitting.shapes import maximised_in_order
 from discard_data.fitting.widening import widen
@@ -155,16 +155,21 @@ def _sampled(
         posterior.metric_for(data),
     )
     estimate = posterior.sample(model, data, engine, settings)
-    better = second_try(estimate, settings, asked.draws is None, asked.target_accept is None)
-    if better is None:
-        return estimate
-    data.notes.append(
-        f"A first run failed on {listed(check.name for check in estimate.failures)}, so it was "
-        f"repeated with {better.draws:,} draws a chain at a target acceptance of "
-        f"{better.target_accept}."
-    )
-    say(data.notes[-1])
-    return posterior.sample(model, data, engine, better)
+    # Each remedy is used once, and the later keeps the earlier.
+    while better := next_try(
+        estimate,
+        settings,
+        asked.draws is None and settings.draws == _DRAWS,
+        asked.target_accept is None,
+    ):
+        data.notes.append(
+            f"A run failed on {listed(check.name for check in estimate.failures)}, so it was "
+            f"repeated with {better.draws:,} draws a chain at a target acceptance of "
+            f"{better.target_accept}."
+        )
+        say(data.notes[-1])
+        estimate, settings = posterior.sample(model, data, engine, better), better
+    return estimate
 
 
 def fitted_to(

@@ -15,7 +15,7 @@ from discard_data.fitting.prepared import Prepared, StateT
 from discard_data.fitting.settings import Settings
 from discard_data.progress import say
 
-_ACCEPT_AT_WALLS, _CAREFUL_ACCEPT = 0.9, 0.99
+_ACCEPT_AT_WALLS, _CAREFUL_ACCEPT = 0.95, 0.99
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,7 +73,7 @@ class Posterior(Generic[StateT]):
         )
 
 
-def second_try(
+def next_try(
     first: Estimate, settings: Sampling, may_lengthen: bool, may_slow: bool
 ) -> Sampling | None:
     """The standard remedies for a failed run, where the user has left those settings open."""
