@@ -53,9 +53,7 @@ def _shark_literature() -> Iterator[Result]:
         study="source", n="sample_size", deaths=(pl.col("estimate") * pl.col("sample_size")).round()
     )
     folder = _folder()
-    counts.drop_nulls().filter(pl.col("deaths") <= pl.col("n")).write_csv(
-        path := folder / "counts.csv"
-    )
+    counts.write_csv(path := folder / "counts.csv")
     command_time(*OURS, "import", "meta_estimates", path, "--store", folder / "store")
     in_r, fitting, analysing = best_of_turns(
         ["Rscript", "-e", _LITERATURE, path],
