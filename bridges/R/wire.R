@@ -10,11 +10,13 @@ input_error <- function(...) {
 
 # Left alone, enc2utf8() would write a byte that it cannot convert as "<e9>", and say nothing.
 as_utf8 <- function(text) {
-  native <- text[!is.na(text) & Encoding(text) == "unknown"]
-  if (anyNA(iconv(native, to = "UTF-8"))) {
+  native <- !is.na(text) & Encoding(text) == "unknown"
+  # The C locale, as under cron or in a container, has no encoding of its own.
+  from <- if (Sys.getlocale("LC_CTYPE") %in% c("C", "POSIX")) "UTF-8" else ""
+  text[native] <- iconv(text[native], from, "UTF-8")
+  if (anyNA(text[native])) {
     input_error(
-      "Some text is not in this R session's encoding. Read its file again with `fileEncoding`, ",
-      "or start R in a UTF-8 locale."
+      "Some text is not in this R session's encoding. Read its file again with `fileEncoding`."
     )
   }
   enc2utf8(text)

@@ -21,6 +21,13 @@ test_that("text that is not in the session's encoding is refused", {
   expect_error(dd_import(dd_store(tempfile()), "observer", fish), "fileEncoding")
 })
 
+test_that("text in the C locale is UTF-8", {
+  usual <- Sys.getlocale("LC_CTYPE")
+  on.exit(Sys.setlocale("LC_CTYPE", usual))
+  Sys.setlocale("LC_CTYPE", "C")
+  expect_identical(utf8ToInt(as_utf8("R\xc3\xado")), c(82L, 237L, 111L))
+})
+
 test_that("bad data raise a classed error with the findings, and store nothing", {
   store <- dd_store(tempfile())
   fish <- data.frame(date = "2024-01-01", Depth = c(30, 340))
