@@ -128,16 +128,17 @@ model {
   if (has_tags) {
     real loss = exp(gamma);
     vector[n_batches] logit_lives = -tail(predictor, n_batches);
-    vector[n_batches] log_at_risk = log_inv_logit(logit_lives) - loss * first_fraction;
-    vector[n_batches * has_unreported] survival;
+    vector[n_batches] survival = inv_logit(logit_lives);
+    vector[n_batches] log_kept = -loss * first_fraction;  // lasts the first period, and is reportable
     if (n_reporting > 0) {
-      log_at_risk += fmin(log_reporting + reporting_terms * reporting, 0);
+      log_kept += at_most_zero(log_reporting + reporting_terms * reporting);
       target += sum(log(reporting_sd));
     } else {
-      log_at_risk += log_reporting;
+      log_kept += log_reporting;
     }
-    if (has_unreported) survival = inv_logit(logit_lives);
     {
+      vector[n_batches] at_risk = survival .* exp(log_kept);
+      target += sum(log_inv_logit(logit_lives[caught_batch])) + dot_product(caught_by_batch, log_kept);
 #include blocks/tag_likelihood.stan
     }
     target += normal_priors([gamma, alpha_0]', prior_base) + normal_priors(alpha, prior_alpha)

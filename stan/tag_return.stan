@@ -86,24 +86,27 @@ transformed parameters {
 }
 model {
   real loss = exp(gamma);
-  vector[n_batches] log_at_risk = beta_0 - best_linear - loss * first_fraction;
+  vector[n_batches] log_psi = rep_vector(beta_0 - best_linear, n_batches);
   vector[n_batches * has_unreported] survival = rep_vector(1, n_batches * has_unreported);
   for (k in 1:n_thresholds) {
     int n = level_start[k + 1] - level_start[k];
     vector[n] effect = hinge(segment(level, level_start[k], n), theta[k], bend[k], -exp(rho[k]));
-    log_at_risk += effect[batch_level[k]];
+    log_psi += effect[batch_level[k]];
     if (has_unreported) {
       vector[1] at_reference = hinge(segment(reference_level, k, 1), theta[k], bend[k], exp(rho[k]));
       survival = survival .* exp(effect[batch_level[k]] + at_reference[1]);
     }
   }
   // An outlying fish has no say in what is best, so its own psi is held to 1.
-  if (n_terms > 0) log_at_risk = fmin(log_at_risk + linear * beta, -loss * first_fraction);
+  if (n_terms > 0) log_psi = at_most_zero(log_psi + linear * beta);
   if (has_unreported) {
     if (n_terms > 0) survival = survival .* exp(from_reference * beta);
     survival = fmin(survival, 1);
   }
   {
+    vector[n_batches] log_at_risk = log_psi - loss * first_fraction;
+    vector[n_batches] at_risk = exp(log_at_risk);
+    target += dot_product(caught_by_batch, log_at_risk);
 #include blocks/tag_likelihood.stan
   }
 #include blocks/coefficient_priors.stan

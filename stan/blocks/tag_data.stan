@@ -1,8 +1,9 @@
 // The data of blocks/tag_likelihood.stan. For speed, fish that share a value share its arithmetic:
 //   batch  fish with the same covariates and the same part of their first period
 //   slot   a cell in a period, numbered cell + n_cells * (period - 1)
+//   cohort fish released in one cell on one day, with one selectivity
 //   knot   one selectivity in one cell, followed through every period
-//   block  fish of one slot whose later risks are blends of the same few knots
+//   block  cohorts of one slot whose later risks are blends of the same few knots
 // A blend's error is below 1e-11 for any parameter values (see selectivity_knots.py).
 int<lower=1> n_periods;
 int<lower=1> n_cells;
@@ -20,19 +21,22 @@ int<lower=0> n_caught;
 vector[n_batches] caught_by_batch;
 real later_periods;  // whole periods lived after the first, over all of them
 vector[n_cells * n_periods] escaped;  // selectivity * time spent uncaught, by slot
+array[n_caught] int caught_batch;
 array[n_caught] int caught_slot;
 vector[n_caught] caught_exposure;  // selectivity * fraction of that period
 
-// The kinds of fish never seen again, in order of their period of release and then their block.
+// The cohorts with fish never seen again, in order of their period of release and then their block.
+int<lower=0> n_cohorts;
+array[n_cohorts] int cohort_slot;
+vector[n_cohorts] cohort_exposure;  // selectivity * fraction of the first period
+
+// The kinds of those fish, each of one cohort and one batch, in order of cohort.
 int<lower=0> n_unseen;
-array[n_periods] int unseen_released_by;
+array[n_unseen] int unseen_cohort;
+array[n_unseen] int unseen_batch;
 vector[n_unseen] unseen_count;
 int<lower=0> n_repeated;  // the kinds with more than one fish
 array[n_repeated] int repeated;
-vector[n_batches] unseen_by_batch;
-array[n_unseen] int unseen_batch;
-array[n_unseen] int unseen_slot;
-vector[n_unseen] unseen_exposure;
 
 int<lower=0> n_knots;  // in order of their first release
 array[n_periods] int knots_released_by;
@@ -40,22 +44,22 @@ array[n_knots] int knot_cell;
 vector[n_knots] knot_selectivity;
 int<lower=0> n_blocks;
 array[n_periods + 1] int blocks_before;
-array[n_blocks] int block_first_fish;
-array[n_blocks] int block_fish;
+array[n_blocks] int block_first_cohort;
+array[n_blocks] int block_cohorts;
 array[n_blocks] int block_first_knot;
 array[n_blocks] int block_knots;
 array[n_blocks] int block_first_weight;
 int<lower=0> n_weights;
-vector[n_weights] weight;  // each block's matrix of fish by knots, end to end
+vector[n_weights] weight;  // each block's matrix of cohorts by knots, end to end
 
 // Where some encounters end in an unreported release, each fish is followed on its own.
 int<lower=0, upper=1> has_unreported;
 real<lower=0, upper=1> stated_unreported;
 int<lower=0, upper=1> n_unreported;  // 1 if the share has a prior
 vector[2] prior_unreported;
-array[n_caught * has_unreported] int caught_batch;
 array[n_periods, n_caught * has_unreported] int caught_passed;  // its cell's slot in each period
 array[n_periods] vector[n_caught * has_unreported] caught_escaped;
+array[n_periods] int unseen_released_by;
 array[n_periods, n_unseen * has_unreported] int unseen_passed;
 vector[n_unseen * has_unreported] unseen_selectivity;
 

@@ -8,3 +8,8 @@ vector tag_rates(real log_reported, real log_unreported, real logit_in_vain) {
   real log_share = log_inv_logit(log_reported - (log_unreported + log_inv_logit(logit_in_vain)));
   return [log_unreported + log_inv_logit(-logit_in_vain), log_reported - log_share, log_share]';
 }
+
+// fmin(x, 0), which takes stanli eight times as long.
+vector at_most_zero(vector x) {
+  return 0.5 * (x - abs(x));
+}

@@ -28,38 +28,39 @@ def _recaptured(
         "escaped": np.concatenate(escaped),
         "caught_slot": fish["_cell"] + cells * fish["_caught"] + 1,
         "caught_exposure": exposure[fish["_caught"], np.arange(len(fish["batch"]))],
-        "caught_batch": fish["batch"][singly] + 1,
+        "caught_batch": fish["batch"] + 1,
         "caught_passed": fish["_cell"][singly] + cells * steps + 1,
         "caught_escaped": (exposure * (steps < fish["_caught"]))[:, singly],
     }
 
 
 def _unseen(
-    fish: dict[str, np.ndarray], cells: int, periods: int, batches: int, singly: slice
+    fish: dict[str, np.ndarray], cells: int, periods: int, singly: slice
 ) -> dict[str, object]:
-    keys = np.column_stack(
-        [fish[name] for name in ("_released", "_cell", "_selectivity", "batch", "_fraction")]
-    )
-    kinds, counts = np.unique(keys, axis=0, return_counts=True)
-    band = selectivity_knots.bands(kinds[:, 1].astype(int), kinds[:, 2], kinds[:, 0])
-    order = np.lexsort([band, kinds[:, 0]])
-    kinds, counts, band = kinds[order], counts[order], band[order]
-    released, cell, batch = (kinds[:, at].astype(int) for at in (0, 1, 3))
+    keys = np.column_stack([fish[n] for n in ("_released", "_cell", "_selectivity", "_fraction")])
+    cohorts, cohort_of = np.unique(keys, axis=0, return_inverse=True)
+    band = selectivity_knots.bands(cohorts[:, 1].astype(int), cohorts[:, 2], cohorts[:, 0])
+    order = np.lexsort([band, cohorts[:, 0]])
+    band, cohort_of = band[order], order.argsort()[cohort_of]
+    released, cell = cohorts[order, :2].T.astype(int)
+    selectivity, fraction = cohorts[order, 2:].T
+    (cohort, batch), counts = np.unique([cohort_of, fish["batch"]], axis=1, return_counts=True)
     blended = slice(0 if singly.stop is None else None)
     return {
-        "n_unseen": len(kinds),
-        "unseen_released_by": np.searchsorted(released, np.arange(periods), side="right"),
+        "n_cohorts": len(cohorts),
+        "cohort_slot": cell + cells * released + 1,
+        "cohort_exposure": selectivity * fraction,
+        "n_unseen": len(counts),
+        "unseen_cohort": cohort + 1,
+        "unseen_batch": batch + 1,
         "unseen_count": counts,
         "n_repeated": (counts > 1).sum(),
         "repeated": np.flatnonzero(counts > 1) + 1,
-        "unseen_by_batch": np.bincount(batch, counts, batches),
-        "unseen_batch": batch + 1,
-        "unseen_slot": cell + cells * released + 1,
-        "unseen_exposure": kinds[:, 2] * kinds[:, 4],
-        "unseen_passed": cell[singly] + cells * np.arange(periods)[:, None] + 1,
-        "unseen_selectivity": kinds[singly, 2],
+        "unseen_released_by": np.searchsorted(released[cohort], np.arange(periods), side="right"),
+        "unseen_passed": cell[cohort[singly]] + cells * np.arange(periods)[:, None] + 1,
+        "unseen_selectivity": selectivity[cohort[singly]],
         **selectivity_knots.stan_data(
-            band[blended], cell[blended], released[blended], kinds[blended, 2], periods
+            band[blended], cell[blended], released[blended], selectivity[blended], periods
         ),
     }
 
@@ -88,7 +89,7 @@ def stan_data(data: TagData, batch: np.ndarray) -> dict[str, object]:
         "n_batches": batch.max() + 1,
         "first_fraction": fish["_fraction"][np.unique(batch, return_index=True)[1]],
         **_recaptured(caught, cells, periods, batch.max() + 1, singly),
-        **_unseen(unseen, cells, periods, batch.max() + 1, singly),
+        **_unseen(unseen, cells, periods, singly),
         "has_unreported": int(bool(share)),
         "stated_unreported": 0.0 if isinstance(share, str) else float(share),
         "n_unreported": int(isinstance(share, str)),
@@ -102,11 +103,11 @@ def stan_data(data: TagData, batch: np.ndarray) -> dict[str, object]:
 
 def no_tags() -> dict[str, object]:
     """One cell and one period, with nothing in them."""
-    counts = "n_fleets n_groups n_batches n_caught n_unseen n_unreported n_repeated"
+    counts = "n_fleets n_groups n_batches n_caught n_cohorts n_unseen n_unreported n_repeated"
     empty = (
         "first_fraction caught_by_batch caught_slot caught_exposure unseen_count unseen_batch "
-        "unseen_slot unseen_exposure caught_batch unseen_selectivity typical_effort repeated "
-        "unseen_by_batch"
+        "cohort_slot cohort_exposure caught_batch unseen_selectivity typical_effort repeated "
+        "unseen_cohort"
     )
     shapes = dict.fromkeys(empty.split(), (0,)) | {"prior_alpha": (0, 2)}
     nothing = np.zeros(0, dtype=int)

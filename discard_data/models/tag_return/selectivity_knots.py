@@ -50,7 +50,7 @@ def bands(cell: np.ndarray, selectivity: np.ndarray, released: np.ndarray) -> np
 def stan_data(
     band: np.ndarray, cell: np.ndarray, released: np.ndarray, selectivity: np.ndarray, periods: int
 ) -> dict[str, object]:
-    """Knots and blocks, for fish in order of their period of release and then their band."""
+    """Knots and blocks, for cohorts in order of their period of release and then their band."""
     cells: list[int] = []
     nodes: list[float] = []
     first_releases: list[int] = []
@@ -76,8 +76,8 @@ def stan_data(
         "knot_selectivity": np.array(nodes),
         "n_blocks": len(blocks),
         "blocks_before": np.searchsorted(released[first_fish], np.arange(periods + 1)),
-        "block_first_fish": first_fish + 1,
-        "block_fish": rows,
+        "block_first_cohort": first_fish + 1,
+        "block_cohorts": rows,
         "block_first_knot": first_knot + 1,
         "block_knots": columns,
         "block_first_weight": np.cumsum(rows * columns) - rows * columns + 1,

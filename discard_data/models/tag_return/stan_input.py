@@ -19,9 +19,14 @@ from discard_data.models.tag_return.settings import TagData
 
 
 def as_sampled(data: TagData, linear: np.ndarray) -> np.ndarray:
-    """Linear terms from their means, for coefficients on the scale of their priors."""
-    centre = terms.linear_matrix(data, data.frame).mean(axis=0)
-    return np.asarray((linear - centre) @ np.linalg.inv(terms.linear_prior_map(data)))
+    """Linear terms from their means, for coefficients on the scale of their priors.
+
+    Taking off the first fish's first leaves no trace of a term's origin in the last digit. So a
+    term gives the sampler the same problem in either formula, which `analyse` then solves once.
+    """
+    fitted = terms.linear_matrix(data, data.frame)
+    centre = np.ascontiguousarray(fitted - fitted[0]).mean(axis=0)
+    return np.asarray((linear - fitted[0] - centre) @ np.linalg.inv(terms.linear_prior_map(data)))
 
 
 def _in_first_order(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

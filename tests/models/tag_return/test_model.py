@@ -152,7 +152,7 @@ def test_crowded_cells_and_like_fish_keep_the_density(monkeypatch):
     fish = tables["tag_releases"].join(back, on="tag_id", how="left", maintain_order="left")
     data = prepared(model, Tables(tables))
     given = stan_model(model, data)[1]
-    assert given["n_blocks"] > 2 * len(set(given["unseen_slot"]))
+    assert given["n_blocks"] > 2 * len(set(given["cohort_slot"]))
     assert given["n_repeated"] > 20
     effort, end = tables["effort"].to_dicts(), date(2022, 12, 31)
     assert_matches_the_paper(model, data, fish, effort, tables["selectivity"], end)
