@@ -6,7 +6,7 @@ import polars as pl
 from discard_data.draws import BLOCK_VALUES
 from discard_data.fitting.report.conditions import spread_of, typical_conditions
 from discard_data.models.capture_history.fit import HistoryFit
-from discard_data.models.capture_history.learning import learning, prior_and_posterior
+from discard_data.models.capture_history.identification import learning, prior_and_posterior
 from discard_data.models.capture_history.likelihood import history_matrix, simulate_captures
 from discard_data.models.capture_history.settings import HistoryFitted
 from discard_data.models.capture_history.terms import Terms

@@ -6,7 +6,7 @@ import polars as pl
 from scipy.special import expit
 
 from discard_data.fitting.fit import Fit
-from discard_data.models.capture_history.learning import learning
+from discard_data.models.capture_history.identification import learning
 from discard_data.models.capture_history.settings import HistorySettings, HistoryState
 from discard_data.models.capture_history.terms import MORTALITY_PARTS, Terms
 from discard_data.prediction.records import At, Records, conditions_for

@@ -7,20 +7,21 @@ mortality from 0 to 1 - phi2 * p / (1 - phi1 * (1 - p)). Only covariates or prio
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 from scipy import stats
 from scipy.special import expit
 
 from discard_data.advice import Advice, Remedy
 from discard_data.draws import stack
 from discard_data.engines.stan import Sampling, choose
+from discard_data.errors import InputError
 from discard_data.fitting.checks import Check, Note, Review
 from discard_data.formulas.design import covariates_in
 from discard_data.formulas.syntax import joined
 from discard_data.models.capture_history import maximum
 from discard_data.models.capture_history.designs import specify
-from discard_data.models.capture_history.learning import as_first_released, learning
 from discard_data.models.capture_history.posterior import POSTERIOR
-from discard_data.models.capture_history.settings import INTERVAL, HistoryFitted
+from discard_data.models.capture_history.settings import INTERVAL, LENGTH, HistoryFitted
 from discard_data.models.capture_history.terms import Terms, slope_names
 from discard_data.progress import quiet, say
 from discard_data.remedies import Option
@@ -33,6 +34,40 @@ _WHAT_HELPS = (
     "More tags will not help. Tracked fish would, or known catchability, given as a prior such as "
     f"{Option('prior', 'p', 'beta(a, b)')}."
 )
+
+
+def as_first_released(fit: HistoryFitted) -> pl.DataFrame:
+    """Some 200 of the fish, spread evenly over their covariates."""
+    fish = fit.data.frame
+    if "_lengths" in fish.columns:
+        fish = fish.with_columns(pl.col("_lengths").arr.first().alias(LENGTH))
+    stride = max(fish.height // 200, 1)
+    return fish.sort(fit.covariates or "tag_id").gather_every(stride, stride // 2)
+
+
+def prior_and_posterior(fit: HistoryFitted) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """Draws of the release effect, and of the mean mortality of the fish as first released."""
+    rng = np.random.default_rng([fit.seed, 5])
+    prior = {name: prior.sample(rng, 4000) for name, prior in fit.data.priors.items()}
+    mortality = fit.predictor(as_first_released(fit))
+    posterior = fit.estimate.values()
+    return {
+        "gamma": (prior["gamma"], posterior["gamma"]),
+        "release mortality": (mortality(prior).mean(axis=1), mortality(posterior).mean(axis=1)),
+    }
+
+
+def learning(fit: HistoryFitted) -> pl.DataFrame:
+    if obstacle := fit.source.obstacle:
+        raise InputError(obstacle)
+    if fit.method != "nuts":
+        raise InputError(f"Only a posterior has priors. Fit with {Option('method', 'nuts')}.")
+    rows = []
+    for name, draws in prior_and_posterior(fit).items():
+        prior, posterior = (np.quantile(values, [0.025, 0.975]) for values in draws)
+        rows.append((name, *prior, *posterior, np.ptp(posterior) / np.ptp(prior)))
+    columns = ["quantity", "prior_lower", "prior_upper", "lower", "upper", "width_ratio"]
+    return fit.source.labelled(pl.DataFrame(rows, schema=columns, orient="row"))
 
 
 def _mean_mortality(fit: HistoryFitted) -> str:

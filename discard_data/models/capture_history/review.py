@@ -14,7 +14,7 @@ from discard_data.fitting.checks import Check, Review
 from discard_data.fitting.checks.counts import pearson_p_value
 from discard_data.fitting.checks.scores import Scores
 from discard_data.fitting.safeguards import CHECKS
-from discard_data.models.capture_history.learning import as_first_released
+from discard_data.models.capture_history.identification import as_first_released
 from discard_data.models.capture_history.likelihood import history_matrix
 from discard_data.models.capture_history.settings import HistoryFitted
 from discard_data.models.capture_history.terms import Terms
@@ -149,14 +149,14 @@ def _scores_of_the_release_effect(fit: HistoryFitted) -> Scores:
     # In units that move the logit of the fish's mean mortality by 1.
     mortality = fit.predictor(as_first_released(fit))
     now, worse = (logit(max(mortality(at).mean(), 1e-12)) for at in (centre, lowered["gamma"]))
-    pull, chance = np.maximum(slopes["gamma"] * 1e-5 / max(worse - now, 1e-12), 1e-6), expit(here)
+    slope, chance = np.maximum(slopes["gamma"] * 1e-5 / max(worse - now, 1e-12), 1e-6), expit(here)
     return Scores(
         fit.data.frame[releases.fish[np.nonzero(is_open)[0]]],
         fit.data.designs["release"],
-        pull * (chance - seen),
-        pull**2 * chance * (1 - chance),
+        slope * (chance - seen),
+        slope**2 * chance * (1 - chance),
         seen,
-        others=np.column_stack(list(slopes.values())) / pull[:, None],
+        others=np.column_stack(list(slopes.values())) / slope[:, None],
         stage="release",
         only=["bends"],
         is_weak=True,
@@ -173,7 +173,7 @@ def scores(fit: HistoryFitted) -> list[Scores]:
     )
     designs = [d for d in fit.data.designs.values() if set(d.covariates) <= set(frame.columns)]
     terms = np.column_stack([np.ones(frame.height), *(design.matrix(frame) for design in designs)])
-    # A term's pull on the chance changes with the chance itself.
+    # A term's effect on the chance changes with the chance itself.
     first = np.zeros(frame.height)
     first[releases.fish[releases.step == 0]] = chance[releases.step == 0]
     others = np.column_stack([terms, terms * first[:, None]])
@@ -197,7 +197,7 @@ def scores(fit: HistoryFitted) -> list[Scores]:
         for design in designs
         if design is fit.data.designs["stay"] or (design in fit.designs and design.covariates)
     ]
-    # Those pulls can span a curve but for the lengths at recapture, which would pass for a bend.
+    # Those effects can span a curve but for the lengths at recapture, which would pass for a bend.
     bends += [
         replace(one, others=terms, only=["bends"]) for one in found if one.design is not release
     ]

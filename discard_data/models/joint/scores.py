@@ -72,18 +72,18 @@ def _of_held_fish(fit: JointFitted, source: str, fish: pl.DataFrame) -> list[Sco
 
 
 def _of_tags(fit: JointFitted, tags: TagData) -> Scores:
-    """Those of tag-return are for the log of survival, which falls by `pull` for each logit."""
+    """Those of tag-return are for the log of survival, which falls by `slope` for each logit."""
     fish = terms.unlabelled(tags.frame, terms.within_studies(fit.data), pl.lit(True))
     (own,) = sibling_fits.of_tags(fit, replace(tags, frame=fish)).scores()
-    pull = expit(-terms.logits(fit.data, fit.estimate.thinned(20), fish)).mean(axis=0)
+    slope = expit(-terms.logits(fit.data, fit.estimate.thinned(20), fish)).mean(axis=0)
     return replace(
         own,
         rows=tags.frame,
         design=fit.data.designs[MAIN],
-        values=-pull * own.values,
-        variances=pull**2 * own.variances,
+        values=-slope * own.values,
+        variances=slope**2 * own.variances,
         groups={**own.groups, **_groups(fit, tags.frame, MAIN)},
-        others=None if own.others is None else own.others / pull[:, None],
+        others=None if own.others is None else own.others / slope[:, None],
         remedy=lambda column: (own.remedy if column == "cell" else add_a_random_term)(column),
     )
 
