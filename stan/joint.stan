@@ -83,6 +83,7 @@ transformed parameters {
   real gamma = 0;
   real alpha_0 = 0;
   real log_reporting = 0;
+  real rates_jacobian = 0;
   vector[n_groups] group_effect;
   real unreported = stated_unreported;
   if (n_unreported > 0) unreported = unreported_share[1];
@@ -90,7 +91,7 @@ transformed parameters {
   if (has_tags) {
     vector[n_typical] typical = typical_terms * beta;
     real log_reported;
-    vector[3] rates;
+    vector[4] rates;
     if (n_typical_studies > 0) typical += effect[typical_study];
     log_reported = leaving[1] - log1m(unreported) - mean(log_inv_logit(-typical));
     if (n_reporting > 0) log_reported -= dot_product(typical_reporting, reporting);
@@ -98,6 +99,7 @@ transformed parameters {
     gamma = rates[1];
     alpha_0 = rates[2] - log(typical_selectivity);
     log_reporting = rates[3];
+    rates_jacobian = rates[4];
     if (n_fleets > 0) alpha_0 -= dot_product(typical_effort, alpha);
     if (n_groups > 0) alpha_0 -= dot_product(typical_group, group_effect);
   }
@@ -144,6 +146,6 @@ model {
     target += normal_priors([gamma, alpha_0]', prior_base) + normal_priors(alpha, prior_alpha)
               + normal_priors(reporting, prior_reporting)
               + beta_lpdf(exp(log_reporting) | prior_reporting_rate[1], prior_reporting_rate[2]);
-    target += log1m_exp(log_reporting) + log_reporting;  // Jacobian of the three rates
+    target += rates_jacobian + log_reporting;  // Jacobians
   }
 }

@@ -41,7 +41,7 @@ transformed data {
 }
 parameters {
   real log_reported;
-  real log_unreported;
+  real log_leaving;
   real logit_in_vain;
   vector[n_fleets] alpha;
   vector[n_thresholds] rho;  // the slope beyond a threshold is -exp(rho)
@@ -61,6 +61,7 @@ transformed parameters {
   real alpha_0;  // log hazard of an encounter at no effort
   real beta_0;  // log psi under the best conditions
   real best_linear = 0;  // linear terms count from the best central fish, to keep psi below 1
+  real rates_jacobian;
   vector[n_groups] group_effect;
   real unreported = stated_unreported;
   if (n_terms > 0) beta = basis * shaped;
@@ -68,7 +69,7 @@ transformed parameters {
   if (n_groups > 0) group_effect = along_axes(group_raw, group_sd[1], group_axes, axis_information);
   {
     real log_reported_at_best = log_reported - log1m(unreported);
-    vector[3] rates;
+    vector[4] rates;
     for (k in 1:n_thresholds) {
       log_reported_at_best += mean(hinge(typical_level[k], theta[k], bend[k], exp(rho[k])));
     }
@@ -76,10 +77,11 @@ transformed parameters {
       best_linear = max(central_linear * beta);
       log_reported_at_best += best_linear - dot_product(typical_linear, beta);
     }
-    rates = tag_rates(log_reported_at_best, log_unreported, logit_in_vain);
+    rates = tag_rates(log_reported_at_best, log_leaving, logit_in_vain);
     gamma = rates[1];
     alpha_0 = rates[2] - log(typical_selectivity);
     beta_0 = rates[3];
+    rates_jacobian = rates[4];
     if (n_fleets > 0) alpha_0 -= dot_product(typical_effort, alpha);
     if (n_groups > 0) alpha_0 -= dot_product(typical_group, group_effect);
   }
@@ -112,5 +114,5 @@ model {
 #include blocks/coefficient_priors.stan
   target += normal_priors([gamma, alpha_0, log(-beta_0)]', prior_base) + normal_priors(alpha, prior_alpha)
             + normal_priors(rho, prior_rho) + normal_priors(theta, prior_theta);
-  target += log1m_exp(beta_0) - log(-beta_0) + log_scales;  // Jacobians
+  target += rates_jacobian - log(-beta_0) + log_scales;  // Jacobians
 }

@@ -38,12 +38,10 @@ from discard_data.models.survival_mixture.fates import ALIVE, DEAD_BY
 from discard_data.models.tag_return import encounter, returns_block
 from discard_data.models.tag_return import terms as tag_terms
 from discard_data.models.tag_return.preparation import NEVER
-from discard_data.models.tag_return.stan_input import as_sampled
+from discard_data.models.tag_return.stan_input import MOST_DENSE, as_sampled
 from discard_data.store.columns import distinct_rows
 
 _TYPICAL_FISH = 16
-# A dense metric is slow, and earns that only where tags make the parameters correlate.
-_MOST_DENSE, _MOST_DENSE_WITH_TAGS = 25, 60
 _NONE = -1
 
 
@@ -248,7 +246,7 @@ def name_draws(data: JointData, raw: Draws) -> Draws:
 def _is_large(data: JointData) -> bool:
     tags, effects = siblings.tags(data), len(effect_names(terms_of(data)))
     cells = len(encounter.grouping(tags)[0]) if tags else 0
-    return len(data.priors) + effects + cells > (_MOST_DENSE_WITH_TAGS if tags else _MOST_DENSE)
+    return len(data.priors) + effects + cells > MOST_DENSE
 
 
 POSTERIOR = Posterior(

@@ -13,8 +13,9 @@ from discard_data.models.tag_return.settings import UNREPORTED, TagData
 
 
 def _recaptured(
-    fish: dict[str, np.ndarray], cells: int, periods: int, batches: int, singly: slice
+    fish: dict[str, np.ndarray], cells: int, periods: int, batches: int, has_unreported: bool
 ) -> dict[str, object]:
+    singly = slice(None if has_unreported else 0)  # the fish that are followed on their own
     steps = np.arange(periods)[:, None]
     time = np.where(steps == fish["_released"], fish["_fraction"], steps > fish["_released"])
     exposure = time * fish["_selectivity"]
@@ -35,7 +36,7 @@ def _recaptured(
 
 
 def _unseen(
-    fish: dict[str, np.ndarray], cells: int, periods: int, singly: slice
+    fish: dict[str, np.ndarray], cells: int, periods: int, has_unreported: bool
 ) -> dict[str, object]:
     keys = np.column_stack([fish[n] for n in ("_released", "_cell", "_selectivity", "_fraction")])
     cohorts, cohort_of = np.unique(keys, axis=0, return_inverse=True)
@@ -45,7 +46,9 @@ def _unseen(
     released, cell = cohorts[order, :2].T.astype(int)
     selectivity, fraction = cohorts[order, 2:].T
     (cohort, batch), counts = np.unique([cohort_of, fish["batch"]], axis=1, return_counts=True)
-    blended = slice(0 if singly.stop is None else None)
+    singly, blended = slice(0), slice(None)
+    if has_unreported:
+        singly, blended = blended, singly
     return {
         "n_cohorts": len(cohorts),
         "cohort_slot": cell + cells * released + 1,
@@ -74,7 +77,7 @@ def stan_data(data: TagData, batch: np.ndarray) -> dict[str, object]:
     cells, periods, share = len(data.state.cells), data.state.periods, data.state.unreported
     columns = ("_released", "_caught", "_cell", "_fraction", "_selectivity")
     fish = {name: data.frame[name].to_numpy() for name in columns} | {"batch": batch}
-    is_unseen, singly = fish["_caught"] == NEVER, slice(None if share else 0)
+    is_unseen = fish["_caught"] == NEVER
     caught, unseen = ({k: v[own] for k, v in fish.items()} for own in (~is_unseen, is_unseen))
     effort, (groups, slots) = encounter.slope_matrix(data), encounter.grouping(data)
     caught_slot = caught["_cell"] + cells * caught["_caught"]
@@ -88,8 +91,8 @@ def stan_data(data: TagData, batch: np.ndarray) -> dict[str, object]:
         "prior_group_sd": data.priors[encounter.SD].numbers[0] if groups else 1.0,
         "n_batches": batch.max() + 1,
         "first_fraction": fish["_fraction"][np.unique(batch, return_index=True)[1]],
-        **_recaptured(caught, cells, periods, batch.max() + 1, singly),
-        **_unseen(unseen, cells, periods, singly),
+        **_recaptured(caught, cells, periods, batch.max() + 1, bool(share)),
+        **_unseen(unseen, cells, periods, bool(share)),
         "has_unreported": int(bool(share)),
         "stated_unreported": 0.0 if isinstance(share, str) else float(share),
         "n_unreported": int(isinstance(share, str)),
@@ -130,7 +133,7 @@ def starting_rates(stan: Mapping[str, np.ndarray], rng: np.random.Generator) -> 
     """The arguments of tag_rates, scattered around the crude rates of return."""
     leaving = stan["n_caught"] / (stan["later_periods"] + stan["n_caught"])
     returned = stan["n_caught"] / (stan["n_caught"] + stan["unseen_count"].sum())
-    crude = np.log([leaving * returned, leaving * (1 - returned), 1])
+    crude = np.log([leaving * returned, leaving, 1])
     return np.asarray(crude + rng.uniform(-0.5, 0.5, 3))
 
 

@@ -13,16 +13,24 @@ from discard_data.fitting.coefficients import (
 )
 from discard_data.fitting.priors import as_rows
 from discard_data.models.shared.relative import from_reference
-from discard_data.models.tag_return import returns_block, terms
+from discard_data.models.tag_return import encounter, returns_block, terms
 from discard_data.models.tag_return.preparation import NEVER
 from discard_data.models.tag_return.settings import TagData
+
+# Warm-up first estimates its metric from 25 draws. A dense one of more parameters is then nearly
+# singular, and the next 50 iterations can cost more than all the others.
+MOST_DENSE = 25
+
+
+def is_large(data: TagData) -> bool:
+    return len(data.priors) + len(encounter.grouping(data)[0]) > MOST_DENSE
 
 
 def as_sampled(data: TagData, linear: np.ndarray) -> np.ndarray:
     """Linear terms from their means, for coefficients on the scale of their priors.
 
-    Taking off the first fish's first leaves no trace of a term's origin in the last digit. So a
-    term gives the sampler the same problem in either formula, which `analyse` then solves once.
+    The first fish's row is taken off before the mean, so that a term's origin leaves no rounding.
+    A term then gives the sampler the same data in either formula, and `analyse` runs it once.
     """
     fitted = terms.linear_matrix(data, data.frame)
     centre = np.ascontiguousarray(fitted - fitted[0]).mean(axis=0)
@@ -79,7 +87,7 @@ def starting_point(
     mean, sd = stan["prior_beta"].T
     spans = [np.ptp(part) for part in np.split(stan["level"], stan["level_start"][1:] - 1)[:-1]]
     rates = returns_block.starting_rates(stan, rng)
-    return dict(zip(("log_reported", "log_unreported", "logit_in_vain"), rates)) | {
+    return dict(zip(("log_reported", "log_leaving", "logit_in_vain"), rates)) | {
         **returns_block.starting_point(stan, rng),
         "rho": rng.uniform(-0.5, 0.5, len(spans)) - np.log(spans),
         "theta_raw": rng.uniform(-0.5, 0.5, len(spans)),

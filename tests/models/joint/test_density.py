@@ -9,6 +9,7 @@ from scipy.special import expit
 import discard_data as dd
 from benchmarks.plain import fishery
 from discard_data.fitting.simulation import one_draw
+from discard_data.fitting.tallies import fish_in
 from discard_data.store.tables import Tables
 from tests.helpers import prepared, stan_log_likelihood
 
@@ -140,7 +141,7 @@ def test_every_source_gives_the_plain_density(unreported):
     )
     pointwise = model.definition.posterior.log_likelihood(data, one_draw(v), slice(None))[0]
     tables["meta_estimates"] = tables["meta_estimates"].clear()
-    assert pointwise[:-3].sum() == pytest.approx(
+    assert pointwise[:-3] @ fish_in(data.frame)[:-3] == pytest.approx(
         plain_total(tables, data, v, v.get("unreported", 0))
     )
 

@@ -162,7 +162,7 @@ def test_fish_with_no_chance_of_survival_leave_the_density_finite():
     model = dd.TagReturn(survival="~ threshold(depth_m)")
     data = prepared(model, model.simulate(fish=300, years=2))
     density, point, _ = stan_draw(model, data, 1)
-    point[-2] = 6  # rho: log survival falls by 400 a metre
+    point[-2] = 4  # rho: log survival falls by 55 a metre, so that of deep fish underflows
     steep, gradient = stan_model(model, data)[0].log_prob_grad(point)
     assert -np.inf < steep < density
     assert np.isfinite(gradient).all()
