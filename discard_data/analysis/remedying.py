@@ -11,7 +11,8 @@ from discard_data.analysis.choosing import completed, plan_for
 from discard_data.analysis.plan import Plan
 from discard_data.analysis.question import Question
 from discard_data.analysis.steps import Steps
-from discard_data.analysis.tag_rivals import flexible_rival, other_readings
+from discard_data.analysis.tag_rivals import elpd_gain, flexible_rival, other_readings
+from discard_data.engines.repeats import runs_kept
 from discard_data.errors import FitError, InputError, SetupError, gathered_warnings
 from discard_data.fitting.checks.sampler import SAMPLER_CHECKS
 from discard_data.fitting.comparison import ELPD_MARGIN, compare
@@ -39,6 +40,8 @@ class Attempt:
 
 def _advantage(rival: Attempt, chosen: Attempt) -> float:
     """In ELPD, or half of AICc. It is nothing where the fits cannot be ranked."""
+    if (gain := elpd_gain(rival.answer.fit.internals, chosen.answer.fit.internals)) is not None:
+        return gain
     with gathered_warnings(), suppress(InputError):
         ranked = compare({"rival": rival.answer.fit, "chosen": chosen.answer.fit}).sort("model")
         scores = ranked["elpd"] if "elpd" in ranked.columns else ranked["aicc"] / -2
@@ -149,6 +152,7 @@ class Search:
             else:
                 self.steps.add("Set that explanation aside.", said, _AGREE)
 
+    @runs_kept()
     def run(self, plan: Plan) -> list[Attempt]:
         """The chosen fit, and then any rivals that the interval has to hold."""
         latest: Attempt | None = self._first(plan)

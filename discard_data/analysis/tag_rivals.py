@@ -11,13 +11,20 @@ from discard_data.analysis.plan import Plan
 from discard_data.analysis.question import Question
 from discard_data.analysis.tagged_fish import PLAIN_Z, came_back, survival_design, z_of_return
 from discard_data.analysis.terms import USUAL, Covariates
+from discard_data.draws import blocks, evenly
+from discard_data.engines import psis
 from discard_data.errors import InputError
+from discard_data.fitting.definition import Fitted
 from discard_data.formulas.columns import Reference
 from discard_data.formulas.syntax import groupings, names_in, quoted
 from discard_data.ingest.roles import COVARIATE, REPORTING
 from discard_data.remedies import Option
 from discard_data.store.columns import as_numbers
 from discard_data.text import listed
+
+_DRAWS_A_CHAIN = 250
+# Of a fish's log-likelihood. It is an eighth of that at which WAIC is no longer trusted.
+_SMALL_VARIANCE = 0.05
 
 
 def _without(terms: Sequence[str], names: Collection[str]) -> list[str]:
@@ -26,7 +33,8 @@ def _without(terms: Sequence[str], names: Collection[str]) -> list[str]:
 
 def _undeclared(formula: str, question: Question) -> list[str]:
     design = survival_design(formula, question.require("tag_releases"))
-    return [name for name in design.covariates if name not in (*USUAL, *question.roles)]
+    names = [name for name in dict.fromkeys(names_in(formula)) if name in design.covariates]
+    return [name for name in names if name not in (*USUAL, *question.roles)]
 
 
 def _is_known_of_the_fleet(name: str, question: Question) -> bool:
@@ -57,16 +65,19 @@ def other_readings(plan: Plan, question: Question) -> list[Plan]:
 
     Depth, temperature and vitality are read as death. Any other column that has no role could be
     either, so the answer has to hold both extremes: all of them as death, and all as reporting.
+
+    Moving a term changes what it means, and not the posterior. The terms keep their order from one
+    formula through the next, so that `tag-return` is sampled only once for all the readings.
     """
     main, survival = next(iter(plan.terms.items()))
     reporting, readings = plan.terms.get("reporting", []), []
     names = _undeclared(plan.formulas.get("reporting", "~ 1"), question)
     if names := [name for name in names if _is_known_of_the_fleet(name, question)]:
-        moved = {main: [*map(quoted, names), *survival], "reporting": _without(reporting, names)}
+        moved = {main: [*survival, *map(quoted, names)], "reporting": _without(reporting, names)}
         reasons = [_reason(names, "death")]
         readings.append(replace(plan, terms={**plan.terms, **moved}, reasons=reasons))
     if names := _undeclared(plan.formulas[main], question):
-        moved = {main: _without(survival, names), "reporting": [*reporting, *map(quoted, names)]}
+        moved = {main: _without(survival, names), "reporting": [*map(quoted, names), *reporting]}
         reasons = [_reason(names, "reporting")]
         readings.append(replace(plan, terms={**plan.terms, **moved}, reasons=reasons))
     return readings
@@ -88,3 +99,40 @@ def flexible_rival(plan: Plan, question: Question) -> Plan:
         return plan
     groups = [term for term in terms if groupings(f"~ {term}")]
     return replace(plan, terms={**plan.terms, main: flexible + groups})
+
+
+def _elpd(fit: Fitted) -> float | None:
+    """None if PSIS cannot be trusted for some fish."""
+    posterior, estimate, fish = fit.definition.posterior, fit.estimate, fit.data.frame.height
+    if posterior is None:
+        return None
+    length = estimate.size // estimate.chains
+    picks = length * np.arange(estimate.chains)[:, None] + evenly(length, _DRAWS_A_CHAIN)
+    values = estimate.values(picks.ravel())
+    total, influential = 0.0, []
+    for block in blocks(fish, picks.size):
+        log_lik = posterior.log_likelihood(fit.data, values, block)
+        variance = log_lik.var(axis=0, ddof=1)
+        waic = np.log(np.exp(log_lik).mean(axis=0)) - variance
+        is_slight = variance < _SMALL_VARIANCE
+        total += waic[is_slight].sum()
+        influential.append(log_lik[:, ~is_slight])
+    if (log_lik := np.hstack(influential)).size:
+        found = psis.pointwise(log_lik, estimate.chains)
+        if np.max(found["pareto_k"]) > psis.pareto_k_limit(picks.size):
+            return None
+        total += np.sum(found["elpd"])
+    return float(total)
+
+
+def elpd_gain(rival: Fitted, chosen: Fitted) -> float | None:
+    """Of two posteriors of the same tags, or None if it is for `compare` to rank these fits.
+
+    Most tags never come back and hardly move the posterior, and for those WAIC is leave-one-out
+    (Vehtari, Gelman and Gabry 2017). PSIS for every fish would take as long as both fits.
+    """
+    digests = {fit.data.digest(outcomes_only=True) for fit in (rival, chosen)}
+    if not chosen.definition.is_relative or len(digests) > 1:
+        return None
+    first, second = _elpd(rival), _elpd(chosen)
+    return None if first is None or second is None else first - second

@@ -9,9 +9,9 @@ import polars as pl
 
 from discard_data.analysis.plan import Plan
 from discard_data.analysis.question import Question
-from discard_data.analysis.terms import Covariates, covariates, levels_in
+from discard_data.analysis.terms import USUAL, Covariates, covariates, levels_in
 from discard_data.errors import InputError
-from discard_data.formulas.columns import stated
+from discard_data.formulas.columns import Reference, stated
 from discard_data.formulas.design import Design
 from discard_data.formulas.syntax import names_in, quoted
 from discard_data.formulas.terms import SHAPED
@@ -86,6 +86,10 @@ def with_references(plan: Plan, question: Question) -> Plan:
         else stated(question.reference, name)
         for name in design.covariates
     }
+    # A column that another reading moved to reporting keeps its reference, and so its priors.
+    earlier = cast(Reference, plan.settings.get("reference", {}))
+    reporting = names_in(plan.formulas.get("reporting", "~ 1"))
+    reference |= {name: earlier[name] for name in reporting if name in earlier}
     # The other readings are fitted apart, so this one has no doubt of its own to stop on.
     roles = {name: COVARIATE for name in design.covariates if may_change_catchability(name)}
     return replace(plan, settings={**plan.settings, "reference": reference}, roles=roles)
@@ -103,7 +107,7 @@ def of_reporting(question: Question) -> list[str]:
     names = [name for name in releases.columns if roles.get(name) == REPORTING]
     is_allowed_for = all(question.rows(table) is not None for table in ("selectivity", "effort"))
     if "length_mm" in releases.columns and "length_mm" not in roles and not is_allowed_for:
-        names.append("length_mm")
+        names.insert(0, "length_mm")
     return [name for name in names if releases[name].drop_nulls().n_unique() > 1]
 
 
@@ -209,9 +213,11 @@ def tag_return(question: Question, given: Covariates | None = None) -> Plan:
             reasons.append(
                 f"Fewer tags come back as {name} rises, from a threshold or from the start."
             )
-    parts = {"survival": list(found.terms.values())} | (
-        {"reporting": reporting} if reporting else {}
-    )
+    # Those that another reading may move to reporting come last, next to that formula's.
+    names = sorted(found.terms, key=lambda name: name not in (*USUAL, *question.roles))
+    parts = {"survival": [found.terms[name] for name in names]}
+    if reporting:
+        parts["reporting"] = reporting
     return with_returns(Plan("tag-return", parts, reasons=reasons), question)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from discard_data.draws import Draws, Values
 from discard_data.engines.convergence import convergence
+from discard_data.engines.repeats import sample_once
 from discard_data.engines.stan import STATISTICS, Engine, Sampling, StanValues
 from discard_data.fitting.checks.sampler import sampler_checks
 from discard_data.fitting.estimate import Estimate, Sampled, SamplingFields
@@ -61,7 +62,7 @@ class Posterior(Generic[StateT]):
     ) -> Estimate:
         given, starts = self.problem(data, settings.seed, settings.chains)
         say(f"Sampling {model.name} on {data.size:,} rows with {engine.name}.")
-        raw = engine.sample(self.code, given, starts, settings)
+        raw = sample_once(engine, self.code, given, starts, settings)
         named = self.names(data, raw) | {key: raw[key] for key in STATISTICS}
         mixing = convergence(named)
         return Estimate(

@@ -125,7 +125,7 @@ def test_a_column_of_tags_is_read_both_ways_unless_it_has_a_role(tmp_path):
             list(one.terms.get("reporting", [])) for one in (plan, *other_readings(plan, question))
         ]
 
-    assert readings() == [["length_mm"], [], ["length_mm", "charter"]]
+    assert readings() == [["length_mm"], [], ["charter", "length_mm"]]
     assert readings(length_mm="reporting", charter="covariate") == [["length_mm"]]
     assert readings(length_mm="covariate", charter="reporting") == [["charter"]]
 
