@@ -14,7 +14,9 @@ from discard_data.analysis.terms import USUAL, Covariates
 from discard_data.draws import blocks, evenly
 from discard_data.engines import psis
 from discard_data.errors import InputError
+from discard_data.fitting.comparison import ELPD_MARGIN
 from discard_data.fitting.definition import Fitted
+from discard_data.fitting.sampling import Posterior
 from discard_data.formulas.columns import Reference
 from discard_data.formulas.syntax import groupings, names_in, quoted
 from discard_data.ingest.roles import COVARIATE, REPORTING
@@ -101,28 +103,22 @@ def flexible_rival(plan: Plan, question: Question) -> Plan:
     return replace(plan, terms={**plan.terms, main: flexible + groups})
 
 
-def _elpd(fit: Fitted) -> float | None:
-    """None if PSIS cannot be trusted for some fish."""
-    posterior, estimate, fish = fit.definition.posterior, fit.estimate, fit.data.frame.height
-    if posterior is None:
-        return None
+def _pointwise_elpd(fit: Fitted, posterior: Posterior) -> tuple[np.ndarray, np.ndarray]:
+    """Each fish's, and whether its Pareto k is too high to trust that."""
+    estimate, fish = fit.estimate, fit.data.frame.height
     length = estimate.size // estimate.chains
     picks = length * np.arange(estimate.chains)[:, None] + evenly(length, _DRAWS_A_CHAIN)
     values = estimate.values(picks.ravel())
-    total, influential = 0.0, []
+    elpd, pareto_k = np.zeros((2, fish))
     for block in blocks(fish, picks.size):
         log_lik = posterior.log_likelihood(fit.data, values, block)
         variance = log_lik.var(axis=0, ddof=1)
-        waic = np.log(np.exp(log_lik).mean(axis=0)) - variance
-        is_slight = variance < _SMALL_VARIANCE
-        total += waic[is_slight].sum()
-        influential.append(log_lik[:, ~is_slight])
-    if (log_lik := np.hstack(influential)).size:
-        found = psis.pointwise(log_lik, estimate.chains)
-        if np.max(found["pareto_k"]) > psis.pareto_k_limit(picks.size):
-            return None
-        total += np.sum(found["elpd"])
-    return float(total)
+        elpd[block] = np.log(np.exp(log_lik).mean(axis=0)) - variance
+        if (influential := np.flatnonzero(variance > _SMALL_VARIANCE)).size:
+            found = psis.pointwise(log_lik[:, influential], estimate.chains)
+            elpd[block.start + influential] = found["elpd"]
+            pareto_k[block.start + influential] = found["pareto_k"]
+    return elpd, pareto_k > psis.pareto_k_limit(picks.size)
 
 
 def elpd_gain(rival: Fitted, chosen: Fitted) -> float | None:
@@ -131,8 +127,14 @@ def elpd_gain(rival: Fitted, chosen: Fitted) -> float | None:
     Most tags never come back and hardly move the posterior, and for those WAIC is leave-one-out
     (Vehtari, Gelman and Gabry 2017). PSIS for every fish would take as long as both fits.
     """
-    digests = {fit.data.digest(outcomes_only=True) for fit in (rival, chosen)}
-    if not chosen.definition.is_relative or len(digests) > 1:
+    posterior = chosen.definition.posterior
+    if posterior is None or not chosen.definition.is_relative:
         return None
-    first, second = _elpd(rival), _elpd(chosen)
-    return None if first is None or second is None else first - second
+    if rival.data.digest(outcomes_only=True) != chosen.data.digest(outcomes_only=True):
+        return None
+    rivals, rivals_doubts = _pointwise_elpd(rival, posterior)
+    own, own_doubts = _pointwise_elpd(chosen, posterior)
+    gains = rivals - own
+    totals = [gains.sum(), gains[~(rivals_doubts | own_doubts)].sum()]
+    with_all, with_trusted = np.digitize(totals, [-ELPD_MARGIN, ELPD_MARGIN])
+    return float(totals[0]) if np.isfinite(totals[0]) and with_all == with_trusted else None
