@@ -38,10 +38,13 @@ from discard_data.models.survival_mixture.fates import ALIVE, DEAD_BY
 from discard_data.models.tag_return import encounter, returns_block
 from discard_data.models.tag_return import terms as tag_terms
 from discard_data.models.tag_return.preparation import NEVER
-from discard_data.models.tag_return.stan_input import MOST_DENSE, as_sampled
+from discard_data.models.tag_return.stan_input import as_sampled
 from discard_data.store.columns import distinct_rows
 
 _TYPICAL_FISH = 16
+# Warm-up first estimates its metric from 25 draws. A dense one of more parameters is then nearly
+# singular, and the next 50 iterations can cost more than all the others.
+_MOST_DENSE = 25
 _NONE = -1
 
 
@@ -246,7 +249,7 @@ def name_draws(data: JointData, raw: Draws) -> Draws:
 def _is_large(data: JointData) -> bool:
     tags, effects = siblings.tags(data), len(effect_names(terms_of(data)))
     cells = len(encounter.grouping(tags)[0]) if tags else 0
-    return len(data.priors) + effects + cells > MOST_DENSE
+    return len(data.priors) + effects + cells > _MOST_DENSE
 
 
 POSTERIOR = Posterior(

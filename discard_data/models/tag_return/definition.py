@@ -41,7 +41,6 @@ class TagDefinition(Definition[TagSettings, TagState]):
         log_likelihood=likelihood.log_likelihood,
         warmup=400,
         target_accept=0.95,
-        is_large=stan_input.is_large,
     )
     figures = f"{__package__}.figures"
     stage = "post_release"

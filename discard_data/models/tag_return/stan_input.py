@@ -13,17 +13,9 @@ from discard_data.fitting.coefficients import (
 )
 from discard_data.fitting.priors import as_rows
 from discard_data.models.shared.relative import from_reference
-from discard_data.models.tag_return import encounter, returns_block, terms
+from discard_data.models.tag_return import returns_block, terms
 from discard_data.models.tag_return.preparation import NEVER
 from discard_data.models.tag_return.settings import TagData
-
-# Warm-up first estimates its metric from 25 draws. A dense one of more parameters is then nearly
-# singular, and the next 50 iterations can cost more than all the others.
-MOST_DENSE = 25
-
-
-def is_large(data: TagData) -> bool:
-    return len(data.priors) + len(encounter.grouping(data)[0]) > MOST_DENSE
 
 
 def as_sampled(data: TagData, linear: np.ndarray) -> np.ndarray:
