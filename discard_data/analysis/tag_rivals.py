@@ -130,6 +130,8 @@ def elpd_gain(rival: Fitted, chosen: Fitted) -> float | None:
     posterior = chosen.definition.posterior
     if posterior is None or not chosen.definition.is_relative:
         return None
+    if {rival.method, chosen.method} != {"nuts"}:
+        return None
     if rival.data.digest(outcomes_only=True) != chosen.data.digest(outcomes_only=True):
         return None
     rivals, rivals_doubts = _pointwise_elpd(rival, posterior)
