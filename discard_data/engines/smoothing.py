@@ -17,7 +17,7 @@ import scipy
 from discard_data.engines.optimiser import Box, hessian, inverse_of, minimise
 
 _LOG_SDS = np.log([1e-3, 0.03, 0.1, 0.3, 1, 3, 10, 100])
-_SWEEPS = 3
+_SWEEPS, _WORTH_A_SEARCH = 3, 2.0
 
 
 class Mode(NamedTuple):
@@ -46,7 +46,7 @@ def marginal_cost(mode: Mode, penalty: np.ndarray) -> float:
 
 
 def best_sds(mode_at: Callable[[np.ndarray], Mode], smooth_of: np.ndarray) -> np.ndarray:
-    """One at a time, from a grid: a straight line and a curve are often both optima."""
+    """One at a time, from each dip on a grid: a straight line and a curve are often both optima."""
     logs = np.full(smooth_of.max() + 1, -1.0)
 
     def loss(log_sd: float, at: int) -> float:
@@ -57,11 +57,16 @@ def best_sds(mode_at: Callable[[np.ndarray], Mode], smooth_of: np.ndarray) -> np
     for _ in range(_SWEEPS if len(logs) > 1 else 1):
         before = logs.copy()
         for at in range(len(logs)):
-            best = int(np.argmin([loss(log_sd, at) for log_sd in _LOG_SDS]))
-            ends = _LOG_SDS[max(best - 1, 0)], _LOG_SDS[min(best + 1, len(_LOG_SDS) - 1)]
-            logs[at] = scipy.optimize.minimize_scalar(
-                loss, bounds=ends, args=(at,), options={"xatol": 0.005}
-            ).x
+            losses = np.array([loss(log_sd, at) for log_sd in _LOG_SDS])
+            dips = np.flatnonzero(losses == scipy.ndimage.minimum_filter1d(losses, 3))
+            ends = np.pad(_LOG_SDS, 1, "edge")
+            optima = [
+                scipy.optimize.minimize_scalar(
+                    loss, bounds=(ends[dip], ends[dip + 2]), args=(at,), options={"xatol": 0.005}
+                )
+                for dip in dips[losses[dips] < losses.min() + _WORTH_A_SEARCH]
+            ]
+            logs[at] = min(optima, key=lambda found: found.fun).x
         if np.abs(logs - before).max() < 0.02:
             break
     return np.asarray(np.exp(logs))

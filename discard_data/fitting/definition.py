@@ -211,8 +211,7 @@ class Fitted(Generic[SettingsT_co, StateT_co]):
         formulas = "; ".join(f"{part} {text}" for part, text in formulas_of(self.as_given).items())
         if not self.definition.is_estimated:
             return counted(self.data.size, "stated rate")
-        rows = counted(self.data.size, "simulated row" if self.data.simulated else "row")
-        return f"{self.model.name} fit by {self.method} to {rows}: {formulas}"
+        return f"{self.model.name} fit by {self.method} to {self.data.extent}: {formulas}"
 
     def summary(self, interval: float = 0.95, point: str = "median") -> pl.DataFrame:
         table = self.definition.summary(self, interval, point)

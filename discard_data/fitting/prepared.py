@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, fields
 from typing import Generic
 
+import polars as pl
 from typing_extensions import TypeVar
 
 from discard_data.distributions import Prior
 from discard_data.fitting.rows import Rows
-from discard_data.fitting.tallies import TALLY, by_fish
+from discard_data.fitting.tallies import TALLY, fish_in
 from discard_data.formulas.design import Design
 
 
@@ -42,8 +43,11 @@ class Prepared(Rows, Generic[StateT_co]):
         """A hash of the fitted data, or of just the outcomes, which compared fits must share."""
         origin = ("_import", "_row", "_line", "_file")
         frame = self.frame
-        if outcomes_only:
-            frame = by_fish(frame.select(*self.outcomes, *{TALLY} & set(frame.columns)))
+        if outcomes_only and self.outcomes:  # in runs, so that counts and their fish are the same
+            runs = frame.select(self.outcomes).with_columns(pl.Series(TALLY, fish_in(frame)))
+            frame = runs.group_by(_run=pl.struct(self.outcomes).rle_id(), maintain_order=True).agg(
+                pl.first(*self.outcomes), pl.sum(TALLY)
+            )
         frame = frame.drop(origin, strict=False)
         text = frame.write_ndjson() + (
             "" if outcomes_only else json.dumps(asdict(self.state), sort_keys=True)

@@ -7,7 +7,7 @@ import polars as pl
 
 from discard_data.errors import InputError, warn
 from discard_data.fitting.checks import Check
-from discard_data.fitting.tallies import fish_in
+from discard_data.fitting.tallies import TALLY, fish_in
 from discard_data.formulas.columns import formula_columns
 from discard_data.ingest.as_read import AsRead
 from discard_data.remedies import Option
@@ -68,6 +68,13 @@ class Rows:
     def size(self) -> int:
         """The fish or estimates that the rows stand for."""
         return int(fish_in(self.frame).sum())
+
+    @property
+    def extent(self) -> str:
+        kind = "simulated " * self.simulated
+        if TALLY in self.frame.columns:
+            return f"{self.size:,} {kind}fish"
+        return counted(self.size, f"{kind}row")
 
     def caution_if_pooled(self, columns: Collection[str]) -> None:
         """Of several species, unless one of the `columns` in use tells just those apart."""

@@ -61,7 +61,7 @@ class Posterior(Generic[StateT]):
         self, model: Settings, data: Prepared[StateT], engine: Engine, settings: Sampling
     ) -> Estimate:
         given, starts = self.problem(data, settings.seed, settings.chains)
-        say(f"Sampling {model.name} on {data.size:,} rows with {engine.name}.")
+        say(f"Sampling {model.name} on {data.extent} with {engine.name}.")
         raw = sample_once(engine, self.code, given, starts, settings)
         named = self.names(data, raw) | {key: raw[key] for key in STATISTICS}
         mixing = convergence(named)

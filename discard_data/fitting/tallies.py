@@ -3,9 +3,11 @@
 import numpy as np
 import polars as pl
 
+from discard_data.errors import InputError
+
 # The fish that a row stands for. Without this column, or where it is blank, that is one.
 TALLY = "_tally"
-_ENOUGH_FOR_A_SCALE = 50_000
+_ENOUGH_FOR_A_SCALE, ENOUGH_FOR_A_TEST, _MOST_ROWS = 50_000, 1_000_000, 5_000_000
 
 
 def fish_in(rows: pl.DataFrame) -> np.ndarray:
@@ -15,6 +17,11 @@ def fish_in(rows: pl.DataFrame) -> np.ndarray:
 
 
 def repeated(rows: pl.DataFrame, times: np.ndarray) -> pl.DataFrame:
+    if times.sum() > max(_MOST_ROWS, rows.height):
+        raise InputError(
+            f"This would have a row for each of {times.sum():,} fish, and the limit is "
+            f"{_MOST_ROWS:,}. To judge the fit, use its predictive check, or compare fits by AICc."
+        )
     return rows[np.repeat(np.arange(rows.height), times)]
 
 
@@ -23,11 +30,11 @@ def by_fish(rows: pl.DataFrame) -> pl.DataFrame:
     return repeated(rows.drop(TALLY), fish_in(rows)) if TALLY in rows.columns else rows
 
 
-def like_the_fish(rows: pl.DataFrame) -> pl.DataFrame:
-    """To place knots and scale priors. Of very many fish, it is a like share of each tally."""
+def like_the_fish(rows: pl.DataFrame, enough: int = _ENOUGH_FOR_A_SCALE) -> pl.DataFrame:
+    """A row for each fish or, of more than `enough`, for a like share of each tally."""
     if TALLY not in rows.columns:
         return rows
-    share = min(_ENOUGH_FOR_A_SCALE / max(fish_in(rows).sum(), 1), 1)
+    share = min(enough / max(fish_in(rows).sum(), 1), 1)
     return repeated(rows.drop(TALLY), np.ceil(share * fish_in(rows)).astype(int))
 
 

@@ -54,7 +54,7 @@ def test_each_check_can_fail_and_has_a_remedy():
             if not check.passed
         ]
         assert [check.name for check in failed] == names.split()
-        assert all(check.remedy in str(check) for check in failed)
+        assert all(check.worded().remedy in str(check) for check in failed)
 
 
 def test_arviz_reads_the_fit(tagging):

@@ -38,7 +38,8 @@ def with_controls(rows):
 
 def assert_alike(by_fish, by_row):
     assert by_row.internals.data.frame.height <= 300 < by_row.internals.data.size
-    assert (by_row.priors, repr(by_row)) == (by_fish.priors, repr(by_fish))
+    assert by_row.priors == by_fish.priors
+    assert repr(by_row) == repr(by_fish).replace(" rows:", " fish:")
     for one, other in zip(by_fish.checks, by_row.checks, strict=True):
         assert (one.name, one.passed) == (other.name, other.passed)
         assert (one.value or 0) == pytest.approx(other.value or 0, rel=1e-5)
@@ -106,3 +107,34 @@ def test_a_fit_is_saved_before_its_report_is_drawn(tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         fit.save(tmp_path / "fit")
     assert dd.load_fit(tmp_path / "fit").summary().equals(fit.summary())
+
+
+def large_trips(seed, between_rows=0.0, bend=0.0):
+    """Simulated, with up to a million fish in a row."""
+    rng, size = np.random.default_rng(seed), 200
+    trip, depth = np.arange(size) % 20, rng.uniform(10, 60, size).round(1)
+    logits = -2.5 + 0.05 * depth + bend * (depth > 40) + rng.normal(0, 0.6, 20)[trip]
+    fish = np.exp(rng.uniform(0, np.log(1e6), size)).astype(int)
+    deaths = rng.binomial(fish, expit(logits + rng.normal(0, between_rows, size)))
+    return pl.DataFrame({"trip_id": trip, "depth_m": depth, "n": fish, "deaths": deaths})
+
+
+def doubts(rows):
+    fit = dd.DeadOrAlive(formula="~ depth_m + (1 | trip_id)").fit(rows, method="ml", draws=50)
+    return {check.name for check in fit.checks if not check.passed}
+
+
+def test_large_groups_fail_only_the_checks_that_they_should():
+    assert [doubts(large_trips(seed)) for seed in range(5)] == [set()] * 5
+    assert "clustering" in doubts(large_trips(5, between_rows=0.1))
+    assert doubts(large_trips(6, bend=0.5))
+
+
+def test_millions_of_fish_converge_and_are_not_spread_over_rows():
+    for seed in range(4):
+        fit = dd.DeadOrAlive(formula="~ depth_m").fit(large_trips(seed), method="ml", draws=20)
+        assert fit.check()["converged"]
+    assert dd.compare([fit, fit]).height == 2
+    assert "⟦" not in str(fit)
+    with pytest.raises(dd.InputError, match=r"a row for each of .* fish"):
+        fit.residuals()

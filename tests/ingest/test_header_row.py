@@ -117,3 +117,32 @@ def test_one_column_beside_row_names_is_no_title(store, header, labels, first, o
     rows = [f'"{label}",{cell}' for label, cell in zip(labels, [first, *[others] * 9])]
     found = imported(store, "outcomes", "\n".join([header, *rows]))
     assert found.rows["dead"].to_list() == [1] + [0] * 9
+
+
+@pytest.mark.parametrize("place", range(4))
+def test_a_name_that_spans_both_tiers_is_kept(store, tmp_path, place):
+    columns = [
+        ["Capture", "depth_m", 10, 20, 30],
+        ["Fate", "dead", 1, 2, 3],
+        ["", "alive", 4, 5, 6],
+    ]
+    columns.insert(place, ["rig", "", "a", "b", "a"])
+    text = "".join(",".join(map(str, row)) + "\n" for row in zip(*columns))
+    (path := tmp_path / "tiers.csv").write_text(text)
+    store.add("outcomes", path)
+    assert store.table("outcomes")["rig", "alive"].rows() == [("a", 4), ("b", 5), ("a", 6)]
+
+
+def test_a_title_does_not_name_the_row_numbers(store):
+    imported(
+        store, "outcomes", "vessel,Svea,,\n,depth_m,dead,alive\n1,10,1,4\n2,20,2,5\n3,30,3,6\n"
+    )
+    assert "vessel" not in store.table("outcomes").columns
+
+
+@pytest.mark.parametrize("between", [0, 3])
+def test_a_stray_mark_and_an_inch_mark_swallow_no_fish(store, tmp_path, between):
+    rows = ["depth_m,dead,note", '10,0,"lively', *["20,1,ok"] * between, '30,1,cut 3"', "40,0,ok"]
+    (path := tmp_path / "inches.csv").write_text("\n".join(rows))
+    with pytest.raises(dd.InputError, match="row 2: a quotation mark"):
+        store.add("outcomes", path)

@@ -9,6 +9,7 @@ import discard_data as dd
 from benchmarks.plain import follow_up
 from benchmarks.studies import STUDIES
 from discard_data.fitting.simulation import one_draw
+from discard_data.fitting.tallies import fish_in
 from discard_data.store.tables import Tables
 from tests.helpers import failed, interval, prepared, stan_log_likelihood
 
@@ -35,7 +36,7 @@ def test_outcomes_have_the_plain_density():
     constant = np.linalg.slogdet(model.definition.posterior.data(data)["basis"])[1]
     assert density + constant == pytest.approx(total, abs=1e-5)
     pointwise = model.definition.posterior.log_likelihood(data, one_draw(v), slice(None))
-    assert pointwise.sum() == pytest.approx(total)
+    assert pointwise[0] @ fish_in(data.frame) == pytest.approx(total)
 
 
 @pytest.mark.parametrize(

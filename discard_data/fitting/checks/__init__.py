@@ -48,7 +48,7 @@ class Check:
         return Advice.of(f"{self.finding} {self.remedy} {manual_pages(self.name)}", self.remedies)
 
     def __str__(self) -> str:
-        return f"pass  {self.finding}" if self.passed else f"FAIL  {self.fault()}"
+        return worded(f"pass  {self.finding}" if self.passed else f"FAIL  {self.fault()}")
 
 
 @dataclass(frozen=True)

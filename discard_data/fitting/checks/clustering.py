@@ -144,7 +144,7 @@ def _follows_the_date(scores: Scores, column: str) -> bool:
 
 def _test_of(scores: Scores, covariance: Covariance, values: pl.Series) -> Clustering | None:
     """The effects of cages would hide those of their trips, so there the cages are the units."""
-    group, left = group_numbers(values), scores.residuals_after(scores.fitted)
+    group, left = group_numbers(values), scores.residuals
     within = [own for own in scores.modelled.values() if crossed(own, group).max() == own.max()]
     if not within:
         if scores.is_robust and all(

@@ -77,7 +77,7 @@ def review_slopes(scores: Scores, level: float) -> Review:
     """Whether a covariate acts alike in each group, by the score test of a random slope."""
     design, tests = scores.design, []
     varying = design.covariates_of(name for own in design.slopes.values() for name in own)
-    left = scores.residuals_after(scores.fitted)
+    left = scores.residuals
     for name, group in scores.modelled.items():
         weights = np.bincount(group, scores.variances)[group] + 1e-300
         own = left - scores.variances * np.bincount(group, left)[group] / weights

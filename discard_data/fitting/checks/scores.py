@@ -26,6 +26,8 @@ from discard_data.store.columns import labels_of
 # A change in the linear predictor that is too great to leave to an interval. On the logit, and
 # on the log of survival, it is about 0.05 of a middling mortality.
 MATERIAL, _MATERIAL_FOR_TAGS = 0.25, 0.1
+# So many show a group's effect far more exactly than a straight line can stand for it.
+FISH_IN_A_LARGE_GROUP = 500
 
 
 def group_numbers(values: pl.Series) -> np.ndarray:
@@ -160,6 +162,16 @@ class Scores:
         """The scores, once the weighted columns of an orthonormal `basis` have been fitted."""
         scaled = self.values / self.root
         return np.asarray((scaled - basis @ (basis.T @ scaled)) * self.root)
+
+    @cached_property
+    def residuals(self) -> np.ndarray:
+        """Of all that was fitted. Large groups would drag a fit that took no account of them."""
+        groups = list(self.modelled.values())
+        if all(self.fish.sum() < FISH_IN_A_LARGE_GROUP * (group.max() + 1) for group in groups):
+            return self.residuals_after(self.fitted)
+        weights = Covariance(self, groups, self.fitted).divided(self.fitted)
+        slopes = np.linalg.lstsq(weights.T @ self.fitted, weights.T @ (self.values / self.root))[0]
+        return np.asarray(self.values - self.fitted @ slopes * self.root)
 
     def spare(self, group: np.ndarray) -> float:
         """The groups, less those that the fit has used up on differences between them."""

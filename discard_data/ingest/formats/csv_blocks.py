@@ -116,6 +116,12 @@ def stray_quote(name: str, line: int) -> InputError:
     )
 
 
+def _are_whole_rows(lines: list[bytes], delimiter: str, width: int) -> bool:
+    """Whether the lines of one row are each as wide as the table. Prose can be two cells wide."""
+    counts = {line.count(delimiter.encode()) for line in lines}
+    return len(lines) > 1 and width > 2 and counts == {width - 1}
+
+
 def _require_paired_quotes(
     block: Block, text: bytes, name: str, delimiter: str, first: int
 ) -> None:
@@ -123,6 +129,7 @@ def _require_paired_quotes(
     suspect = rf"\n|^ *[{delimiter}]"
     rows = block.regular.filter(pl.any_horizontal(pl.col(pl.String).str.contains(suspect)))
     lines: list[bytes] = []
+    width = rows.width - 1
     for line, row in sorted([*zip(rows[LINE], rows.drop(LINE).rows()), *block.ragged.items()]):
         for cell in (cell for cell in row if cell and re.search(suspect, cell)):
             lines = lines or text.splitlines()
@@ -130,8 +137,9 @@ def _require_paired_quotes(
             written = b"\n".join(lines[line - first : end - first]).decode()
             runs_past_its_mark = '"' + cell.rstrip().replace('"', '""') not in written
             is_bare = cell.lstrip(" ")[0] in (delimiter, "\n") and delimiter in cell
-            is_short = len(row) < rows.width - 1
-            if runs_past_its_mark or (is_bare and ("\n" in cell or is_short)):
+            is_short = len(row) < width
+            holds_rows = _are_whole_rows(lines[line - first : end - first], delimiter, width)
+            if runs_past_its_mark or holds_rows or (is_bare and ("\n" in cell or is_short)):
                 raise stray_quote(name, line)
 
 

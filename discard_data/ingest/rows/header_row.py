@@ -93,6 +93,18 @@ def _in_tiers(upper: list[str], lower: list[str], recognise: Recogniser, fill: b
     return names
 
 
+def _names_a_blank(upper: list[str], lower: list[str], below: Sequence[Row]) -> bool:
+    """As when a name is merged over both tiers. Over row numbers or nothing, it is a title."""
+    columns = zip(*(_cells(row, len(upper)) for row in below[:_ROWS_SAMPLED] if any(row)))
+    for top, own, cells in zip(upper, lower, columns):
+        are_numbered = any(
+            all(cell == str(number) for number, cell in enumerate(cells, first)) for first in (0, 1)
+        )
+        if top and not own and any(cells) and not are_numbered:
+            return True
+    return False
+
+
 def _merit(names: list[str], recognise: Recogniser) -> tuple[int, int]:
     known = [column.name for name in names if (column := recognise(name))]
     written = [squash(name) for name in names if name]
@@ -205,8 +217,9 @@ def _join_tiers(found: HeaderRow, search: _Search, fill: bool) -> None:
         names = _in_tiers(upper, lower, recognise, fill)
         own = _cells(found.names, width)
         names_a_recapture = top < found.first and any("recap" in squash(cell) for cell in upper)
+        names_a_blank = top < found.first and _names_a_blank(upper, lower, rows[top + 2 :])
         if names != own and (
-            names_a_recapture or _merit(names, recognise) > _merit(own, recognise)
+            names_a_recapture or names_a_blank or _merit(names, recognise) > _merit(own, recognise)
         ):
             found.first, found.end, found.names = top, top + 2, names
             found.strength = max(found.strength, _strength(names, recognise))

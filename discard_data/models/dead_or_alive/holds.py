@@ -13,7 +13,7 @@ from discard_data.distributions import Prior
 from discard_data.draws import Values
 from discard_data.fitting.checks import Check
 from discard_data.fitting.prepared import Prepared
-from discard_data.fitting.tallies import by_fish, fish_in
+from discard_data.fitting.tallies import ENOUGH_FOR_A_TEST, fish_in, like_the_fish
 from discard_data.models.dead_or_alive.settings import CONTROL, MAIN
 from discard_data.models.shared import watches
 
@@ -60,7 +60,9 @@ def review_as_equal(data: Prepared) -> list[Check]:
     """For a likelihood method, which takes every fish to be held as the controls were."""
     if LONGER not in data.frame.columns:
         return []
-    controls, fished = (by_fish(data.frame.filter(_part=part)) for part in (CONTROL, MAIN))
+    controls, fished = (
+        like_the_fish(data.frame.filter(_part=part), ENOUGH_FOR_A_TEST) for part in (CONTROL, MAIN)
+    )
     shift = (
         (controls["_died"].to_numpy().sum() + 0.5)
         / controls.height

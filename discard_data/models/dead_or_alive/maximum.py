@@ -21,6 +21,8 @@ from discard_data.models.dead_or_alive.settings import OutcomeData, OutcomeFitte
 from discard_data.models.dead_or_alive.terms import all_terms, terms_of
 from discard_data.prediction.summaries import summarise
 
+_NEAR_ENOUGH = 0.01  # standard errors
+
 
 def _by_optimiser(data: OutcomeData, rng: np.random.Generator, draws: int) -> Estimate:
     objective, smooth_of = Logistic(data), smooth_numbers(data.priors, all_terms(data))
@@ -37,7 +39,10 @@ def _by_optimiser(data: OutcomeData, rng: np.random.Generator, draws: int) -> Es
     curvature = hessian(objective, point, every)
     if np.linalg.eigvalsh(curvature).min() > 1e-2:  # one Newton step gives the last digits
         guess = inverse_of(curvature)
-        point = point - guess @ objective(point[None])[1][0]
+        gradient = objective(point[None])[1][0]
+        point = point - guess @ gradient
+        # Among millions of fish, rounding keeps the gradient large within a hair of the optimum.
+        converged |= gradient @ guess @ gradient < _NEAR_ENOUGH**2
     covariance = objective.basis @ inverse_of(curvature) @ objective.basis.T
     log_likelihood = float(point @ objective.penalty @ point / 2 - objective(point[None])[0][0])
     chances = {name: data.priors[name].sample(rng, draws) for name in data.state.detections}

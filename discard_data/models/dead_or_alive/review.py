@@ -1,15 +1,18 @@
 """The assumptions of dead-or-alive, tested against a fit."""
 
 import numpy as np
+import polars as pl
 from scipy import optimize
 
 from discard_data.advice import NUTS, Advice
+from discard_data.draws import Values, stack
 from discard_data.fitting.checks import Check, Note, Review
 from discard_data.fitting.checks.controls import review_controls
-from discard_data.fitting.checks.scores import Scores
-from discard_data.fitting.tallies import by_fish, fish_in
+from discard_data.fitting.checks.scores import FISH_IN_A_LARGE_GROUP, Scores
+from discard_data.fitting.tallies import ENOUGH_FOR_A_TEST, fish_in, like_the_fish
 from discard_data.formulas.design import covariates_in
 from discard_data.formulas.links import LINKS
+from discard_data.formulas.random_effects import share_over_groups
 from discard_data.formulas.standardising import whitening
 from discard_data.models.dead_or_alive import detection, holds, natural, risks
 from discard_data.models.dead_or_alive.running_totals import repeated_counts
@@ -60,6 +63,27 @@ def _review_separation(fit: OutcomeFitted) -> Review:
     return Review([Check("separation", not found, len(found), finding, remedy)])
 
 
+def _in_large_groups(
+    data: OutcomeData, part: str, values: Values, fish: pl.DataFrame
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """Each row's mortality given the effects of its large groups, and the sum of those effects.
+
+    Scores at the mean over groups take an effect to act in a straight line. Large groups show that
+    it does not, and would fail every test. So theirs are taken at their own effects, as in the
+    penalised quasi-likelihood of Breslow and Clayton (1993).
+    """
+    terms, most = terms_of(data, part), fish_in(fish).sum() / FISH_IN_A_LARGE_GROUP
+    large = [t for t in terms if len(t.groups) <= most and t.effects[0].names()[0] in values]
+    if not large:
+        return None
+    shifts, design = sum(term.shifts(values, fish) for term in large), data.designs[part]
+    predictors = stack(values, term_names(data, part)) @ design.matrix(fish).T + design.offset(fish)
+    small = [term for term in terms if term not in large]
+    link, unlabelled = LINKS[data.state.link], fish.select("_part", *design.covariates)
+    killed = share_over_groups(predictors + shifts, values, small, unlabelled, link)
+    return killed.mean(axis=0), np.mean(shifts, axis=0)
+
+
 def _scores_of(fit: OutcomeFitted, part: str) -> Scores:
     data, values = fit.data, fit.estimate.typical(20)
     fish, terms = data.frame.filter(_part=part), terms_of(data, part)
@@ -69,6 +93,7 @@ def _scores_of(fit: OutcomeFitted, part: str) -> Scores:
     killed, *by_captivity = (
         risks.part_mortality(data, p, kinds)(values).mean(axis=0)[kind] for p in (part, *held)
     )
+    killed, effects = _in_large_groups(data, part, values, fish) or (killed, 0)
     seen, link = (
         np.exp(detection.log_detected(data, values, fish)).mean(axis=0),
         LINKS[data.state.link],
@@ -79,11 +104,12 @@ def _scores_of(fit: OutcomeFitted, part: str) -> Scores:
     chance = np.clip(1 - (1 - killed * watched) * spared * seen, 1e-12, 1)
     hazard = link.hazard(link.of_share(killed)) * watched * (1 - killed) / (1 - killed * watched)
     died, pull = fish["_died"].to_numpy(), hazard / chance
+    variances = counts * pull**2 * chance * (1 - chance)
     return Scores(
         fish,
         data.designs[part],
-        counts * pull * (died - chance),
-        counts * pull**2 * chance * (1 - chance),
+        counts * pull * (died - chance) + variances * effects,
+        variances,
         died,
         {":".join(term.columns): fish[term.groups.column] for term in terms},
         stage="" if part == MAIN else part,
@@ -116,7 +142,10 @@ def review(fit: OutcomeFitted) -> Review:
     found.notes += _extreme_correlations(fit)
     found.checks += repeated_counts(data.frame, covariates_in(fit.designs), data.as_read.roles)
     if CONTROL in data.designs:
-        fished, controls = (by_fish(data.frame.filter(_part=part)) for part in (MAIN, CONTROL))
+        fished, controls = (
+            like_the_fish(data.frame.filter(_part=part), ENOUGH_FOR_A_TEST)
+            for part in (MAIN, CONTROL)
+        )
         died, controls_died = fished["_died"].to_numpy(), controls["_died"].to_numpy()
         found += review_controls(fit, fished, died, controls, controls_died, CONTROL)
     if data.state.random:

@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from discard_data.draws import blocks
 from discard_data.fitting.report.conditions import held_at, spread_of, typical_conditions
-from discard_data.fitting.tallies import by_fish
+from discard_data.fitting.tallies import ENOUGH_FOR_A_TEST, like_the_fish
 from discard_data.models.joint import siblings, terms
 from discard_data.models.joint.fit import contributions, has_refits
 from discard_data.models.joint.settings import MAIN, PUBLISHED, SOURCES, TAGS, JointFitted
@@ -41,7 +41,7 @@ def _as_seen(fit: JointFitted) -> pl.DataFrame:
         )
         observed[own], due[own] = were_caught(tags), ever / np.concatenate(lives)
     rows = data.frame.with_columns(_observed=observed, _due=due)
-    return by_fish(rows.filter(pl.col("_time").ne_missing(0)))
+    return like_the_fish(rows.filter(pl.col("_time").ne_missing(0)), ENOUGH_FOR_A_TEST)
 
 
 def _points(rows: pl.DataFrame, source: str, as_levels: bool) -> pl.DataFrame:
