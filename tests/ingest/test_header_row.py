@@ -135,9 +135,9 @@ def test_a_name_that_spans_both_tiers_is_kept(store, tmp_path, place):
 
 def test_a_title_does_not_name_the_row_numbers(store):
     imported(
-        store, "outcomes", "vessel,Svea,,\n,depth_m,dead,alive\n1,10,1,4\n2,20,2,5\n3,30,3,6\n"
+        store, "outcomes", "Report,June,,\n,depth_m,dead,alive\n1,10,1,4\n2,20,2,5\n3,30,3,6\n"
     )
-    assert "vessel" not in store.table("outcomes").columns
+    assert "report" not in store.table("outcomes").columns
 
 
 @pytest.mark.parametrize("between", [0, 3])
