@@ -5,6 +5,7 @@ import sys
 from graphlib import TopologicalSorter
 
 import grimp
+import pytest
 
 import discard_data as dd
 from tests.helpers import ROOT, run
@@ -52,6 +53,7 @@ def test_no_module_imports_itself_through_others():
     assert order.index("discard_data.fitting.fit") < order.index("discard_data")
 
 
+@pytest.mark.samples
 def test_a_users_script_sees_real_types(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     done = run(sys.executable, "-m", "mypy", tmp_path / "script.py", cwd=ROOT)

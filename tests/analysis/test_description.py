@@ -41,6 +41,7 @@ def test_any_text_comes_back_from_the_file_as_it_went_in(texts, code, question):
     assert options_of(tomllib.loads(text)["files"][a]) == options
 
 
+@pytest.mark.samples
 def test_open_entries_are_at_the_top_and_have_no_default(tmp_path):
     files = saved(tmp_path, a=FISH, b=TRIPS)
     done = cli(
@@ -65,6 +66,7 @@ def described(tmp_path):
     return tmp_path / "study.toml"
 
 
+@pytest.mark.samples
 def test_import_and_fit_take_it_and_keep_it(store, described, tmp_path):
     cli("import", "outcomes", tmp_path / "a.csv", "--store", store.path, "--mapping", described)
     rows = store.table("outcomes")
@@ -122,6 +124,7 @@ def test_an_import_stops_at_shares_as_deaths_and_at_days_as_hours(store):
         )
 
 
+@pytest.mark.samples
 def test_a_group_of_no_known_name_is_matched_only_on_the_users_word(store):
     store.add("outcomes", {"drop": [*"abcdefgh"], "deaths": [45, *[8, 12] * 3, 10], "n": [50] * 8})
     model, fleet = dd.DeadOrAlive(formula="~ (1 | drop)"), {"drop": ["a"] * 5}

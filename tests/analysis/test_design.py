@@ -130,6 +130,7 @@ def test_a_column_of_tags_is_read_both_ways_unless_it_has_a_role(tmp_path):
     assert readings(length_mm="covariate", charter="reporting") == [["charter"]]
 
 
+@pytest.mark.samples
 def test_the_interval_holds_both_readings_of_length(tmp_path):
     reported, died = (traps.length_and_tags(1, cause) for cause in ("reporting", "death"))
     found = dd.analyse(died.tables, out=tmp_path / "answer", report=False, **died.flags)
@@ -171,6 +172,7 @@ def test_a_stated_natural_mortality_is_used_or_refused():
     require_a_watch(estimates, 0)
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("at_once", [0, 1, 120])
 def test_the_fleets_own_deaths_at_the_vessel_count_whatever_the_studys(tmp_path, at_once):
     hours = np.r_[np.zeros(at_once), np.linspace(1, 30, 40), np.full(360, 120)]

@@ -28,6 +28,7 @@ def imported(folder, texts, **options):
     return read(folder, files_of(folder, texts), **options).store
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("seed", range(20))
 def test_the_files_of_a_random_study_are_known_by_their_columns(seed, tmp_path):
     study = random_study(seed)

@@ -75,6 +75,7 @@ def test_idle_columns_seldom_raise_a_question():
     assert sum(bool(questions_about(among_idle_columns(*one))) for one in studies) <= 2
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("codes", [(0, 1), ("tot", "lebt"), ("nein", "ja"), (1, 2)])
 @pytest.mark.parametrize("options", [{}, {"columns": {"dead": "Befund"}}])
 def test_which_way_a_fate_runs_is_asked_and_no_answer_is_offered(tmp_path, codes, options):
@@ -109,6 +110,7 @@ def test_a_covariate_under_two_headers_and_in_two_languages(tmp_path):
     assert planned(found).formulas == {"formula": "~ pos"}
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize(
     ("values", "entry", "fish"),
     [
@@ -253,6 +255,7 @@ def test_a_small_table_of_numbers_is_not_left_out_unasked(tmp_path):
     assert {"b.csv", "Année", "Rejets"} == set(found)
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize(
     ("codes", "cause"),
     [

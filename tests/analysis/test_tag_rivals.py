@@ -32,6 +32,7 @@ def run_of(engine, model, tables, seed=1):
     return sample_once(engine, posterior.code, *problem, settings)["run"]
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("seed", range(3))
 def test_the_readings_of_tags_share_one_run_and_nothing_else_does(tmp_path, seed):
     rng, tables = np.random.default_rng(seed), traps.length_and_tags(seed, "death", 1500).tables

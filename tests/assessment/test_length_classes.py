@@ -27,6 +27,7 @@ def dead(source, totals, fish=None, **options):
     return dd.dead_discards(source, fish, totals, by=[], **options)["estimate"].item()
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("seed", range(6))
 def test_dead_discards_are_those_of_each_millimetre(seed):
     rng = np.random.default_rng(seed)

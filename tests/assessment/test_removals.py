@@ -52,6 +52,7 @@ def summed(rows, value, *by):
     return sums["sum"].to_numpy().reshape([rows[name].n_unique() for name in by])
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("seed", (1, 2))
 def test_every_export_agrees_with_the_table(store, tmp_path, seed):
     discards, landings, rates = fishery(store, seed)

@@ -80,6 +80,7 @@ def outcome(call, *arguments):
         return None
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("seed", range(4))
 def test_no_damage_hides_a_wrong_year_or_shrinks_a_pass(tmp_path, seed):
     draw, outcomes = random.Random(seed), set()

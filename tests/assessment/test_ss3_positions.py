@@ -52,6 +52,7 @@ def reader(text):
     return plain.mortality_in(text, start, 5, plain.OLDEST, plain.LAST_YEAR, extra=1)
 
 
+@pytest.mark.samples
 @settings(max_examples=25)
 @given(
     st.sampled_from([" ", "\t", "   ", " \t"]),
@@ -195,6 +196,7 @@ def test_listing(tmp_path):
     assert table.filter(number=3)["mortality"].item() == "1"
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("number", range(1, 13))
 def test_every_red_snapper_fleet(reference_data, tmp_path, number):
     control, out = reference_data / "ss3/red-snapper/rsnapper.ctl", tmp_path / "out.ctl"
@@ -211,6 +213,7 @@ def test_every_red_snapper_fleet(reference_data, tmp_path, number):
     assert found == pytest.approx([0.321] * len(found))
 
 
+@pytest.mark.samples
 def test_the_command_line(tanks, reference_data, tmp_path):
     control = reference_data / "ss3/red-snapper/rsnapper.ctl"
     fit, fleets = (

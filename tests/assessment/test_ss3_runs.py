@@ -91,6 +91,7 @@ def test_the_rates_applied(runs, name, fleet, applied):
     assert found.ok == (name not in CAUSES)
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("name", CAUSES)
 def test_the_export_and_the_listing_name_the_cause_that_the_run_shows(runs, name, tmp_path):
     control, fleet, cause = CAUSES[name]
@@ -192,6 +193,7 @@ def test_a_runs_discards_are_totals_and_give_lengths(runs, store):
     )
 
 
+@pytest.mark.samples
 def test_a_curve_is_fitted_where_the_runs_discards_are(runs, tmp_path):
     options = {"control": runs / "vermilion/vermilion.ctl", "fleet": "REC", "out": tmp_path / "a"}
     fish = dd.ss3_report(runs / "vermilion", "length").filter(pl.col("year") <= 2017, fleet="REC")
@@ -247,6 +249,7 @@ def test_two_runs_side_by_side(runs, tmp_path):
     )
 
 
+@pytest.mark.samples
 def test_sensitivity_runs_are_written_run_by_a_stand_in_and_gathered(runs, tmp_path):
     model, out = copied(runs / "vermilion", tmp_path / "model"), tmp_path / "my runs"
     written(

@@ -70,6 +70,7 @@ def by_hand(totals, fish, keys, total):
     return total["discards"] * np.average(rate(own), weights=weights)
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("seed", range(8))
 def test_parts_sum_to_the_whole_however_it_is_split(seed):
     rng = np.random.default_rng(seed)
@@ -111,6 +112,7 @@ def test_a_rate_that_the_stratum_settles_is_neither_overruled_nor_widened(seed):
     assert alone["upper"].to_numpy() == pytest.approx(np.quantile(draws, 0.975, axis=0))
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("seed", range(2))
 def test_every_export_and_page_agrees_with_the_table(seed, store, tmp_path):
     totals, fish, _ = random_fishery(np.random.default_rng(seed))
@@ -143,6 +145,7 @@ def test_every_export_and_page_agrees_with_the_table(seed, store, tmp_path):
     assert f"in 2022, about {dead:,.0f} died" in (tmp_path / "fit.html").read_text()
 
 
+@pytest.mark.samples
 def test_south_atlantic_red_snapper(reference_data, store, tmp_path):
     store.add(
         "discard_totals", reference_data / "assessments/south_atlantic_red_snapper_releases.csv"

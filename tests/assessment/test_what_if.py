@@ -44,6 +44,7 @@ def by_hand(cells, size=400, closed=False, goes_on=1, moves=False, share=0):
     return landed, dead, landed + dead
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("seed", range(12))
 def test_rules_alone_and_together(fit, seed):
     rng, cells = np.random.default_rng(seed), catch(seed)

@@ -11,6 +11,7 @@ from discard_data.cli.examples import EXAMPLES
 from discard_data.cli.tasks import TASKS
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_h_shows_an_example_that_parses(name):
     shown = CliRunner().invoke(app, [*name.split(), "-h"])

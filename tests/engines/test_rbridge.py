@@ -47,6 +47,7 @@ def test_rpy2_and_rscript_give_the_same_fit(model):
     assert second.draws().equals(first.draws())
 
 
+@pytest.mark.samples
 def test_rscript_passes_on_text_warnings_and_errors_and_outlives_them(tmp_path):
     studies = {"study": ["Benoît 魚", '"); quit() #', "c"], "n": [9, 9, 9], "deaths": [1, 4, 6]}
     with by_rscript():

@@ -11,6 +11,7 @@ from tests.helpers import (
 )
 
 
+@pytest.mark.samples
 def test_curves_and_the_test_are_rs(tmp_path):
     parts = [
         counts.tanks(seed, 50, mortality=0.2 * seed).fish.with_columns(gear=seed)

@@ -17,6 +17,7 @@ def trials(*rows, name="sst_c"):
     return pl.DataFrame(parts, [name, "control", "deaths", "n"], orient="row")
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize(("name", "values"), [("sst_c", (10, 24)), ("season", ("cool", "warm"))])
 def test_captivity_that_goes_with_a_covariate_needs_its_own_term(name, values):
     rows = trials((values[0], 0.05, 80), (values[1], 0.3, 80), name=name)
@@ -63,6 +64,7 @@ def test_analyse_gives_the_controls_their_terms(tmp_path):
     assert answer.ok and answer.mortality["estimate"].item() == pytest.approx(0.3, abs=0.03)
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("seed", range(4))
 def test_fish_that_were_checked_until_they_died_are_found_under_any_header(seed):
     rng = np.random.default_rng(seed)

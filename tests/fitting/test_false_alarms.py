@@ -42,6 +42,7 @@ def test_a_column_of_words_is_not_offered_as_a_number(store):
         assert ("near_header" in findings.table["rule"]) == is_offered
 
 
+@pytest.mark.samples
 def test_the_shell_gives_each_warning_once(store, tmp_path):
     store.add("outcomes", {"dead": [1, 0, 0] * 20, "depth_m": [None, 20, 30, 40] * 15})
     fit = ("fit", "dead-or-alive", "--store", store.path, "--method", "ml", "--no-report")

@@ -38,6 +38,7 @@ def mean_of(fit):
         return fit.mortality(STORE, observer_error=False)["estimate"].item()
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("version", ["1", "2", "3"])
 def test_fits_of_every_format_version_open(version, tmp_path):
     for name, mortality in expected(version)["mortality"].items():

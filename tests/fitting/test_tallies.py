@@ -63,6 +63,7 @@ def assert_alike(by_fish, by_row):
     assert own[0]["estimate", "fish"].row(0) == pytest.approx(own[1]["estimate", "fish"].row(0))
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize(
     ("formula", "change"),
     [
@@ -90,6 +91,7 @@ def test_a_posterior_of_counts_is_that_of_their_fish(model):
     assert dd.loo(by_row)["elpd"].to_numpy() == pytest.approx(dd.loo(by_fish)["elpd"].to_numpy())
 
 
+@pytest.mark.samples
 def test_a_saved_fit_does_not_grow_with_the_fish(tmp_path):
     rows = counts(1).with_columns(pl.col("n", "deaths") * 10_000)
     folder = dd.DeadOrAlive(formula="~ depth_m").fit(rows, method="ml").save(tmp_path / "fit")

@@ -41,6 +41,7 @@ def coefficients(fit):
 AT_60_FEET = expit(logistic(FISH["dead"], _FEET) @ [1, 60])
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("kind", ["text", "factor", "categorical", "pandas"])
 @pytest.mark.parametrize("levels", [["1", "2", "3", "4"], ["a1", "A1", "b", "c"]])
 def test_a_frames_types_are_kept(kind, levels):
@@ -54,6 +55,7 @@ def test_a_frames_types_are_kept(kind, levels):
     assert len(groups.random[0]["levels"]) == 4
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("stray", ["count", "n", "total", "n_fish", "alive", "deaths", "Died"])
 def test_a_column_that_the_left_side_does_not_name_is_no_weight_or_outcome(stray):
     fit = fitted("dead ~ depth", FISH.with_columns(pl.Series(stray, CYCLE + 1)))
@@ -70,6 +72,7 @@ def test_a_weight_is_announced_unless_the_call_names_it(capsys):
     assert '"count" is taken to be the number of fish' in capsys.readouterr().err
 
 
+@pytest.mark.samples
 def test_the_forms_of_a_left_side(tmp_path):
     n = 3 + CYCLE % 7
     gone = np.random.default_rng(1).binomial(n, 0.3)
@@ -111,6 +114,7 @@ def test_times_of_death_beside_a_column_called_n():
         )
 
 
+@pytest.mark.samples
 def test_a_left_side_must_agree_with_a_store(store, tmp_path):
     store.add("outcomes", FISH.with_columns(haul=CYCLE // 20, later=CYCLE % 2))
     asked = ("fit", "dead-or-alive", "--store", store.path, "--method", "ml", "--no-report")
@@ -120,6 +124,7 @@ def test_a_left_side_must_agree_with_a_store(store, tmp_path):
         fitted("later ~ 1", store)
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize(
     ("header", "options"),
     [("depth", {}), ("depth_m", {}), ("Line out", {"columns": {"depth_m": "Line out"}})],
@@ -171,6 +176,7 @@ def test_new_data_are_recoded_and_derived_as_the_fitted_data_were():
     assert predicted["estimate"].item() == pytest.approx(expit(found @ [1, 1, 1, 2]))
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("answer", ["yes", "Y", True, 1])
 @pytest.mark.parametrize("dtype", [pl.Enum(["no", "yes"]), pl.String])
 def test_yes_and_no_mean_the_same_in_new_data(tmp_path, dtype, answer):
@@ -185,6 +191,7 @@ def test_yes_and_no_mean_the_same_in_new_data(tmp_path, dtype, answer):
         assert table["estimate"].item() == pytest.approx(FISH["dead"].gather_every(2, 1).mean())
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize(
     "name",
     ["intercept", "upper", "estimate", "fish", "draw", "parameter", "sd_haul", "data", "mean"],
@@ -231,6 +238,7 @@ def test_no_name_collides_with_a_parameter_of_another_model(model, table, names)
     assert len(set(found)) == 1
 
 
+@pytest.mark.samples
 def test_terms_mean_what_they_do_in_r():
     gear, male, soak = CYCLE % 3, CYCLE % 2 == 0, 1 + CYCLE % 11
     days = [date(2021, 1, 1) + timedelta(days=int(n)) for n in CYCLE]

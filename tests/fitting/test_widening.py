@@ -83,6 +83,7 @@ def test_a_hinted_interaction_is_held_where_it_matters_and_is_saved(tmp_path):
     assert "may depend on" in saved.report(tmp_path / "report.html").read_text()
 
 
+@pytest.mark.samples
 def test_a_sure_interaction_stops_every_answer(tmp_path):
     fit = ADDED.fit(mismatched.descenders_for_the_deep(1, 3000).tables, method="ml", draws=50)
     assert "interactions" in failed(fit)

@@ -90,6 +90,7 @@ def test_two_rows_that_could_be_the_header_are_a_question(store, tmp_path, form)
     assert "Skipped 3 rows above the header" in found.notes
 
 
+@pytest.mark.samples
 def test_the_row_is_named_in_the_shell(store, tmp_path):
     file = written(tmp_path / "a.csv", TWO_TABLES)
     cli("import", "outcomes", file, "--store", store.path, "--header-row", "5")

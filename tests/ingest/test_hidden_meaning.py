@@ -164,6 +164,7 @@ def test_codes_that_are_equal_as_numbers(tmp_path):
     assert "7.20 and 7.2 are stored as one number" in unsure.warned
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize(
     "remark", ["Discards in thousands of fish", "Releases (x 1,000)", "B2 ('000)", "In millions"]
 )

@@ -86,6 +86,7 @@ def same(frame, expected=EXPECTED):
     assert_frame_equal(frame, expected, check_column_order=False)
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_clean_table(tmp_path, form):
     same(read(written(tmp_path / "fish.csv", FORMS[form])))

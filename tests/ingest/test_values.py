@@ -9,6 +9,7 @@ from tests.helpers import written
 from tests.ingest.importing import dated, imported
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize(
     ("header", "cells", "column", "right"),
     [

@@ -78,6 +78,7 @@ def posterior(model, tables):
     return np.diff(densities), means
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("name", [name for name in CASES if name != "relative-risk"])
 @settings(max_examples=4)
 @given(UNITS, ORIGINS)
@@ -90,6 +91,7 @@ def test_a_posterior_owes_nothing_to_unit_or_origin(name, unit, origin):
     assert after[1] == pytest.approx(before[1], abs=1e-3)
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize(
     "name", ["tag-return", "capture-history", "survival-mixture", "dead-or-alive", "joint"]
 )

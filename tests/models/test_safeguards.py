@@ -21,6 +21,7 @@ def cells():
                 yield pytest.param(name, broken, marks=[] if is_quick else pytest.mark.slow)
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize(("name", "broken"), list(cells()))
 def test_the_interval_covers_the_truth_or_the_cause_is_named(name, broken):
     assert_safe(STUDIES[f"{name}: crossed with {broken}"])

@@ -20,6 +20,7 @@ FROM_THE_BEST = {"reference": {"depth_m": 10, "vitality": "lively"}, "study_end"
 SLOW = pytest.mark.slow
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize(
     ("model", "method"),
     [

@@ -60,6 +60,7 @@ SOURCES = {
 }
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("name", SOURCES)
 def test_every_table_is_in_bounds_and_holds_its_estimate(name, seed, tmp_path):

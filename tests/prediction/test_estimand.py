@@ -59,12 +59,14 @@ def test_the_other_stage_is_a_number_a_distribution_or_a_fit(stages):
             dead_of(early, observed(), other_stage=other)
 
 
+@pytest.mark.samples
 def test_the_shell_takes_a_saved_fit_as_the_other_stage(stages, tmp_path):
     early, later = (fit.save(tmp_path / name) for name, fit in zip("ab", stages))
     cli("export", "csv", early, "--other-stage", later, "--out", tmp_path / "rates.csv")
     assert pl.read_csv(tmp_path / "rates.csv")["estimate"].item() == pytest.approx(0.44, abs=1e-3)
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize(
     "fates",
     [
@@ -133,6 +135,7 @@ def test_a_class_called_dead_has_the_rate_that_the_study_gave_it():
     assert dead_of(fit, records, other_stage=0) == pytest.approx(410, abs=1)
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("word", ["Control", "handling control", "CTRL", "Control 2"])
 def test_controls_under_another_header_are_asked_about(word, tmp_path):
     held = {"Treatment": [word, "Trawl"], "deaths": [0, 40], "n": [100, 100]}
@@ -169,6 +172,7 @@ def test_a_follow_up_under_another_header_is_asked_about(header):
         dd.DeadOrAlive().fit({header: [1, 5], "deaths": [9, 30], "n": [99, 99]}, method="ml")
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize(
     "fates",
     [

@@ -123,6 +123,7 @@ store.add("observer", {"date": ["2023-01-01", "2023-01-02"], "depth_m": [None, 1
 """
 
 
+@pytest.mark.samples
 def test_warnings_are_seen_after_a_validation(tmp_path):
     shown = run(sys.executable, "-c", SCRIPT, cwd=tmp_path).stderr
     assert "a later warning" in shown

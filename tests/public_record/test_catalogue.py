@@ -14,6 +14,7 @@ from discard_data.datasets.taxonomy import names_at_hand
 from tests.helpers import ROOT, cli, run, served, written
 
 
+@pytest.mark.samples
 def test_each_entry_loads_validates_and_is_the_size_that_it_says(downloads, tmp_path):
     for name, entry in entries().items():
         assert dd.load_dataset(name).height == entry.rows, name
@@ -33,6 +34,7 @@ def test_the_repository_holds_no_downloaded_file():
         assert hashlib.sha256(path.read_bytes()).hexdigest() not in hashes
 
 
+@pytest.mark.samples
 def test_the_shell_imports_and_queries_by_name(downloads, tmp_path):
     assert "664" in cli("sql", "SELECT count(*) FROM plaice_deck").stdout
     cli("import", "--dataset", "plaice_deck", "--store", tmp_path / "s")
@@ -132,6 +134,7 @@ def test_adopted_rates_are_those_of_their_control_file(reference_data):
     assert set(adopted["fleet", "mortality"].rows()) == set(fleets["fleet", "mortality"].rows())
 
 
+@pytest.mark.samples
 def test_a_store_exports_as_a_file_that_stands_alone(store, tmp_path):
     store.add("tag_releases", {"tag_id": ["a", "b"], "date": "2022-01-01", "depth_m": [12, 31]})
     store.add("tag_recaptures", {"tag_id": ["a"], "date": ["2022-03-01"]})

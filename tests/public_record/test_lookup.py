@@ -180,6 +180,7 @@ def test_a_doubted_study_of_its_own_can_still_forbid_borrowing(record, monkeypat
         assert ("post_release" in table["stage"]) == is_predicted
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("column", ["gear", "fleet"])
 def test_a_rate_of_one_gear_is_not_for_another(tmp_path, column):
     dd.lookup("snow crab", gear="pot").fit(adopted="gmacs").save(tmp_path / "fit", report=False)

@@ -68,6 +68,7 @@ def test_every_species_is_found_by_its_name_and_code(whole):
     assert names.named("salmon") is None  # not the salmon shark
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize(
     ("name", "message"),
     [
@@ -174,6 +175,7 @@ def test_bibtex_has_each_author_and_keeps_text_as_text():
     assert r"\input" not in text
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("size", [2, 200])
 def test_pages_and_sql_hold_every_row(store, tmp_path, size):
     studies = [f"<b>Study {at}" for at in range(size)]

@@ -53,6 +53,7 @@ def fit():
     return dd.DeadOrAlive(formula="~ depth_m").fit(cages("vessel"), method="ml", draws=50)
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("vessel", ["vessel", "Boat ID", "ship"])
 def test_no_page_of_a_fit_names_a_vessel_whatever_its_header(vessel, tmp_path):
     (folder := tmp_path / "qzx folder").mkdir()
@@ -72,6 +73,7 @@ def test_no_page_of_a_fit_names_a_vessel_whatever_its_header(vessel, tmp_path):
     }
 
 
+@pytest.mark.samples
 def test_an_analysis_keeps_records_paths_and_a_lone_vessels_rate_off_its_page(fit, tmp_path):
     (folder := tmp_path / "qzx folder").mkdir()
     lone = observed(4).with_columns(fleet=pl.lit("qzx's own"), vessel=pl.lit("Lady Qzx9"))
@@ -109,6 +111,7 @@ def test_an_analysis_keeps_records_paths_and_a_lone_vessels_rate_off_its_page(fi
     assert "mortality.csv holds" in (folder / "one/README.txt").read_text()
 
 
+@pytest.mark.samples
 def test_a_map_waits_until_the_vessels_are_known_or_said_to_be_absent(fit, tmp_path):
     def page(rows, **options):
         return text_of(fit.report(tmp_path / "report.html", rows, **options))
@@ -132,6 +135,7 @@ def test_published_estimates_show_their_classes_and_a_study_of_fish_does_not(tmp
     assert "qzx1" in page
 
 
+@pytest.mark.samples
 def test_nothing_is_cleared_while_a_further_column_may_be_the_vessels(fit, tmp_path, capsys):
     observed(vessel="licence").drop("remarks").write_csv(file := tmp_path / "seen.csv")
     cages("vessel").write_csv(study := tmp_path / "cages.csv")
@@ -146,6 +150,7 @@ def test_nothing_is_cleared_while_a_further_column_may_be_the_vessels(fit, tmp_p
     assert page.index(UNCOUNTED) < page.index('class="lead"')
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("small_in", [(), (2022,), YEARS])
 def test_with_a_hidden_stratum_there_is_one_weighting_and_no_fleet(fit, store, tmp_path, small_in):
     strata = list(itertools.product(YEARS, {"a": 22, "b": 32, "c": 42}.items()))

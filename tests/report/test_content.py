@@ -26,6 +26,7 @@ def text_of(path):
     return html.unescape(page + "".join(inside))
 
 
+@pytest.mark.samples
 def test_the_answer_comes_first(tanks, tmp_path):
     study, fit = tanks
     store = study.to_store(tmp_path / "store")
@@ -55,6 +56,7 @@ def test_a_smooth_is_reported_as_a_curve_and_not_as_its_basis(tmp_path):
     assert not re.search(r"Test of all the terms|s\(depth_m\)\[", page.split("Priors")[0])
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize(
     ("model", "options"),
     [
@@ -96,6 +98,7 @@ def test_every_parameter_has_a_plain_name_and_a_unit(model):
     assert len({meaning for meaning, _ in meanings}) == len(names)
 
 
+@pytest.mark.samples
 def test_it_holds_no_record_position_or_lone_fleet(tanks, store, tmp_path):
     trips = pl.DataFrame(
         {

@@ -83,6 +83,7 @@ def test_rules_across_tables_are_checked_again(store):
     assert store.findings().table.is_empty()
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("version", ["1", "2"])
 def test_a_frozen_store_can_be_corrected_and_put_back(tmp_path, version):
     store = dd.Store(shutil.copytree(ROOT / f"tests/formats/{version}/store", tmp_path / "copy"))

@@ -69,6 +69,7 @@ def test_duckdb_1_reads_every_table_view_and_macro_as_we_do(store, tmp_path):
     assert any(line.startswith("FROM main.recapture_rates [('depth_m'") for line in theirs)
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("of_the_store", [True, False])
 def test_an_export_that_runs_out_of_room_keeps_the_old_one(store, export, of_the_store, capsys):
     before = export.read_bytes()
@@ -84,6 +85,7 @@ def test_a_temporary_folder_that_cannot_be_used_is_named(store, export, monkeypa
         dd.export_duckdb(export, store)
 
 
+@pytest.mark.samples
 def test_a_clients_edits_outlive_an_export(store, export):
     with duckdb.connect(export), pytest.raises(dd.InputError, match="is open in a DuckDB client"):
         dd.export_duckdb(export, store)

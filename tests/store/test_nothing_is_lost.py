@@ -48,6 +48,7 @@ def test_a_folder_with_its_own_data_can_be_a_store(store):
     assert mine.items() <= everything_in(store.path).items()
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("from_an_earlier_release", [False, True])
 @pytest.mark.parametrize(("options", "rows"), [({}, [1, 2, 3]), ({"replace": True}, [2, 3])])
 def test_an_older_manifest_is_noticed(store, options, rows, from_an_earlier_release):
@@ -71,6 +72,7 @@ def test_an_older_manifest_is_noticed(store, options, rows, from_an_earlier_rele
     assert held(store) == [1]
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("longer", ["here", "there", None])
 def test_both_sides_of_a_sync_conflict_are_kept(store, tmp_path, longer):
     store.add("observer", trips(1))
@@ -95,6 +97,7 @@ def there(store, tmp_path):
     return dd.Store(shutil.copytree(store.path, tmp_path / "there"))
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("only_data", [False, True])
 def test_a_file_imported_on_two_computers_counts_once(store, there, only_data):
     for side in (store, there):
@@ -130,6 +133,7 @@ def test_of_two_corrections_of_one_file_one_is_kept_and_the_other_named(store, t
     assert held(store) == [2, 3]
 
 
+@pytest.mark.samples
 @pytest.mark.filterwarnings("ignore:Left out")
 @pytest.mark.parametrize("is_pruned", [False, True])
 @pytest.mark.parametrize("kept", [min, max])
@@ -152,6 +156,7 @@ def test_a_removal_holds_whichever_copy_of_the_file_was_kept(
     assert held(store) == [1, 2]
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("ours", ["remove first", "remove after", "supersede", "add"])
 @pytest.mark.parametrize("theirs", ["remove first", "supersede"])
 def test_a_file_corrected_by_any_route_on_two_computers_counts_once(store, tmp_path, ours, theirs):
@@ -231,6 +236,7 @@ def test_undo_brings_back_recaptures_that_came_on_the_rows_of_releases(store):
         assert store.table("tag_releases").height == 2
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("version", ["1", "2", "3"])
 def test_a_store_of_any_format_survives_a_restored_or_deleted_manifest(tmp_path, version):
     store = dd.Store(shutil.copytree(ROOT / f"tests/formats/{version}/store", tmp_path / "store"))

@@ -77,6 +77,7 @@ def test_each_story_has_its_own_reading(made_up):
     )
 
 
+@pytest.mark.samples
 def test_the_analysts_calls_win_and_are_saved_on_the_record(made_up, tmp_path):
     calls = written(
         tmp_path / "calls.csv",
@@ -170,6 +171,7 @@ def called_dead(store, **design):
     return found, died, " ".join(str(warning.message) for warning in warnings)
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize(
     ("design", "origin"),
     [

@@ -14,6 +14,7 @@ from tests.helpers import written
 MOMENT = datetime(2022, 7, 25, 12, 30)
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize(
     ("name", "rows", "transmitters", "receivers", "first", "flagged", "repeats"),
     [
@@ -40,6 +41,7 @@ def test_each_format(
         assert store.table("detections")["depth_m"].mean() == pytest.approx(26.158, abs=0.001)
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize(
     ("columns", "options"),
     [

@@ -78,6 +78,7 @@ CHANGES = {
 }
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize(
     ("change", "is_old"),
     [*((change, False) for change in CHANGES), ("a download", True), ("a removal", True)],
@@ -117,6 +118,7 @@ def test_every_reader_stops_until_they_are_saved_again_with_their_calls(array, t
     assert deaths(array) == {"a": ("interval", 100), "b": ("none", 6), "c": ("left", 9)}
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("is_old", [False, True])
 def test_calls_go_only_on_purpose(array, is_old):
     if is_old:
@@ -142,6 +144,7 @@ def test_a_call_that_later_imports_overtake_is_questioned(array):
         dd.fates(array)
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("theirs", ["detections", "fates"])
 def test_recovering_from_two_computers(array, tmp_path, theirs):
     other = dd.Store(shutil.copytree(array.path, tmp_path / "other"))

@@ -114,6 +114,7 @@ def fates_of(store, **options):
     return [(fate, pytest.approx(hours, abs=1)) for fate, hours in table["fate", "time_h"].rows()]
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize(
     ("log", "sheet"),
     [
@@ -137,6 +138,7 @@ def test_the_same_fates_from_every_layout(store, tmp_path, log, sheet):
     assert fates_of(store) == FATES
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize(
     ("log", "sheet", "question"),
     [
@@ -167,6 +169,7 @@ def test_a_reading_or_a_code_in_doubt_is_a_question(store, tmp_path, log, sheet,
         dd.fates(store)
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("order", [1, -1])
 def test_two_sensors_that_share_a_code(store, tmp_path, order):
     sheet = [tag | {"id": tag["id"] // 10 * 10} for tag in tags()]
@@ -197,6 +200,7 @@ def test_whole_numbers_that_are_called_raw_and_metres(store, tmp_path):
     assert depths.unique().item() == pytest.approx(INTERCEPT + 140 * SLOPE)
 
 
+@pytest.mark.samples
 def test_etns_animals_and_every_makers_recapture(store, tmp_path):
     animals = (
         "animal_id,tag_serial_number,acoustic_tag_id,capture_date_time,release_date_time,{}",

@@ -30,6 +30,7 @@ def test_a_finding_names_file_row_column_value_and_fix(tmp_path, store):
     assert store.table("tag_releases")["depth_m"].to_list() == [30, 340]
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize(
     ("table", "rows", "expected"),
     [
@@ -162,6 +163,7 @@ def test_exported_suites_run_in_plain_great_expectations(tmp_path, store):
     ]
 
 
+@pytest.mark.samples
 def test_the_faults_of_the_triggerfish_archive_are_found(triggerfish):
     store = triggerfish
     found = store.findings().table.filter(pl.col("table_name") != "observer")

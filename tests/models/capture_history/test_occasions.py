@@ -121,6 +121,7 @@ def plain_optimum(histories):
     return -found.fun, *expit(found.x)
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("form", ["strings", "sessions", "years", "numbers", "dates"])
 def test_the_store_remembers_the_occasions_in_any_form(form, store, tmp_path):
     histories, days = yearly_histories(), [date(1990 + at, 5, 1) for at in range(5)]

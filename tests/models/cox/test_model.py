@@ -31,6 +31,7 @@ def fitted(formula, rows, **settings):
     return dd.Cox(formula=formula, **settings).fit(Tables({"survival": rows}))
 
 
+@pytest.mark.samples
 def test_the_gulf_cod(reference_data, tmp_path):
     store, out = tmp_path / "store", tmp_path / "fit"
     cli(
@@ -72,6 +73,7 @@ def test_the_likelihood_is_the_plain_one():
     assert fit.log_likelihood == pytest.approx(total)
 
 
+@pytest.mark.samples
 @pytest.mark.r_bridge
 def test_survival_curves_are_survfits(tmp_path):
     rows = tanks()
@@ -93,6 +95,7 @@ def test_survival_curves_are_survfits(tmp_path):
     assert fit.estimand == "Deaths of fish released alive, to 48 h."
 
 
+@pytest.mark.samples
 @pytest.mark.r_bridge
 @pytest.mark.parametrize(
     ("ours", "theirs"),
@@ -131,6 +134,7 @@ def test_strata_beside_a_penalty_keep_the_residuals_and_the_interval(term):
     assert widths[0] == pytest.approx(widths[1], rel=0.15)
 
 
+@pytest.mark.samples
 def test_the_interval_of_clusters_is_the_jackknifes():
     rows, new = tanks(groups=40), {"depth_m": [40]}
 
@@ -148,6 +152,7 @@ def test_the_interval_of_clusters_is_the_jackknifes():
     assert np.ptp(log_hazard(ends)) / 2 / 2.02 == pytest.approx(error, rel=0.08)
 
 
+@pytest.mark.samples
 def test_a_smooth_is_near_mgcvs(tmp_path):
     """For this family mgcv chooses the penalty by REML."""
     rng = np.random.default_rng(1)
@@ -171,6 +176,7 @@ def test_a_smooth_is_near_mgcvs(tmp_path):
     assert "depth_m bends" in failed(fitted("~ depth_m", rows))["bends"]
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize(
     "formula",
     ["~ 1", "~ strata(vitality)", "~ frailty(haul)", "~ mo(vitality) + s(depth_m) + (1 | haul)"],

@@ -59,6 +59,7 @@ def test_small_studies_fit_whether_or_not_they_are_singular():
     assert 2 <= singular <= 9
 
 
+@pytest.mark.samples
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("formula", ["~ 1 + (1 | haul)", "~ poly(depth_m, 20) + (1 | haul)"])
 def test_a_sound_study_fits_in_silence(formula):

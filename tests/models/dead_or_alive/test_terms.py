@@ -52,6 +52,7 @@ def widening(found, centres, reaches, link="logit"):
     return ((found["upper"] - found["lower"]).to_numpy() / theirs).mean()
 
 
+@pytest.mark.samples
 def test_the_final_model_of_ices_report_351(reference_data, tmp_path):
     model = dd.DeadOrAlive(formula="~ decktime + (decktime | haul)")
     path = reference_data / "ices-survival/american_plaice.csv"
@@ -68,6 +69,7 @@ def test_the_final_model_of_ices_report_351(reference_data, tmp_path):
     assert fit.check()["converged"]
 
 
+@pytest.mark.samples
 @pytest.mark.r_bridge
 @pytest.mark.parametrize(
     ("random", "link"),
@@ -98,6 +100,7 @@ def test_a_mean_over_hauls_allows_for_slopes_and_the_median_haul_stands_beside_i
     assert "The fitted curve of each haul" in (tmp_path / "fit/report.html").read_text()
 
 
+@pytest.mark.samples
 def test_a_year_that_was_seen_has_its_own_slope():
     rows = study(4, 6000, slope_sd=0.06, haul_sd=0.8).rename({"haul": "year"})
     fit = by_ml("~ depth_m + (depth_m | year)", rows, draws=500)
@@ -111,6 +114,7 @@ def test_a_year_that_was_seen_has_its_own_slope():
     assert upper - lower > 0.6
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize(
     ("formula", "link"),
     [
@@ -135,6 +139,7 @@ def test_smooths_are_mgcvs(formula, link, tmp_path):
     assert 1 < widening(found, centres, 1.96 * errors, link) < 1.6
 
 
+@pytest.mark.samples
 @pytest.mark.r_bridge
 def test_a_smooth_beside_a_random_term_is_near_mgcvs(tmp_path):
     rows = study(6, 1200, bend=0.7, haul_sd=0.7)
@@ -152,6 +157,7 @@ def test_a_smooth_beside_a_random_term_is_near_mgcvs(tmp_path):
     assert fit.ok
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize(("link", "bend"), [("logit", 0), ("cloglog", 0.7)])
 def test_a_smooth_beside_groups_that_do_not_differ_is_the_smooth_alone(link, bend):
     rows = study(3, 300, bend=bend)
@@ -194,6 +200,7 @@ def test_ordered_classes_pool_where_they_are_out_of_order():
     assert fit.ok
 
 
+@pytest.mark.samples
 def test_the_order_is_never_the_alphabets():
     words = ["good", "fair", "poor"]
     rows = counts([10, 30, 60], vitality=words)

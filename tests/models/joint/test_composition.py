@@ -58,6 +58,7 @@ def assert_alike(joint, own, tables, rename=lambda name: name):
     return in_stan + constant, pointwise[1].sum()
 
 
+@pytest.mark.samples
 @settings(max_examples=4, deadline=None)
 @given(SEEDS, TERMS, st.sampled_from(["", " + (1 | haul)", " + (1 | year) + (depth_m || haul)"]))
 def test_outcomes_have_the_density_of_dead_or_alive(seed, terms, random):
@@ -100,6 +101,7 @@ def test_times_have_the_density_of_the_survival_mixture(seed, terms, by_haul, ca
     assert in_stan == pytest.approx(own, abs=1e-3)
 
 
+@pytest.mark.samples
 @settings(max_examples=4, deadline=None)
 @given(SEEDS, TERMS, st.booleans())
 def test_estimates_have_the_density_of_meta(seed, terms, by_year):

@@ -146,6 +146,7 @@ def test_every_source_gives_the_plain_density(unreported):
     )
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("unreported", [0.4, "beta(2, 3)"])
 def test_tag_return_with_unreported_releases(unreported):
     model = dd.TagReturn(

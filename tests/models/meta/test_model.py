@@ -60,6 +60,7 @@ def assert_same_as_metafor(fit, new, expected):
     np.testing.assert_allclose(ends, expected["predicted"], atol=1e-8, rtol=0)
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("study_level", [None, False])
 def test_red_snapper_equals_metafor(tmp_path, study_level):
     table, formula = (
@@ -80,6 +81,7 @@ def test_red_snapper_equals_metafor(tmp_path, study_level):
     )
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize(
     ("seed", "test", "nested"),
     [(1, "z", False), (2, "knha", False), (3, "z", True), (4, "t", True)],
@@ -98,6 +100,7 @@ def test_zero_cells_and_missing_values_equal_metafor(tmp_path, seed, test, neste
     assert_same_as_metafor(fit, new, directly(tmp_path, table, FORMULA, new, test, nested))
 
 
+@pytest.mark.samples
 def test_the_pooled_rate_and_the_real_r_object(tmp_path):
     fit = dd.Meta(study_level=False).fit(dd.load_dataset("red_snapper"))
     found = estimates(fit.summary())
@@ -112,6 +115,7 @@ def test_the_pooled_rate_and_the_real_r_object(tmp_path):
     assert float(printed) == pytest.approx(found["tau2"])
 
 
+@pytest.mark.samples
 def test_limits_of_nested_variances_are_metafors(tmp_path):
     fit = dd.Meta(formula="~ depth_m").fit(generated(3).drop_nulls("depth_m"))
     script = (
@@ -134,6 +138,7 @@ def test_limits_of_tau2_are_metafors():
     np.testing.assert_allclose(ours, list(expected), atol=1e-8)
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize(
     ("seed", "settings"),
     [

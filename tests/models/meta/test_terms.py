@@ -34,6 +34,7 @@ def sharks(reference_data):
     )
 
 
+@pytest.mark.samples
 @pytest.mark.r_bridge
 @pytest.mark.parametrize(
     ("ours", "theirs"),
@@ -65,6 +66,7 @@ def test_the_sharks_are_rma_mvs(sharks, ours, theirs, tmp_path):
     assert found == pytest.approx(from_r(script, sharks, tmp_path), abs=1e-4)
 
 
+@pytest.mark.samples
 def test_the_report_shows_the_effect_of_each_species(sharks, tmp_path):
     fit = dd.Meta(formula="~ (1 | species)").fit(Tables({"meta_estimates": sharks}))
     assert "The effects of 41 of the 41" in fit.report(tmp_path / "report.html").read_text()
@@ -89,6 +91,7 @@ def test_a_fleet_of_a_known_species_is_surer_than_one_of_an_unknown():
     assert new == pytest.approx(unnamed, rel=0.1)
 
 
+@pytest.mark.samples
 @pytest.mark.r_bridge
 def test_a_smooth_is_mgcvs(tmp_path):
     rng = np.random.default_rng(2)

@@ -43,6 +43,7 @@ def test_the_likelihood_is_efrons(clock):
     assert fit.log_likelihood == pytest.approx(total)
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize(
     ("term", "clock", "log_likelihood", "expected"),
     [
@@ -63,6 +64,7 @@ def test_the_triggerfish(triggerfish, term, clock, log_likelihood, expected):
     ) == (not term)
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("clock", ["at-large", "calendar"])
 @pytest.mark.parametrize("strata", ["", " + strata(cell)"])
 def test_residuals_and_proportional_hazards_are_those_of_coxph(strata, clock, tmp_path):
@@ -91,6 +93,7 @@ def test_hazards_that_could_not_be_tested_do_not_pass_for_proportional():
     assert any("could not be tested" in note for note in found.notes)
 
 
+@pytest.mark.samples
 def test_it_recovers_and_counts_from_the_baseline(tmp_path):
     model = dd.RelativeRisk(
         formula="~ depth_m + strata(cell)", reporting="~ vented", reference={"depth_m": 15}

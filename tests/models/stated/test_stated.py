@@ -48,6 +48,7 @@ def test_feet_and_the_ends_of_bins_that_do_not_meet():
             fit.predict({"depth_m": [30.6]})
 
 
+@pytest.mark.samples
 @given(st.lists(st.integers(1, 99), min_size=1, max_size=5, unique=True), st.integers(0, 100))
 def test_a_fish_takes_the_rate_of_its_bin(cuts, depth):
     edges = [0, *sorted(cuts), 100]
@@ -78,6 +79,7 @@ FORMS = [
 ]
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("seed", range(90))
 def test_a_fish_takes_the_same_rate_wherever_the_unit_is_written(seed):
     rng = random.Random(seed)
@@ -104,6 +106,7 @@ def test_a_fish_takes_the_same_rate_wherever_the_unit_is_written(seed):
     assert rates(fit, {name: fish}) == [0.1, 0.2, 0.2, 0.5]
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("seed", range(24))
 def test_seasons_may_run_over_new_year(seed, tmp_path):
     rng = random.Random(seed)
@@ -186,6 +189,7 @@ def test_each_kind_of_doubt_and_both_stages():
     assert interval(both.predict()) == pytest.approx((0.6, 0.6, 0.6))
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize(("truth", "n"), [(0.02, 10), (0.05, 20), (0.5, 4), (0.97, 20)])
 def test_the_mean_of_many_small_samples_covers_the_truth(truth, n):
     areas, covered = {"area": [f"a{at}" for at in range(60)]}, []
@@ -210,6 +214,7 @@ def test_a_rate_at_an_edge_has_its_doubt_on_one_side():
     assert stated(0.98, lower=0.85, upper=1) == pytest.approx((0.98, 0.85, 1), abs=0.01)
 
 
+@pytest.mark.samples
 def test_the_interval_holds_the_error_of_sampling_trips():
     fit, covered = dd.Stated().fit({"vitality": [1, 2], "mortality": [0.1, 0.9]}, draws=500), []
     for rng in map(np.random.default_rng, range(100)):
@@ -220,6 +225,7 @@ def test_the_interval_holds_the_error_of_sampling_trips():
     assert 0.88 <= np.mean(covered) < 1
 
 
+@pytest.mark.samples
 def test_from_a_file_to_an_assessment(store, tmp_path, reference_data):
     table = written(tmp_path / "rates.csv", "Depth (m);Rate;SE\n0-30;0,1;0,02\n30+;0,5;\n")
     fish = {"date": [f"2010-06-0{day}" for day in range(1, 5)], "depth_m": [10, 20, 25, 50]}

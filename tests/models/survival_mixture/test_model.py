@@ -149,6 +149,7 @@ def ices(reference_data, tmp_path_factory):
     return store
 
 
+@pytest.mark.samples
 @pytest.mark.parametrize("classes", [3, 4])
 def test_the_real_cod_give_one_optimum_from_twenty_seeds(ices, classes):
     model = dd.SurvivalMixture(affected="~ vitality", intervals="wald")
