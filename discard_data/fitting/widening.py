@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from scipy.special import expit, logit
 
-from discard_data.draws import Values, stack
+from discard_data.draws import Values, blocks, stack
 from discard_data.fitting.checks import Widening
 from discard_data.fitting.estimate import Estimate
 
@@ -97,6 +97,15 @@ def _shifted(mortality: np.ndarray, shift: np.ndarray, is_relative: bool) -> np.
     return np.asarray(expit(logit(np.clip(mortality, 0, 1)) + shift))
 
 
+def _median_of(predict: Predictor, values: Values) -> np.ndarray:
+    """In blocks, since a predictor of a large fleet takes several times the room of its result."""
+    count, rows = len(stack(values, [])), predict({k: v[:1] for k, v in values.items()}).shape[1]
+    drawn = np.empty((count, rows), np.float32 if count > 1 else float)
+    for block in blocks(count, rows):
+        drawn[block] = predict({name: column[block] for name, column in values.items()})
+    return np.asarray(np.median(drawn, axis=0, overwrite_input=True), dtype=float)
+
+
 def widened(
     predict: Predictor, conditions: pl.DataFrame | None, estimate: Estimate, is_relative: bool
 ) -> Predictor:
@@ -104,7 +113,7 @@ def widened(
         return predict
     errors, centre = _errors(estimate, conditions), np.zeros(0)
     if STRETCH in estimate.draws:
-        centre = np.median(predict(estimate.typical(_DRAWS_FOR_A_CENTRE)), axis=0)
+        centre = _median_of(predict, estimate.typical(_DRAWS_FOR_A_CENTRE))
 
     def mortality(values: Values) -> np.ndarray:
         found = predict(values)
