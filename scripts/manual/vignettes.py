@@ -19,7 +19,7 @@ from scripts.manual import ROOT
 
 VIGNETTES = ROOT / "vignettes"
 _BLOCK = re.compile(r"^```(sh|python|r|sql)\n(.*?)^```\n(?:\n```output\n.*?^```\n)?", re.M | re.S)
-_PROGRESS = re.compile(r"^ *[^\n]*: \d+%\n", re.M)
+_PROGRESS = re.compile(r"^ *([^\n]*: \d+%|still working, after \d+ s)\n", re.M)
 _WARNING_PLACE = re.compile(r"^<\w+>:\d+: ", re.M)
 _FILE = re.compile(r"as `(\S+)`:\n\n```text\n(.*?)^```", re.M | re.S)
 _WARNING = re.compile(r"(\w*Warning|warning): ")
