@@ -25,6 +25,11 @@ def blocks(total: int, values_each: int) -> Iterator[slice]:
     return (slice(start, min(start + step, total)) for start in range(0, total, step))
 
 
+def in_blocks(values: Values, rows: int) -> Iterator[Values]:
+    for block in blocks(len(next(iter(values.values()))), rows):
+        yield {name: column[block] for name, column in values.items()}
+
+
 def stack(values: Values, names: list[str]) -> np.ndarray:
     """The named parameters side by side, shaped (draws, names)."""
     if not names:

@@ -1,11 +1,11 @@
 """Fitted values, residuals, and the data beside the model's own replicates of them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import polars as pl
 
-from discard_data.draws import Values, blocks
+from discard_data.draws import in_blocks
 from discard_data.errors import InputError
 from discard_data.fitting.definition import Fitted
 from discard_data.fitting.response import Response
@@ -25,11 +25,6 @@ def places(response: Response) -> np.ndarray:
     return np.arange(len(response.observed)) if response.rows is None else response.rows
 
 
-def _in_blocks(values: Values, rows: int) -> Iterator[Values]:
-    for block in blocks(len(next(iter(values.values()))), rows):
-        yield {name: column[block] for name, column in values.items()}
-
-
 def _labelled(
     fit: Fitted, responses: Sequence[Response], tables: Sequence[pl.DataFrame]
 ) -> pl.DataFrame:
@@ -45,7 +40,7 @@ def _labelled(
 def fitted_rows(fit: Fitted) -> pl.DataFrame:
     values, responses, tables = fit.estimate.typical(_DRAWS), fit.definition.responses(fit), []
     for response in responses:
-        parts = _in_blocks(values, len(response.observed))
+        parts = in_blocks(values, len(response.observed))
         mean = sum(response.expected(part).sum(axis=0) for part in parts) / len(
             next(iter(values.values()))
         )
@@ -67,7 +62,7 @@ def _replicated(
     values = {name: np.repeat(value, count) for name, value in best.items()} or fit.estimate.values(
         rng.choice(fit.estimate.size, count, replace=count > fit.estimate.size)
     )
-    parts = _in_blocks(values, len(response.observed))
+    parts = in_blocks(values, len(response.observed))
     return np.vstack([keep(response.replicate(part, rng)) for part in parts])
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from scipy.special import expit, logit
 
-from discard_data.draws import Values, blocks, stack
+from discard_data.draws import Values, blocks, in_blocks, stack
 from discard_data.fitting.checks import Widening
 from discard_data.fitting.estimate import Estimate
 
@@ -101,8 +101,8 @@ def _median_of(predict: Predictor, values: Values) -> np.ndarray:
     """In blocks, since a predictor of a large fleet takes several times the room of its result."""
     count, rows = len(stack(values, [])), predict({k: v[:1] for k, v in values.items()}).shape[1]
     drawn = np.empty((count, rows), np.float32 if count > 1 else float)
-    for block in blocks(count, rows):
-        drawn[block] = predict({name: column[block] for name, column in values.items()})
+    for block, part in zip(blocks(count, rows), in_blocks(values, rows)):
+        drawn[block] = predict(part)
     return np.asarray(np.median(drawn, axis=0, overwrite_input=True), dtype=float)
 
 

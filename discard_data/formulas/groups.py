@@ -55,7 +55,8 @@ def mean_share(logits: np.ndarray, sds: np.ndarray) -> np.ndarray:
     """The mean of expit(logit + a normal effect), to about 1e-7. Each array has a row per draw.
 
     It is the trapezoid rule, with as few points as a draw's SD allows, on blocks that fit in cache.
-    That is ten times as quick as `mean_over_groups`, and is most of `predict` for a large fleet.
+    A fleet needs it for every fish and draw, and `mean_over_groups` takes 3.7 times as long even
+    with 21 nodes.
     """
     if not sds.any():
         return np.asarray(expit(logits))

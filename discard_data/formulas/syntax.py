@@ -27,8 +27,6 @@ _COLUMN = re.compile(
     r"|(?<![\w.%])[^\W\d][\w.]*(?![\w.]|\s*(?:[(=]|::))"
 )
 _DOT = re.compile(rf"`[^`]*`|{_TEXT}|(?<![\w.])\.(?![\w.])")
-
-
 _GROUPING = re.compile(
     r"(?:^|(?<=[~+]))\s*(?:\((?P<varying>(?:`[^`]*`|[^()|`]|\([^()|]*\))+)(?P<bar>\|\|?)"
     rf"(?P<random>\s*{_NAME}(?:\s*[:/]\s*{_NAME})*)"

@@ -156,9 +156,10 @@ def _by_lme4(model: OutcomeSettings, data: OutcomeData, part: str) -> _Part:
     curvature = found["curvature"].reshape(size + len(spreads), -1)
     at_zero = np.r_[np.zeros(size, dtype=bool), spreads == 0]
     curvature[at_zero, at_zero] = np.maximum(curvature[at_zero, at_zero], 4)  # it may be flat there
-    converged = found["gradient"] @ inverse_of(curvature) @ found["gradient"] < 1e-2
+    inverse = inverse_of(curvature)
+    converged = found["gradient"] @ inverse @ found["gradient"] < 1e-2
     scale = block_diag(basis, np.eye(len(spreads)))
-    covariance = scale @ inverse_of(curvature) @ scale.T
+    covariance = scale @ inverse @ scale.T
     parameters: float = size + len(spreads)
     centre, spread = coefficients, covariance
     if is_smooth:  # intervals are a Newton step away, at a looser penalty

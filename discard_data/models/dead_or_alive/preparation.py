@@ -168,9 +168,10 @@ def prepare(model: OutcomeSettings, rows: Rows) -> OutcomeData:
     state = OutcomeState(ways=tally_by_fate(rows, covariates), link=model.link)
     data = Prepared.of(rows, state, ["_part", "_died"])
     designs: dict[str, Design] = {}
+    fish_of = {part: like_the_fish(data.frame.filter(_part=part)) for part in formulas}
     for part, formula in reversed(formulas.items()):
         # Only the controls can tell what captivity does.
-        fish = like_the_fish(data.frame.filter(_part=part))
+        fish = fish_of[part]
         if fish.is_empty():
             raise InputError(
                 f"No fish is left for the {part} part. Check n, and the rows left out."
@@ -179,7 +180,7 @@ def prepare(model: OutcomeSettings, rows: Rows) -> OutcomeData:
         taken = _other_names(model, formulas, designs)
         designs[part] = Design.build(formula, fish, model.reference, takes=takes, taken=taken)
     for part in formulas:
-        data.designs[part], fish = designs[part], like_the_fish(data.frame.filter(_part=part))
+        data.designs[part], fish = designs[part], fish_of[part]
         centre, scale = LINKS[model.link].prior
         centre -= designs[part].offset(fish).mean()
         data.priors |= coefficient_priors(
