@@ -75,7 +75,9 @@ def _repeated_fish(rows: pl.DataFrame, roles: Roles) -> Iterator[Check]:
 
 def _checked_until_death(rows: pl.DataFrame, heeded: Collection[str]) -> Iterator[Check]:
     """Under any header: a label's rows end at its one death, and go on longer if it has none."""
-    if "_died" not in rows.columns or TALLY in rows.columns:
+    if "_died" not in rows.columns:
+        return
+    if TALLY in rows.columns or rows.n_unique(["_import", "_row"]) < rows.height:  # counts
         return
     rows = rows.sort("_import", "_row").with_columns(pl.col("_died").cast(pl.Boolean))
     deaths = int(rows["_died"].sum())

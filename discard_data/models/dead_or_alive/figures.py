@@ -35,6 +35,7 @@ def _add_groups(fit: OutcomeFitted, page: Page, term: Term) -> None:
     column = term.groups.column
     groups = _fates_by(fit.data.frame.drop_nulls(column), pl.col(column).alias("group"))
     figures.dots(panel, groups["fish"], groups["share"], 16)
+    panel.locator_params(axis="x", nbins=4)  # there may be six digits in each label
     panel.set(
         xlabel=f"Fish in the {_grouping(term)}", ylabel="Share dead", ylim=(0, 1), xlim=(0, None)
     )
